@@ -1,0 +1,9 @@
+"""Exact distribution-free sequential life tests. Pure mathematics: no I/O and no clock.
+
+The names here are the public interface. The modules behind them may change.
+"""
+
+from engine.designs import Design, design
+from engine.errors import DesignError, NeverRejectsError, TooLargeError
+
+__all__ = ["Design", "DesignError", "NeverRejectsError", "TooLargeError", "design"]

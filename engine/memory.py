@@ -1,0 +1,111 @@
+"""The little that a statistic must remember about a path, beyond its count of baseline failures.
+
+Each kind of memory is written twice over: `step` follows one path, and `advance` moves a whole
+table of paths. Both go from one candidate failure to the next.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.table import Flow, Table
+
+
+class Memory:
+    """Remembers nothing."""
+
+    @property
+    def start(self) -> int:
+        return 0
+
+    def step(self, memory: int, stage: int, before: int, count: int) -> int:
+        """The memory at `stage`, where the baseline failures went from `before` to `count`."""
+        return memory
+
+    def advance(self, table: Table, stage: int, flow: Flow) -> Table:
+        return flow.wait(table, stage)
+
+    def width(self, stage: int, count: int) -> int:
+        """The most values that it can take by `stage` with up to `count` baseline failures."""
+        return 1
+
+
+class Area(Memory):
+    """The sum of the counts at each stage so far: the area under the path."""
+
+    def step(self, memory: int, stage: int, before: int, count: int) -> int:
+        return memory + count
+
+    def advance(self, table: Table, stage: int, flow: Flow) -> Table:
+        cells = flow.wait(table, stage).cells
+        rows, columns = cells.shape
+        padded = np.zeros((rows, columns + rows), dtype=cells.dtype)
+        padded[:, :columns] = cells
+        # Reading the same buffer with shorter rows moves row k to the right by k.
+        sheared = padded.ravel()[:-rows].reshape(rows, -1)
+        return Table(sheared, table.first_count, table.first_memory + table.first_count)
+
+    def width(self, stage: int, count: int) -> int:
+        return stage * count + 1
+
+
+@dataclass(frozen=True)
+class Lead(Memory):
+    """The furthest that the count has been above `par(stage)`."""
+
+    par: Callable[[int], int]
+
+    @property
+    def start(self) -> int:
+        return -self.par(1)
+
+    def step(self, memory: int, stage: int, before: int, count: int) -> int:
+        return max(memory, count - self.par(stage))
+
+    def advance(self, table: Table, stage: int, flow: Flow) -> Table:
+        waited = flow.wait(table, stage)
+        rows, columns = waited.cells.shape
+        lead = (waited.counts - self.par(stage) - table.first_memory).clip(0)
+        overtaken = np.arange(columns) <= lead[:, None]
+        cells = np.zeros((rows, max(columns, lead[-1] + 1)), dtype=waited.cells.dtype)
+        cells[:, :columns] = np.where(overtaken, 0, waited.cells)
+        cells[np.arange(rows), lead] = np.where(overtaken, waited.cells, 0).sum(axis=1)
+        return table.holding(cells)
+
+    def width(self, stage: int, count: int) -> int:
+        return count + 1
+
+
+class LongestRun(Memory):
+    """The most baseline failures between two candidate failures."""
+
+    def step(self, memory: int, stage: int, before: int, count: int) -> int:
+        return max(memory, count - before)
+
+    def advance(self, table: Table, stage: int, flow: Flow) -> Table:
+        waited = flow.wait(table, stage)
+        rows, columns = waited.cells.shape
+        width = max(columns, rows - table.first_memory)
+        longest = np.arange(table.first_memory, table.first_memory + width)
+        runs = flow.runs(waited, stage, int(longest[-1]) + 1)
+        # The row from which a run of exactly `longest` reaches each cell.
+        source = np.arange(rows)[:, None] - longest
+        column = np.arange(width)
+
+        # The record stands, except on the paths whose run was longer ...
+        cells = np.zeros((rows, width), dtype=waited.cells.dtype)
+        longer = waited.cells[(source[:, :columns] - 1).clip(0), column[:columns]]
+        longer = np.where(source[:, :columns] > 0, longer * runs[:, longest[:columns] + 1], 0)
+        cells[:, :columns] = np.maximum(waited.cells - longer, 0)
+
+        # ... and those set a new one.
+        entered = len(table.cells)
+        shorter = table.cells.cumsum(axis=1)
+        beaten = shorter[source.clip(0, entered - 1), (column - 1).clip(0, columns - 1)]
+        possible = (source >= 0) & (source < entered) & (column > 0)
+        cells += np.where(possible, beaten * runs[:, longest], 0)
+        return table.holding(cells)
+
+    def width(self, stage: int, count: int) -> int:
+        return count + 1
