@@ -3,86 +3,67 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
-from engine.corridor import Corridor
 from engine.errors import NeverRejectsError, TooLargeError
+from engine.law import Law
+from engine.overlap import overlap
 from engine.recursion import Boundary, boundary
+from engine.side import Side
 from engine.spec import MAX_UNITS, Number, Spec
 from engine.spending import Spending, allowances, candidates
-from engine.statistics import STATISTICS, Statistic
 
 
 @dataclass(frozen=True)
 class Design:
-    statistic: str
-    n1: int
-    n2: int
-    r: int
+    """`size`, `size_error`, `critical`, `spending` and the dictionary form are public."""
+
     alpha: float
-    spending: str
-    """The sequence used: the one that `best` chose, or "custom" for a list of shares."""
-    critical: tuple[float | None, ...]
-    """The least value that rejects at each stage. None where the stage cannot reject."""
-    allowed: tuple[float, ...]
-    """The part of alpha that the spending sequence allows by each stage."""
-    spent: tuple[float, ...]
-    """The probability under H0 of a rejection by each stage."""
+    size: float
+    """The probability of rejecting H0 when it is true. Never above alpha."""
     size_error: float
     """0 when every path was counted. Otherwise a bound on the error in `size`."""
+    sides: tuple[Side, ...]
+    """The first looks for a longer-lived candidate, and a second for a shorter-lived one."""
 
     @property
-    def size(self) -> float:
-        """The probability of rejecting H0 when it is true. Never above alpha."""
-        return self.spent[-1]
+    def critical(self) -> tuple[float | None, ...]:
+        """The least value that rejects at each stage. None where the stage cannot reject."""
+        return self.sides[0].critical
 
-    def values(self, counts: Iterable[int]) -> list[float]:
-        """The statistic at each stage, from the baseline failures before each candidate's."""
-        return [_from_ticks(self._formula, value) for value in self._formula.along(list(counts))]
-
-    def must_reject(self, corridor: Corridor) -> bool:
-        return self._formula.must_reject(self._ticks, corridor)
-
-    def may_reject(self, corridor: Corridor) -> bool:
-        return self._formula.may_reject(self._ticks, corridor)
+    @property
+    def spending(self) -> str:
+        """The sequence used: the one that `best` chose, or "custom" for a list of shares."""
+        return self.sides[0].spending
 
     def to_dict(self) -> dict[str, Any]:
         """The design as JSON values."""
-        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        plain = {k: list(v) if isinstance(v, tuple) else v for k, v in fields.items()}
-        return plain | {"size": self.size}
+        first, *others = (side.to_dict() for side in self.sides)
+        return first | {
+            "alpha": self.alpha,
+            "size": self.size,
+            "size_error": self.size_error,
+            "sides": len(self.sides),
+            "mirror": others[0] if others else None,
+        }
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Design":
         """The inverse of `to_dict`. Nothing is recomputed, so a stored design stays as it was."""
+        sides = tuple(Side.from_dict(side) for side in (stored, stored["mirror"]) if side)
         return cls(
-            statistic=stored["statistic"],
-            n1=stored["n1"],
-            n2=stored["n2"],
-            r=stored["r"],
-            alpha=float(stored["alpha"]),
-            spending=stored["spending"],
-            critical=tuple(
-                c if isinstance(c, int | None) else float(c) for c in stored["critical"]
-            ),
-            allowed=tuple(map(float, stored["allowed"])),
-            spent=tuple(map(float, stored["spent"])),
-            size_error=float(stored["size_error"]),
+            float(stored["alpha"]), float(stored["size"]), float(stored["size_error"]), sides
         )
-
-    @cached_property
-    def _formula(self) -> Statistic:
-        return STATISTICS[self.statistic](self.n1, self.n2, self.r)
-
-    @cached_property
-    def _ticks(self) -> list[int | None]:
-        return [None if c is None else round(c * self._formula.ticks) for c in self.critical]
 
 
 def design(
-    statistic: str, n1: int, n2: int, r: int, alpha: Number, spending: str | Iterable[Number]
+    statistic: str,
+    n1: int,
+    n2: int,
+    r: int,
+    alpha: Number,
+    spending: str | Iterable[Number],
+    sides: int = 1,
 ) -> Design:
     """Design a test of n1 baseline units against n2 candidates, to the r-th candidate failure.
 
@@ -92,38 +73,47 @@ def design(
     >>> test.critical, round(test.size, 3)
     ((5, 6, 7, 8, 9), 0.044)
     """
-    return solve(Spec.of(statistic, n1, n2, r, alpha, spending))
+    return solve(Spec.of(statistic, n1, n2, r, alpha, spending, sides))[0]
 
 
-def solve(spec: Spec) -> Design:
+def solve(spec: Spec) -> tuple[Design, Law]:
     spec.check_limits()
-    formula = STATISTICS[spec.statistic](spec.n1, spec.n2, spec.r)
-    spending, found = max(_boundaries(spec), key=lambda pair: pair[1].spent[-1])
-    if not found.spent[-1]:
+    chosen = _boundaries(spec)
+    if chosen is None:
         raise NeverRejectsError(_never_rejects(spec))
-    return Design(
-        statistic=spec.statistic,
-        n1=spec.n1,
-        n2=spec.n2,
-        r=spec.r,
-        alpha=float(spec.alpha),
-        spending=spending if isinstance(spending, str) else "custom",
-        critical=tuple(None if c is None else _from_ticks(formula, c) for c in found.critical),
-        allowed=tuple(map(float, allowances(spending, spec.alpha, spec.r))),
-        spent=tuple(map(float, found.spent)),
-        size_error=found.error,
+    sides = tuple(
+        Side(
+            statistic=spec.statistic,
+            n1=formula.n1,
+            n2=formula.n2,
+            r=spec.r,
+            spending=spending if isinstance(spending, str) else "custom",
+            critical=tuple(None if d is None else formula.from_ticks(d) for d in found.critical),
+            allowed=tuple(map(float, allowances(spending, spec.alpha / spec.sides, spec.r))),
+            spent=tuple(map(float, found.spent)),
+            spent_error=found.error,
+        )
+        for formula, (spending, found) in zip(spec.formulas, chosen, strict=True)
     )
+    both, error = overlap(*sides) if spec.sides == 2 else (0.0, 0.0)
+    size = float(sum(found.spent[-1] for _, found in chosen)) - both
+    error += sum(found.error for _, found in chosen)
+    law = Law(tuple(found.tails for _, found in chosen))
+    return Design(float(spec.alpha), size, error, sides), law
 
 
-def _from_ticks(formula: Statistic, ticks: int) -> float:
-    value = Fraction(ticks, formula.ticks)
-    return int(value) if value.denominator == 1 else float(value)
-
-
-def _boundaries(spec: Spec) -> Iterable[tuple[Spending, Boundary]]:
-    formula = STATISTICS[spec.statistic](spec.n1, spec.n2, spec.r)
-    for spending in candidates(spec.spending):
-        yield spending, boundary(formula, allowances(spending, spec.alpha, spec.r))
+def _boundaries(spec: Spec) -> list[tuple[Spending, Boundary]] | None:
+    """Each side's boundary at its part of alpha. None if a side can never reject."""
+    chosen: list[tuple[Spending, Boundary]] = []
+    for formula in spec.formulas:
+        tried = (
+            (spending, boundary(formula, allowances(spending, spec.alpha / spec.sides, spec.r)))
+            for spending in candidates(spec.spending)
+        )
+        chosen.append(max(tried, key=lambda pair: pair[1].spent[-1]))
+        if not chosen[-1][1].spent[-1]:
+            return None
+    return chosen
 
 
 def _never_rejects(spec: Spec) -> str:
@@ -137,7 +127,8 @@ def _never_rejects(spec: Spec) -> str:
     advice = f"The smallest sizes that work: {'; or '.join(sizes)}" if sizes else "Raise alpha"
     return (
         f"with n1 = {spec.n1} baseline and n2 = {spec.n2} candidate units, {spec.statistic} with "
-        f"r = {spec.r} can never reject at alpha = {float(spec.alpha):g}. {advice}"
+        f"r = {spec.r} can never reject{' on both sides' * (spec.sides - 1)} at alpha = "
+        f"{float(spec.alpha):g}. {advice}"
     )
 
 
@@ -146,7 +137,7 @@ def _smallest(least: int, resized: Callable[[int], Spec]) -> Spec | None:
 
     def works(size: int) -> bool:
         resized(size).check_limits()
-        return any(found.spent[-1] for _, found in _boundaries(resized(size)))
+        return _boundaries(resized(size)) is not None
 
     # Short steps first: the answer is usually near, and the cost grows with the size.
     low, step = least, 1

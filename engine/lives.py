@@ -35,12 +35,12 @@ class Life(NamedTuple):
         return cls(earliest, NEVER, "running")
 
     @classmethod
-    def failed(cls, age: Decimal, after: Decimal | None = None) -> "Life":
-        return cls(Bound(age) if after is None else Bound(after, True), Bound(age), "ended")
+    def failed(cls, age: Decimal, earliest: Bound | None = None) -> "Life":
+        return cls(earliest or Bound(age), Bound(age), "ended")
 
     @classmethod
-    def withdrawn(cls, age: Decimal) -> "Life":
-        return cls(Bound(age, True), NEVER, "ended")
+    def withdrawn(cls, earliest: Bound) -> "Life":
+        return cls(earliest, NEVER, "ended")
 
 
 @dataclass
@@ -79,6 +79,24 @@ class Ends:
         return sum(pool.unheard + bisect_right(pool.bounds, bound) for pool in pools)
 
 
+class Known(NamedTuple):
+    """Views of one group's intervals. They hold until its `Lives` next changes."""
+
+    earliest: Ends
+    """Every life as short as it can be."""
+    latest: Ends
+    """Every life as long as it can be."""
+    earliest_at_best: Ends
+    """The furthest that more data can raise `earliest`."""
+    latest_at_best: Ends
+    """The furthest that more data can lower `latest`."""
+    open: Ends
+    """The earliest ends of the units that have more to tell."""
+    failures: Sequence[Bound]
+    """The age by which each failed unit is known to have failed, in order."""
+    ended: Sequence[Life]
+
+
 class Lives:
     """The lives of one group. `pools` gives the number of its units on each clock."""
 
@@ -87,7 +105,7 @@ class Lives:
         self._running = {name: _Pool(unheard=size) for name, size in pools.items()}
         self._earliest = {"ended": _Pool(), "disputed": _Pool()}
         self._latest = {"ended": _Pool(), "disputed": _Pool()}
-        self.ended: list[Life] = []
+        self._ended: list[Life] = []
 
     def vouch(self, pool: Hashable, bound: Bound) -> None:
         """No running unit of the pool ends before `bound`."""
@@ -101,11 +119,11 @@ class Lives:
             for bounds, bound in self._places(pool, old):
                 del bounds[bisect_left(bounds, bound)]
             if old.state == "ended":
-                self.ended.remove(old)
+                self._ended.remove(old)
         for bounds, bound in self._places(pool, new):
             insort(bounds, bound)
         if new.state == "ended":
-            self.ended.append(new)
+            self._ended.append(new)
 
     def _places(self, pool: Hashable, life: Life) -> list[tuple[list[Bound], Bound]]:
         if life.state == "running":
@@ -115,29 +133,22 @@ class Lives:
             places.append((self._latest[life.state].bounds, life.latest))
         return places
 
-    @property
-    def running(self) -> int:
-        return sum(pool.unheard + len(pool.bounds) for pool in self._running.values())
+    def running_before(self, pool: Hashable, bound: Bound) -> int:
+        """The running units of the pool that could still end before `bound`."""
+        return Ends(self.size, [self._running[pool]]).before(bound)
 
-    @property
-    def failures(self) -> list[Bound]:
-        """The age by which each failed unit is known to have failed, in order."""
+    def known(self, floor: Bound = START) -> Known:
+        """The group as it stands or, with `floor`, as it would if its running units got there."""
+        running = [_Pool(p.bounds, max(p.floor, floor), p.unheard) for p in self._running.values()]
         ended, disputed = self._latest["ended"].bounds, self._latest["disputed"].bounds
-        return sorted(ended + disputed) if disputed else ended
-
-    def earliest(self) -> Ends:
-        """Every life as short as it can be."""
-        return Ends(self.size, [*self._earliest.values(), *self._running.values()])
-
-    def latest(self) -> Ends:
-        """Every life as long as it can be."""
-        return Ends(self.size, list(self._latest.values()))
-
-    def earliest_at_best(self) -> Ends:
-        """The furthest that more data can raise `earliest`."""
-        return Ends(self.size, [self._earliest["ended"], self._latest["disputed"]])
-
-    def latest_at_best(self) -> Ends:
-        """The furthest that more data can lower `latest`."""
-        open_ends = [self._earliest["disputed"], *self._running.values()]
-        return Ends(self.size, [self._latest["ended"], *open_ends])
+        return Known(
+            earliest=Ends(self.size, [*self._earliest.values(), *running]),
+            latest=Ends(self.size, list(self._latest.values())),
+            earliest_at_best=Ends(self.size, [self._earliest["ended"], self._latest["disputed"]]),
+            latest_at_best=Ends(
+                self.size, [self._latest["ended"], self._earliest["disputed"], *running]
+            ),
+            open=Ends(self.size, [self._earliest["disputed"], *running]),
+            failures=sorted(ended + disputed) if disputed else ended,
+            ended=self._ended,
+        )

@@ -1,25 +1,36 @@
 """The little that a statistic must remember about a path, beyond its count of baseline failures.
 
-Each kind of memory is written twice over: `step` follows one path, and `advance` moves a whole
-table of paths. Both go from one candidate failure to the next.
+Each kind of memory is written twice over: `step` follows a path (or an array of paths), and
+`advance` moves a whole table of them. Both go from one candidate failure to the next.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from engine.table import Flow, Table
 
 
+def _larger(a: Any, b: Any) -> Any:
+    """`max` for integers and arrays alike. numpy's is ten times slower on integers."""
+    return a + (b - a) * (b > a)
+
+
 class Memory:
     """Remembers nothing."""
+
+    looks_back: ClassVar[bool] = False
+    """Whether `step` reads `before`."""
+    accumulates: ClassVar[bool] = False
+    """Whether it can bring on a later rejection while too small to make one certain."""
 
     @property
     def start(self) -> int:
         return 0
 
-    def step(self, memory: int, stage: int, before: int, count: int) -> int:
+    def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
         """The memory at `stage`, where the baseline failures went from `before` to `count`."""
         return memory
 
@@ -34,7 +45,9 @@ class Memory:
 class Area(Memory):
     """The sum of the counts at each stage so far: the area under the path."""
 
-    def step(self, memory: int, stage: int, before: int, count: int) -> int:
+    accumulates = True
+
+    def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
         return memory + count
 
     def advance(self, table: Table, stage: int, flow: Flow) -> Table:
@@ -60,8 +73,8 @@ class Lead(Memory):
     def start(self) -> int:
         return -self.par(1)
 
-    def step(self, memory: int, stage: int, before: int, count: int) -> int:
-        return max(memory, count - self.par(stage))
+    def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
+        return _larger(memory, count - self.par(stage))
 
     def advance(self, table: Table, stage: int, flow: Flow) -> Table:
         waited = flow.wait(table, stage)
@@ -80,8 +93,10 @@ class Lead(Memory):
 class LongestRun(Memory):
     """The most baseline failures between two candidate failures."""
 
-    def step(self, memory: int, stage: int, before: int, count: int) -> int:
-        return max(memory, count - before)
+    looks_back = True
+
+    def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
+        return _larger(memory, count - before)
 
     def advance(self, table: Table, stage: int, flow: Flow) -> Table:
         waited = flow.wait(table, stage)

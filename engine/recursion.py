@@ -13,7 +13,9 @@ from fractions import Fraction
 import numpy as np
 
 from engine.lattice import Chances, Counts
+from engine.law import NO_TAIL, Tail
 from engine.statistics import Statistic
+from engine.table import Array
 
 EXACT_EFFORT = 30_000_000
 """The most that one boundary spends on exact counts (see `Counts.cost`) before using floats."""
@@ -26,6 +28,8 @@ class Boundary:
     critical: tuple[int | None, ...]
     spent: tuple[Fraction, ...]
     """The probability under H0 of having rejected by each stage."""
+    tails: tuple[Tail, ...]
+    """Where a path can end: from the critical value up, and at the last stage everywhere."""
     error: float
 
 
@@ -34,7 +38,8 @@ def boundary(
 ) -> Boundary:
     """The least critical value at each stage that keeps the size so far within its allowance."""
     paths: Counts | Chances = Counts(statistic.n1, statistic.n2, statistic.memory)
-    critical: list[int | None] = []
+    critical: list[int | None] = [None] * statistic.r
+    tails = [NO_TAIL] * statistic.r
     spent = [Fraction(0)]
     for stage, allowance in enumerate(allowances, 1):
         if isinstance(paths, Counts):
@@ -43,32 +48,30 @@ def boundary(
             if effort < 0 or cost > _MAX_EXACT_STEP:
                 paths = paths.to_chances()
         paths.advance(stage)
+        spent.append(spent[-1])
         room = allowance - spent[-1] - Fraction(paths.error)
-        bound, rejected = _reject(paths, statistic, stage, room) if room > 0 else (None, 0)
-        critical.append(bound)
-        spent.append(spent[-1] + rejected)
-    return Boundary(tuple(critical), tuple(spent[1:]), paths.error)
+        if room <= 0 and stage < statistic.r:
+            continue
+
+        table = paths.table
+        values = np.empty(table.cells.shape, dtype=np.int64)
+        values[:] = statistic.value(stage, table.counts[:, None], table.memories)
+        top = int(values.max())
+        from_top = np.bincount((top - values).ravel(), table.cells.ravel()).cumsum()
+        bound = top + 1 - _fitting(paths, top - values, from_top, room)
+        last = stage == statistic.r
+        if last or bound <= top:
+            tails[stage - 1] = Tail.of(top, from_top if last else from_top[: top + 1 - bound], last)
+        if rejected := paths.weigh(values >= bound):
+            paths.discard(values >= bound)
+            critical[stage - 1] = bound
+            spent[-1] += rejected
+    return Boundary(tuple(critical), tuple(spent[1:]), tuple(tails), paths.error)
 
 
-def _reject(
-    paths: Counts | Chances, statistic: Statistic, stage: int, room: Fraction
-) -> tuple[int | None, Fraction]:
-    """Discard the longest upper tail that fits. Gives its least value and its probability."""
-    table = paths.table
-    values = np.empty(table.cells.shape, dtype=np.int64)
-    values[:] = statistic.value(stage, table.counts[:, None], table.memories)
-    top = int(values.max())
-    tails = np.bincount((top - values).ravel(), table.cells.ravel()).cumsum()
-
+def _fitting(paths: Counts | Chances, depths: Array, from_top: Array, room: Fraction) -> int:
+    """How many values, from the top down, fit in the room."""
     # Floats only narrow the search. Any tail that is close to the room is weighed properly.
-    near = float(room)
-    low, high = tails.searchsorted([near * (1 - 1e-6) - 1e-280, near * (1 + 1e-6) + 1e-280])
-    fitting = bisect_left(
-        range(high), True, lo=low, key=lambda depth: paths.weigh(values >= top - depth) > room
-    )
-    bound = top + 1 - fitting
-    chosen = values >= bound
-    if not (rejected := paths.weigh(chosen)):
-        return None, rejected
-    paths.discard(chosen)
-    return bound, rejected
+    near = max(float(room), 0)
+    low, high = from_top.searchsorted([near * (1 - 1e-6) - 1e-280, near * (1 + 1e-6) + 1e-280])
+    return bisect_left(range(high), True, lo=low, key=lambda d: paths.weigh(depths <= d) > room)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
 from fractions import Fraction
@@ -12,7 +12,7 @@ import numpy as np
 from engine.errors import DesignError, TooLargeError
 from engine.lattice import NEGLIGIBLE
 from engine.spending import SPENDINGS, Spending
-from engine.statistics import STATISTICS
+from engine.statistics import STATISTICS, Statistic
 
 Number = int | float | str | Decimal | Fraction
 
@@ -33,6 +33,7 @@ class Spec:
     r: int
     alpha: Fraction
     spending: Spending
+    sides: int = 1
 
     @classmethod
     def of(
@@ -43,6 +44,7 @@ class Spec:
         r: int,
         alpha: Number,
         spending: str | Iterable[Number],
+        sides: int = 1,
     ) -> "Spec":
         """Check a request. Numbers count as the decimals they print as: 0.05 is exactly 1/20."""
         _check_name("statistic", statistic, STATISTICS)
@@ -51,17 +53,26 @@ class Spec:
                 raise DesignError(f"{name} must be a whole number, at least 1, not {size!r}")
         if r > n2:
             raise DesignError(f"r = {r} waits for more failures than the {n2} candidate units")
+        if sides not in (1, 2):
+            raise DesignError(f"sides must be 1 or 2, not {sides!r}")
+        if sides == 2 and r > n1:
+            raise DesignError(f"with two sides, r = {r} must not exceed the {n1} baseline units")
         level = _exact("alpha", alpha)
         if not ALPHA_RANGE[0] <= level <= ALPHA_RANGE[1]:
             raise DesignError(f"alpha must be between 0.000001 and 0.999, not {alpha}")
-        return cls(statistic, int(n1), int(n2), int(r), level, _spending(spending, r))
+        return cls(statistic, int(n1), int(n2), int(r), level, _spending(spending, r), sides)
+
+    @property
+    def formulas(self) -> list[Statistic]:
+        """The statistic of each side. The second has the groups the other way round."""
+        sizes = [(self.n1, self.n2), (self.n2, self.n1)][: self.sides]
+        return [STATISTICS[self.statistic](n1, n2, self.r) for n1, n2 in sizes]
 
     @property
     def table(self) -> int:
-        """An upper estimate of the cells in the last stage's table."""
-        memory = STATISTICS[self.statistic](self.n1, self.n2, self.r).memory
-        reach = _reach(self.n1, self.n2, self.r)
-        return (reach + 1) * memory.width(self.r, reach)
+        """An upper estimate of the cells in the largest table."""
+        reaches = [(f.memory, _reach(f.n1, f.n2, f.r)) for f in self.formulas]
+        return max((reach + 1) * memory.width(self.r, reach) for memory, reach in reaches)
 
     def check_limits(self) -> None:
         """Raise `TooLargeError`, within milliseconds, if the design is too costly to compute."""
@@ -78,7 +89,7 @@ class Spec:
             )
 
     def _too_large(self, r: int) -> bool:
-        table = Spec(self.statistic, self.n1, self.n2, r, self.alpha, "final").table
+        table = replace(self, r=r).table
         return r > MAX_STAGES or table > MAX_TABLE or table * r > MAX_WORK
 
 

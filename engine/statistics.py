@@ -22,6 +22,9 @@ class Statistic:
     ticks: ClassVar[int] = 1
     """Ticks to one unit of the statistic."""
 
+    monotone: ClassVar[bool] = True
+    """Whether an earlier baseline failure never lowers it."""
+
     memory: Memory = Memory()
 
     def __init__(self, n1: int, n2: int, r: int) -> None:
@@ -30,6 +33,9 @@ class Statistic:
     def value(self, stage: int, count: Any, memory: Any) -> Any:
         """The statistic in ticks. Takes integers, or arrays of them that broadcast."""
         return memory
+
+    def from_ticks(self, ticks: int) -> float:
+        return ticks / self.ticks if ticks % self.ticks else ticks // self.ticks
 
     def along(self, counts: Sequence[int]) -> Iterator[int]:
         """The value at each stage of the path with these counts."""
@@ -43,9 +49,9 @@ class Statistic:
         pairs = zip(self.along(counts), critical, strict=True)
         return any(bound is not None and value >= bound for value, bound in pairs)
 
-    # Where an earlier baseline failure never lowers the statistic, the corridor's edges settle
-    # these two. An override must likewise lean towards one verdict as the edges close in, and
-    # accept edges that have crossed: that is how `engine.verdict` looks ahead.
+    # For a monotone statistic the corridor's edges settle these two. An override must likewise
+    # lean towards one verdict as the edges close in, and accept edges that have crossed: that is
+    # how `engine.verdict` looks ahead.
 
     def must_reject(self, critical: Critical, corridor: Corridor) -> bool:
         """Whether every path in the corridor rejects."""
@@ -66,6 +72,7 @@ class Precedence(Statistic):
 class Maximal(Statistic):
     """f2 = max(m_1, ..., m_i). An earlier failure can split a run, so it searches the corridor."""
 
+    monotone = False
     memory = LongestRun()
 
     def _caps(self, critical: Critical) -> list[int]:

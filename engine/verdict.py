@@ -7,155 +7,204 @@ On one rig with exact ages this is the anticipative rule of Balakrishnan, Gouet,
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Literal
+from functools import cached_property
+from typing import Literal, NamedTuple
 
-from engine.corridor import Corridor, Ties, placements, possibly_before, surely_before
+from engine.corridor import Corridor, TieOrder, Window, placements
 from engine.designs import Design
-from engine.lives import NEVER, START, Bound, Lives
+from engine.law import Law
+from engine.lives import NEVER, START, Bound, Known
+from engine.side import Side
 
 Verdict = Literal["reject", "not_rejected", "inconclusive"]
-Timing = Literal["anticipative", "y-failure"]
+Direction = Literal["better", "worse"]
+"""How the candidate's life compares with the baseline's."""
+
+_DIRECTIONS: tuple[Direction, ...] = ("better", "worse")
+
+
+@dataclass(frozen=True)
+class Rules:
+    ties: Literal["conservative", "baseline-first"] = "conservative"
+    timing: Literal["anticipative", "y-failure"] = "anticipative"
+    max_age: Decimal | None = None
+
+    @property
+    def horizon(self) -> Bound:
+        return NEVER if self.max_age is None else Bound(self.max_age)
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    direction: Direction | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    verdict: Verdict
+    finding: Finding
     stage: int
-    """The candidate failure that has just come or is awaited: the paper's stopping time."""
+    """The candidate failure that has just come or is awaited: the paper's stopping time.
+    In the direction "worse" the groups change places, here and in `placements`."""
     age: Decimal
     """The age by which the verdict was certain."""
     placements: tuple[int, ...]
     """Where the order is in doubt, those of the path least favourable to the verdict."""
+    p_value: float | None = None
     causes: tuple[str, ...] = ()
-    """For `inconclusive`, what hides the order: "ties", "inspections" or "withdrawals"."""
+    """For `inconclusive`: "max_age", or any of "ties", "inspections" and "withdrawals"."""
 
 
-@dataclass(frozen=True)
-class Progress:
-    """The test on the failures reported so far, taken at their stated ages."""
+class SideView:
+    """The evidence as one side of the test sees it."""
 
-    stage: int
-    placements: tuple[int, ...]
-    statistic: float
-    critical: float | None
+    def __init__(self, side: Side, first: Known, second: Known, ties: TieOrder, rules: Rules):
+        self.side, self.first, self.second, self.ties, self._rules = (
+            side,
+            first,
+            second,
+            ties,
+            rules,
+        )
+        ends = (first.earliest, first.latest), (second.earliest, second.latest)
+        self.window = Window(*ends, side.r, ties, rules.horizon)
+        self.must_reject = side.must_reject(self.window.corridor)
+        self.may_reject = side.may_reject(self.window.corridor)
+
+    @cached_property
+    def hope(self) -> Corridor:
+        """Each edge as far in as more data can bring it. The two may well have crossed."""
+        first, second = ((g.earliest_at_best, g.latest_at_best) for g in (self.first, self.second))
+        return Window(first, second, self.side.r, self.ties, self._rules.horizon).corridor
+
+    @cached_property
+    def certain_at(self) -> Bound:
+        """The first moment at which this side's verdict, which must be settled, was."""
+        side = self.side
+        settled: Callable[[Corridor], bool] = (
+            side.must_reject if self.must_reject else lambda corridor: not side.may_reject(corridor)
+        )
+
+        def first(moments: Sequence[Bound]) -> Bound:
+            at = bisect_left(moments, True, key=lambda m: settled(self.window.as_of(m)))
+            return moments[at] if at < len(moments) else NEVER
+
+        return min(first([START]), first(self.first.failures), first(self.second.failures))
+
+    @cached_property
+    def announced_at(self) -> Bound | None:
+        """When to say so. Algorithm A.3 rejects at a candidate failure, or waits for the r-th."""
+        if self._rules.timing == "anticipative":
+            return self.certain_at
+        failures, horizon = self.second.failures, self._rules.horizon
+        look = bisect_left(failures, self.certain_at)
+        if not self.must_reject:
+            look = max(look, self.side.r - 1)
+        if look < len(failures) and failures[look] <= horizon:
+            return failures[look]
+        return None if self.second.open.before(Bound(horizon.age, True)) else self.certain_at
+
+    def may_precede(self, moment: Bound) -> bool:
+        """Whether, on some path, this side was already sure to reject by `moment`."""
+        failed = self.first.earliest.up_to(moment)
+        fewest, most = self.window.corridor
+        return self.side.must_reject(Corridor([min(count, failed) for count in most], fewest))
 
 
 class Evidence:
-    """A design and the lives of its two groups, as they stand. Make a new one when they change."""
+    """A design and what is known of its two groups. Make a new one when that changes."""
 
-    def __init__(
-        self,
-        design: Design,
-        baseline: Lives,
-        candidate: Lives,
-        ties: Ties = "conservative",
-        timing: Timing = "anticipative",
-    ) -> None:
-        self._design, self._ties, self._timing = design, ties, timing
-        self._baseline, self._candidate = baseline, candidate
-        self._candidate_latest = candidate.latest().first(design.r)
-        self.corridor = Corridor(
-            surely_before(baseline.latest(), candidate.earliest().first(design.r), ties),
-            possibly_before(baseline.earliest(), self._candidate_latest),
-        )
+    def __init__(self, design: Design, baseline: Known, candidate: Known, rules: Rules) -> None:
+        self.design, self.baseline, self.candidate, self.rules = design, baseline, candidate, rules
+        ordered = rules.ties == "baseline-first"
+        self.views = [
+            SideView(design.sides[0], baseline, candidate, "first" if ordered else "either", rules)
+        ]
+        for side in design.sides[1:]:
+            self.views += [
+                SideView(side, candidate, baseline, "second" if ordered else "either", rules)
+            ]
 
-    def verdict(self) -> Verdict | None:
+    @cached_property
+    def finding(self) -> Finding | None:
         """The verdict, or None while the test must go on."""
-        design = self._design
-        if design.must_reject(self.corridor):
-            return "reject" if self._released(design.must_reject) else None
-        if not design.may_reject(self.corridor):
-            return "not_rejected" if self._released(None) else None
-        hope = self._narrowest()
-        return "inconclusive" if design.may_reject(hope) and not design.must_reject(hope) else None
+        views = self.views
+        if rejecting := [view for view in views if view.must_reject]:
+            return self._rejecting(rejecting)
+        if not any(view.may_reject for view in views):
+            due = all(view.announced_at is not None for view in views)
+            return Finding("not_rejected") if due else None
+        if any(view.side.must_reject(view.hope) for view in views):
+            return None
+        stuck = any(view.side.may_reject(view.hope) for view in views)
+        return Finding("inconclusive") if stuck else None
 
-    def outcome(self) -> Outcome | None:
-        """The verdict, with the stage and age at which it became certain."""
-        match self.verdict():
-            case "reject":
-                return self._rejection()
-            case "not_rejected":
-                return self._non_rejection()
-            case "inconclusive":
-                return self._deadlock()
-        return None
+    def _rejecting(self, rejecting: Sequence[SideView]) -> Finding | None:
+        """On the rare path where both sides reject, the one that is certain first counts."""
+        for view in rejecting:
+            others = (other for other in self.views if other is not view)
+            if not any(other.may_precede(view.certain_at) for other in others):
+                direction = _DIRECTIONS[self.views.index(view)]
+                return None if view.announced_at is None else Finding("reject", direction)
+        moment = min(view.certain_at for view in rejecting)
+        more_to_come = self.baseline.open.up_to(moment) or self.candidate.open.up_to(moment)
+        return None if more_to_come else Finding("inconclusive")
 
-    def progress(self) -> Progress:
-        design, baseline, candidate = self._design, self._baseline, self._candidate
-        failed = candidate.failures
-        just_failed = bool(failed) and (
-            not baseline.failures or baseline.failures[-1] <= failed[-1]
-        )
-        stage = min(design.r, len(failed) + (0 if just_failed else 1))
-        counts = surely_before(baseline.latest(), self._candidate_latest[:stage], self._ties)
-        value = design.values(counts)[-1]
-        return Progress(stage, placements(counts), value, design.critical[stage - 1])
+    def outcome(self, law: Law | None = None) -> Outcome | None:
+        """The verdict in full. It has a p-value only if `law` is given."""
+        match self.finding:
+            case None:
+                return None
+            case Finding("reject", direction):
+                return self._rejection(self.finding, _DIRECTIONS.index(direction), law)
+            case Finding("not_rejected"):
+                return self._non_rejection(self.finding, law)
+        return self._deadlock(self.finding)
 
-    def _as_of(self, moment: Bound) -> Corridor:
-        """The corridor, had the test been watched only up to `moment`."""
-        failed = bisect_right(self._baseline.failures, moment)
-        stages = bisect_right(self._candidate_latest, moment)
-        return Corridor(
-            [min(count, failed) for count in self.corridor.fewest],
-            [*self.corridor.most[:stages], *[self._design.n1] * (self._design.r - stages)],
-        )
-
-    def _narrowest(self) -> Corridor:
-        """Each edge as far in as more data can bring it. The two may well have crossed."""
-        baseline, candidate, r = self._baseline, self._candidate, self._design.r
-        return Corridor(
-            surely_before(
-                baseline.latest_at_best(), candidate.earliest_at_best().first(r), self._ties
-            ),
-            possibly_before(baseline.earliest_at_best(), candidate.latest_at_best().first(r)),
-        )
-
-    def _released(self, settled: Callable[[Corridor], bool] | None) -> bool:
-        """Algorithm A.3 rejects only at a candidate failure, and otherwise waits for the r-th."""
-        if self._timing == "anticipative" or not self._candidate.running:
-            return True
-        failed = self._candidate.failures
-        if len(failed) >= self._design.r:
-            return True
-        return bool(settled and failed and settled(self._as_of(failed[-1])))
-
-    def _first_moment(self, settled: Callable[[Corridor], bool], looks: Sequence[Bound]) -> Bound:
-        """The first of the `looks` that settles it or, failing those, the first failure."""
-        everything = sorted([START, *self._baseline.failures, *self._candidate.failures])
-        moments = looks if looks and settled(self._as_of(looks[-1])) else everything
-        return moments[bisect_left(moments, True, key=lambda m: settled(self._as_of(m)))]
-
-    def _rejection(self) -> Outcome:
-        design = self._design
-        looks = self._candidate.failures if self._timing == "y-failure" else []
-        moment = self._first_moment(design.must_reject, looks)
-        fewest, most = self._as_of(moment)
+    def _rejection(self, finding: Finding, index: int, law: Law | None) -> Outcome:
+        view = self.views[index]
+        side, moment = view.side, view.announced_at or view.certain_at
+        fewest, most = view.window.as_of(moment)
 
         def certain_at(stage: int) -> bool:
-            return design.must_reject(Corridor([min(c, fewest[stage - 1]) for c in fewest], most))
+            return side.must_reject(Corridor([min(c, fewest[stage - 1]) for c in fewest], most))
 
-        stage = 1 + bisect_left(range(1, design.r), True, key=certain_at)
-        return Outcome("reject", stage, moment.age, placements(fewest[:stage]))
+        stage = 1 + bisect_left(range(1, side.r), True, key=certain_at)
+        p_value = None
+        if law and (side.formula.monotone or fewest[: stage - 1] == most[: stage - 1]):
+            p_value = self._p_value([side.p_value(fewest, law.sides[index])])
+        return Outcome(finding, stage, moment.age, placements(fewest[:stage]), p_value)
 
-    def _non_rejection(self) -> Outcome:
-        design = self._design
-        failed = self._candidate.failures[: design.r]
-        looks = failed[-1:] if self._timing == "y-failure" else []
-        moment = self._first_moment(lambda corridor: not design.may_reject(corridor), looks)
-        stage = bisect_right(failed, moment)
-        return Outcome("not_rejected", stage, moment.age, placements(self.corridor.most[:stage]))
+    def _non_rejection(self, finding: Finding, law: Law | None) -> Outcome:
+        moment = max(view.announced_at or view.certain_at for view in self.views)
+        corridors = [view.window.as_of(moment) for view in self.views]
+        p_value = None
+        if law and all(fewest == most for fewest, most in corridors):
+            paths = zip(self.design.sides, corridors, law.sides, strict=True)
+            p_value = self._p_value([side.p_value(c.most, tails) for side, c, tails in paths])
+        most = corridors[0].most[: bisect_right(self.candidate.failures, moment)]
+        return Outcome(finding, len(most), moment.age, placements(most), p_value)
 
-    def _deadlock(self) -> Outcome:
-        ended = self._baseline.ended + self._candidate.ended
+    def _p_value(self, one_sided: Sequence[float]) -> float:
+        return min(1.0, len(self.views) * min(one_sided))
+
+    def _deadlock(self, finding: Finding) -> Outcome:
+        baseline, candidate, rules = self.baseline, self.candidate, self.rules
+        ended = [*baseline.ended, *candidate.ended]
         present = {
-            "ties": self._ties == "conservative"
-            and not set(self._baseline.failures).isdisjoint(self._candidate.failures),
+            "ties": rules.ties == "conservative"
+            and not set(baseline.failures).isdisjoint(candidate.failures),
             "inspections": any(life.earliest != life.latest != NEVER for life in ended),
             "withdrawals": any(life.latest == NEVER for life in ended),
         }
-        age = max((life.earliest if life.latest == NEVER else life.latest).age for life in ended)
-        stage = self.progress().stage
         causes = tuple(cause for cause, found in present.items() if found)
-        return Outcome("inconclusive", stage, age, placements(self.corridor.fewest[:stage]), causes)
+        ends = (life.earliest if life.latest == NEVER else life.latest for life in ended)
+        age = max(ends, default=START).age
+        if rules.max_age is not None:
+            unlimited = Evidence(self.design, baseline, candidate, replace(rules, max_age=None))
+            if unlimited.finding != finding or age > rules.max_age:
+                causes, age = ("max_age",), rules.max_age
+        fewest = self.views[0].window.corridor.fewest
+        seen = fewest[: bisect_right(candidate.failures, Bound(age)) + 1]
+        return Outcome(finding, len(seen), age, placements(seen), None, causes)

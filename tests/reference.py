@@ -105,6 +105,36 @@ class Enumerated:
                 return i
         return None
 
+    def rank(self, m):
+        """Higher is more extreme: an earlier rejection, then a larger statistic at that stage."""
+        for i, d in enumerate(self.critical, 1):
+            if i == self.r or (d is not None and self.value(m[:i]) >= d):
+                return -i, self.value(m[:i])
+        raise AssertionError("unreachable")
+
+    def certain_after(self, order):
+        """How many failures of this order make rejection certain. None if it does not reject."""
+        if not self.rejects(placements(order)):
+            return None
+        return next(
+            k for k in range(len(order) + 1) if self.rejects(placements(order[:k] + "y" * self.r))
+        )
+
+
+class TwoSided:
+    """Two one-sided tests at alpha / 2, the second with the groups the other way round."""
+
+    def __init__(self, name, n1, n2, r, alpha, spending):
+        self.better = Enumerated(name, n1, n2, r, Fraction(alpha) / 2, spending)
+        self.worse = Enumerated(name, n2, n1, r, Fraction(alpha) / 2, spending)
+
+    def direction(self, order):
+        times = {
+            "better": self.better.certain_after(order),
+            "worse": self.worse.certain_after(order.translate(str.maketrans("xy", "yx"))),
+        }
+        return min((d for d in times if times[d] is not None), key=times.get, default=None)
+
 
 def orders(n1, n2):
     """Every order of failure, as a string of x (baseline) and y (candidate)."""

@@ -131,7 +131,7 @@ def test_a_large_design_says_that_it_is_rounded():
 
 def test_a_size_equal_to_alpha_fits():
     assert design("precedence", 3, 3, 1, 0.05, "final").size == 1 / 20
-    assert design("wilcoxon-max", 100, 1900, 60, 0.1, "extremes").spent[0] == 1 / 20
+    assert design("wilcoxon-max", 100, 1900, 60, 0.1, "extremes").to_dict()["spent"][0] == 1 / 20
     with pytest.raises(NeverRejectsError):
         design("precedence", 3, 3, 1, "0.04999999999999999999999999", "final")
 

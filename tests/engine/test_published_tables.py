@@ -6,7 +6,7 @@ import pytest
 
 from engine import design
 from engine.lives import Life, Lives
-from engine.verdict import Evidence
+from engine.verdict import Evidence, Rules
 from tests.reference import FLUID_BASELINE, FLUID_CANDIDATE, SPENDINGS
 
 # n1 = 15, n2 = 20, alpha = 0.05. Rows follow SPENDINGS: critical values, then size.
@@ -91,7 +91,7 @@ def failed_at(ages):
     lives = Lives({"rig": len(ages)})
     for age in ages:
         lives.replace("rig", None, Life.failed(Decimal(age)))
-    return lives
+    return lives.known()
 
 
 @pytest.mark.parametrize("timing", ["anticipative", "y-failure"])
@@ -100,10 +100,10 @@ def test_table_12(statistic, timing):
     groups = failed_at(FLUID_BASELINE), failed_at(FLUID_CANDIDATE)
     for spending, (stage, size) in zip([*SPENDINGS, "best"], TABLE_12[statistic], strict=True):
         found = design(statistic, 10, 10, 6, 0.05, spending)
-        outcome = Evidence(found, *groups, timing=timing).outcome()
+        outcome = Evidence(found, *groups, Rules(timing=timing)).outcome()
         assert round(found.size, 4) == size, spending
         if stage is None:
-            assert outcome.verdict == "not_rejected", spending
+            assert outcome.finding.verdict == "not_rejected", spending
         else:
-            assert (outcome.verdict, outcome.stage) == ("reject", stage), spending
+            assert (outcome.finding.verdict, outcome.stage) == ("reject", stage), spending
             assert outcome.placements == (5, 0, 0, 2, 0, 2)[:stage] or timing == "anticipative"

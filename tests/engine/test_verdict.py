@@ -1,6 +1,7 @@
 """The rule for deciding, against brute force over every order of failure."""
 
 from decimal import Decimal
+from fractions import Fraction
 from functools import cache
 from itertools import combinations_with_replacement
 
@@ -10,8 +11,11 @@ from hypothesis import strategies as st
 
 from engine import design
 from engine.corridor import Corridor, placements
+from engine.designs import solve
+from engine.law import Law
 from engine.lives import Bound, Life, Lives
-from engine.verdict import Evidence
+from engine.spec import Spec
+from engine.verdict import Evidence, Rules
 from tests import reference
 
 DESIGNS = [
@@ -26,14 +30,15 @@ def both(statistic, request):
     return design(statistic, *request), reference.Enumerated(statistic, *request)
 
 
-def watch(test, order, timing):
+def watch(test, order, timing, law=None):
     """The first outcome as units fail in this order, the k-th at age k."""
-    groups = {"x": Lives({"rig": test.n1}), "y": Lives({"rig": test.n2})}
+    groups = {"x": Lives({"rig": order.count("x")}), "y": Lives({"rig": order.count("y")})}
     for age, group in enumerate(order, 1):
         groups[group].replace("rig", None, Life.failed(Decimal(age)))
         for lives in groups.values():
             lives.vouch("rig", Bound(Decimal(age), True))
-        if outcome := Evidence(test, groups["x"], groups["y"], timing=timing).outcome():
+        known = groups["x"].known(), groups["y"].known()
+        if outcome := Evidence(test, *known, Rules(timing=timing)).outcome(law):
             assert outcome.age == age
             return outcome
     raise AssertionError("complete data must give a verdict")
@@ -53,7 +58,7 @@ def test_the_verdict_comes_at_the_first_failure_that_makes_it_certain(statistic,
             if all(v == rejected for other, v in rejects.items() if other.startswith(order[:k]))
         )
         outcome = watch(test, order, "anticipative")
-        assert outcome.verdict == ("reject" if rejected else "not_rejected")
+        assert outcome.finding.verdict == ("reject" if rejected else "not_rejected")
         assert outcome.age == certain
         seen = order[:certain] + ("y" if rejected else "")
         assert outcome.placements == reference.placements(seen)
@@ -66,12 +71,12 @@ def test_the_verdict_comes_at_the_first_failure_that_makes_it_certain(statistic,
 @pytest.mark.parametrize("statistic", reference.STATISTICS)
 def test_y_failure_timing_is_algorithm_a3(statistic, request_):
     test, expected = both(statistic, request_)
-    for order in reference.orders(test.n1, test.n2):
+    for order in reference.orders(expected.n1, expected.n2):
         m = reference.placements(order)
         stopped = expected.stopping_time(m)
-        stage = stopped or test.r
+        stage = stopped or expected.r
         outcome = watch(test, order, "y-failure")
-        assert outcome.verdict == ("reject" if stopped else "not_rejected")
+        assert outcome.finding.verdict == ("reject" if stopped else "not_rejected")
         assert (outcome.stage, outcome.placements) == (stage, m[:stage])
         assert outcome.age == sum(m[:stage]) + stage
 
@@ -80,7 +85,7 @@ def test_y_failure_timing_is_algorithm_a3(statistic, request_):
 @given(st.sampled_from(DESIGNS), st.data())
 def test_a_corridor_is_settled_only_when_all_its_paths_agree(statistic, request_, data):
     test, expected = both(statistic, request_)
-    paths = list(combinations_with_replacement(range(test.n1 + 1), test.r))
+    paths = list(combinations_with_replacement(range(expected.n1 + 1), expected.r))
     one, other = data.draw(st.sampled_from(paths)), data.draw(st.sampled_from(paths))
     corridor = Corridor(list(map(min, one, other)), list(map(max, one, other)))
     verdicts = {
@@ -88,5 +93,52 @@ def test_a_corridor_is_settled_only_when_all_its_paths_agree(statistic, request_
         for path in paths
         if all(low <= count <= high for count, low, high in zip(path, *corridor, strict=True))
     }
-    assert test.must_reject(corridor) == (verdicts == {True})
-    assert test.may_reject(corridor) == (True in verdicts)
+    assert test.sides[0].must_reject(corridor) == (verdicts == {True})
+    assert test.sides[0].may_reject(corridor) == (True in verdicts)
+
+
+@pytest.mark.parametrize("timing", ["anticipative", "y-failure"])
+@pytest.mark.parametrize("request_", DESIGNS)
+@pytest.mark.parametrize("statistic", reference.STATISTICS)
+def test_p_values_are_the_share_of_orders_at_least_as_extreme(statistic, request_, timing):
+    test, law = solve(Spec.of(statistic, *request_))
+    law, expected = Law.from_bytes(law.to_bytes()), both(statistic, request_)[1]
+    ranks = {o: expected.rank(reference.placements(o)) for o in reference.orders(*request_[:2])}
+    for order in ranks:
+        outcome = watch(test, order, timing, law)
+        seen = order[: int(outcome.age)]
+        complete = seen.count("y") == expected.r or seen.count("x") == expected.n1
+        if outcome.finding.verdict == "not_rejected" and not complete:
+            assert outcome.p_value is None
+            continue
+        mildest = min(rank for other, rank in ranks.items() if other.startswith(seen))
+        share = sum(rank >= mildest for rank in ranks.values()) / len(ranks)
+        assert outcome.p_value == pytest.approx(share, rel=1e-9)
+        assert (share <= test.size) == (outcome.finding.verdict == "reject")
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [(6, 6, 3, "0.3", "extremes"), (7, 5, 4, "0.9", "decreasing"), (6, 7, 5, "0.8", "final")],
+)
+@pytest.mark.parametrize("statistic", reference.STATISTICS)
+def test_two_sides_have_the_exact_size_and_the_first_certain_direction(statistic, request_):
+    test = design(statistic, *request_, sides=2)
+    expected = reference.TwoSided(statistic, *request_)
+    directions = {order: expected.direction(order) for order in reference.orders(*request_[:2])}
+    size = Fraction(sum(map(bool, directions.values())), len(directions))
+    assert test.size == pytest.approx(size, abs=1e-15)
+    assert test.size_error < 1e-13
+    for order, direction in directions.items():
+        outcome = watch(test, order, "anticipative")
+        assert outcome.finding == ("reject" if direction else "not_rejected", direction)
+        sooner = order[: int(outcome.age) - 1]
+        if not direction:
+            assert any(found for other, found in directions.items() if other.startswith(sooner))
+
+
+def test_a_crowded_overlap_is_bounded(monkeypatch):
+    exact = design("wilcoxon-min", 30, 30, 25, 0.4, "constant", sides=2)
+    monkeypatch.setattr("engine.overlap.MAX_STATES", 25_000)
+    rough = design("wilcoxon-min", 30, 30, 25, 0.4, "constant", sides=2)
+    assert exact.size < rough.size <= exact.size + rough.size_error

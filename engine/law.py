@@ -1,0 +1,65 @@
+"""The null law of the statistic at each stage, kept so that a p-value needs no new recursion."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from engine.table import Array
+
+EXACT_VALUES = 2_048
+"""How many values above a stage's critical value are kept. Beyond them, p-values round up."""
+
+_SPARSE_VALUES = 256
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The chance under H0 of reaching a stage with the statistic at each value or above it."""
+
+    values: Array
+    chances: Array
+
+    @classmethod
+    def of(cls, top: int, from_top: Array, whole: bool) -> "Tail":
+        """From the chances of `top`, `top` - 1 and so on. Keeps the values that some path takes."""
+        taken = np.append(True, from_top[1:] > from_top[:-1]).nonzero()[0][::-1]
+        if not whole:
+            stride = 1 + len(taken) // _SPARSE_VALUES
+            taken = np.append(taken[:EXACT_VALUES], taken[EXACT_VALUES::stride])
+        return cls(top - taken, from_top[taken])
+
+    def at(self, value: int) -> float:
+        return float(self.chances[max(int(self.values.searchsorted(value, side="right")) - 1, 0)])
+
+
+NO_TAIL = Tail(np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Law:
+    """The tail at each stage of each side. Kept apart from the design, as it can be megabytes."""
+
+    sides: tuple[tuple[Tail, ...], ...]
+
+    def to_bytes(self) -> bytes:
+        """Little-endian doubles: r, then for each tail its length, values and chances."""
+        parts: list[Any] = [[len(self.sides[0])]]
+        for side in self.sides:
+            for tail in side:
+                parts += [[len(tail.values)], tail.values, tail.chances]
+        return np.concatenate(parts).astype("<f8").tobytes()
+
+    @classmethod
+    def from_bytes(cls, packed: bytes) -> "Law":
+        numbers = np.frombuffer(packed, dtype="<f8")
+
+        def unpack(rest: Array) -> Iterator[Tail]:
+            while len(rest):
+                end = 1 + 2 * int(rest[0])
+                yield Tail(*rest[1:end].reshape(2, -1))
+                rest = rest[end:]
+
+        r, tails = int(numbers[0]), tuple(unpack(numbers[1:]))
+        return cls(tuple(tails[start : start + r] for start in range(0, len(tails), r)))

@@ -1,0 +1,94 @@
+"""The chance under H0 that both sides of a two-sided test reject on one path.
+
+The size of the test is the sum of its sides' sizes less this. Both memories matter at once, so
+the states are kept as a sparse list and moved one failure at a time.
+"""
+
+import numpy as np
+
+from engine.side import Side
+from engine.table import Array
+
+MAX_STATES = 6_000_000
+"""Past this many states, divided by r, the lightest are dropped and go into the error."""
+
+_DONE = 1 << 40  # stands for the memory of a side that is certain to reject
+_ROUNDOFF = 2.0**-53
+
+
+def _thresholds(side: Side) -> Array:
+    """[i, c]: the least memory after stage i at count c that makes rejection certain."""
+    formula, counts = side.formula, np.arange(side.n1 + 1)
+    thresholds = np.full((side.r + 2, side.n1 + 1), _DONE)
+    for stage in range(side.r, 0, -1):
+        bound = side.ticks[stage - 1]
+        low, high = np.full_like(counts, -side.n1 - side.r), np.full_like(counts, _DONE)
+        while (low < high).any():
+            memory = (low + high) >> 1
+            doomed = np.zeros(len(counts), dtype=bool)
+            if stage < side.r:
+                later = formula.memory.step(memory, stage + 1, counts, counts)
+                doomed = (later >= thresholds[stage + 1]) & (thresholds[stage + 1] < _DONE)
+            if bound is not None:
+                doomed |= formula.value(stage, counts, memory) >= bound
+            high, low = np.where(doomed, memory, high), np.where(doomed, low, memory + 1)
+            low = np.minimum(low, high)
+        thresholds[stage] = high
+    return thresholds
+
+
+def overlap(first: Side, second: Side) -> tuple[float, float]:
+    """The probability, and a bound on its error. `second` has the groups the other way round."""
+    sides, r, most = (first, second), first.r, MAX_STATES // first.r
+    thresholds = [_thresholds(side) for side in sides]
+    # Rows 0 and 1: each side's stage. 2 and 3: its memory. 4 and 5: its count at its last stage.
+    starts = [side.formula.memory.start for side in sides]
+    states = np.array([0, 0, *starts, 0, 0], dtype=np.int64)[:, None]
+    chances = np.ones(1)
+    both = dropped = 0.0
+    failed = 0
+    while len(chances):
+        moved, weights = [], []
+        for k, side in enumerate(sides):
+            left = side.n2 - states[k]
+            new = states[:, left > 0]
+            weights.append((chances * left / (side.n1 + side.n2 - failed))[left > 0])
+            new[k] += 1
+            _pass_stage(side, thresholds[k], new, k)
+            moved.append(new)
+        states, chances = np.hstack(moved), np.concatenate(weights)
+        done = states[2:4] == _DONE
+        both += float(chances[done.all(axis=0)].sum())
+        open_ = ~done.all(axis=0) & (done | (states[:2] < r)).all(axis=0)
+        states, chances = _merge(states[:, open_], chances[open_])
+        if len(chances) > most:
+            order = np.argpartition(-chances, most)
+            dropped += float(chances[order[most:]].sum())
+            states, chances = states[:, order[:most]], chances[order[:most]]
+        failed += 1
+    if first.formula.monotone:
+        # One event rises with the path and the other falls, so they are negatively correlated
+        # (the FKG inequality).
+        dropped = min(dropped, max(first.spent[-1] * second.spent[-1] - both, 0))
+    return both, dropped + 64 * _ROUNDOFF * (failed + first.n1 + first.n2) * both
+
+
+def _pass_stage(side: Side, thresholds: Array, states: Array, k: int) -> None:
+    (here,) = (states[2 + k] < _DONE).nonzero()
+    stage, count, memory = states[k, here], states[1 - k, here], side.formula.memory
+    after = memory.step(states[2 + k, here], stage, states[4 + k, here], count)
+    doomed = after >= thresholds[stage, count]
+    states[2 + k, here] = np.where(doomed, _DONE, after if memory.accumulates else memory.start)
+    states[4 + k, here] = np.where(doomed, 0, count) * memory.looks_back
+
+
+def _merge(states: Array, chances: Array) -> tuple[Array, Array]:
+    if not len(chances):
+        return states, chances
+    digits = states - states.min(axis=1, keepdims=True) + 1
+    digits[states == _DONE] = 0
+    digits[1] = 0  # the two stages always add up to the same number
+    keys = np.ravel_multi_index(tuple(digits), tuple(digits.max(axis=1) + 1))
+    order = keys.argsort(kind="stable")
+    (starts,) = np.diff(keys[order], prepend=-1).nonzero()
+    return states[:, order[starts]], np.add.reduceat(chances[order], starts)

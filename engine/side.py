@@ -1,0 +1,67 @@
+"""One direction of a test: its critical values and what each stage spends."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from engine.corridor import Corridor
+from engine.law import Tail
+from engine.statistics import STATISTICS, Statistic
+
+
+@dataclass(frozen=True)
+class Side:
+    """Rejects when its first group (n1 units) fails too early for its second (n2 units)."""
+
+    statistic: str
+    n1: int
+    n2: int
+    r: int
+    spending: str
+    critical: tuple[float | None, ...]
+    allowed: tuple[float, ...]
+    spent: tuple[float, ...]
+    spent_error: float
+
+    @cached_property
+    def formula(self) -> Statistic:
+        return STATISTICS[self.statistic](self.n1, self.n2, self.r)
+
+    @cached_property
+    def ticks(self) -> list[int | None]:
+        return [None if c is None else round(c * self.formula.ticks) for c in self.critical]
+
+    def must_reject(self, corridor: Corridor) -> bool:
+        return self.formula.must_reject(self.ticks, corridor)
+
+    def may_reject(self, corridor: Corridor) -> bool:
+        return self.formula.may_reject(self.ticks, corridor)
+
+    def p_value(self, counts: Sequence[int], tails: Sequence[Tail]) -> float:
+        """The chance under H0 of rejecting at an earlier stage than this path does, or of being
+        at least as high at the same stage. A path that never rejects counts at stage r."""
+        values = list(self.formula.along(counts))
+        bounds = enumerate(self.ticks)
+        last = next((k for k, d in bounds if d is not None and values[k] >= d), self.r - 1)
+        return (0.0, *self.spent)[last] + tails[last].at(values[last]) + self.spent_error
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in fields.items()}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Side":
+        return cls(
+            statistic=stored["statistic"],
+            n1=stored["n1"],
+            n2=stored["n2"],
+            r=stored["r"],
+            spending=stored["spending"],
+            critical=tuple(
+                d if isinstance(d, int | None) else float(d) for d in stored["critical"]
+            ),
+            allowed=tuple(map(float, stored["allowed"])),
+            spent=tuple(map(float, stored["spent"])),
+            spent_error=float(stored["spent_error"]),
+        )
