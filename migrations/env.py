@@ -1,0 +1,7 @@
+"""Run by `monitor.store.database`, inside a transaction that it has opened."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], transactional_ddl=True)
+with context.begin_transaction():
+    context.run_migrations()

@@ -1,0 +1,238 @@
+"""People's actions. Each needs a reason, goes into the audit log, and keeps the original."""
+
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.client import Client, experiment_path
+from monitor.cli.options import AsJson, By, Config, Url, person
+from monitor.cli.output import print_experiment, print_json
+from monitor.errors import UserError
+
+
+def _decimal(text: str) -> Decimal:
+    try:
+        if (number := Decimal(text)).is_finite():
+            return number
+    except InvalidOperation:
+        pass
+    raise typer.BadParameter(f"{text!r} is not a number such as 412 or 1.08")
+
+
+def _age(meaning: str) -> Any:
+    return typer.Option(parser=_decimal, metavar="AGE", help=meaning)
+
+
+Id = Annotated[str, typer.Argument(metavar="ID")]
+Reason = Annotated[str, typer.Option(help="Why, for the audit log.")]
+Rig = Annotated[str | None, typer.Option(help="The rig, if that is not clear.")]
+Group = Annotated[str | None, typer.Option(help="The unit's group.")]
+Unit = Annotated[str | None, typer.Option(help="The unit. Leave it out for a heartbeat.")]
+StoredAge = Annotated[Decimal | None, _age("The stored age, if several events match.")]
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _act(
+    experiment: str,
+    by: str | None,
+    url: str | None,
+    config: Path | None,
+    as_json: bool,
+    **body: Any,
+) -> None:
+    client, path = Client.configured(config, url), f"{experiment_path(experiment)}/actions"
+    (print_json if as_json else print_experiment)(client.call(path, _given(by=person(by), **body)))
+
+
+def enter(
+    experiment: Id,
+    age: Annotated[Decimal, _age("The unit's age.")],
+    reason: Reason,
+    group: Group = None,
+    unit: Unit = None,
+    kind: Annotated[str, typer.Option("--type", help="failure, withdrawal or alive.")] = "failure",
+    after: Annotated[Decimal | None, _age("When it was last seen working.")] = None,
+    vouch: Annotated[
+        bool, typer.Option("--vouch", help="You saw the rig's other units working at that age.")
+    ] = False,
+    rig: Rig = None,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Enter a failure, or another event, by hand."""
+    event = _given(type=kind, group=group, unit=unit, age=age, after=after)
+    _act(
+        experiment,
+        by,
+        url,
+        config,
+        as_json,
+        action="enter",
+        reason=reason,
+        event=event,
+        rig=rig,
+        vouch=vouch,
+    )
+
+
+def correct(
+    experiment: Id,
+    reason: Reason,
+    group: Group = None,
+    unit: Unit = None,
+    age: StoredAge = None,
+    rig: Rig = None,
+    to_age: Annotated[Decimal | None, _age("The right age.")] = None,
+    to_after: Annotated[Decimal | None, _age("When it was really last seen working.")] = None,
+    to_unit: Annotated[str | None, typer.Option(help="The right unit.")] = None,
+    to_group: Annotated[str | None, typer.Option(help="The right group.")] = None,
+    to_type: Annotated[str | None, typer.Option(help="The right type of event.")] = None,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Correct a stored event."""
+    if not (to := _given(age=to_age, after=to_after, unit=to_unit, group=to_group, type=to_type)):
+        raise UserError("say what is right, with --to-age or another of the --to- options")
+    _act(
+        experiment,
+        by,
+        url,
+        config,
+        as_json,
+        action="correct",
+        reason=reason,
+        group=group,
+        unit=unit,
+        age=age,
+        rig=rig,
+        to=to,
+    )
+
+
+def void(
+    experiment: Id,
+    reason: Reason,
+    group: Group = None,
+    unit: Unit = None,
+    age: StoredAge = None,
+    rig: Rig = None,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a stored event count for nothing."""
+    _act(
+        experiment,
+        by,
+        url,
+        config,
+        as_json,
+        action="void",
+        reason=reason,
+        group=group,
+        unit=unit,
+        age=age,
+        rig=rig,
+    )
+
+
+def resolve(
+    experiment: Id,
+    unit: Annotated[str, typer.Option(help="The unit in conflict.")],
+    age: Annotated[Decimal, _age("The age of the event that is right.")],
+    reason: Reason,
+    group: Group = None,
+    rig: Rig = None,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Resolve a conflict: keep one of a unit's events, and void the others."""
+    _act(
+        experiment,
+        by,
+        url,
+        config,
+        as_json,
+        action="resolve",
+        reason=reason,
+        group=group,
+        unit=unit,
+        age=age,
+        rig=rig,
+    )
+
+
+def waive(
+    experiment: Id,
+    rig: Annotated[str, typer.Option(help="The rig with the gap.")],
+    reason: Reason,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Close a rig's gaps in seq, once you know that no failure is missing."""
+    _act(experiment, by, url, config, as_json, action="waive", reason=reason, rig=rig)
+
+
+def acknowledge(
+    experiment: Id,
+    reason: Reason,
+    kind: Annotated[str | None, typer.Option(help="Only alerts of this kind.")] = None,
+    rig: Annotated[str | None, typer.Option(help="Only this rig's alerts.")] = None,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Clear alerts that you have looked into."""
+    _act(
+        experiment,
+        by,
+        url,
+        config,
+        as_json,
+        action="acknowledge",
+        reason=reason,
+        kind=kind,
+        rig=rig,
+    )
+
+
+def abort(
+    experiment: Id,
+    reason: Reason,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Stop an experiment for good, as inconclusive."""
+    _act(experiment, by, url, config, as_json, action="abort", reason=reason)
+
+
+def archive(
+    experiment: Id,
+    reason: Reason,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Close a stopped experiment: it is no longer listed or retained, and cannot change."""
+    _act(experiment, by, url, config, as_json, action="archive", reason=reason)
+
+
+COMMANDS = [enter, correct, void, resolve, waive, acknowledge, abort, archive]

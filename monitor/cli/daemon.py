@@ -1,0 +1,81 @@
+"""`precede serve` and `precede demo`."""
+
+import asyncio
+import sys
+from collections.abc import Coroutine
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.options import AsJson, Config, Db, Http, Listen, load_settings
+
+
+def _run(main: Coroutine[Any, Any, None]) -> None:
+    # aiomqtt needs a selector loop, which is not the default on Windows.
+    factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
+    with asyncio.Runner(loop_factory=factory) as runner:
+        runner.run(main)
+
+
+def serve(
+    db: Db = None,
+    http: Http = None,
+    listen: Listen = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="mqtt://HOST:PORT", help="Use this broker instead.")
+    ] = None,
+    prefix: Annotated[
+        str | None, typer.Option(help="Starts every topic.", show_default="precede")
+    ] = None,
+    client_id: Annotated[
+        str | None, typer.Option(help="The name at --broker.", show_default="from the database")
+    ] = None,
+    silent_after: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SECONDS", help="Alert on a silent rig. 0 is never.", show_default="3600"
+        ),
+    ] = None,
+    log_level: Annotated[
+        str | None, typer.Option(help="debug, info, warning or error.", show_default="info")
+    ] = None,
+    log_format: Annotated[
+        str | None, typer.Option(help="auto, text or json.", show_default="auto")
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Run the daemon: take events over MQTT, store them, and publish decisions."""
+    from monitor import daemon, logs
+
+    settings = load_settings(
+        config,
+        db=db,
+        http=http,
+        listen=listen,
+        broker=broker,
+        prefix=prefix,
+        client_id=client_id,
+        silent_after=silent_after,
+        log_level=log_level,
+        log_format=log_format,
+    )
+    logs.configure(settings.log_level, settings.log_format)
+    _run(daemon.serve(settings))
+
+
+def demo(
+    exit_: Annotated[bool, typer.Option("--exit", help="End when the story is told.")] = False,
+    db: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Keep its data here.", show_default="a temporary file"),
+    ] = None,
+    http: Http = None,
+    listen: Listen = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a daemon and simulated rigs, from the first failure to a verified stop."""
+    from monitor import logs
+    from monitor.demo import run_demo
+
+    logs.configure("warning", "auto")
+    _run(run_demo(db, http, listen, keep_serving=not exit_, as_json=as_json))

@@ -1,0 +1,74 @@
+"""`precede start` and `precede status`."""
+
+from typing import Annotated
+
+import typer
+
+from monitor.cli.client import Client, experiment_path
+from monitor.cli.options import AsJson, By, Config, PlanFile, Url, person, read_plan
+from monitor.cli.output import (
+    headline,
+    per_group,
+    print_experiment,
+    print_json,
+    print_table,
+    say,
+    warn,
+)
+
+
+def start(
+    plan: PlanFile,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace a plan under which nothing has failed yet.")
+    ] = False,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Start an experiment on a running daemon."""
+    body = read_plan(plan).to_dict()
+    started = Client.configured(config, url).call(
+        "/api/experiments", body, by=person(by), replace=replace
+    )
+    for warning in started["warnings"]:
+        warn(warning)
+    if as_json:
+        print_json(started)
+        return
+    design, topics = started["design"], started["topics"]
+    say(f"{started['id']}: {headline(started)}")
+    say(f"  {design['statistic']} with {design['spending']} spending, size {design['size']:.4f}")
+    say(f"  Rigs publish to {topics['events']} and subscribe to {topics['decision']}")
+
+
+def status(
+    experiment: Annotated[str | None, typer.Argument(metavar="[ID]")] = None,
+    archived: Annotated[bool, typer.Option("--archived", help="List archived ones too.")] = False,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show one experiment, or list them all."""
+    client = Client.configured(config, url)
+    if experiment is not None:
+        (print_json if as_json else print_experiment)(client.call(experiment_path(experiment)))
+        return
+    listed = client.call("/api/experiments", archived=archived)
+    if as_json:
+        print_json(listed)
+    elif listed:
+        rows = (
+            (
+                e["id"],
+                headline(e),
+                per_group(e["failures"]),
+                len(e["alerts"]) or None,
+                e["waiting_for"],
+            )
+            for e in listed
+        )
+        print_table(["Experiment", "State", "Failures", "Alerts", "Waiting"], rows)
+    else:
+        say("No experiments. Start one with `precede start PLAN.toml`.")

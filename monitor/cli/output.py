@@ -1,0 +1,91 @@
+"""Printing. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from monitor import codec
+from monitor.codec import Json
+
+
+def say(text: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def complain(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    complain(f"warning: {text}")
+
+
+def print_json(value: Any) -> None:
+    say(codec.dumps(value))
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[Any]], numeric: bool = False
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*("-" if cell is None else str(cell) for cell in row))
+    width = None if sys.stdout.isatty() else 1_000  # a pipe gets whole lines
+    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    with console.capture() as capture:
+        console.print(table)
+    say("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def per_group(counts: Json) -> str:
+    return ", ".join(f"{group} {count}" for group, count in counts.items())
+
+
+def headline(experiment: Json) -> str:
+    decision = experiment["decision"]
+    if experiment["state"] == "running":
+        return "running, stop WITHDRAWN" if decision else "running"
+    stop = f"stop, {decision['verdict']} at {decision['age']} {experiment['age_unit']}".rstrip()
+    return stop + (" (archived)" if experiment["state"] == "archived" else "")
+
+
+def print_experiment(experiment: Json) -> None:
+    title, decision = experiment["title"], experiment["decision"]
+    say(f"{experiment['id']}{f' ({title})' if title else ''}: {headline(experiment)}")
+    lines = [("Failures", per_group(experiment["failures"]))]
+    if any(experiment["withdrawals"].values()):
+        lines += [("Withdrawn", per_group(experiment["withdrawals"]))]
+    if decision:
+        p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
+        lines += [
+            ("Decision", decision["reason"]),
+            ("", f"revision {decision['revision']}, size {decision['size']:.4f}{p_value}"),
+        ]
+    if experiment["state"] == "running":
+        critical = (
+            "none at this stage" if experiment["critical"] is None else experiment["critical"]
+        )
+        lines += [
+            ("Stage", f"{experiment['stage']}, placements {experiment['placements']}"),
+            ("Statistic", f"{experiment['statistic']} (critical value: {critical})"),
+            ("Waiting", experiment["waiting_for"]),
+        ]
+    else:
+        lines += [("Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}")]
+    for name, rig in experiment["rigs"].items():
+        age = "not heard yet" if rig["age"] is None else f"at {rig['age']} {experiment['age_unit']}"
+        heard = f", last heard {rig['last_contact'][:19]}Z" if rig["last_contact"] else ""
+        lines += [
+            ("Rig", f"{name} {age.rstrip()}{heard}{'' if rig['counted'] else ', not counted'}")
+        ]
+    lines += [("Warning", experiment["warning"])] if experiment["warning"] else []
+    lines += [("ALERT", alert["message"]) for alert in experiment["alerts"]]
+    for label, text in lines:
+        say(f"  {label:<10} {text}")

@@ -1,0 +1,66 @@
+"""JSON in which a number stays the decimal that was written."""
+
+from decimal import Decimal
+from typing import Any
+
+import simplejson
+
+MAX_DEPTH = 16
+
+Json = dict[str, Any]
+
+
+class NonFinite(str):
+    """A NaN or Infinity as it was spelled, so that it can be refused by name."""
+
+
+_ENCODER = simplejson.JSONEncoder(separators=(",", ":"), use_decimal=True, allow_nan=False)
+_DECODER = simplejson.JSONDecoder(parse_float=Decimal)
+
+
+def dumps(value: Any) -> str:
+    """Compact ASCII, safe in any database column or terminal."""
+    return str(_ENCODER.encode(value))
+
+
+def loads(text: str) -> Any:
+    """For text that `dumps` wrote."""
+    return _DECODER.decode(text)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
+    found: Json = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key[:40]!r} appears twice")
+        found[key] = value
+    return found
+
+
+_WARY_DECODER = simplejson.JSONDecoder(
+    parse_float=Decimal,
+    parse_constant=NonFinite,
+    object_pairs_hook=_without_repeats,
+    allow_nan=True,
+)
+
+
+def parse(data: bytes) -> Any:
+    """For anybody else's JSON. Raises `ValueError` with the cause."""
+    too_deep = ValueError(f"it is nested more than {MAX_DEPTH} deep")
+    try:
+        value = _WARY_DECODER.decode(data.decode("utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise ValueError(f"byte {error.start} is not UTF-8") from None
+    except RecursionError:
+        raise too_deep from None
+    except ArithmeticError:
+        raise ValueError("a number is out of range") from None
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        nested = (
+            v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list)
+        )
+        if not (level := [inner for outer in nested for inner in outer]):
+            return value
+    raise too_deep

@@ -1,0 +1,58 @@
+"""A simulated rig. It speaks MQTT over a socket, exactly as a real one would."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from decimal import Decimal
+
+import aiomqtt
+
+from monitor import codec
+from monitor.codec import Json
+from monitor.settings import Address
+
+_PATIENCE = 30
+
+
+class Rig:
+    def __init__(self, client: aiomqtt.Client, experiment: str, name: str) -> None:
+        self._client, self._topic, self._name = client, f"precede/{experiment}", name
+        self._seq = 0
+        self._decision: Json | None = None
+        self.status: Json = {}
+
+    @classmethod
+    @asynccontextmanager
+    async def connect(cls, broker: Address, experiment: str, name: str) -> AsyncIterator["Rig"]:
+        async with aiomqtt.Client(*broker) as client:
+            rig = cls(client, experiment, name)
+            channels = ("decision", "status", f"receipts/{name}")
+            await client.subscribe([(f"{rig._topic}/{channel}", 1) for channel in channels])
+            yield rig
+
+    async def _hear(self, wanted: str) -> Json:
+        """Read messages up to the next one on this channel."""
+        async with asyncio.timeout(_PATIENCE):
+            async for message in self._client.messages:
+                channel, body = message.topic.value.split("/")[2], codec.parse(message.payload)
+                if channel == "status":
+                    self.status = body
+                elif channel == "decision":
+                    self._decision = body
+                if channel == wanted:
+                    return dict(body)
+        raise AssertionError("the messages never end")
+
+    async def report(self, kind: str, age: Decimal, **unit: str) -> Json | None:
+        """Send one event and wait for its receipt. Gives the decision, if there is one now."""
+        self._seq += 1
+        event = {"type": kind, "age": age, "seq": self._seq} | unit
+        await self._client.publish(f"{self._topic}/events/{self._name}", codec.dumps(event), qos=1)
+        receipt = await self._hear("receipts")
+        if receipt["status"] == "refused":
+            raise RuntimeError(receipt["reason"])
+        # Ages here pass far faster than in a lab, so let a stop that is on its way arrive.
+        return await self.decision() if self.status["verdict"] else None
+
+    async def decision(self) -> Json:
+        return self._decision or await self._hear("decision")

@@ -1,0 +1,117 @@
+"""The demo's experiments."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from monitor.cli.client import Client
+from monitor.cli.output import per_group
+from monitor.codec import Json
+from monitor.demo.rig import Rig
+from monitor.settings import Address
+
+# Minutes to breakdown of an insulating fluid: Nelson (1982), Applied Life Data Analysis.
+_NELSON = {
+    ("old", "A"): "0.49 0.64 0.82 0.93 1.08 1.99 2.06 2.15 2.57 4.75",
+    ("new", "B"): "1.34 1.49 1.56 2.10 2.12 3.83 3.97 5.13 7.21 8.71",
+}
+_FLUID = sorted(
+    (Decimal(age), group, f"{letter}{number}")
+    for (group, letter), ages in _NELSON.items()
+    for number, age in enumerate(ages.split(), 1)
+)
+_PLAN: Json = {
+    "age_unit": "min",
+    "baseline": "old",
+    "silent_after": 0,
+    "groups": {"old": 10, "new": 10},
+    "test": {"statistic": "wilcoxon-min", "r": 6, "alpha": 0.05, "spending": "extremes"},
+}
+
+
+@dataclass
+class Stage:
+    client: Client
+    broker: Address
+    tell: Callable[[str], None]
+    pause: float
+
+    async def start(self, plan: Json) -> None:
+        await asyncio.to_thread(self.client.call, "/api/experiments", _PLAN | plan, by="demo")
+
+    async def step(self, text: str) -> None:
+        self.tell(f"   {text}")
+        await asyncio.sleep(self.pause)
+
+    def stopped(self, listeners: str, decision: Json, unit: str) -> None:
+        self.tell("   {}: {action}, {verdict} at {age} {}".format(listeners, unit, **decision))
+        self.tell(f"   {decision['reason']}")
+        self.tell(
+            f"   Size {decision['size']:.4f}, p = {decision['p_value']:.4f}. "
+            f"Units not destroyed: {per_group(decision['units_not_destroyed'])}."
+        )
+
+
+async def fluid(stage: Stage) -> Json:
+    stage.tell("1. fluid: Nelson's insulating fluid, 10 old units against 10 new, on one rig")
+    stage.tell("   wilcoxon-min with extremes spending, r = 6, alpha = 0.05")
+    await stage.start({"id": "fluid", "title": "Insulating fluid (Nelson 1982)"})
+    async with Rig.connect(stage.broker, "fluid", "rig-1") as rig:
+        for age, group, unit in _FLUID:
+            decision = await rig.report("failure", age, group=group, unit=unit)
+            waiting = "" if decision else f"; {rig.status['waiting_for']}"
+            await stage.step(f"{age} min  {group} {unit} fails{waiting}")
+            if decision:
+                break
+    assert decision is not None
+    stage.stopped("The rig hears it and stops", decision, "min")
+    sixth = [age for age, group, _ in _FLUID if group == "new"][5]
+    stage.tell(f"   Running to the sixth failure of new would have taken {sixth} min.")
+    return decision
+
+
+async def two_ovens(stage: Stage) -> Json:
+    stage.tell("2. two-ovens: the same test on made-up lives, with one oven started late")
+    rigs = {name: {"old": 5, "new": 5} for name in ("oven-1", "oven-2")}
+    await stage.start({"id": "two-ovens", "title": "Two ovens", "age_unit": "h", "rigs": rigs})
+    async with (
+        Rig.connect(stage.broker, "two-ovens", "oven-1") as fast,
+        Rig.connect(stage.broker, "two-ovens", "oven-2") as slow,
+    ):
+        script = [
+            (fast, 188, "A1"),
+            (fast, 265, "A2"),
+            (slow, 143, "A6"),
+            (fast, 371, "A3"),
+            (slow, 310, None),
+            (fast, 412, "A4"),
+            (slow, 380, None),
+            (slow, 412, None),
+        ]
+        for rig, age, unit in script:
+            if unit:
+                decision = await rig.report("failure", Decimal(age), group="old", unit=unit)
+            else:
+                decision = await rig.report("alive", Decimal(age))
+            held = f"; held: {rig.status['waiting_for']}" if rig.status["lagging"] else ""
+            name = "oven-1" if rig is fast else "oven-2"
+            await stage.step(
+                f"{name}  {age} h  {f'old {unit} fails' if unit else 'heartbeat'}{held}"
+            )
+        decision = await fast.decision()
+        assert decision == await slow.decision()
+    stage.stopped("Both ovens hear it and stop", decision, "h")
+    return decision
+
+
+async def your_turn(stage: Stage) -> None:
+    await stage.start({"id": "try", "title": "One failure from stopping"})
+    async with Rig.connect(stage.broker, "try", "rig-1") as rig:
+        for age, group, unit in _FLUID[:4]:
+            await rig.report("failure", age, group=group, unit=unit)
+    at = f"-h {stage.broker.host} -p {stage.broker.port}"
+    event = '{"type":"failure","group":"old","unit":"A5","age":1.08}'
+    stage.tell("Your turn: `try` is one failure from stopping. In another terminal:")
+    stage.tell(f"   mosquitto_pub {at} -q 1 -t precede/try/events/rig-1 -m '{event}'")
+    stage.tell(f"   mosquitto_sub {at} -C 1 -t precede/try/decision")

@@ -1,0 +1,25 @@
+"""Mistakes by users and rigs. Each message is one line that names the cause."""
+
+
+class UserError(Exception):
+    """What was asked is not valid."""
+
+
+class NotFoundError(UserError):
+    """There is no such experiment."""
+
+
+class ClashError(UserError):
+    """What was asked is valid, but not in the experiment's present state."""
+
+
+class UnavailableError(UserError):
+    """The database or the broker cannot be reached just now."""
+
+
+class RefusalError(UserError):
+    """A message cannot be taken as events. `code` is stable, for programs to match on."""
+
+    def __init__(self, code: str, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code

@@ -1,0 +1,100 @@
+"""What rigs report, and how a message becomes events."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from monitor import codec, values
+from monitor.codec import Json
+from monitor.errors import RefusalError
+
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_SEQ = 2**53
+
+_T = TypeVar("_T")
+
+
+class Event(NamedTuple):
+    type: Literal["failure", "alive", "withdrawal"]
+    age: Decimal
+    group: str | None = None
+    unit: str | None = None
+    after: Decimal | None = None
+    seq: int | None = None
+
+    @property
+    def claim(self) -> "Event":
+        """What it says, apart from the number of the message that said it."""
+        return self._replace(seq=None)
+
+    def to_dict(self) -> Json:
+        return {key: value for key, value in self._asdict().items() if value is not None}
+
+
+def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
+    """The events of a message, as they were sent and as they are understood."""
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise RefusalError(
+            "too_large", f"the message is too large: the size limit is {MAX_MESSAGE_BYTES:,} bytes"
+        )
+    try:
+        given = codec.parse(payload)
+    except ValueError as error:
+        raise RefusalError("malformed_json", f"the message is not valid JSON: {error}") from None
+    sent = given if isinstance(given, list) else [given]
+    if not sent:
+        raise RefusalError("invalid_event", "the message is an empty array")
+    events = []
+    for index, item in enumerate(sent):
+        try:
+            events.append(parse_event(item))
+        except RefusalError as refusal:
+            raise located(refusal, index, len(sent)) from None
+    return sent, events
+
+
+def located(refusal: RefusalError, index: int, total: int) -> RefusalError:
+    if total == 1:
+        return refusal
+    return RefusalError(refusal.code, f"event {index + 1} of {total}: {refusal}; none was counted")
+
+
+def parse_event(given: Any) -> Event:
+    """Keys that are not understood are allowed: gateways add their own."""
+    if not isinstance(given, dict):
+        raise _invalid(f"an event must be a JSON object, not {values.quoted(given)}")
+    kind = given.get("type")
+    if kind not in ("failure", "alive", "withdrawal"):
+        raise _invalid(f"type must be failure, alive or withdrawal, not {values.quoted(kind)}")
+    age = _field(given, "age", values.number, "invalid_age")
+    if age is None:
+        raise RefusalError("invalid_age", "age is missing")
+    group, unit = _field(given, "group", values.name), _field(given, "unit", values.name)
+    if (kind != "alive" or group or unit) and not (group and unit):
+        raise _invalid(f"{'unit' if group else 'group'} is missing: a unit is named by both")
+    after = _field(given, "after", values.number, "invalid_age")
+    if after is not None and kind != "failure":
+        raise _invalid("only a failure can have `after`")
+    if after is not None and after > age:
+        raise RefusalError("invalid_age", f"after ({after}) must not be later than age ({age})")
+    seq = _field(given, "seq", _seq)
+    return Event(kind, age, group, unit, None if after == age else after, seq)
+
+
+def _field(
+    given: Json, key: str, check: Callable[[Any], _T], code: str = "invalid_event"
+) -> _T | None:
+    try:
+        return None if given.get(key) is None else check(given[key])
+    except ValueError as error:
+        raise RefusalError(code, f"{key} {error}") from None
+
+
+def _seq(given: Any) -> int:
+    if type(given) not in (int, Decimal) or not 0 <= given <= MAX_SEQ or given != int(given):
+        raise ValueError(f"must be a whole number from 0 to 2^53, not {values.quoted(given)}")
+    return int(given)
+
+
+def _invalid(reason: str) -> RefusalError:
+    return RefusalError("invalid_event", reason)

@@ -1,0 +1,260 @@
+"""What people can do to an experiment. Each action is checked, and becomes one `action` entry.
+
+An entry spells out its changes, so replay does not depend on how a request picked its event.
+"""
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import PlainValidator
+
+from monitor import values
+from monitor.codec import Json
+from monitor.errors import ClashError, UserError
+from monitor.events import Event, parse_event
+from monitor.fold import wording
+from monitor.fold.alerts import SELF_CLEARING, Alert
+from monitor.fold.experiment import Experiment
+from monitor.fold.units import key
+from monitor.models import Model, Name, Number, RigName
+from monitor.plan import SOLE_RIG
+
+_FIELDS = ("type", "group", "unit", "age", "after")
+
+Claim = tuple[str, Event]
+"""A rig and what it is now taken to have said."""
+
+
+def _reason(given: Any) -> str:
+    if not (reason := values.text(given, 1_000)):
+        raise ValueError("must say why")
+    return reason
+
+
+def _event_fields(given: Any) -> Json:
+    if not isinstance(given, dict) or not given or not given.keys() <= set(_FIELDS):
+        raise ValueError(f"must be an object with some of the keys {', '.join(_FIELDS)}")
+    return given
+
+
+EventFields = Annotated[Json, PlainValidator(_event_fields)]
+
+
+class Action(Model):
+    name: ClassVar[str]
+
+    by: Name
+    reason: Annotated[str, PlainValidator(_reason)]
+
+    def entry(self, experiment: Experiment) -> Json:
+        """The body of the log entry. Changes nothing, and raises `UserError` if it cannot be."""
+        if experiment.archived:
+            raise ClashError(f"{experiment.plan.id} is archived")
+        return {"action": self.name, "reason": self.reason} | self._details(experiment)
+
+    def _details(self, experiment: Experiment) -> Json:
+        raise NotImplementedError
+
+
+class Enter(Action):
+    name = "enter"
+
+    event: EventFields
+    rig: RigName | None = None
+    vouch: bool = False
+    """The person also saw that every other unit on the rig was working at that age."""
+
+    def _details(self, experiment: Experiment) -> Json:
+        plan, ledger = experiment.plan, experiment.ledger
+        event = parse_event({"type": "failure"} | self.event)
+        unit = ledger.units.get(key(event)) if event.unit else None
+        place = ledger.place(self.rig) if self.rig else unit.rig if unit else ledger.place(SOLE_RIG)
+        if place is None:
+            rigs = ", ".join(plan.rigs) or ledger.sole_rig
+            raise UserError(f"name the rig, as one of: {rigs}")
+        if self.vouch and plan.clock == "unit":
+            raise UserError('with clock = "unit" an event can vouch only for its own unit')
+        if not (event.unit or self.vouch):
+            raise UserError("a heartbeat without a unit says nothing unless it vouches")
+        ledger.units.check(place, [event])
+        if unit and unit.rig != place:
+            raise ClashError(f"{event.unit} of {event.group} is on {unit.rig}")
+        if unit and unit.ending:
+            raise ClashError(f"{wording.event(plan, unit.ending)} already: correct or void that")
+        # People's entries on the one rig go under no name, so the rig's own voids leave them be.
+        details = {"rig": place, "event": event.to_dict(), "vouch": self.vouch}
+        if ledger.amended(place, event) != event:
+            same = event.to_dict()
+            details["changes"] = [{"rig": place, "original": same, "old": None, "new": same}]
+        return details
+
+
+class _Amendment(Action):
+    """Picks out an event by any of its rig, group, unit and age. With no unit, a heartbeat."""
+
+    rig: RigName | None = None
+    group: Name | None = None
+    unit: Name | None = None
+    age: Number | None = None
+
+    def _claims(self, experiment: Experiment) -> dict[Claim, set[Claim]]:
+        """Every stored event as it now stands, with the originals behind it."""
+        ledger = experiment.ledger
+        claims: dict[Claim, set[Claim]] = {}
+        for record in experiment.records:
+            for event in record.events:
+                if now := ledger.amended(record.rig, event):
+                    claim = ledger.name(record.rig), now.claim
+                    claims.setdefault(claim, set()).add((record.rig, event.claim))
+        return claims
+
+    def _pick(self, experiment: Experiment, claims: dict[Claim, set[Claim]]) -> Claim:
+        found = [
+            (rig, event)
+            for rig, event in claims
+            if event.unit == self.unit
+            and self.group in (None, event.group)
+            and self.rig in (None, rig)
+            and self.age in (None, event.age)
+        ]
+        found = [claim for claim in found if claim[1].type != "alive"] or found
+        if not found:
+            raise ClashError("no stored event matches that rig, group, unit and age")
+        if len(found) > 1:
+            shown = (
+                f"{wording.event(experiment.plan, e)} on {wording.rig(r)}" for r, e in found[-5:]
+            )
+            raise ClashError(
+                f"{len(found)} events match, so give the age, group or rig too: {'; '.join(shown)}"
+            )
+        return found[0]
+
+    def _amend(
+        self, experiment: Experiment, changes: list[tuple[Claim, Event, Event | None]]
+    ) -> Json:
+        trial = experiment.refolded(experiment.amendments | {c: new for c, _, new in changes})
+        if any(new for *_, new in changes) and len(trial.unusable) > len(
+            experiment.ledger.unusable
+        ):
+            raise trial.unusable[-1]
+        return {
+            "changes": [
+                {
+                    "rig": rig,
+                    "original": original.to_dict(),
+                    "old": old.to_dict(),
+                    "new": new and new.to_dict(),
+                }
+                for (rig, original), old, new in sorted(changes, key=str)
+            ]
+        }
+
+
+class Void(_Amendment):
+    name = "void"
+
+    def _details(self, experiment: Experiment) -> Json:
+        claims = self._claims(experiment)
+        claim = self._pick(experiment, claims)
+        return self._amend(experiment, [(original, claim[1], None) for original in claims[claim]])
+
+
+class Correct(_Amendment):
+    name = "correct"
+
+    to: EventFields
+
+    def _details(self, experiment: Experiment) -> Json:
+        claims = self._claims(experiment)
+        _, old = claim = self._pick(experiment, claims)
+        if (new := parse_event(old.to_dict() | self.to)) == old:
+            raise ClashError(f"that changes nothing: {wording.event(experiment.plan, old)} already")
+        return self._amend(experiment, [(original, old, new) for original in claims[claim]])
+
+
+class Resolve(_Amendment):
+    """Keeps the chosen ending of a unit in conflict, and voids its other endings."""
+
+    name = "resolve"
+
+    def _details(self, experiment: Experiment) -> Json:
+        claims = self._claims(experiment)
+        _, event = kept = self._pick(experiment, claims)
+        if not event.unit or key(event) not in experiment.ledger.units.conflicts:
+            raise ClashError(f"there is no conflict over {wording.event(experiment.plan, event)}")
+        changes: list[tuple[Claim, Event, Event | None]] = [
+            (original, other, None)
+            for (rig, other), originals in claims.items()
+            if (other.group, other.unit) == key(event)
+            and (rig, other) != kept
+            and (other.type != "alive" or rig != kept[0])
+            for original in originals
+        ]
+        if not changes:
+            raise ClashError("the plan puts that unit on another rig: void or correct the event")
+        return self._amend(experiment, changes) | {"kept": event.to_dict()}
+
+
+class Waive(Action):
+    """Declares that the messages missing from a rig held nothing that is not otherwise known."""
+
+    name = "waive"
+
+    rig: RigName
+
+    def _details(self, experiment: Experiment) -> Json:
+        rig = experiment.ledger.rigs.get(self.rig)
+        if not rig or not rig.clock.has_gap:
+            raise ClashError(f"{self.rig} has no gap in seq")
+        return {"rig": self.rig, "missing": [list(gap) for gap in rig.clock.gaps()]}
+
+
+class Acknowledge(Action):
+    name = "acknowledge"
+
+    rig: RigName | None = None
+    kind: Name | None = None
+
+    def alerts(self, experiment: Experiment) -> list[Alert]:
+        return [
+            alert
+            for alert in experiment.alerts.values()
+            if alert.kind not in SELF_CLEARING
+            and self.rig in (None, alert.rig)
+            and self.kind in (None, alert.kind)
+        ]
+
+    def _details(self, experiment: Experiment) -> Json:
+        if not (alerts := self.alerts(experiment)):
+            raise ClashError(
+                "there is no such alert to acknowledge (silence, a gap and a conflict clear when "
+                "their cause does)"
+            )
+        return {"alerts": [alert.to_dict() for alert in alerts]}
+
+
+class Abort(Action):
+    name = "abort"
+
+    def _details(self, experiment: Experiment) -> Json:
+        if experiment.published:
+            raise ClashError(f"{experiment.plan.id} has already stopped")
+        return {}
+
+
+class Archive(Action):
+    name = "archive"
+
+    def _details(self, experiment: Experiment) -> Json:
+        if not experiment.published:
+            raise ClashError(f"{experiment.plan.id} is still running: abort it first")
+        return {}
+
+
+_ACTIONS = {a.name: a for a in (Enter, Correct, Void, Resolve, Waive, Acknowledge, Abort, Archive)}
+
+
+def parse_action(given: Any) -> Action:
+    name = given.get("action") if isinstance(given, dict) else None
+    if not isinstance(name, str) or name not in _ACTIONS:
+        raise UserError(f"action must be one of {', '.join(_ACTIONS)}")
+    return _ACTIONS[name].parse({key: value for key, value in given.items() if key != "action"})

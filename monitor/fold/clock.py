@@ -1,0 +1,209 @@
+"""How far a rig's messages can be trusted to have reported every failure.
+
+A message vouches for the rig only if every message numbered before it has arrived. Numbers are
+kept as spans, so memory follows the gaps and not the messages. A rig that reboots starts a new
+run of numbers, and ages tell the runs apart.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from engine.lives import START, Bound
+
+_RUNS_KEPT = 8
+
+Arrival = Literal["next", "ahead", "filled", "restart", "repeat"]
+
+
+class Mark(NamedTuple):
+    """One numbered message."""
+
+    seq: int
+    age: Decimal
+    reach: Bound
+    """What it vouches for: no unit that is not reported failed ends before this."""
+    heartbeat: bool = False
+
+
+@dataclass
+class _Span:
+    first: Mark
+    last: Mark
+    highest: Decimal
+    reach: Bound
+
+    def join(self, later: "_Span") -> None:
+        self.last = later.last
+        self.highest, self.reach = max(self.highest, later.highest), max(self.reach, later.reach)
+
+
+def _span(mark: Mark) -> _Span:
+    return _Span(mark, mark, mark.age, mark.reach)
+
+
+@dataclass
+class _Run:
+    spans: list[_Span]
+    highest: Decimal
+    waived: bool = False
+    """A person has declared the numbers before the first span to be of no account."""
+
+    @property
+    def start(self) -> Decimal:
+        return self.spans[0].first.age
+
+    @property
+    def whole_at_start(self) -> bool:
+        return self.waived or self.spans[0].first.seq <= 1
+
+    def gaps(self) -> Iterator[tuple[int, int]]:
+        if not self.whole_at_start:
+            yield 1, self.spans[0].first.seq - 1
+        for before, after in pairwise(self.spans):
+            yield before.last.seq + 1, after.first.seq - 1
+
+    def _following(self, seq: int) -> int:
+        return bisect_right(self.spans, seq, key=lambda span: span.first.seq)
+
+    def holder(self, seq: int) -> _Span | None:
+        index = self._following(seq) - 1
+        return self.spans[index] if index >= 0 and seq <= self.spans[index].last.seq else None
+
+    def has_seen(self, mark: Mark) -> bool:
+        if (span := self.holder(mark.seq)) is None:
+            return False
+        if mark.seq == span.first.seq:
+            return mark.age == span.first.age
+        return span.first.age <= mark.age <= span.highest
+
+    def has_room(self, mark: Mark) -> bool:
+        if self.holder(mark.seq):
+            return False
+        index = self._following(mark.seq)
+        if index == len(self.spans):
+            return True
+        return mark.age <= self.spans[index].first.age or (mark.seq > 1 and mark.age < self.highest)
+
+    def add(self, mark: Mark) -> Arrival:
+        spans, index = self.spans, self._following(mark.seq)
+        arrival: Arrival = "filled"
+        if index == len(spans):
+            arrival = "next" if mark.seq == spans[-1].last.seq + 1 else "ahead"
+        spans.insert(index, _span(mark))
+        for left in (index, index - 1):
+            if 0 <= left < len(spans) - 1 and spans[left].last.seq + 1 == spans[left + 1].first.seq:
+                spans[left].join(spans.pop(left + 1))
+        self.highest = max(self.highest, mark.age)
+        return arrival
+
+
+@dataclass
+class Clock:
+    _runs: list[_Run] = field(default_factory=list)
+    _settled: Bound = START
+    """Vouched for by messages without a number, and by runs that are no longer kept."""
+    _held: Bound = START
+    """Messages without a number that came during a gap."""
+    _forgotten: Decimal = Decimal(0)
+
+    def gaps(self) -> Iterator[tuple[int, int]]:
+        """The first and last missing number of each gap."""
+        for run in self._runs:
+            yield from run.gaps()
+
+    @property
+    def has_gap(self) -> bool:
+        return next(self.gaps(), None) is not None
+
+    def _trusted(self) -> Iterator[_Span]:
+        for run in self._runs:
+            if run.whole_at_start:
+                yield run.spans[0]
+            if next(run.gaps(), None):
+                return
+
+    @property
+    def floor(self) -> Bound:
+        """No unit that the rig has not reported ends before this."""
+        return max([self._settled, *(span.reach for span in self._trusted())])
+
+    @property
+    def wary_floor(self) -> Bound:
+        """Lower than `floor` while the numbers prove that the rig's age has stepped backwards."""
+        latest = [span.last for span in self._trusted()][-1:]
+        return min([self.floor, *(mark.reach for mark in latest if mark.heartbeat)])
+
+    def add_unnumbered(self, reach: Bound) -> bool:
+        """Whether it adds anything."""
+        before = self._settled, self._held
+        self._held = max(self._held, reach)
+        self._release()
+        return (self._settled, self._held) != before
+
+    def add(self, mark: Mark, news: bool) -> Arrival:
+        """`news` says that the message holds something new, and so cannot be a repeat."""
+        arrival = self._place(mark, news)
+        self._release()
+        return arrival
+
+    def _place(self, mark: Mark, news: bool) -> Arrival:
+        runs = self._runs
+        if not runs:
+            runs.append(_Run([_span(mark)], mark.age))
+            return "ahead"
+        latest = runs[-1]
+        follows = mark.seq == latest.spans[-1].last.seq + 1 and mark.age >= latest.start
+        if not (news or follows) and (
+            mark.age < self._forgotten or any(run.has_seen(mark) for run in runs)
+        ):
+            return "repeat"
+        own = max((k for k, run in enumerate(runs) if run.start <= mark.age), default=0)
+        for run in runs[own:]:
+            if run.has_room(mark):
+                arrival = run.add(mark)
+                return arrival if run is latest else "filled"
+        if mark.age < latest.highest and mark.seq > 1:
+            return "repeat"
+        runs.append(_Run([_span(mark)], mark.age))
+        if len(runs) > _RUNS_KEPT and not next(runs[0].gaps(), None):
+            oldest = runs.pop(0)
+            self._settled = max(self._settled, oldest.spans[0].reach)
+            self._forgotten = oldest.highest
+        return "restart"
+
+    def add_number_only(self, seq: int) -> Arrival:
+        """For a message whose age is not believed. It takes its number and vouches for nothing."""
+        if not self._runs:
+            return self.add(Mark(seq, Decimal(0), START), news=True)
+        with_gap = (run for run in self._runs if any(a <= seq <= b for a, b in run.gaps()))
+        run = next(with_gap, self._runs[-1])
+        if run.holder(seq):
+            return "repeat"
+        age = run.start if seq < run.spans[0].first.seq else run.highest
+        arrival = run.add(Mark(seq, age, START))
+        self._release()
+        return arrival
+
+    def extend(self, mark: Mark) -> bool:
+        """Replay heartbeats that came in order, from the last of them, if they can follow on."""
+        latest = self._runs[-1]
+        if mark.seq <= latest.spans[-1].last.seq:
+            return False
+        latest.spans[-1].join(_span(mark))
+        latest.highest = max(latest.highest, mark.age)
+        return True
+
+    def waive_gaps(self) -> None:
+        for run in self._runs:
+            run.waived = True
+            while len(run.spans) > 1:
+                run.spans[-2].join(run.spans.pop())
+        self._release()
+
+    def _release(self) -> None:
+        if self._held > self._settled and not self.has_gap:
+            self._settled = self._held

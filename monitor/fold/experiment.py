@@ -1,0 +1,270 @@
+"""One experiment: its evidence, its alerts and the decisions that follow from them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+from engine.designs import Design
+from engine.law import Law
+from engine.outlook import progress
+from engine.verdict import Evidence, Finding, Outcome
+from monitor.codec import Json
+from monitor.events import Event, parse_event
+from monitor.fold import alerts, wording
+from monitor.fold.alerts import Alert
+from monitor.fold.ledger import Effect, Ledger, Record
+from monitor.plan import Plan, count
+
+FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "alert", "decision")
+"""The kinds of log entry that an experiment's state depends on."""
+
+Slot = tuple[str, str | None, str | None, bool]
+"""A rig, a group and a unit, and whether the heartbeat is numbered."""
+
+
+class Reception(NamedTuple):
+    effect: Effect
+    earlier: Json | None = None
+    """A `heartbeats` entry that must be logged before this message."""
+    waiting: Sequence[tuple[Slot, Event]] = ()
+    """If there are any, the message needs no entry: these heartbeats stand for it."""
+
+
+class Experiment:
+    """Live input and replayed entries change the state through the same steps."""
+
+    def __init__(self, plan_entry: Json) -> None:
+        self.history: list[Record] = []
+        self.amendments: dict[tuple[str, Event], Event | None] = {}
+        self.alerts: dict[alerts.Key, Alert] = {}
+        self.decision: Json | None = None
+        self.aborted: str | None = None
+        self.archived = False
+        self._waiting: dict[Slot, Event] = {}
+        self._evidence: Evidence | None = None
+        self.absorb("plan", plan_entry)
+
+    # Input
+
+    def absorb(self, kind: str, body: Json) -> None:
+        """Take in one entry of the log."""
+        match kind:
+            case "plan":
+                self.plan_entry = body
+                self.plan, self.design = Plan.parse(body["plan"]), Design.from_dict(body["design"])
+                self._refold()
+            case "event" if not self.archived:
+                self._apply(Record("message", body["rig"], _parse(body["events"])))
+            case "heartbeats":
+                for rig, beats in body["rigs"].items():
+                    self._apply(Record("heartbeats", rig, _parse(beats)))
+            case "action":
+                self._act(body)
+            case "alert" if body["state"] == "raised":
+                alert = Alert.from_dict(body)
+                self.alerts[alert.key] = alert
+            case "alert":
+                del self.alerts[Alert.from_dict(body).key]
+            case "decision":
+                self.decision = body
+
+    def receive(self, rig: str, events: Sequence[Event]) -> Reception:
+        """Take in a new message. On `RefusalError` nothing has changed."""
+        self.ledger.check(rig, events)
+        record = Record("message", rig, events)
+        effect, self._evidence = self.ledger.apply(record), None
+        if not effect.changed:
+            return Reception(effect)
+        if effect.routine and (beats := self._may_wait(rig, events, effect)):
+            self._waiting |= beats
+            return Reception(effect, waiting=list(beats.items()))
+        earlier = self.flush()
+        self.history.append(record)
+        return Reception(effect, earlier)
+
+    def _may_wait(self, rig: str, events: Sequence[Event], effect: Effect) -> dict[Slot, Event]:
+        """The heartbeats by slot, if replaying the last in each slot gives the same state."""
+        if any(alert.key not in self.alerts for alert in effect.incidents):
+            return {}
+        beats = {_slot(rig, event): event for event in events}
+        steady = all(e.age >= self._waiting.get(slot, e).age for slot, e in beats.items())
+        return beats if steady and len(beats) == len(events) else {}
+
+    def resume(self, waiting: Iterable[tuple[str, Event]]) -> None:
+        """After the log is replayed, take back the heartbeats that were waiting outside it."""
+        self._waiting = {_slot(rig, event): event for rig, event in waiting}
+        for record in self._waiting_records():
+            self.ledger.apply(record)
+        self._evidence = None
+
+    def flush(self) -> Json | None:
+        """A `heartbeats` entry for those waiting. It must precede any entry that they bear on."""
+        records = self._waiting_records()
+        self.history += records
+        self._waiting = {}
+        rigs = {record.rig: [event.to_dict() for event in record.events] for record in records}
+        return {"rigs": rigs} if rigs else None
+
+    def _waiting_records(self) -> list[Record]:
+        by_rig: dict[str, list[Event]] = {}
+        for (rig, *_), event in self._waiting.items():
+            by_rig.setdefault(rig, []).append(event)
+        return [Record("heartbeats", rig, events) for rig, events in by_rig.items()]
+
+    @property
+    def records(self) -> list[Record]:
+        return self.history + self._waiting_records()
+
+    def _apply(self, record: Record) -> None:
+        self.history.append(record)
+        self.ledger.apply(record)
+        self._evidence = None
+
+    def _act(self, body: Json) -> None:
+        for change in body.get("changes", ()):
+            new = change["new"] and parse_event(change["new"])
+            self.amendments[change["rig"], parse_event(change["original"])] = new
+        if "changes" in body:
+            self._refold()
+        match body["action"]:
+            case "enter":
+                event = parse_event(body["event"])
+                self._apply(
+                    Record("person-vouching" if body["vouch"] else "person", body["rig"], [event])
+                )
+            case "waive":
+                self._apply(Record("waiver", body["rig"]))
+            case "abort":
+                self.aborted = body["reason"]
+            case "archive":
+                self.archived = True
+
+    def _refold(self) -> None:
+        self.ledger, self._evidence = self.refolded(self.amendments), None
+
+    def refolded(self, amendments: dict[tuple[str, Event], Event | None]) -> Ledger:
+        ledger = Ledger(self.plan, amendments)
+        for record in self.records:
+            ledger.apply(record)
+        return ledger
+
+    # Output
+
+    @property
+    def evidence(self) -> Evidence:
+        self._evidence = self._evidence or self._weigh()
+        return self._evidence
+
+    def _weigh(self) -> Evidence:
+        plan, lives = self.plan, self.ledger.units.lives
+        groups = lives[plan.baseline].known(), lives[plan.candidate].known()
+        return Evidence(self.design, *groups, plan.rules)
+
+    @property
+    def published(self) -> Finding | None:
+        """The verdict of the stop that is in force."""
+        if self.decision is None or self.decision["action"] != "stop":
+            return None
+        return Finding(self.decision["verdict"], self.decision["direction"])
+
+    @property
+    def state(self) -> str:
+        return "archived" if self.archived else "stopped" if self.published else "running"
+
+    @property
+    def frozen(self) -> bool:
+        """Whether it is too late to change the plan. Voiding a failure does not undo that."""
+        # A stray rig's failures are included: a new plan could make them count, once seen.
+        sent = (event for record in self.history for event in record.events)
+        return bool(self.decision) or any(
+            e.type == "failure" for e in chain(sent, filter(None, self.amendments.values()))
+        )
+
+    def tally(self, event_type: str) -> dict[str, int]:
+        return {group: self.ledger.units.ended[event_type, group] for group in self.plan.groups}
+
+    def finding(self) -> Finding | None:
+        """A new verdict must hold however the open conflicts are resolved. One that is already
+        published is not withdrawn for a conflict alone: that is for a person to settle."""
+        found, ledger = self.evidence.finding, self.ledger
+        if found in (None, self.published) or not (ledger.units.conflicts or ledger.wary_floors()):
+            return found
+        with ledger.doubting():
+            return found if self._weigh().finding == found else None
+
+    def evaluation(self) -> Json:
+        """The body of an `evaluation` entry."""
+        now, found = progress(self.evidence), self.finding()
+        return {
+            "stage": now.stage,
+            "placements": list(now.placements),
+            "statistic": now.statistic,
+            "critical": now.critical,
+            "verdict": found and found.verdict,
+        }
+
+    def next_decision(self, law: Callable[[], Law | None]) -> Json | None:
+        """The revision that the evidence now calls for, if the outcome has changed."""
+        if self.archived or (self.aborted and self.published):
+            return None
+        if self.aborted:
+            reason = f"A person aborted the test before it had a verdict: {self.aborted}"
+            return self._revision(None, reason) | {
+                "action": "stop",
+                "verdict": "inconclusive",
+                "causes": ["aborted"],
+            }
+        found = self.finding()
+        if found == self.published:
+            return None
+        outcome = found and self.evidence.outcome(law())
+        return self._revision(outcome, wording.reason(self.plan, outcome) if outcome else None)
+
+    def _revision(self, outcome: Outcome | None, reason: str | None) -> Json:
+        withdraws = None
+        if self.decision and self.published:
+            withdraws = {key: self.decision[key] for key in ("revision", "verdict")}
+            reason = wording.withdrawn(**withdraws, then=reason)
+        stage = outcome or progress(self.evidence)
+        failures = self.tally("failure")
+        ages = (
+            rig.age or 0 for n, rig in self.ledger.rigs.items() if self.ledger.place(n) is not None
+        )
+        return {
+            "experiment": self.plan.id,
+            "action": "stop" if outcome else "continue",
+            "verdict": outcome and outcome.finding.verdict,
+            "stage": stage.stage,
+            "age": outcome.age if outcome else max(ages, default=0),
+            "placements": list(stage.placements),
+            "size": self.design.size,
+            "revision": 1 + (self.decision["revision"] if self.decision else 0),
+            "reason": reason,
+            "direction": outcome and outcome.finding.direction,
+            "p_value": outcome and outcome.p_value and float(f"{outcome.p_value:.10g}"),
+            "causes": list(outcome.causes) if outcome else [],
+            "units_not_destroyed": {g: count(n) - failures[g] for g, n in self.plan.groups.items()},
+            "withdraws": withdraws,
+        }
+
+    def alert_changes(self, incidents: Iterable[Alert] = ()) -> tuple[list[Alert], list[Alert]]:
+        """The alerts to raise, and those to clear."""
+        current = {} if self.archived else {alert.key: alert for alert in self.ledger.conditions()}
+        cleared = [
+            alert
+            for key, alert in self.alerts.items()
+            if self.archived
+            or (alert.kind in ("gap", "conflict") and key not in current)
+            or (alert.kind == "silent" and self.published)
+        ]
+        for alert in incidents:
+            current.setdefault(alert.key, alert)
+        return [alert for key, alert in current.items() if key not in self.alerts], cleared
+
+
+def _parse(sent: Iterable[Json]) -> list[Event]:
+    return [parse_event(event) for event in sent]
+
+
+def _slot(rig: str, event: Event) -> Slot:
+    return rig, event.group, event.unit, event.seq is not None

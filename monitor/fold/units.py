@@ -1,0 +1,154 @@
+"""The units of an experiment: which rig holds each, and what has been claimed about its life."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from engine.lives import START, Bound, Life, Lives
+from monitor.errors import RefusalError
+from monitor.events import Event, located
+from monitor.plan import Plan, count
+
+Key = tuple[str, str]
+"""A group and a unit's name in it."""
+
+
+@dataclass
+class Unit:
+    rig: str
+    alive: Bound = START
+    ending: Event | None = None
+    """The first failure or withdrawal that its rig reported. It stands until a person acts."""
+    rivals: dict[tuple[str, Event], None] = field(default_factory=dict)
+    """Endings that conflict with that, each with the rig that claimed it."""
+    life: Life | None = None
+
+    @property
+    def outlived_ending(self) -> Event | None:
+        """Its failure, if it has also been reported working after that."""
+        failure = self.ending if self.ending and self.ending.type == "failure" else None
+        return failure if failure and Bound(failure.age) < self.alive else None
+
+
+def key(event: Event) -> Key:
+    assert event.group is not None and event.unit is not None
+    return event.group, event.unit
+
+
+class Units:
+    """Rigs are named here as in `Plan.layout`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._units: dict[Key, Unit] = {}
+        self._free: Counter[tuple[str, str]] = Counter()
+        for rig, held in plan.layout.items():
+            for group, units in held.items():
+                if isinstance(units, int):
+                    self._free[rig, group] = units
+                else:
+                    self._units |= {(group, unit): Unit(rig) for unit in units}
+        self._names = {g: set(units) for g, units in plan.groups.items() if isinstance(units, list)}
+        self.lives = {
+            group: Lives({rig: count(held[group]) for rig, held in plan.layout.items()})
+            for group in plan.groups
+        }
+        self.ended: Counter[tuple[str, str]] = Counter()
+        """By the type of event and the group."""
+        self.conflicts: dict[Key, Unit] = {}
+
+    def get(self, unit: Key) -> Unit | None:
+        return self._units.get(unit)
+
+    def outlived(self, age: Decimal) -> Bound:
+        """Seen working at a rounded age, a unit may still fail at that same rounded age."""
+        return Bound(age, not self._plan.resolution)
+
+    def check(self, rig: str, events: Sequence[Event]) -> None:
+        """Raise `RefusalError` unless all of them can be taken together."""
+        new: dict[str, set[str]] = {}
+        for index, event in enumerate(events):
+            try:
+                if event.unit is not None:
+                    self._check(rig, event, new)
+            except RefusalError as refusal:
+                raise located(refusal, index, len(events)) from None
+
+    def _check(self, rig: str, event: Event, new: dict[str, set[str]]) -> None:
+        group, name = key(event)
+        if group not in self.lives:
+            known = " and ".join(self.lives)
+            raise RefusalError("unknown_group", f"unknown group {group!r}: the plan has {known}")
+        if unit := self._units.get((group, name)):
+            if unit.rig != rig and event.type == "alive":
+                raise RefusalError("wrong_rig", f"unit {name!r} of {group} is on {unit.rig}")
+            return
+        held, where = self._plan.layout[rig][group], f" on {rig}" if rig else ""
+        if isinstance(held, list) or name not in self._names.get(group, (name,)):
+            raise RefusalError(
+                "unknown_unit", f"unknown unit {name!r}: the plan has none in {group}{where}"
+            )
+        new.setdefault(group, set()).add(name)
+        if len(new[group]) > self._free[rig, group]:
+            raise RefusalError(
+                "too_many_units",
+                f"unit {name!r} would make more units than the {held} that {group} has{where}",
+            )
+
+    def take(self, rig: str, event: Event) -> tuple[Unit, bool]:
+        """Record a checked event about one unit. Gives the unit, and whether this was news."""
+        group, _ = name = key(event)
+        if name not in self._units:
+            self._free[rig, group] -= 1
+            self._units[name] = Unit(rig)
+        unit, claim = self._units[name], event.claim
+        if event.type == "alive":
+            if self.outlived(event.age) <= unit.alive and unit.life:
+                return unit, False
+            unit.alive = self.outlived(event.age)
+        elif (rig, claim) in unit.rivals or (rig, claim) == (unit.rig, unit.ending):
+            return unit, False
+        elif unit.ending or rig != unit.rig:
+            unit.rivals[rig, claim] = None
+            self.conflicts[name] = unit
+        else:
+            unit.ending = claim
+            self.ended[event.type, group] += 1
+        self._set(group, unit, self._life(unit.ending) if unit.ending else Life.running(unit.alive))
+        return unit, True
+
+    def _life(self, ending: Event) -> Life:
+        if ending.type == "withdrawal":
+            return Life.withdrawn(self.outlived(ending.age))
+        return Life.failed(
+            ending.age, None if ending.after is None else self.outlived(ending.after)
+        )
+
+    def _set(self, group: str, unit: Unit, life: Life) -> None:
+        if life != unit.life:
+            self.lives[group].replace(unit.rig, unit.life, life)
+            unit.life = life
+
+    def vouch(self, rig: str, floor: Bound) -> None:
+        for lives in self.lives.values():
+            lives.vouch(rig, floor)
+
+    @contextmanager
+    def disputed(self) -> Iterator[None]:
+        """For a while, let each unit in conflict end anywhere that any of its claims allows."""
+        standing = [(group, unit, unit.life) for (group, _), unit in self.conflicts.items()]
+        for group, unit, life in standing:
+            assert life is not None
+            claims = [life, *(self._life(rival) for _, rival in unit.rivals)]
+            latest = max(claim.latest for claim in claims)
+            self._set(
+                group, unit, Life(min(claim.earliest for claim in claims), latest, "disputed")
+            )
+        try:
+            yield
+        finally:
+            for group, unit, life in standing:
+                assert life is not None
+                self._set(group, unit, life)

@@ -1,0 +1,119 @@
+"""The sentences in decisions, alerts and statuses. Programs should read the fields instead."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from itertools import islice
+
+from engine.verdict import Outcome
+from monitor.events import Event
+from monitor.plan import Plan
+
+_CAUSES = {
+    "ties": "ties between the groups",
+    "inspections": "failures known only between inspections",
+    "withdrawals": "unplanned withdrawals",
+}
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def rig(name: str) -> str:
+    return name or "the rig"
+
+
+def ending(plan: Plan, event: Event) -> str:
+    if event.type == "failure" and event.after is not None:
+        return f"failed between {event.after:f} and {plan.at(event.age)}"
+    verb = {"failure": "failed", "withdrawal": "withdrawn", "alive": "working"}[event.type]
+    return f"{verb} at {plan.at(event.age)}"
+
+
+def event(plan: Plan, event: Event) -> str:
+    if event.unit is None:
+        return f"a heartbeat at {plan.at(event.age)}"
+    return f"{event.unit} of {event.group} {ending(plan, event)}"
+
+
+def reason(plan: Plan, outcome: Outcome) -> str:
+    verdict, direction = outcome.finding
+    short, long, at = plan.baseline, plan.candidate, plan.at(outcome.age)
+    if verdict == "reject":
+        if direction == "worse":
+            short, long = long, short
+        return (
+            f"{long} outlasts {short}: by {at}, {plural(sum(outcome.placements), 'unit')} of "
+            f"{short} had failed before failure {outcome.stage} of {long}, which is significant "
+            f"at alpha {plan.test.alpha:f} whatever fails next."
+        )
+    if verdict == "not_rejected":
+        claim = f"{long} outlasts {short}" if plan.test.sides == 1 else "either group lasts longer"
+        return (
+            f"By {at} the test could no longer show that {claim}, which is not evidence that "
+            "they are equal."
+        )
+    if outcome.causes == ("max_age",):
+        return f"The test reached its max_age of {at} before the verdict was certain."
+    causes = " and ".join(_CAUSES[cause] for cause in outcome.causes) or "the data"
+    return f"No further data can settle the test: {causes} leave the order of failures open."
+
+
+def withdrawn(revision: int, verdict: str, then: str | None) -> str:
+    notice = f"WITHDRAWN: the stop of revision {revision} ({verdict}) no longer holds"
+    return f"{notice}. {then}" if then else f"{notice} on the evidence, so the test must go on."
+
+
+def missing(gaps: Iterable[tuple[int, int]]) -> str:
+    shown = [str(a) if a == b else f"{a} to {b}" for a, b in islice(gaps, 4)]
+    return ", ".join(shown[:3]) + (" and more" if shown[3:] else "")
+
+
+def gap(name: str, gaps: Iterable[tuple[int, int]]) -> str:
+    return (
+        f"{name} has a gap in seq ({missing(gaps)} missing), so its later messages vouch for "
+        "nothing until the gap is filled or waived."
+    )
+
+
+def restart(name: str, seq: int | None) -> str:
+    return (
+        f"{name} restarted its numbering (seq {seq} came again): check that no failure went "
+        "unreported around the reboot."
+    )
+
+
+def stray(name: str, sole_rig: str | None) -> str:
+    why = (
+        f"the plan has one rig, and that is {sole_rig}" if sole_rig else "the plan has no such rig"
+    )
+    return f"Events from {name} are stored but not counted: {why}."
+
+
+def conflict(plan: Plan, home: str, standing: Event | None, other: str, rival: Event) -> str:
+    first = ending(plan, standing) if standing else "running"
+    second = ending(plan, rival)
+    if home != other:
+        first, second = f"{first} on {home}", f"{second} on {other}"
+    return f"Conflict: {rival.unit} of {rival.group} is reported {first}, and also {second}."
+
+
+def backwards(plan: Plan, name: str, late: Event, vouched: Decimal) -> str:
+    hint = "a late message, or a counter that stepped back"
+    if late.age == vouched:
+        hint = "send failures at one age in one array, or set `resolution`"
+    return (
+        f"The age went backwards on {rig(name)}: it reported {event(plan, late)} but had vouched "
+        f"for {plan.at(vouched)} ({hint})."
+    )
+
+
+def silent(name: str, seconds: float) -> str:
+    return f"Nothing has been heard from {rig(name)} for {seconds:g} seconds."
+
+
+def refused(entry: int, why: str) -> str:
+    return (
+        f"A message was refused (audit entry {entry}: {why}). If it, or a later one like it, held "
+        "a failure, send that again or enter it."
+    )

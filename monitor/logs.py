@@ -1,0 +1,66 @@
+"""Logging to standard error: readable on a terminal, and one JSON object a line anywhere else."""
+
+import logging
+import sys
+
+import structlog
+from structlog.typing import Processor
+
+from monitor import codec
+from monitor.settings import LogFormat
+from monitor.store.chain import Entry
+
+log = structlog.get_logger()
+
+
+def configure(level: str, form: LogFormat) -> None:
+    common: list[Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso", utc=True),
+    ]
+    render: list[Processor] = [structlog.processors.format_exc_info]
+    if form == "text" or (form == "auto" and sys.stderr.isatty()):
+        # repr_native_str: users' text must not pass for log lines or terminal codes.
+        render += [structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), repr_native_str=True)]
+    else:
+        render += [structlog.processors.JSONRenderer()]
+    formatter = structlog.stdlib.ProcessorFormatter
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        formatter(foreign_pre_chain=common, processors=[formatter.remove_processors_meta, *render])
+    )
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
+    logging.getLogger("monitor").setLevel(level.upper())
+    # amqtt logs a traceback for each client that hangs up, and aiomqtt repeats what we log.
+    for library in ("amqtt", "mqtt"):
+        logging.getLogger(library).setLevel("WARNING" if level == "debug" else "CRITICAL")
+    structlog.configure(
+        processors=[*common, formatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+    )
+
+
+def committed(entry: Entry) -> None:
+    """Tell of an audit entry. Events are too many for any level but debug."""
+    where = {"experiment": entry.experiment, "entry": entry.position}
+    if entry.kind not in ("plan", "decision", "action", "refusal", "alert"):
+        log.debug(entry.kind, **where, actor=entry.actor)
+        return
+    body = codec.loads(entry.body)
+    match entry.kind:
+        case "plan":
+            log.info("experiment started", **where, size=float(body["design"]["size"]))
+        case "decision":
+            told = {key: body[key] for key in ("action", "verdict", "revision", "reason")}
+            (log.warning if body["withdraws"] else log.info)("decision", **where, **told)
+        case "action":
+            log.info(body["action"], **where, by=entry.actor, reason=body["reason"])
+        case "refusal":
+            log.warning("message refused", **where, actor=entry.actor, reason=body["reason"])
+        case "alert":
+            told = {key: body[key] for key in ("kind", "rig", "message")}
+            (log.warning if body["state"] == "raised" else log.info)(
+                f"alert {body['state']}", **where, **told
+            )

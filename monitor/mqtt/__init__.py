@@ -1,0 +1,1 @@
+"""MQTT, through the embedded broker or an outside one. Both acknowledge only after the commit."""

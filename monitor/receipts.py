@@ -1,0 +1,92 @@
+"""A message from a rig, and the answer to it."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from hashlib import sha256
+from typing import NamedTuple
+
+from monitor import values
+from monitor.codec import Json
+from monitor.errors import RefusalError
+from monitor.events import Event
+
+KEPT_BYTES = 16 * 1024
+"""How much of a refused message goes into the audit log."""
+
+_NOT_COUNTED = {
+    "conflict": "conflict: that unit has ended in another way already; a person must resolve it",
+    "stray_rig": "not counted: this rig is not one of the experiment's",
+    "voided": "not counted: a person has voided this event",
+    "archived": "not counted: the experiment is archived",
+}
+
+
+class Message(NamedTuple):
+    """As it arrived: no part of it has been checked."""
+
+    experiment: str
+    rig: str
+    payload: bytes
+    reply_to: str | None = None
+    """The channel for the receipt, if it came over MQTT."""
+
+    def rig_name(self) -> str:
+        try:
+            return values.rig_name(self.rig)
+        except ValueError as error:
+            raise RefusalError("invalid_rig", f"the rig's name {error}") from None
+
+    @property
+    def actor(self) -> str:
+        try:
+            return f"rig:{self.rig_name()}"
+        except RefusalError:
+            return "rig:"
+
+
+def _receipt(
+    message: Message, status: str, code: str | None, reason: str | None, entry: int | None
+) -> Json:
+    return {
+        "experiment": message.experiment[:200],
+        "rig": message.rig[:200],
+        "status": status,
+        "code": code,
+        "reason": reason,
+        "entry": entry,
+        "sha256": sha256(message.payload).hexdigest(),
+    }
+
+
+def taken(
+    message: Message,
+    sent: Sequence[Json],
+    events: Sequence[Event],
+    fates: Sequence[str],
+    entry: int | None,
+) -> Json:
+    code = next((fate for fate in fates if fate in _NOT_COUNTED), None)
+    status = "duplicate" if set(fates) == {"duplicate"} else "stored"
+    return _receipt(message, status, code, code and _NOT_COUNTED[code], entry) | {
+        "counted": code is None,
+        "events": [
+            event.to_dict() | {"fate": fate} for event, fate in zip(events, fates, strict=True)
+        ],
+        "ignored": sorted({key[:40] for event in sent for key in event} - set(Event._fields))[:20],
+    }
+
+
+def refused(message: Message, why: RefusalError, entry: int) -> Json:
+    nothing: Json = {"counted": False, "events": [], "ignored": []}
+    return _receipt(message, "refused", why.code, str(why), entry) | nothing
+
+
+def refusal_entry(message: Message, why: RefusalError) -> Json:
+    kept = message.payload[:KEPT_BYTES]
+    try:
+        payload = {"payload": kept.decode()}
+    except UnicodeDecodeError:
+        payload = {"payload_base64": b64encode(kept).decode()}
+    body = _receipt(message, "refused", why.code, str(why), None)
+    del body["status"], body["entry"]
+    return body | {"bytes": len(message.payload)} | payload

@@ -1,0 +1,265 @@
+"""From an input to everything that it writes, inside one transaction.
+
+    message -> events -> experiment -> verdict -> entries, status, decision, outbox
+
+Messages from MQTT and HTTP, plans and people's actions all come through here.
+"""
+
+from collections import Counter, OrderedDict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+from engine.designs import Design
+from engine.law import Law
+from monitor import __version__, codec, receipts, values
+from monitor.codec import Json
+from monitor.errors import ClashError, NotFoundError, RefusalError
+from monitor.events import parse_message
+from monitor.fold import wording
+from monitor.fold.actions import Acknowledge, Action
+from monitor.fold.alerts import Alert
+from monitor.fold.experiment import FOLDED_KINDS, Experiment
+from monitor.fold.status import status
+from monitor.plan import SOLE_RIG, Plan
+from monitor.receipts import Message
+from monitor.store import queries
+from monitor.store.queries import Parcel
+from monitor.store.transaction import Transaction
+
+DAEMON = "precede"
+_CACHED = 20_000
+
+
+class Notice(NamedTuple):
+    """A message to publish after the commit. It needs no outbox: a status is published again on
+    every connection, and a rig that misses a receipt sends its event again."""
+
+    experiment: str
+    channel: str
+    payload: str
+
+
+@dataclass
+class Cache:
+    """Folded experiments, the least recently used first. Any of them can be folded again."""
+
+    experiments: OrderedDict[str, Experiment] = field(default_factory=OrderedDict)
+    turn: int = -1
+
+
+class Recorder:
+    """The work of one transaction. A `UserError` from any method means nothing was changed."""
+
+    def __init__(self, transaction: Transaction, cache: Cache) -> None:
+        self.transaction = transaction
+        self.notices: list[Notice] = []
+        self.receipts: Counter[str] = Counter()
+        self._cache = cache.experiments
+        if transaction.turn != cache.turn + 1:
+            self._cache.clear()
+        while len(self._cache) > _CACHED:
+            self._cache.popitem(last=False)
+
+    def _find(self, name: str) -> Experiment | None:
+        if name not in self._cache:
+            db = self.transaction.db
+            if not values.is_id(name) or not queries.exists(db, name):
+                return None
+            first, *rest = queries.entries(db, name, FOLDED_KINDS)
+            experiment = Experiment(codec.loads(first.body))
+            for entry in rest:
+                experiment.absorb(entry.kind, codec.loads(entry.body))
+            experiment.resume(queries.waiting_heartbeats(db, name))
+            self._cache[name] = experiment
+        self._cache.move_to_end(name)
+        return self._cache[name]
+
+    # Inputs
+
+    def start(self, plan: Plan, design: Design, law: bytes, by: str, replace: bool) -> bool:
+        """Freeze a plan with its design. False if that very plan was there already."""
+        transaction, experiment = self.transaction, self._find(plan.id)
+        if experiment:
+            if experiment.plan.to_dict() == plan.to_dict():
+                return False
+            if experiment.frozen:
+                raise ClashError(
+                    f"{plan.id} already exists, and its plan cannot change: a failure has been "
+                    "reported or it has stopped"
+                )
+            if not replace:
+                raise ClashError(
+                    f"{plan.id} already exists with another plan. No failure has come, so it "
+                    "can be replaced (--replace)"
+                )
+            self._log_heartbeats(experiment, experiment.flush())
+        body = {
+            "plan": plan.to_dict(),
+            "design": design.to_dict(),
+            "law": transaction.put_law(law),
+            "version": __version__,
+        }
+        position = transaction.append(plan.id, "plan", by, body)
+        transaction.put_experiment(plan.id, position, plan.title, plan.age_unit)
+        if experiment:
+            experiment.absorb("plan", body)
+            self._log_alerts(
+                experiment, [], [a for a in experiment.alerts.values() if a.kind == "silent"]
+            )
+        else:
+            experiment = self._cache[plan.id] = Experiment(body)
+        for place in plan.layout:
+            transaction.set_contact(
+                plan.id, experiment.ledger.name(place), False, True, _patience(plan)
+            )
+        self._settle(experiment, evaluated=False)
+        return True
+
+    def receive(self, message: Message) -> Json:
+        """Store a message, whatever it holds, and give its receipt."""
+        experiment = self._find(message.experiment)
+        try:
+            if experiment is None:
+                raise RefusalError(
+                    "unknown_experiment",
+                    f"unknown experiment {values.quoted(message.experiment)}: start its plan "
+                    "first, then send this again",
+                )
+            receipt = self._take(experiment, message)
+        except RefusalError as refusal:
+            return self.refuse(message, refusal)
+        return self._answer(message, receipt)
+
+    def refuse(self, message: Message, why: RefusalError, alert: bool = True) -> Json:
+        named = message.experiment if values.is_id(message.experiment) else None
+        body = receipts.refusal_entry(message, why)
+        position = self.transaction.append(named, "refusal", message.actor, body)
+        experiment = self._find(message.experiment) if alert else None
+        if experiment and experiment.state == "running":
+            # Whatever it held is missing from the evidence, and later messages vouch without it.
+            missing = Alert("refused", "", wording.refused(position, str(why)))
+            if missing.key not in experiment.alerts:
+                self._settle(experiment, [missing], evaluated=False)
+        return self._answer(message, receipts.refused(message, why, position))
+
+    def _take(self, experiment: Experiment, message: Message) -> Json:
+        plan, transaction, rig = experiment.plan, self.transaction, message.rig_name()
+        sent, events = parse_message(message.payload)
+        body = {"rig": rig, "events": sent}
+        if experiment.archived:
+            heartbeats = all(event.type == "alive" for event in events)
+            position = (
+                None if heartbeats else transaction.append(plan.id, "event", message.actor, body)
+            )
+            return receipts.taken(message, sent, events, ["archived"] * len(events), position)
+
+        unnamed = not plan.rigs and experiment.ledger.sole_rig is None
+        effect, earlier, waiting = experiment.receive(rig, events)
+        position = None
+        if effect.changed and not waiting:
+            self._log_heartbeats(experiment, earlier)
+            position = transaction.append(plan.id, "event", message.actor, body)
+        for slot, event in waiting:
+            transaction.keep_heartbeat(plan.id, slot, rig, event)
+
+        silences = []
+        if (place := experiment.ledger.place(rig)) is not None:
+            if unnamed:
+                transaction.watch(plan.id, [SOLE_RIG], False)
+            transaction.set_contact(plan.id, rig, True, not experiment.published, _patience(plan))
+            keys = {Alert("silent", name, "").key for name in (rig, place)}
+            silences = [experiment.alerts[key] for key in keys & experiment.alerts.keys()]
+            self._log_alerts(experiment, [], silences)
+        if effect.changed or effect.incidents or silences:
+            self._settle(experiment, effect.incidents, evaluated=position is not None)
+        return receipts.taken(message, sent, events, effect.fates, position)
+
+    def act(self, name: str, action: Action) -> None:
+        if (experiment := self._find(name)) is None:
+            raise NotFoundError(f"there is no experiment {values.quoted(name)}")
+        body = action.entry(experiment)
+        self._log_heartbeats(experiment, experiment.flush())
+        position = self.transaction.append(name, "action", action.by, body)
+        experiment.absorb("action", body)
+        if isinstance(action, Acknowledge):
+            self._log_alerts(experiment, [], action.alerts(experiment))
+        self._settle(experiment, evaluated=not experiment.archived)
+        if experiment.archived:
+            for channel in ("status", "decision"):  # an empty payload clears a retained message
+                self.transaction.post(Parcel(position, channel, name, ""), supersedes=True)
+
+    def notice_silence(self, listening_since: float, now: float, patience: float) -> None:
+        self.transaction.flush()
+        for silent in queries.silent_rigs(self.transaction.db, now, listening_since, patience):
+            self.transaction.watch(silent["experiment"], [silent["rig"]], False)
+            experiment = self._find(silent["experiment"])
+            if experiment and experiment.state == "running":
+                alert = Alert(
+                    "silent", silent["rig"], wording.silent(silent["rig"], silent["patience"])
+                )
+                self._settle(experiment, [alert], evaluated=False)
+
+    def note(self, what: str) -> None:
+        """Log something that happened to the daemon itself."""
+        self.transaction.append(None, "daemon", DAEMON, {"event": what, "version": __version__})
+
+    # Consequences
+
+    def _settle(
+        self, experiment: Experiment, incidents: Iterable[Alert] = (), *, evaluated: bool
+    ) -> None:
+        """Write what follows from the experiment's new state."""
+        name, transaction = experiment.plan.id, self.transaction
+        decision = experiment.next_decision(partial(self._law, experiment))
+        if decision:
+            self._log_heartbeats(experiment, experiment.flush())
+        if decision or evaluated:
+            transaction.append(name, "evaluation", DAEMON, experiment.evaluation())
+        if decision:
+            position, payload = (
+                transaction.append(name, "decision", DAEMON, decision),
+                codec.dumps(decision),
+            )
+            experiment.absorb("decision", decision)
+            transaction.set_decision(name, position, payload)
+            transaction.post(Parcel(position, "decision", name, payload), supersedes=True)
+            rigs = map(experiment.ledger.name, experiment.plan.layout)
+            transaction.watch(name, rigs, watched=not experiment.published)
+        self._log_alerts(experiment, *experiment.alert_changes(incidents))
+        payload = codec.dumps(status(experiment))
+        transaction.set_status(name, experiment.state, payload)
+        if not experiment.archived:
+            self.notices.append(Notice(name, "status", payload))
+
+    def _law(self, experiment: Experiment) -> Law | None:
+        data = queries.law(self.transaction.db, experiment.plan_entry["law"])
+        return Law.from_bytes(data) if data else None
+
+    def _log_heartbeats(self, experiment: Experiment, body: Json | None) -> None:
+        if body:
+            self.transaction.append(experiment.plan.id, "heartbeats", DAEMON, body)
+            self.transaction.drop_heartbeats(experiment.plan.id)
+
+    def _log_alerts(
+        self, experiment: Experiment, raised: list[Alert], cleared: list[Alert]
+    ) -> None:
+        name = experiment.plan.id
+        for state, alerts in (("cleared", cleared), ("raised", raised)):
+            for alert in alerts:
+                body = {"experiment": name, "state": state} | alert.to_dict()
+                position = self.transaction.append(name, "alert", DAEMON, body)
+                experiment.absorb("alert", body)
+                payload = codec.dumps(body | {"entry": position})
+                self.transaction.post(Parcel(position, "alerts", name, payload), supersedes=False)
+
+    def _answer(self, message: Message, receipt: Json) -> Json:
+        self.receipts[receipt["status"]] += 1
+        if message.reply_to:
+            self.notices.append(Notice(message.experiment, message.reply_to, codec.dumps(receipt)))
+        return receipt
+
+
+def _patience(plan: Plan) -> float | None:
+    return None if plan.silent_after is None else float(plan.silent_after)

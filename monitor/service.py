@@ -1,0 +1,144 @@
+"""The daemon's parts, joined: what the web server and the brokers call."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol, TypeVar
+
+import aiomqtt
+from sqlalchemy import Connection
+
+from engine.errors import DesignError
+from monitor import logs, values
+from monitor.codec import Json
+from monitor.designer import Designer
+from monitor.errors import NotFoundError, UnavailableError, UserError
+from monitor.fold import wording
+from monitor.fold.actions import Action
+from monitor.metrics import Metrics
+from monitor.mqtt.publisher import Publisher
+from monitor.mqtt.topics import Topics
+from monitor.plan import Plan
+from monitor.receipts import Message
+from monitor.recorder import Recorder
+from monitor.settings import Address
+from monitor.store import queries
+from monitor.store.database import Database, cause
+from monitor.writer import DATABASE_DOWN, Writer
+
+_PATIENCE = 10
+"""Seconds that a request waits for the broker or the database."""
+
+_T = TypeVar("_T")
+
+
+class Broker(Protocol):
+    address: Address
+    trouble: str | None
+
+    async def run(self) -> None: ...
+
+    def stop_taking(self) -> None: ...
+
+
+class Service:
+    broker: Broker
+
+    def __init__(self, database: Database, topics: Topics) -> None:
+        self._database, self._designer = database, Designer()
+        self.topics = topics
+        self.metrics = Metrics()
+        self.writer = Writer(database, self._committed)
+        self.publisher = Publisher(database, self.writer, topics)
+
+    def _committed(self, recorder: Recorder) -> None:
+        self.publisher.committed(recorder)
+        self.metrics.committed(recorder)
+        for entry in recorder.transaction.appended:
+            logs.committed(entry)
+
+    async def read(self, query: Callable[[Connection], _T]) -> _T:
+        try:
+            return await self._database.read(query)
+        except DATABASE_DOWN as error:
+            raise UnavailableError(f"the database cannot be read: {cause(error)}") from None
+
+    async def _written(self, submit: Callable[[], asyncio.Future[_T]]) -> _T:
+        if self.writer.trouble:
+            raise UnavailableError(f"the database cannot be written: {self.writer.trouble}")
+        try:
+            return await asyncio.wait_for(submit(), 3 * _PATIENCE)
+        except TimeoutError:
+            raise UnavailableError(
+                "the database is not answering: the request stays queued, and may yet be applied"
+            ) from None
+
+    async def details(self, experiment: str) -> Json:
+        found = None
+        if values.is_id(experiment):
+            found = await self.read(lambda db: queries.details(db, experiment))
+        if not found:
+            raise NotFoundError(f"there is no experiment {values.quoted(experiment)}")
+        topics = {"events": "events/RIG", "decision": "decision"}
+        return found | {"topics": {k: self.topics.of(experiment, v) for k, v in topics.items()}}
+
+    async def start(self, plan: Plan, by: str, replace: bool) -> tuple[bool, Json]:
+        """Whether it is new, and its details. By then its events are being listened for."""
+        try:
+            design, law = await self._designer.solve(plan.spec)
+            await asyncio.wait_for(self.publisher.live.wait(), _PATIENCE)
+        except DesignError as error:
+            raise UserError(str(error)) from None
+        except TimeoutError:
+            why = self.broker.trouble or self.writer.trouble or "still starting"
+            raise UnavailableError(f"not started, as its events could be lost: {why}") from None
+        new = await self._written(
+            lambda: self.writer.submit(lambda r: r.start(plan, design, law, by, replace))
+        )
+        warnings = []
+        try:
+            await self.publisher.clear_stale(plan.id)
+        except aiomqtt.MqttError as error:
+            warnings.append(f"the broker was not checked for an old retained decision: {error}")
+        if new and (
+            early := await self.read(lambda db: queries.count_entries(db, plan.id, "refusal"))
+        ):
+            warnings.append(
+                f"{wording.plural(early, 'message')} came for {plan.id} before this plan and did "
+                "not count: have the rig send them again"
+            )
+        return new, await self.details(plan.id) | {"warnings": warnings}
+
+    async def receive(self, message: Message) -> Json:
+        return await self._written(lambda: self.writer.receive(message))
+
+    async def act(self, experiment: str, action: Action) -> Json:
+        await self._written(lambda: self.writer.submit(lambda r: r.act(experiment, action)))
+        return await self.details(experiment)
+
+    async def troubles(self) -> dict[str, str | None]:
+        """What stands between an event and its decision, by part. All None when ready."""
+        database = self.writer.trouble
+        try:
+            await asyncio.wait_for(self.read(queries.read_head), _PATIENCE)
+        except (UnavailableError, TimeoutError) as error:
+            database = str(error) or "not answering"
+        starting = None if self.publisher.live.is_set() else "publishing retained messages"
+        broker = self.broker.trouble or starting
+        return {"database": database, "broker": broker, "outbox": self.publisher.trouble}
+
+    async def watch_for_silence(self, patience: float) -> None:
+        while True:
+            await asyncio.sleep(1)
+            with suppress(UnavailableError):
+                await self._notice_silence(patience)
+
+    async def _notice_silence(self, patience: float) -> None:
+        # A rig is not blamed for the time in which nobody was listening.
+        since, now = self.publisher.listening_since, time.time()
+        if since is None:
+            return
+        silent = await self.read(lambda db: queries.silent_rigs(db, now, since, patience))
+        if silent:
+            await self.writer.submit(lambda recorder: recorder.notice_silence(since, now, patience))

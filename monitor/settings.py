@@ -1,0 +1,130 @@
+"""Settings. A flag beats the environment, which beats the file, which beats the default."""
+
+import os
+from collections.abc import Callable, Mapping
+from decimal import Decimal, InvalidOperation
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from pydantic import PlainValidator
+
+from monitor import values
+from monitor.errors import UserError
+from monitor.files import read_table
+from monitor.models import Model
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class BrokerUrl(NamedTuple):
+    address: Address
+    username: str | None
+    password: str | None
+
+    def __repr__(self) -> str:
+        return f"mqtt://{self.address}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _address(given: Any) -> Address:
+    host, _, port = str(given).rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) < 65536):
+        raise ValueError(f"must be HOST:PORT, such as 127.0.0.1:8000, not {values.quoted(given)}")
+    host = host.strip("[]") or "127.0.0.1"
+    if not is_loopback(host):
+        raise ValueError(
+            f"must be a loopback address, not {values.quoted(host)}: there are no logins, so "
+            "anybody who could connect could stop a test. For rigs on other machines use --broker"
+        )
+    return Address(host, int(port))
+
+
+def _broker(given: Any) -> BrokerUrl:
+    try:
+        url = urlsplit(given if "://" in str(given) else f"mqtt://{given}")
+        if url.scheme in ("mqtt", "tcp") and url.hostname and not url.path.strip("/"):
+            user, password = (part and unquote(part) for part in (url.username, url.password))
+            return BrokerUrl(Address(url.hostname, url.port or 1883), user, password)
+    except ValueError:
+        pass
+    raise ValueError("must look like mqtt://HOST:PORT")  # not echoed: it may hold a password
+
+
+def _prefix(given: Any) -> str:
+    prefix = values.text(given, 200)
+    if "" in prefix.split("/") or set(prefix) & set("+#") or prefix.startswith("$"):
+        raise ValueError(f"must be topic levels without + # or $, not {values.quoted(given)}")
+    return prefix
+
+
+def _seconds(given: Any) -> float:
+    try:
+        return float(values.number(Decimal(str(given))))
+    except InvalidOperation:
+        raise ValueError(f"must be a number of seconds, not {values.quoted(given)}") from None
+
+
+def _lower(*choices: str) -> PlainValidator:
+    def check(given: Any) -> str:
+        if str(given).lower() not in choices:
+            raise ValueError(f"must be one of {', '.join(choices)}, not {values.quoted(given)}")
+        return str(given).lower()
+
+    return PlainValidator(check)
+
+
+LogFormat = Literal["auto", "text", "json"]
+
+
+class Settings(Model):
+    db: str = "sqlite:///precede.db"
+    http: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 8000)
+    listen: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 1883)
+    broker: Annotated[BrokerUrl | None, PlainValidator(_broker)] = None
+    prefix: Annotated[str, PlainValidator(_prefix)] = "precede"
+    client_id: str | None = None
+    silent_after: Annotated[float, PlainValidator(_seconds)] = 3600
+    log_level: Annotated[str, _lower("debug", "info", "warning", "error")] = "info"
+    log_format: Annotated[LogFormat, _lower("auto", "text", "json")] = "auto"
+    url: str | None = None
+    """Where commands find the daemon. By default, at `http`."""
+
+
+def load(config: Path | None, flags: Mapping[str, Any], warn: Callable[[str], None]) -> Settings:
+    environment = {
+        name: os.environ.get(f"PRECEDE_{name.upper()}") for name in Settings.model_fields
+    }
+    layers = {"the environment": environment, "the command line": dict(flags)}
+    if config:
+        try:
+            from_file = read_table(config, lambda warning: warn(f"{config} {warning}"))
+        except UserError as error:
+            raise UserError(f"{config} {error}") from None
+        layers = {str(config): from_file} | layers
+    chosen: dict[str, Any] = {}
+    for source, layer in layers.items():
+        given = {name: value for name, value in layer.items() if value not in (None, "")}
+        try:
+            Settings.parse(given)
+            if "listen" in given and "broker" in given:
+                raise UserError("give listen (the embedded broker) or broker (another), not both")
+        except UserError as error:
+            raise UserError(f"in {source}: {error}") from None
+        if "listen" in given:
+            chosen.pop("broker", None)
+        chosen |= given
+    return Settings.parse(chosen)

@@ -1,0 +1,135 @@
+"""Opening a database: durable commits, real transactions, and the schema brought up to date."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url, text
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from monitor.errors import UnavailableError, UserError
+
+_PACKAGE = Path(__file__).parent.parent
+_MIGRATION_LOCK = 0x70726563  # any number that all daemons agree on
+
+_T = TypeVar("_T")
+
+
+class Database:
+    def __init__(self, location: str, create: bool = False) -> None:
+        """`location` is an SQLAlchemy URL or the path of an SQLite file.
+
+        With `create` the schema is made or upgraded. Without, nothing is ever written.
+        """
+        url = _url(location)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        self.name = url.database if self.is_sqlite else url.set(query={}).render_as_string()
+        if self.is_sqlite and not create and not Path(url.database or "").is_file():
+            raise UserError(f"there is no database at {self.name}")
+        self._engine = _sqlite(url, create) if self.is_sqlite else _postgres(url)
+        try:
+            self._check_schema(upgrade=create)
+        except DBAPIError as error:
+            self.close()
+            raise UnavailableError(f"cannot open {self.name}: {cause(error)}") from None
+        except UserError:
+            self.close()
+            raise
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A transaction that is on disk when the block ends."""
+        with self._engine.connect() as connection:
+            connection.execution_options(sqlite_begin="BEGIN IMMEDIATE")
+            with connection.begin():
+                yield connection
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """One snapshot, which never holds up a writer."""
+        with self._engine.connect() as connection:
+            if not self.is_sqlite:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    async def read(self, query: Callable[[Connection], _T]) -> _T:
+        """Run a query off the event loop."""
+
+        def run() -> _T:
+            with self.reading() as connection:
+                return query(connection)
+
+        return await asyncio.to_thread(run)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def _check_schema(self, upgrade: bool) -> None:
+        config = Config()
+        installed = _PACKAGE / "migrations"
+        scripts = installed if installed.is_dir() else _PACKAGE.parent / "migrations"
+        config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+        known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+        with self.reading() as connection:
+            found = MigrationContext.configure(connection).get_current_revision()
+        if found == known[0]:
+            return
+        if found is not None and found not in known:
+            raise UserError(f"{self.name} has schema {found!r}, from a newer release of precede")
+        if not upgrade:
+            state = "an older schema: run `precede serve` on it" if found else "no precede tables"
+            raise UserError(f"{self.name} has {state}")
+        with self.writing() as connection:
+            if not self.is_sqlite:
+                connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+
+
+def cause(error: Exception) -> str:
+    """The driver's own words, without the statement and its parameters."""
+    return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())[:300]
+
+
+def _url(location: str) -> URL:
+    try:
+        url = make_url(location) if "://" in location else URL.create("sqlite", database=location)
+    except (ArgumentError, ValueError):
+        raise UserError("the database URL is not valid: try sqlite:///precede.db") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite":
+        raise UserError(f"the database must be sqlite or postgresql, not {url.get_backend_name()}")
+    if url.database in (None, "", ":memory:"):
+        raise UserError("an SQLite database needs a file: one in memory would lose every event")
+    return url.set(drivername="sqlite")
+
+
+def _sqlite(url: URL, create: bool) -> Engine:
+    engine = create_engine(url, connect_args={"timeout": 5}, hide_parameters=True)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # The driver's own transactions leave out schema changes and reads.
+        connection.isolation_level = None
+        if create:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA fullfsync = ON")  # macOS does not flush without it
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql(connection.get_execution_options().get("sqlite_begin", "BEGIN"))
+
+    return engine
+
+
+def _postgres(url: URL) -> Engine:
+    timeout = {} if "connect_timeout" in url.query else {"connect_timeout": 5}
+    return create_engine(url, pool_pre_ping=True, hide_parameters=True, connect_args=timeout)

@@ -1,0 +1,152 @@
+"""Everything that is read from the database."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from sqlalchemy import Connection, func, select
+
+from monitor import codec
+from monitor.codec import Json
+from monitor.events import Event, parse_event
+from monitor.store.chain import Entry
+from monitor.store.schema import audit, contacts, experiments, head, heartbeats, laws, outbox
+
+
+class Head(NamedTuple):
+    id: str
+    """Names this database, for good."""
+    turn: int
+    """Counts transactions. A jump shows that some other process has written."""
+    position: int
+    hash: str
+
+
+class Parcel(NamedTuple):
+    position: int
+    channel: str
+    experiment: str
+    payload: str
+
+
+def timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def read_head(db: Connection) -> Head:
+    return Head(*db.execute(select(head)).one())
+
+
+def entries(
+    db: Connection,
+    experiment: str | None = None,
+    kinds: Collection[str] = (),
+    after: int = 0,
+    limit: int | None = None,
+) -> Iterator[Entry]:
+    """In order, read a page at a time so that a long log is never all in memory."""
+    query = select(audit).order_by(audit.c.position)
+    if experiment is not None:
+        query = query.where(audit.c.experiment == experiment)
+    if kinds:
+        query = query.where(audit.c.kind.in_(kinds))
+    page = min(limit or 2_000, 2_000)
+    while limit is None or limit > 0:
+        rows = db.execute(query.where(audit.c.position > after).limit(page)).all()
+        yield from (Entry(*row) for row in rows[:limit])
+        if len(rows) < page:
+            return
+        after, limit = rows[-1].position, limit and limit - page
+
+
+def count_entries(db: Connection, experiment: str, kind: str) -> int:
+    matching = (audit.c.experiment == experiment) & (audit.c.kind == kind)
+    return db.execute(select(func.count()).where(matching)).scalar_one()
+
+
+def exists(db: Connection, experiment: str) -> bool:
+    return db.scalar(select(experiments.c.id).where(experiments.c.id == experiment)) is not None
+
+
+def summaries(
+    db: Connection,
+    only: str | None = None,
+    archived: bool = True,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[Json]:
+    """The status of each experiment with its decision, newest first."""
+    query = select(experiments).order_by(experiments.c.planned.desc()).limit(limit).offset(offset)
+    if only is not None:
+        query = query.where(experiments.c.id == only)
+    if not archived:
+        query = query.where(experiments.c.state != "archived")
+    return [
+        {"id": row.id, "title": row.title, "age_unit": row.age_unit}
+        | codec.loads(row.status)
+        | {"decision": row.decision and codec.loads(row.decision), "updated_at": row.updated_at}
+        for row in db.execute(query)
+    ]
+
+
+def details(db: Connection, experiment: str) -> Json | None:
+    """Its summary, with the plan, the design and when each rig was last heard."""
+    if not (found := summaries(db, only=experiment)):
+        return None
+    planned = select(experiments.c.planned).where(experiments.c.id == experiment).scalar_subquery()
+    row = db.execute(select(audit.c.at, audit.c.body).where(audit.c.position == planned)).one()
+    heard = select(contacts).where(contacts.c.experiment == experiment, contacts.c.heard)
+    since = {contact.rig: timestamp(contact.since) for contact in db.execute(heard)}
+    for name, rig in found[0]["rigs"].items():
+        rig["last_contact"] = since.get(name)
+    entry = codec.loads(row.body)
+    return found[0] | {"plan": entry["plan"], "design": entry["design"], "started_at": row.at}
+
+
+def states(db: Connection) -> dict[str, int]:
+    query = select(experiments.c.state, func.count()).group_by(experiments.c.state)
+    return {row[0]: row[1] for row in db.execute(query)}
+
+
+def statuses(db: Connection, after: str, limit: int) -> list[tuple[str, str]]:
+    """A page of ids with their status as published, for experiments that are not archived."""
+    query = select(experiments.c.id, experiments.c.status).order_by(experiments.c.id).limit(limit)
+    rows = db.execute(query.where(experiments.c.id > after, experiments.c.state != "archived"))
+    return [(row.id, row.status) for row in rows]
+
+
+def undecided(db: Connection) -> set[str]:
+    return set(db.scalars(select(experiments.c.id).where(experiments.c.decision.is_(None))))
+
+
+def law(db: Connection, digest: str) -> bytes | None:
+    data: bytes | None = db.scalar(select(laws.c.data).where(laws.c.digest == digest))
+    return data
+
+
+def waiting_heartbeats(db: Connection, experiment: str) -> list[tuple[str, Event]]:
+    rows = db.execute(select(heartbeats).where(heartbeats.c.experiment == experiment))
+    return [(row.rig, parse_event(codec.loads(row.event))) for row in rows]
+
+
+def silent_rigs(db: Connection, now: float, listening_since: float, patience: float) -> list[Json]:
+    """Watched rigs not heard for their patience, counting only time spent listening."""
+    allowed = func.coalesce(contacts.c.patience, patience)
+    query = select(contacts.c.experiment, contacts.c.rig, allowed.label("patience")).where(
+        contacts.c.watched,
+        allowed > 0,
+        allowed < now - listening_since,
+        contacts.c.since + allowed < now,
+    )
+    return [dict(row) for row in db.execute(query).mappings()]
+
+
+def parcels(db: Connection, after: int, limit: int) -> Sequence[Parcel]:
+    """A page of the outbox, with all the parcels of its last entry."""
+    page = select(outbox.c.position).where(outbox.c.position > after).order_by(outbox.c.position)
+    query = select(outbox).where(outbox.c.position.in_(page.limit(limit).scalar_subquery()))
+    return [Parcel(*row) for row in db.execute(query.order_by(outbox.c.position))]
+
+
+def outbox_size(db: Connection) -> int:
+    return db.execute(select(func.count()).select_from(outbox)).scalar_one()

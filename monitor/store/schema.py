@@ -1,0 +1,102 @@
+"""The tables as they are today. `migrations/` makes them, and a test holds the two together.
+
+JSON is stored as text. The hash covers its exact bytes, and a JSON column would rewrite them.
+"""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+# On SQLite only INTEGER makes the key the row's own address, and it is 64 bits there.
+_Position = BigInteger().with_variant(Integer, "sqlite")
+
+# One row. Every writer updates it first, so positions are in commit order on both databases.
+head = Table(
+    "head",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("turn", BigInteger, nullable=False),
+    Column("position", BigInteger, nullable=False),
+    Column("hash", Text, nullable=False),
+)
+
+# Triggers refuse to update or delete its rows.
+audit = Table(
+    "audit",
+    metadata,
+    Column("position", _Position, primary_key=True, autoincrement=False),
+    Column("at", Text, nullable=False),
+    Column("experiment", Text),
+    Column("kind", Text, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("hash", Text, nullable=False),
+    Index("audit_by_experiment", "experiment", "position"),
+)
+
+# The present state of each experiment, for readers. `planned` and `decided` are audit positions.
+experiments = Table(
+    "experiments",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("planned", BigInteger, nullable=False),
+    Column("decided", BigInteger),
+    Column("state", Text, nullable=False),
+    Column("title", Text, nullable=False),
+    Column("age_unit", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("decision", Text),
+    Column("updated_at", Text, nullable=False),
+)
+
+# Null laws for p-values, by their SHA-256. Each can be recomputed from a plan.
+laws = Table(
+    "laws",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# The latest heartbeats that nothing in the log depends on yet.
+heartbeats = Table(
+    "heartbeats",
+    metadata,
+    Column("experiment", Text, primary_key=True),
+    Column("slot", Text, primary_key=True),
+    Column("rig", Text, nullable=False),
+    Column("event", Text, nullable=False),
+)
+
+# When each rig was last heard, in seconds since 1970, and whether its silence would matter.
+contacts = Table(
+    "contacts",
+    metadata,
+    Column("experiment", Text, primary_key=True),
+    Column("rig", Text, primary_key=True),
+    Column("since", Double, nullable=False),
+    Column("heard", Boolean, nullable=False),
+    Column("watched", Boolean, nullable=False),
+    Column("patience", Double),
+)
+
+# Messages that the broker has not yet accepted. `position` is the entry that gave rise to each.
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("position", BigInteger, primary_key=True, autoincrement=False),
+    Column("channel", Text, primary_key=True),
+    Column("experiment", Text, nullable=False),
+    Column("payload", Text, nullable=False),
+    Index("outbox_by_experiment", "experiment"),
+)

@@ -1,0 +1,71 @@
+"""Names and ages: the checks that plans, events and actions share. They raise `ValueError`."""
+
+import re
+import unicodedata
+from decimal import Decimal
+from typing import Any
+
+from monitor.codec import NonFinite
+
+MAX_NAME = 100
+MAX_AGE = Decimal("1e18")
+MAX_DIGITS = 40
+
+_ID = re.compile(r"\w[\w.-]{0,63}")
+
+
+def quoted(value: Any) -> str:
+    """Somebody's input, made short and harmless for a message."""
+    shown = str(value) if isinstance(value, Decimal | NonFinite) else repr(value)
+    return shown if len(shown) <= 60 else shown[:57] + "..."
+
+
+def text(value: Any, limit: int) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be text, not {quoted(value)}")
+    if len(value) > limit:
+        raise ValueError(f"must be at most {limit} characters long")
+    if any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in value):
+        raise ValueError(f"must not hold control characters, as {quoted(value)} does")
+    return unicodedata.normalize("NFC", value).strip()
+
+
+def name(value: Any) -> str:
+    """A group or a unit. 7, "7" and " 7 " are one name, or a unit could be counted twice."""
+    if not (found := text(str(value) if type(value) is int else value, MAX_NAME)):
+        raise ValueError("must not be empty")
+    return found
+
+
+def rig_name(value: Any) -> str:
+    if set(found := name(value)) & set("/+#"):
+        raise ValueError(f"must be one level of a topic, without / + or #, not {quoted(value)}")
+    return found
+
+
+def is_id(value: str) -> bool:
+    return _ID.fullmatch(value) is not None
+
+
+def experiment_id(value: Any) -> str:
+    if not is_id(found := name(value)):
+        raise ValueError(
+            f"must be up to 64 letters, digits, dots, dashes or underscores, not {quoted(value)}"
+        )
+    return found
+
+
+def number(value: Any) -> Decimal:
+    """A finite number, at least 0, as the decimal that was written."""
+    if type(value) not in (int, Decimal, NonFinite):
+        raise ValueError(f"must be a number, not {quoted(value)}")
+    found = Decimal(value)
+    if not found.is_finite():
+        raise ValueError(f"must be finite, not {quoted(value)}")
+    if found < 0:
+        raise ValueError(f"must not be negative, as {quoted(value)} is")
+    if found > MAX_AGE:
+        raise ValueError(f"must be finite and at most 1e18, not {quoted(value)}")
+    if len(found.as_tuple().digits) > MAX_DIGITS or abs(found.adjusted()) > 400:
+        raise ValueError(f"must have at most {MAX_DIGITS} digits and not be below 1e-400")
+    return found.copy_abs()  # -0 is 0

@@ -1,0 +1,175 @@
+"""Checking a database: the hash chain, then every design, evaluation and decision, recomputed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import lru_cache
+from math import isclose
+from typing import Any
+
+from sqlalchemy import Connection
+
+from engine.designs import Design, solve
+from engine.law import Law
+from engine.spec import Spec
+from monitor import codec
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.fold.experiment import Experiment
+from monitor.fold.wording import plural
+from monitor.store import queries
+from monitor.store.chain import GENESIS, Entry
+
+_APPROXIMATE = ("size", "size_error", "p_value", "spent", "spent_error", "allowed", "alpha")
+_INPUTS = ("plan", "event", "heartbeats", "action")
+
+
+@dataclass
+class Report:
+    entries: int = 0
+    experiments: int = 0
+    decisions: int = 0
+    head: str = GENESIS
+    problems: list[Json] = field(default_factory=list)
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"{self.entries:,} entries are chained, and {plural(self.decisions, 'decision')} in "
+            f"{plural(self.experiments, 'experiment')} recomputed from the events."
+        )
+
+    def add(self, entry: int | None, experiment: str | None, problem: str) -> None:
+        self.problems.append({"entry": entry, "experiment": experiment, "problem": problem})
+
+
+def verify(db: Connection) -> Report:
+    report = Report()
+    planned = _check_chain(db, report)
+    listed = {summary["id"]: summary for summary in _summaries(db, report)}
+    designs = lru_cache(maxsize=32)(solve)
+    for name in planned:
+        replay = _Replay(name, report, designs)
+        try:
+            for entry in queries.entries(db, name):
+                replay.step(entry)
+            replay.finish(db, listed.pop(name, None))
+        except (UserError, ValueError, LookupError, TypeError, AttributeError) as error:
+            report.add(replay.position, name, f"cannot be replayed: {error!r}")
+            listed.pop(name, None)
+    for name in listed:
+        report.add(None, name, "the experiment has no plan in the log")
+    report.experiments = len(planned)
+    return report
+
+
+def _summaries(db: Connection, report: Report) -> Iterator[Json]:
+    try:
+        yield from queries.summaries(db)
+    except (ValueError, TypeError) as error:
+        report.add(None, None, f"the table of experiments cannot be read: {error}")
+
+
+def _check_chain(db: Connection, report: Report) -> dict[str, None]:
+    """Gives the experiments that have a plan, in order."""
+    planned: dict[str, None] = {}
+    last = 0
+    for entry in queries.entries(db):
+        if entry.position != last + 1:
+            report.add(last + 1, None, f"entries {last + 1} to {entry.position - 1} are missing")
+        elif entry.digest(report.head) != entry.hash:
+            report.add(entry.position, entry.experiment, "the entry does not match its hash")
+        last, report.head = entry.position, entry.hash
+        report.entries += 1
+        if entry.kind == "plan" and entry.experiment:
+            planned[entry.experiment] = None
+    head = queries.read_head(db)
+    if (head.position, head.hash) != (last, report.head):
+        report.add(last, None, f"the log ends here, but its head says entry {head.position}")
+    return planned
+
+
+class _Replay:
+    """One experiment's entries, through the same fold that the daemon runs."""
+
+    def __init__(
+        self, name: str, report: Report, designs: Callable[[Spec], tuple[Design, Law]]
+    ) -> None:
+        self._name, self._report, self._designs = name, report, designs
+        self._experiment: Experiment | None = None
+        self._due: Json | None = None
+        self.position: int | None = None
+
+    def _problem(self, problem: str) -> None:
+        self._report.add(self.position, self._name, problem)
+
+    def _compare(self, what: str, stored: Json, computed: Json) -> None:
+        for key in stored.keys() & computed.keys() - {"reason"}:
+            if not _same(key, stored[key], computed[key]):
+                found, right = (codec.dumps(v)[:200] for v in (stored[key], computed[key]))
+                self._problem(f"{what} has {key} {found}, but recomputing gives {right}")
+
+    def _check_nothing_due(self) -> None:
+        if self._due:
+            self._problem(f"the events call for a decision ({self._due['verdict']}) that is absent")
+
+    def step(self, entry: Entry) -> None:
+        body, experiment = codec.loads(entry.body), self._experiment
+        if entry.kind in _INPUTS:
+            self._check_nothing_due()
+        self.position = entry.position
+        if experiment is None and entry.kind == "plan":
+            experiment = self._experiment = Experiment(body)
+        elif experiment is None or entry.kind == "refusal":
+            return
+        elif entry.kind == "decision":
+            self._report.decisions += 1
+            if self._due:
+                self._compare("the decision", body, self._due)
+            else:
+                self._problem("the events before this decision do not call for it")
+            experiment.absorb("decision", body)
+            self._due = None
+        elif entry.kind == "evaluation":
+            self._compare("the evaluation", body, experiment.evaluation())
+        else:
+            if entry.kind == "plan" and experiment.frozen:
+                self._problem("the plan was changed after a failure")
+            experiment.absorb(entry.kind, body)
+        if entry.kind == "plan":
+            self._compare(
+                "the design", body["design"], self._designs(experiment.plan.spec)[0].to_dict()
+            )
+        if entry.kind in _INPUTS:
+            self._look(experiment)
+
+    def _look(self, experiment: Experiment) -> None:
+        self._due = experiment.next_decision(lambda: self._designs(experiment.plan.spec)[1])
+
+    def finish(self, db: Connection, summary: Json | None) -> None:
+        """What readers are shown, and what is republished, must follow from the log too."""
+        experiment = self._experiment
+        assert experiment is not None
+        experiment.resume(queries.waiting_heartbeats(db, self._name))
+        self._look(experiment)
+        self._check_nothing_due()
+        self.position = None
+        if summary is None:
+            self._problem("the experiment is missing from the table of experiments")
+        elif summary["decision"] != experiment.decision:
+            self._problem("the decision in the table of experiments is not the one in the log")
+        else:
+            shown = {"state": experiment.state, "failures": experiment.tally("failure")}
+            self._compare("the status", summary, shown)
+
+
+def _same(key: str, stored: Any, computed: Any) -> bool:
+    """Floating-point results may differ in their last digits from one machine to another."""
+    if isinstance(stored, dict) and isinstance(computed, dict):
+        return all(_same(k, stored.get(k), computed[k]) for k in computed)
+    if isinstance(stored, list) and isinstance(computed, list):
+        pairs = zip(stored, computed, strict=False)
+        return len(stored) == len(computed) and all(_same(key, a, b) for a, b in pairs)
+    if key in _APPROXIMATE and isinstance(stored, Decimal) and isinstance(computed, float):
+        return isclose(stored, computed, rel_tol=1e-8, abs_tol=1e-12)
+    return bool(stored == computed)
