@@ -59,6 +59,8 @@ def verify(db: Connection) -> Report:
             listed.pop(name, None)
     for name in listed:
         report.add(None, name, "the experiment has no plan in the log")
+    for position, name in queries.forged_parcels(db):
+        report.add(position, name, "the decision in the outbox is not the one in the log")
     report.experiments = len(planned)
     return report
 

@@ -143,7 +143,6 @@ class Writer:
         return True
 
     def _finish(self, batch: Sequence[_Job], recorder: Recorder, results: Sequence[Any]) -> None:
-        self._on_commit(recorder)
         for job, result in zip(batch, results, strict=True):
             self._jobs.popleft()
             if job.answer.cancelled():
@@ -152,4 +151,5 @@ class Writer:
                 job.answer.set_exception(result)
             else:
                 job.answer.set_result(result)
+        self._on_commit(recorder)
         self._room.set()

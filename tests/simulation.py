@@ -93,7 +93,9 @@ def draw_lab(rng, statistic, requests, sides=1, hazard=1, reading=None):
     for rig in rigs:
         messages = _report(rng, {unit: lives[unit] for unit in held[rig]}, reading, clock)
         streams[rig] = _number(rng, messages, numbered, may_reboot=reading in READINGS[:2])
-    return Lab(plan, reading, numbered, lives, homes, streams, enumerated(statistic, request, sides))
+    return Lab(
+        plan, reading, numbered, lives, homes, streams, enumerated(statistic, request, sides)
+    )
 
 
 def _report(rng, lives, reading, clock):

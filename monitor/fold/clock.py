@@ -156,7 +156,8 @@ class Clock:
             runs.append(_Run([_span(mark)], mark.age))
             return "ahead"
         latest = runs[-1]
-        follows = mark.seq == latest.spans[-1].last.seq + 1 and mark.age >= latest.start
+        last = latest.spans[-1].last
+        follows = mark.seq == last.seq + 1 and mark.age >= last.age
         if not (news or follows) and (
             mark.age < self._forgotten or any(run.has_seen(mark) for run in runs)
         ):

@@ -115,10 +115,10 @@ class Ledger:
         name, rig = record.rig, self.rigs[record.rig]
         taken = [self._take(name, rig, place, event, effect) for event in record.events]
         believed = [t.event.age for t in taken if t.event]
-        if believed:
-            rig.age = max(*believed, rig.age or Decimal(0))
-            if place == SOLE_RIG:
-                self.sole_rig = name
+        if believed and (rig.age is None or max(believed) > rig.age):
+            rig.age, effect.changed = max(believed), True
+        if believed and place == SOLE_RIG:
+            self.sole_rig = name
         if place is None:
             effect.incidents.append(Alert("stray_rig", name, wording.stray(name, self.sole_rig)))
 
@@ -146,7 +146,7 @@ class Ledger:
             return _Taken(sent.seq, None)
 
         on_rig_clock, heartbeat = self._plan.clock == "rig", event.type == "alive"
-        news = heartbeat and on_rig_clock and (rig.age is None or event.age > rig.age)
+        news = heartbeat and (rig.age is None or event.age > rig.age)
         fate: Fate = "counted"
         vouched = START if place is None else self.floor(place)
         if place is None:

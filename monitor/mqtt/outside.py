@@ -35,12 +35,14 @@ class OutsideBroker:
         backoff = Backoff()
         while True:
             began = time.monotonic()
+            # A new client each time: a reused one keeps messages that it cannot acknowledge.
+            session = Session(self._url, self._client_id)
             try:
-                await self._connect()
+                await self._connect(session)
             except* (aiomqtt.MqttError, OSError) as errors:
                 if self.trouble is None:
                     self._writer.submit(lambda recorder: recorder.note("broker lost"))
-                self.trouble = str(errors.exceptions[0])
+                self.trouble = "; ".join(filter(None, [str(errors.exceptions[0]), session.refusal]))
             if time.monotonic() - began > _STEADY:
                 backoff.reset()
             delay = backoff.next()
@@ -49,9 +51,7 @@ class OutsideBroker:
             )
             await asyncio.sleep(delay)
 
-    async def _connect(self) -> None:
-        # A new client each time: a reused one keeps messages that can no longer be acknowledged.
-        session = Session(self._url, self._client_id)
+    async def _connect(self, session: Session) -> None:
         async with session.connected():
             await session.subscribe(self._topics.events)
             self.trouble = None

@@ -58,14 +58,20 @@ class Session:
         self._in_flight: dict[int, tuple[str, asyncio.Future[str | None]]] = {}
         self._room = asyncio.Event()
         self._open = False
-        self._complained: set[str] = set()
+        self.refusal: str | None = None
+        """The latest publish that the broker refused."""
         self.resumed = False
         """Whether the broker still had this client's session, and so its backlog."""
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
+        loop = asyncio.get_running_loop()
         try:
             async with self._client:
+                # aiomqtt defers this, by which time the socket may be closed and its number reused.
+                self._paho.on_socket_register_write = lambda paho, _, sock: loop.add_writer(
+                    sock, paho.loop_write
+                )
                 self._open = True
                 try:
                     yield
@@ -125,7 +131,10 @@ class Session:
     def publish(self, topic: str, payload: str, retain: bool) -> asyncio.Future[str | None]:
         answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
         self._queued.append((topic, payload, retain, answer))
-        self._pump()
+        # Not at once, so that the batch's acknowledgements go first. Some brokers hang up on a
+        # refused publish, and would deliver the same batch for ever.
+        if len(self._queued) == 1:
+            answer.get_loop().call_soon(self._pump)
         return answer
 
     async def room(self) -> None:
@@ -141,10 +150,11 @@ class Session:
 
     def _on_publish(self, client: Any, data: Any, mid: int, code: ReasonCode, _: Any) -> None:
         topic, answer = self._in_flight.pop(mid)
-        if code.is_failure and topic not in self._complained:
-            self._complained.add(topic)
-            log.error("the broker refused a publish", topic=topic, cause=str(code))
-        _resolve(answer, f"{code} on {topic}" if code.is_failure else None)
+        refusal = f"{code} on {topic}" if code.is_failure else None
+        if refusal and not self.refusal:
+            log.error("the broker refused a publish; check its ACL", cause=refusal)
+        self.refusal = refusal or self.refusal
+        _resolve(answer, refusal)
         # paho holds a lock during this callback that publishing needs.
         answer.get_loop().call_soon(self._pump)
 

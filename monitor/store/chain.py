@@ -20,8 +20,8 @@ class Entry(NamedTuple):
 
     def digest(self, previous: str) -> str:
         """No field can hold a line break, so joining by one is unambiguous."""
-        fields = [previous, str(self.position), self.at, self.experiment or "", self.kind]
-        return sha256("\n".join([*fields, self.actor, self.body]).encode()).hexdigest()
+        fields = previous, self.position, self.at, self.experiment or "", self.kind, self.actor
+        return sha256("\n".join(map(str, (*fields, self.body))).encode()).hexdigest()
 
     def to_dict(self) -> Json:
         return self._asdict() | {"body": codec.loads(self.body)}

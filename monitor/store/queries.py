@@ -150,3 +150,14 @@ def parcels(db: Connection, after: int, limit: int) -> Sequence[Parcel]:
 
 def outbox_size(db: Connection) -> int:
     return db.execute(select(func.count()).select_from(outbox)).scalar_one()
+
+
+def forged_parcels(db: Connection) -> list[tuple[int, str]]:
+    """Unsent decisions that differ from the entry that they came from."""
+    entry = select(audit.c.body).where(audit.c.position == outbox.c.position).scalar_subquery()
+    query = select(outbox.c.position, outbox.c.experiment).where(
+        outbox.c.channel == "decision",
+        outbox.c.payload != "",
+        outbox.c.payload.is_distinct_from(entry),
+    )
+    return [(row.position, row.experiment) for row in db.execute(query)]

@@ -1,0 +1,87 @@
+"""The recorder on a real database, driven directly: no broker, no threads."""
+
+import json
+import time
+from decimal import Decimal
+
+from monitor import codec
+from monitor.fold.actions import parse_action
+from monitor.plan import Plan
+from monitor.receipts import Message
+from monitor.recorder import Cache, Recorder
+from monitor.store import queries
+from monitor.store.database import Database
+from monitor.store.transaction import Transaction
+from monitor.verify import verify
+from tests.simulation import solved
+
+
+def plain(value):
+    """As a client's ordinary JSON parser sees it."""
+    return json.loads(codec.dumps(value))
+
+
+def as_sent(value):
+    return json.loads(codec.dumps(value), parse_float=Decimal)
+
+
+class Harness:
+    def __init__(self, url):
+        self.url, self.database, self.cache = url, Database(url, create=True), Cache()
+        self.now = time.time()
+
+    def restart(self):
+        self.cache = Cache()
+
+    def write(self, work):
+        with self.database.writing() as db:
+            self.recorder = Recorder(Transaction(db, self.now), self.cache)
+            result = work(self.recorder)
+            self.recorder.transaction.flush()
+        self.cache.turn = self.recorder.transaction.turn
+        return result
+
+    def read(self, query, *arguments, **options):
+        with self.database.reading() as db:
+            return query(db, *arguments, **options)
+
+    def start(self, plan, replace=False):
+        plan = Plan.parse(as_sent(plan))
+        design, law = solved(plan.spec)
+        return self.write(lambda r: r.start(plan, design, law.to_bytes(), "tester", replace))
+
+    def send(self, *payloads, rig="rig", to="fluid"):
+        """Each payload is one message. Gives the last receipt."""
+        for payload in payloads:
+            data = payload if isinstance(payload, bytes) else codec.dumps(payload).encode()
+            receipt = self.write(lambda r, data=data: r.receive(Message(to, rig, data)))
+        return plain(receipt)
+
+    def act(self, action, **fields):
+        parsed = parse_action(as_sent({"action": action, "by": "tester", "reason": "why"} | fields))
+        self.write(lambda recorder: recorder.act("fluid", parsed))
+
+    def get(self, name="fluid"):
+        return plain(self.read(queries.details, name))
+
+    @property
+    def decision(self):
+        return self.get()["decision"]
+
+    @property
+    def verdict(self):
+        return self.decision and self.decision["verdict"]
+
+    @property
+    def alerts(self):
+        return sorted(alert["kind"] for alert in self.get()["alerts"])
+
+    def entries(self, *kinds):
+        return plain(self.read(lambda db: [e.to_dict() for e in queries.entries(db, None, kinds)]))
+
+    def outbox(self, channel):
+        parcels = self.read(queries.parcels, 0, 1000)
+        return [json.loads(p.payload or "null") for p in parcels if p.channel == channel]
+
+    def problems(self):
+        return self.read(verify).problems

@@ -1,0 +1,32 @@
+import asyncio
+import json
+
+from monitor.fold.experiment import Experiment
+from monitor.receipts import Message
+from monitor.writer import Writer
+from tests.samples import FLUID, plan
+
+
+def test_a_bug_that_one_message_trips_loses_nothing_and_blocks_nothing(lab, monkeypatch):
+    lab.start(plan())
+    receive = Experiment.receive
+
+    def buggy(self, rig, events):
+        reception = receive(self, rig, events)
+        return 1 / 0 if events[0].unit == "A3" else reception
+
+    async def send_all():
+        writer = Writer(lab.database, lambda recorder: None)
+        messages = [Message("fluid", "rig", json.dumps(event).encode()) for event in FLUID[:5]]
+        receipts = asyncio.gather(*map(writer.receive, messages))
+        running = asyncio.create_task(writer.run())
+        try:
+            return await receipts
+        finally:
+            running.cancel()
+
+    monkeypatch.setattr(Experiment, "receive", buggy)
+    receipts = asyncio.run(send_all())
+    assert [receipt["code"] for receipt in receipts] == [None, None, "internal_error", None, None]
+    assert json.loads(lab.entries("refusal")[0]["body"]["payload"]) == FLUID[2]
+    assert (lab.get()["failures"]["old"], lab.decision, lab.alerts) == (4, None, ["refused"])

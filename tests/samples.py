@@ -1,0 +1,41 @@
+"""Plans and events that many tests use."""
+
+from tests.reference import FLUID_BASELINE, FLUID_CANDIDATE
+
+OVENS = {"oven-1": {"old": 5, "new": 5}, "oven-2": {"old": 5, "new": 5}}
+
+
+def plan(name="fluid", test=(), **changes):
+    """Rejects if five old units fail before the first new one (Table 12 of the paper)."""
+    usual = {"statistic": "wilcoxon-min", "r": 6, "alpha": 0.05, "spending": "extremes"}
+    return {
+        "id": name,
+        "age_unit": "h",
+        "baseline": "old",
+        "groups": {"old": 10, "new": 10},
+        "test": usual | dict(test),
+    } | changes
+
+
+def about(kind, unit, age, **more):
+    """Units called A1, A2 ... are old, and the others new."""
+    group = "old" if unit.startswith("A") else "new"
+    return {"type": kind, "group": group, "unit": unit, "age": age} | more
+
+
+def failure(unit, age, **more):
+    return about("failure", unit, age, **more)
+
+
+def alive(age, **more):
+    return {"type": "alive", "age": age} | more
+
+
+FLUID = sorted(
+    (
+        failure(f"{letter}{number}", float(age))
+        for letter, ages in (("A", FLUID_BASELINE), ("B", FLUID_CANDIDATE))
+        for number, age in enumerate(ages, 1)
+    ),
+    key=lambda event: event["age"],
+)

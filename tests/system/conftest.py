@@ -1,0 +1,49 @@
+from contextlib import ExitStack
+
+import pytest
+
+from tests.servers import Daemon, Mosquitto, Peer
+
+
+@pytest.fixture
+def cleanup():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def mosquitto(tmp_path, cleanup):
+    """Not started."""
+    server = Mosquitto(tmp_path)
+    cleanup.callback(server.stop)
+    return server
+
+
+@pytest.fixture
+def make_daemon(tmp_path, cleanup):
+    def make(mosquitto=None, db=None):
+        daemon = Daemon(tmp_path, mosquitto, db)
+        cleanup.callback(daemon.kill)
+        cleanup.callback(daemon.http.close)
+        return daemon
+
+    return make
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def daemon(request, make_daemon):
+    """Ready, on either broker. A test can ask for "embedded+postgres" and the like."""
+    broker, _, database = request.param.partition("+")
+    outside = request.getfixturevalue("mosquitto").start() if broker == "mosquitto" else None
+    db = request.getfixturevalue("postgres").new_database() if database else None
+    return make_daemon(outside, db).start()
+
+
+@pytest.fixture
+def connect(cleanup):
+    def connect(port, *filters, **options):
+        peer = Peer(port, *filters, **options)
+        cleanup.callback(peer.close)
+        return peer
+
+    return connect

@@ -1,0 +1,160 @@
+"""Nothing that was acknowledged is lost, and no decision changes."""
+
+import random
+import signal
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests import reference
+from tests.samples import FLUID, failure, plan
+from tests.servers import until
+from tests.system.test_mqtt import DECISION, EVENTS, RECEIPTS, STATUS
+
+
+def stored(daemon):
+    entries = daemon.http.get("/api/audit").json()
+    events = (entry for entry in entries if entry["kind"] == "event")
+    return [(e["experiment"], event["unit"]) for e in events for event in e["body"]["events"]]
+
+
+@pytest.mark.parametrize("daemon", ["embedded", "mosquitto", "mosquitto+postgres"], indirect=True)
+def test_kill_9_in_mid_stream(daemon, connect):
+    """No message is sent again once the broker has acknowledged it."""
+    rng, oracle = (
+        random.Random(1),
+        reference.Enumerated("wilcoxon-min", 10, 10, 6, "0.05", "extremes"),
+    )
+    orders = {}
+    for k in range(60):
+        lives = [(rng.expovariate(3), "x") for _ in range(10)]
+        lives += [(rng.expovariate(1), "y") for _ in range(10)]
+        orders[f"e{k}"] = "".join(group for _, group in sorted(lives))
+        daemon.create(plan(f"e{k}"))
+    unsent = [
+        (name, failure(f"{'A' if order[k] == 'x' else 'B'}{k}", k + 1, seq=k + 1))
+        for k in range(20)
+        for name, order in orders.items()
+    ]
+    everything = sorted((name, event["unit"]) for name, event in unsent)
+    decisions = []
+
+    for how in (signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, None):
+        rig = connect(daemon.mqtt_port, "precede/+/decision", "precede/+/receipts/rig")
+        burst, unsent = (unsent[:300], unsent[300:]) if how else (unsent, [])
+        mids = [rig.publish(f"precede/{name}/events/rig", event) for name, event in burst]
+        if how:
+            wanted = len(rig.messages) + rng.randrange(20, 150)
+            until(lambda rig=rig, wanted=wanted: len(rig.messages) >= wanted)
+            assert daemon.stop(how) == (0 if how == signal.SIGTERM else -how)
+        else:
+            until(lambda: sorted(stored(daemon)) == everything, "every event, once each")
+        if daemon.mosquitto:
+            until(lambda rig=rig, mids=mids: all(map(rig.is_acknowledged, mids)))
+        rig.close()
+        decisions += [d for name in orders for d in rig.heard(f"precede/{name}/decision")]
+        unsent[:0] = [m for m, mid in zip(burst, mids, strict=True) if not rig.is_acknowledged(mid)]
+        if how:
+            daemon.start()
+
+    watcher = connect(daemon.mqtt_port, "precede/+/decision")
+    for name, order in orders.items():
+        final = watcher.hear(f"precede/{name}/decision")
+        stage = oracle.stopping_time(reference.placements(order))
+        assert (final["verdict"], final["revision"]) == ("reject" if stage else "not_rejected", 1)
+        assert final["stage"] == stage or not stage
+        assert all(d == final for d in decisions if d["experiment"] == name)
+    assert daemon.verify()["decisions"] == len(orders)
+
+
+def lock_database(daemon):
+    connection = sqlite3.connect(daemon.folder / "precede.db", isolation_level=None, timeout=30)
+    connection.execute("BEGIN IMMEDIATE")
+    return closing(connection)
+
+
+def test_nothing_is_acknowledged_before_its_commit(daemon, connect):
+    daemon.create(plan())
+    rig = connect(daemon.mqtt_port, RECEIPTS, DECISION)
+    with lock_database(daemon):
+        mid = rig.publish(EVENTS, FLUID[:5])
+        until(lambda: "locked" in daemon.http.get("/readyz").json()["database"])
+        assert daemon.http.get("/readyz").status_code == 503
+        assert (rig.messages, rig.is_acknowledged(mid)) == ([], bool(daemon.mosquitto))
+        if daemon.mosquitto:  # it has the message, and must still have it after this
+            daemon.kill()
+    if daemon.mosquitto:
+        daemon.start()
+    assert (rig.hear(RECEIPTS)["status"], rig.hear(DECISION)["verdict"]) == ("stored", "reject")
+    until(lambda: rig.is_acknowledged(mid))
+
+
+def test_retained_messages_come_back_after_a_restart_of_everything(daemon, connect):
+    daemon.create(plan())
+    rig = connect(daemon.mqtt_port, DECISION)
+    rig.send(EVENTS, FLUID[:5])
+    decision = rig.hear(DECISION)
+    rig.close()
+    daemon.kill()
+    if daemon.mosquitto:
+        daemon.mosquitto.kill()
+        daemon.mosquitto.start()
+    daemon.start()
+    watcher = connect(daemon.mqtt_port, DECISION, STATUS)
+    assert (watcher.hear(DECISION), watcher.hear(STATUS)["failures"]["old"]) == (decision, 5)
+
+
+def test_it_waits_for_the_broker_and_reconnects(mosquitto, make_daemon, connect):
+    daemon = make_daemon(mosquitto).start(ready=False)
+    until(lambda: "refused" in daemon.http.get("/readyz").json()["broker"])
+    mosquitto.start()
+    daemon.create(plan())
+    mosquitto.kill()
+    until(lambda: daemon.http.get("/readyz").status_code == 503)
+    assert 'precede_up{part="broker"} 0.0' in daemon.http.get("/metrics").text
+
+    assert daemon.http.post("/api/experiments/fluid/events/rig", json=FLUID[:5]).is_success
+    assert "precede_outbox_messages 1.0" in daemon.http.get("/metrics").text
+    mosquitto.start()
+    daemon.wait_until_ready()
+    rig = connect(mosquitto.port, DECISION, RECEIPTS)
+    assert rig.hear(DECISION)["verdict"] == "reject"
+    rig.send(EVENTS, FLUID[5])
+    assert rig.hear(RECEIPTS)["status"] == "stored"
+
+
+def test_sigterm_without_a_broker(mosquitto, make_daemon):
+    daemon = make_daemon(mosquitto).start(ready=False)
+    assert daemon.http.get("/healthz").is_success
+    assert daemon.stop() == 0
+
+
+@pytest.mark.parametrize("queue", [0, 1000])  # with 0, Mosquitto 2.0.11 also hangs up
+def test_a_refused_decision_stays_in_the_outbox(mosquitto, make_daemon, connect, queue):
+    allowed = "topic read precede/#\ntopic write precede/+/events/#\ntopic write precede/+/status\n"
+    daemon = make_daemon(mosquitto.start(acl=allowed, queue=queue)).start()
+    daemon.create(plan())
+    rig = connect(mosquitto.port, DECISION)
+    rig.send(EVENTS, FLUID[:5])
+    until(lambda: f"Not authorized on {DECISION}" in daemon.http.get("/readyz").text)
+    assert "precede_outbox_messages 1.0" in daemon.http.get("/metrics").text
+    (mosquitto.folder / "acl").write_text("topic readwrite precede/#\n")
+    mosquitto.process.send_signal(signal.SIGHUP)
+    assert rig.hear(DECISION)["verdict"] == "reject"
+    daemon.wait_until_ready()
+
+
+@pytest.mark.parametrize("daemon", ["embedded+postgres"], indirect=True)
+def test_it_outlasts_a_restart_of_postgres(daemon, postgres, connect):
+    daemon.create(plan())
+    rig = connect(daemon.mqtt_port, DECISION)
+    postgres.stop()
+    try:
+        mid = rig.publish(EVENTS, FLUID[:5])
+        until(lambda: "cannot commit" in daemon.log.read_text())
+        assert not rig.is_acknowledged(mid)
+        assert daemon.http.get("/api/experiments").status_code == 503
+    finally:
+        postgres.start()
+    assert rig.hear(DECISION)["verdict"] == "reject"

@@ -1,0 +1,46 @@
+"""Installed away from the checkout, with only the dependencies that the project declares."""
+
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from tests.servers import ROOT, environment, program
+
+
+def call(*command, cwd):
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=environment())
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.mark.timeout(480)
+def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
+    source, scripts, git = tmp_path / "source", tmp_path / "env/bin", program("git")
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "dist", "*.db*")
+    )
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in (["init"], ["add", "."], [*identity, "commit", "--no-gpg-sign", "-m", "test"]):
+        call(git, *step, cwd=source)
+    call(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=source)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as contents:
+        folders = {name.split("/")[0] for name in contents.namelist() if ".dist-info" not in name}
+    assert folders == {"engine", "monitor"}
+
+    call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+    for package in (wheel, f"git+{source.as_uri()}"):
+        call(scripts / "pip", "install", "--no-compile", package, cwd=tmp_path)
+        free = ["--http", "127.0.0.1:0", "--listen", "127.0.0.1:0"]
+        told = json.loads(
+            call(scripts / "precede", "demo", "--exit", "--json", *free, cwd=tmp_path)
+        )
+        assert [(d["verdict"], d["age"]) for d in told["decisions"]] == [
+            ("reject", 1.08),
+            ("reject", 412),
+        ]
+        call(scripts / "pip", "uninstall", "--yes", "precede", cwd=tmp_path)
