@@ -17,8 +17,12 @@ from engine.spec import Spec
 
 Solution = tuple[Design, bytes]
 
-_SMALL = 100_000
 _CACHED = 32
+
+
+def _is_small(spec: Spec) -> bool:
+    """Done in milliseconds. A tiny alpha could mean a long search for sizes that can reject."""
+    return spec.r <= 12 and (spec.n1 + spec.n2) ** 2 * spec.r <= 100_000 and spec.alpha * 100 >= 1
 
 
 def _attempt(spec: Spec) -> Solution | DesignError:
@@ -38,7 +42,7 @@ class Designer:
         """The design and its packed null law. Raises `DesignError`."""
         spec.check_limits()
         found = self._known.get(spec)
-        if found is None and spec.r <= 12 and (spec.n1 + spec.n2) ** 2 * spec.r <= _SMALL:
+        if found is None and _is_small(spec):
             found = await asyncio.to_thread(_attempt, spec)
         if found is None:
             async with self._worker:

@@ -1,8 +1,10 @@
 """Reading the plan and settings files that people save, in whatever way their editor saves them."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,13 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+# A plan is frozen for good, so a code page is assumed only for the odd accent or degree sign:
+# not with bytes that Windows-1252 lacks, words of high bytes, or pieces of UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])"
+    rb"|[\xc2-\xdf][\x80-\xbf]|[\x82-\x8f][\x40-\xff]"
+)
 
 
 def read_table(path: Path, warn: Callable[[str], None]) -> Any:
@@ -28,28 +37,35 @@ def read_table(path: Path, warn: Callable[[str], None]) -> Any:
         raise UserError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_PLAN_BYTES:
         raise UserError(f"is larger than the limit of {MAX_PLAN_BYTES:,} bytes")
-    text = _decode(data, warn).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    is_json = text.lstrip().startswith("{")
-    try:
-        return codec.parse(text.encode()) if is_json else tomllib.loads(text, parse_float=Decimal)
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        raise UserError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
-
-
-def _decode(data: bytes, warn: Callable[[str], None]) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        return data.decode(encoding)
+        return _parse(data.decode(encoding))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    try:
-        if encoding == "utf-8-sig":
-            text = data.decode("cp1252")
-            shown = text.split("\n")[line - 1].strip()[:80]
-            warn(f"is not UTF-8, so it was read as Windows-1252. Check line {line}: {shown!r}")
-            return text
-    except UnicodeDecodeError:
-        pass
-    raise UserError(f"has an unknown encoding at line {line}: save it as UTF-8")
+    with suppress(UserError):
+        if "\ufffd" not in repr(table := _parse(data.decode(encoding, "replace"))):
+            return table  # only comments were affected
+    if encoding != "utf-8-sig" or _NOT_WESTERN.search(data):
+        raise UserError(f"has an unknown encoding at line {line}: save it as UTF-8")
+    warn(f"is not UTF-8, so it was read as Windows-1252: check the text at line {line}")
+    return _parse(data.decode("cp1252"))
+
+
+def _parse(text: str) -> Any:
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = _FENCE.sub("", text)
+    is_json = text.lstrip().startswith("{")
+    # Text pasted from a page has no-break spaces. They are mended only if they are in the way.
+    for attempt in (text, text.replace("\xa0", " ")):
+        try:
+            if is_json:
+                return codec.parse(attempt.encode())
+            return tomllib.loads(attempt, parse_float=Decimal)
+        except (ValueError, ArithmeticError, RecursionError) as error:
+            fault = str(error)
+    lines = text.split("\n")
+    if (at := re.search(r"line (\d+)", fault)) and int(at[1]) <= len(lines):
+        fault += f": {lines[int(at[1]) - 1].strip()[:80]!r}"
+    raise UserError(f"is not valid {'JSON' if is_json else 'TOML'}: {fault}")

@@ -1,17 +1,34 @@
 """The base of everything that people write (plans, actions, settings), with plain errors."""
 
+import re
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
 
 from monitor import values
 from monitor.errors import UserError
 
+
+def unquoted(given: Any) -> Any:
+    """A number that a person put in quotes, as a number."""
+    if isinstance(given, str) and re.fullmatch(r"\d{1,30}(\.\d{1,30})?", given, re.ASCII):
+        return Decimal(given) if "." in given else int(given)
+    return given
+
+
 Name = Annotated[str, PlainValidator(values.name)]
 RigName = Annotated[str, PlainValidator(values.rig_name)]
-Number = Annotated[Decimal, PlainValidator(values.number)]
+Number = Annotated[Decimal, PlainValidator(lambda given: values.number(unquoted(given)))]
+Whole = Annotated[int, BeforeValidator(unquoted)]
 
 
 class Model(BaseModel):

@@ -11,7 +11,7 @@ from engine.spec import MAX_UNITS, Spec
 from engine.verdict import Rules
 from monitor import values
 from monitor.codec import Json
-from monitor.models import Model, Name, Number, RigName
+from monitor.models import Model, Name, Number, RigName, Whole, unquoted
 
 MAX_PLAN_BYTES = 1 << 20
 MAX_RIGS = 100
@@ -21,7 +21,7 @@ SOLE_RIG = ""
 
 
 def _units(given: Any) -> int | list[str]:
-    count = len(given) if isinstance(given, list) else given
+    count = len(given) if isinstance(given, list) else unquoted(given)
     if type(count) is not int or count < 0:
         raise ValueError(
             f"must be a number of units or a list of their names, not {values.quoted(given)}"
@@ -46,7 +46,7 @@ def _no_repeats(names: list[str], complaint: str) -> None:
 
 def _spending(given: Any) -> str | list[Decimal]:
     if isinstance(given, list):
-        return [values.number(share) for share in given]
+        return [values.number(unquoted(share)) for share in given]
     return values.text(given, values.MAX_NAME)
 
 
@@ -59,12 +59,12 @@ def count(units: int | list[str]) -> int:
 
 class Test(Model):
     statistic: str
-    r: int
+    r: Whole
     alpha: Number
     spending: Annotated[str | list[Decimal], PlainValidator(_spending)] = "best"
     ties: Literal["conservative", "baseline-first"] = "conservative"
     decide: Literal["anticipative", "y-failure"] = "anticipative"
-    sides: int = 1
+    sides: Whole = 1
 
 
 class Plan(Model):

@@ -195,7 +195,7 @@ class Recorder:
         for silent in queries.silent_rigs(self.transaction.db, now, listening_since, patience):
             self.transaction.watch(silent["experiment"], [silent["rig"]], False)
             experiment = self._find(silent["experiment"])
-            if experiment and experiment.state == "running":
+            if experiment and experiment.listens_to(silent["rig"]):
                 alert = Alert(
                     "silent", silent["rig"], wording.silent(silent["rig"], silent["patience"])
                 )

@@ -1,5 +1,6 @@
 """People's actions. Each needs a reason, goes into the audit log, and keeps the original."""
 
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Annotated, Any
@@ -31,22 +32,31 @@ Rig = Annotated[str | None, typer.Option(help="The rig, if that is not clear.")]
 Group = Annotated[str | None, typer.Option(help="The unit's group.")]
 Unit = Annotated[str | None, typer.Option(help="The unit. Leave it out for a heartbeat.")]
 StoredAge = Annotated[Decimal | None, _age("The stored age, if several events match.")]
+StoredType = Annotated[str | None, typer.Option("--type", help="The stored type, likewise.")]
+StoredAfter = Annotated[Decimal | None, _age("The stored `after`, likewise.")]
 
 
 def _given(**fields: Any) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if value is not None}
 
 
-def _act(
+def _actor(
+    action: str,
     experiment: str,
+    reason: str,
     by: str | None,
     url: str | None,
     config: Path | None,
     as_json: bool,
-    **body: Any,
-) -> None:
+) -> Callable[..., None]:
+    """Takes what every action has, and gives a function that takes this one's own fields."""
     client, path = Client.configured(config, url), f"{experiment_path(experiment)}/actions"
-    (print_json if as_json else print_experiment)(client.call(path, _given(by=person(by), **body)))
+
+    def act(**fields: Any) -> None:
+        body = _given(action=action, by=person(by), reason=reason, **fields)
+        (print_json if as_json else print_experiment)(client.call(path, body))
+
+    return act
 
 
 def enter(
@@ -68,18 +78,8 @@ def enter(
 ) -> None:
     """Enter a failure, or another event, by hand."""
     event = _given(type=kind, group=group, unit=unit, age=age, after=after)
-    _act(
-        experiment,
-        by,
-        url,
-        config,
-        as_json,
-        action="enter",
-        reason=reason,
-        event=event,
-        rig=rig,
-        vouch=vouch,
-    )
+    act = _actor("enter", experiment, reason, by, url, config, as_json)
+    act(event=event, rig=rig, vouch=vouch)
 
 
 def correct(
@@ -88,6 +88,8 @@ def correct(
     group: Group = None,
     unit: Unit = None,
     age: StoredAge = None,
+    kind: StoredType = None,
+    after: StoredAfter = None,
     rig: Rig = None,
     to_age: Annotated[Decimal | None, _age("The right age.")] = None,
     to_after: Annotated[Decimal | None, _age("When it was really last seen working.")] = None,
@@ -102,20 +104,8 @@ def correct(
     """Correct a stored event."""
     if not (to := _given(age=to_age, after=to_after, unit=to_unit, group=to_group, type=to_type)):
         raise UserError("say what is right, with --to-age or another of the --to- options")
-    _act(
-        experiment,
-        by,
-        url,
-        config,
-        as_json,
-        action="correct",
-        reason=reason,
-        group=group,
-        unit=unit,
-        age=age,
-        rig=rig,
-        to=to,
-    )
+    act = _actor("correct", experiment, reason, by, url, config, as_json)
+    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig, to=to)
 
 
 def void(
@@ -124,6 +114,8 @@ def void(
     group: Group = None,
     unit: Unit = None,
     age: StoredAge = None,
+    kind: StoredType = None,
+    after: StoredAfter = None,
     rig: Rig = None,
     by: By = None,
     url: Url = None,
@@ -131,19 +123,8 @@ def void(
     as_json: AsJson = False,
 ) -> None:
     """Make a stored event count for nothing."""
-    _act(
-        experiment,
-        by,
-        url,
-        config,
-        as_json,
-        action="void",
-        reason=reason,
-        group=group,
-        unit=unit,
-        age=age,
-        rig=rig,
-    )
+    act = _actor("void", experiment, reason, by, url, config, as_json)
+    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig)
 
 
 def resolve(
@@ -152,6 +133,8 @@ def resolve(
     age: Annotated[Decimal, _age("The age of the event that is right.")],
     reason: Reason,
     group: Group = None,
+    kind: StoredType = None,
+    after: StoredAfter = None,
     rig: Rig = None,
     by: By = None,
     url: Url = None,
@@ -159,19 +142,8 @@ def resolve(
     as_json: AsJson = False,
 ) -> None:
     """Resolve a conflict: keep one of a unit's events, and void the others."""
-    _act(
-        experiment,
-        by,
-        url,
-        config,
-        as_json,
-        action="resolve",
-        reason=reason,
-        group=group,
-        unit=unit,
-        age=age,
-        rig=rig,
-    )
+    act = _actor("resolve", experiment, reason, by, url, config, as_json)
+    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig)
 
 
 def waive(
@@ -184,7 +156,8 @@ def waive(
     as_json: AsJson = False,
 ) -> None:
     """Close a rig's gaps in seq, once you know that no failure is missing."""
-    _act(experiment, by, url, config, as_json, action="waive", reason=reason, rig=rig)
+    act = _actor("waive", experiment, reason, by, url, config, as_json)
+    act(rig=rig)
 
 
 def acknowledge(
@@ -198,17 +171,8 @@ def acknowledge(
     as_json: AsJson = False,
 ) -> None:
     """Clear alerts that you have looked into."""
-    _act(
-        experiment,
-        by,
-        url,
-        config,
-        as_json,
-        action="acknowledge",
-        reason=reason,
-        kind=kind,
-        rig=rig,
-    )
+    act = _actor("acknowledge", experiment, reason, by, url, config, as_json)
+    act(kind=kind, rig=rig)
 
 
 def abort(
@@ -220,7 +184,7 @@ def abort(
     as_json: AsJson = False,
 ) -> None:
     """Stop an experiment for good, as inconclusive."""
-    _act(experiment, by, url, config, as_json, action="abort", reason=reason)
+    _actor("abort", experiment, reason, by, url, config, as_json)()
 
 
 def archive(
@@ -232,7 +196,7 @@ def archive(
     as_json: AsJson = False,
 ) -> None:
     """Close a stopped experiment: it is no longer listed or retained, and cannot change."""
-    _act(experiment, by, url, config, as_json, action="archive", reason=reason)
+    _actor("archive", experiment, reason, by, url, config, as_json)()
 
 
 COMMANDS = [enter, correct, void, resolve, waive, acknowledge, abort, archive]

@@ -89,12 +89,15 @@ class Enter(Action):
 
 
 class _Amendment(Action):
-    """Picks out an event by any of its rig, group, unit and age. With no unit, a heartbeat."""
+    """Picks out an event by its rig and any of its fields. With no unit, a heartbeat."""
 
     rig: RigName | None = None
     group: Name | None = None
     unit: Name | None = None
     age: Number | None = None
+    type: Name | None = None
+    after: Number | None = None
+    """Equal to the age for a failure that has none."""
 
     def _claims(self, experiment: Experiment) -> dict[Claim, set[Claim]]:
         """Every stored event as it now stands, with the originals behind it."""
@@ -115,17 +118,17 @@ class _Amendment(Action):
             and self.group in (None, event.group)
             and self.rig in (None, rig)
             and self.age in (None, event.age)
+            and self.type in (None, event.type)
+            and self.after in (None, event.age if event.after is None else event.after)
         ]
         found = [claim for claim in found if claim[1].type != "alive"] or found
         if not found:
-            raise ClashError("no stored event matches that rig, group, unit and age")
+            raise ClashError("no stored event matches")
         if len(found) > 1:
             shown = (
                 f"{wording.event(experiment.plan, e)} on {wording.rig(r)}" for r, e in found[-5:]
             )
-            raise ClashError(
-                f"{len(found)} events match, so give the age, group or rig too: {'; '.join(shown)}"
-            )
+            raise ClashError(f"{len(found)} events match, so say more of which: {'; '.join(shown)}")
         return found[0]
 
     def _amend(

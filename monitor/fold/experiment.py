@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from engine.designs import Design
 from engine.law import Law
+from engine.lives import NEVER
 from engine.outlook import progress
 from engine.verdict import Evidence, Finding, Outcome
 from monitor.codec import Json
@@ -180,6 +181,13 @@ class Experiment:
             e.type == "failure" for e in chain(sent, filter(None, self.amendments.values()))
         )
 
+    def listens_to(self, rig: str) -> bool:
+        """Whether the test is running and has running units on this rig."""
+        place, groups = self.ledger.place(rig), self.ledger.units.lives.values()
+        if self.state != "running" or place is None:
+            return False
+        return any(lives.running_before(place, NEVER) for lives in groups)
+
     def tally(self, event_type: str) -> dict[str, int]:
         return {group: self.ledger.units.ended[event_type, group] for group in self.plan.groups}
 
@@ -255,7 +263,7 @@ class Experiment:
             for key, alert in self.alerts.items()
             if self.archived
             or (alert.kind in ("gap", "conflict") and key not in current)
-            or (alert.kind == "silent" and self.published)
+            or (alert.kind == "silent" and not self.listens_to(alert.rig))
         ]
         for alert in incidents:
             current.setdefault(alert.key, alert)

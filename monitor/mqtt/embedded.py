@@ -47,6 +47,10 @@ class _Broker(Broker):
         await self._cleanup_session(session.client_id or "")
         if self._topics.is_ours(session.will_topic or ""):
             session.will_flag = False
+        # amqtt never hangs up on a dead client, whose unsent messages then pile up.
+        session.keep_alive += (session.keep_alive + 1) // 2
+        assert isinstance(reader, BoundedReader)
+        handler.handle_read_timeout = reader.hang_up  # type: ignore[method-assign]
         acknowledge = handler.handle_publish
 
         async def after(stored: Awaitable[Any] | None, packet: PublishPacket) -> None:
@@ -119,7 +123,7 @@ class EmbeddedBroker:
     async def _serve(self, reader: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
         self._clients.add(client)
         try:
-            bounded = BoundedReader(reader, self._writer.room)
+            bounded = BoundedReader(reader, self._writer.room, client.transport.abort)
             await self._broker.external_connected(bounded, StreamWriterAdapter(client), "default")
         except Exception as error:  # whatever a client sends, only its own connection ends
             log.debug("client dropped", cause=repr(error))

@@ -16,8 +16,13 @@ class BoundedReader(ReaderAdapter):
     amqtt would otherwise buffer the 256 MiB that MQTT allows, and read on while the disk is full.
     """
 
-    def __init__(self, stream: asyncio.StreamReader, room: Callable[[], Awaitable[None]]) -> None:
-        self._stream, self._room = stream, room
+    def __init__(
+        self,
+        stream: asyncio.StreamReader,
+        room: Callable[[], Awaitable[None]],
+        hang_up: Callable[[], None],
+    ) -> None:
+        self._stream, self._room, self.hang_up = stream, room, hang_up
         self._packet = BytesIO()
         self._left = 0
         self._next: asyncio.Task[bytes] | None = None

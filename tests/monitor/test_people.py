@@ -21,18 +21,14 @@ def test_a_conflict_that_cannot_matter_does_not_hold_the_verdict(four):
     assert (four.verdict, four.get()["failures"]["old"], four.alerts) == ("reject", 5, ["conflict"])
 
 
-@pytest.mark.parametrize(("kept", "verdict"), [(0.49, "reject"), (9.9, None)])
-def test_a_conflict_that_matters_waits_for_a_person(four, kept, verdict):
+@pytest.mark.parametrize(("kept", "age"), [(0.49, 1.08), (9.9, 9.9)])
+def test_a_conflict_that_matters_waits_for_a_person(four, kept, age):
     four.send(failure("A1", 9.9), FLUID[4])
     assert four.decision is None
     assert "resolve the conflict over A1 of old" in four.get()["waiting_for"]
     four.act("resolve", unit="A1", age=kept)
-    assert "conflict" not in four.alerts
-    assert len(four.entries("event")) == 6
-    if verdict:
-        assert (four.verdict, four.decision["age"]) == (verdict, 1.08)
-    else:
-        assert four.decision["age"] == 9.9  # the rig's word for 9.9 now stands
+    assert (four.alerts, len(four.entries("event"))) == ([], 6)
+    assert (four.verdict, four.decision["age"]) == ("reject", age)
 
 
 def test_a_conflict_alone_does_not_withdraw_a_stop(four):
@@ -40,6 +36,14 @@ def test_a_conflict_alone_does_not_withdraw_a_stop(four):
     assert (four.decision["revision"], four.alerts) == (1, ["conflict"])
     four.act("resolve", unit="A5", age=2)
     assert four.decision["action"] == "continue"
+
+
+def test_rivals_at_one_age_are_told_apart_by_their_other_fields(four):
+    four.send(about("withdrawal", "A1", 0.49), failure("A1", 0.49, after=0.1))
+    with pytest.raises(ClashError, match="3 events match"):
+        four.act("resolve", unit="A1", age=0.49)
+    four.act("resolve", unit="A1", type="failure", after=0.49)
+    assert four.entries("action")[0]["body"]["kept"] == FLUID[0]
 
 
 def test_one_name_on_two_rigs_is_a_conflict_that_holds_the_verdict(lab):

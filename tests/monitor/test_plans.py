@@ -33,7 +33,7 @@ TEXT = (ROOT / "examples/ovens.toml").read_text(encoding="utf-8")
         (plan(resolution=-1), "resolution must not be negative"),
         (plan(max_age=0), "above 0"),
         (plan(max_age=5, test={"max_age": 6}), "given twice"),
-        (plan(test={"r": "6"}), "test.r must be a valid integer"),
+        (plan(test={"r": "six"}), "test.r must be a valid integer"),
         (plan(test={"r": 11}), "more failures than the 10"),
         (plan(test={"alpha": 5}), "alpha must be between"),
         (plan(test={"sides": 3}), "sides must be 1 or 2"),
@@ -70,9 +70,9 @@ def test_a_plan_reads_the_same_however_it_was_saved(tmp_path, capsys, encoding, 
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (b'id = "a"\nalpha = 0,05', "not valid TOML.*line 2"),
+        (b'id = "a"\nalpha = 0,05', "not valid TOML.*line 2.*alpha = 0,05"),
         (b"{id: 1}", "not valid JSON"),
-        (b"\n# \x81", "unknown encoding at line 2"),
+        ('\ntitle = "Конденсаторы"'.encode("cp1251"), "unknown encoding at line 2"),
         (b"#" * 2_000_000, "larger than the limit"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
     ],
@@ -82,6 +82,21 @@ def test_an_unreadable_plan_names_the_file(tmp_path, data, cause):
     (tmp_path / "plan.toml").write_bytes(data)
     with pytest.raises(UserError, match=f"plan.toml.*{cause}"):
         read_plan(tmp_path / "plan.toml")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        f"```toml\n{TEXT}```\n".encode(),
+        TEXT.replace(" = ", "\xa0=\xa0").encode(),
+        TEXT.replace("= 8", '= "8"').replace("0.05", '"0.05"').replace("r = 4", 'r = "4"').encode(),
+        "# Конденсаторы\n".encode("cp1251") + TEXT.encode(),
+    ],
+    ids=range(4),
+)
+def test_a_pasted_or_retyped_plan_reads_the_same(tmp_path, data):
+    (tmp_path / "plan.toml").write_bytes(data)
+    assert read_plan(tmp_path / "plan.toml") == read_plan(ROOT / "examples/ovens.toml")
 
 
 def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path, monkeypatch):

@@ -154,6 +154,13 @@ def test_clients_that_are_not_mqtt_do_no_harm_and_do_not_delay_a_stop(daemon, co
     assert {line["level"] for line in daemon.logged()} == {"info"}
 
 
+@embedded_only
+def test_a_client_that_misses_its_keep_alive_is_dropped(daemon):
+    with socket.create_connection(("127.0.0.1", daemon.mqtt_port), timeout=60) as client:
+        client.sendall(b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x01\x00\x01x")  # CONNECT, 1 second
+        assert client.makefile("rb").read() == b"\x20\x02\x00\x00"  # CONNACK, then the end
+
+
 def test_a_prefix_and_a_login(mosquitto, make_daemon, connect):
     mosquitto.start(login=("lab", "s3cr@t"))
     daemon = make_daemon(mosquitto).start("--prefix", "site/7", login="lab:s3cr%40t@")
