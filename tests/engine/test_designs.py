@@ -16,6 +16,7 @@ from engine.spending import allowances
 from engine.statistics import STATISTICS
 from tests import reference
 from tests.reference import Enumerated
+from tests.servers import ROOT
 
 
 @st.composite
@@ -198,6 +199,7 @@ def test_requests_past_the_limits_are_refused(request_, cause):
         design(*request_, 0.05, "final")
 
 
-def test_the_docstring_example():
-    result = doctest.testmod(engine.designs)
-    assert (result.failed, result.attempted) == (0, 2)
+def test_the_examples_in_the_docs():
+    assert doctest.testmod(engine.designs) == (0, 2)
+    page = str(ROOT / "docs/statistics.md")
+    assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 3)
