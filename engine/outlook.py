@@ -8,7 +8,7 @@ from typing import Literal
 
 from engine.corridor import Corridor, placements, surely_before
 from engine.lives import START, Bound, Lives
-from engine.verdict import Evidence
+from engine.verdict import Evidence, SideView
 
 CLEARLY_WORSE = 0.05
 """The one-sided p-value at or below which the candidate is said to be doing worse."""
@@ -36,6 +36,8 @@ class Prospect:
     """Set if the verdict only waits for running units to be known to have outlived this age."""
     awaited_roles: tuple[Role, ...] = ()
     """The groups whose running units that applies to."""
+    candidate_failures_to_stop: int | None = None
+    """As `failures_to_stop`, for the second side of a two-sided test."""
 
 
 def progress(evidence: Evidence) -> Progress:
@@ -48,10 +50,12 @@ def progress(evidence: Evidence) -> Progress:
     return Progress(stage, placements(counts), value, side.critical[stage - 1])
 
 
-def prospect(evidence: Evidence, baseline: Lives, candidate: Lives) -> Prospect:
-    """For a test that has no verdict yet."""
+def prospect(evidence: Evidence, baseline: Lives, candidate: Lives, oldest: Decimal) -> Prospect:
+    """For a test that has no verdict yet. `oldest` is the highest age that has been reported."""
     groups = evidence.baseline, evidence.candidate
     last = max((group.failures[-1] for group in groups if group.failures), default=START)
+    if Bound(oldest) >= evidence.rules.horizon:
+        last = evidence.rules.horizon
     now = Bound(last.age, True)
     if any(group.open.before(now) for group in groups):
         caught_up = baseline.known(now), candidate.known(now)
@@ -64,17 +68,21 @@ def prospect(evidence: Evidence, baseline: Lives, candidate: Lives) -> Prospect:
             rejecting = outcome.finding.direction == "better"
             return Prospect(0 if rejecting else None, outcome.age, roles)
 
-    view = evidence.views[0]
+    better, *worse = (_failures_to_stop(view, now) for view in evidence.views)
+    return Prospect(better, candidate_failures_to_stop=worse[0] if worse else None)
+
+
+def _failures_to_stop(view: SideView, now: Bound) -> int | None:
     fewest, most = view.window.corridor
-    passed = evidence.candidate.earliest.before(now)
+    passed = view.second.earliest.before(now)
 
     def stops(more: int) -> bool:
         raised = [*fewest[:passed], *(count + more for count in fewest[passed:])]
         return view.side.must_reject(Corridor(raised, most))
 
-    possible = range(view.side.n1 - len(evidence.baseline.ended) + 1)
+    possible = range(view.side.n1 - len(view.first.ended) + 1)
     needed = bisect_left(possible, True, key=stops)
-    return Prospect(needed if needed in possible else None)
+    return needed if needed in possible else None
 
 
 def doing_worse(evidence: Evidence) -> float | None:

@@ -37,8 +37,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
     return found
 
 
+def _decimal(text: str) -> Decimal:
+    # Thousands of digits could be written back as an integer too long to read.
+    if len(text) > 1_000:
+        raise ValueError("a number has more than 1,000 digits")
+    return Decimal(text)
+
+
 _WARY_DECODER = simplejson.JSONDecoder(
-    parse_float=Decimal,
+    parse_float=_decimal,
     parse_constant=NonFinite,
     object_pairs_hook=_without_repeats,
     allow_nan=True,

@@ -18,7 +18,7 @@ from monitor.mqtt.topics import Topics
 from monitor.service import Service
 from monitor.settings import Address, Settings
 from monitor.store import queries
-from monitor.store.database import Database
+from monitor.store.database import Database, sole_daemon
 from monitor.web.app import create_app
 
 log = structlog.get_logger()
@@ -63,6 +63,7 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         mqtt = None
         if not settings.broker:
             mqtt = resources.enter_context(bind(settings.listen, "--listen, or use --broker"))
+        resources.enter_context(sole_daemon(settings.db))
         database = resources.enter_context(closing(Database(settings.db, create=True)))
         service = Service(database, Topics(settings.prefix))
         parts = service.topics, service.writer, service.publisher

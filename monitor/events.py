@@ -27,6 +27,11 @@ class Event(NamedTuple):
         """What it says, apart from the number of the message that said it."""
         return self._replace(seq=None)
 
+    @property
+    def identity(self) -> "Event":
+        """A unit ends once, under whatever number. A rig can truly reach an age it once misread."""
+        return self if self.type == "alive" else self.claim
+
     def to_dict(self) -> Json:
         return {key: value for key, value in self._asdict().items() if value is not None}
 

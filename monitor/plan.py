@@ -82,9 +82,12 @@ class Plan(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _max_age_under_test(cls, given: Any) -> Any:
-        """It is as much a part of the test as of the experiment, so both places work."""
+    def _keys_under_test(cls, given: Any) -> Any:
+        """`max_age` is as much part of the test as of the experiment, so both places work."""
         test = given.get("test") if isinstance(given, dict) else None
+        if isinstance(test, dict):
+            for key in test.keys() & cls.model_fields.keys() - {"max_age"}:
+                raise ValueError(f"{key} is under [test], but belongs above the first table")
         if isinstance(test, dict) and "max_age" in test:
             if "max_age" in given:
                 raise ValueError("max_age is given twice")

@@ -14,9 +14,10 @@ KEPT_BYTES = 16 * 1024
 """How much of a refused message goes into the audit log."""
 
 _NOT_COUNTED = {
-    "conflict": "conflict: that unit has ended in another way already; a person must resolve it",
+    "conflict": "conflict: that unit has another ending or another rig; a person must settle it",
     "stray_rig": "not counted: this rig is not one of the experiment's",
     "voided": "not counted: a person has voided this event",
+    "corrected": "not counted as sent: a person has corrected this event",
     "archived": "not counted: the experiment is archived",
 }
 

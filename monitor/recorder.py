@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
+from sqlalchemy import Connection
+
 from engine.designs import Design
 from engine.law import Law
 from monitor import __version__, codec, receipts, values
@@ -49,6 +51,18 @@ class Cache:
     turn: int = -1
 
 
+def load(db: Connection, name: str) -> Experiment | None:
+    """Fold an experiment from its log."""
+    if not values.is_id(name) or not queries.exists(db, name):
+        return None
+    first, *rest = queries.entries(db, name, FOLDED_KINDS)
+    experiment = Experiment(codec.loads(first.body))
+    for entry in rest:
+        experiment.absorb(entry.kind, codec.loads(entry.body))
+    experiment.resume(queries.waiting_heartbeats(db, name))
+    return experiment
+
+
 class Recorder:
     """The work of one transaction. A `UserError` from any method means nothing was changed."""
 
@@ -64,14 +78,8 @@ class Recorder:
 
     def _find(self, name: str) -> Experiment | None:
         if name not in self._cache:
-            db = self.transaction.db
-            if not values.is_id(name) or not queries.exists(db, name):
+            if (experiment := load(self.transaction.db, name)) is None:
                 return None
-            first, *rest = queries.entries(db, name, FOLDED_KINDS)
-            experiment = Experiment(codec.loads(first.body))
-            for entry in rest:
-                experiment.absorb(entry.kind, codec.loads(entry.body))
-            experiment.resume(queries.waiting_heartbeats(db, name))
             self._cache[name] = experiment
         self._cache.move_to_end(name)
         return self._cache[name]
@@ -82,6 +90,8 @@ class Recorder:
         """Freeze a plan with its design. False if that very plan was there already."""
         transaction, experiment = self.transaction, self._find(plan.id)
         if experiment:
+            if experiment.archived:
+                raise ClashError(f"{plan.id} is archived: give the new experiment another id")
             if experiment.plan.to_dict() == plan.to_dict():
                 return False
             if experiment.frozen:
@@ -161,8 +171,8 @@ class Recorder:
         if effect.changed and not waiting:
             self._log_heartbeats(experiment, earlier)
             position = transaction.append(plan.id, "event", message.actor, body)
-        for slot, event in waiting:
-            transaction.keep_heartbeat(plan.id, slot, rig, event)
+        for (_, slot), event in waiting:
+            transaction.keep_heartbeat(plan.id, rig, slot, event)
 
         silences = []
         if (place := experiment.ledger.place(rig)) is not None:
@@ -190,15 +200,12 @@ class Recorder:
             for channel in ("status", "decision"):  # an empty payload clears a retained message
                 self.transaction.post(Parcel(position, channel, name, ""), supersedes=True)
 
-    def notice_silence(self, listening_since: float, now: float, patience: float) -> None:
+    def notice_silence(self, name: str, rig: str, patience: float) -> None:
         self.transaction.flush()
-        for silent in queries.silent_rigs(self.transaction.db, now, listening_since, patience):
-            self.transaction.watch(silent["experiment"], [silent["rig"]], False)
-            experiment = self._find(silent["experiment"])
-            if experiment and experiment.listens_to(silent["rig"]):
-                alert = Alert(
-                    "silent", silent["rig"], wording.silent(silent["rig"], silent["patience"])
-                )
+        if queries.is_watched(self.transaction.db, name, rig, self.transaction.now - patience):
+            self.transaction.watch(name, [rig], False)
+            if (experiment := self._find(name)) and experiment.listens_to(rig):
+                alert = Alert("silent", rig, wording.silent(rig, patience))
                 self._settle(experiment, [alert], evaluated=False)
 
     def note(self, what: str) -> None:

@@ -4,6 +4,8 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from operator import methodcaller
 from typing import Protocol, TypeVar
 
 import aiomqtt
@@ -14,14 +16,14 @@ from monitor import logs, values
 from monitor.codec import Json
 from monitor.designer import Designer
 from monitor.errors import NotFoundError, UnavailableError, UserError
-from monitor.fold import wording
+from monitor.fold import status, wording
 from monitor.fold.actions import Action
 from monitor.metrics import Metrics
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
 from monitor.plan import Plan
 from monitor.receipts import Message
-from monitor.recorder import Recorder
+from monitor.recorder import Recorder, load
 from monitor.settings import Address
 from monitor.store import queries
 from monitor.store.database import Database, cause
@@ -83,6 +85,12 @@ class Service:
         topics = {"events": "events/RIG", "decision": "decision"}
         return found | {"topics": {k: self.topics.of(experiment, v) for k, v in topics.items()}}
 
+    async def units(self, name: str) -> list[Json]:
+        experiment = await self.read(lambda db: load(db, name))
+        if experiment is None:
+            raise NotFoundError(f"there is no experiment {values.quoted(name)}")
+        return status.units(experiment)
+
     async def start(self, plan: Plan, by: str, replace: bool) -> tuple[bool, Json]:
         """Whether it is new, and its details. By then its events are being listened for."""
         try:
@@ -91,8 +99,9 @@ class Service:
         except DesignError as error:
             raise UserError(str(error)) from None
         except TimeoutError:
-            why = self.broker.trouble or self.writer.trouble or "still starting"
-            raise UnavailableError(f"not started, as its events could be lost: {why}") from None
+            troubles = (await self.troubles()).items()
+            why = "; ".join(f"{part}: {trouble}" for part, trouble in troubles if trouble)
+            raise UnavailableError(f"not started, as its events could be lost ({why})") from None
         new = await self._written(
             lambda: self.writer.submit(lambda r: r.start(plan, design, law, by, replace))
         )
@@ -140,5 +149,12 @@ class Service:
         if since is None:
             return
         silent = await self.read(lambda db: queries.silent_rigs(db, now, since, patience))
-        if silent:
-            await self.writer.submit(lambda recorder: recorder.notice_silence(since, now, patience))
+        noticing = (self.writer.submit(methodcaller("notice_silence", *rig)) for rig in silent)
+        results = await asyncio.gather(*noticing, return_exceptions=True)
+        for (name, rig, _), result in zip(silent, results, strict=True):
+            if isinstance(result, Exception):  # the writer has logged the bug; once is enough
+                self.writer.submit(partial(_unwatch, name, rig))
+
+
+def _unwatch(experiment: str, rig: str, recorder: Recorder) -> None:
+    recorder.transaction.watch(experiment, [rig], False)

@@ -23,11 +23,12 @@ def quoted(value: Any) -> str:
 def text(value: Any, limit: int) -> str:
     if not isinstance(value, str):
         raise ValueError(f"must be text, not {quoted(value)}")
-    if len(value) > limit:
+    normal = unicodedata.normalize("NFC", value[: limit + 1])  # which can lengthen it
+    if max(len(value), len(normal)) > limit:
         raise ValueError(f"must be at most {limit} characters long")
     if any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in value):
         raise ValueError(f"must not hold control characters, as {quoted(value)} does")
-    return unicodedata.normalize("NFC", value).strip()
+    return normal.strip()
 
 
 def name(value: Any) -> str:

@@ -61,6 +61,11 @@ class Harness:
         parsed = parse_action(as_sent({"action": action, "by": "tester", "reason": "why"} | fields))
         self.write(lambda recorder: recorder.act("fluid", parsed))
 
+    def pass_time(self, seconds, listening_for=1e6):
+        self.now += seconds
+        for silent in self.read(queries.silent_rigs, self.now, self.now - listening_for, 3600):
+            self.write(lambda recorder, silent=silent: recorder.notice_silence(*silent))
+
     def get(self, name="fluid"):
         return plain(self.read(queries.details, name))
 

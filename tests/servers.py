@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import httpx
+import paho.mqtt.client as paho
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -200,12 +201,10 @@ class Daemon(Server):
 class Peer:
     """A plain paho client: a rig, or anybody else on the broker."""
 
-    def __init__(self, port, *filters, **options):
-        import paho.mqtt.client as paho
-
+    def __init__(self, port, *filters, window=50, **options):
         self.messages, self._acknowledged, self._subscribed = [], set(), set()
         self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2, **options)
-        client.max_inflight_messages_set(50)
+        client.max_inflight_messages_set(window)
         client.reconnect_delay_set(1, 1)
         client.on_message = lambda _, __, message: self.messages.append(message)
         client.on_publish = lambda _, __, mid, *___: self._acknowledged.add(mid)

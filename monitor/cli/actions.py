@@ -32,8 +32,8 @@ Rig = Annotated[str | None, typer.Option(help="The rig, if that is not clear.")]
 Group = Annotated[str | None, typer.Option(help="The unit's group.")]
 Unit = Annotated[str | None, typer.Option(help="The unit. Leave it out for a heartbeat.")]
 StoredAge = Annotated[Decimal | None, _age("The stored age, if several events match.")]
-StoredType = Annotated[str | None, typer.Option("--type", help="The stored type, likewise.")]
-StoredAfter = Annotated[Decimal | None, _age("The stored `after`, likewise.")]
+StoredType = Annotated[str | None, typer.Option("--type", help="The event's type, if needed.")]
+StoredAfter = Annotated[Decimal | None, _age("The event's `after`, if needed.")]
 
 
 def _given(**fields: Any) -> dict[str, Any]:
@@ -130,8 +130,8 @@ def void(
 def resolve(
     experiment: Id,
     unit: Annotated[str, typer.Option(help="The unit in conflict.")],
-    age: Annotated[Decimal, _age("The age of the event that is right.")],
     reason: Reason,
+    age: Annotated[Decimal | None, _age("The age of the event that is right.")] = None,
     group: Group = None,
     kind: StoredType = None,
     after: StoredAfter = None,

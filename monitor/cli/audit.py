@@ -63,8 +63,10 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Print the entries of one experiment, or the whole log."""
-    from monitor.store import queries
+    from monitor.store import chain, queries
 
+    for unknown in set(kind or ()) - set(chain.KINDS):
+        raise UserError(f"unknown kind {unknown!r}: choose from {', '.join(chain.KINDS)}")
     with _reading(config, db) as connection:
         if experiment and not any(queries.entries(connection, experiment, limit=1)):
             raise UserError(f"the log has nothing on {experiment!r}")

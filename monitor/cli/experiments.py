@@ -15,6 +15,8 @@ from monitor.cli.output import (
     say,
     warn,
 )
+from monitor.codec import Json
+from monitor.errors import UserError
 
 
 def start(
@@ -45,6 +47,7 @@ def start(
 
 def status(
     experiment: Annotated[str | None, typer.Argument(metavar="[ID]")] = None,
+    units: Annotated[bool, typer.Option("--units", help="List the experiment's units.")] = False,
     archived: Annotated[bool, typer.Option("--archived", help="List archived ones too.")] = False,
     url: Url = None,
     config: Config = None,
@@ -52,6 +55,13 @@ def status(
 ) -> None:
     """Show one experiment, or list them all."""
     client = Client.configured(config, url)
+    if units:
+        if experiment is None:
+            raise UserError("--units needs an experiment's id")
+        (print_json if as_json else _print_units)(
+            client.call(f"{experiment_path(experiment)}/units")
+        )
+        return
     if experiment is not None:
         (print_json if as_json else print_experiment)(client.call(experiment_path(experiment)))
         return
@@ -72,3 +82,15 @@ def status(
         print_table(["Experiment", "State", "Failures", "Alerts", "Waiting"], rows)
     else:
         say("No experiments. Start one with `precede start PLAN.toml`.")
+
+
+def _print_units(units: list[Json]) -> None:
+    keys = ["group", "unit", "rig", "state", "age", "after"]
+    rows = (
+        [
+            *(unit[key] for key in keys),
+            ", ".join(f"{c['type']} at {c['age']}" for c in unit["conflicts"]),
+        ]
+        for unit in units
+    )
+    print_table([*map(str.capitalize, keys), "In conflict with"], rows)

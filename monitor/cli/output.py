@@ -68,6 +68,8 @@ def print_experiment(experiment: Json) -> None:
             ("Decision", decision["reason"]),
             ("", f"revision {decision['revision']}, size {decision['size']:.4f}{p_value}"),
         ]
+        if decision["open_alerts"]:
+            lines += [("", f"made with alerts open: {', '.join(decision['open_alerts'])}")]
     if experiment["state"] == "running":
         critical = (
             "none at this stage" if experiment["critical"] is None else experiment["critical"]
@@ -80,7 +82,9 @@ def print_experiment(experiment: Json) -> None:
     else:
         lines += [("Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}")]
     for name, rig in experiment["rigs"].items():
-        age = "not heard yet" if rig["age"] is None else f"at {rig['age']} {experiment['age_unit']}"
+        age = (
+            "has no age yet" if rig["age"] is None else f"at {rig['age']} {experiment['age_unit']}"
+        )
         heard = f", last heard {rig['last_contact'][:19]}Z" if rig["last_contact"] else ""
         lines += [
             ("Rig", f"{name} {age.rstrip()}{heard}{'' if rig['counted'] else ', not counted'}")

@@ -12,8 +12,9 @@ from monitor.codec import Json
 from monitor.errors import ClashError, UserError
 from monitor.events import Event, parse_event
 from monitor.fold import wording
-from monitor.fold.alerts import SELF_CLEARING, Alert
+from monitor.fold.alerts import SELF_CLEARING, Alert, Kind
 from monitor.fold.experiment import Experiment
+from monitor.fold.ledger import Ledger
 from monitor.fold.units import key
 from monitor.models import Model, Name, Number, RigName
 from monitor.plan import SOLE_RIG
@@ -107,7 +108,7 @@ class _Amendment(Action):
             for event in record.events:
                 if now := ledger.amended(record.rig, event):
                     claim = ledger.name(record.rig), now.claim
-                    claims.setdefault(claim, set()).add((record.rig, event.claim))
+                    claims.setdefault(claim, set()).add((record.rig, event.identity))
         return claims
 
     def _pick(self, experiment: Experiment, claims: dict[Claim, set[Claim]]) -> Claim:
@@ -123,7 +124,8 @@ class _Amendment(Action):
         ]
         found = [claim for claim in found if claim[1].type != "alive"] or found
         if not found:
-            raise ClashError("no stored event matches")
+            hint = "see `precede status ID --units`" if self.unit else "only the latest is kept"
+            raise ClashError(f"no stored {'event' if self.unit else 'heartbeat'} matches: {hint}")
         if len(found) > 1:
             shown = (
                 f"{wording.event(experiment.plan, e)} on {wording.rig(r)}" for r, e in found[-5:]
@@ -131,14 +133,14 @@ class _Amendment(Action):
             raise ClashError(f"{len(found)} events match, so say more of which: {'; '.join(shown)}")
         return found[0]
 
+    def _check(self, trial: Ledger, experiment: Experiment) -> None:
+        """Raise `UserError` if the evidence with this amendment is not what was meant."""
+
     def _amend(
         self, experiment: Experiment, changes: list[tuple[Claim, Event, Event | None]]
     ) -> Json:
         trial = experiment.refolded(experiment.amendments | {c: new for c, _, new in changes})
-        if any(new for *_, new in changes) and len(trial.unusable) > len(
-            experiment.ledger.unusable
-        ):
-            raise trial.unusable[-1]
+        self._check(trial, experiment)
         return {
             "changes": [
                 {
@@ -166,6 +168,10 @@ class Correct(_Amendment):
 
     to: EventFields
 
+    def _check(self, trial: Ledger, experiment: Experiment) -> None:
+        if len(trial.unusable) > len(experiment.ledger.unusable):
+            raise trial.unusable[-1]
+
     def _details(self, experiment: Experiment) -> Json:
         claims = self._claims(experiment)
         _, old = claim = self._pick(experiment, claims)
@@ -178,6 +184,13 @@ class Resolve(_Amendment):
     """Keeps the chosen ending of a unit in conflict, and voids its other endings."""
 
     name = "resolve"
+
+    def _check(self, trial: Ledger, experiment: Experiment) -> None:
+        if len(trial.units.conflicts) >= len(experiment.ledger.units.conflicts):
+            raise ClashError(
+                "the plan puts that unit on another rig: void this event, and if it is true enter "
+                "it on that rig"
+            )
 
     def _details(self, experiment: Experiment) -> Json:
         claims = self._claims(experiment)
@@ -192,8 +205,6 @@ class Resolve(_Amendment):
             and (other.type != "alive" or rig != kept[0])
             for original in originals
         ]
-        if not changes:
-            raise ClashError("the plan puts that unit on another rig: void or correct the event")
         return self._amend(experiment, changes) | {"kept": event.to_dict()}
 
 
@@ -215,7 +226,7 @@ class Acknowledge(Action):
     name = "acknowledge"
 
     rig: RigName | None = None
-    kind: Name | None = None
+    kind: Kind | None = None
 
     def alerts(self, experiment: Experiment) -> list[Alert]:
         return [

@@ -4,7 +4,9 @@ from typing import Literal, NamedTuple
 
 from monitor.codec import Json
 
-Kind = Literal["silent", "gap", "conflict", "backwards", "restart", "stray_rig", "refused"]
+Kind = Literal[
+    "silent", "gap", "conflict", "backwards", "restart", "stray_rig", "refused", "amended"
+]
 
 SELF_CLEARING = ("silent", "gap", "conflict")
 """These last as long as their cause. The others last until a person acknowledges them."""

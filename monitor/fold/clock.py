@@ -20,13 +20,14 @@ Arrival = Literal["next", "ahead", "filled", "restart", "repeat"]
 
 
 class Mark(NamedTuple):
-    """One numbered message."""
+    """One numbered message. Its place depends only on what was sent, not on later amendments."""
 
     seq: int
     age: Decimal
     reach: Bound
     """What it vouches for: no unit that is not reported failed ends before this."""
-    heartbeat: bool = False
+    current: bool
+    """Whether its age is the rig's own word for how far it had got."""
 
 
 @dataclass
@@ -35,22 +36,23 @@ class _Span:
     last: Mark
     highest: Decimal
     reach: Bound
+    current: Mark | None
 
     def join(self, later: "_Span") -> None:
-        self.last = later.last
+        self.last, self.current = later.last, later.current or self.current
         self.highest, self.reach = max(self.highest, later.highest), max(self.reach, later.reach)
 
 
 def _span(mark: Mark) -> _Span:
-    return _Span(mark, mark, mark.age, mark.reach)
+    return _Span(mark, mark, mark.age, mark.reach, mark if mark.current else None)
 
 
 @dataclass
 class _Run:
     spans: list[_Span]
     highest: Decimal
-    waived: bool = False
-    """A person has declared the numbers before the first span to be of no account."""
+    waived: list[tuple[int, Mark]] = field(default_factory=list)
+    """Gaps that a person has closed: the first number of each, and the message after it."""
 
     @property
     def start(self) -> Decimal:
@@ -58,7 +60,7 @@ class _Run:
 
     @property
     def whole_at_start(self) -> bool:
-        return self.waived or self.spans[0].first.seq <= 1
+        return bool(self.waived) or self.spans[0].first.seq <= 1
 
     def gaps(self) -> Iterator[tuple[int, int]]:
         if not self.whole_at_start:
@@ -87,6 +89,24 @@ class _Run:
         if index == len(self.spans):
             return True
         return mark.age <= self.spans[index].first.age or (mark.seq > 1 and mark.age < self.highest)
+
+    def expects(self, mark: Mark) -> bool:
+        """Whether it is the next number or a missing one, at an age that goes on from the last."""
+        index = self._following(mark.seq)
+        if not index or not self.has_room(mark):
+            return False
+        before = self.spans[index - 1].last
+        return mark.age >= before.age and (index < len(self.spans) or mark.seq == before.seq + 1)
+
+    def was_waived(self, mark: Mark) -> bool:
+        return any(a <= mark.seq < after.seq and mark.age <= after.age for a, after in self.waived)
+
+    def waive(self) -> None:
+        gaps = list(self.gaps())
+        following = self.spans[len(self.spans) - len(gaps) :]
+        self.waived += [(a, span.first) for (a, _), span in zip(gaps, following, strict=True)]
+        while len(self.spans) > 1:
+            self.spans[-2].join(self.spans.pop())
 
     def add(self, mark: Mark) -> Arrival:
         spans, index = self.spans, self._following(mark.seq)
@@ -134,8 +154,11 @@ class Clock:
     @property
     def wary_floor(self) -> Bound:
         """Lower than `floor` while the numbers prove that the rig's age has stepped backwards."""
-        latest = [span.last for span in self._trusted()][-1:]
-        return min([self.floor, *(mark.reach for mark in latest if mark.heartbeat)])
+        spans = list(self._trusted())
+        latest = next((span.current for span in reversed(spans) if span.current), None)
+        if latest and any(latest.age < span.reach.age for span in spans):
+            return latest.reach
+        return self.floor
 
     def add_unnumbered(self, reach: Bound) -> bool:
         """Whether it adds anything."""
@@ -144,21 +167,20 @@ class Clock:
         self._release()
         return (self._settled, self._held) != before
 
-    def add(self, mark: Mark, news: bool) -> Arrival:
-        """`news` says that the message holds something new, and so cannot be a repeat."""
-        arrival = self._place(mark, news)
+    def add(self, mark: Mark, news: bool, reworded: bool) -> Arrival:
+        """A message with `news` cannot be a repeat. A `reworded` one gives a unit's ending anew
+        under the number it had before, and so is no sign of a reboot."""
+        arrival = self._place(mark, news, reworded)
         self._release()
         return arrival
 
-    def _place(self, mark: Mark, news: bool) -> Arrival:
+    def _place(self, mark: Mark, news: bool, reworded: bool) -> Arrival:
         runs = self._runs
         if not runs:
             runs.append(_Run([_span(mark)], mark.age))
             return "ahead"
         latest = runs[-1]
-        last = latest.spans[-1].last
-        follows = mark.seq == last.seq + 1 and mark.age >= last.age
-        if not (news or follows) and (
+        if not (news or latest.expects(mark)) and (
             mark.age < self._forgotten or any(run.has_seen(mark) for run in runs)
         ):
             return "repeat"
@@ -167,7 +189,9 @@ class Clock:
             if run.has_room(mark):
                 arrival = run.add(mark)
                 return arrival if run is latest else "filled"
-        if mark.age < latest.highest and mark.seq > 1:
+        shared = mark[:2] == latest.spans[-1].last[:2]  # the rest of a tie, under one number
+        reused = mark.seq > 1 and (reworded or mark.age < latest.highest)
+        if shared or reused or any(run.was_waived(mark) for run in runs):
             return "repeat"
         runs.append(_Run([_span(mark)], mark.age))
         if len(runs) > _RUNS_KEPT and not next(runs[0].gaps(), None):
@@ -175,19 +199,6 @@ class Clock:
             self._settled = max(self._settled, oldest.spans[0].reach)
             self._forgotten = oldest.highest
         return "restart"
-
-    def add_number_only(self, seq: int) -> Arrival:
-        """For a message whose age is not believed. It takes its number and vouches for nothing."""
-        if not self._runs:
-            return self.add(Mark(seq, Decimal(0), START), news=True)
-        with_gap = (run for run in self._runs if any(a <= seq <= b for a, b in run.gaps()))
-        run = next(with_gap, self._runs[-1])
-        if run.holder(seq):
-            return "repeat"
-        age = run.start if seq < run.spans[0].first.seq else run.highest
-        arrival = run.add(Mark(seq, age, START))
-        self._release()
-        return arrival
 
     def extend(self, mark: Mark) -> bool:
         """Replay heartbeats that came in order, from the last of them, if they can follow on."""
@@ -200,9 +211,7 @@ class Clock:
 
     def waive_gaps(self) -> None:
         for run in self._runs:
-            run.waived = True
-            while len(run.spans) > 1:
-                run.spans[-2].join(run.spans.pop())
+            run.waive()
         self._release()
 
     def _release(self) -> None:

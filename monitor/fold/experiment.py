@@ -1,6 +1,7 @@
 """One experiment: its evidence, its alerts and the decisions that follow from them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from itertools import chain
 from typing import NamedTuple
 
@@ -19,8 +20,8 @@ from monitor.plan import Plan, count
 FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "alert", "decision")
 """The kinds of log entry that an experiment's state depends on."""
 
-Slot = tuple[str, str | None, str | None, bool]
-"""A rig, a group and a unit, and whether the heartbeat is numbered."""
+Slot = tuple[str, Event]
+"""A rig and an event, less whatever a later one of its kind would replace."""
 
 
 class Reception(NamedTuple):
@@ -87,9 +88,14 @@ class Experiment:
         """The heartbeats by slot, if replaying the last in each slot gives the same state."""
         if any(alert.key not in self.alerts for alert in effect.incidents):
             return {}
-        beats = {_slot(rig, event): event for event in events}
-        steady = all(e.age >= self._waiting.get(slot, e).age for slot, e in beats.items())
-        return beats if steady and len(beats) == len(events) else {}
+        beats: dict[Slot, Event] = {}
+        for event in events:
+            slot = _slot(rig, event)
+            earlier = beats.get(slot) or self._waiting.get(slot, event)
+            if event.age < earlier.age or (event.seq or 0) < (earlier.seq or 0):
+                return {}
+            beats[slot] = event
+        return beats
 
     def resume(self, waiting: Iterable[tuple[str, Event]]) -> None:
         """After the log is replayed, take back the heartbeats that were waiting outside it."""
@@ -195,7 +201,7 @@ class Experiment:
         """A new verdict must hold however the open conflicts are resolved. One that is already
         published is not withdrawn for a conflict alone: that is for a person to settle."""
         found, ledger = self.evidence.finding, self.ledger
-        if found in (None, self.published) or not (ledger.units.conflicts or ledger.wary_floors()):
+        if found in (None, self.published) or not (ledger.units.conflicts or ledger.stepped_back()):
             return found
         with ledger.doubting():
             return found if self._weigh().finding == found else None
@@ -235,15 +241,12 @@ class Experiment:
             reason = wording.withdrawn(**withdraws, then=reason)
         stage = outcome or progress(self.evidence)
         failures = self.tally("failure")
-        ages = (
-            rig.age or 0 for n, rig in self.ledger.rigs.items() if self.ledger.place(n) is not None
-        )
         return {
             "experiment": self.plan.id,
             "action": "stop" if outcome else "continue",
             "verdict": outcome and outcome.finding.verdict,
             "stage": stage.stage,
-            "age": outcome.age if outcome else max(ages, default=0),
+            "age": outcome.age if outcome else self.ledger.oldest,
             "placements": list(stage.placements),
             "size": self.design.size,
             "revision": 1 + (self.decision["revision"] if self.decision else 0),
@@ -253,6 +256,9 @@ class Experiment:
             "causes": list(outcome.causes) if outcome else [],
             "units_not_destroyed": {g: count(n) - failures[g] for g, n in self.plan.groups.items()},
             "withdraws": withdraws,
+            "open_alerts": sorted(
+                {a.kind for a in self.alerts.values()} - set(alerts.SELF_CLEARING)
+            ),
         }
 
     def alert_changes(self, incidents: Iterable[Alert] = ()) -> tuple[list[Alert], list[Alert]]:
@@ -263,6 +269,7 @@ class Experiment:
             for key, alert in self.alerts.items()
             if self.archived
             or (alert.kind in ("gap", "conflict") and key not in current)
+            or (alert.kind == "stray_rig" and self.ledger.place(alert.rig) is not None)
             or (alert.kind == "silent" and not self.listens_to(alert.rig))
         ]
         for alert in incidents:
@@ -275,4 +282,5 @@ def _parse(sent: Iterable[Json]) -> list[Event]:
 
 
 def _slot(rig: str, event: Event) -> Slot:
-    return rig, event.group, event.unit, event.seq is not None
+    age = Decimal(0) if event.type == "alive" else event.age
+    return rig, event._replace(age=age, seq=None if event.seq is None else 0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from decimal import Context, Decimal
+from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from engine.lives import START, Bound
@@ -12,15 +12,13 @@ from monitor.events import Event
 from monitor.fold import wording
 from monitor.fold.alerts import Alert
 from monitor.fold.clock import Arrival, Clock, Mark
-from monitor.fold.units import Units
+from monitor.fold.units import EXACT, Units
 from monitor.plan import MAX_RIGS, SOLE_RIG, Plan
 
 Amendments = Mapping[tuple[str, Event], Event | None]
-"""What a person has put in the place of a rig's claim. None voids it."""
+"""What a person has put in the place of a rig's event, by `Event.identity`. None voids it."""
 
-Fate = Literal["counted", "duplicate", "conflict", "stray_rig", "voided"]
-
-_EXACT = Context(prec=1_000)
+Fate = Literal["counted", "duplicate", "conflict", "stray_rig", "voided", "corrected"]
 
 
 class Record(NamedTuple):
@@ -37,23 +35,30 @@ class Effect:
     incidents: list[Alert] = field(default_factory=list)
     changed: bool = False
     routine: bool = True
-    """Only heartbeats, in order, from a rig already heard: the latest can stand for them all."""
+    """Only heartbeats and repeated endings, in order: the latest of each can stand for them all."""
 
 
 @dataclass
 class Rig:
     clock: Clock = field(default_factory=Clock)
     age: Decimal | None = None
-    """The highest age that it has reported."""
-    strays: set[Event] = field(default_factory=set)
+    """The highest age that it has reported, as amended."""
+    sent_age: Decimal = Decimal(-1)
+    """The same, as sent."""
+    endings: set[Event] = field(default_factory=set)
+    """Every failure and withdrawal that it has claimed, as sent."""
+    numbers: set[tuple[str | None, str | None, int | None]] = field(default_factory=set)
+    """The group, unit and `seq` of each of those."""
 
 
 class _Taken(NamedTuple):
-    seq: int | None
-    event: Event | None
-    """None if its age is not believed."""
+    sent: Event
+    fate: Fate
+    news: bool
+    reworded: bool
+    event: Event | None = None
+    """As it counts. None if it is voided, or the second claim in a conflict."""
     reach: Bound = START
-    news: bool = False
     contradicts: Bound | None = None
 
 
@@ -77,12 +82,17 @@ class Ledger:
     def name(self, place: str) -> str:
         return place or self.sole_rig or SOLE_RIG
 
+    @property
+    def oldest(self) -> Decimal:
+        ages = (rig.age for name, rig in self.rigs.items() if self.place(name) is not None)
+        return max(filter(None, ages), default=Decimal(0))
+
     def floor(self, place: str, wary: bool = False) -> Bound:
         clock = self.rigs.get(self.name(place), Rig()).clock
         return max(clock.wary_floor if wary else clock.floor, self._by_hand[place])
 
     def amended(self, rig: str, event: Event) -> Event | None:
-        return self._amendments.get((rig, event.claim), event) if self._amendments else event
+        return self._amendments.get((rig, event.identity), event) if self._amendments else event
 
     def check(self, rig: str, events: Sequence[Event]) -> None:
         """Raise `RefusalError` if a new message cannot be taken."""
@@ -114,7 +124,7 @@ class Ledger:
     def _hear(self, record: Record, place: str | None, effect: Effect) -> None:
         name, rig = record.rig, self.rigs[record.rig]
         taken = [self._take(name, rig, place, event, effect) for event in record.events]
-        believed = [t.event.age for t in taken if t.event]
+        believed = [min(t.event.age, t.sent.age) for t in taken if t.event]
         if believed and (rig.age is None or max(believed) > rig.age):
             rig.age, effect.changed = max(believed), True
         if believed and place == SOLE_RIG:
@@ -122,78 +132,91 @@ class Ledger:
         if place is None:
             effect.incidents.append(Alert("stray_rig", name, wording.stray(name, self.sole_rig)))
 
+        rig.sent_age = max(rig.sent_age, *(event.age for event in record.events))
+
         by_seq: dict[int | None, list[_Taken]] = {}
         for one in taken:
-            by_seq.setdefault(one.seq, []).append(one)
+            by_seq.setdefault(one.sent.seq, []).append(one)
+        new_numbers = set()
         for seq in sorted(by_seq, key=lambda seq: (seq is None, seq)):
             arrival = self._advance(rig.clock, seq, by_seq[seq], record.source == "heartbeats")
             effect.changed |= arrival != "repeat"
             effect.routine &= arrival == "next" or (seq is None and arrival == "repeat")
-            if place is not None:
-                effect.incidents += self._incidents(name, seq, arrival, by_seq[seq])
+            if place is None:
+                continue
+            effect.incidents += self._incidents(name, seq, arrival, by_seq[seq])
+            if seq is not None and arrival != "repeat":
+                new_numbers.add(seq)
+                for t in by_seq[seq]:
+                    if t.event == t.sent and arrival != "filled":
+                        self.units.heard_in_order(t.sent)
+        for sent, fate, *_ in taken:
+            new_heartbeat = sent.type == "alive" and sent.seq in new_numbers
+            effect.fates.append("counted" if fate == "duplicate" and new_heartbeat else fate)
 
     def _take(self, name: str, rig: Rig, place: str | None, sent: Event, effect: Effect) -> _Taken:
+        event, heartbeat = self._usable(name, place, sent), sent.type == "alive"
+        news, reworded = sent.age > rig.sent_age, False
+        if not heartbeat:
+            number = sent.group, sent.unit, sent.seq
+            news, reworded = sent.claim not in rig.endings, number in rig.numbers
+            if news:
+                rig.endings.add(sent.claim)
+                rig.numbers.add(number)
+                effect.routine = False
+            if event != sent and (sent.seq is None or not reworded):
+                # A repeat of the old mistake, or this time the truth? Only a person can tell.
+                message = wording.amended(self._plan, name, sent)
+                effect.incidents.append(Alert("amended", name, message, sent.group, sent.unit))
+        effect.changed |= news
+        if event is None or place is None:
+            return _Taken(sent, "stray_rig" if event else "voided", news, reworded, event)
+
+        vouched, adds = self.floor(place), heartbeat and (rig.age is None or event.age > rig.age)
+        if event.unit:
+            unit, unit_news = self.units.take(place, event)
+            vouched, adds, news = max(vouched, unit.alive), adds or unit_news, news or unit_news
+            effect.changed |= unit_news
+            if (place, event.claim) in unit.rivals:
+                return _Taken(sent, "conflict", news, reworded)
+            if heartbeat and unit_news and (ending := unit.outlived_ending):
+                effect.incidents.append(self._backwards(name, ending, unit.alive))
+        fate: Fate = "corrected" if event != sent else "counted" if adds else "duplicate"
+
+        # A person who corrects an age upwards has not seen the other units at that age.
+        reach = self._reach(event._replace(age=min(event.age, sent.age)))
+        behind = Bound(event.age, event.type != "failure") < vouched and (adds or heartbeat)
+        return _Taken(sent, fate, news, reworded, event, reach, vouched if behind else None)
+
+    def _usable(self, name: str, place: str | None, sent: Event) -> Event | None:
         event = self.amended(name, sent)
-        if event and event.unit and place is not None:
+        if event and place is not None:
             try:
                 self.units.check(place, [event])
             except RefusalError as refusal:
                 self.unusable.append(refusal)
-                event = None
-        effect.routine &= event is not None and event.type == "alive"
-        if event is None:
-            effect.fates.append("voided")
-            return _Taken(sent.seq, None)
-
-        on_rig_clock, heartbeat = self._plan.clock == "rig", event.type == "alive"
-        news = heartbeat and (rig.age is None or event.age > rig.age)
-        fate: Fate = "counted"
-        vouched = START if place is None else self.floor(place)
-        if place is None:
-            fate = "stray_rig"
-            if not heartbeat and event.claim not in rig.strays:
-                rig.strays.add(event.claim)
-                news = True
-        elif event.unit:
-            unit, unit_news = self.units.take(place, event)
-            news, vouched = news or unit_news, max(vouched, unit.alive)
-            if (place, event.claim) in unit.rivals:
-                fate = "conflict"
-            elif heartbeat and unit_news and (ending := unit.outlived_ending):
-                effect.incidents.append(self._backwards(name, ending, unit.alive))
-        effect.changed |= news
-        effect.fates.append("duplicate" if fate == "counted" and not news else fate)
-        if fate == "conflict":
-            return _Taken(sent.seq, None)
-
-        # A person who corrects an age upwards has not seen the other units at that age.
-        event = event._replace(age=min(event.age, sent.age))
-        own = Bound(event.age, event.type != "failure")
-        contradicts = vouched if own < vouched and (news or heartbeat) else None
-        return _Taken(
-            sent.seq, event, self._reach(event) if on_rig_clock else START, news, contradicts
-        )
+                return None
+        return event
 
     def _reach(self, event: Event) -> Bound:
+        if self._plan.clock == "unit":
+            return START
         if event.type == "failure" and self._plan.resolution:
-            return max(START, Bound(_EXACT.subtract(event.age, self._plan.resolution), True))
+            return max(START, Bound(EXACT.subtract(event.age, self._plan.resolution), True))
         return self.units.outlived(event.age)
 
     def _advance(self, clock: Clock, seq: int | None, taken: list[_Taken], kept: bool) -> Arrival:
         """Move the rig's clock by the events that share one number."""
-        events = [t.event for t in taken if t.event]
         reach = max(t.reach for t in taken)
         if seq is None:
             return "next" if clock.add_unnumbered(reach) else "repeat"
         # Units with clocks of their own come in no order of age.
-        ages = [event.age for event in events if self._plan.clock == "rig"]
-        heartbeat = {event.type for event in events} == {"alive"}
-        mark = Mark(seq, max(ages, default=Decimal(0)), reach, heartbeat)
+        age = max(t.sent.age for t in taken) if self._plan.clock == "rig" else Decimal(0)
+        current = any(t.event == t.sent and (t.news or t.sent.type == "alive") for t in taken)
+        mark = Mark(seq, age, reach, current)
         if kept and clock.extend(mark):
             return "next"
-        if not events:
-            return clock.add_number_only(seq)
-        return clock.add(mark, any(t.news for t in taken))
+        return clock.add(mark, any(t.news for t in taken), all(t.reworded for t in taken))
 
     def _incidents(
         self, name: str, seq: int | None, arrival: Arrival, taken: list[_Taken]
@@ -201,7 +224,7 @@ class Ledger:
         if arrival == "restart":
             yield Alert("restart", name, wording.restart(name, seq))
         merely_late = seq is not None and arrival in ("filled", "repeat")
-        for _, event, _, _, vouched in taken:
+        for event, vouched in ((t.event, t.contradicts) for t in taken):
             if event and vouched and not (merely_late and event.type == "alive"):
                 yield self._backwards(name, event, vouched)
 
@@ -214,8 +237,7 @@ class Ledger:
             if rig.clock.has_gap and self.place(name) is not None:
                 yield Alert("gap", name, wording.gap(name, rig.clock.gaps()))
         for (group, name), unit in self.units.conflicts.items():
-            rival = next(iter(unit.rivals))
-            message = wording.conflict(self._plan, unit.rig, unit.ending, *rival)
+            message = wording.conflict(self._plan, unit.rig, unit.ending, *next(iter(unit.rivals)))
             yield Alert("conflict", self.name(unit.rig), message, group, name)
 
     def wary_floors(self) -> dict[str, Bound]:
@@ -229,8 +251,15 @@ class Ledger:
             # Two rigs may mean two units by one name, and then one ending is not counted at all.
             for place, rival in unit.rivals:
                 if place != unit.rig:
-                    floors[place] = min(floors[place], Bound(rival.after or rival.age))
+                    floors[place] = min(
+                        floors[place], Bound(rival.age if rival.after is None else rival.after)
+                    )
         return {place: floor for place, floor in floors.items() if floor < self.floor(place)}
+
+    def stepped_back(self) -> list[str]:
+        """The rigs whose own age, or a unit's, is in doubt."""
+        places = [*self.wary_floors(), *(unit.rig for unit, _ in self.units.stepped_back.values())]
+        return [self.name(place) for place in dict.fromkeys(places)]
 
     @contextmanager
     def doubting(self) -> Iterator[None]:

@@ -9,6 +9,7 @@ from engine.outlook import Prospect, doing_worse, prospect
 from monitor.codec import Json
 from monitor.fold import wording
 from monitor.fold.experiment import Experiment
+from monitor.fold.units import EXACT
 
 _GAPS_SHOWN = 10
 
@@ -19,7 +20,9 @@ def status(experiment: Experiment) -> Json:
     outlook, lagging, waiting_for = Prospect(None), [], None
     if experiment.state == "running":
         if evidence.finding is None:
-            outlook = prospect(evidence, lives[plan.baseline], lives[plan.candidate])
+            outlook = prospect(
+                evidence, lives[plan.baseline], lives[plan.candidate], experiment.ledger.oldest
+            )
         lagging = list(_lagging(experiment, outlook))
         waiting_for = _waiting_for(experiment, outlook, lagging)
     warning = None
@@ -63,13 +66,16 @@ def _lagging(experiment: Experiment, outlook: Prospect) -> Iterator[Json]:
         return
     plan, ledger = experiment.plan, experiment.ledger
     groups = [ledger.units.lives[getattr(plan, role)] for role in outlook.awaited_roles]
+    goal = outlook.awaited_age
+    if plan.resolution:  # the first rounded age at which a heartbeat settles it
+        goal = EXACT.add(ledger.units.outlived(goal).age, plan.resolution)
     for place in plan.layout:
         behind = sum(g.running_before(place, Bound(outlook.awaited_age, True)) for g in groups)
         if behind:
             yield {
                 "rig": ledger.name(place),
                 "age": ledger.floor(place).age if plan.clock == "rig" else None,
-                "must_reach": outlook.awaited_age,
+                "must_reach": goal,
                 "units": behind,
             }
 
@@ -78,10 +84,7 @@ def _lag(
     experiment: Experiment, rig: str, age: Decimal | None, must_reach: Decimal, units: int
 ) -> str:
     plan, heard = experiment.plan, experiment.ledger.rigs.get(rig)
-    name, goal = (
-        wording.rig(rig),
-        f"must {'pass' if plan.resolution else 'reach'} {plan.at(must_reach)}",
-    )
+    name, goal = wording.rig(rig), f"must reach {plan.at(must_reach)}"
     if age is None:
         return f"{wording.plural(units, 'unit')} on {name} {goal}"
     if heard and heard.clock.has_gap:
@@ -100,13 +103,37 @@ def _waiting_for(experiment: Experiment, outlook: Prospect, lagging: list[Json])
         if ledger.units.conflicts:
             units = ", ".join(f"{u} of {g}" for g, u in islice(ledger.units.conflicts, 3))
             return f"a person must resolve the conflict over {units}, as the verdict depends on it"
-        rigs = " and ".join(ledger.name(place) for place in ledger.wary_floors())
-        return f"the age of {rigs} stepped backwards, and the verdict depends on the higher one"
+        rigs = " and ".join(ledger.stepped_back())
+        return f"an age on {rigs} stepped backwards, and the verdict depends on the higher one"
     if lagging:
         return "; ".join(_lag(experiment, **lag) for lag in lagging)
-    if outlook.failures_to_stop == 0:
-        return f"rejection is certain, and is held for the next failure of {plan.candidate}"
-    if outlook.failures_to_stop:
-        more = wording.plural(outlook.failures_to_stop, "more failure")
-        return f"{more} of {plan.baseline} before the next of {plan.candidate} would stop the test"
-    return f"the verdict needs more failures, and those of {plan.baseline} alone cannot give it"
+    ways = [
+        (outlook.failures_to_stop, plan.baseline, plan.candidate),
+        (outlook.candidate_failures_to_stop, plan.candidate, plan.baseline),
+    ]
+    if not (open_ways := [(n, short, long) for n, short, long in ways if n is not None]):
+        return f"the verdict needs more failures, and those of {plan.baseline} alone cannot give it"
+    needed, short, long = min(open_ways, key=lambda way: way[0])
+    if not needed:
+        return f"rejection is certain, and is held for the next failure of {long}"
+    more = wording.plural(needed, "more failure")
+    return f"{more} of {short} before the next of {long} would stop the test"
+
+
+def units(experiment: Experiment) -> list[Json]:
+    """Every unit that the plan or an event has named."""
+    ledger = experiment.ledger
+    return [
+        {
+            "group": group,
+            "unit": name,
+            "rig": ledger.name(unit.rig),
+            "state": unit.ending.type if unit.ending else "running",
+            "age": (unit.ending or max(unit.alive, ledger.floor(unit.rig))).age,
+            "after": unit.ending and unit.ending.after,
+            "conflicts": [
+                event.to_dict() | {"rig": ledger.name(rig)} for rig, event in unit.rivals
+            ],
+        }
+        for (group, name), unit in ledger.units.items()
+    ]

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import Context, Decimal
 
 from engine.lives import START, Bound, Life, Lives
 from monitor.errors import RefusalError
 from monitor.events import Event, located
 from monitor.plan import Plan, count
+
+EXACT = Context(prec=1_000)
+"""Enough digits for any sum of two ages."""
 
 Key = tuple[str, str]
 """A group and a unit's name in it."""
@@ -58,13 +61,21 @@ class Units:
         self.ended: Counter[tuple[str, str]] = Counter()
         """By the type of event and the group."""
         self.conflicts: dict[Key, Unit] = {}
+        self.stepped_back: dict[Key, tuple[Unit, Bound]] = {}
+        """Running units whose latest numbered heartbeat is below an earlier one, and its age."""
+
+    def items(self) -> list[tuple[Key, Unit]]:
+        return list(self._units.items())
 
     def get(self, unit: Key) -> Unit | None:
         return self._units.get(unit)
 
     def outlived(self, age: Decimal) -> Bound:
-        """Seen working at a rounded age, a unit may still fail at that same rounded age."""
-        return Bound(age, not self._plan.resolution)
+        """Seen working at a rounded age, a unit may still fail at that same rounded age. The age
+        is rounded down here too, as a rig may round its failures but not its heartbeats."""
+        if step := self._plan.resolution:
+            return Bound(EXACT.subtract(age, EXACT.remainder(age, step)))
+        return Bound(age, True)
 
     def check(self, rig: str, events: Sequence[Event]) -> None:
         """Raise `RefusalError` unless all of them can be taken together."""
@@ -87,8 +98,12 @@ class Units:
             return
         held, where = self._plan.layout[rig][group], f" on {rig}" if rig else ""
         if isinstance(held, list) or name not in self._names.get(group, (name,)):
+            others = (
+                g for g in self.lives if (g, name) in self._units or name in self._names.get(g, ())
+            )
+            hint = "".join(f" (it is in {other})" for other in others if other != group)
             raise RefusalError(
-                "unknown_unit", f"unknown unit {name!r}: the plan has none in {group}{where}"
+                "unknown_unit", f"unknown unit {name!r}: not in {group}{where}{hint}"
             )
         new.setdefault(group, set()).add(name)
         if len(new[group]) > self._free[rig, group]:
@@ -115,9 +130,18 @@ class Units:
             self.conflicts[name] = unit
         else:
             unit.ending = claim
+            self.stepped_back.pop(name, None)
             self.ended[event.type, group] += 1
         self._set(group, unit, self._life(unit.ending) if unit.ending else Life.running(unit.alive))
         return unit, True
+
+    def heard_in_order(self, event: Event | None) -> None:
+        """Note an event that `seq` shows to be its rig's latest."""
+        if event and event.unit and event.type == "alive":
+            unit, age = self._units[key(event)], self.outlived(event.age)
+            self.stepped_back.pop(key(event), None)
+            if age < unit.alive and not unit.ending:
+                self.stepped_back[key(event)] = unit, age
 
     def _life(self, ending: Event) -> Life:
         if ending.type == "withdrawal":
@@ -137,18 +161,21 @@ class Units:
 
     @contextmanager
     def disputed(self) -> Iterator[None]:
-        """For a while, let each unit in conflict end anywhere that any of its claims allows."""
-        standing = [(group, unit, unit.life) for (group, _), unit in self.conflicts.items()]
-        for group, unit, life in standing:
-            assert life is not None
-            claims = [life, *(self._life(rival) for _, rival in unit.rivals)]
-            latest = max(claim.latest for claim in claims)
-            self._set(
-                group, unit, Life(min(claim.earliest for claim in claims), latest, "disputed")
-            )
+        """For a while, let each unit in doubt end anywhere that any of its claims allows."""
+        doubts = {
+            name: (unit, Life.running(age)) for name, (unit, age) in self.stepped_back.items()
+        }
+        for name, unit in self.conflicts.items():
+            own = doubts[name][1] if name in doubts else unit.life
+            claims = list(filter(None, [own, *(self._life(rival) for _, rival in unit.rivals)]))
+            earliest, latest = min(c.earliest for c in claims), max(c.latest for c in claims)
+            doubts[name] = unit, Life(earliest, latest, "disputed")
+        standing = [(group, unit, unit.life) for (group, _), (unit, _) in doubts.items()]
+        for (group, _), (unit, life) in doubts.items():
+            self._set(group, unit, life)
         try:
             yield
         finally:
-            for group, unit, life in standing:
-                assert life is not None
-                self._set(group, unit, life)
+            for group, unit, before in standing:
+                assert before is not None
+                self._set(group, unit, before)

@@ -71,8 +71,15 @@ def missing(gaps: Iterable[tuple[int, int]]) -> str:
 
 def gap(name: str, gaps: Iterable[tuple[int, int]]) -> str:
     return (
-        f"{name} has a gap in seq ({missing(gaps)} missing), so its later messages vouch for "
-        "nothing until the gap is filled or waived."
+        f"There is a gap in the messages from {name}: seq {missing(gaps)} is missing. Later ones "
+        "vouch for nothing until the gap is filled or waived."
+    )
+
+
+def amended(plan: Plan, name: str, sent: Event) -> str:
+    return (
+        f"{name} again reported {event(plan, sent)}, which a person has voided or corrected. It "
+        "does not count: if it is true this time, enter it."
     )
 
 
@@ -91,11 +98,10 @@ def stray(name: str, sole_rig: str | None) -> str:
 
 
 def conflict(plan: Plan, home: str, standing: Event | None, other: str, rival: Event) -> str:
-    first = ending(plan, standing) if standing else "running"
-    second = ending(plan, rival)
-    if home != other:
-        first, second = f"{first} on {home}", f"{second} on {other}"
-    return f"Conflict: {rival.unit} of {rival.group} is reported {first}, and also {second}."
+    unit, claim = f"{rival.unit} of {rival.group}", ending(plan, rival)
+    if standing is None or home != other:
+        return f"Conflict: {other} reports {unit} {claim}, but that unit is on {home}."
+    return f"Conflict: {unit} is reported {ending(plan, standing)}, and also {claim}."
 
 
 def backwards(plan: Plan, name: str, late: Event, vouched: Decimal) -> str:

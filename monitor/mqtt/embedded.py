@@ -67,6 +67,16 @@ class _Broker(Broker):
         handler.handle_publish = commit_first  # type: ignore[method-assign,assignment]
         return handler, session
 
+    async def _handle_disconnect(
+        self,
+        client_session: Session,
+        handler: BrokerProtocolHandler,
+        disconnect_waiter: asyncio.Future[Any],
+    ) -> None:
+        if client_session.will_flag and disconnect_waiter.result() is None:
+            self._commit(client_session.will_topic or "", bytes(client_session.will_message or b""))
+        await super()._handle_disconnect(client_session, handler, disconnect_waiter)
+
     async def _authenticate(self, session: Session, _: Any) -> bool:
         return True
 

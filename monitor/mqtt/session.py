@@ -108,7 +108,8 @@ class Session:
     async def until_lost(self) -> None:
         """Raises when the connection ends, even while nobody is reading messages."""
         await asyncio.wait([self._client._disconnected])
-        raise aiomqtt.MqttError(str(self._client._disconnected.exception() or "disconnected"))
+        self._client._disconnected.exception()  # always "unspecified error", but must be fetched
+        raise aiomqtt.MqttError("the connection was lost")
 
     async def retained(self, topic_filter: str) -> list[str]:
         found: list[str] = []

@@ -7,6 +7,17 @@ from monitor import codec
 from monitor.codec import Json
 
 GENESIS = "0" * 64
+KINDS = (
+    "plan",
+    "event",
+    "heartbeats",
+    "refusal",
+    "evaluation",
+    "decision",
+    "action",
+    "alert",
+    "daemon",
+)
 
 
 class Entry(NamedTuple):

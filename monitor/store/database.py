@@ -1,8 +1,9 @@
 """Opening a database: durable commits, real transactions, and the schema brought up to date."""
 
 import asyncio
+import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -90,6 +91,24 @@ class Database:
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+
+
+@contextmanager
+def sole_daemon(location: str) -> Iterator[None]:
+    """Refuse a second daemon on one SQLite file: it would take decisions out of the outbox."""
+    url = _url(location)
+    with ExitStack() as held:
+        if url.get_backend_name() == "sqlite":
+            # SQLite's own lock, on a file of its own, is portable and ends with the process.
+            try:
+                lock = sqlite3.connect(f"{Path(url.database or '').resolve()}-lock", timeout=1)
+                held.enter_context(closing(lock)).execute("PRAGMA journal_mode = OFF")
+                lock.execute("BEGIN EXCLUSIVE")
+            except sqlite3.Error as error:
+                busy = error.sqlite_errorname == "SQLITE_BUSY"
+                why = "another daemon is using it" if busy else error
+                raise UserError(f"cannot open {url.database}: {why}") from None
+        yield
 
 
 def cause(error: Exception) -> str:

@@ -129,7 +129,9 @@ def waiting_heartbeats(db: Connection, experiment: str) -> list[tuple[str, Event
     return [(row.rig, parse_event(codec.loads(row.event))) for row in rows]
 
 
-def silent_rigs(db: Connection, now: float, listening_since: float, patience: float) -> list[Json]:
+def silent_rigs(
+    db: Connection, now: float, listening_since: float, patience: float
+) -> list[tuple[str, str, float]]:
     """Watched rigs not heard for their patience, counting only time spent listening."""
     allowed = func.coalesce(contacts.c.patience, patience)
     query = select(contacts.c.experiment, contacts.c.rig, allowed.label("patience")).where(
@@ -138,7 +140,12 @@ def silent_rigs(db: Connection, now: float, listening_since: float, patience: fl
         allowed < now - listening_since,
         contacts.c.since + allowed < now,
     )
-    return [dict(row) for row in db.execute(query).mappings()]
+    return [(row.experiment, row.rig, row.patience) for row in db.execute(query)]
+
+
+def is_watched(db: Connection, experiment: str, rig: str, unheard_since: float) -> bool:
+    same = (contacts.c.experiment == experiment) & (contacts.c.rig == rig)
+    return bool(db.scalar(select(contacts.c.watched).where(same, contacts.c.since < unheard_since)))
 
 
 def parcels(db: Connection, after: int, limit: int) -> Sequence[Parcel]:

@@ -1,8 +1,9 @@
 """Everything that is written to the database. A batch of messages shares one transaction."""
 
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from hashlib import sha256
-from typing import Any
 
 from sqlalchemy import Connection, Table, bindparam, delete, insert, literal, select, update
 from sqlalchemy.dialects import postgresql, sqlite
@@ -23,7 +24,7 @@ class Transaction:
     """The frequent writes are collected, and go out in a few statements at `flush`."""
 
     def __init__(self, db: Connection, now: float) -> None:
-        self.db, self._now, self._at = db, now, queries.timestamp(now)
+        self.db, self.now, self._at = db, now, queries.timestamp(now)
         db.execute(_TAKE_TURN)  # holds the lock on the chain until the commit
         _, self.turn, self._position, self._hash = queries.read_head(db)
         self.appended: list[Entry] = []
@@ -92,9 +93,16 @@ class Transaction:
 
     # Rigs
 
-    def keep_heartbeat(self, experiment: str, slot: Sequence[Any], rig: str, event: Event) -> None:
-        key, stored = codec.dumps(list(slot)), codec.dumps(event.to_dict())
-        row = {"experiment": experiment, "slot": key, "rig": rig, "event": stored}
+    def keep_heartbeat(self, experiment: str, rig: str, slot: Event, event: Event) -> None:
+        # Hashed, as Postgres limits the length of a key. Fractions make 1.5 and 1.50 one slot.
+        parts = [str(Fraction(part)) if isinstance(part, Decimal) else part for part in slot]
+        key = sha256(codec.dumps([rig, *parts]).encode()).hexdigest()
+        row = {
+            "experiment": experiment,
+            "slot": key,
+            "rig": rig,
+            "event": codec.dumps(event.to_dict()),
+        }
         self._heartbeats.setdefault(experiment, {})[key] = row
 
     def drop_heartbeats(self, experiment: str) -> None:
@@ -104,7 +112,7 @@ class Transaction:
     def set_contact(
         self, experiment: str, rig: str, heard: bool, watched: bool, patience: float | None
     ) -> None:
-        row = {"since": self._now, "heard": heard, "watched": watched, "patience": patience}
+        row = {"since": self.now, "heard": heard, "watched": watched, "patience": patience}
         self._contacts[experiment, rig] = {"experiment": experiment, "rig": rig} | row
 
     def watch(self, experiment: str, rigs: Iterable[str], watched: bool) -> None:

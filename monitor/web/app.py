@@ -89,6 +89,10 @@ def create_app(service: Service) -> FastAPI:
     async def details(experiment: str) -> Response:
         return _json(await service.details(experiment))
 
+    @app.get("/api/experiments/{experiment}/units")
+    async def units(experiment: str) -> Response:
+        return _json(await service.units(experiment))
+
     @app.post("/api/experiments/{experiment}/events/{rig}")
     async def events(experiment: str, rig: str, request: Request) -> Response:
         payload = await _body(request, MAX_MESSAGE_BYTES)

@@ -35,6 +35,7 @@ def test_the_decision_on_nelsons_data(lab):
         "causes": [],
         "units_not_destroyed": {"old": 5, "new": 10},
         "withdraws": None,
+        "open_alerts": [],
     }
 
 
@@ -61,7 +62,11 @@ def test_a_worse_candidate_stops_early_and_the_status_says_why(lab):
 @pytest.mark.parametrize(("letter", "direction"), [("A", "better"), ("B", "worse")])
 def test_two_sides_give_the_direction(lab, letter, direction):
     lab.start(plan(test={"sides": 2, "alpha": 0.1}))
-    lab.send(*(failure(f"{letter}{k}", k) for k in range(1, 6)))
+    lab.send(*(failure(f"{letter}{k}", k) for k in range(1, 5)))
+    assert lab.get()["waiting_for"].startswith(
+        f"1 more failure of {'old' if letter == 'A' else 'new'}"
+    )
+    lab.send(failure(f"{letter}5", 5))
     assert (lab.verdict, lab.decision["direction"]) == ("reject", direction)
     assert lab.decision["p_value"] == pytest.approx(2 * comb(10, 5) / comb(20, 5))
     assert lab.decision["reason"].startswith("new out" if letter == "A" else "old out")
@@ -175,8 +180,38 @@ def test_an_age_that_provably_steps_back_is_not_used_for_a_new_verdict(lab):
     lab.send(*old(100, 200, 300, 400, 412), rig="oven-1")
     assert (lab.decision, lab.alerts) == (None, ["backwards"])
     assert "oven-2 stepped backwards" in lab.get()["waiting_for"]
-    lab.send(alive(415, seq=4), rig="oven-2")
+    lab.send(failure("A6", 405, seq=4), rig="oven-2")
+    assert (lab.verdict, lab.decision["age"]) == ("reject", 405)
+
+
+def test_a_failure_does_not_restore_trust_in_an_age_that_stepped_back(lab):
+    lab.start(plan(rigs=OVENS))
+    lab.send(*old(400, 401, 402, 403), rig="oven-1")
+    lab.send(alive(3100, seq=1), alive(320, seq=2), failure("A6", 330, seq=3), rig="oven-2")
+    assert lab.decision is None
+
+
+def test_a_unit_whose_age_steps_back_is_doubted_too(lab):
+    lab.start(plan(clock="unit"))
+    lab.send(
+        [about("alive", f"B{k}", 99, seq=1) for k in range(10)], about("alive", "B0", 3, seq=2)
+    )
+    lab.send(*old(1, 2, 3, 4, 5))
+    assert (lab.decision, lab.alerts) == (None, ["backwards"])
+    lab.send(about("alive", "B0", 5, seq=3))
     assert lab.verdict == "reject"
+
+
+def test_a_rig_may_number_only_some_of_its_messages(lab):
+    lab.start(plan())
+    lab.send(alive(0.5, seq=1), *old(1, 2, 3, 4, 5))
+    assert (lab.verdict, lab.alerts) == ("reject", [])
+
+
+def test_a_late_heartbeat_fills_its_gap_after_a_reboot_while_paused(lab):
+    lab.start(plan())
+    lab.send(alive(1, seq=1), alive(9, seq=2), alive(9, seq=1), alive(10, seq=3), alive(9, seq=2))
+    assert lab.alerts == ["restart"]
 
 
 FINAL = {"statistic": "precedence", "r": 1, "spending": "final"}  # rejects at four old failures
@@ -201,9 +236,9 @@ def test_ages_compare_as_the_decimals_that_were_sent(lab):
 
 def test_rounded_ages_wait_for_the_rest_of_a_tie(lab):
     lab.start(plan(test=FINAL, resolution=0.1))
-    lab.send(*old(0.1, 0.2, 0.2, 0.3), alive(0.3))
+    lab.send(*old(0.1, 0.2, 0.2, 0.3), alive(0.3), alive(0.34))
     assert (lab.decision, lab.alerts) == (None, [])
-    assert lab.get()["waiting_for"] == "rig is at 0.3 h and must pass 0.3 h"
+    assert lab.get()["waiting_for"] == "rig is at 0.34 h and must reach 0.4 h"
     lab.send(failure("A5", 0.4))
     assert (lab.verdict, lab.decision["age"]) == ("reject", 0.3)
 
@@ -240,6 +275,14 @@ def test_max_age_ends_the_test_when_every_rig_is_there(lab):
     lab.send(alive(600), rig="oven-2")
     assert (lab.verdict, lab.decision["age"]) == ("inconclusive", 500)
     assert (lab.decision["causes"], lab.decision["placements"]) == (["max_age"], [4])
+
+
+def test_a_rounded_age_must_pass_max_age(lab):
+    lab.start(plan(max_age=100, resolution=1))
+    lab.send(alive(100))
+    assert lab.get()["waiting_for"] == "rig is at 100 h and must reach 101 h"
+    lab.send(alive(101))
+    assert lab.decision["causes"] == ["max_age"]
 
 
 def test_a_failure_at_max_age_counts(lab):

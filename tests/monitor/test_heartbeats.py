@@ -21,6 +21,18 @@ def test_the_log_does_not_grow_with_heartbeats(lab, clock, numbered):
     assert lab.cache.experiments["fluid"].history[1:] == []
 
 
+@pytest.mark.parametrize("numbered", [True, False])
+def test_nor_with_snapshots_that_repeat_every_failure(lab, numbered):
+    lab.start(plan())
+    for k in range(1, 50):
+        snapshot = [alive(2 * k), alive(2 * k + 1), failure("A1", 1)]
+        lab.send([e | {"seq": 3 * k - 2 + i} if numbered else e for i, e in enumerate(snapshot)])
+    assert (len(lab.entries("event")), lab.alerts) == (1, [])
+    lab.restart()
+    lab.send([failure(f"A{k}", 100) for k in range(2, 6)])
+    assert lab.verdict == "reject"
+
+
 def test_the_heartbeat_that_a_decision_rests_on_survives_a_restart_and_is_logged(lab):
     lab.start(plan(rigs=OVENS))
     lab.send(*(alive(age, seq=age) for age in range(1, 8)), rig="oven-2")
@@ -51,6 +63,9 @@ def mischief(rng):
             event = alive(ages[rig]) if bare else about(kind, unit, ages[rig])
             events.append(event | ({"seq": seqs[rig]} if rng.random() < 0.8 else {}))
         yield rig, events
+        if rng.random() < 0.15:
+            seqs[rig] += 1
+            yield rig, [event | {"seq": seqs[rig]} for event in events]
         if rng.random() < 0.2:
             yield rng.choice(
                 [

@@ -26,6 +26,8 @@ BAD = [
     (raw(b'9,"age":1'), "malformed_json", "appears twice"),
     (raw(b"1e99999999999999999999"), "malformed_json", "out of range"),
     (raw(b"9" * 5000), "malformed_json", "not valid JSON"),
+    (raw(b'9,"x":' + b"9" * 4400 + b"e0"), "malformed_json", "1,000 digits"),
+    (failure("A" + "\u095b" * 55, 9), "invalid_event", "100 characters"),  # once normalised
     (b"[]", "invalid_event", "empty"),
     (b"42", "invalid_event", "JSON object"),
     ({"type": "explosion", "age": 9}, "invalid_event", "explosion"),
@@ -74,6 +76,7 @@ def test_a_bad_message_is_kept_and_answered_and_changes_nothing(lab, payload, co
     assert lab.alerts == ["refused"]
     lab.send(FLUID[4])
     assert (lab.verdict, lab.decision["age"]) == ("reject", 1.08)
+    assert lab.decision["open_alerts"] == ["refused"]
 
 
 def test_a_message_for_an_unknown_experiment_is_kept_but_never_counts(lab):

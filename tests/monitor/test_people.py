@@ -46,6 +46,16 @@ def test_rivals_at_one_age_are_told_apart_by_their_other_fields(four):
     assert four.entries("action")[0]["body"]["kept"] == FLUID[0]
 
 
+def test_resolving_cannot_move_a_unit_off_its_planned_rig(lab):
+    lab.start(plan(rigs={"a": {"old": ["A1"], "new": 10}, "b": {"old": 9}}))
+    lab.send(FLUID[0], rig="b")
+    lab.send(FLUID[0], rig="a")
+    with pytest.raises(ClashError, match="another rig"):
+        lab.act("resolve", unit="A1", rig="b")
+    lab.act("resolve", unit="A1", rig="a")
+    assert (lab.get()["failures"]["old"], lab.alerts) == (1, [])
+
+
 def test_one_name_on_two_rigs_is_a_conflict_that_holds_the_verdict(lab):
     lab.start(plan(rigs=OVENS))
     lab.send(*(failure(f"A{k}", k) for k in range(1, 6)), failure("B1", 6), rig="oven-1")
@@ -66,7 +76,8 @@ def test_a_correction_keeps_the_original_and_says_who_and_why(four):
     assert (four.decision["action"], four.decision["revision"]) == ("continue", 2)
 
     four.restart()
-    four.send(FLUID[4])  # the rig repeats its mistake
+    assert four.send(FLUID[4])["code"] == "corrected"  # its mistake again, or another unit?
+    assert four.alerts == ["amended"]
     assert four.get()["failures"] == {"old": 4, "new": 1}
     four.act("correct", unit="A5", to={"group": "old"})
     assert (four.verdict, four.decision["revision"]) == ("reject", 3)
@@ -110,7 +121,9 @@ def test_a_wild_heartbeat_can_be_voided(lab):
     assert lab.verdict == "reject"
     lab.act("void", rig="oven-2", age=9999)
     assert (lab.decision["action"], lab.alerts) == ("continue", [])
-    lab.send(alive(6, seq=4), rig="oven-2")
+    lab.send(alive(2, seq=2), alive(9999, seq=3), rig="oven-2")
+    assert (lab.verdict, lab.alerts) == (None, [])
+    lab.send(alive(9999, seq=4), rig="oven-2")  # now it really is there
     assert (lab.verdict, lab.decision["revision"]) == ("reject", 3)
 
 
@@ -119,7 +132,7 @@ def test_voiding_a_trial_message_lets_the_real_rig_count(lab):
     lab.send(alive(0), rig="laptop")
     lab.send(*FLUID[:5])
     lab.act("void", rig="laptop")
-    assert lab.verdict == "reject"
+    assert (lab.verdict, lab.alerts) == ("reject", [])
 
 
 def test_an_entered_failure_vouches_only_if_the_person_says_so(four):
@@ -152,6 +165,40 @@ def test_a_gap_can_be_waived(lab):
     lab.act("waive", rig="rig")
     assert (lab.verdict, lab.alerts) == ("reject", [])
     assert lab.entries("action")[0]["body"]["missing"] == [[k, k] for k in (1, 3, 5, 7, 9)]
+
+
+@pytest.mark.parametrize("seq", [1, 3])
+def test_a_waived_message_that_comes_after_all_is_no_reboot(lab, seq):
+    lab.start(plan())
+    lab.send(failure("A1", 1, seq=2), failure("A2", 2, seq=4))
+    lab.act("waive", rig="rig")
+    lab.send(
+        failure("A3", (seq + 1) / 2, seq=seq), failure("A4", 4, seq=5), failure("A5", 5, seq=6)
+    )
+    assert (lab.verdict, lab.alerts) == ("reject", ["backwards"])
+
+
+@pytest.mark.parametrize(
+    ("action", "fields"), [("void", {"unit": "A0"}), ("correct", {"unit": "A3", "to": {"age": 2}})]
+)
+def test_an_amendment_leaves_the_numbering_after_a_reboot_as_it_was(lab, action, fields):
+    lab.start(plan())
+    lab.send(alive(1, seq=1), alive(5, seq=2))
+    lab.send(*(failure(f"A{k}", 10 + k, seq=k + 1) for k in range(6)))
+    lab.act(action, **fields)
+    assert (lab.decision["revision"], lab.alerts) == (1, ["restart"])
+
+
+def test_a_conflicting_message_takes_its_number_in_its_own_run(lab):
+    lab.start(plan())
+    lab.send(failure("A1", 1, seq=1), alive(3, seq=3), alive(4, seq=1), failure("A1", 5, seq=2))
+    assert lab.get()["rigs"]["rig"]["missing"] == [[2, 2]]
+
+
+def test_an_ending_reworded_under_its_old_number_is_no_reboot(lab):
+    lab.start(plan())
+    lab.send(alive(1, seq=1), failure("A1", 2, seq=2), failure("A1", 2.5, seq=2))
+    assert lab.alerts == ["conflict"]
 
 
 def test_abort_is_final_and_archive_clears_the_broker(four):
@@ -210,29 +257,24 @@ def test_a_plan_can_change_only_until_a_failure(lab):
         lab.start(plan(), replace=True)
 
 
-def pass_time(lab, seconds, listening_for=1e6):
-    lab.now += seconds
-    lab.write(lambda recorder: recorder.notice_silence(lab.now - listening_for, lab.now, 3600))
-
-
 def test_silence_raises_one_alert_that_the_next_message_clears(lab):
     lab.start(plan(rigs=OVENS, silent_after=60))
-    pass_time(lab, 50)
+    lab.pass_time(50)
     lab.send(alive(1), rig="oven-1")
-    pass_time(lab, 50)
-    pass_time(lab, 5)
+    lab.pass_time(50)
+    lab.pass_time(5)
     assert [(a["rig"], a["state"]) for a in lab.outbox("alerts")] == [("oven-2", "raised")]
     lab.send(alive(1), rig="oven-2")
     assert (lab.alerts, lab.outbox("alerts")[-1]["state"]) == ([], "cleared")
 
 
 def test_a_rig_is_not_blamed_for_the_daemons_outage_or_after_a_stop(four):
-    pass_time(four, 5000, listening_for=10)
+    four.pass_time(5000, listening_for=10)
     assert four.alerts == []
-    pass_time(four, 1)
+    four.pass_time(1)
     assert four.alerts == ["silent"]
     four.send(FLUID[4])
-    pass_time(four, 5000)
+    four.pass_time(5000)
     assert four.alerts == []
 
 

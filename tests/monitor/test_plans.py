@@ -36,6 +36,7 @@ TEXT = (ROOT / "examples/ovens.toml").read_text(encoding="utf-8")
         (plan(test={"r": "six"}), "test.r must be a valid integer"),
         (plan(test={"r": 11}), "more failures than the 10"),
         (plan(test={"alpha": 5}), "alpha must be between"),
+        (plan(test={"clock": "unit"}), "belongs above the first table"),
         (plan(test={"sides": 3}), "sides must be 1 or 2"),
         (plan(test={"statistic": "litle"}), "did you mean little"),
         (plan(test={"spending": [1, 2]}), "2 shares"),

@@ -114,7 +114,7 @@ def test_the_outbox_holds_only_the_newest_revision_until_it_is_sent(lab):
 
 def test_silence_is_found_by_query(lab):
     lab.start(plan(silent_after=60))
-    lab.write(lambda recorder: recorder.notice_silence(lab.now, lab.now + 61, 3600))
+    lab.pass_time(61)
     assert lab.alerts == ["silent"]
 
 

@@ -70,6 +70,9 @@ def test_an_experiment_from_start_to_archive(daemon, connect):
     rig.send("precede/fluid/events/rig", failure("A1", 4.9))
     rig.send("precede/fluid/events/rig", "oops")
     assert precede("status", "fluid").count("ALERT") == 3
+    assert re.search(
+        r"A1 +rig +failure +0.49 +- +failure at 4.9", precede("status", "fluid", "--units")
+    )
     assert len(act("waive", "fluid", "--rig", "rig")["alerts"]) == 2
     assert len(act("resolve", "fluid", "--unit", "A1", "--age", 0.49)["alerts"]) == 1
     assert act("acknowledge", "fluid")["alerts"] == []
@@ -88,6 +91,8 @@ def test_an_experiment_from_start_to_archive(daemon, connect):
     assert precede("audit", "verify").startswith("OK")
     busy = run("serve", "--http", f"127.0.0.1:{daemon.http_port}", "--db", daemon.db)
     assert "Choose another with --http" in busy.stderr
+    assert "another daemon is using it" in run("serve", "--db", daemon.db, *FREE).stderr
+    assert "is archived" in run("start", FLUID_PLAN, "--url", daemon.url).stderr
 
 
 def test_the_demo_and_a_tampered_copy_of_its_log(tmp_path):

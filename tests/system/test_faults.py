@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from tests import reference
-from tests.samples import FLUID, failure, plan
+from tests.samples import FLUID, alive, failure, plan
 from tests.servers import until
 from tests.system.test_mqtt import DECISION, EVENTS, RECEIPTS, STATUS
 
@@ -90,6 +90,18 @@ def test_nothing_is_acknowledged_before_its_commit(daemon, connect):
     until(lambda: rig.is_acknowledged(mid))
 
 
+def test_a_backlog_larger_than_every_queue_gets_through(daemon, connect):
+    daemon.create(plan())
+    rig = connect(daemon.mqtt_port, RECEIPTS, window=0)
+    with lock_database(daemon):
+        for seq in range(1, 5001):
+            rig.publish(EVENTS, alive(seq, seq=seq))
+        until(lambda: "precede_writer_backlog 0.0" not in daemon.http.get("/metrics").text)
+    until(lambda: len(rig.messages) == 5000, "every receipt")
+    assert [receipt["events"][0]["seq"] for receipt in rig.heard(RECEIPTS)] == list(range(1, 5001))
+    assert (daemon.get("fluid")["rigs"]["rig"]["age"], daemon.get("fluid")["alerts"]) == (5000, [])
+
+
 def test_retained_messages_come_back_after_a_restart_of_everything(daemon, connect):
     daemon.create(plan())
     rig = connect(daemon.mqtt_port, DECISION)
@@ -122,6 +134,22 @@ def test_it_waits_for_the_broker_and_reconnects(mosquitto, make_daemon, connect)
     assert rig.hear(DECISION)["verdict"] == "reject"
     rig.send(EVENTS, FLUID[5])
     assert rig.hear(RECEIPTS)["status"] == "stored"
+
+
+def test_one_unreadable_experiment_does_not_take_the_others_down(make_daemon, connect):
+    daemon = make_daemon().start()
+    daemon.create(plan("damaged", silent_after=0.1))
+    daemon.create(plan())
+    daemon.stop()
+    with lock_database(daemon) as db:
+        db.execute("INSERT INTO audit VALUES (9999, 'damaged', '', 'event', '', '?', '')")
+        db.execute("UPDATE contacts SET watched = 1")
+        db.commit()
+    daemon.start()
+    until(lambda: "internal error" in daemon.log.read_text())
+    rig = connect(daemon.mqtt_port, DECISION)
+    rig.send(EVENTS, FLUID[:5])
+    assert rig.hear(DECISION)["verdict"] == "reject"
 
 
 def test_sigterm_without_a_broker(mosquitto, make_daemon):

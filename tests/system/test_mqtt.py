@@ -73,6 +73,16 @@ def test_a_rig_that_publishes_and_hangs_up(daemon, qos):
     assert until(lambda: daemon.get("fluid")["decision"])["verdict"] == "reject"
 
 
+def test_a_last_will_is_a_message_like_any_other(daemon):
+    daemon.create(plan())
+    will = ["--will-topic", EVENTS, "--will-qos", "1", "--will-payload", '{"type":"alive","age":3}']
+    where = ["-h", "127.0.0.1", "-p", str(daemon.mqtt_port), "-t", STATUS]
+    with subprocess.Popen([program("mosquitto_sub"), *where, *will], stdout=subprocess.PIPE) as rig:
+        rig.stdout.readline()
+        rig.kill()
+    assert until(lambda: daemon.get("fluid")["rigs"])["rig"]["age"] == 3
+
+
 def test_a_rig_never_hears_another_experiments_stop(daemon, connect):
     daemon.create(plan())
     daemon.create(plan("other"))
