@@ -1,6 +1,7 @@
 """The cost of an event, as groups grow and as the log grows.
 
-Each event goes through the recorder into SQLite, in batches of 100 with durable commits.
+Events go through the recorder into SQLite, in batches with durable commits. The cases take turns,
+batch by batch, so that a machine whose speed drifts treats them alike.
 
 python -m benchmarks.events
 """
@@ -9,65 +10,72 @@ import json
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from monitor.receipts import Message
 from tests.harness import Harness
 from tests.samples import alive, failure, plan
 
-BATCH = 100
+BATCH, TIMED = 50, 1_000
+SIZES = (10, 100, 1_000)
 
 
-def cost(lab, messages):
-    """Microseconds a message."""
-    encoded = [Message(name, rig, json.dumps(event).encode()) for name, rig, event in messages]
+def send(lab, messages):
+    """Seconds a message."""
+    batch = [Message(name, "fast", json.dumps(event).encode()) for name, event in messages]
     began = time.perf_counter()
-    for start in range(0, len(encoded), BATCH):
-        batch = encoded[start : start + BATCH]
-        receipts = lab.write(lambda recorder, batch=batch: list(map(recorder.receive, batch)))
-        assert all(receipt["status"] == "stored" for receipt in receipts)
-    return (time.perf_counter() - began) / len(encoded) * 1e6
+    receipts = lab.write(lambda recorder: list(map(recorder.receive, batch)))
+    taken = time.perf_counter() - began
+    assert all(receipt["status"] == "stored" for receipt in receipts)
+    return taken / len(batch)
 
 
-def by_size(lab, units):
-    """Costs in the first and the last tenth of the units' failures, and of heartbeats then.
+def costs(cases):
+    """The median over batches for each case, given as its database and its messages."""
+    times = {case: [] for case in cases}
+    for start in range(0, TIMED, BATCH):
+        for case, (lab, messages) in cases.items():
+            times[case].append(send(lab, messages[start : start + BATCH]))
+    return {case: median(taken) for case, taken in times.items()}
 
-    One rig lags, holding three candidates, so that no verdict makes the later events cheap.
+
+def nearly_spent(lab, units):
+    """The last tenth of the baseline's failures, and heartbeats after them.
+
+    One rig lags with three candidates, so that no verdict makes these events cheap.
     """
     rigs = {"fast": {"old": units, "new": units - 3}, "slow": {"new": 3}}
-    names = [f"n{units}-{k}" for k in range(5_000 // units)]
+    names = [f"n{k}" for k in range(10 * TIMED // units)]
+    spent = units - units // 10
     for name in names:
         lab.start(plan(name, {"r": 3}, groups={"old": units, "new": units}, rigs=rigs))
-    tenth, costs = units // 10, []
-    for first in range(0, units, tenth):
-        ages = range(first + 1, first + tenth + 1)
-        failures = cost(lab, [(n, "fast", failure(f"A{k}", k)) for k in ages for n in names])
-        beats = [
-            (n, "fast", alive(ages[-1] + k / 10_000)) for k in range(1, tenth + 1) for n in names
-        ]
-        costs.append((failures, cost(lab, beats)))
+        send(lab, [(name, failure(f"A{k}", k)) for k in range(spent)])
     assert lab.get(names[0])["decision"] is None
-    return costs[5][0], costs[-1][0], costs[-1][1]
+    failures = [(name, failure(f"A{k}", k)) for k in range(spent, units) for name in names]
+    return failures, [(name, alive(units + event["age"])) for name, event in failures]
 
 
-def by_log_length(lab):
-    """A heartbeat's cost before and after 50,000 other entries and 50,000 heartbeats."""
-    lab.start(plan("long"))
-    beats = [("long", "rig", alive(k, seq=k)) for k in range(1, 60_001)]
-    early = cost(lab, beats[:5_000])
-    lab.write(lambda r: [r.receive(Message("long", "rig", b"junk")) for _ in range(50_000)])
-    cost(lab, beats[5_000:55_000])
-    return early, cost(lab, beats[55_000:])
+def after_messages(lab, count):
+    """Heartbeats that follow `count` messages, half of which went into the log."""
+    lab.start(plan())
+    lab.write(lambda r: [r.receive(Message("fluid", "fast", b"junk")) for _ in range(count // 2)])
+    beats = [("fluid", alive(k, seq=k)) for k in range(1, count // 2 + TIMED + 1)]
+    send(lab, beats[:-TIMED])
+    return beats[-TIMED:]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        lab = Harness(str(Path(folder, "benchmark.db")))
-        rows = {units: by_size(lab, units) for units in (10, 100, 1_000)}
-        base = rows[10][0]
-        print(f"As a ratio to a failure halfway through 10 units a group ({base:.0f} µs)")
-        print("| Units a group | Failure, halfway | Failure, last tenth | Heartbeat, last tenth |")
-        for units, costs in rows.items():
-            print(f"| {units:,} | " + " | ".join(f"{c / base:.2f}" for c in costs) + " |")
-        early, late = by_log_length(lab)
-        print(f"\nA heartbeat after 100,000 more messages: {late / early:.2f} of its first cost")
-        lab.database.close()
+        labs = {case: Harness(str(Path(folder, f"{case}.db"))) for case in (*SIZES, 2, 100_000)}
+        prepared = {units: nearly_spent(labs[units], units) for units in SIZES}
+        failures, beats = (costs({n: (labs[n], prepared[n][k]) for n in SIZES}) for k in (0, 1))
+        print(f"As ratios to 10 units: {failures[10] * 1e6:.0f} and {beats[10] * 1e6:.0f} µs")
+        print("| Units a group | Failure | Heartbeat |")
+        for n in SIZES:
+            print(f"| {n:,} | {failures[n] / failures[10]:.2f} | {beats[n] / beats[10]:.2f} |")
+        aged = costs({n: (labs[n], after_messages(labs[n], n)) for n in (2, 100_000)})
+        print(
+            f"\nA heartbeat after 100,000 messages, to one after 2: {aged[100_000] / aged[2]:.2f}"
+        )
+        for lab in labs.values():
+            lab.database.close()
