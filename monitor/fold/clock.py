@@ -154,9 +154,10 @@ class Clock:
     @property
     def wary_floor(self) -> Bound:
         """Lower than `floor` while the numbers prove that the rig's age has stepped backwards."""
-        spans = list(self._trusted())
-        latest = next((span.current for span in reversed(spans) if span.current), None)
-        if latest and any(latest.age < span.reach.age for span in spans):
+        # A message after a gap vouches for nothing, but it can still cast doubt.
+        spans = (span for run in reversed(self._runs) for span in reversed(run.spans))
+        latest = next((span.current for span in spans if span.current), None)
+        if latest and any(latest.age < span.reach.age for span in self._trusted()):
             return latest.reach
         return self.floor
 

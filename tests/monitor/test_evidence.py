@@ -191,6 +191,15 @@ def test_a_failure_does_not_restore_trust_in_an_age_that_stepped_back(lab):
     assert lab.decision is None
 
 
+def test_a_step_back_is_proved_across_a_gap_too(lab):
+    lab.start(plan(rigs=OVENS))
+    lab.send(alive(3100, seq=1), alive(320, seq=3), rig="oven-2")
+    lab.send(*old(100, 200, 300, 400, 412), rig="oven-1")
+    assert (lab.decision, lab.alerts) == (None, ["backwards", "gap"])
+    lab.send(alive(310, seq=2), alive(412, seq=4), rig="oven-2")
+    assert lab.verdict == "reject"
+
+
 def test_a_unit_whose_age_steps_back_is_doubted_too(lab):
     lab.start(plan(clock="unit"))
     lab.send(
