@@ -1,5 +1,7 @@
 """Mistakes by users and rigs. Each message is one line that names the cause."""
 
+from monitor.values import quoted
+
 
 class UserError(Exception):
     """What was asked is not valid."""
@@ -7,6 +9,9 @@ class UserError(Exception):
 
 class NotFoundError(UserError):
     """There is no such experiment."""
+
+    def __init__(self, experiment: str) -> None:
+        super().__init__(f"there is no experiment {quoted(experiment)}")
 
 
 class ClashError(UserError):

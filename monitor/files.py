@@ -29,7 +29,14 @@ _NOT_WESTERN = re.compile(
 
 
 def read_table(path: Path, warn: Callable[[str], None]) -> Any:
-    """The contents of a TOML or JSON file. Errors leave it to the caller to name the file."""
+    """The contents of a TOML or JSON file. Errors and warnings name the file."""
+    try:
+        return _read(path, lambda warning: warn(f"{path} {warning}"))
+    except UserError as error:
+        raise UserError(f"{path} {error}") from None
+
+
+def _read(path: Path, warn: Callable[[str], None]) -> Any:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_PLAN_BYTES + 1)

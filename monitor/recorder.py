@@ -188,7 +188,7 @@ class Recorder:
 
     def act(self, name: str, action: Action) -> None:
         if (experiment := self._find(name)) is None:
-            raise NotFoundError(f"there is no experiment {values.quoted(name)}")
+            raise NotFoundError(name)
         body = action.entry(experiment)
         self._log_heartbeats(experiment, experiment.flush())
         position = self.transaction.append(name, "action", action.by, body)
@@ -225,10 +225,8 @@ class Recorder:
         if decision or evaluated:
             transaction.append(name, "evaluation", DAEMON, experiment.evaluation())
         if decision:
-            position, payload = (
-                transaction.append(name, "decision", DAEMON, decision),
-                codec.dumps(decision),
-            )
+            position = transaction.append(name, "decision", DAEMON, decision)
+            payload = codec.dumps(decision)
             experiment.absorb("decision", decision)
             transaction.set_decision(name, position, payload)
             transaction.post(Parcel(position, "decision", name, payload), supersedes=True)

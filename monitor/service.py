@@ -81,14 +81,14 @@ class Service:
         if values.is_id(experiment):
             found = await self.read(lambda db: queries.details(db, experiment))
         if not found:
-            raise NotFoundError(f"there is no experiment {values.quoted(experiment)}")
+            raise NotFoundError(experiment)
         topics = {"events": "events/RIG", "decision": "decision"}
         return found | {"topics": {k: self.topics.of(experiment, v) for k, v in topics.items()}}
 
     async def units(self, name: str) -> list[Json]:
         experiment = await self.read(lambda db: load(db, name))
         if experiment is None:
-            raise NotFoundError(f"there is no experiment {values.quoted(name)}")
+            raise NotFoundError(name)
         return status.units(experiment)
 
     async def start(self, plan: Plan, by: str, replace: bool) -> tuple[bool, Json]:

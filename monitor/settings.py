@@ -110,11 +110,7 @@ def load(config: Path | None, flags: Mapping[str, Any], warn: Callable[[str], No
     }
     layers = {"the environment": environment, "the command line": dict(flags)}
     if config:
-        try:
-            from_file = read_table(config, lambda warning: warn(f"{config} {warning}"))
-        except UserError as error:
-            raise UserError(f"{config} {error}") from None
-        layers = {str(config): from_file} | layers
+        layers = {str(config): read_table(config, warn)} | layers
     chosen: dict[str, Any] = {}
     for source, layer in layers.items():
         given = {name: value for name, value in layer.items() if value not in (None, "")}

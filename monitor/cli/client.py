@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from monitor import codec, values
 from monitor.cli.options import load_settings
-from monitor.errors import UserError
+from monitor.errors import NotFoundError, UserError
 
 
 class Client:
@@ -49,5 +49,5 @@ class Client:
 
 def experiment_path(experiment: str) -> str:
     if not values.is_id(experiment):
-        raise UserError(f"there is no experiment {values.quoted(experiment)}")
+        raise NotFoundError(experiment)
     return f"/api/experiments/{quote(experiment)}"

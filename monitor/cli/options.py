@@ -45,10 +45,7 @@ def load_settings(config: Path | None, **flags: Any) -> settings.Settings:
 
 
 def read_plan(path: Path) -> Plan:
-    try:
-        table = read_table(path, lambda warning: warn(f"{path} {warning}"))
-    except UserError as error:
-        raise UserError(f"{path} {error}") from None
+    table = read_table(path, warn)
     try:
         return Plan.parse(table)
     except UserError as error:

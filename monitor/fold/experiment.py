@@ -114,7 +114,7 @@ class Experiment:
 
     def _waiting_records(self) -> list[Record]:
         by_rig: dict[str, list[Event]] = {}
-        for (rig, *_), event in self._waiting.items():
+        for (rig, _), event in self._waiting.items():
             by_rig.setdefault(rig, []).append(event)
         return [Record("heartbeats", rig, events) for rig, events in by_rig.items()]
 
@@ -206,16 +206,20 @@ class Experiment:
         with ledger.doubting():
             return found if self._weigh().finding == found else None
 
-    def evaluation(self) -> Json:
-        """The body of an `evaluation` entry."""
-        now, found = progress(self.evidence), self.finding()
+    def standing(self) -> Json:
+        """The test on the failures reported so far."""
+        now = progress(self.evidence)
         return {
             "stage": now.stage,
             "placements": list(now.placements),
             "statistic": now.statistic,
             "critical": now.critical,
-            "verdict": found and found.verdict,
         }
+
+    def evaluation(self) -> Json:
+        """The body of an `evaluation` entry."""
+        found = self.finding()
+        return self.standing() | {"verdict": found and found.verdict}
 
     def next_decision(self, law: Callable[[], Law | None]) -> Json | None:
         """The revision that the evidence now calls for, if the outcome has changed."""

@@ -88,8 +88,9 @@ class Ledger:
         return max(filter(None, ages), default=Decimal(0))
 
     def floor(self, place: str, wary: bool = False) -> Bound:
-        clock = self.rigs.get(self.name(place), Rig()).clock
-        return max(clock.wary_floor if wary else clock.floor, self._by_hand[place])
+        if (rig := self.rigs.get(self.name(place))) is None:
+            return self._by_hand[place]
+        return max(rig.clock.wary_floor if wary else rig.clock.floor, self._by_hand[place])
 
     def amended(self, rig: str, event: Event) -> Event | None:
         return self._amendments.get((rig, event.identity), event) if self._amendments else event

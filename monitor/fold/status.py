@@ -36,7 +36,7 @@ def status(experiment: Experiment) -> Json:
         "state": experiment.state,
         "failures": experiment.tally("failure"),
         "withdrawals": experiment.tally("withdrawal"),
-        **experiment.evaluation(),
+        **experiment.standing(),
         "verdict": experiment.decision and experiment.decision["verdict"],
         "failures_to_stop": outlook.failures_to_stop,
         "waiting_for": waiting_for,
