@@ -9,7 +9,7 @@ demo: .venv/run.stamp
 
 test: .venv/dev.stamp
 	@sh .ci/system-packages
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -36,4 +36,6 @@ $(BIN)/pip:
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	@# The tests use only its encoder. It pins an older paho-mqtt, so it cannot be in the extra.
+	$(BIN)/pip install --quiet --no-deps pysparkplug==0.6.1
 	@touch $@ .venv/run.stamp

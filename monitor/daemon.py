@@ -11,12 +11,13 @@ import structlog
 import uvicorn
 
 from monitor import __version__
+from monitor.addresses import Address
 from monitor.errors import UserError
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.outside import OutsideBroker
 from monitor.mqtt.topics import Topics
 from monitor.service import Service
-from monitor.settings import Address, Settings
+from monitor.settings import Settings
 from monitor.store import queries
 from monitor.store.database import Database, sole_daemon
 from monitor.web.app import create_app

@@ -11,7 +11,8 @@ from typing import Any
 
 from monitor import codec
 from monitor.errors import UserError
-from monitor.plan import MAX_PLAN_BYTES
+
+MAX_PLAN_BYTES = 1 << 20
 
 _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

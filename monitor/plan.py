@@ -13,7 +13,6 @@ from monitor import values
 from monitor.codec import Json
 from monitor.models import Model, Name, Number, RigName, Whole, unquoted
 
-MAX_PLAN_BYTES = 1 << 20
 MAX_RIGS = 100
 
 SOLE_RIG = ""

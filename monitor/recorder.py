@@ -56,7 +56,7 @@ def load(db: Connection, name: str) -> Experiment | None:
     if not values.is_id(name) or not queries.exists(db, name):
         return None
     first, *rest = queries.entries(db, name, FOLDED_KINDS)
-    experiment = Experiment(codec.loads(first.body))
+    experiment = Experiment(codec.loads(first.body), first.hash)
     for entry in rest:
         experiment.absorb(entry.kind, codec.loads(entry.body))
     experiment.resume(queries.waiting_heartbeats(db, name))
@@ -119,7 +119,7 @@ class Recorder:
                 experiment, [], [a for a in experiment.alerts.values() if a.kind == "silent"]
             )
         else:
-            experiment = self._cache[plan.id] = Experiment(body)
+            experiment = self._cache[plan.id] = Experiment(body, transaction.appended[-1].hash)
         for place in plan.layout:
             transaction.set_contact(
                 plan.id, experiment.ledger.name(place), False, True, _patience(plan)

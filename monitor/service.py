@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 
 from engine.errors import DesignError
 from monitor import logs, values
+from monitor.addresses import Address
 from monitor.codec import Json
 from monitor.designer import Designer
 from monitor.errors import NotFoundError, UnavailableError, UserError
@@ -24,7 +25,6 @@ from monitor.mqtt.topics import Topics
 from monitor.plan import Plan
 from monitor.receipts import Message
 from monitor.recorder import Recorder, load
-from monitor.settings import Address
 from monitor.store import queries
 from monitor.store.database import Database, cause
 from monitor.writer import DATABASE_DOWN, Writer

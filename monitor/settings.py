@@ -3,41 +3,16 @@
 import os
 from collections.abc import Callable, Mapping
 from decimal import Decimal, InvalidOperation
-from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
-from urllib.parse import unquote, urlsplit
+from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
 from monitor import values
+from monitor.addresses import Address, BrokerUrl, broker_url, is_loopback
 from monitor.errors import UserError
 from monitor.files import read_table
 from monitor.models import Model
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-class BrokerUrl(NamedTuple):
-    address: Address
-    username: str | None
-    password: str | None
-
-    def __repr__(self) -> str:
-        return f"mqtt://{self.address}"
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _address(given: Any) -> Address:
@@ -51,24 +26,6 @@ def _address(given: Any) -> Address:
             "anybody who could connect could stop a test. For rigs on other machines use --broker"
         )
     return Address(host, int(port))
-
-
-def _broker(given: Any) -> BrokerUrl:
-    try:
-        url = urlsplit(given if "://" in str(given) else f"mqtt://{given}")
-        if url.scheme in ("mqtt", "tcp") and url.hostname and not url.path.strip("/"):
-            user, password = (part and unquote(part) for part in (url.username, url.password))
-            return BrokerUrl(Address(url.hostname, url.port or 1883), user, password)
-    except ValueError:
-        pass
-    raise ValueError("must look like mqtt://HOST:PORT")  # not echoed: it may hold a password
-
-
-def _prefix(given: Any) -> str:
-    prefix = values.text(given, 200)
-    if "" in prefix.split("/") or set(prefix) & set("+#") or prefix.startswith("$"):
-        raise ValueError(f"must be topic levels without + # or $, not {values.quoted(given)}")
-    return prefix
 
 
 def _seconds(given: Any) -> float:
@@ -94,14 +51,19 @@ class Settings(Model):
     db: str = "sqlite:///precede.db"
     http: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 8000)
     listen: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 1883)
-    broker: Annotated[BrokerUrl | None, PlainValidator(_broker)] = None
-    prefix: Annotated[str, PlainValidator(_prefix)] = "precede"
+    broker: Annotated[BrokerUrl | None, PlainValidator(broker_url)] = None
+    prefix: Annotated[str, PlainValidator(values.prefix)] = "precede"
     client_id: str | None = None
     silent_after: Annotated[float, PlainValidator(_seconds)] = 3600
     log_level: Annotated[str, _lower("debug", "info", "warning", "error")] = "info"
     log_format: Annotated[LogFormat, _lower("auto", "text", "json")] = "auto"
     url: str | None = None
     """Where commands find the daemon. By default, at `http`."""
+
+    @property
+    def rig_broker(self) -> BrokerUrl:
+        """Where a rig on this machine finds the daemon's broker."""
+        return self.broker or BrokerUrl(self.listen, None, None)
 
 
 def load(config: Path | None, flags: Mapping[str, Any], warn: Callable[[str], None]) -> Settings:

@@ -56,6 +56,13 @@ def experiment_id(value: Any) -> str:
     return found
 
 
+def prefix(value: Any) -> str:
+    found = text(value, 200)
+    if "" in found.split("/") or set(found) & set("+#") or found.startswith("$"):
+        raise ValueError(f"must be topic levels without + # or $, not {quoted(value)}")
+    return found
+
+
 def number(value: Any) -> Decimal:
     """A finite number, at least 0, as the decimal that was written."""
     if type(value) not in (int, Decimal, NonFinite):

@@ -1,27 +1,32 @@
-"""The command line. Commands import what they need when they run, so that each starts quickly."""
+"""The command line. Only the command that is run is imported, so that each starts quickly and
+`precede send` needs neither numpy nor the web stack."""
 
 import sys
-from typing import Annotated, Any
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
 
 import typer
 
-from engine.errors import DesignError
 from monitor import __version__
-from monitor.cli import actions, audit, daemon, designs, experiments
 from monitor.cli.output import complain
 from monitor.errors import UserError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-_PANELS: dict[str, list[Any]] = {
-    "Run": [daemon.demo, daemon.serve, experiments.start, experiments.status],
-    "Design": [designs.design, designs.check],
-    "Act on an experiment": actions.COMMANDS,
+_PANELS = {
+    "Run": {"daemon": "demo serve", "experiments": "start status"},
+    "Design": {"designs": "design check"},
+    "Rigs": {"send": "send"},
+    "Act on an experiment": {
+        "actions": "enter correct void resolve waive acknowledge abort archive"
+    },
+    "Review": {"audit": "audit"},
 }
-for panel, commands in _PANELS.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
-app.add_typer(audit.app, name="audit", rich_help_panel="Review")
+_COMMANDS = {
+    name: (panel, module)
+    for panel, modules in _PANELS.items()
+    for module, names in modules.items()
+    for name in names.split()
+}
 
 
 def _version(asked: bool) -> None:
@@ -30,7 +35,6 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
@@ -39,9 +43,24 @@ def _root(
     """Watch a life test, and say stop at the first moment the verdict is certain."""
 
 
-def main() -> None:
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:
+        panel, module = _COMMANDS[name]
+        found = vars(import_module(f"monitor.cli.{module}"))
+        command = found.get(name) or found[f"{name}_"]
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, rich_help_panel=panel)
+        else:
+            app.command(name, rich_help_panel=panel)(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        app(prog_name="precede")
-    except (UserError, DesignError) as error:
+        _application(arguments)(arguments, prog_name="precede")
+    except UserError as error:
         complain(f"error: {error}")
         sys.exit(1)

@@ -1,39 +1,25 @@
 """People's actions. Each needs a reason, goes into the audit log, and keeps the original."""
 
 from collections.abc import Callable
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from monitor.cli.client import Client, experiment_path
-from monitor.cli.options import AsJson, By, Config, Url, person
+from monitor.cli.options import AsJson, By, Config, Url, age_option, person
 from monitor.cli.output import print_experiment, print_json
 from monitor.errors import UserError
-
-
-def _decimal(text: str) -> Decimal:
-    try:
-        if (number := Decimal(text)).is_finite():
-            return number
-    except InvalidOperation:
-        pass
-    raise typer.BadParameter(f"{text!r} is not a number such as 412 or 1.08")
-
-
-def _age(meaning: str) -> Any:
-    return typer.Option(parser=_decimal, metavar="AGE", help=meaning)
-
 
 Id = Annotated[str, typer.Argument(metavar="ID")]
 Reason = Annotated[str, typer.Option(help="Why, for the audit log.")]
 Rig = Annotated[str | None, typer.Option(help="The rig, if that is not clear.")]
 Group = Annotated[str | None, typer.Option(help="The unit's group.")]
 Unit = Annotated[str | None, typer.Option(help="The unit. Leave it out for a heartbeat.")]
-StoredAge = Annotated[Decimal | None, _age("The stored age, if several events match.")]
+StoredAge = Annotated[Decimal | None, age_option("The stored age, if several events match.")]
 StoredType = Annotated[str | None, typer.Option("--type", help="The event's type, if needed.")]
-StoredAfter = Annotated[Decimal | None, _age("The event's `after`, if needed.")]
+StoredAfter = Annotated[Decimal | None, age_option("The event's `after`, if needed.")]
 
 
 def _given(**fields: Any) -> dict[str, Any]:
@@ -61,12 +47,12 @@ def _actor(
 
 def enter(
     experiment: Id,
-    age: Annotated[Decimal, _age("The unit's age.")],
+    age: Annotated[Decimal, age_option("The unit's age.")],
     reason: Reason,
     group: Group = None,
     unit: Unit = None,
     kind: Annotated[str, typer.Option("--type", help="failure, withdrawal or alive.")] = "failure",
-    after: Annotated[Decimal | None, _age("When it was last seen working.")] = None,
+    after: Annotated[Decimal | None, age_option("When it was last seen working.")] = None,
     vouch: Annotated[
         bool, typer.Option("--vouch", help="You saw the rig's other units working at that age.")
     ] = False,
@@ -91,8 +77,8 @@ def correct(
     kind: StoredType = None,
     after: StoredAfter = None,
     rig: Rig = None,
-    to_age: Annotated[Decimal | None, _age("The right age.")] = None,
-    to_after: Annotated[Decimal | None, _age("When it was really last seen working.")] = None,
+    to_age: Annotated[Decimal | None, age_option("The right age.")] = None,
+    to_after: Annotated[Decimal | None, age_option("When it was really last seen working.")] = None,
     to_unit: Annotated[str | None, typer.Option(help="The right unit.")] = None,
     to_group: Annotated[str | None, typer.Option(help="The right group.")] = None,
     to_type: Annotated[str | None, typer.Option(help="The right type of event.")] = None,
@@ -131,7 +117,7 @@ def resolve(
     experiment: Id,
     unit: Annotated[str, typer.Option(help="The unit in conflict.")],
     reason: Reason,
-    age: Annotated[Decimal | None, _age("The age of the event that is right.")] = None,
+    age: Annotated[Decimal | None, age_option("The age of the event that is right.")] = None,
     group: Group = None,
     kind: StoredType = None,
     after: StoredAfter = None,
@@ -197,6 +183,3 @@ def archive(
 ) -> None:
     """Close a stopped experiment: it is no longer listed or retained, and cannot change."""
     _actor("archive", experiment, reason, by, url, config, as_json)()
-
-
-COMMANDS = [enter, correct, void, resolve, waive, acknowledge, abort, archive]

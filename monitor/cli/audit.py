@@ -16,7 +16,7 @@ from monitor.fold.wording import plural
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-app = typer.Typer(no_args_is_help=True, help="Read and verify the audit log.")
+audit = typer.Typer(no_args_is_help=True, help="Read and verify the audit log.")
 
 _SHOWN = 20
 
@@ -35,7 +35,7 @@ def _reading(config: Path | None, db: str | None) -> Iterator["Connection"]:
             raise UserError(f"cannot read {database.name}: {cause(error)}") from None
 
 
-@app.command()
+@audit.command()
 def verify(db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Check the hash chain, and recompute every design and decision from the events."""
     import monitor.verify
@@ -54,7 +54,7 @@ def verify(db: Db = None, config: Config = None, as_json: AsJson = False) -> Non
         raise UserError(f"the audit log does not verify: {plural(len(report.problems), 'problem')}")
 
 
-@app.command()
+@audit.command()
 def show(
     experiment: Annotated[str | None, typer.Argument(metavar="[ID]")] = None,
     kind: Annotated[list[str] | None, typer.Option(help="Only entries of this kind.")] = None,

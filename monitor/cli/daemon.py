@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import AsJson, Config, Db, Http, Listen, load_settings
+from monitor.cli.options import AsJson, Config, Db, Http, Listen, Prefix, load_settings
 
 
 def _run(main: Coroutine[Any, Any, None]) -> None:
@@ -24,9 +24,7 @@ def serve(
     broker: Annotated[
         str | None, typer.Option(metavar="mqtt://HOST:PORT", help="Use this broker instead.")
     ] = None,
-    prefix: Annotated[
-        str | None, typer.Option(help="Starts every topic.", show_default="precede")
-    ] = None,
+    prefix: Prefix = None,
     client_id: Annotated[
         str | None, typer.Option(help="The name at --broker.", show_default="from the database")
     ] = None,

@@ -8,7 +8,7 @@ import engine
 from engine.corridor import Corridor
 from engine.designs import Design, solve
 from engine.side import Side
-from monitor.cli.options import AsJson, PlanFile, read_plan
+from monitor.cli.options import AsJson, PlanFile, read_plan, spending_of
 from monitor.cli.output import print_json, print_table, say
 from monitor.errors import UserError
 from monitor.fold.wording import plural
@@ -27,8 +27,10 @@ def design(
     as_json: AsJson = False,
 ) -> None:
     """Compute the critical value of each stage, and the exact size."""
-    shares = spending.strip("[]").split(",") if set(spending) & set("0123456789") else spending
-    found = engine.design(statistic, n1, n2, r, alpha, shares, sides)
+    try:
+        found = engine.design(statistic, n1, n2, r, alpha, spending_of(spending), sides)
+    except engine.DesignError as error:
+        raise UserError(str(error)) from None
     if as_json:
         print_json(found.to_dict())
     else:

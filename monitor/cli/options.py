@@ -1,8 +1,9 @@
 """Options and inputs that several commands share."""
 
 import getpass
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,7 +11,9 @@ from monitor import settings
 from monitor.cli.output import warn
 from monitor.errors import UserError
 from monitor.files import read_table
-from monitor.plan import Plan
+
+if TYPE_CHECKING:
+    from monitor.plan import Plan
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Config = Annotated[
@@ -36,20 +39,46 @@ Listen = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="The embedded broker.", show_default="127.0.0.1:1883"),
 ]
+Broker = Annotated[
+    str | None,
+    typer.Option(metavar="mqtt://HOST:PORT", help="The broker.", show_default="127.0.0.1:1883"),
+]
+Prefix = Annotated[str | None, typer.Option(help="Starts every topic.", show_default="precede")]
 By = Annotated[str | None, typer.Option(help="Who, for the audit log.", show_default="your login")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan, in TOML or JSON.")]
+
+
+def _decimal(text: str) -> Decimal:
+    try:
+        if (number := Decimal(text)).is_finite():
+            return number
+    except InvalidOperation:
+        pass
+    raise typer.BadParameter(f"{text!r} is not a number such as 412 or 1.08")
+
+
+def age_option(meaning: str) -> Any:
+    return typer.Option(parser=_decimal, metavar="AGE", help=meaning)
 
 
 def load_settings(config: Path | None, **flags: Any) -> settings.Settings:
     return settings.load(config, flags, warn)
 
 
-def read_plan(path: Path) -> Plan:
+def read_plan(path: Path) -> "Plan":
+    from monitor.plan import Plan
+
     table = read_table(path, warn)
     try:
         return Plan.parse(table)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
+
+
+def spending_of(text: str) -> str | list[str]:
+    """A sequence's name, or its shares."""
+    shares = [share.strip() for share in text.strip("[]").split(",")]
+    return shares if set(text) & set("0123456789") else text
 
 
 def person(by: str | None) -> str:

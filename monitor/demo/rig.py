@@ -8,8 +8,8 @@ from decimal import Decimal
 import aiomqtt
 
 from monitor import codec
+from monitor.addresses import Address
 from monitor.codec import Json
-from monitor.settings import Address
 
 _PATIENCE = 30
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from monitor.addresses import Address
 from monitor.cli.client import Client
 from monitor.cli.output import per_group
 from monitor.codec import Json
 from monitor.demo.rig import Rig
-from monitor.settings import Address
 
 # Minutes to breakdown of an insulating fluid: Nelson (1982), Applied Life Data Analysis.
 _NELSON = {

@@ -35,7 +35,9 @@ class Reception(NamedTuple):
 class Experiment:
     """Live input and replayed entries change the state through the same steps."""
 
-    def __init__(self, plan_entry: Json) -> None:
+    def __init__(self, plan_entry: Json, entry_hash: str = "") -> None:
+        self.instance = entry_hash[:16]
+        """Tells it from an experiment with the same id in another database."""
         self.history: list[Record] = []
         self.amendments: dict[tuple[str, Event], Event | None] = {}
         self.alerts: dict[alerts.Key, Alert] = {}

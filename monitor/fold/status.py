@@ -33,6 +33,7 @@ def status(experiment: Experiment) -> Json:
         )
     return {
         "experiment": plan.id,
+        "instance": experiment.instance,
         "state": experiment.state,
         "failures": experiment.tally("failure"),
         "withdrawals": experiment.tally("withdrawal"),

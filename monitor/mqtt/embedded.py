@@ -19,10 +19,10 @@ from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.mqtt.publish import PublishPacket
 from amqtt.session import Session
 
+from monitor.addresses import Address
 from monitor.mqtt.framing import BoundedReader
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
-from monitor.settings import Address
 from monitor.writer import Writer
 
 log = structlog.get_logger()

@@ -8,11 +8,11 @@ from typing import Any
 import aiomqtt
 import structlog
 
+from monitor.addresses import BrokerUrl
 from monitor.backoff import Backoff
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.session import Session
 from monitor.mqtt.topics import Topics
-from monitor.settings import BrokerUrl
 from monitor.writer import Writer
 
 log = structlog.get_logger()

@@ -19,7 +19,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from monitor.settings import BrokerUrl
+from monitor.addresses import BrokerUrl
 
 log = structlog.get_logger()
 

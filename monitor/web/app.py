@@ -11,8 +11,9 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from monitor import __version__, codec, values
 from monitor.errors import ClashError, NotFoundError, UnavailableError, UserError
 from monitor.events import MAX_MESSAGE_BYTES
+from monitor.files import MAX_PLAN_BYTES
 from monitor.fold.actions import parse_action
-from monitor.plan import MAX_PLAN_BYTES, Plan
+from monitor.plan import Plan
 from monitor.receipts import Message
 from monitor.service import Service
 from monitor.store import queries

@@ -1,0 +1,73 @@
+"""One connection from a rig to its broker. It speaks MQTT 3.1.1, as every broker does."""
+
+import socket
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from secrets import token_hex
+from typing import Any
+
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from monitor.addresses import BrokerUrl
+
+_KEEPALIVE = 20
+
+
+class Link:
+    """Never reused: paho would send what it still holds before the rig has heard the status."""
+
+    def __init__(
+        self,
+        broker: BrokerUrl,
+        topics: Sequence[str],
+        on_message: Callable[[str, bytes], None],
+        on_change: Callable[[], None],
+    ) -> None:
+        self._broker, self._topics, self._on_change = broker, topics, on_change
+        self._client = client = paho.Client(
+            CallbackAPIVersion.VERSION2, f"rig{token_hex(10)}", reconnect_on_failure=False
+        )
+        if broker.username:
+            client.username_pw_set(broker.username, broker.password)
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_disconnect = lambda *_: self._lose("the connection to the broker was lost")
+        client.on_message = lambda _, __, message: on_message(message.topic, bytes(message.payload))
+        self.lost: str | None = None
+        """Why it has ended."""
+        self.subscribed = False
+
+    def open(self) -> None:
+        try:
+            self._client.connect(*self._broker.address, _KEEPALIVE)
+            if isinstance(connection := self._client.socket(), socket.socket):
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._client.loop_start()
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            self._lose(f"no broker answers at {self._broker.address} ({cause})")
+
+    def _lose(self, cause: str) -> None:
+        self.lost = self.lost or cause
+        self._on_change()
+
+    def _on_connect(self, client: paho.Client, _: Any, __: Any, code: Any, ___: Any) -> None:
+        if code.is_failure:
+            self._lose(f"the broker refused the connection: {code}")
+        else:
+            client.subscribe([(topic, 1) for topic in self._topics])
+
+    def _on_subscribe(self, _: Any, __: Any, ___: Any, codes: Any, ____: Any) -> None:
+        for topic, code in zip(self._topics, codes, strict=False):
+            if code.is_failure:
+                self._lose(f"the broker refused the subscription to {topic}")
+        self.subscribed = True
+        self._on_change()
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._client.publish(topic, payload, qos=1)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.disconnect()
+        self._client.loop_stop()

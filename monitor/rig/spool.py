@@ -1,0 +1,201 @@
+"""A rig's messages on disk, with the counter that numbers them.
+
+A message gets its number when it is first sent, so heartbeats that wait can be merged. Failures
+and withdrawals stay after their receipt, as the rig's own record. It is an SQLite file, which
+several processes can share.
+"""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal, NamedTuple
+from urllib.parse import quote
+
+from platformdirs import user_state_path
+
+from monitor import codec
+from monitor.codec import Json
+from monitor.errors import UserError
+
+Earlier = Literal["forget", "resend"]
+
+_FORMAT = 1
+_TABLES = (
+    "CREATE TABLE owner (experiment TEXT, rig TEXT, instance TEXT, seq INTEGER)",
+    "CREATE TABLE messages (id INTEGER PRIMARY KEY AUTOINCREMENT, events TEXT NOT NULL, "
+    "seq INTEGER, state TEXT NOT NULL DEFAULT 'pending', receipt TEXT)",
+    "CREATE INDEX by_state ON messages (state, id)",
+)
+
+
+class RigError(UserError):
+    """The spool cannot be used. The message says why, and what to do."""
+
+
+class Numbered(NamedTuple):
+    id: int
+    seq: int
+    payload: bytes
+
+
+def default_path(experiment: str, rig: str) -> Path:
+    """Not in the working folder: a script run from another one would start counting again."""
+    return user_state_path("precede", appauthor=False) / f"{experiment}@{quote(rig, '')}.spool"
+
+
+def payload(events: Sequence[Json], seq: int) -> bytes:
+    numbered = [event | {"seq": seq} for event in events]
+    return codec.dumps(numbered if len(numbered) > 1 else numbered[0]).encode()
+
+
+def _is_routine(events: Sequence[Json]) -> bool:
+    return all(event["type"] == "alive" for event in events)
+
+
+def _replaces(new: Sequence[Json], old: Sequence[Json]) -> bool:
+    """Whether these heartbeats say all that the older ones did."""
+    ages = {(event.get("group"), event.get("unit")): event["age"] for event in new}
+    return _is_routine([*new, *old]) and all(
+        ages.get((event.get("group"), event.get("unit")), -1) >= event["age"] for event in old
+    )
+
+
+class Spool:
+    """Not for two threads at once."""
+
+    def __init__(self, path: Path, experiment: str, rig: str) -> None:
+        self.path = path
+        self._added: int | None = None
+        """The first message that came through this object."""
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path, 30, isolation_level=None, check_same_thread=False)
+        except (OSError, sqlite3.Error) as error:
+            raise RigError(f"cannot open the spool {path}: {error}") from None
+        try:
+            self._claim(experiment, rig)
+        except RigError:
+            self.close()
+            raise
+
+    def _claim(self, experiment: str, rig: str) -> None:
+        # EXTRA also syncs the removal of the journal, which is what commits.
+        with self._transaction("PRAGMA synchronous = EXTRA", "PRAGMA fullfsync = ON") as db:
+            if not db.execute("SELECT * FROM sqlite_master").fetchall():
+                for statement in (*_TABLES, f"PRAGMA user_version = {_FORMAT}"):
+                    db.execute(statement)
+                db.execute("INSERT INTO owner VALUES (?, ?, NULL, 0)", (experiment, rig))
+            if db.execute("PRAGMA user_version").fetchone() != (_FORMAT,):
+                raise RigError(f"{self.path} is not a spool of this release of precede")
+            owner = db.execute("SELECT rig, experiment FROM owner").fetchone()
+            if owner != (rig, experiment):
+                raise RigError(f"{self.path} is the spool of {' in '.join(owner)}: use another")
+
+    @contextmanager
+    def _transaction(self, *first: str) -> Iterator[sqlite3.Connection]:
+        try:
+            for statement in (*first, "BEGIN IMMEDIATE"):
+                self._db.execute(statement)
+            with self._db:
+                yield self._db
+        except sqlite3.Error as error:
+            raise RigError(f"cannot use the spool {self.path}: {error}") from None
+
+    def close(self) -> None:
+        self._db.close()
+
+    def add(self, events: Sequence[Json], replaces: int | None = None) -> None:
+        """On disk when it returns. With `replaces`, it takes a refused message's number."""
+        with self._transaction() as db:
+            if replaces is not None:
+                mended = db.execute(
+                    "UPDATE messages SET events = ?, state = 'pending', receipt = NULL "
+                    "WHERE seq = ? AND state = 'refused'",
+                    (codec.dumps(events), replaces),
+                )
+                if not mended.rowcount:
+                    raise RigError(f"the spool has no refused message with seq {replaces}")
+                return
+            last = db.execute("SELECT id, events, seq FROM messages ORDER BY id DESC").fetchone()
+            if last and last[2] is None and _replaces(events, codec.loads(last[1])):
+                db.execute("DELETE FROM messages WHERE id = ?", last[:1])
+            added = db.execute("INSERT INTO messages (events) VALUES (?)", (codec.dumps(events),))
+            self._added = self._added or added.lastrowid
+
+    def pending(self) -> int:
+        with self._transaction() as db:
+            query = "SELECT count(*) FROM messages WHERE state = 'pending'"
+            return int(db.execute(query).fetchone()[0])
+
+    def refused(self) -> list[str]:
+        """The receipt of each refused message that has not been mended."""
+        with self._transaction() as db:
+            query = "SELECT receipt FROM messages WHERE state = 'refused' ORDER BY id"
+            return [receipt for (receipt,) in db.execute(query)]
+
+    def next(self) -> Numbered | None:
+        """The oldest message without a receipt. Its number is on disk before it can be sent."""
+        with self._transaction() as db:
+            query = "SELECT id, events, seq FROM messages WHERE state = 'pending' ORDER BY id"
+            if (row := db.execute(query).fetchone()) is None:
+                return None
+            key, events, seq = row
+            if seq is None:
+                db.execute("UPDATE owner SET seq = seq + 1")
+                (seq,) = db.execute("SELECT seq FROM owner").fetchone()
+                db.execute("UPDATE messages SET seq = ? WHERE id = ?", (seq, key))
+            return Numbered(key, seq, payload(codec.loads(events), seq))
+
+    def answer(self, message: Numbered, receipt: str, refused: bool) -> None:
+        with self._transaction() as db:
+            query = "SELECT events FROM messages WHERE id = ? AND state = 'pending'"
+            row = db.execute(query, (message.id,)).fetchone()
+            if not row or payload(events := codec.loads(row[0]), message.seq) != message.payload:
+                return  # another process had the receipt first
+            if _is_routine(events) and not refused:
+                db.execute("DELETE FROM messages WHERE id = ?", (message.id,))
+            else:
+                db.execute(
+                    "UPDATE messages SET state = ?, receipt = ? WHERE id = ?",
+                    ("refused" if refused else "stored", receipt, message.id),
+                )
+
+    def join(self, instance: str, earlier: Earlier | None) -> None:
+        """Check that the experiment that has this id now is the one that the spool has served.
+
+        Old failures sent to a new test would corrupt it. So would leaving them out, if it is the
+        same test in a new database.
+        """
+        with self._transaction() as db:
+            (known,) = db.execute("SELECT instance FROM owner").fetchone()
+            if known not in (None, instance):
+                self._start_again(db, earlier)
+            if known != instance:
+                db.execute("UPDATE owner SET instance = ?", (instance,))
+
+    def _start_again(self, db: sqlite3.Connection, earlier: Earlier | None) -> None:
+        old: list[tuple[int, list[Json]]] = []
+        new: list[tuple[int, list[Json]]] = []
+        unsent = False
+        for key, text, seq, state in db.execute(
+            "SELECT id, events, seq, state FROM messages WHERE state != 'old' ORDER BY id"
+        ).fetchall():
+            is_new = seq is None and self._added is not None and key >= self._added
+            (new if is_new else old).append((key, events := codec.loads(text)))
+            unsent |= state == "pending" and not is_new and not _is_routine(events)
+        ended = [event["age"] for _, sent in old for event in sent if event["type"] != "alive"]
+        # A test that carries on does not go back in age.
+        begun_again = new and ended and max(e["age"] for e in new[0][1]) <= min(ended)
+        if earlier is None and ended and (unsent or not begun_again):
+            raise RigError(
+                f"the spool {self.path} has served an earlier experiment with this id. If this "
+                "is a new test, give --earlier forget; if it is the same test in a new database, "
+                "--earlier resend (in Python, earlier=)"
+            )
+        db.execute("UPDATE owner SET seq = 0")
+        if earlier == "resend":
+            db.execute("UPDATE messages SET seq = NULL, state = 'pending' WHERE state != 'old'")
+        else:  # kept, as some may never have reached a daemon
+            forgotten = [(key,) for key, _ in old]
+            db.executemany("UPDATE messages SET state = 'old', seq = 0 WHERE id = ?", forgotten)
