@@ -3,20 +3,19 @@
 import asyncio
 import random
 
-_FIRST, _LONGEST = 0.1, 5.0
-
 
 class Backoff:
     """Doubles up to a ceiling, with jitter so that daemons do not retry in step."""
 
-    def __init__(self) -> None:
+    def __init__(self, first: float = 0.1, longest: float = 5) -> None:
+        self._first, self._longest = first, longest
         self.reset()
 
     def reset(self) -> None:
-        self._delay = _FIRST
+        self._delay = self._first
 
     def next(self) -> float:
-        delay, self._delay = self._delay, min(2 * self._delay, _LONGEST)
+        delay, self._delay = self._delay, min(2 * self._delay, self._longest)
         return delay * random.uniform(0.5, 1)
 
     async def sleep(self) -> None:

@@ -66,8 +66,9 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
             mqtt = resources.enter_context(bind(settings.listen, "--listen, or use --broker"))
         resources.enter_context(sole_daemon(settings.db))
         database = resources.enter_context(closing(Database(settings.db, create=True)))
-        service = Service(database, Topics(settings.prefix))
-        parts = service.topics, service.writer, service.publisher
+        service = Service(database, Topics(settings.prefix), settings.notify)
+        service.listener.reroute(await service.read(queries.all_routes))
+        parts = service.topics, service.writer, service.publisher, service.listener
         if mqtt:
             service.broker = EmbeddedBroker(mqtt, *parts)
         elif settings.broker:
@@ -89,11 +90,13 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
 
         async with _background(service.writer.run()):
             service.writer.submit(lambda recorder: recorder.note("started"))
-            watching = service.watch_for_silence(settings.silent_after)
-            async with _background(service.broker.run(), watching, web.serve([http])) as (
-                *_,
-                serving,
-            ):
+            tasks = (
+                service.broker.run(),
+                service.notifier.run(),
+                service.watch_for_silence(settings.silent_after),
+                web.serve([http]),
+            )
+            async with _background(*tasks) as (*_, serving):
                 log.info(
                     "serving",
                     url=daemon.url,

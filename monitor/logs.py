@@ -35,6 +35,7 @@ def configure(level: str, form: LogFormat) -> None:
     # amqtt logs a traceback for each client that hangs up, and aiomqtt repeats what we log.
     for library in ("amqtt", "mqtt"):
         logging.getLogger(library).setLevel("WARNING" if level == "debug" else "CRITICAL")
+    logging.getLogger("apprise").propagate = False  # the notifier logs each failure itself
     structlog.configure(
         processors=[*common, formatter.wrap_for_formatter],
         logger_factory=structlog.stdlib.LoggerFactory(),

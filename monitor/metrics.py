@@ -23,6 +23,7 @@ class Metrics:
         self._up = gauge("up", "Whether a part is working", "part")
         self._experiments = gauge("experiments", "Experiments in the database", "state")
         self._outbox = gauge("outbox_messages", "Decisions and alerts not yet taken by the broker")
+        self._unsent = gauge("notifications_waiting", "Not yet taken by their target", "target")
         self._backlog = gauge("writer_backlog", "Messages and requests waiting for their commit")
 
     def committed(self, recorder: Recorder) -> None:
@@ -31,7 +32,9 @@ class Metrics:
         for entry in recorder.transaction.appended:
             self._entries.labels(entry.kind).inc()
 
-    def set_stored(self, states: Mapping[str, int], outbox: int) -> None:
+    def set_stored(self, states: Mapping[str, int], outbox: int, unsent: Mapping[str, int]) -> None:
+        for target, count in unsent.items():
+            self._unsent.labels(target).set(count)
         for state in ("running", "stopped", "archived"):
             self._experiments.labels(state).set(states.get(state, 0))
         self._outbox.set(outbox)

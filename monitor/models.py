@@ -59,7 +59,9 @@ class Model(BaseModel):
 
 
 def _describe(fault: Any) -> str:
-    parts = (str(part) for part in fault["loc"] if part != "[key]")
+    parts = (
+        str(part + 1 if isinstance(part, int) else part) for part in fault["loc"] if part != "[key]"
+    )
     key = ".".join(p if p.isprintable() and len(p) <= 60 else values.quoted(p) for p in parts)
     if fault["type"] == "missing":
         return f"{key} is missing"

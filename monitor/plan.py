@@ -12,8 +12,10 @@ from engine.verdict import Rules
 from monitor import values
 from monitor.codec import Json
 from monitor.models import Model, Name, Number, RigName, Whole, unquoted
+from monitor.readings.source import Channel, Source, channels, route_of
 
 MAX_RIGS = 100
+MAX_SOURCES = 200
 
 SOLE_RIG = ""
 """Stands for the one rig of a plan without `[rigs]`, whatever it calls itself."""
@@ -78,6 +80,17 @@ class Plan(Model):
     groups: dict[Name, Units]
     test: Test
     rigs: dict[RigName, dict[Name, Units]] = Field(default_factory=dict, max_length=MAX_RIGS)
+    readings: list[Source] = Field(default_factory=list, max_length=MAX_SOURCES)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readings_have_unit_clocks(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not (sources := given.get("readings")):
+            return given
+        if given.get("clock") == "rig":
+            raise ValueError('with readings, clock must be "unit": each speaks only for its own')
+        listed = [sources] if isinstance(sources, dict) else sources
+        return {"clock": "unit"} | given | {"readings": listed}
 
     @model_validator(mode="before")
     @classmethod
@@ -109,6 +122,8 @@ class Plan(Model):
             raise ValueError("max_age must be above 0")
         if self.rigs:
             self._check_rigs()
+        if self.readings:
+            self._check_readings()
         _ = self.spec
         return self
 
@@ -126,6 +141,38 @@ class Plan(Model):
             _no_repeats(named, "the unit {} is on two rigs")
             if isinstance(units, list) and (strangers := set(named) - set(units)):
                 raise ValueError(f"a rig holds {min(strangers)!r}, which is not a unit of {group}")
+
+    def _check_readings(self) -> None:
+        try:
+            mapped = Counter((channel.place, channel.group) for channel in self.channels)
+        except ValueError as error:
+            raise ValueError(f"readings: {error}") from None
+        for (rig, group), units in mapped.items():
+            if rig not in self.layout:
+                raise ValueError(f"readings: {rig!r} is not one of the rigs")
+            if units > (held := count(self.layout[rig][group])):
+                raise ValueError(f"readings: {rig} holds {held} units of {group}, not {units}")
+
+    @cached_property
+    def places(self) -> dict[tuple[str, str], str | None]:
+        """Each unit that has a name, by its group too, with its rig if the plan says which."""
+        shares = [(None, self.groups), *self.layout.items()]
+        return {
+            (group, unit): rig
+            for rig, held in shares
+            for group, units in held.items()
+            for unit in (units if isinstance(units, list) else ())
+        }
+
+    @cached_property
+    def channels(self) -> list[Channel]:
+        return channels(self.readings, self.places, self.age_unit)
+
+    @cached_property
+    def routes(self) -> list[str]:
+        """The subscriptions that its readings need."""
+        topics = (topic for c in self.channels for topic in (c.topic, c.age_topic) if topic)
+        return sorted(set(map(route_of, topics)))
 
     @cached_property
     def candidate(self) -> str:
@@ -150,6 +197,8 @@ class Plan(Model):
     def to_dict(self) -> Json:
         """With the defaults written out, so that a stored plan never takes on newer ones."""
         fields = {key: getattr(self, key) for key in type(self).model_fields}
+        if sources := fields.pop("readings"):
+            fields["readings"] = [source.to_dict() for source in sources]
         return fields | {"test": {key: getattr(self.test, key) for key in Test.model_fields}}
 
     def at(self, age: Decimal) -> str:

@@ -5,33 +5,34 @@
 Messages from MQTT and HTTP, plans and people's actions all come through here.
 """
 
-from collections import Counter, OrderedDict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
-
-from sqlalchemy import Connection
 
 from engine.designs import Design
 from engine.law import Law
 from monitor import __version__, codec, receipts, values
+from monitor.cache import Cache
 from monitor.codec import Json
 from monitor.errors import ClashError, NotFoundError, RefusalError
-from monitor.events import parse_message
+from monitor.events import Event, parse_event, parse_message
 from monitor.fold import wording
 from monitor.fold.actions import Acknowledge, Action
-from monitor.fold.alerts import Alert
-from monitor.fold.experiment import FOLDED_KINDS, Experiment
+from monitor.fold.alerts import Alert, Kind
+from monitor.fold.experiment import Experiment
 from monitor.fold.status import status
+from monitor.notify.targets import Target
 from monitor.plan import SOLE_RIG, Plan
+from monitor.readings.intake import Intake
+from monitor.readings.roster import Outcome, Wake
+from monitor.readings.source import Device
 from monitor.receipts import Message
 from monitor.store import queries
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction
 
 DAEMON = "precede"
-_CACHED = 20_000
 
 
 class Notice(NamedTuple):
@@ -43,46 +44,23 @@ class Notice(NamedTuple):
     payload: str
 
 
-@dataclass
-class Cache:
-    """Folded experiments, the least recently used first. Any of them can be folded again."""
-
-    experiments: OrderedDict[str, Experiment] = field(default_factory=OrderedDict)
-    turn: int = -1
-
-
-def load(db: Connection, name: str) -> Experiment | None:
-    """Fold an experiment from its log."""
-    if not values.is_id(name) or not queries.exists(db, name):
-        return None
-    first, *rest = queries.entries(db, name, FOLDED_KINDS)
-    experiment = Experiment(codec.loads(first.body), first.hash)
-    for entry in rest:
-        experiment.absorb(entry.kind, codec.loads(entry.body))
-    experiment.resume(queries.waiting_heartbeats(db, name))
-    return experiment
-
-
 class Recorder:
     """The work of one transaction. A `UserError` from any method means nothing was changed."""
 
-    def __init__(self, transaction: Transaction, cache: Cache) -> None:
-        self.transaction = transaction
+    def __init__(
+        self, transaction: Transaction, cache: Cache, targets: Sequence[Target] = ()
+    ) -> None:
+        self.transaction, self._targets = transaction, targets
+        self.notified: set[str] = set()
         self.notices: list[Notice] = []
         self.receipts: Counter[str] = Counter()
-        self._cache = cache.experiments
-        if transaction.turn != cache.turn + 1:
-            self._cache.clear()
-        while len(self._cache) > _CACHED:
-            self._cache.popitem(last=False)
+        self.wakes: list[tuple[str, Wake]] = []
+        self.rebirths: list[Device] = []
+        self._cache = cache
+        cache.begin(transaction.turn)
 
     def _find(self, name: str) -> Experiment | None:
-        if name not in self._cache:
-            if (experiment := load(self.transaction.db, name)) is None:
-                return None
-            self._cache[name] = experiment
-        self._cache.move_to_end(name)
-        return self._cache[name]
+        return self._cache.find(self.transaction.db, name)
 
     # Inputs
 
@@ -113,13 +91,16 @@ class Recorder:
         }
         position = transaction.append(plan.id, "plan", by, body)
         transaction.put_experiment(plan.id, position, plan.title, plan.age_unit)
+        if plan.readings or (experiment and experiment.plan.readings):
+            transaction.route(plan.id, plan.routes)
+            self._cache.intakes.pop(plan.id, None)
         if experiment:
             experiment.absorb("plan", body)
-            self._log_alerts(
-                experiment, [], [a for a in experiment.alerts.values() if a.kind == "silent"]
-            )
+            void = [a for a in experiment.alerts.values() if a.kind in ("silent", "offline")]
+            self._log_alerts(experiment, [], void)
         else:
-            experiment = self._cache[plan.id] = Experiment(body, transaction.appended[-1].hash)
+            experiment = Experiment(body, transaction.appended[-1].hash)
+            self._cache.experiments[plan.id] = experiment
         for place in plan.layout:
             transaction.set_contact(
                 plan.id, experiment.ledger.name(place), False, True, _patience(plan)
@@ -165,26 +146,66 @@ class Recorder:
             )
             return receipts.taken(message, sent, events, ["archived"] * len(events), position)
 
+        fates, position = self._count(experiment, body, events)
+        return receipts.taken(message, sent, events, fates, position)
+
+    def _count(
+        self, experiment: Experiment, body: Json, events: Sequence[Event]
+    ) -> tuple[Sequence[str], int | None]:
+        """Gives the fate of each event, and the position of their entry if they needed one."""
+        plan, transaction, rig = experiment.plan, self.transaction, body["rig"]
         unnamed = not plan.rigs and experiment.ledger.sole_rig is None
-        effect, earlier, waiting = experiment.receive(rig, events)
+        effect, earlier, waiting = experiment.receive(rig, events, "ordered" in body)
         position = None
         if effect.changed and not waiting:
             self._log_heartbeats(experiment, earlier)
-            position = transaction.append(plan.id, "event", message.actor, body)
+            position = transaction.append(plan.id, "event", f"rig:{rig}", body)
         for (_, slot), event in waiting:
             transaction.keep_heartbeat(plan.id, rig, slot, event)
-
-        silences = []
-        if (place := experiment.ledger.place(rig)) is not None:
-            if unnamed:
-                transaction.watch(plan.id, [SOLE_RIG], False)
-            transaction.set_contact(plan.id, rig, True, not experiment.published, _patience(plan))
-            keys = {Alert("silent", name, "").key for name in (rig, place)}
-            silences = [experiment.alerts[key] for key in keys & experiment.alerts.keys()]
-            self._log_alerts(experiment, [], silences)
-        if effect.changed or effect.incidents or silences:
+        silence_ended = self._contact(experiment, rig, unnamed)
+        if effect.changed or effect.incidents or silence_ended:
             self._settle(experiment, effect.incidents, evaluated=position is not None)
-        return receipts.taken(message, sent, events, effect.fates, position)
+        return effect.fates, position
+
+    def _contact(self, experiment: Experiment, rig: str, unnamed: bool) -> bool:
+        """Note that a rig was heard. True if that clears an alert."""
+        plan, transaction = experiment.plan, self.transaction
+        if (place := experiment.ledger.place(rig)) is None:
+            return False
+        if unnamed:
+            transaction.watch(plan.id, [SOLE_RIG], False)
+        transaction.set_contact(plan.id, rig, True, not experiment.published, _patience(plan))
+        return self._clear(experiment, "silent", (rig, place))
+
+    def _clear(self, experiment: Experiment, kind: Kind, rigs: Iterable[str]) -> bool:
+        keys = {Alert(kind, rig, "").key for rig in rigs} & experiment.alerts.keys()
+        self._log_alerts(experiment, [], [experiment.alerts[key] for key in keys])
+        return bool(keys)
+
+    def read(self, name: str, step: Callable[[Intake], Outcome]) -> None:
+        """Put a reading, or some other step, through an experiment's mapping."""
+        experiment = self._find(name)
+        if experiment is None or experiment.archived or not experiment.plan.readings:
+            return
+        outcome = step(self._cache.intake(self.transaction.db, experiment))
+        self.transaction.keep_readings(name, outcome.states)
+        self.wakes += [(name, outcome.wake)] if outcome.wake else []
+        self.rebirths += [outcome.rebirth] if outcome.rebirth else []
+        cleared = self._clear(experiment, "offline", outcome.online)
+        # Alerts come first, so that a decision from this very message lists them.
+        raised = [a for a in outcome.raised if a.key not in experiment.alerts]
+        if cleared or (raised and experiment.state == "running"):
+            self._settle(experiment, [] if experiment.published else raised, evaluated=False)
+        for body in outcome.messages():
+            try:
+                self._count(experiment, body, [parse_event(event) for event in body["events"]])
+            except RefusalError as refusal:
+                message = Message(name, body["rig"], codec.dumps(body["events"]).encode())
+                self.refuse(message, refusal)
+        for rig in outcome.heard:
+            named = experiment.plan.rigs or experiment.ledger.sole_rig
+            if self._contact(experiment, rig if named else SOLE_RIG, False):
+                self._settle(experiment, evaluated=False)
 
     def act(self, name: str, action: Action) -> None:
         if (experiment := self._find(name)) is None:
@@ -196,7 +217,13 @@ class Recorder:
         if isinstance(action, Acknowledge):
             self._log_alerts(experiment, [], action.alerts(experiment))
         self._settle(experiment, evaluated=not experiment.archived)
+        if changes := body.get("changes"):
+            amended = [event for c in changes for event in (c["old"], c["new"]) if event]
+            units = [(event.get("group"), event.get("unit")) for event in amended]
+            self.read(name, lambda intake: intake.reset(units))
         if experiment.archived:
+            if experiment.plan.readings:
+                self.transaction.route(name, [])
             for channel in ("status", "decision"):  # an empty payload clears a retained message
                 self.transaction.post(Parcel(position, channel, name, ""), supersedes=True)
 
@@ -230,6 +257,7 @@ class Recorder:
             experiment.absorb("decision", decision)
             transaction.set_decision(name, position, payload)
             transaction.post(Parcel(position, "decision", name, payload), supersedes=True)
+            self._notify(Parcel(position, "decision", name, payload))
             rigs = map(experiment.ledger.name, experiment.plan.layout)
             transaction.watch(name, rigs, watched=not experiment.published)
         self._log_alerts(experiment, *experiment.alert_changes(incidents))
@@ -258,6 +286,17 @@ class Recorder:
                 experiment.absorb("alert", body)
                 payload = codec.dumps(body | {"entry": position})
                 self.transaction.post(Parcel(position, "alerts", name, payload), supersedes=False)
+                if state == "raised":
+                    self._notify(Parcel(position, "alert", name, payload), alert.kind)
+
+    def _notify(self, parcel: Parcel, *topics: str) -> None:
+        for target in self._targets:
+            if target.wants(parcel.experiment, parcel.channel, *topics):
+                channel = queries.notification_channel(target.name, parcel.channel)
+                self.transaction.post(
+                    parcel._replace(channel=channel), supersedes=parcel.channel == "decision"
+                )
+                self.notified.add(target.name)
 
     def _answer(self, message: Message, receipt: Json) -> Json:
         self.receipts[receipt["status"]] += 1

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from operator import methodcaller
@@ -14,17 +14,22 @@ from sqlalchemy import Connection
 from engine.errors import DesignError
 from monitor import logs, values
 from monitor.addresses import Address
+from monitor.cache import load
 from monitor.codec import Json
 from monitor.designer import Designer
 from monitor.errors import NotFoundError, UnavailableError, UserError
 from monitor.fold import status, wording
 from monitor.fold.actions import Action
 from monitor.metrics import Metrics
+from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
+from monitor.notify.notifier import Notifier
+from monitor.notify.targets import Target
 from monitor.plan import Plan
+from monitor.readings.roster import latest
 from monitor.receipts import Message
-from monitor.recorder import Recorder, load
+from monitor.recorder import Recorder
 from monitor.store import queries
 from monitor.store.database import Database, cause
 from monitor.writer import DATABASE_DOWN, Writer
@@ -47,15 +52,19 @@ class Broker(Protocol):
 class Service:
     broker: Broker
 
-    def __init__(self, database: Database, topics: Topics) -> None:
+    def __init__(self, database: Database, topics: Topics, targets: Sequence[Target]) -> None:
         self._database, self._designer = database, Designer()
         self.topics = topics
         self.metrics = Metrics()
-        self.writer = Writer(database, self._committed)
+        self.writer = Writer(database, self._committed, targets)
+        self.notifier = Notifier(database, self.writer, targets)
         self.publisher = Publisher(database, self.writer, topics)
+        self.listener = Listener(self.writer)
 
     def _committed(self, recorder: Recorder) -> None:
         self.publisher.committed(recorder)
+        self.listener.committed(recorder)
+        self.notifier.committed(recorder)
         self.metrics.committed(recorder)
         for entry in recorder.transaction.appended:
             logs.committed(entry)
@@ -86,13 +95,24 @@ class Service:
         return found | {"topics": {k: self.topics.of(experiment, v) for k, v in topics.items()}}
 
     async def units(self, name: str) -> list[Json]:
-        experiment = await self.read(lambda db: load(db, name))
+        experiment, states = await self.read(
+            lambda db: (
+                load(db, name),
+                queries.reading_states(db, name) if values.is_id(name) else {},
+            )
+        )
         if experiment is None:
             raise NotFoundError(name)
-        return status.units(experiment)
+        units = {(unit["group"], unit["unit"]): unit for unit in status.units(experiment)}
+        for key in ((channel.group, channel.unit) for channel in experiment.plan.channels):
+            if key in units and not experiment.archived:
+                units[key]["reading"] = latest(states, *key)
+        return list(units.values())
 
     async def start(self, plan: Plan, by: str, replace: bool) -> tuple[bool, Json]:
         """Whether it is new, and its details. By then its events are being listened for."""
+        for topic in filter(self.topics.is_reserved, plan.routes):
+            raise UserError(f"readings: {values.quoted(topic)} is one of the daemon's own topics")
         try:
             design, law = await self._designer.solve(plan.spec)
             await asyncio.wait_for(self.publisher.live.wait(), _PATIENCE)
@@ -105,7 +125,7 @@ class Service:
         new = await self._written(
             lambda: self.writer.submit(lambda r: r.start(plan, design, law, by, replace))
         )
-        warnings = []
+        warnings = await self._listen(plan.id)
         try:
             await self.publisher.clear_stale(plan.id)
         except aiomqtt.MqttError as error:
@@ -119,11 +139,27 @@ class Service:
             )
         return new, await self.details(plan.id) | {"warnings": warnings}
 
+    async def _listen(self, name: str) -> list[str]:
+        """Subscribe to a new plan's readings. Gives warnings."""
+        warnings = []
+        try:
+            await self.listener.update(name)
+        except aiomqtt.MqttError as error:
+            warnings.append(f"its readings may be missed until the broker is back: {error}")
+        if others := self.listener.sharing(name):
+            warnings.append(
+                f"some of its topics are also read by {', '.join(others[:5])}: if that test's "
+                "units are off the rig, archive it"
+            )
+        return [*warnings, *filter(None, [self.listener.trouble])]
+
     async def receive(self, message: Message) -> Json:
         return await self._written(lambda: self.writer.receive(message))
 
     async def act(self, experiment: str, action: Action) -> Json:
         await self._written(lambda: self.writer.submit(lambda r: r.act(experiment, action)))
+        with suppress(aiomqtt.MqttError):  # a subscription that is left over does no harm
+            await self.listener.update()
         return await self.details(experiment)
 
     async def troubles(self) -> dict[str, str | None]:
@@ -134,7 +170,7 @@ class Service:
         except (UnavailableError, TimeoutError) as error:
             database = str(error) or "not answering"
         starting = None if self.publisher.live.is_set() else "publishing retained messages"
-        broker = self.broker.trouble or starting
+        broker = self.broker.trouble or self.listener.trouble or starting
         return {"database": database, "broker": broker, "outbox": self.publisher.trouble}
 
     async def watch_for_silence(self, patience: float) -> None:

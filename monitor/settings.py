@@ -13,6 +13,7 @@ from monitor.addresses import Address, BrokerUrl, broker_url, is_loopback
 from monitor.errors import UserError
 from monitor.files import read_table
 from monitor.models import Model
+from monitor.notify.targets import Target, parse_targets
 
 
 def _address(given: Any) -> Address:
@@ -55,6 +56,7 @@ class Settings(Model):
     prefix: Annotated[str, PlainValidator(values.prefix)] = "precede"
     client_id: str | None = None
     silent_after: Annotated[float, PlainValidator(_seconds)] = 3600
+    notify: Annotated[tuple[Target, ...], PlainValidator(parse_targets)] = ()
     log_level: Annotated[str, _lower("debug", "info", "warning", "error")] = "info"
     log_format: Annotated[LogFormat, _lower("auto", "text", "json")] = "auto"
     url: str | None = None
@@ -75,7 +77,7 @@ def load(config: Path | None, flags: Mapping[str, Any], warn: Callable[[str], No
         layers = {str(config): read_table(config, warn)} | layers
     chosen: dict[str, Any] = {}
     for source, layer in layers.items():
-        given = {name: value for name, value in layer.items() if value not in (None, "")}
+        given = {name: value for name, value in layer.items() if value not in (None, "", [])}
         try:
             Settings.parse(given)
             if "listen" in given and "broker" in given:

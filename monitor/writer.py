@@ -18,10 +18,12 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.backoff import Backoff
+from monitor.cache import Cache
 from monitor.codec import Json
 from monitor.errors import RefusalError, UserError
+from monitor.notify.targets import Target
 from monitor.receipts import Message
-from monitor.recorder import Cache, Recorder
+from monitor.recorder import Recorder
 from monitor.store.database import Database, cause
 from monitor.store.transaction import Transaction
 
@@ -45,8 +47,13 @@ class _Job(NamedTuple):
 
 
 class Writer:
-    def __init__(self, database: Database, on_commit: Callable[[Recorder], None]) -> None:
-        self._database, self._on_commit = database, on_commit
+    def __init__(
+        self,
+        database: Database,
+        on_commit: Callable[[Recorder], None],
+        targets: Sequence[Target] = (),
+    ) -> None:
+        self._database, self._on_commit, self._targets = database, on_commit, targets
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="writer")
         self._cache = Cache()
         self._jobs: deque[_Job] = deque()
@@ -54,14 +61,14 @@ class Writer:
         self.trouble: str | None = None
         """Why the last commit failed, until one succeeds."""
 
-    def submit(self, work: Callable[[Recorder], _T]) -> asyncio.Future[_T]:
-        return self._enqueue(work, None)
-
     def receive(self, message: Message) -> asyncio.Future[Json]:
         """Resolves to the receipt. It never fails, but waits while the database is down."""
-        return self._enqueue(lambda recorder: recorder.receive(message), message)
+        return self.submit(lambda recorder: recorder.receive(message), message)
 
-    def _enqueue(self, work: Work, message: Message | None) -> asyncio.Future[Any]:
+    def submit(
+        self, work: Callable[[Recorder], _T], message: Message | None = None
+    ) -> asyncio.Future[_T]:
+        """If the work meets a bug, its `message` is kept as a refusal."""
         job = _Job(work, asyncio.get_running_loop().create_future(), message)
         self._jobs.append(job)
         self._wake.set()
@@ -111,7 +118,7 @@ class Writer:
         results: list[Any] = []
         try:
             with self._database.writing() as db:
-                recorder = Recorder(Transaction(db, time.time()), self._cache)
+                recorder = Recorder(Transaction(db, time.time()), self._cache, self._targets)
                 for job in batch:
                     try:
                         results.append(job.work(recorder))

@@ -5,10 +5,11 @@ import time
 from decimal import Decimal
 
 from monitor import codec
+from monitor.cache import Cache
 from monitor.fold.actions import parse_action
 from monitor.plan import Plan
 from monitor.receipts import Message
-from monitor.recorder import Cache, Recorder
+from monitor.recorder import Recorder
 from monitor.store import queries
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction

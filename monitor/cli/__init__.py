@@ -13,7 +13,7 @@ from monitor.cli.output import complain
 from monitor.errors import UserError
 
 _PANELS = {
-    "Run": {"daemon": "demo serve", "experiments": "start status"},
+    "Run": {"daemon": "demo serve", "experiments": "start status", "notify": "notify"},
     "Design": {"designs": "design check"},
     "Rigs": {"send": "send"},
     "Act on an experiment": {

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import AsJson, Config, Db, Http, Listen, Prefix, load_settings
+from monitor.cli.options import AsJson, Config, Db, Http, Listen, Notify, Prefix, load_settings
 
 
 def _run(main: Coroutine[Any, Any, None]) -> None:
@@ -34,6 +34,7 @@ def serve(
             metavar="SECONDS", help="Alert on a silent rig. 0 is never.", show_default="3600"
         ),
     ] = None,
+    notify: Notify = None,
     log_level: Annotated[
         str | None, typer.Option(help="debug, info, warning or error.", show_default="info")
     ] = None,
@@ -54,6 +55,7 @@ def serve(
         prefix=prefix,
         client_id=client_id,
         silent_after=silent_after,
+        notify=notify,
         log_level=log_level,
         log_format=log_format,
     )

@@ -8,6 +8,7 @@ import engine
 from engine.corridor import Corridor
 from engine.designs import Design, solve
 from engine.side import Side
+from monitor.cli import rehearsal
 from monitor.cli.options import AsJson, PlanFile, read_plan, spending_of
 from monitor.cli.output import print_json, print_table, say
 from monitor.errors import UserError
@@ -37,18 +38,37 @@ def design(
         _print_design(found, "baseline", "candidate")
 
 
-def check(plan: PlanFile, as_json: AsJson = False) -> None:
-    """Validate a plan, and show its design."""
+def check(
+    plan: PlanFile,
+    topic: Annotated[
+        list[str] | None,
+        typer.Option(help="Show what a message would become: one topic, or one for each payload."),
+    ] = None,
+    payload: Annotated[
+        list[str] | None, typer.Option(help="Its text, or @FILE. Repeat it for several in turn.")
+    ] = None,
+    retained: Annotated[
+        bool, typer.Option("--retained", help="As if the broker had kept them from before.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a plan, and show its design or what some messages would become."""
     checked = read_plan(plan)
     try:
         found, _ = solve(checked.spec)
     except engine.DesignError as error:
         raise UserError(f"{plan}: {error}") from None
+    tried = rehearsal.rehearse(checked, found, topic or [], payload or [], retained)
     if as_json:
-        print_json({"valid": True, "plan": checked.to_dict(), "design": found.to_dict()})
+        report = {"valid": True, "plan": checked.to_dict(), "design": found.to_dict()}
+        print_json(report | ({"messages": tried} if tried else {}))
         return
     rigs = ", ".join(checked.rigs) or "one rig"
     say(f"{checked.id} is valid: {checked.candidate} against {checked.baseline}, on {rigs}.")
+    rehearsal.print_mapping(checked)
+    if tried:
+        rehearsal.print_messages(checked, tried)
+        return
     _print_design(found, checked.baseline, checked.candidate)
 
 

@@ -42,6 +42,8 @@ def start(
     design, topics = started["design"], started["topics"]
     say(f"{started['id']}: {headline(started)}")
     say(f"  {design['statistic']} with {design['spending']} spending, size {design['size']:.4f}")
+    if sources := started["plan"].get("readings"):
+        say(f"  Listening for readings on {', '.join(source['topic'] for source in sources[:5])}")
     say(f"  Rigs publish to {topics['events']} and subscribe to {topics['decision']}")
 
 
@@ -86,11 +88,14 @@ def status(
 
 def _print_units(units: list[Json]) -> None:
     keys = ["group", "unit", "rig", "state", "age", "after"]
-    rows = (
-        [
-            *(unit[key] for key in keys),
-            ", ".join(f"{c['type']} at {c['age']}" for c in unit["conflicts"]),
+    columns = {key.capitalize(): [unit[key] for unit in units] for key in keys}
+    columns["In conflict with"] = [
+        ", ".join(f"{c['type']} at {c['age']}" for c in unit["conflicts"]) for unit in units
+    ]
+    readings = [unit.get("reading", {}) for unit in units]
+    if any(readings):
+        columns["Reading"] = [
+            repr(v) if isinstance(v := r.get("value"), str) else v for r in readings
         ]
-        for unit in units
-    )
-    print_table([*map(str.capitalize, keys), "In conflict with"], rows)
+        columns["Note"] = [reading.get("note") for reading in readings]
+    print_table(list(columns), zip(*columns.values(), strict=True))

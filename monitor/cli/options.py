@@ -44,6 +44,10 @@ Broker = Annotated[
     typer.Option(metavar="mqtt://HOST:PORT", help="The broker.", show_default="127.0.0.1:1883"),
 ]
 Prefix = Annotated[str | None, typer.Option(help="Starts every topic.", show_default="precede")]
+Notify = Annotated[
+    list[str] | None,
+    typer.Option(metavar="URL", help="A webhook or an Apprise URL, for decisions and alerts."),
+]
 By = Annotated[str | None, typer.Option(help="Who, for the audit log.", show_default="your login")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan, in TOML or JSON.")]
 

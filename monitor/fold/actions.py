@@ -240,7 +240,7 @@ class Acknowledge(Action):
     def _details(self, experiment: Experiment) -> Json:
         if not (alerts := self.alerts(experiment)):
             raise ClashError(
-                "there is no such alert to acknowledge (silence, a gap and a conflict clear when "
+                f"there is no such alert to acknowledge ({', '.join(SELF_CLEARING)} clear when "
                 "their cause does)"
             )
         return {"alerts": [alert.to_dict() for alert in alerts]}

@@ -5,10 +5,19 @@ from typing import Literal, NamedTuple
 from monitor.codec import Json
 
 Kind = Literal[
-    "silent", "gap", "conflict", "backwards", "restart", "stray_rig", "refused", "amended"
+    "silent",
+    "gap",
+    "conflict",
+    "backwards",
+    "restart",
+    "stray_rig",
+    "refused",
+    "amended",
+    "reading",
+    "offline",
 ]
 
-SELF_CLEARING = ("silent", "gap", "conflict")
+SELF_CLEARING = ("silent", "gap", "conflict", "offline")
 """These last as long as their cause. The others last until a person acknowledges them."""
 
 Key = tuple[str, str, str | None, str | None]

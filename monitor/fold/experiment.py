@@ -58,7 +58,7 @@ class Experiment:
                 self.plan, self.design = Plan.parse(body["plan"]), Design.from_dict(body["design"])
                 self._refold()
             case "event" if not self.archived:
-                self._apply(Record("message", body["rig"], _parse(body["events"])))
+                self._apply(_message(body["rig"], _parse(body["events"]), "ordered" in body))
             case "heartbeats":
                 for rig, beats in body["rigs"].items():
                     self._apply(Record("heartbeats", rig, _parse(beats)))
@@ -72,10 +72,10 @@ class Experiment:
             case "decision":
                 self.decision = body
 
-    def receive(self, rig: str, events: Sequence[Event]) -> Reception:
+    def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
         """Take in a new message. On `RefusalError` nothing has changed."""
         self.ledger.check(rig, events)
-        record = Record("message", rig, events)
+        record = _message(rig, events, ordered)
         effect, self._evidence = self.ledger.apply(record), None
         if not effect.changed:
             return Reception(effect)
@@ -277,10 +277,15 @@ class Experiment:
             or (alert.kind in ("gap", "conflict") and key not in current)
             or (alert.kind == "stray_rig" and self.ledger.place(alert.rig) is not None)
             or (alert.kind == "silent" and not self.listens_to(alert.rig))
+            or (alert.kind == "offline" and self.published)
         ]
         for alert in incidents:
             current.setdefault(alert.key, alert)
         return [alert for key, alert in current.items() if key not in self.alerts], cleared
+
+
+def _message(rig: str, events: Sequence[Event], ordered: bool) -> Record:
+    return Record("ordered" if ordered else "message", rig, events)
 
 
 def _parse(sent: Iterable[Json]) -> list[Event]:

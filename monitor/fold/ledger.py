@@ -24,7 +24,8 @@ Fate = Literal["counted", "duplicate", "conflict", "stray_rig", "voided", "corre
 class Record(NamedTuple):
     """One input to the ledger."""
 
-    source: Literal["message", "heartbeats", "person", "person-vouching", "waiver"]
+    source: Literal["message", "heartbeats", "person", "person-vouching", "waiver", "ordered"]
+    """`ordered` is a message that is known to be its unit's latest, though it has no `seq`."""
     rig: str
     events: Sequence[Event] = ()
 
@@ -118,6 +119,11 @@ class Ledger:
                 self.rigs[name].clock.waive_gaps()
             else:
                 self._hear(record, place, effect)
+            if record.source == "ordered" and place is not None:
+                effect.changed, effect.routine = True, False
+                for event in record.events:
+                    if self._usable(name, place, event) == event:
+                        self.units.heard_in_order(event)
         if place is not None:
             self.units.vouch(place, self.floor(place))
         return effect

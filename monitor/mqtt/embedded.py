@@ -6,7 +6,7 @@ messages to clients that never subscribed to them.
 
 import asyncio
 import socket
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Collection, Coroutine
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +21,7 @@ from amqtt.session import Session
 
 from monitor.addresses import Address
 from monitor.mqtt.framing import BoundedReader
+from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
 from monitor.writer import Writer
@@ -29,7 +30,7 @@ log = structlog.get_logger()
 
 
 class _Broker(Broker):
-    def __init__(self, topics: Topics, commit: Callable[[str, bytes], Awaitable[Any] | None]):
+    def __init__(self, topics: Topics, commit: Callable[[str, bytes, bool], Awaitable[Any] | None]):
         super().__init__(
             {"listeners": {"default": {"type": "external", "bind": ""}}, "plugins": {}}
         )
@@ -62,7 +63,9 @@ class _Broker(Broker):
         # Not a coroutine itself: amqtt cancels its tasks when a client hangs up, and a message
         # must be queued for storing even then.
         def commit_first(packet: PublishPacket) -> Coroutine[Any, Any, None]:
-            return after(self._commit(packet.topic_name or "", packet.data or b""), packet)
+            return after(
+                self._commit(packet.topic_name or "", packet.data or b"", packet.dup_flag), packet
+            )
 
         handler.handle_publish = commit_first  # type: ignore[method-assign,assignment]
         return handler, session
@@ -74,7 +77,9 @@ class _Broker(Broker):
         disconnect_waiter: asyncio.Future[Any],
     ) -> None:
         if client_session.will_flag and disconnect_waiter.result() is None:
-            self._commit(client_session.will_topic or "", bytes(client_session.will_message or b""))
+            self._commit(
+                client_session.will_topic or "", bytes(client_session.will_message or b""), False
+            )
         await super()._handle_disconnect(client_session, handler, disconnect_waiter)
 
     async def _authenticate(self, session: Session, _: Any) -> bool:
@@ -100,26 +105,32 @@ class EmbeddedBroker:
     trouble: str | None = None
 
     def __init__(
-        self, listener: socket.socket, topics: Topics, writer: Writer, publisher: Publisher
+        self,
+        port: socket.socket,
+        topics: Topics,
+        writer: Writer,
+        publisher: Publisher,
+        listener: Listener,
     ) -> None:
-        self._listener, self._topics = listener, topics
+        self._port, self._topics, self._listener = port, topics, listener
         self._writer, self._publisher = writer, publisher
         self._broker = _Broker(topics, self._commit)
         self._clients: set[asyncio.StreamWriter] = set()
         self._outgoing: asyncio.Queue[tuple[str, bytes, bool, asyncio.Future[str | None]]]
         self._outgoing = asyncio.Queue()
         self._taking = True
-        self.address = Address(*listener.getsockname()[:2])
+        self.address = Address(*port.getsockname()[:2])
 
     async def run(self) -> None:
         await self._broker.start()
+        await self._listener.connect(self)
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._deliver())
                 tasks.create_task(self._publisher.serve(self))
-                # Clients wait in the listener's backlog until every decision is retained again.
+                # Clients wait in the port's backlog until every decision is retained again.
                 await self._publisher.live.wait()
-                server = await asyncio.start_server(self._serve, sock=self._listener, backlog=1024)
+                server = await asyncio.start_server(self._serve, sock=self._port, backlog=1024)
                 try:
                     await asyncio.Future()
                 finally:
@@ -143,11 +154,27 @@ class EmbeddedBroker:
             self._clients.discard(client)
             client.close()
 
-    def _commit(self, topic: str, payload: bytes) -> Awaitable[Any] | None:
-        if (message := self._topics.message(topic, payload)) is None:
+    def _commit(self, topic: str, payload: bytes, redelivered: bool) -> Awaitable[Any] | None:
+        message = self._topics.message(topic, payload)
+        if not (message or self._listener.wants(topic)):
             return None
-        # While stopping, a message is neither stored nor acknowledged, so its rig sends it again.
-        return self._writer.receive(message) if self._taking else asyncio.Future()
+        if not self._taking:  # neither stored nor acknowledged, so its rig sends it again
+            return asyncio.Future()
+        if message:
+            return self._writer.receive(message)
+        return self._listener.take(topic, bytes(payload), False, redelivered)
+
+    async def follow(self, topics: Collection[str]) -> list[str]:
+        for topic in topics:
+            if kept := self._broker.retained_messages.get(topic):
+                self._listener.take(topic, bytes(kept.data), True, False)
+        return []
+
+    async def unfollow(self, topics: Collection[str]) -> None:
+        pass
+
+    def command(self, topic: str, payload: bytes) -> None:
+        self._outgoing.put_nowait((topic, payload, False, asyncio.Future()))
 
     def stop_taking(self) -> None:
         self._taking = False

@@ -10,6 +10,7 @@ import structlog
 
 from monitor.addresses import BrokerUrl
 from monitor.backoff import Backoff
+from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.session import Session
 from monitor.mqtt.topics import Topics
@@ -23,10 +24,17 @@ _STEADY = 5.0
 
 class OutsideBroker:
     def __init__(
-        self, url: BrokerUrl, client_id: str, topics: Topics, writer: Writer, publisher: Publisher
+        self,
+        url: BrokerUrl,
+        client_id: str,
+        topics: Topics,
+        writer: Writer,
+        publisher: Publisher,
+        listener: Listener,
     ) -> None:
         self._url, self._client_id = url, client_id
         self._topics, self._writer, self._publisher = topics, writer, publisher
+        self._listener = listener
         self._taking = True
         self.address = url.address
         self.trouble: str | None = "not connected yet"
@@ -43,6 +51,7 @@ class OutsideBroker:
                 if self.trouble is None:
                     self._writer.submit(lambda recorder: recorder.note("broker lost"))
                 self.trouble = "; ".join(filter(None, [str(errors.exceptions[0]), session.refusal]))
+            self._listener.link = None
             if time.monotonic() - began > _STEADY:
                 backoff.reset()
             delay = backoff.next()
@@ -54,6 +63,7 @@ class OutsideBroker:
     async def _connect(self, session: Session) -> None:
         async with session.connected():
             await session.subscribe(self._topics.events)
+            await self._listener.connect(session)
             self.trouble = None
             what = "broker connected" + ("" if session.resumed else ", with no backlog kept")
             log.info(what, broker=str(self.address), client_id=self._client_id)
@@ -67,9 +77,14 @@ class OutsideBroker:
         async for arrived in session.messages:
             if not self._taking:
                 return
-            message = self._topics.message(arrived.topic.value, arrived.payload)
+            topic, redelivered = arrived.topic.value, session.is_redelivered()
+            done: asyncio.Future[Any] | None
+            if message := self._topics.message(topic, arrived.payload):
+                done = self._writer.receive(message)
+            else:
+                done = self._listener.take(topic, arrived.payload, arrived.retain, redelivered)
             # The writer answers in order, so the acknowledgements go out in order.
-            done = self._writer.receive(message) if message else self._writer.submit(lambda _: {})
+            done = done or self._writer.submit(lambda _: None)
             done.add_done_callback(partial(_acknowledge, session, arrived))
             await self._writer.room()
             await session.room()

@@ -7,7 +7,7 @@ paho client beneath it can do both properly.
 import asyncio
 import socket
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -53,6 +53,8 @@ class Session:
         self._paho.manual_ack_set(True)
         self._paho.on_publish = self._on_publish
         self._paho.on_connect = self._on_connect
+        self._paho.on_message = self._on_message
+        self._redelivered: deque[bool] = deque()
         self._window = _SEND_WINDOW
         self._queued: deque[tuple[str, str, bool, asyncio.Future[str | None]]] = deque()
         self._in_flight: dict[int, tuple[str, asyncio.Future[str | None]]] = {}
@@ -96,6 +98,25 @@ class Session:
         if granted != 1:
             raise aiomqtt.MqttError(f"the broker refused {topic_filter} at QoS 1: {granted}")
 
+    async def follow(self, topics: Collection[str]) -> list[str]:
+        refused: list[str] = []
+        for batch in _batches(topics):
+            codes = await self._client.subscribe([(topic, 1) for topic in batch])
+            refused += (t for t, code in zip(batch, codes, strict=True) if code not in (0, 1))
+        return refused
+
+    async def unfollow(self, topics: Collection[str]) -> None:
+        for batch in _batches(topics):
+            await self._client.unsubscribe(batch)
+
+    def is_redelivered(self) -> bool:
+        """Call once for each message, in order. aiomqtt drops the flag."""
+        return self._redelivered.popleft()
+
+    def _on_message(self, client: Any, data: Any, message: MQTTMessage) -> None:
+        self._redelivered.append(bool(message.dup))
+        self._client._on_message(client, data, message)
+
     @property
     def messages(self) -> AsyncIterator[aiomqtt.Message]:
         return self._client.messages
@@ -138,6 +159,10 @@ class Session:
             answer.get_loop().call_soon(self._pump)
         return answer
 
+    def command(self, topic: str, payload: bytes) -> None:
+        if self._open and self._paho.socket():
+            self._paho.publish(topic, payload, 0)
+
     async def room(self) -> None:
         while len(self._queued) > _SEND_BACKLOG:
             self._room.clear()
@@ -150,6 +175,8 @@ class Session:
         self._room.set()
 
     def _on_publish(self, client: Any, data: Any, mid: int, code: ReasonCode, _: Any) -> None:
+        if mid not in self._in_flight:  # a command
+            return
         topic, answer = self._in_flight.pop(mid)
         refusal = f"{code} on {topic}" if code.is_failure else None
         if refusal and not self.refusal:
@@ -158,6 +185,11 @@ class Session:
         _resolve(answer, refusal)
         # paho holds a lock during this callback that publishing needs.
         answer.get_loop().call_soon(self._pump)
+
+
+def _batches(topics: Collection[str]) -> list[list[str]]:
+    listed = sorted(topics)
+    return [listed[start : start + 100] for start in range(0, len(listed), 100)]
 
 
 def _resolve(answer: asyncio.Future[str | None], refusal: str | None) -> None:

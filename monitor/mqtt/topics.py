@@ -32,6 +32,9 @@ class Topics:
         """Whether only the daemon may publish here."""
         return self.split(topic)[1] in _OURS
 
+    def is_reserved(self, topic: str) -> bool:
+        return self.split(topic)[1] in (*_OURS, "events")
+
     def message(self, topic: str, payload: bytes) -> Message | None:
         experiment, channel, rig = self.split(topic)
         if channel != "events":

@@ -84,8 +84,9 @@ class Database:
         if found is not None and found not in known:
             raise UserError(f"{self.name} has schema {found!r}, from a newer release of precede")
         if not upgrade:
-            state = "an older schema: run `precede serve` on it" if found else "no precede tables"
-            raise UserError(f"{self.name} has {state}")
+            if found is None:
+                raise UserError(f"{self.name} has no precede tables")
+            return  # later schemas only add tables, which an older log does not need
         with self.writing() as connection:
             if not self.is_sqlite:
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))

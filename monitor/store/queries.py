@@ -1,5 +1,6 @@
 """Everything that is read from the database."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -10,7 +11,19 @@ from monitor import codec
 from monitor.codec import Json
 from monitor.events import Event, parse_event
 from monitor.store.chain import Entry
-from monitor.store.schema import audit, contacts, experiments, head, heartbeats, laws, outbox
+from monitor.store.schema import (
+    audit,
+    contacts,
+    experiments,
+    head,
+    heartbeats,
+    laws,
+    outbox,
+    readings,
+    routes,
+)
+
+_IS_NOTIFICATION = outbox.c.channel.startswith("notify/")
 
 
 class Head(NamedTuple):
@@ -129,6 +142,15 @@ def waiting_heartbeats(db: Connection, experiment: str) -> list[tuple[str, Event
     return [(row.rig, parse_event(codec.loads(row.event))) for row in rows]
 
 
+def all_routes(db: Connection) -> dict[str, list[str]]:
+    return {row.experiment: codec.loads(row.topics) for row in db.execute(select(routes))}
+
+
+def reading_states(db: Connection, experiment: str) -> Json:
+    rows = db.execute(select(readings).where(readings.c.experiment == experiment))
+    return {row.slot: codec.loads(row.state) for row in rows}
+
+
 def silent_rigs(
     db: Connection, now: float, listening_since: float, patience: float
 ) -> list[tuple[str, str, float]]:
@@ -149,21 +171,44 @@ def is_watched(db: Connection, experiment: str, rig: str, unheard_since: float) 
 
 
 def parcels(db: Connection, after: int, limit: int) -> Sequence[Parcel]:
-    """A page of the outbox, with all the parcels of its last entry."""
-    page = select(outbox.c.position).where(outbox.c.position > after).order_by(outbox.c.position)
-    query = select(outbox).where(outbox.c.position.in_(page.limit(limit).scalar_subquery()))
-    return [Parcel(*row) for row in db.execute(query.order_by(outbox.c.position))]
+    """A page of what is for the broker, with all the parcels of its last entry."""
+    query = select(outbox).where(~_IS_NOTIFICATION).order_by(outbox.c.position)
+    page = query.with_only_columns(outbox.c.position).where(outbox.c.position > after).limit(limit)
+    rows = db.execute(query.where(outbox.c.position.in_(page.correlate(None).scalar_subquery())))
+    return [Parcel(*row) for row in rows]
 
 
 def outbox_size(db: Connection) -> int:
-    return db.execute(select(func.count()).select_from(outbox)).scalar_one()
+    return db.execute(select(func.count()).where(~_IS_NOTIFICATION)).scalar_one()
+
+
+def notification_channel(name: str, kind: str) -> str:
+    return f"notify/{name}/{kind}"
+
+
+def next_notification(db: Connection, name: str, but: Collection[int]) -> tuple[Parcel, str] | None:
+    """A target's oldest decision, or else its oldest alert, with the time of its entry."""
+    query = select(outbox, audit.c.at).join(audit, audit.c.position == outbox.c.position)
+    query = query.where(outbox.c.position.not_in(but)).order_by(outbox.c.position).limit(1)
+    for channel in (notification_channel(name, kind) for kind in ("decision", "alert")):
+        if row := db.execute(query.where(outbox.c.channel == channel)).first():
+            return Parcel(*row[:4]), row.at
+    return None
+
+
+def notifications_waiting(db: Connection) -> Counter[str]:
+    query = select(outbox.c.channel, func.count()).where(_IS_NOTIFICATION)
+    waiting: Counter[str] = Counter()
+    for channel, count in db.execute(query.group_by(outbox.c.channel)):
+        waiting[channel.split("/")[1]] += count
+    return waiting
 
 
 def forged_parcels(db: Connection) -> list[tuple[int, str]]:
     """Unsent decisions that differ from the entry that they came from."""
     entry = select(audit.c.body).where(audit.c.position == outbox.c.position).scalar_subquery()
     query = select(outbox.c.position, outbox.c.experiment).where(
-        outbox.c.channel == "decision",
+        outbox.c.channel.endswith("decision"),
         outbox.c.payload != "",
         outbox.c.payload.is_distinct_from(entry),
     )

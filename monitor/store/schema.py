@@ -90,7 +90,24 @@ contacts = Table(
     Column("patience", Double),
 )
 
-# Messages that the broker has not yet accepted. `position` is the entry that gave rise to each.
+# The subscriptions that each experiment's readings need, as a JSON list.
+routes = Table(
+    "routes",
+    metadata,
+    Column("experiment", Text, primary_key=True),
+    Column("topics", Text, nullable=False),
+)
+
+# What is kept between readings, for each unit and Sparkplug node. No decision is made from it.
+readings = Table(
+    "readings",
+    metadata,
+    Column("experiment", Text, primary_key=True),
+    Column("slot", Text, primary_key=True),
+    Column("state", Text, nullable=False),
+)
+
+# Messages and notifications not yet accepted. `position` is the entry that gave rise to each.
 outbox = Table(
     "outbox",
     metadata,

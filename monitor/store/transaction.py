@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from hashlib import sha256
+from typing import Any
 
 from sqlalchemy import Connection, Table, bindparam, delete, insert, literal, select, update
 from sqlalchemy.dialects import postgresql, sqlite
@@ -14,7 +15,17 @@ from monitor.events import Event
 from monitor.store import queries
 from monitor.store.chain import Entry
 from monitor.store.queries import Parcel
-from monitor.store.schema import audit, contacts, experiments, head, heartbeats, laws, outbox
+from monitor.store.schema import (
+    audit,
+    contacts,
+    experiments,
+    head,
+    heartbeats,
+    laws,
+    outbox,
+    readings,
+    routes,
+)
 
 _TAKE_TURN = update(head).values(turn=head.c.turn + 1)
 _UPDATE_EXPERIMENT = update(experiments).where(experiments.c.id == bindparam("key"))
@@ -29,7 +40,9 @@ class Transaction:
         _, self.turn, self._position, self._hash = queries.read_head(db)
         self.appended: list[Entry] = []
         self.posted = False
+        self.rerouted: dict[str, list[str]] = {}
         self._flushed = 0
+        self._readings: dict[tuple[str, str], Any] = {}
         self._statuses: dict[str, Json] = {}
         self._heartbeats: dict[str, dict[str, Json]] = {}
         self._contacts: dict[tuple[str, str], Json] = {}
@@ -50,6 +63,7 @@ class Transaction:
             self.db.execute(_UPDATE_EXPERIMENT, list(self._statuses.values()))
         self._upsert(heartbeats, [r for rows in self._heartbeats.values() for r in rows.values()])
         self._upsert(contacts, list(self._contacts.values()))
+        self._flush_readings()
         self._flushed = len(self.appended)
         self._statuses, self._heartbeats, self._contacts = {}, {}, {}
 
@@ -120,6 +134,35 @@ class Transaction:
         self.flush()
         chosen = (contacts.c.experiment == experiment) & contacts.c.rig.in_(list(rigs))
         self.db.execute(update(contacts).where(chosen).values(watched=watched))
+
+    # Readings
+
+    def route(self, experiment: str, topics: list[str]) -> None:
+        """Listen on these topics from now on, and forget the readings so far."""
+        self.flush()
+        for table in (routes, readings):
+            self.db.execute(delete(table).where(table.c.experiment == experiment))
+        if topics:
+            self.db.execute(
+                insert(routes), {"experiment": experiment, "topics": codec.dumps(topics)}
+            )
+        self.rerouted[experiment] = topics
+
+    def keep_readings(self, experiment: str, states: Json) -> None:
+        self._readings |= {(experiment, slot): state for slot, state in states.items()}
+
+    def _flush_readings(self) -> None:
+        kept, gone = [], []
+        for (experiment, slot), state in self._readings.items():
+            if state is None:
+                gone.append({"of": experiment, "at": slot})
+            else:
+                kept.append({"experiment": experiment, "slot": slot, "state": codec.dumps(state)})
+        self._upsert(readings, kept)
+        if gone:
+            same = (readings.c.experiment == bindparam("of")) & (readings.c.slot == bindparam("at"))
+            self.db.execute(delete(readings).where(same), gone)
+        self._readings = {}
 
     # The outbox
 

@@ -140,7 +140,8 @@ def create_app(service: Service) -> FastAPI:
         troubles = await service.troubles()
         if not troubles["database"]:
             stored = await service.read(lambda db: (queries.states(db), queries.outbox_size(db)))
-            service.metrics.set_stored(*stored)
+            unsent = await service.read(queries.notifications_waiting)
+            service.metrics.set_stored(*stored, dict.fromkeys(service.notifier.names, 0) | unsent)
         text = service.metrics.render(troubles, service.writer.backlog)
         return Response(text, media_type=CONTENT_TYPE_LATEST)
 

@@ -1,0 +1,119 @@
+"""Listening on the topics that plans map to units, and asking Sparkplug nodes for their births."""
+
+import asyncio
+import time
+from collections.abc import Collection, Mapping
+from operator import methodcaller
+from typing import Any, Protocol
+from uuid import uuid4
+
+import structlog
+
+from monitor.readings.protobuf import rebirth_request
+from monitor.readings.roster import Reading
+from monitor.readings.source import SPARKPLUG, Device, route_of
+from monitor.receipts import Message
+from monitor.recorder import Recorder
+from monitor.writer import Writer
+
+log = structlog.get_logger()
+
+_BETWEEN_REQUESTS = 5.0
+
+
+class Link(Protocol):
+    """One connection to a broker."""
+
+    async def follow(self, topics: Collection[str]) -> list[str]:
+        """Subscribe, and have what is retained delivered. Gives the topics that were refused."""
+
+    async def unfollow(self, topics: Collection[str]) -> None: ...
+
+    def command(self, topic: str, payload: bytes) -> None:
+        """Publish at QoS 0."""
+
+
+class Listener:
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._routes: dict[str, Collection[str]] = {}
+        self._readers: dict[str, dict[str, None]] = {}
+        self._dropped: set[str] = set()
+        self._refused: set[str] = set()
+        self._asked: dict[Device, float] = {}
+        self._connection = ""
+        self.link: Link | None = None
+
+    @property
+    def trouble(self) -> str | None:
+        refused = self._refused & self._readers.keys()
+        return f"the broker refused the subscription to {min(refused)}" if refused else None
+
+    def reroute(self, routes: Mapping[str, Collection[str]]) -> None:
+        for name, topics in routes.items():
+            for topic in self._routes.pop(name, ()):
+                del self._readers[topic][name]
+                if not self._readers[topic]:
+                    del self._readers[topic]
+                    self._dropped.add(topic)
+            for topic in topics:
+                self._readers.setdefault(topic, {})[name] = None
+                self._routes[name] = topics
+
+    def sharing(self, name: str) -> list[str]:
+        """The other experiments that read any of this one's topics."""
+        readers = (self._readers[topic] for topic in self._routes.get(name, ()))
+        return sorted({other for names in readers for other in names} - {name})
+
+    def committed(self, recorder: Recorder) -> None:
+        self.reroute(recorder.transaction.rerouted)
+        for name, wake in recorder.wakes:
+            job = methodcaller("read", name, methodcaller("wake", wake.route, wake.ticket))
+            asyncio.get_running_loop().call_later(wake.seconds, self._writer.submit, job)
+        for node in recorder.rebirths:
+            self._ask_for_birth(node)
+
+    def _ask_for_birth(self, node: Device) -> None:
+        last = self._asked.get(node)
+        if self.link and (last is None or time.monotonic() > last + _BETWEEN_REQUESTS):
+            self._asked[node] = time.monotonic()
+            topic = f"{SPARKPLUG}/{node.group}/NCMD/{node.node}"
+            self.link.command(topic, rebirth_request(time.time_ns() // 1_000_000))
+
+    async def connect(self, link: Link) -> None:
+        """Call before `take`, on each connection."""
+        self.link, self._connection, self._refused = link, uuid4().hex, set()
+        await self._follow(link, dict(self._routes))
+
+    async def update(self, started: str | None = None) -> None:
+        """Bring the subscriptions up to date, after a plan was started or archived."""
+        if (link := self.link) is None:
+            return
+        if started in self._routes:
+            await self._follow(link, {started: self._routes[started]})
+        dropped, self._dropped = self._dropped - self._readers.keys(), set()
+        await link.unfollow(dropped)
+
+    async def _follow(self, link: Link, routes: Mapping[str, Collection[str]]) -> None:
+        wanted = {topic for topics in routes.values() for topic in topics}
+        self._refused = self._refused - wanted | set(await link.follow(wanted))
+        if self.trouble:
+            log.error("readings are being missed", cause=self.trouble)
+        self._asked.clear()
+        for name, topics in routes.items():
+            for topic in (t for t in topics if t.startswith(f"{SPARKPLUG}/")):
+                greet = methodcaller("greet", topic, self._connection)
+                self._writer.submit(methodcaller("read", name, greet))
+
+    def wants(self, topic: str) -> bool:
+        return route_of(topic) in self._readers
+
+    def take(
+        self, topic: str, payload: bytes, retained: bool, redelivered: bool
+    ) -> asyncio.Future[Any] | None:
+        """Resolves once all that follows from the message is committed. None if nobody reads it."""
+        reading, done = Reading(topic, payload, retained, redelivered, self._connection), None
+        for name in self._readers.get(route_of(topic), ()):
+            job = methodcaller("read", name, methodcaller("take", reading))
+            done = self._writer.submit(job, Message(name, "readings", payload))
+        return done

@@ -1,0 +1,106 @@
+"""Working through each target's backlog. A target that hangs holds up nothing but itself."""
+
+import asyncio
+import threading
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+
+import structlog
+
+from monitor import codec
+from monitor.backoff import Backoff
+from monitor.notify.senders import Notification, Sender, sender
+from monitor.notify.targets import Target
+from monitor.recorder import Recorder
+from monitor.store import queries
+from monitor.store.database import Database
+from monitor.store.queries import Parcel
+from monitor.writer import DATABASE_DOWN, Writer
+
+log = structlog.get_logger()
+
+_FAILURES_IN_A_PASS = 3
+
+
+class Notifier:
+    def __init__(self, database: Database, writer: Writer, targets: Sequence[Target]) -> None:
+        self._database, self._writer = database, writer
+        self._senders = {target.name: sender(target) for target in targets}
+        self._wake = {name: asyncio.Event() for name in self._senders}
+        self.names = list(self._senders)
+
+    def committed(self, recorder: Recorder) -> None:
+        for name in recorder.notified:
+            self._wake[name].set()
+
+    async def run(self) -> None:
+        waiting = await self._database.read(queries.notifications_waiting)
+        for name in waiting.keys() - self._senders.keys():
+            log.warning(
+                "notifications wait for a target that is not set", target=name, count=waiting[name]
+            )
+        await asyncio.gather(*map(self._serve, self._senders))
+
+    async def _serve(self, name: str) -> None:
+        backoff, wake = Backoff(first=1, longest=300), self._wake[name]
+        tried: set[int] = set()
+        while True:
+            wake.clear()
+            try:
+                trouble = await self._pass(name, tried)
+            except DATABASE_DOWN:
+                trouble = "the database cannot be read"
+            if trouble is None:
+                backoff.reset()
+                await wake.wait()
+                continue
+            delay = backoff.next()
+            log.warning("cannot notify", target=name, cause=trouble, retry=round(delay, 1))
+            await asyncio.sleep(min(delay, 5))
+            with suppress(TimeoutError):  # news is worth an early try
+                await asyncio.wait_for(wake.wait(), max(delay - 5, 0))
+
+    async def _pass(self, name: str, tried: set[int]) -> str | None:
+        """Those `tried` wait for the next round, so one that is never taken blocks nothing."""
+        troubles: list[str] = []
+        while len(troubles) < _FAILURES_IN_A_PASS:
+            query = partial(queries.next_notification, name=name, but=set(tried))
+            if (found := await self._database.read(query)) is None:
+                again = tried and not troubles
+                tried.clear()
+                if again:
+                    continue
+                return next(iter(troubles), None)
+            parcel, at = found
+            kind, body = parcel.channel.rpartition("/")[2], codec.loads(parcel.payload)
+            told = Notification(kind, parcel.experiment, parcel.position, at, body)
+            if trouble := await _in_background(self._senders[name], told):
+                troubles.append(trouble)
+                tried.add(parcel.position)
+            else:
+                await self._writer.submit(partial(_mark_sent, parcel))
+                log.info("notified", target=name, experiment=told.experiment, entry=told.entry)
+        if len(tried) > 1_000:
+            tried.clear()
+        return troubles[0]
+
+
+def _mark_sent(parcel: Parcel, recorder: Recorder) -> None:
+    recorder.transaction.mark_sent([parcel])
+
+
+async def _in_background(send: Sender, told: Notification) -> str | None:
+    """On a thread that the daemon does not wait for when it stops, unlike those of a pool."""
+    answer: Future[str | None] = Future()
+    answer.set_running_or_notify_cancel()
+
+    def attempt() -> None:
+        try:
+            answer.set_result(send(told))
+        except Exception as error:  # its text could hold the URL
+            answer.set_result(type(error).__name__)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return await asyncio.wrap_future(answer)

@@ -1,0 +1,110 @@
+"""Handing one notification to a webhook or to Apprise. These block, and never repeat a URL."""
+
+import html
+import ssl
+from collections.abc import Callable
+from importlib import import_module
+from typing import NamedTuple
+
+import httpx
+
+from monitor import codec
+from monitor.addresses import is_loopback
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.notify.targets import Target
+
+_PATIENCE = 20
+
+
+class Notification(NamedTuple):
+    kind: str
+    """decision, alert or test."""
+    experiment: str
+    entry: int | None
+    at: str
+    body: Json
+
+    @property
+    def title(self) -> str:
+        if self.kind == "test":
+            return "precede: a test"
+        if self.kind == "alert":
+            return f"{self.experiment}: alert ({self.body['kind']})"
+        if self.body["action"] != "stop":
+            return f"{self.experiment}: the stop is WITHDRAWN"
+        return f"{self.experiment}: stop, {self.body['verdict'].replace('_', ' ')}"
+
+    @property
+    def text(self) -> str:
+        lines = [self.body.get("reason") or self.body["message"]]
+        if alerts := self.body.get("open_alerts"):
+            lines.append(f"Look into the open alerts first: {', '.join(alerts)}.")
+        if self.entry:
+            lines.append(f"Audit entry {self.entry}, at {self.at[:19]}Z.")
+        return "\n".join(lines)
+
+
+Sender = Callable[[Notification], str | None]
+"""Gives None once it is taken, or else the reason."""
+
+
+def sender(target: Target) -> Sender:
+    """Raises `UserError` if the target can never work."""
+    return (_webhook if target.url.lower().startswith(("http:", "https:")) else _apprise)(target)
+
+
+def _webhook(target: Target) -> Sender:
+    try:
+        url = httpx.URL(target.url)
+    except httpx.InvalidURL:
+        url = httpx.URL()
+    if not url.host:
+        raise UserError(f"notify: the URL of {target.name} is not valid")
+
+    def send(told: Notification) -> str | None:
+        # Chat services show `text`, and read <...> in it as a link or a call to everybody.
+        text = html.escape(f"{told.title}\n{told.text}", quote=False)
+        head = {key: getattr(told, key) for key in ("kind", "experiment", "entry", "at", "title")}
+        try:
+            with httpx.stream(
+                "POST",
+                url,
+                content=codec.dumps(head | {"text": text, told.kind: told.body}),
+                headers={"Content-Type": "application/json"},
+                timeout=_PATIENCE,
+                verify=ssl.create_default_context(),  # the system's, with a lab's own authority
+                trust_env=not is_loopback(url.host),
+            ) as response:
+                return None if response.is_success else f"HTTP {response.status_code}"
+        except httpx.HTTPError as error:
+            return type(error).__name__
+
+    return send
+
+
+def _apprise(target: Target) -> Sender:
+    try:
+        apprise = import_module("apprise")
+    except ImportError:
+        raise UserError(
+            f"notify: {target.name} needs Apprise: install precede with its extra, as in "
+            "`pip install '.[notify]'`"
+        ) from None
+    service = apprise.Apprise(asset=apprise.AppriseAsset(app_id="precede", app_desc="precede"))
+    if not service.add([target.url]):
+        raise UserError(f"notify: Apprise cannot use the URL of {target.name}")
+
+    def send(told: Notification) -> str | None:
+        result = service.notify(
+            told.text,
+            told.title,
+            "warning" if told.kind == "alert" else "info",
+            body_format="text",
+            timeout=3 * _PATIENCE,
+        )
+        if result:
+            return None
+        return next((str(entry.message)[:200] for entry in result.logs()), "it was not taken")
+
+    return send

@@ -1,0 +1,54 @@
+"""Where notifications go. These are settings, not part of a plan, as a URL can hold a secret."""
+
+import re
+from collections import Counter
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple, get_args
+
+from monitor import values
+from monitor.fold.alerts import Kind
+
+_KEYS = ("url", "name", "on", "experiments")
+_TOPICS = ("decision", "alert", *get_args(Kind))
+
+
+class Target(NamedTuple):
+    name: str
+    """Its backlog is kept under this, so mending its URL loses nothing."""
+    url: str
+    on: tuple[str, ...] = ("decision", "alert")
+    experiments: tuple[str, ...] = ("*",)
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def wants(self, experiment: str, *topics: str) -> bool:
+        named = any(fnmatchcase(experiment, pattern) for pattern in self.experiments)
+        return named and not set(topics).isdisjoint(self.on)
+
+
+def parse_targets(given: Any) -> tuple[Target, ...]:
+    """Raises `ValueError`, which never repeats a URL."""
+    listed = given.split() if isinstance(given, str) else given
+    schemes: Counter[str] = Counter()
+    targets = []
+    for item in listed if isinstance(listed, list) else [listed]:
+        table = item if isinstance(item, dict) else {"url": item}
+        if table.keys() - _KEYS:
+            raise ValueError(f"takes the keys {', '.join(_KEYS)}")
+        if not (url := re.fullmatch(r"([A-Za-z][A-Za-z0-9]{0,30})://.+", str(table.get("url")))):
+            raise ValueError("must be URLs, such as https://HOST/hook or mailto://USER:PASS@HOST")
+        scheme = url[1].lower()
+        schemes[scheme] += 1
+        name = values.experiment_id(table.get("name", f"{scheme}-{schemes[scheme]}"))
+        lists = {key: _words(table[key]) for key in ("on", "experiments") if key in table}
+        for unknown in set(lists.get("on", ())) - set(_TOPICS):
+            raise ValueError(f"on cannot be {unknown!r}: choose from {', '.join(_TOPICS)}")
+        if any(name == target.name for target in targets):
+            raise ValueError(f"has two targets called {name}")
+        targets.append(Target(name, url[0], **lists))
+    return tuple(targets)
+
+
+def _words(given: Any) -> tuple[str, ...]:
+    return tuple(map(values.name, given if isinstance(given, list) else [given]))

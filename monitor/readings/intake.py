@@ -1,0 +1,72 @@
+"""The way in: each call takes one step for one experiment, and gives all that follows from it."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from monitor.fold.experiment import Experiment
+from monitor.readings import plain
+from monitor.readings.host import Host
+from monitor.readings.roster import Outcome, Reading, Roster
+from monitor.readings.source import route_of
+from monitor.readings.track import Track
+
+MAX_READING_BYTES = 1_000_000
+
+
+class Intake:
+    def __init__(self, experiment: Experiment, stored: Mapping[str, Any]) -> None:
+        self._roster = roster = Roster(experiment, stored)
+        self._routes: dict[str, list[Track]] = {}
+        for track in roster.tracks:
+            topics = filter(None, (track.channel.topic, track.channel.age_topic))
+            for route in set(map(route_of, topics)):
+                self._routes.setdefault(route, []).append(track)
+        self._hosts = {
+            route: Host(roster, tracks)
+            for route, tracks in self._routes.items()
+            if tracks[0].channel.source.is_sparkplug
+        }
+
+    def take(self, reading: Reading) -> Outcome:
+        self._connect(reading.connection)
+        # It may have been on its way when the plan was replaced.
+        tracks = self._routes.get(route := route_of(reading.topic), [])
+        try:
+            if len(reading.payload) > MAX_READING_BYTES:
+                raise ValueError(f"it is past the limit of {MAX_READING_BYTES:,} bytes")
+            if route in self._hosts:
+                self._hosts[route].take(reading)
+            elif reading.payload:  # an empty one only clears what is retained
+                plain.take(self._roster, tracks, reading)
+        except ValueError as error:
+            if not reading.retained:
+                self._roster.interrupt(tracks)
+                for track in tracks:
+                    self._roster.fault(track, reading.topic, str(error))
+        return self._roster.finish()
+
+    def greet(self, route: str, connection: str) -> Outcome:
+        """The daemon has begun to listen to a Sparkplug node."""
+        self._connect(connection)
+        if route in self._hosts:
+            self._hosts[route].ask_for_birth()
+        return self._roster.finish()
+
+    def wake(self, route: str, ticket: int) -> Outcome:
+        if route in self._hosts:
+            self._hosts[route].release(ticket)
+        return self._roster.finish()
+
+    def reset(self, units: Collection[tuple[str | None, str | None]]) -> Outcome:
+        """A person has amended these units' events, so follow them afresh."""
+        for track in self._roster.tracks:
+            if (track.channel.group, track.channel.unit) in units:
+                self._roster.reset(track)
+        return self._roster.finish()
+
+    def _connect(self, connection: str) -> None:
+        if self._roster.stored.get("connection") != connection:
+            self._roster.keep("connection", connection)
+            for host in self._hosts.values():
+                host.release()
+            self._roster.interrupt(self._roster.tracks)

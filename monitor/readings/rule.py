@@ -1,0 +1,54 @@
+"""Whether one reading shows a unit failing."""
+
+from decimal import Decimal
+from typing import Any
+
+from monitor import values
+from monitor.readings import scalars
+from monitor.readings.source import ANY_OTHER, Source
+
+
+def _level(limit: Decimal | str, first: Decimal | None) -> Decimal:
+    if isinstance(limit, Decimal):
+        return limit
+    assert first is not None
+    return (Decimal(limit[:-1]) * first).scaleb(-2).normalize()
+
+
+def is_failing(source: Source, value: Any, first: Decimal | None) -> bool:
+    """A reading at the limit itself is working. Raises `ValueError` if it cannot be judged."""
+    if source.fails_when:
+        if (state := scalars.state(value)) in source.fails_when:
+            return True
+        if state in source.working or ANY_OTHER in source.working:
+            return False
+        raise ValueError(
+            f"the state {values.quoted(value)} is in neither fails_when nor works_when"
+        )
+    try:
+        number = scalars.number(value)
+    except ValueError as error:
+        raise ValueError(f"the value {error}") from None
+    if source.is_relative and first is None:
+        if number <= 0:
+            raise ValueError(f"{number} cannot be the first reading that is 100%")
+        first = number
+    low, high = source.fails_below, source.fails_above
+    return (low is not None and number < _level(low, first)) or (
+        high is not None and number > _level(high, first)
+    )
+
+
+def describe(source: Source, first: Decimal | None) -> str:
+    def limit(given: Decimal | str) -> str:
+        if isinstance(given, Decimal):
+            return f"{given:f}"
+        if first is None:
+            return f"{given} of the first reading"
+        return f"{_level(given, first):f} ({given} of {first:f})"
+
+    sides = {"below": source.fails_below, "above": source.fails_above}
+    ways = [f"{side} {limit(given)}" for side, given in sides.items() if given is not None]
+    ways += [f"is {state}" for state in source.fails_when or ()]
+    held = f", for {source.hold} readings in a row" if source.hold > 1 else ""
+    return " or ".join(ways) + held
