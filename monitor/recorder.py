@@ -21,6 +21,7 @@ from monitor.fold import wording
 from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.alerts import Alert, Kind
 from monitor.fold.experiment import Experiment
+from monitor.fold.imports import Import
 from monitor.fold.status import status
 from monitor.notify.targets import Target
 from monitor.plan import SOLE_RIG, Plan
@@ -64,7 +65,9 @@ class Recorder:
 
     # Inputs
 
-    def start(self, plan: Plan, design: Design, law: bytes, by: str, replace: bool) -> bool:
+    def start(
+        self, plan: Plan, design: Design, law: bytes, by: str, replace: bool, imported: bool = False
+    ) -> bool:
         """Freeze a plan with its design. False if that very plan was there already."""
         transaction, experiment = self.transaction, self._find(plan.id)
         if experiment:
@@ -88,7 +91,7 @@ class Recorder:
             "design": design.to_dict(),
             "law": transaction.put_law(law),
             "version": __version__,
-        }
+        } | ({"after_the_fact": True} if imported else {})
         position = transaction.append(plan.id, "plan", by, body)
         transaction.put_experiment(plan.id, position, plan.title, plan.age_unit)
         if plan.readings or (experiment and experiment.plan.readings):
@@ -106,6 +109,19 @@ class Recorder:
                 plan.id, experiment.ledger.name(place), False, True, _patience(plan)
             )
         self._settle(experiment, evaluated=False)
+        return True
+
+    def take_over(self, plan: Plan, design: Design, law: bytes, past: Import) -> bool:
+        """Start an experiment with its events so far, which must have been checked. False if just
+        this import has been made already."""
+        if experiment := self._find(plan.id):
+            actions = queries.entries(self.transaction.db, plan.id, ["action"], limit=1)
+            made = [codec.loads(entry.body).get("events") for entry in actions]
+            if experiment.plan.to_dict() == plan.to_dict() and made == [past.events]:
+                return False
+            raise ClashError(f"{plan.id} already exists: an import needs a new id")
+        self.start(plan, design, law, past.by, replace=False, imported=True)
+        self.act(plan.id, past)
         return True
 
     def receive(self, message: Message) -> Json:

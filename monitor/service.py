@@ -20,6 +20,8 @@ from monitor.designer import Designer
 from monitor.errors import NotFoundError, UnavailableError, UserError
 from monitor.fold import status, wording
 from monitor.fold.actions import Action
+from monitor.fold.experiment import Experiment
+from monitor.fold.imports import Import
 from monitor.metrics import Metrics
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
@@ -94,22 +96,23 @@ class Service:
         topics = {"events": "events/RIG", "decision": "decision"}
         return found | {"topics": {k: self.topics.of(experiment, v) for k, v in topics.items()}}
 
-    async def units(self, name: str) -> list[Json]:
-        experiment, states = await self.read(
-            lambda db: (
-                load(db, name),
-                queries.reading_states(db, name) if values.is_id(name) else {},
-            )
-        )
-        if experiment is None:
+    async def folded(self, name: str) -> Experiment:
+        if (experiment := await self.read(lambda db: load(db, name))) is None:
             raise NotFoundError(name)
+        return experiment
+
+    async def units(self, name: str) -> list[Json]:
+        experiment = await self.folded(name)
+        states = await self.read(lambda db: queries.reading_states(db, name))
         units = {(unit["group"], unit["unit"]): unit for unit in status.units(experiment)}
         for key in ((channel.group, channel.unit) for channel in experiment.plan.channels):
             if key in units and not experiment.archived:
                 units[key]["reading"] = latest(states, *key)
         return list(units.values())
 
-    async def start(self, plan: Plan, by: str, replace: bool) -> tuple[bool, Json]:
+    async def start(
+        self, plan: Plan, by: str, replace: bool = False, past: Import | None = None
+    ) -> tuple[bool, Json]:
         """Whether it is new, and its details. By then its events are being listened for."""
         for topic in filter(self.topics.is_reserved, plan.routes):
             raise UserError(f"readings: {values.quoted(topic)} is one of the daemon's own topics")
@@ -122,9 +125,12 @@ class Service:
             troubles = (await self.troubles()).items()
             why = "; ".join(f"{part}: {trouble}" for part, trouble in troubles if trouble)
             raise UnavailableError(f"not started, as its events could be lost ({why})") from None
-        new = await self._written(
-            lambda: self.writer.submit(lambda r: r.start(plan, design, law, by, replace))
-        )
+        work = methodcaller("start", plan, design, law, by, replace)
+        if past:
+            trial = Experiment({"plan": plan.to_dict(), "design": design.to_dict()})
+            await asyncio.to_thread(past.entry, trial)
+            work = methodcaller("take_over", plan, design, law, past)
+        new = await self._written(lambda: self.writer.submit(work))
         warnings = await self._listen(plan.id)
         try:
             await self.publisher.clear_stale(plan.id)

@@ -16,6 +16,7 @@ _PANELS = {
     "Run": {"daemon": "demo serve", "experiments": "start status", "notify": "notify"},
     "Design": {"designs": "design check"},
     "Rigs": {"send": "send"},
+    "Files": {"data": "analyze import export", "replay": "replay"},
     "Act on an experiment": {
         "actions": "enter correct void resolve waive acknowledge abort archive"
     },

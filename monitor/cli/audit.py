@@ -22,7 +22,7 @@ _SHOWN = 20
 
 
 @contextmanager
-def _reading(config: Path | None, db: str | None) -> Iterator["Connection"]:
+def reading(config: Path | None, db: str | None) -> Iterator["Connection"]:
     from sqlalchemy.exc import SQLAlchemyError
 
     from monitor.store.database import Database, cause
@@ -40,7 +40,7 @@ def verify(db: Db = None, config: Config = None, as_json: AsJson = False) -> Non
     """Check the hash chain, and recompute every design and decision from the events."""
     import monitor.verify
 
-    with _reading(config, db) as connection:
+    with reading(config, db) as connection:
         report = monitor.verify.verify(connection)
     if as_json:
         print_json({"ok": not report.problems} | asdict(report))
@@ -67,7 +67,7 @@ def show(
 
     for unknown in set(kind or ()) - set(chain.KINDS):
         raise UserError(f"unknown kind {unknown!r}: choose from {', '.join(chain.KINDS)}")
-    with _reading(config, db) as connection:
+    with reading(config, db) as connection:
         if experiment and not any(queries.entries(connection, experiment, limit=1)):
             raise UserError(f"the log has nothing on {experiment!r}")
         entries = queries.entries(connection, experiment, kind or ())

@@ -49,6 +49,8 @@ Notify = Annotated[
     typer.Option(metavar="URL", help="A webhook or an Apprise URL, for decisions and alerts."),
 ]
 By = Annotated[str | None, typer.Option(help="Who, for the audit log.", show_default="your login")]
+DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or an export.")]
+Running = Annotated[bool, typer.Option("--running", help="Suspended units are still on test.")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan, in TOML or JSON.")]
 
 

@@ -60,6 +60,10 @@ def print_experiment(experiment: Json) -> None:
     title, decision = experiment["title"], experiment["decision"]
     say(f"{experiment['id']}{f' ({title})' if title else ''}: {headline(experiment)}")
     lines = [("Failures", per_group(experiment["failures"]))]
+    if experiment.get("after_the_fact"):
+        lines.insert(
+            0, ("Planned", "after the fact: the data could have swayed the choice of test")
+        )
     if any(experiment["withdrawals"].values()):
         lines += [("Withdrawn", per_group(experiment["withdrawals"]))]
     if decision:

@@ -9,6 +9,7 @@ from monitor.cli.output import say
 from monitor.codec import Json
 from monitor.errors import RefusalError, UserError
 from monitor.events import parse_event, parse_message
+from monitor.files import read_bytes
 from monitor.fold import wording
 from monitor.fold.experiment import Experiment
 from monitor.plan import Plan, count
@@ -45,10 +46,9 @@ def _bytes(payload: str) -> bytes:
     if not payload.startswith("@"):
         return payload.encode(errors="surrogateescape")
     try:
-        with Path(payload[1:]).open("rb") as file:
-            return file.read(MAX_READING_BYTES + 1)
-    except OSError as error:
-        raise UserError(f"{payload[1:]} cannot be read: {error.strerror}") from None
+        return read_bytes(Path(payload[1:]), MAX_READING_BYTES)
+    except UserError as error:
+        raise UserError(f"{payload[1:]} {error}") from None
 
 
 def _reading(experiment: Experiment, intake: Intake, reading: Reading) -> Json:

@@ -44,6 +44,8 @@ class Experiment:
         self.decision: Json | None = None
         self.aborted: str | None = None
         self.archived = False
+        self.after_the_fact = bool(plan_entry.get("after_the_fact"))
+        """Whether there were data before there was a plan."""
         self._waiting: dict[Slot, Event] = {}
         self._evidence: Evidence | None = None
         self.absorb("plan", plan_entry)
@@ -141,6 +143,9 @@ class Experiment:
                 self._apply(
                     Record("person-vouching" if body["vouch"] else "person", body["rig"], [event])
                 )
+            case "import":
+                for rig, events in body["events"].items():
+                    self._apply(Record("import", rig, _parse(events)))
             case "waive":
                 self._apply(Record("waiver", body["rig"]))
             case "abort":
@@ -229,7 +234,7 @@ class Experiment:
             return None
         if self.aborted:
             reason = f"A person aborted the test before it had a verdict: {self.aborted}"
-            return self._revision(None, reason) | {
+            return self.revision(None, reason) | {
                 "action": "stop",
                 "verdict": "inconclusive",
                 "causes": ["aborted"],
@@ -238,9 +243,9 @@ class Experiment:
         if found == self.published:
             return None
         outcome = found and self.evidence.outcome(law())
-        return self._revision(outcome, wording.reason(self.plan, outcome) if outcome else None)
+        return self.revision(outcome, wording.reason(self.plan, outcome) if outcome else None)
 
-    def _revision(self, outcome: Outcome | None, reason: str | None) -> Json:
+    def revision(self, outcome: Outcome | None, reason: str | None) -> Json:
         withdraws = None
         if self.decision and self.published:
             withdraws = {key: self.decision[key] for key in ("revision", "verdict")}
@@ -262,6 +267,7 @@ class Experiment:
             "causes": list(outcome.causes) if outcome else [],
             "units_not_destroyed": {g: count(n) - failures[g] for g, n in self.plan.groups.items()},
             "withdraws": withdraws,
+            "after_the_fact": self.after_the_fact,
             "open_alerts": sorted(
                 {a.kind for a in self.alerts.values()} - set(alerts.SELF_CLEARING)
             ),

@@ -24,7 +24,9 @@ Fate = Literal["counted", "duplicate", "conflict", "stray_rig", "voided", "corre
 class Record(NamedTuple):
     """One input to the ledger."""
 
-    source: Literal["message", "heartbeats", "person", "person-vouching", "waiver", "ordered"]
+    source: Literal[
+        "message", "heartbeats", "person", "person-vouching", "import", "waiver", "ordered"
+    ]
     """`ordered` is a message that is known to be its unit's latest, though it has no `seq`."""
     rig: str
     events: Sequence[Event] = ()
@@ -73,6 +75,7 @@ class Ledger:
         self.unusable: list[RefusalError] = []
         """Why stored events were passed over. An amendment or a new plan can unfit them."""
         self._by_hand = dict.fromkeys(plan.layout, START)
+        self._imported = Decimal(0)
 
     def place(self, rig: str) -> str | None:
         """The rig's name in `Plan.layout`, or None if its events do not count."""
@@ -86,7 +89,7 @@ class Ledger:
     @property
     def oldest(self) -> Decimal:
         ages = (rig.age for name, rig in self.rigs.items() if self.place(name) is not None)
-        return max(filter(None, ages), default=Decimal(0))
+        return max([self._imported, *filter(None, ages)])
 
     def floor(self, place: str, wary: bool = False) -> Bound:
         if (rig := self.rigs.get(self.name(place))) is None:
@@ -105,12 +108,14 @@ class Ledger:
 
     def apply(self, record: Record) -> Effect:
         effect, name, place = Effect(), record.rig, self.place(record.rig)
-        if record.source in ("person", "person-vouching"):
+        if record.source in ("person", "person-vouching", "import"):
             if place is not None:
                 for event in record.events:
-                    reach = self._take(name, Rig(), place, event, effect).reach
-                    if record.source == "person-vouching":
-                        self._by_hand[place] = max(self._by_hand[place], reach)
+                    taken = self._take(name, Rig(), place, event, effect)
+                    if record.source != "person":
+                        self._by_hand[place] = max(self._by_hand[place], taken.reach)
+                    if record.source == "import" and taken.event:
+                        self._imported = max(self._imported, taken.event.age)
         else:
             if name not in self.rigs:
                 self.rigs[name] = Rig()

@@ -35,6 +35,7 @@ def status(experiment: Experiment) -> Json:
         "experiment": plan.id,
         "instance": experiment.instance,
         "state": experiment.state,
+        "after_the_fact": experiment.after_the_fact,
         "failures": experiment.tally("failure"),
         "withdrawals": experiment.tally("withdrawal"),
         **experiment.standing(),

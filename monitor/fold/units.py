@@ -67,6 +67,11 @@ class Units:
     def items(self) -> list[tuple[Key, Unit]]:
         return list(self._units.items())
 
+    @property
+    def unnamed(self) -> Counter[tuple[str, str]]:
+        """How many units have no name yet, by rig and group."""
+        return +self._free
+
     def get(self, unit: Key) -> Unit | None:
         return self._units.get(unit)
 

@@ -31,7 +31,7 @@ def parse_targets(given: Any) -> tuple[Target, ...]:
     """Raises `ValueError`, which never repeats a URL."""
     listed = given.split() if isinstance(given, str) else given
     schemes: Counter[str] = Counter()
-    targets = []
+    targets: list[Target] = []
     for item in listed if isinstance(listed, list) else [listed]:
         table = item if isinstance(item, dict) else {"url": item}
         if table.keys() - _KEYS:

@@ -1,6 +1,7 @@
 """The routes."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
 
 from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -13,6 +14,8 @@ from monitor.errors import ClashError, NotFoundError, UnavailableError, UserErro
 from monitor.events import MAX_MESSAGE_BYTES
 from monitor.files import MAX_PLAN_BYTES
 from monitor.fold.actions import parse_action
+from monitor.fold.imports import MAX_IMPORT_BYTES, Import
+from monitor.offline import export
 from monitor.plan import Plan
 from monitor.receipts import Message
 from monitor.service import Service
@@ -41,9 +44,9 @@ async def _body(request: Request, limit: int) -> bytes:
     return bytes(body)
 
 
-async def _document(request: Request) -> Any:
-    if len(body := await _body(request, MAX_PLAN_BYTES)) > MAX_PLAN_BYTES:
-        raise HTTPException(413, f"the request is past the limit of {MAX_PLAN_BYTES:,} bytes")
+async def _document(request: Request, limit: int = MAX_PLAN_BYTES) -> Any:
+    if len(body := await _body(request, limit)) > limit:
+        raise HTTPException(413, f"the request is past the limit of {limit:,} bytes")
     try:
         return codec.parse(body)
     except ValueError as error:
@@ -76,6 +79,14 @@ def create_app(service: Service) -> FastAPI:
         new, details = await service.start(plan, actor, replace)
         return _json(details, 201 if new else 200)
 
+    @app.post("/api/imports")
+    async def take_over(request: Request) -> Response:
+        body = await _document(request, MAX_IMPORT_BYTES)
+        plan = Plan.parse(body.pop("plan", None) if isinstance(body, dict) else body)
+        past = Import.parse(body)
+        new, details = await service.start(plan, past.by, past=past)
+        return _json(details, 201 if new else 200)
+
     @app.get("/api/experiments")
     async def experiments(
         archived: bool = False,
@@ -93,6 +104,13 @@ def create_app(service: Service) -> FastAPI:
     @app.get("/api/experiments/{experiment}/units")
     async def units(experiment: str) -> Response:
         return _json(await service.units(experiment))
+
+    @app.get("/api/experiments/{experiment}/export")
+    async def export_units(experiment: str, format: Literal["csv", "json"] = "csv") -> Response:
+        content = export.render(export.document(await service.folded(experiment)), format)
+        saved_as = f"attachment; filename*=UTF-8''{quote(experiment)}.{format}"
+        headers = {"Content-Disposition": saved_as, "X-Content-Type-Options": "nosniff"}
+        return Response(content, media_type=export.FORMATS[format], headers=headers)
 
     @app.post("/api/experiments/{experiment}/events/{rig}")
     async def events(experiment: str, rig: str, request: Request) -> Response:

@@ -11,8 +11,8 @@ def test_a_bug_that_one_message_trips_loses_nothing_and_blocks_nothing(lab, monk
     lab.start(plan())
     receive = Experiment.receive
 
-    def buggy(self, rig, events):
-        reception = receive(self, rig, events)
+    def buggy(self, rig, events, ordered):
+        reception = receive(self, rig, events, ordered)
         return 1 / 0 if events[0].unit == "A3" else reception
 
     async def send_all():

@@ -1,0 +1,161 @@
+"""Sets of options that several commands take, each handed over as one argument."""
+
+import inspect
+from collections.abc import Callable
+from decimal import Decimal
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from monitor.cli.options import age_option, spending_of
+from monitor.codec import Json
+from monitor.tables.model import Hints
+
+Command = Callable[..., None]
+
+
+def takes(**bundles: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Replace each named parameter by the options of the function that builds it."""
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command).parameters
+        parts = {name: inspect.signature(build).parameters for name, build in bundles.items()}
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            built = {
+                name: bundles[name](**{key: given.pop(key) for key in parts[name]})
+                for name in parts
+            }
+            command(**given, **built)
+
+        merged = [
+            part.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name, parameter in own.items()
+            for part in (parts[name].values() if name in parts else [parameter])
+        ]
+        vars(run)["__signature__"] = inspect.Signature(merged)
+        run.__annotations__ = {part.name: part.annotation for part in merged}
+        return run
+
+    return decorate
+
+
+def _reading(meaning: str, metavar: str) -> Any:
+    return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Reading the file")
+
+
+def _column(meaning: str) -> Any:
+    return _reading(meaning, "COLUMN")
+
+
+def file_hints(
+    failed_is: Annotated[list[str] | None, _reading("A status that means failed.", "VALUE")] = None,
+    suspended_is: Annotated[
+        list[str] | None, _reading("One that means not failed.", "VALUE")
+    ] = None,
+    group_column: Annotated[str | None, _column("By heading, number or letter.")] = None,
+    age_column: Annotated[str | None, _column("The age, or an interval's end.")] = None,
+    start_column: Annotated[str | None, _column("When last seen working; or none.")] = None,
+    status_column: Annotated[str | None, _column("Failed or not; or none.")] = None,
+    count_column: Annotated[str | None, _column("The units in each row; or none.")] = None,
+    unit_column: Annotated[str | None, _column("The unit's name; or none.")] = None,
+    rig_column: Annotated[str | None, _column("The rig's name; or none.")] = None,
+    layout: Annotated[
+        str | None,
+        _reading("A row a unit, a column a group, or a row a group.", "units|columns|rows"),
+    ] = None,
+    header_row: Annotated[int | None, _reading("The row of headings. 0 for none.", "N")] = None,
+    sheet: Annotated[str | None, _reading("The workbook's sheet.", "NAME")] = None,
+    encoding: Annotated[str | None, _reading("Such as cp1251 or shift_jis.", "NAME")] = None,
+    delimiter: Annotated[str | None, _reading("One character, or tab or space.", "TEXT")] = None,
+    decimal: Annotated[str | None, _reading("The decimal mark.", "point|comma")] = None,
+) -> Hints:
+    columns = {
+        "group": group_column,
+        "age": age_column,
+        "start": start_column,
+        "status": status_column,
+        "count": count_column,
+        "unit": unit_column,
+        "rig": rig_column,
+    }
+    return Hints(
+        columns={role: column for role, column in columns.items() if column is not None},
+        failed_is=failed_is or (),
+        suspended_is=suspended_is or (),
+        layout=layout,
+        header_row=header_row,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+    )
+
+
+class Question(NamedTuple):
+    """The test that is wanted: a plan, or flags from which to make one."""
+
+    plan: Path | None = None
+    baseline: str | None = None
+    candidate: str | None = None
+    test: Json | None = None
+    fields: Json | None = None
+
+
+def _testing(meaning: str, default: str | bool = False, metavar: str | None = None) -> Any:
+    return typer.Option(
+        help=meaning, show_default=default, metavar=metavar, rich_help_panel="The test"
+    )
+
+
+def _age(meaning: str) -> Any:
+    option = age_option(meaning)
+    option.rich_help_panel = "The test"
+    return option
+
+
+def question(
+    plan: Annotated[
+        Path | None, _testing("A plan, instead of the flags below.", metavar="FILE")
+    ] = None,
+    baseline: Annotated[str | None, _testing("The group to outlast.", metavar="GROUP")] = None,
+    candidate: Annotated[
+        str | None, _testing("If there are more than two.", metavar="GROUP")
+    ] = None,
+    statistic: Annotated[str | None, _testing("See `precede design`.", "wilcoxon-min")] = None,
+    r: Annotated[
+        int | None, _testing("The most candidate failures to wait for.", "a third, up to 20")
+    ] = None,
+    alpha: Annotated[str | None, _testing("The level of the test.", "0.05", "NUMBER")] = None,
+    spending: Annotated[str | None, _testing("A sequence, or r shares.", "best")] = None,
+    sides: Annotated[int | None, _testing("2 also looks for a worse candidate.", "1")] = None,
+    ties: Annotated[str | None, _testing("Or baseline-first.", "conservative")] = None,
+    decide: Annotated[str | None, _testing("Or y-failure.", "anticipative")] = None,
+    max_age: Annotated[Decimal | None, _age("End the test at this age.")] = None,
+    resolution: Annotated[Decimal | None, _age("Ages are rounded to this.")] = None,
+    age_unit: Annotated[str | None, _testing("A label for ages.", "from the heading")] = None,
+) -> Question:
+    def given(**fields: Any) -> Json:
+        return {key: value for key, value in fields.items() if value is not None}
+
+    test = given(
+        statistic=statistic,
+        r=r,
+        alpha=alpha and _exact(alpha),
+        spending=spending and spending_of(spending),
+        sides=sides,
+        ties=ties,
+        decide=decide,
+    )
+    fields = given(max_age=max_age, resolution=resolution, age_unit=age_unit)
+    return Question(plan, baseline, candidate, test, fields)
+
+
+def _exact(text: str) -> Decimal | str:
+    try:
+        return Decimal(text)
+    except ArithmeticError:
+        return text  # the plan says what is wrong with it

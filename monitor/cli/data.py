@@ -1,0 +1,150 @@
+"""`precede analyze`, `import` and `export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.bundles import Question, file_hints, question, takes
+from monitor.cli.client import Client, experiment_path
+from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
+from monitor.cli.output import per_group, print_experiment, print_json, say, warn
+from monitor.cli.study import Study
+from monitor.codec import Json
+from monitor.errors import NotFoundError, UserError
+from monitor.offline import analysis, importing
+from monitor.offline import export as exporting
+from monitor.plan import Plan
+from monitor.tables.model import Hints
+
+
+@takes(asked=question, hints=file_hints)
+def analyze(
+    file: DataFile, asked: Question, hints: Hints, running: Running = False, as_json: AsJson = False
+) -> None:
+    """Give a file's decision, when it could have been made, and what that would have saved."""
+    study = Study(file, hints, asked, running)
+    if not as_json:
+        study.print_understood()
+    decision = analysis.analyse(study.plan, [*study.units, *study.absent])
+    if as_json:
+        print_json(decision | {"test": study.plan.to_dict()["test"], "read": study.understood()})
+        return
+    _print_decision(study.plan, decision)
+    suspended = any(entry.state == "suspended" for entry in study.data.entries)
+    if "withdrawals" in decision["causes"] and suspended and not running:
+        say("  If the suspended units are still on test, give --running.")
+
+
+def _print_decision(plan: Plan, decision: Json) -> None:
+    test, saved = plan.test, decision["saved"]
+    spending = test.spending if isinstance(test.spending, str) else "custom"
+    say(
+        f"\n{test.statistic}{', two-sided' if test.sides == 2 else ''}, r = {test.r}, alpha = "
+        f"{test.alpha:f}, {spending} spending: size {decision['size']:.4f}"
+    )
+    if saved is None:
+        say(f"Continue: no verdict by {plan.at(decision['age'])}\n  {decision['reason']}")
+        return
+    p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
+    say(f"Stop: {decision['verdict']} at {plan.at(decision['age'])}{p_value}")
+    say(f"  {decision['reason']}")
+    percent = int(100 * saved["time"] / (saved["last_age"] or 1))
+    say(f"  Time saved: {plan.at(saved['time'])} of {saved['last_age']:f} ({percent}%).")
+    say(f"  Units saved, which went on to fail: {per_group(saved['units'])}.")
+    if saved["rth_failure_age"] is not None:
+        say(f"  Failure {test.r} of {plan.candidate} came at {plan.at(saved['rth_failure_age'])}.")
+
+
+@takes(asked=question, hints=file_hints)
+def import_(
+    file: DataFile,
+    asked: Question,
+    hints: Hints,
+    name: Annotated[
+        str | None,
+        typer.Option("--id", help="The experiment's id.", show_default="the plan's, or the file's"),
+    ] = None,
+    running: Annotated[
+        bool | None,
+        typer.Option("--running/--taken-off", help="Whether suspended units are still on test."),
+    ] = None,
+    reason: Annotated[str, typer.Option(help="Why, for the audit log.")] = "already under way",
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Bring a test that is under way into the daemon, marked as planned after the fact."""
+    study = Study(file, hints, asked, bool(running), name, live=True)
+    with study.naming_the_file():
+        # Taking running units for withdrawn ones could stop the test at once.
+        states = {entry.state: entry for entry in reversed(study.data.entries)}
+        if running is None and "suspended" in states and "running" not in states:
+            raise UserError(
+                f"{states['suspended'].where} is suspended: give --running if such units are "
+                "still on test, or --taken-off if not"
+            )
+        events = importing.events_by_rig(study.plan, study.units)
+    if not as_json:
+        study.print_understood()
+    body = {"plan": study.plan.to_dict(), "events": events, "by": person(by), "reason": reason}
+    source = {"name": file.name.encode(errors="replace").decode(), "sha256": study.sha256}
+    started = Client.configured(config, url).call("/api/imports", body | {"file": source})
+    if any(unit.unit is None and unit.state != "running" for unit in study.units):
+        warn("its ended units are named after their rows: a rig must not report them again")
+    for warning in started["warnings"]:
+        warn(warning)
+    if as_json:
+        print_json(started | {"read": study.understood()})
+        return
+    say()
+    print_experiment(started)
+    say(f"  Rigs publish to {started['topics']['events']}, with clock = {study.plan.clock}")
+
+
+def export(
+    experiment: Annotated[str, typer.Argument(metavar="ID")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Write it here, and not to the screen."
+        ),
+    ] = None,
+    form: Annotated[
+        str | None,
+        typer.Option("--format", metavar="csv|json", show_default="from the file's name, or csv"),
+    ] = None,
+    db: Annotated[
+        str | None, typer.Option(metavar="URL", help="Read this database, and need no daemon.")
+    ] = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write an experiment's units as CSV, or with its plan and decision as JSON."""
+    suffix = output.suffix.lower().lstrip(".") if output else ""
+    if (form := "json" if as_json else form or suffix or "csv") not in exporting.FORMATS:
+        raise UserError(f"the format must be csv or json, not {form!r}: give --format")
+    if db:
+        from monitor.cache import load
+        from monitor.cli.audit import reading
+
+        with reading(config, db) as connection:
+            if (found := load(connection, experiment)) is None:
+                raise NotFoundError(experiment)
+        document = exporting.document(found)
+    else:
+        path = f"{experiment_path(experiment)}/export"
+        document = Client.configured(config, url).call(path, format="json")
+    if any(alert["kind"] == "conflict" for alert in document["alerts"]):
+        warn("a conflict is open, and the export has only the first claim")
+    content = exporting.render(document, form)
+    if output is None:
+        sys.stdout.buffer.write(content)
+        return
+    try:
+        output.write_bytes(content)
+    except OSError as error:
+        raise UserError(f"{output} cannot be written: {error.strerror}") from None

@@ -1,0 +1,119 @@
+"""A data file together with the plan to judge it by, as the commands on files need them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from decimal import Decimal
+from hashlib import sha256
+from math import ceil
+from pathlib import Path
+
+from monitor.cli.bundles import Question
+from monitor.cli.options import read_plan
+from monitor.cli.output import say
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.files import read_bytes
+from monitor.offline import fitting
+from monitor.plan import Plan
+from monitor.tables import reader
+from monitor.tables.model import MAX_FILE_BYTES, Hints
+
+
+class Study:
+    def __init__(
+        self,
+        path: Path,
+        hints: Hints,
+        asked: Question | Plan,
+        running: bool,
+        name: str | None = None,
+        live: bool = False,
+    ) -> None:
+        """`name` is the experiment's id, if it is not to be the plan's or the file's."""
+        self.path = path
+        plan, asked = (asked, Question()) if isinstance(asked, Plan) else (None, asked)
+        flagged = asked.baseline or asked.candidate or asked.test or asked.fields
+        if asked.plan and flagged:
+            raise UserError("give the test with --plan or with flags, not both")
+        plan = read_plan(asked.plan) if asked.plan else plan
+        wanted = plan.groups if plan else filter(None, (asked.baseline, asked.candidate))
+        try:
+            content = read_bytes(path, MAX_FILE_BYTES)
+        except UserError as error:
+            raise UserError(f"{path} {error}") from None
+        self.sha256 = sha256(content).hexdigest()
+        with self.naming_the_file():
+            self.data = data = reader.read(content, replace(hints, groups=list(wanted)))
+            if data.plan and not plan:
+                plan = _with_flags(Plan.parse(data.plan), asked)
+            groups = (
+                (plan.baseline, plan.candidate)
+                if plan
+                else fitting.two_groups(data, asked.baseline, asked.candidate)
+            )
+            self.units = fitting.each_unit(data, groups, running)
+        self.plan = plan or self._new_plan(asked, groups, live)
+        if name:
+            self.plan = Plan.parse(self.plan.to_dict() | {"id": name})
+        if plan or live:
+            with self.naming_the_file():
+                self.units = fitting.placed(self.units, self.plan)
+        self.absent = list(fitting.unlisted(self.units, plan)) if plan else []
+
+    @contextmanager
+    def naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except UserError as error:
+            raise UserError(f"{self.path}: {error}") from None
+
+    def _new_plan(self, asked: Question, groups: tuple[str, str], live: bool) -> Plan:
+        sizes = Counter(unit.group for unit in self.units)
+        # From the sizes alone: a choice made after seeing the failures would spoil the size.
+        r = min(ceil(sizes[groups[1]] / 3), sizes[groups[0]], 20)
+        test = {"statistic": "wilcoxon-min", "r": r, "alpha": Decimal("0.05")} | (asked.test or {})
+        name = re.sub(r"[^\w.-]+", "-", self.path.stem).lstrip(".-")[:64] or "data"
+        fields = {"id": name, "age_unit": self.data.age_unit, "test": test} | (asked.fields or {})
+        return fitting.plan_for(self.units, groups, fields, live)
+
+    def understood(self) -> Json:
+        states = ("failed", "withdrawn", "running")
+        tally = Counter[tuple[str, str]](
+            (unit.group, unit.state) for unit in (*self.units, *self.absent)
+        )
+        used = {fitting.find_group(self.data, group) for group in self.plan.groups}
+        notes = list(self.data.understood)
+        if others := [group for group in self.data.groups if group not in used]:
+            notes.append(f"Groups left out: {fitting.listed(others)}")
+        if self.absent:
+            notes.append(
+                f"{len(self.absent)} of the plan's units are not in it, and count as running"
+            )
+        groups = {g: {state: tally[g, state] for state in states} for g in self.plan.groups}
+        return {"file": self.path.name, "notes": notes, "groups": groups}
+
+    def print_understood(self) -> None:
+        understood = self.understood()
+        say(f"{self.path}")
+        for note in understood["notes"]:
+            say(f"  {note}.")
+        for role in ("baseline", "candidate"):
+            tally = understood["groups"][group := getattr(self.plan, role)]
+            counts = ", ".join(f"{number} {state}" for state, number in tally.items() if number)
+            say(f"  {role.capitalize()} {group}: {sum(tally.values())} units ({counts}).")
+
+
+def _with_flags(plan: Plan, asked: Question) -> Plan:
+    """An export's own plan, as far as flags do not say otherwise."""
+    fields = plan.to_dict() | (asked.fields or {})
+    fields["test"] |= asked.test or {}
+    if asked.candidate and asked.candidate not in plan.groups.keys() - {asked.baseline}:
+        raise UserError(
+            f"--candidate must be one of {', '.join(plan.groups)}, and not the baseline"
+        )
+    if asked.baseline or asked.candidate:
+        fields["baseline"] = asked.baseline or min(plan.groups.keys() - {asked.candidate})
+    return Plan.parse(fields)

@@ -1,0 +1,1 @@
+"""Between files and experiments: analysing, importing, replaying and exporting."""

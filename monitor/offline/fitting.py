@@ -1,0 +1,168 @@
+"""Matching the units in a file to a plan, or making a plan for them."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+from engine.spec import MAX_UNITS
+from monitor import values
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.plan import SOLE_RIG, Plan, count
+from monitor.tables import words
+from monitor.tables.model import Entry, LifeData
+
+_TYPES = {"failed": "failure", "withdrawn": "withdrawal", "running": "alive"}
+
+
+def event(unit: Entry) -> Json:
+    """The unit must have a name, and a state other than suspended."""
+    about = {"type": _TYPES[unit.state], "group": unit.group, "unit": unit.unit, "age": unit.age}
+    return about if unit.after is None else about | {"after": unit.after}
+
+
+def listed(groups: Sequence[str]) -> str:
+    return ", ".join(groups[:20]) + (f" and {len(groups) - 20} more" if groups[20:] else "")
+
+
+def find_group(data: LifeData, given: str) -> str | None:
+    found = [g for g in data.groups if g == given] or [
+        g for g in data.groups if words.same_name(given, g)
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def two_groups(data: LifeData, baseline: str | None, candidate: str | None) -> tuple[str, str]:
+    def pick(flag: str, given: str | None, among: list[str]) -> str:
+        if given is None and len(among) != 1:
+            raise UserError(f"say which group is the {flag}, with --{flag}: {listed(among)}")
+        if (found := among[0] if given is None else find_group(data, given)) not in among:
+            raise UserError(f"--{flag} {values.quoted(given)} is not one of {listed(among)}")
+        return str(found)
+
+    if len(data.groups) < 2:
+        raise UserError(f"the file has one group, {data.groups[0]}, and a test needs two")
+    first = pick("baseline", baseline, data.groups)
+    return first, pick("candidate", candidate, [g for g in data.groups if g != first])
+
+
+def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[Entry]:
+    """An entry for each unit of these groups, under these names for them."""
+    names = {found: group for group in groups if (found := find_group(data, group))}
+    if (others := [g for g in data.groups if g not in names]) and len(names) < len(groups):
+        missing = next(group for group in groups if group not in names.values())
+        raise UserError(f"the file has no group {missing}, but has {listed(others)}")
+    sizes: Counter[str] = Counter()
+    for entry in (entry for entry in data.entries if entry.group in names):
+        sizes[entry.group] += entry.units
+        if sizes[entry.group] > MAX_UNITS:
+            raise UserError(
+                f"{entry.where}: {entry.group} is past the limit of {MAX_UNITS:,} units"
+            )
+    units = []
+    for entry in (entry for entry in data.entries if entry.group in names):
+        unit = entry._replace(group=names[entry.group], units=1)
+        if unit.state == "suspended":
+            unit = unit._replace(state="running" if running else "withdrawn")
+        units += [unit] * entry.units
+    return units
+
+
+def plan_for(units: Sequence[Entry], groups: tuple[str, str], fields: Json, live: bool) -> Plan:
+    """A `live` one also takes the file's names and rigs, and the clock that suits its ages."""
+
+    def share(some: Sequence[Entry]) -> int | list[str]:
+        named = live and some and all(unit.unit for unit in units)
+        return [str(unit.unit) for unit in some] if named else len(some)
+
+    def shares(some: Sequence[Entry]) -> Json:
+        return {group: share([u for u in some if u.group == group]) for group in groups}
+
+    plan = {"baseline": groups[0], "groups": shares(units)} | fields
+    rigs = dict.fromkeys(unit.rig for unit in units)
+    if live and len(rigs) > 1 and None not in rigs:
+        plan["rigs"] = {rig: shares([u for u in units if u.rig == rig]) for rig in rigs}
+    else:
+        units = [unit._replace(rig=SOLE_RIG) for unit in units]
+    shared = live and len(rigs) == len(plan.get("rigs", [0])) and not against_rig_clock(units)
+    return Plan.parse({"clock": "rig" if shared else "unit"} | plan)
+
+
+def against_rig_clock(units: Sequence[Entry]) -> str | None:
+    """Why the units of a rig cannot all have one age, if they cannot."""
+    oldest = {unit.rig: unit for unit in sorted(units, key=lambda unit: unit.age)}
+    for unit in units:
+        if unit.state == "running" and unit.age < (other := oldest[unit.rig]).age:
+            return f"{unit.where} is running at {unit.age}, but {other.where} is at {other.age}"
+    return None
+
+
+def placed(units: Sequence[Entry], plan: Plan) -> list[Entry]:
+    """Each with its rig as in `Plan.layout`. Raises `UserError` if they do not fit the plan."""
+    if not plan.rigs and plan.clock == "rig" and len({u.rig for u in units} - {None}) > 1:
+        raise UserError(
+            'the file has several rigs: list them in the plan, or set clock = "unit", or give '
+            "--rig-column none"
+        )
+    held: Counter[tuple[str, str]] = Counter()
+    result = []
+    for unit in units:
+        rig = _place(unit, plan)
+        share, whole = plan.layout[rig][unit.group], plan.groups[unit.group]
+        named = isinstance(share, list) or isinstance(whole, list)
+        if unit.unit and named and plan.places.get((unit.group, unit.unit), False) is False:
+            raise UserError(f"{unit.where}: the plan has no unit {unit.unit!r} in {unit.group}")
+        held[rig, unit.group] += 1
+        if held[rig, unit.group] > count(share):
+            where = f" on {rig}" if rig else ""
+            raise UserError(
+                f"{unit.where}: the plan has only {count(share)} units of {unit.group}{where}"
+            )
+        result.append(unit._replace(rig=rig))
+    return result
+
+
+def _place(unit: Entry, plan: Plan) -> str:
+    if not plan.rigs:
+        return SOLE_RIG
+    possible = [rig for rig, held in plan.layout.items() if count(held[unit.group])]
+    planned = plan.places.get((unit.group, unit.unit or ""))
+    rig = unit.rig or planned or (possible[0] if len(possible) == 1 else None)
+    if rig is None:
+        raise UserError(f"{unit.where}: the plan has several rigs, so the file must say which")
+    if rig not in plan.rigs or planned not in (None, rig):
+        raise UserError(f"{unit.where}: in the plan this unit cannot be on {rig!r}")
+    return rig
+
+
+def unlisted(units: Sequence[Entry], plan: Plan) -> Iterator[Entry]:
+    """The plan's other units. On a rig's clock, they have outlived what it has reported."""
+    held = Counter((unit.rig, unit.group) for unit in units)
+    for rig, shares in plan.layout.items():
+        own = [unit for unit in units if unit.rig == rig and plan.clock == "rig"]
+        oldest = max((unit.age for unit in own), default=Decimal(0))
+        age = min((unit.age for unit in own if unit.state == "running"), default=oldest)
+        for group, share in shares.items():
+            absent = Entry("not in the file", group, "running", age, rig=rig)
+            yield from [absent] * (count(share) - held[rig, group])
+
+
+def named(units: Sequence[Entry], plan: Plan) -> list[Entry]:
+    """Gives each placed unit that has no name a spare one of the plan's, or else its row's."""
+    used = {(unit.group, unit.unit) for unit in units}
+    spare: dict[tuple[str, str | None], list[str]] = {}
+    for key, rig in reversed(plan.places.items()):
+        if key not in used:
+            spare.setdefault((key[0], rig), []).append(key[1])
+    result, seen = [], Counter[str]()
+    for unit in units:
+        name, row = unit.unit, unit.where.partition(",")[0]
+        if not name and (
+            names := spare.get((unit.group, unit.rig)) or spare.get((unit.group, None))
+        ):
+            name = names.pop()
+        while not name or (not unit.unit and (unit.group, name) in used):
+            seen[row] += 1
+            name = row if seen[row] == 1 else f"{row}.{seen[row]}"
+        result.append(unit._replace(unit=name))
+    return result

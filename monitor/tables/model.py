@@ -1,0 +1,95 @@
+"""What the steps of reading a file hand to each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from monitor.codec import Json
+
+MAX_FILE_BYTES = 16 << 20
+MAX_CELLS = 500_000
+EXPORT_FORMAT = "precede-export-1"
+EXPORT_COLUMNS = ("group", "unit", "rig", "status", "age", "after", "count")
+
+State = Literal["failed", "suspended", "running", "withdrawn"]
+"""A suspended unit may or may not still be on test: the file does not say."""
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said about the file."""
+
+    groups: Sequence[str] = ()
+    """Names that should be among its groups."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """By role: a column's heading, number or letter, or "none"."""
+    failed_is: Sequence[str] = ()
+    suspended_is: Sequence[str] = ()
+    layout: str | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+
+
+class Typed(str):
+    """A cell that the file itself marks as a number, so its point is a decimal point."""
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def at(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+class Grid(NamedTuple):
+    rows: list[Row]
+    source: str
+    """How it was read, in words."""
+    delimiter: str = ""
+
+
+class Raw(NamedTuple):
+    """The cells that describe one unit, or several that are alike."""
+
+    where: str
+    group: str
+    age: str
+    start: str | None = None
+    status: str | None = None
+    status_heading: str = ""
+    units: str | None = None
+    unit: str = ""
+    rig: str = ""
+
+
+class Entry(NamedTuple):
+    where: str
+    group: str
+    state: State
+    age: Decimal
+    after: Decimal | None = None
+    units: int = 1
+    unit: str | None = None
+    rig: str | None = None
+
+
+@dataclass
+class LifeData:
+    entries: list[Entry]
+    understood: list[str]
+    age_unit: str = ""
+    plan: Json | None = None
+    """If the file is a JSON export."""
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(entry.group for entry in self.entries))
