@@ -3,11 +3,14 @@
 import json
 import time
 from decimal import Decimal
+from operator import methodcaller
 
 from monitor import codec
-from monitor.cache import Cache
+from monitor.cache import Cache, load
+from monitor.fold import status
 from monitor.fold.actions import parse_action
 from monitor.plan import Plan
+from monitor.readings.roster import Reading
 from monitor.receipts import Message
 from monitor.recorder import Recorder
 from monitor.store import queries
@@ -29,14 +32,14 @@ def as_sent(value):
 class Harness:
     def __init__(self, url):
         self.url, self.database, self.cache = url, Database(url, create=True), Cache()
-        self.now = time.time()
+        self.now, self.targets, self.connection = time.time(), (), "first"
 
     def restart(self):
         self.cache = Cache()
 
     def write(self, work):
         with self.database.writing() as db:
-            self.recorder = Recorder(Transaction(db, self.now), self.cache)
+            self.recorder = Recorder(Transaction(db, self.now), self.cache, self.targets)
             result = work(self.recorder)
             self.recorder.transaction.flush()
         self.cache.turn = self.recorder.transaction.turn
@@ -57,6 +60,23 @@ class Harness:
             data = payload if isinstance(payload, bytes) else codec.dumps(payload).encode()
             receipt = self.write(lambda r, data=data: r.receive(Message(to, rig, data)))
         return plain(receipt)
+
+    def publish(self, topic, *payloads, to="fluid", **flags):
+        """Each payload is one message on a topic that the plan maps."""
+        for payload in payloads:
+            data = payload if isinstance(payload, bytes) else codec.dumps(payload).encode()
+            reading = Reading(topic, data, connection=self.connection, **flags)
+            self.write(methodcaller("read", to, methodcaller("take", reading)))
+
+    def lives(self, name="fluid"):
+        """By name: a running unit's age, or a failed one's interval."""
+        return {
+            unit["unit"]: unit["age"]
+            if unit["state"] == "running"
+            else (unit["after"], unit["age"])
+            for unit in plain(status.units(self.read(load, name)))
+            if unit["age"] or unit["state"] != "running"
+        }
 
     def act(self, action, **fields):
         parsed = parse_action(as_sent({"action": action, "by": "tester", "reason": "why"} | fields))

@@ -17,6 +17,13 @@ def plan(name="fluid", test=(), **changes):
     } | changes
 
 
+def mapped(**source):
+    """Rejects if all three old units fail before any new one: 1 in 20."""
+    groups = {"old": ["A1", "A2", "A3"], "new": ["B1", "B2", "B3"]}
+    test = {"statistic": "precedence", "r": 1, "spending": "final"}
+    return plan(test=test, groups=groups, readings=[source])
+
+
 def about(kind, unit, age, **more):
     """Units called A1, A2 ... are old, and the others new."""
     group = "old" if unit.startswith("A") else "new"

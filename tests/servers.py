@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 
 import httpx
@@ -31,6 +32,11 @@ def program(name):
     if found := shutil.which(name, path=os.pathsep.join(folders)):
         return found
     return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+
+def library(name):
+    """A package that `make test` installs by itself. Likewise."""
+    return import_module(name) if os.environ.get("CI") else pytest.importorskip(name)
 
 
 def free_port():

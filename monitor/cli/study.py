@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 from hashlib import sha256
+from itertools import islice
 from math import ceil
 from pathlib import Path
 
 from monitor.cli.bundles import Question
 from monitor.cli.options import read_plan
-from monitor.cli.output import say
+from monitor.cli.output import say, warn
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.files import read_bytes
@@ -55,6 +56,9 @@ class Study:
                 else fitting.two_groups(data, asked.baseline, asked.candidate)
             )
             self.units = fitting.each_unit(data, groups, running)
+        found = [fitting.find_group(data, group) or group for group in groups]
+        for doubt in islice(fitting.misspelt(data, found), 5):
+            warn(f"{path}: {doubt}")
         self.plan = plan or self._new_plan(asked, groups, live)
         if name:
             self.plan = Plan.parse(self.plan.to_dict() | {"id": name})

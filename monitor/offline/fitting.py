@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from difflib import get_close_matches
 
 from engine.spec import MAX_UNITS
 from monitor import values
@@ -35,7 +36,10 @@ def find_group(data: LifeData, given: str) -> str | None:
 def two_groups(data: LifeData, baseline: str | None, candidate: str | None) -> tuple[str, str]:
     def pick(flag: str, given: str | None, among: list[str]) -> str:
         if given is None and len(among) != 1:
-            raise UserError(f"say which group is the {flag}, with --{flag}: {listed(among)}")
+            rows = Counter(entry.group for entry in data.entries)
+            where = {e.group: f" (only {e.where})" for e in data.entries if rows[e.group] == 1}
+            shown = listed([group + where.get(group, "") for group in among])
+            raise UserError(f"say which group is the {flag}, with --{flag}: {shown}")
         if (found := among[0] if given is None else find_group(data, given)) not in among:
             raise UserError(f"--{flag} {values.quoted(given)} is not one of {listed(among)}")
         return str(found)
@@ -44,6 +48,15 @@ def two_groups(data: LifeData, baseline: str | None, candidate: str | None) -> t
         raise UserError(f"the file has one group, {data.groups[0]}, and a test needs two")
     first = pick("baseline", baseline, data.groups)
     return first, pick("candidate", candidate, [g for g in data.groups if g != first])
+
+
+def misspelt(data: LifeData, groups: Sequence[str]) -> Iterator[str]:
+    """Rows that are alone in a group whose name is nearly one of these."""
+    rows = Counter(entry.group for entry in data.entries)
+    for entry in (e for e in data.entries if rows[e.group] == 1 and e.group not in groups):
+        for group in (group for group in groups if rows[group] > 1):
+            if group in entry.group or get_close_matches(entry.group, [group], cutoff=0.65):
+                yield f"{entry.where} is left out as the group {entry.group!r}: is it {group}?"
 
 
 def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[Entry]:

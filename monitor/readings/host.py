@@ -76,7 +76,7 @@ class Host:
 
     def _expects_backfill(self, value: Value) -> bool:
         readers = self._readers[value.device][value.name]
-        known = any(track.state.age is not None for track, _ in readers)
+        known = any(track.state.value is not None for track, _ in readers)
         return value.kind == "historical" or (value.kind == "birth" and known)
 
     def _count_or_hold(self, found: list[Value]) -> None:

@@ -1,5 +1,6 @@
 """From cells to units: their ages, their states and their names."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
@@ -106,7 +107,8 @@ def _groups(raws: Sequence[Raw], mark: str, understood: list[str]) -> dict[str, 
         return cell.replace(",", ".") if mark == "," and numbers.plain(cell) is not None else cell
 
     def key(cell: str) -> str:
-        return " ".join(number(cell).casefold().split()).removesuffix(".0")
+        text = unicodedata.normalize("NFKC", number(cell)).casefold()
+        return " ".join(text.split()).rstrip(".,;:").removesuffix(".0")
 
     spellings = Counter(raw.group for raw in raws)
     usual = {key(cell): cell for cell, _ in reversed(spellings.most_common())}
@@ -150,9 +152,10 @@ class _Reader:
         if (state := state or ("suspended" if marked == "suspended" else "failed")) != "failed":
             return state, age, None
         word = " ".join(words.tokens(raw.status or ""))
+        left = (marked == "left" or word in words.LEFT) and start in (None, age)
         # With no status, a missing start means "before the first inspection". With one, "exact".
-        if marked == "left" or word in words.LEFT or (raw.start is not None and not word):
-            start = start or Decimal(0)
+        if left or (start is None and raw.start is not None and not word):
+            start = Decimal(0)
         elif start is None and word.startswith("interval"):
             raise ValueError("it is an interval, but has no start: give --start-column")
         return state, age, None if start == age else start

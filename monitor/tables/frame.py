@@ -103,8 +103,8 @@ def find(rows: Sequence[Row], hints: Hints) -> Frame:
     else:
         header = None if hints.header_row == 0 else _text_header(rows, hints)
     below = [row for row in rows if header is None or row.number > header.number]
-    body = _body(below, header, hints)
-    if header is None and hints.header_row is None and _is_numeric_header(body, hints):
+    body = _body(below, header)
+    if header is None and hints.header_row is None and body[1:] and _is_numeric_header(body, hints):
         header, body = body[0], body[1:]
     if header and not hints.header_row:
         _check_above([row for row in rows if row.number < header.number], header, body)
@@ -123,61 +123,60 @@ def _labels(rows: Sequence[Row]) -> Counter[tuple[int, str]]:
 
 
 def _text_header(rows: Sequence[Row], hints: Hints) -> Row | None:
-    labels, scored = _labels(rows), []
-    for at, row in enumerate(rows[:_SEARCHED]):
-        if len(row.filled) < 2 or any(numbers.plain(cell) is not None for cell in row.filled):
-            continue
-        following = rows[at + 1 : at + 4]
-        if (first := next((k for k, r in enumerate(following) if _has_number(r)), None)) is None:
-            continue
-        data = list(takewhile(_has_number, rows[at + 1 + first : at + 200]))
-        roles = sum(any(words.has(cell, role) for cell in row.filled) for role in _ROLES)
-        recurs = any(
-            labels[i, cell.casefold()] > _has_number(row) for i, cell in enumerate(row.cells)
-        )
-        over = [
-            i
-            for i, cell in enumerate(row.cells)
-            if any(numbers.written(r.at(i)) for r in data) and cell
-        ]
-        if not over or (recurs and roles < 2) or (_has_number(row) and len(data) < 2):
-            continue
-        groups = sum(words.same_name(name, row.at(i)) for name in hints.groups for i in over)
-        fits = len(row.filled) >= len(data[0].filled) - 1
-        if fits or roles or groups:
-            # A list of settings has few rows under it, and a heading that repeats counts once.
-            scored.append(((len(data) > 1, fits, 3 * groups + roles, len(data), -at), row))
+    labels = _labels(rows)
+    scored = [
+        (score, row)
+        for at, row in enumerate(rows[:_SEARCHED])
+        if (score := _as_header(row, rows[at + 1 : at + 200], labels, hints))
+    ]
     if not scored:
         return None
     best = max(scored, key=lambda pair: pair[0])[1]
-    return next(row for _, row in scored if row.filled == best.filled)
+    return next(row for _, row in scored if row.filled == best.filled)  # it may be repeated
+
+
+def _as_header(
+    row: Row, below: Sequence[Row], labels: Counter[tuple[int, str]], hints: Hints
+) -> tuple[int, ...] | None:
+    """How well it would do as the heading, if it could at all."""
+    first = next((k for k, other in enumerate(below[:3]) if _has_number(other)), None)
+    figures = any(numbers.plain(cell) is not None for cell in row.filled)
+    if first is None or figures or len(row.filled) < 2:
+        return None
+    data, cells = list(takewhile(_has_number, below[first:])), list(enumerate(row.cells))
+    over_numbers = [c for i, c in cells if c and any(numbers.written(r.at(i)) for r in data)]
+    roles = sum(any(words.has(cell, role) for cell in row.filled) for role in _ROLES)
+    groups = sum(words.same_name(name, cell) for name in hints.groups for cell in over_numbers)
+    fits = len(row.filled) >= len(data[0].filled) - 1
+    # A group's name in its column makes this a unit that lacks its age.
+    recurs = any(labels[i, cell.casefold()] > _has_number(row) for i, cell in cells)
+    if not over_numbers or (recurs and roles < 2) or not (fits or roles or groups):
+        return None
+    # A list of settings has few rows under it.
+    long = len(data) > 1
+    return (long, fits, 3 * groups + roles, len(data)) if long or not _has_number(row) else None
 
 
 def _is_numeric_header(body: Sequence[Row], hints: Hints) -> bool:
     """Whether the first row names groups, or numbers the units, in figures."""
     first, rest = body[0], body[1:]
-    label, *figures = first.cells
-    counting = [numbers.whole(cell) for cell in figures if cell] == list(
-        range(1, len(first.filled) + (not label))
-    )
-    if counting and len(figures) > 1 and (not label or words.has(label, words.GROUP | words.UNIT)):
+    label, *others = first.cells
+    figures = [numbers.whole(cell) for cell in others if cell]
+    counts_up = len(figures) > 1 and figures == list(range(1, len(figures) + 1))
+    if counts_up and (not label or words.has(label, words.GROUP | words.UNIT)):
         return not any(row.at(0) == label for row in rest)
     if hints.layout:
         return hints.layout == "columns"
     for index, cell in enumerate(first.cells):
         if any(words.same_name(name, cell) for name in hints.groups):
             under = [row.at(index) for row in rest if row.at(index)]
-            ages = all(map(numbers.written, under)) and 2 * under.count(cell) < len(under)
-            few = len(set(under)) <= max(2, len(under) // 3)
-            return (
-                ages
-                and not (few and cell in under)
-                and (index > 0 or len(body) > len(first.filled))
-            )
+            names_rows = cell in under and len(set(under)) <= max(2, len(under) // 3)
+            names_this_row = index == 0 and len(body) <= len(first.filled)
+            return all(map(numbers.written, under)) and not (names_rows or names_this_row)
     return False
 
 
-def _body(rows: Sequence[Row], header: Row | None, hints: Hints) -> list[Row]:
+def _body(rows: Sequence[Row], header: Row | None) -> list[Row]:
     """A row without a number is dropped only where it cannot be a unit that lacks its age."""
     labels = _labels(rows)
     if header is None:  # settings above the table are narrower than it
@@ -186,12 +185,8 @@ def _body(rows: Sequence[Row], header: Row | None, hints: Hints) -> list[Row]:
     data = [row for row in rows if _is_data(row, labels)]
     if not data:
         raise UserError("it has no ages under its heading")
-    body = []
-    for row in rows:
-        if header and [cell.casefold() for cell in row.filled] == [
-            c.casefold() for c in header.filled
-        ]:
-            continue
+    body, headings = [], header and [cell.casefold() for cell in header.filled]
+    for row in (row for row in rows if [cell.casefold() for cell in row.filled] != headings):
         known = any(labels[i, cell.casefold()] > 1 for i, cell in enumerate(row.cells))
         inside = data[0].number < row.number < data[-1].number and len(row.filled) > 1
         if _is_data(row, labels) or (not _has_number(row) and (known or inside)):
@@ -206,7 +201,8 @@ def _is_data(row: Row, labels: Counter[tuple[int, str]]) -> bool:
     lead = words.tokens(first)
     summary = bool(lead) and not words.TOTALS.isdisjoint(lead[:2]) and not numbers.written(first)
     summary &= set(lead) <= words.TOTALS | words.AGE | {"grand", "dev", "units", "of"}
-    return not ((summary or first.endswith(":")) and labels[index, first.casefold()] < 2)
+    setting = first.endswith(":") and len(row.filled) < 3
+    return not ((summary or setting) and labels[index, first.casefold()] < 2)
 
 
 def _check_above(above: Sequence[Row], header: Row, body: Sequence[Row]) -> None:

@@ -1,7 +1,7 @@
 """The three shapes of table: a row for each unit, a column for each group, a row for each group."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -59,23 +59,29 @@ def _runs(columns: Sequence[Column]) -> list[list[Column]]:
     return [run for stem, alike in stems if "#" in stem and len(run := list(alike)) > 1]
 
 
+def _replicates(columns: Sequence[Column]) -> list[Column]:
+    """The longest such run, which holds the ages if each row is a group."""
+    return max(reversed(_runs(columns)), key=len, default=[])
+
+
 def _has_labels(frame: Frame) -> bool:
-    first, runs = frame.columns[0], _runs(frame.columns)
+    first, lives = frame.columns[0], _replicates(frame.columns)
     if first.named(words.UNIT | words.NUMBER) or first.is_index:
         return False
     if frame.header is None or not first.is_numeric:
         return not first.is_numeric or len(frame.body) < len(frame.columns)
-    return bool(runs) and runs[-1][0] is not first and len(runs[-1]) > 2
+    return 2 < len(lives) < len(frame.columns) and (
+        first not in lives or len(_runs(frame.columns)) > 1
+    )
 
 
 def _check_width(frame: Frame, hints: Hints) -> None:
     """A cell beyond the heading may mean that a decimal comma has split an age."""
-    if frame.header is None:
+    if frame.header is None or not frame.header.filled:
         return
     last = max(index for index, cell in enumerate(frame.header.cells) if cell)
     for column in (c for c in frame.columns if c.index > last):
-        full = len(column.given) == len(frame.body) or roles.is_status(column)
-        if column.is_numeric or column.holds(hints.groups) or (full and hints.layout == "units"):
+        if column.is_numeric or column.holds(hints.groups) or roles.is_status(column):
             row = next(row for row in frame.body if row.at(column.index))
             raise UserError(
                 f"row {row.number} has more cells than the heading: does an age have a decimal "
@@ -153,99 +159,119 @@ def _heads(column: Column, hints: Hints) -> bool:
     return any(words.same_name(given, name) for given in hints.groups for name in names)
 
 
+def _group_columns(frame: Frame, hints: Hints) -> dict[Column, Column | None]:
+    """Each column of ages, with the column of statuses that follows it."""
+    found: dict[Column, Column | None] = {}
+    for column in frame.columns:
+        last = next(reversed(found), None)
+        worded = roles.is_status(column) or column.named(words.STATUS)
+        is_status = column.is_code if column.is_numeric else worded
+        numbering = column.named(words.UNIT | words.NUMBER) and column.is_index
+        names_units = not last and (
+            numbering or not column.heading or column.named(words.UNIT_ONLY)
+        )
+        if _heads(column, hints):
+            found[column] = None
+        elif last and is_status and not found[last]:
+            found[last] = column
+        elif column.is_numeric and not names_units:
+            found[column] = None
+    *earlier, final = [*found.values()] or [None]
+    if final and earlier and not any(earlier) and not final.named(_own_words(final, found)):
+        raise UserError(f"{final} follows several columns of ages: give each its own status")
+    return found
+
+
+def _own_words(status: Column, found: Mapping[Column, Column | None]) -> frozenset[str]:
+    ages = next(column for column in found if found[column] is status)
+    return frozenset(words.tokens(_bare(ages.heading)))
+
+
 def _columns(frame: Frame, hints: Hints) -> Arranged:
     if frame.header is None:
         raise UserError("no row names the groups: give --header-row, --group-column or --layout")
-    statuses: dict[Column, Column | None] = {}
-    unused = []
-    for column in frame.columns:
-        last = next(reversed(statuses), None)
-        aside = not statuses and (column.named(words.UNIT | words.NUMBER) or not column.heading)
-        coded = column.is_code or roles.is_status(column) or column.named(words.STATUS)
-        if _heads(column, hints):
-            statuses[column] = None
-        elif (
-            last and coded and not statuses[last] and not (column.is_numeric and not column.is_code)
-        ):
-            statuses[last] = column
-        elif column.is_numeric and not (
-            aside and (column.is_index or not column.heading or column.named(words.UNIT_ONLY))
-        ):
-            statuses[column] = None
-        else:
-            unused.append(column)
-    short = {column: _bare(column.heading) for column in statuses}
-    if len(set(short.values())) < len(short) or any(
-        c.heading in hints.groups and c.heading != short[c] for c in statuses
-    ):
-        short = {column: column.heading for column in statuses}
-    if len(set(short.values())) < len(short) or not all(short.values()):
+    statuses = _group_columns(frame, hints)
+    names = {column: _bare(column.heading) for column in statuses}
+    asked_in_full = any(c.heading in hints.groups and c.heading != names[c] for c in statuses)
+    if asked_in_full or len(set(names.values())) < len(names):
+        names = {column: column.heading for column in statuses}
+    if not names or len(set(names.values())) < len(names) or not all(names.values()):
         raise UserError(f"row {frame.header.number} must give each column of ages its own name")
-    if (
-        len(statuses) > 1
-        and sum(map(bool, statuses.values())) == 1
-        and statuses[next(reversed(statuses))]
-    ):
-        raise UserError("one status column follows several of ages: give each its own")
     raws = [
         Raw(
             f"row {row.number}, {column}",
-            short[column],
+            names[column],
             row.at(column.index),
             status=row.at(status.index) if status else None,
             status_heading=status.heading if status else "",
         )
         for column, status in statuses.items()
         for row in frame.body
-        if not numbers.is_blank(row.at(column.index))
-        or (status and not numbers.is_blank(row.at(status.index)))
     ]
     told = ", ".join(f"{c} with status {s}" if s else str(c) for c, s in statuses.items())
-    heading = next(iter(statuses)).heading if statuses else ""
-    return Arranged(raws, [f"One column a group: {told}", *_ignored(unused)], heading)
+    unused = [c for c in frame.columns if c not in statuses and c not in statuses.values()]
+    understood = [f"One column a group: {told}", *_ignored(unused)]
+    return Arranged(_without_blanks(raws, understood), understood, next(iter(statuses)).heading)
+
+
+def _without_blanks(raws: Sequence[Raw], understood: list[str]) -> list[Raw]:
+    """A smaller group ends in blanks. One among its ages could be a unit, so it is mentioned."""
+    kept, holes = [], list[str]()
+    for _, own in groupby(raws, lambda raw: raw.group):
+        blanks = []
+        for raw in own:
+            if numbers.is_blank(raw.age) and numbers.is_blank(raw.status or ""):
+                blanks.append(raw.where)
+            else:
+                kept.append(raw)
+                holes += blanks
+                blanks = []
+    if holes:
+        understood.append(
+            f"No age, so not a unit: {'; '.join(holes[:5])}{' ...' * bool(holes[5:])}"
+        )
+    return kept
 
 
 # A row for each group
 
 
-def _rows(frame: Frame, hints: Hints) -> Arranged:
-    columns, runs = frame.columns, _runs(frame.columns)
-    label = (
-        roles.chosen(columns, "group", hints.columns["group"])
-        if hints.columns.get("group")
-        else None
-    )
-    if runs and runs[-1][0] is not columns[0]:
-        lives = runs[-1] + [c for c in columns if c.index > runs[-1][-1].index and not c.heading]
-        labels = [c for c in columns if c.index < lives[0].index]
-        worded = [c for c in labels if not c.is_numeric and len(c.distinct) == len(c.cells)]
+def _labels_and_lives(frame: Frame, hints: Hints) -> tuple[list[Column], list[Column]]:
+    columns, lives = frame.columns, _replicates(frame.columns)
+    if 0 < len(lives) < len(columns):
+        lives += [c for c in columns if c.index > lives[-1].index and not c.heading]
+        rest = [c for c in columns if c not in lives and not c.named(words.TOTALS)]
+        worded = [c for c in rest if not c.is_numeric and len(c.distinct) == len(c.cells)]
+        before = [c for c in rest if c.index < lives[0].index] or rest
         labels = (
-            [c for c in labels if c.holds(hints.groups) and c in worded] or worded[:1] or labels
+            [c for c in rest if c.holds(hints.groups) and len(c.distinct) == len(c.cells)][:1]
+            or worded[:1]
+            or before
         )
+        if _runs(labels) == [labels]:
+            labels.sort(key=lambda column: (len(column.heading), column.heading))
     else:
         labels = columns[:1]
-        summary = words.TOTALS - set(words.AGE_UNITS) | words.NUMBER | words.ASIDE
-        lives = [
-            c for c in columns[1:] if not (c.named(summary) or (c.heading and not c.is_numeric))
-        ]
-    labels = [label] if label else labels
-    lives = [c for c in lives if c not in labels]
-    if not lives:
-        raise UserError("no column holds ages")
-    raws = list(_row_entries(frame, labels, lives))
-    names = ", ".join(map(str, labels))
-    told = f"One row a group: named by {names}, ages from {lives[0]} to {lives[-1]}"
-    return Arranged(raws, [told, *_ignored([c for c in columns if c not in {*labels, *lives}])])
+        aside = words.TOTALS - set(words.AGE_UNITS) | words.NUMBER | words.ASIDE
+        lives = [c for c in columns if not c.named(aside) and (c.is_numeric or not c.heading)]
+    if given := hints.columns.get("group"):
+        labels = list(filter(None, [roles.chosen(columns, "group", given)]))
+    if not labels or not (lives := [column for column in lives if column not in labels]):
+        raise UserError("a row for each group needs a column of names, and columns of ages")
+    return labels, lives
 
 
-def _row_entries(frame: Frame, labels: list[Column], lives: list[Column]) -> Iterator[Raw]:
-    seen: dict[str, int] = {}
+def _rows(frame: Frame, hints: Hints) -> Arranged:
+    labels, lives = _labels_and_lives(frame, hints)
+    raws, seen = [], dict[str, int]()
     for row in frame.body:
         cells = [row.at(column.index) for column in labels]
-        parts = [c.replace(",", ".") if numbers.plain(c) is not None else c for c in cells]
-        group = "-".join(parts) if all(parts) else ""
+        parts = [c if (n := numbers.plain(c)) is None else f"{n.normalize():f}" for c in cells]
+        group = cells[0] if len(cells) == 1 else "-".join(parts) if all(parts) else ""
         if group and seen.setdefault(group, row.number) != row.number:
             raise UserError(f"rows {seen[group]} and {row.number} are both {values.quoted(group)}")
-        for column in lives:
-            if not numbers.is_blank(age := row.at(column.index)):
-                yield Raw(f"row {row.number}, {column}", group, age)
+        raws += [Raw(f"row {row.number}, {c}", group, row.at(c.index)) for c in lives]
+    names = ", ".join(map(str, labels))
+    understood = [f"One row a group: named by {names}, ages from {lives[0]} to {lives[-1]}"]
+    understood += _ignored([c for c in frame.columns if c not in labels and c not in lives])
+    return Arranged(_without_blanks(raws, understood), understood)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
+from statistics import median
 from typing import NamedTuple
 
 from monitor import values
@@ -87,21 +88,29 @@ def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str) -> str:
     """The mark that all of these ages use. Each comes with where it is."""
     proofs: dict[str, tuple[str, str]] = {}
     doubts: dict[str, tuple[str, str]] = {}
+    wholes, doubtful = [], []
     for where, cell in cells:
-        parts = written(cell)
-        if parts is None or parts.typed or not (own := set(parts.digits) & set(".,")):
+        if (parts := written(cell)) is None or parts.typed:
             continue
-        if len(parts.marks) == 1 or parts.exponent:
+        if not (own := set(parts.digits) & set(".,")):
+            wholes.append(parts.value("."))
+        elif len(parts.marks) == 1 or parts.exponent:
             proofs.setdefault(parts.marks[0] if len(parts.marks) == 1 else min(own), (where, cell))
         else:
             doubts.setdefault(min(own), (where, cell))
+            doubtful.append(parts.value(min(own)))
     if len(proofs) == 2:
         (a, point), (b, comma) = proofs["."], proofs[","]
         raise UserError(f"{a} has {point} with a decimal point, but {b} has {comma} with a comma")
-    usual = "," if delimiter == ";" else "."
-    if not proofs and (doubt := doubts.get("." if usual == "," else ",")):
-        raise UserError(
-            f"{doubt[0]}: {values.quoted(doubt[1])} could have a decimal mark or a thousands "
-            "separator: give --decimal point or --decimal comma"
-        )
-    return next(iter(proofs), usual if doubts else ".")
+    if proofs or not doubts or (delimiter == "," and doubts.keys() == {"."}):
+        return next(iter(proofs), ".")
+    # As 1,089 among 761 and 907: as decimals, only the very smallest ages would have any.
+    grouped = len(wholes) > 2 and 5 * max(doubtful) < median(wholes) and max(wholes) < 1_000
+    usual, other = ",." if delimiter == ";" else ".,"
+    if doubts.keys() == {other if grouped else usual}:
+        return usual
+    where, cell = doubts.get(other) or doubts[usual]
+    raise UserError(
+        f"{where}: {values.quoted(cell)} could have a decimal mark or a thousands separator: give "
+        "--decimal point or --decimal comma"
+    )

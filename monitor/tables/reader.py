@@ -10,6 +10,7 @@ from monitor.tables import entries, frame, layouts, text, words
 from monitor.tables.model import (
     EXPORT_COLUMNS,
     EXPORT_FORMAT,
+    MAX_CELLS,
     Entry,
     Grid,
     Hints,
@@ -30,16 +31,19 @@ def read(data: bytes, hints: Hints) -> LifeData:
     return _table(text.split(decoded, encoding, hints), hints)
 
 
-def _table(grid: Grid, hints: Hints) -> LifeData:
+def _table(grid: Grid, hints: Hints, headed: bool = False) -> LifeData:
     if grid.rows and tuple(grid.rows[0].cells) == EXPORT_COLUMNS and not hints.layout:
         # Whatever its names look like, there is nothing to work out.
         own = {"start" if name == "after" else name: name for name in EXPORT_COLUMNS}
-        hints = replace(hints, columns={**own, **hints.columns})
-        found = frame.Frame(grid.rows[0], [row for row in grid.rows[1:] if row.filled], [])
+        hints, headed = replace(hints, columns={**own, **hints.columns}), True
+    if headed and (body := [row for row in grid.rows[1:] if row.filled]):
+        found = frame.Frame(grid.rows[0], body, [])
     else:
         found = frame.find(grid.rows, hints)
-    heading = f"the heading in row {found.header.number}" if found.header else "no heading"
-    understood = [f"Read as {grid.source}, with {heading}"]
+    understood = [f"Read as {grid.source}"]
+    if not found.header or found.header.number:
+        heading = f"the heading in row {found.header.number}" if found.header else "no heading"
+        understood[0] += f", with {heading}"
     if found.skipped:
         shown = ", ".join(map(str, found.skipped[:12])) + (" ..." if found.skipped[12:] else "")
         understood.append(f"Rows that are not data: {shown}")
@@ -93,8 +97,11 @@ def _json(decoded: str, hints: Hints) -> LifeData:
     if not (isinstance(document, list) and all(isinstance(item, dict) for item in document)):
         raise UserError("JSON must come from `precede export`, or be a list of objects")
     keys = list(dict.fromkeys(key for item in document for key in item))[:100]
+    if len(keys) * len(document) > MAX_CELLS:
+        raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
     rows = [Row(n, [_cell(item.get(key)) for key in keys]) for n, item in enumerate(document, 1)]
-    return _table(Grid([Row(0, keys), *rows], "JSON, with an object for each row"), hints)
+    grid = Grid([Row(0, keys), *rows], "JSON, with an object for each row")
+    return _table(grid, hints, headed=True)
 
 
 def _cell(value: Any) -> str:

@@ -1,0 +1,12 @@
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE messages (id INTEGER PRIMARY KEY AUTOINCREMENT, events TEXT NOT NULL, seq INTEGER, state TEXT NOT NULL DEFAULT 'pending', receipt TEXT);
+INSERT INTO "messages" VALUES(1,'[{"type":"failure","group":"old","unit":"A1","age":1}]',1,'stored','{}');
+INSERT INTO "messages" VALUES(2,'[{"type":"failure","group":"old","unit":"A2","age":2}]',2,'pending',NULL);
+INSERT INTO "messages" VALUES(3,'[{"type":"alive","age":3}]',NULL,'pending',NULL);
+CREATE TABLE owner (experiment TEXT, rig TEXT, instance TEXT, seq INTEGER);
+INSERT INTO "owner" VALUES('fluid','rig','0123456789abcdef',2);
+CREATE INDEX by_state ON messages (state, id);
+DELETE FROM "sqlite_sequence";
+INSERT INTO "sqlite_sequence" VALUES('messages',3);
+COMMIT;
