@@ -58,6 +58,15 @@ def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
     return sent, events
 
 
+def is_ping(payload: bytes) -> bool:
+    """Whether it only asks for a receipt, to learn that a daemon has the experiment."""
+    try:
+        given = codec.parse(payload) if len(payload) < 200 and b"ping" in payload else None
+    except ValueError:
+        return False
+    return isinstance(given, dict) and given.get("type") == "ping"
+
+
 def located(refusal: RefusalError, index: int, total: int) -> RefusalError:
     if total == 1:
         return refusal

@@ -67,7 +67,7 @@ def taken(
     entry: int | None,
 ) -> Json:
     code = next((fate for fate in fates if fate in _NOT_COUNTED), None)
-    status = "duplicate" if set(fates) == {"duplicate"} else "stored"
+    status = "duplicate" if set(fates) <= {"duplicate"} else "stored"
     return _receipt(message, status, code, code and _NOT_COUNTED[code], entry) | {
         "counted": code is None,
         "events": [

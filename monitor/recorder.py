@@ -16,7 +16,7 @@ from monitor import __version__, codec, receipts, values
 from monitor.cache import Cache
 from monitor.codec import Json
 from monitor.errors import ClashError, NotFoundError, RefusalError
-from monitor.events import Event, parse_event, parse_message
+from monitor.events import Event, is_ping, parse_event, parse_message
 from monitor.fold import wording
 from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.alerts import Alert, Kind
@@ -153,6 +153,8 @@ class Recorder:
 
     def _take(self, experiment: Experiment, message: Message) -> Json:
         plan, transaction, rig = experiment.plan, self.transaction, message.rig_name()
+        if is_ping(message.payload):
+            return receipts.taken(message, [], [], [], None)
         sent, events = parse_message(message.payload)
         body = {"rig": rig, "events": sent}
         if experiment.archived:

@@ -1,10 +1,12 @@
 """Handing one notification to a webhook or to Apprise. These block, and never repeat a URL."""
 
 import html
+import re
 import ssl
 from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import httpx
 
@@ -105,6 +107,10 @@ def _apprise(target: Target) -> Sender:
         )
         if result:
             return None
-        return next((str(entry.message)[:200] for entry in result.logs()), "it was not taken")
+        said = next((str(entry.message) for entry in result.logs()), "it was not taken")
+        # Apprise may quote a topic or a token, and any part of the URL can be the secret.
+        parts = re.findall(r"[^\W_]{3,}", f"{target.url} {unquote(target.url)}".partition("://")[2])
+        secret = "|".join(sorted(parts, key=len, reverse=True)) or "$^"
+        return re.sub(secret, "***", said, flags=re.IGNORECASE)[:200]
 
     return send

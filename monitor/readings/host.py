@@ -9,10 +9,10 @@ from operator import attrgetter
 
 from monitor.fold.alerts import Alert
 from monitor.readings import protobuf, sparkplug
-from monitor.readings.roster import ABSENT, How, Reading, Roster, Sample, Wake
+from monitor.readings.roster import ABSENT, Reading, Roster, Sample, Wake
 from monitor.readings.source import Device
 from monitor.readings.sparkplug import Node, Value
-from monitor.readings.track import Track, mark
+from monitor.readings.track import How, Track, mark
 
 _MOST_HELD = 5_000
 
@@ -98,8 +98,17 @@ class Host:
         """Count what is held. With a ticket, only if no backfill has come since it was given."""
         if self._node.held and ticket in (None, self._node.wake):
             found: list[Value] = []
+            reached = 0
             for slot in (f"held\n{self._name}\n{index}" for index in range(self._node.held)):
-                found += (Value(*value) for value in self._roster.stored[slot])
+                message = [Value(*value) for value in self._roster.stored[slot]]
+                # Only backfill goes by its timestamps. The rest stays in order, whatever its clock.
+                live = [value.order for value in message if value.kind != "historical"]
+                lag = max(reached - min(live, default=reached), 0)
+                reached = max(live, default=reached - lag) + lag
+                found += (
+                    v if v.kind == "historical" else v._replace(order=v.order + lag)
+                    for v in message
+                )
                 self._roster.keep(slot, None)
             self._node.held = 0
             self._roster.keep(self._slot, vars(self._node))
@@ -117,4 +126,5 @@ class Host:
                 self._node.counted_to[value.device] = max(order, counted_to.get(value.device, 0))
                 timestamp = ABSENT if track.channel.age else value.timestamp
                 sample = (value.value, ABSENT) if is_age else (timestamp, value.value)
-                self._roster.feed(track, track.channel.topic, Sample(*sample, value.fault), how)
+                fault = None if is_age and value.fault == sparkplug.UNTYPED else value.fault
+                self._roster.feed(track, track.channel.topic, Sample(*sample, fault), how)

@@ -69,4 +69,6 @@ class Intake:
             self._roster.keep("connection", connection)
             for host in self._hosts.values():
                 host.release()
-            self._roster.interrupt(self._roster.tracks)
+            # A Sparkplug node's sequence will show whether anything was missed.
+            tracks = self._roster.tracks
+            self._roster.interrupt(t for t in tracks if not t.channel.source.is_sparkplug)

@@ -8,42 +8,47 @@ from monitor import codec, values
 from monitor.readings import scalars
 from monitor.readings.roster import ABSENT, Reading, Roster, Sample
 from monitor.readings.source import Channel
-from monitor.readings.track import Track, mark
+from monitor.readings.track import How, Track, mark
 
 _GOOD = {"1", "ok", "valid", *map(str, range(192, 220))}  # those numbers are OPC's
 
 
 class _MissingError(ValueError):
-    """The payload has nothing at the plan's path. It may be about other units."""
+    """There is nothing at the plan's path. The message may be about other units."""
 
 
 def take(roster: Roster, tracks: Sequence[Track], reading: Reading) -> None:
     """Raises `ValueError` if the payload cannot be read."""
     document, topic = _decode(reading.payload), reading.topic
-    faults, about_some = [], False
+    missing, about_some = {}, False
     for track in tracks:
-        try:
-            for sample, item in _samples(track.channel, topic, document):
-                about_some = True
-                _take_sample(roster, track, reading, sample, mark(topic, item))
-        except ValueError as error:
-            faults.append((track, error))
-    for track, fault in faults:
-        if not (reading.retained or (about_some and isinstance(fault, _MissingError))):
-            track.state.current &= topic != track.channel.age_topic
-            roster.fault(track, topic, str(fault))
+        is_age = topic == track.channel.age_topic
+        for item in _items(track.channel, document, is_age):
+            try:
+                sample = _sample(track.channel, item, is_age)
+            except _MissingError as error:
+                missing[track] = str(error)
+                continue
+            except ValueError as error:
+                sample = Sample(None if is_age else ABSENT, fault=str(error))
+            about_some = True
+            _take_sample(roster, track, reading, sample, item)
+    if not (about_some or reading.retained):
+        for track, why in missing.items():
+            roster.fault(track, topic, why)
 
 
-def _take_sample(roster: Roster, track: Track, reading: Reading, sample: Sample, own: str) -> None:
-    # With no age in it, the same payload again is most likely a new reading.
-    dated = sample.age is not ABSENT and sample.value is not ABSENT
-    if not roster.follows(track):
-        return
-    if track.is_repeat(own, dated or reading.redelivered) and not reading.retained:
-        roster.hear(track)
-        roster.outcome.notes.append("This repeats an earlier message.")
-    else:
-        roster.feed(track, reading.topic, sample, "retained" if reading.retained else "live")
+def _take_sample(roster: Roster, track: Track, reading: Reading, sample: Sample, item: Any) -> None:
+    how: How = "retained" if reading.retained else "redelivered" if reading.redelivered else "live"
+    if sample.age is not ABSENT and sample.value is not ABSENT and roster.follows(track):
+        own = mark(reading.topic, item)
+        if reading.retained:
+            track.state.retained = own
+        elif own == track.state.retained or track.is_repeat(own, sample.value, reading.redelivered):
+            roster.hear(track)
+            roster.outcome.notes.append("This repeats an earlier message.")
+            return
+    roster.feed(track, reading.topic, sample, how)
 
 
 def _decode(payload: bytes) -> Any:
@@ -71,28 +76,33 @@ def _pick(document: Any, path: str) -> Any:
     return ABSENT
 
 
-def _samples(channel: Channel, topic: str, document: Any) -> Iterator[tuple[Sample, Any]]:
-    """Each with the part of the payload that it came from. Raises `ValueError`."""
-    is_age = topic == channel.age_topic
+def _items(channel: Channel, document: Any, is_age: bool) -> Iterator[Any]:
+    """The parts of the payload that may be this unit's."""
     path = channel.age if is_age else channel.value
     items = _pick(document, channel.each) if channel.each else document
-    if items is ABSENT and not is_age:
-        raise _MissingError(f"it has no {channel.each!r}")
-    if not isinstance(items, list) or (path and path.partition(".")[0].isdigit()):
-        items = [document if items is ABSENT else items]
-    for item in items:
+    if items is ABSENT or (path and path.partition(".")[0].isdigit() and items is document):
+        yield document
+        return
+    for item in items if isinstance(items, list) else [items]:
         found = ((_pick(item, key), wanted) for key, wanted in channel.match)
         if all(is_age if v is ABSENT else _state(v) == wanted for v, wanted in found):
-            value = _value(item, path)
-            fault = _fault(channel, item, path, value, strict=not is_age)
-            if is_age:
-                yield Sample(value, ABSENT, fault), item
-            elif channel.age_topic:
-                yield Sample(ABSENT, value, fault), item
-            elif (age := _pick(item, channel.age or "")) is ABSENT:
-                raise ValueError(f"it has no {channel.age!r} to give the age")
-            else:
-                yield Sample(age, value, fault), item
+            yield item
+
+
+def _sample(channel: Channel, item: Any, is_age: bool) -> Sample:
+    """Raises `ValueError`."""
+    if is_age:
+        age = _value(item, channel.age)
+        return Sample(age, ABSENT, _fault(channel, item, channel.age, age, own=False))
+    value = _value(item, channel.value)
+    fault = _fault(channel, item, channel.value, value, own=True)
+    if channel.age_topic:
+        return Sample(ABSENT, value, fault)
+    try:
+        age = _value(item, channel.age)
+    except _MissingError as error:
+        raise ValueError(f"{error} to give the age") from None
+    return Sample(age, value, fault or _fault(channel, item, channel.age, age, own=False))
 
 
 def _state(value: Any) -> str | None:
@@ -110,12 +120,17 @@ def _value(item: Any, path: str | None) -> Any:
     return value
 
 
-def _fault(channel: Channel, item: Any, path: str | None, value: Any, strict: bool) -> str | None:
+def _fault(channel: Channel, item: Any, path: str | None, value: Any, own: bool) -> str | None:
+    """`own` is for the reading itself, and not its age: the plan's `quality` must be there."""
     if value is None or isinstance(value, codec.NonFinite):
-        return f"its value is {value or 'null'}"
-    quality = _pick(item, channel.quality) if channel.quality else _usual_quality(item, path)
+        return f"its {'value' if own else 'age'} is {value or 'null'}"
+    if channel.quality == "none":
+        return None
+    quality = (
+        _pick(item, channel.quality) if channel.quality else _usual_quality(channel, item, path)
+    )
     if quality is ABSENT:
-        return f"it has no {channel.quality!r}" if channel.quality and strict else None
+        return f"it has no {channel.quality!r}" if channel.quality and own else None
     state = _state(quality) or ""
     good = state in (channel.source.good or _GOOD)
     if good or (not channel.source.good and state.startswith("good")):
@@ -123,16 +138,16 @@ def _fault(channel: Channel, item: Any, path: str | None, value: Any, strict: bo
     return f"its quality is {values.quoted(quality)}"
 
 
-def _usual_quality(item: Any, path: str | None) -> Any:
+def _usual_quality(channel: Channel, item: Any, path: str | None) -> Any:
     """A key called quality or q, as near to the value as there is one."""
     parts = path.split(".") if path else []
+    taken = {own.rpartition(".")[2] for own in (channel.value, channel.age) if own}
     for depth in range(len(parts), -1, -1):
         holder = _pick(item, ".".join(parts[:depth])) if depth else item
         for key, value in holder.items() if isinstance(holder, dict) else ():
-            is_reading = parts[depth : depth + 1] == [key]
-            if key.lower() == "quality" and not is_reading:
-                return value
-            # A battery's charge is called q too.
-            if key == "q" and not is_reading and isinstance(value, bool | str):
+            # A battery's charge is called q too, but is no small whole number.
+            coded = isinstance(value, bool | str) or (isinstance(value, int) and 0 <= value < 256)
+            named = key.lower() == "quality" or (key == "q" and coded)
+            if named and key not in taken:
                 return value
     return ABSENT

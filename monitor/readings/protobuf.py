@@ -39,9 +39,13 @@ class Metric(NamedTuple):
 
     def value(self, datatype: int) -> Any:
         """A data message leaves out the datatype, and signed integers travel as unsigned."""
-        if type(self.raw) is int and (bits := _SIGNED_BITS.get(self.datatype or datatype)):
+        if type(self.raw) is int and (bits := _SIGNED_BITS.get(datatype)):
             return (self.raw + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
         return self.raw
+
+    @property
+    def may_be_negative(self) -> bool:
+        return type(self.raw) is int and self.raw.bit_length() in _SIGNED_BITS.values()
 
     @property
     def fault(self) -> str | None:

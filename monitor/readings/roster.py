@@ -3,20 +3,18 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from monitor import values
 from monitor.codec import Json
 from monitor.fold.alerts import Alert
 from monitor.fold.experiment import Experiment
 from monitor.readings.source import Channel, Device
-from monitor.readings.track import Derived, State, Track
+from monitor.readings.track import Derived, How, State, Track
 
 ABSENT: Any = object()
 
 _DEFAULT_RIG = "readings"
-
-How = Literal["live", "restated", "retained", "late"]
 
 
 class Reading(NamedTuple):
@@ -140,7 +138,7 @@ class Roster:
                 raise ValueError(sample.fault)
             self._feed(track, sample, how)
         except ValueError as error:
-            if how in ("live", "restated"):
+            if how not in ("retained", "late"):
                 track.state.current &= sample.age is ABSENT
                 self.fault(track, topic, str(error))
 
@@ -150,18 +148,19 @@ class Roster:
         except ValueError as error:
             raise ValueError(f"the age {error}") from None
         value = None if sample.value is ABSENT else sample.value
-        if age is not None and age < 0 and (track.state.age is None or how != "live"):
-            track.state.note = "from before the start"
-        elif how == "retained":
-            track.recall(age, value)
+        state = track.state
+        if how == "retained":
+            track.recall(age, None if age is not None and age < 0 else value)
         elif how == "late":
-            track.review(value)
+            track.review(None if age is not None and age < 0 else value)
+        elif how == "redelivered" and age is not None and age < (state.age or 0):
+            state.current = False
         else:
             self.hear(track)
             if age is not None:
                 track.tick(age, self.stopped)
             if value is not None:
-                track.read(value, restated=how == "restated")
+                track.read(value, how)
 
     def keep(self, slot: str, state: Any) -> None:
         self.outcome.states[slot] = state
@@ -180,10 +179,14 @@ class Roster:
             outcome.derived += ((rig, one) for one in _without_superseded(track.derived))
             outcome.states[_slot(channel.group, channel.unit)] = vars(track.state)
             outcome.notes.append(f"{channel.unit} of {channel.group}: {track.state.note}")
-            if track.uncounted and not track.state.ended:
-                message = f"For {channel.unit} of {channel.group}, {track.uncounted}."
-                outcome.raised.append(Alert("reading", rig, message, channel.group, channel.unit))
-            track.derived, track.uncounted = [], None
+            for trouble, note in () if track.state.ended else track.troubles.items():
+                message = f"For {channel.unit} of {channel.group}, {note}."
+                outcome.raised.append(
+                    Alert("reading", rig, message, channel.group, channel.unit)
+                    if trouble == "uncounted"
+                    else Alert(trouble, rig, message)  # one for the rig, as units share an age
+                )
+            track.derived, track.troubles = [], {}
         self._touched = {}
         return outcome
 

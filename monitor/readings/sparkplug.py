@@ -13,6 +13,7 @@ from monitor.readings.protobuf import Metric, Payload
 
 _NUMBERED = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "DDEATH")
 KINDS = (*_NUMBERED, "NDEATH")
+UNTYPED = "without a birth, it is not known whether its integer is signed"
 
 
 class Value(NamedTuple):
@@ -47,8 +48,9 @@ class Node:
     mark: str = ""
     birth: Any = None
     """The bdSeq of its session."""
-    declared: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """By device, with "" for the node: `aliases` and `types` of the metrics that the plan uses."""
+    aliases: dict[str, dict[str, str | None]] = field(default_factory=dict)
+    """By device, with "" for the node, for the metrics that the plan uses."""
+    types: dict[str, dict[str, int]] = field(default_factory=dict)
     messages: int = 0
     counted_to: dict[str, int] = field(default_factory=dict)
     """By device, the latest `Value.order` that has been counted."""
@@ -65,41 +67,39 @@ class Node:
         if kind == "NDEATH":
             if None not in (session, self.birth) and session != self.birth:
                 return None
-            self.seq, self.declared = None, {}
+            self.seq, self.aliases = None, {}
             return Heard(broken="it has gone offline")
         if mark == self.mark and self.seq is not None:
             return None
         if kind == "NBIRTH":
-            self.birth, self.declared = session, {}
+            self.birth, self.aliases = session, {}
         elif self.seq is not None and payload.seq != (self.seq + 1) % 256:
             heard.broken = f"messages are missing: seq {payload.seq} came after {self.seq}"
-            heard.unknown, self.declared = True, {}
+            heard.unknown, self.aliases = True, {}
         self.seq, self.mark = payload.seq, mark
         self.messages += 1
         if kind == "DDEATH":
-            self.declared.pop(device, None)
+            self.aliases.pop(device, None)
         elif wanted:
             if kind.endswith("BIRTH"):
                 self._declare(device, payload.metrics, wanted)
-            heard.unknown |= device not in self.declared
+            heard.unknown |= device not in self.aliases
             heard.values = self._values(kind, device, payload, wanted)
         return heard
 
     def _declare(self, device: str, metrics: list[Metric], wanted: Collection[str]) -> None:
         used = [m for m in metrics if f"{m.name}{m.member}" in wanted]
-        self.declared[device] = {
-            "aliases": {str(m.alias): m.name for m in used if m.alias is not None},
-            "types": {f"{m.name}{m.member}": m.datatype for m in used},
-        }
+        self.aliases[device] = {str(m.alias): m.name for m in used if m.alias is not None}
+        self.types[device] = {f"{m.name}{m.member}": m.datatype for m in used}
 
     def _values(
         self, kind: str, device: str, payload: Payload, wanted: Collection[str]
     ) -> list[Value]:
-        declared = self.declared.get(device, {"aliases": {}, "types": {}})
+        aliases, types = self.aliases.get(device, {}), self.types.get(device, {})
         named = [
             (name, m)
             for m in payload.metrics
-            if (name := f"{m.name or declared['aliases'].get(str(m.alias))}{m.member}") in wanted
+            if (name := f"{m.name or aliases.get(str(m.alias))}{m.member}") in wanted
         ]
         # A gateway reads the age and the value a moment apart, and means them together.
         series = max(Counter((n, m.historical) for n, m in named).values(), default=0) > 1
@@ -113,8 +113,9 @@ class Node:
             # A birth's metrics are dated from their last change, but are true as it is sent.
             own = None if role == "birth" else m.timestamp
             order = own if series else latest[m.historical] if own else None
-            value = m.value(declared["types"].get(name, 0))
+            value = m.value(datatype := m.datatype or types.get(name, 0))
+            fault = m.fault or (UNTYPED if not datatype and m.may_be_negative else None)
             timestamp = own or payload.timestamp or m.timestamp
             when = order or timestamp or 0, timestamp
-            values.append(Value(*when, device, name, value, m.fault, role, self.messages))
+            values.append(Value(*when, device, name, value, fault, role, self.messages))
         return values

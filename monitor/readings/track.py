@@ -7,7 +7,7 @@ the run is long enough, the unit has failed between the last age vouched for and
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from hashlib import blake2s
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from monitor import values
 from monitor.codec import Json
@@ -15,6 +15,14 @@ from monitor.readings import rule, scalars
 from monitor.readings.source import Channel
 
 _RECENT = 24
+_REPEATS = 3
+"""How often one message might be delivered again without being marked so."""
+_BLIND = 5
+"""Steps of the age without a value, before a person is told."""
+
+How = Literal["live", "redelivered", "restated", "retained", "late"]
+"""A birth restates a value. Late is backfill from before what has been counted."""
+Trouble = Literal["reading", "backwards", "uncounted"]
 
 
 @dataclass
@@ -28,9 +36,11 @@ class State:
     """Whether `age` is the unit's age now: nothing was missed, and it has not stepped back."""
     coarse: bool = False
     """Whether the unit can fail at an age at which it has already been read."""
-    low: Decimal | None = None
-    """While the age is below its highest, the lowest that it has been."""
-    climbed: bool = False
+    early: bool = False
+    """Whether the age last heard was before the start."""
+    behind: Decimal | None = None
+    """The age last heard, while that is below the highest."""
+    fell_from: Decimal | None = None
     lost: Decimal = Decimal(0)
     """How much of the age its counter may have gone over twice."""
     vouched: Decimal | None = None
@@ -43,6 +53,10 @@ class State:
     working: Json | None = None
     run: list[Json] = field(default_factory=list)
     recent: list[str] = field(default_factory=list)
+    retained: str = ""
+    """The mark of the last retained message, which a gateway may publish again."""
+    repeats: int = 0
+    blind: int = 0
     ended: bool = False
     note: str = "no reading yet"
 
@@ -70,28 +84,43 @@ class Track:
         state.first = state.first or channel.first
         state.coarse |= bool(channel.age_topic or channel.on_change)
         self.derived: list[Derived] = []
-        self.uncounted: str | None = None
-        """Set when a failing reading could not be counted."""
+        self.troubles: dict[Trouble, str] = {}
 
-    def is_repeat(self, message: str, suspected: bool) -> bool:
-        recent = self.state.recent
-        if message in recent:
-            return suspected
-        recent[:] = [*recent[1 - _RECENT :], message]
-        return False
+    def is_repeat(self, message: str, value: Any, redelivered: bool) -> bool:
+        """For a message with both an age and a value. A gateway that polls faster than its counter
+        moves sends the same again too, so only a failing one is in doubt, and not for long."""
+        s = self.state
+        if redelivered and message in s.recent:
+            return True
+        s.repeats = s.repeats + 1 if s.recent[-1:] == [message] else 0
+        s.recent = [*s.recent[1 - _RECENT :], message]
+        return 0 < s.repeats <= _REPEATS and bool(s.run) and value == s.value
 
     # The age
 
     def tick(self, age: Decimal, stopped: bool = False) -> None:
+        """Below 0 for an age before the start."""
         s = self.state
+        s.early = age < 0
+        if s.early and s.age is None:
+            s.run, s.working, s.first, s.note = (
+                [],
+                None,
+                self.channel.first,
+                "from before the start",
+            )
+            return
+        if s.age is not None and age < s.age and self._was_glitch(age):
+            s.run = [reading | {"age": min(_or(reading["age"], age), age)} for reading in s.run]
+            s.age, s.previous = (s.previous, None) if s.vouched is not None else (None, None)
+            s.current = False
+        self._count_lost(age)
         if s.age is not None and age < s.age:
             self._step_back(max(age, Decimal(0)), stopped)
             return
-        if s.low is not None and s.age is not None and s.climbed and not self.channel.seconds:
-            s.lost += s.age - s.low
-        s.low, s.climbed = None, False
+        s.behind = None
         if age != s.age:
-            if self.channel.on_change and s.stands and s.current:
+            if self.channel.on_change and s.age is not None:
                 self._close_age()
             s.previous, s.age = s.age, age
         s.current = True
@@ -100,11 +129,37 @@ class Track:
             s.read_at = age
             self._check_run()
 
+    def _was_glitch(self, age: Decimal) -> bool:
+        """Whether to forget the highest age: nothing rests on it, and this one follows on."""
+        s = self.state
+        if s.early or s.behind is not None or s.age is None:
+            return False
+        return s.vouched is None or (
+            s.vouched < s.age and s.previous is not None and s.previous <= age
+        )
+
+    def _count_lost(self, age: Decimal) -> None:
+        """A counter that falls and climbs again has lost count. One that jumps back has not."""
+        s = self.state
+        last = s.age if s.behind is None else s.behind
+        if last is None or age == last or self.channel.seconds:
+            return
+        if age < last:
+            s.fell_from = max(last, s.fell_from or last)
+            return
+        if s.fell_from is not None and age < s.fell_from:
+            s.lost += (s.fell_from - last) + (age - last)
+        s.fell_from = None
+
     def _close_age(self) -> None:
-        """The value has stood through the whole of the age that is ending."""
+        """If the value stands, it has done so through the whole of the age that is ending."""
         s = self.state
         assert s.age is not None
-        if s.age < self._source.judge_from:
+        s.blind = 0 if s.stands else s.blind + 1
+        if s.blind == _BLIND:
+            s.note = "its age moves on, but its value is not known: have the rig publish it again"
+            self.troubles["reading"] = s.note
+        if not (s.stands and s.current) or s.age < self._source.judge_from:
             return
         if s.read_at != s.age and s.value is not None:
             self.read(s.value)
@@ -116,33 +171,32 @@ class Track:
         s.current, s.note = False, f"its age stepped back from {s.age} to {age}"
         if stopped:
             s.ended, s.note = True, "its age began again after the stop, as with a new unit"
-        elif s.low is None or age < s.low:
-            s.low, trusted = age, min(age, s.previous or Decimal(0))
+        elif s.behind is None or age < s.behind:
+            self.troubles["backwards"] = s.note
+            trusted = min(age, s.previous or Decimal(0))
             if s.vouched is not None and trusted < s.vouched:
                 s.doubted = True
                 self.derived.append(Derived(self._event("alive", trusted), ordered=True))
-        elif age > s.low:
-            s.climbed = True
+        s.behind = age
 
     # The value
 
-    def read(self, value: Any, restated: bool = False) -> None:
-        """Raises `ValueError` if it cannot be judged. A `restated` one may be the last again."""
+    def read(self, value: Any, how: How = "live") -> None:
+        """Raises `ValueError` if it cannot be judged."""
         s = self.state
         if s.ended:
             return
-        if restated and (value, s.age) == (s.value, s.read_at):
-            s.stands = True
-            return
         s.stands, age = False, s.age if s.current else None
-        if (s.age or 0) < self._source.judge_from:
+        if s.early or (s.age or 0) < self._source.judge_from:
             s.value, s.stands = value, True
-            s.note = f"not judged before the age of {self._source.judge_from}"
+            s.note = s.note if s.early else f"not judged before age {self._source.judge_from}"
             return
         failing = rule.is_failing(self._source, value, s.first)
+        if failing and self._is_doubtful(value, how):
+            return
         if self._source.is_relative and s.first is None:
             s.first = scalars.number(value)
-        s.coarse |= age is not None and age == s.read_at
+        s.coarse |= age is not None and age == s.read_at and how == "live"
         s.value, s.read_at, s.stands = value, age, True
         reading = {"age": age, "value": value}
         if not failing:
@@ -158,10 +212,25 @@ class Track:
         elif len(s.run) == self._source.hold:
             self._leave(value, f"{self._why_no_age}, so it waits for the next age")
 
+    def _is_doubtful(self, value: Any, how: How) -> bool:
+        """Whether a failing reading may be no new one, or cannot be given an age."""
+        s = self.state
+        again = bool(s.run) and value == s.value
+        if how == "restated" and again:
+            s.stands, s.read_at = True, s.age
+        elif how == "restated" and s.value is None and s.vouched is None:
+            self._leave(value, "the unit's first birth states it, so it may be an earlier test's")
+        elif (how == "redelivered" and again) or s.behind is not None:
+            s.value, s.stands = value, True
+            self._leave(value, "it may be a repeat" if s.behind is None else self._why_no_age)
+        else:
+            return False
+        return True
+
     @property
     def _why_no_age(self) -> str:
         s = self.state
-        return "its age is not known" if s.low is None else f"its age stepped back from {s.age}"
+        return "its age is not known" if s.behind is None else f"its age stepped back from {s.age}"
 
     def spoil(self, why: str) -> None:
         """The reading is not to be believed. It neither lengthens a run nor ends one."""
@@ -170,18 +239,19 @@ class Track:
     def recall(self, age: Decimal | None, value: Any) -> None:
         """A retained message, of unknown date. It can only say that things are as they were."""
         s = self.state
-        if age is not None and age == s.age and s.low is None:
+        if age is not None and age == s.age and s.behind is None:
             self.tick(age)
-        if value is None or s.stands or s.ended:
+        if value is None or s.ended:
             return
-        if value == s.value:
-            s.stands = True
-        elif rule.is_failing(self._source, value, s.first):
-            self._leave(value, "it was retained, and may be from an earlier test")
-        else:
-            s.note = "a retained reading, which is not counted"
-            s.stands = not (s.run or (self._source.is_relative and s.first is None))
-            s.value = None if s.stands else s.value
+        stood, s.stands = s.stands, value == s.value
+        if s.stands:
+            return
+        if rule.is_failing(self._source, value, s.first):
+            self._leave(value, "it was retained, and may be an earlier test's")
+            return
+        s.stands = not (s.run or (self._source.is_relative and s.first is None))
+        if s.stands and not stood:
+            s.value, s.note = None, "a retained reading, which is not counted"
 
     def review(self, value: Any) -> None:
         """Backfill that is older than readings which have been counted."""
@@ -190,7 +260,7 @@ class Track:
 
     def _leave(self, value: Any, why: str) -> None:
         self.state.note = f"the failing reading {values.quoted(value)} is not counted: {why}"
-        self.uncounted = self.state.note
+        self.troubles["uncounted"] = self.state.note
 
     # Events
 

@@ -2,6 +2,9 @@
 
 It sends one message at a time, again and again until the daemon's receipt comes. So messages
 arrive in order, and a broker that loses one changes nothing.
+
+What a broker retains may be left from an earlier experiment with the same id, even its "stop". It
+is believed only once a running daemon has been heard from.
 """
 
 import json
@@ -10,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from hashlib import sha256
+from secrets import token_hex
 
 from monitor.addresses import BrokerUrl
 from monitor.backoff import Backoff
@@ -46,6 +50,9 @@ class Courier(threading.Thread):
         self._repeatable: bytes | None = None
         self._last_sent = 0.0
         self._instance: str | None = None
+        self._confirmed = False
+        self._offered: Json | None = None
+        """The decision as heard on this connection."""
         self.changed = threading.Condition()
         self.closing = False
         self.has_work = True
@@ -58,7 +65,7 @@ class Courier(threading.Thread):
     @property
     def knows_decision(self) -> bool:
         """The daemon sends a new status ahead of the receipt, and the decision after it."""
-        if self.status is None:
+        if self.status is None or not self._confirmed:
             return False
         return self.status.get("verdict") == (self.decision and self.decision["verdict"])
 
@@ -99,7 +106,8 @@ class Courier(threading.Thread):
                         self._wait(lambda: False, 5)
             link.close()
             with self.changed:
-                self._link = self.status = None
+                self._link = self.status = self._offered = None
+                self._confirmed = False
                 if not self.closing:
                     self._report(link.lost)
                     self._wait(lambda: False, backoff.next())
@@ -114,12 +122,15 @@ class Courier(threading.Thread):
         return self._wait(lambda: link.subscribed and self.status, None)
 
     def _work(self, link: Link) -> None:
+        if not self._confirmed:
+            self._exchange(link, json.dumps({"type": "ping", "id": token_hex(8)}).encode())
+            return
         if self.has_work and self._spool.pending():
             if self._instance:
                 self._spool.join(self._instance, self._earlier)
             self._earlier = self.error = None
-            if message := self._spool.next():
-                self._deliver(link, message)
+            if (message := self._spool.next()) and (got := self._exchange(link, message.payload)):
+                self._file(message, got | {"seq": message.seq})
             return
         self.has_work, self.error = False, None
         self._report(None)
@@ -129,30 +140,33 @@ class Courier(threading.Thread):
             if time.monotonic() >= self._last_sent + self._heartbeat:
                 self._publish(link, self._repeatable)
             due = self._last_sent + self._heartbeat - time.monotonic()
-        self._wait(lambda: self.has_work, due)
+        self._wait(lambda: self.has_work or not self._confirmed, due)
 
     def _publish(self, link: Link, payload: bytes) -> None:
         self._last_sent = time.monotonic()
         link.publish(f"{self._topic}/events/{self._rig}", payload)
 
-    def _deliver(self, link: Link, message: Numbered) -> None:
-        self._awaited, self._receipt = sha256(message.payload).hexdigest(), {}
+    def _exchange(self, link: Link, payload: bytes) -> Json | None:
+        """Its receipt. None if things have changed, and it must be looked at again."""
+        self._awaited, self._receipt = sha256(payload).hexdigest(), {}
         patience, instance = 1.0, self._instance
         while not self._receipt:
             if not self.status or self._instance != instance:
-                return
-            self._publish(link, message.payload)
+                return None
+            self._publish(link, payload)
             if not self._wait(lambda: self._receipt, patience) and not self._receipt:
-                return
+                return None
             patience = min(2 * patience, 10)
             if not self._receipt:
                 self._report("the broker is there, but no receipt comes from the daemon")
-        receipt: Json = self._receipt | {"seq": message.seq}
+        if self._receipt.get("code") not in _PASSING:
+            return self._receipt
         status = self.status
-        if receipt.get("code") in _PASSING:
-            self._report(receipt.get("reason"))
-            self._wait(lambda: self.status is not status, _AFTER_REFUSAL)
-            return
+        self._report(self._receipt.get("reason"))
+        self._wait(lambda: self.status is not status, _AFTER_REFUSAL)
+        return None
+
+    def _file(self, message: Numbered, receipt: Json) -> None:
         refused = receipt["status"] == "refused"
         self._spool.answer(message, json.dumps(receipt), refused)
         if not refused:
@@ -162,25 +176,33 @@ class Courier(threading.Thread):
         self._tell("receipt", receipt)
         self._report(None)
 
-    def _hear(self, topic: str, payload: bytes) -> None:
+    def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
         try:
             body = json.loads(payload or "{}")
             with self.changed:
-                self._take(topic.removeprefix(f"{self._topic}/"), body)
+                self._take(topic.removeprefix(f"{self._topic}/"), body, retained)
+                self._announce()
                 self.changed.notify_all()
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             log.warning("%s: ignored a message that is not the daemon's", topic)
 
-    def _take(self, channel: str, body: Json) -> None:
+    def _take(self, channel: str, body: Json, retained: bool) -> None:
         if channel == "status":
             if body and body.get("instance") != self._instance:
-                if self._instance:
-                    self._repeatable = self.decision = None
-                self._instance = body.get("instance")
+                self._instance, self._repeatable, self.decision = body.get("instance"), None, None
+            self._confirmed |= bool(body) and not retained
             self.status = body or None
         elif channel == "decision":
-            if body and body["revision"] > (self.decision["revision"] if self.decision else 0):
-                self._tell(body["action"], body)
-                self.decision = body
+            self._offered = body if body and body["revision"] > 0 and body["action"] else None
         elif body["sha256"] == self._awaited and body["status"]:
             self._receipt = body
+            self._confirmed = body.get("code") != "unknown_experiment"
+
+    def _announce(self) -> None:
+        offered = self._offered
+        if not (offered and self.status and self._confirmed):
+            return
+        newer = offered["revision"] > (self.decision["revision"] if self.decision else 0)
+        if newer and offered["verdict"] == self.status["verdict"]:
+            self.decision = offered
+            self._tell(offered["action"], offered)

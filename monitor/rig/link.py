@@ -21,7 +21,7 @@ class Link:
         self,
         broker: BrokerUrl,
         topics: Sequence[str],
-        on_message: Callable[[str, bytes], None],
+        on_message: Callable[[str, bytes, bool], None],
         on_change: Callable[[], None],
     ) -> None:
         self._broker, self._topics, self._on_change = broker, topics, on_change
@@ -32,7 +32,7 @@ class Link:
             client.username_pw_set(broker.username, broker.password)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_disconnect = lambda *_: self._lose("the connection to the broker was lost")
-        client.on_message = lambda _, __, message: on_message(message.topic, bytes(message.payload))
+        client.on_message = lambda _, __, m: on_message(m.topic, bytes(m.payload), m.retain)
         self.lost: str | None = None
         """Why it has ended."""
         self.subscribed = False

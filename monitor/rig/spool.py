@@ -175,27 +175,23 @@ class Spool:
                 db.execute("UPDATE owner SET instance = ?", (instance,))
 
     def _start_again(self, db: sqlite3.Connection, earlier: Earlier | None) -> None:
-        old: list[tuple[int, list[Json]]] = []
-        new: list[tuple[int, list[Json]]] = []
-        unsent = False
-        for key, text, seq, state in db.execute(
-            "SELECT id, events, seq, state FROM messages WHERE state != 'old' ORDER BY id"
-        ).fetchall():
-            is_new = seq is None and self._added is not None and key >= self._added
-            (new if is_new else old).append((key, events := codec.loads(text)))
-            unsent |= state == "pending" and not is_new and not _is_routine(events)
-        ended = [event["age"] for _, sent in old for event in sent if event["type"] != "alive"]
+        query = "SELECT id, events, state FROM messages WHERE state != 'old' ORDER BY id"
+        rows = [(key, codec.loads(text), state) for key, text, state in db.execute(query)]
+        waiting = [(key, events) for key, events, state in rows if state == "pending"]
+        answered = [event for _, events, state in rows if state != "pending" for event in events]
+        ended = [event["age"] for event in answered if event["type"] != "alive"]
+        first = waiting[0][1][0] if waiting else {"age": 0}
         # A test that carries on does not go back in age.
-        begun_again = new and ended and max(e["age"] for e in new[0][1]) <= min(ended)
-        if earlier is None and ended and (unsent or not begun_again):
+        begun_again = first["age"] <= min(ended, default=first["age"])
+        own = all(self._added is not None and key >= self._added for key, _ in waiting)
+        if earlier is None and not (own and begun_again):
             raise RigError(
-                f"the spool {self.path} has served an earlier experiment with this id. If this "
-                "is a new test, give --earlier forget; if it is the same test in a new database, "
-                "--earlier resend (in Python, earlier=)"
+                f"the spool {self.path} has served an earlier experiment with this id, and holds "
+                f"{len(waiting)} undelivered, from age {first['age']}. If those are a new test's, "
+                "give --earlier forget. If it is the same test in a new database, give --earlier "
+                "resend (in Python, earlier=). If they are the old test's, delete the spool"
             )
         db.execute("UPDATE owner SET seq = 0")
-        if earlier == "resend":
-            db.execute("UPDATE messages SET seq = NULL, state = 'pending' WHERE state != 'old'")
-        else:  # kept, as some may never have reached a daemon
-            forgotten = [(key,) for key, _ in old]
-            db.executemany("UPDATE messages SET state = 'old', seq = 0 WHERE id = ?", forgotten)
+        if earlier != "resend":
+            db.execute("UPDATE messages SET state = 'old' WHERE state != 'pending'")
+        db.execute("UPDATE messages SET seq = NULL, state = 'pending' WHERE state != 'old'")

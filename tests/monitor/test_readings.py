@@ -78,6 +78,8 @@ def test_a_retained_reading_is_no_failure_no_heartbeat_and_no_reference(lab):
         ({}, b'{"n": 2, "ah": 0, "Quality": "Bad_NotConnected"}'),
         ({}, b'{"n": 2, "ah": 0, "quality": 0}'),
         ({}, b'{"n": 2, "ah": 0, "q": false}'),
+        ({}, b'{"n": 2, "ah": 0, "q": 0}'),
+        ({}, b'{"n": {"value": 65535, "quality": "bad"}, "ah": {"value": 1, "quality": "good"}}'),
         ({}, b'{"n": 2, "ah": {"value": 0, "quality": "uncertain"}}'),
         ({"quality": "s.code", "good": [0]}, b'{"n": 2, "ah": 0, "s": {"code": 192}}'),
         ({}, b'{"n": 2, "ah": null}'),
@@ -91,7 +93,7 @@ def test_a_retained_reading_is_no_failure_no_heartbeat_and_no_reference(lab):
         ({}, b"\xff\x00"),
         ({}, b" " * 1_000_001),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_bad_reading_counts_for_nothing_and_is_reported(lab, options, spoilt):
     lab.start(mapped(**CELL | {"hold": 1} | options))
@@ -101,9 +103,60 @@ def test_a_bad_reading_counts_for_nothing_and_is_reported(lab, options, spoilt):
 
 def test_a_message_delivered_twice_is_one_reading(lab):
     lab.start(mapped(**CELL))
-    for _ in range(2):
-        cycles(lab, "A1", 1, 1, 0.5)
+    cycles(lab, "A1", 1, 1, 0.5)
+    cycles(lab, "A1", 0.5, start=3)
+    cycles(lab, "A1", 1, 1, 0.5, redelivered=True)
     assert (lab.lives(), lab.alerts) == ({"A1": 2}, [])
+
+
+def test_a_gateway_that_polls_faster_than_its_counter(lab):
+    lab.start(mapped(**CELL | {"first": 1}))
+    for unit, readings in {
+        "A1": [(4, 1), (5, 1), (5, 0), (5, 1), (5, 1), (6, 0), (6, 1)],
+        "A2": [(4, 1), *[(5, 0)] * 9],  # its counter stops when it fails
+        "A3": [(4, 1), (4, 1), (5, 1)],
+    }.items():
+        lab.publish(f"cell/{unit}", *({"n": n, "ah": ah} for n, ah in readings))
+    assert lab.lives() == {"A1": 5, "A2": (4, 5), "A3": 4}
+
+
+def test_bare_values_that_may_be_repeats_never_make_a_failure(lab):
+    lab.start(mapped(topic="{unit}/g", age_topic="h", fails_above=4, hold=2))
+    lab.publish("h", 1)
+    lab.publish("A1/g", 1, 5)
+    lab.publish("A1/g", 1, redelivered=True)
+    lab.publish("A1/g", 5)
+    lab.publish("A1/g", 5, redelivered=True)
+    assert (lab.get()["failures"]["old"], lab.alerts) == (0, ["reading"])
+
+
+def test_nothing_from_before_the_start_is_a_failure_or_the_first_reading(lab):
+    lab.start(mapped(topic="{unit}/v", age_topic="h", start=1000, fails_below="80%"))
+    lab.publish("A1/v", 2.0, 0.1)
+    lab.publish("h", 990)
+    lab.publish("A1/v", 2.0, 0.1)
+    for hours in (1000, 1001, 1002):
+        lab.publish("h", hours)
+        lab.publish("A1/v", 1.1)
+    assert lab.lives() == {"A1": 1}
+
+
+def test_a_retained_failure_that_was_missed_ends_the_vouching(lab):
+    lab.start(mapped(**STATE))
+    lab.publish("A1/state", b"RUN")
+    lab.publish("hours", 1, 2)
+    lab.publish("A1/state", b"FAIL", retained=True)
+    lab.publish("hours", 3, 4)
+    assert (lab.lives(), lab.alerts) == ({"A1": 1}, ["reading"])
+
+
+def test_one_wild_age_is_forgotten_and_a_unit_without_a_value_is_reported(lab):
+    lab.start(mapped(**STATE))
+    lab.publish("A1/state", b"RUN")
+    lab.publish("hours", 1, 2, 3, 65535, 4, 5)
+    assert (lab.lives(), lab.alerts) == ({"A1": 4}, [])
+    lab.publish("hours", 6, 7)
+    assert "its value is not known" in lab.get()["alerts"][0]["message"]
 
 
 @pytest.mark.parametrize(
@@ -117,7 +170,7 @@ def test_a_message_delivered_twice_is_one_reading(lab):
         (
             {"topic": "all", "age": "n", "value": "rms.{unit}"},
             "all",
-            [{"n": 1, "rms": {"A1": 2}}, {"n": 2, "rms": {"A1": 9}}],
+            [{"n": 1, "rms": {"A1": 2}}, [{"n": 2, "step": "rest"}, {"n": 2, "rms": {"A1": 9}}]],
         ),
         (
             {"topic": "all", "each": "values", "match": {"id": "{unit}"}, "age": "n", "value": "v"},
@@ -201,10 +254,14 @@ def test_an_age_that_steps_back_holds_the_stop_until_it_is_passed_or_voided(lab)
 
 def test_a_counter_that_goes_over_ages_twice_widens_the_failure(lab):
     lab.start(mapped(**CELL | {"hold": 1}))
-    for unit, counter in {"A1": [9, 10, 7, 8, 9, 10, 11], "A2": [9, 10, 0, 11]}.items():
-        lab.publish(f"cell/{unit}", *({"n": n, "ah": 2 - k / 100} for k, n in enumerate(counter)))
+    counters = {
+        "A1": [*range(1, 11), *range(1, 9), *range(1, 12)],  # 29 cycles, with two resets
+        "A2": [9, 10, 0, 11],
+    }
+    for unit, counter in counters.items():
+        lab.publish(f"cell/{unit}", *({"n": n, "ah": 1} for n in counter))
         cycles(lab, unit, 0.1, start=12)
-    assert lab.lives() == {"A1": (11, 15), "A2": (11, 12)}
+    assert lab.lives() == {"A1": (11, 30), "A2": (11, 12)}
 
 
 def test_a_voided_failure_is_followed_again(lab):

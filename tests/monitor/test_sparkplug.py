@@ -110,6 +110,47 @@ def test_backfill_from_before_what_was_counted_only_alerts(lab, node):
     assert (lab.lives(), lab.alerts) == ({"A1": 1}, ["reading"])
 
 
+def test_a_birth_is_no_new_failing_reading(lab):
+    start = "2027-01-15T08:00:00Z"
+    source = {"topic": SOURCE["topic"], "value": "Vibration", "start": start, "hold": 2}
+    lab.start(mapped(**source, fails_above=4, backfill=0) | {"age_unit": "s"})
+    node = EdgeNode(lab.publish)
+    node.node_birth()
+    node.birth("A1", Vibration=1.0)
+    node.data("A1", Vibration=9.0)
+    for _ in range(2):
+        node.node_birth()
+        node.birth("A1", Vibration=9.0)
+        node.birth("A2", Vibration=9.0)  # left from an earlier test
+    assert (lab.lives(), lab.alerts) == ({"A1": 2}, ["reading"])
+
+
+def test_held_data_stays_after_its_birth_though_its_clock_lags(lab, node):
+    node.node_birth()
+    node.birth("A1", Hours=3, Vibration=0.1)
+    wakes = lab.recorder.wakes
+    node.now -= 60_000
+    node.data("A1", Hours=4, Vibration=0.2)
+    lab.recorder.wakes = wakes
+    pause(lab)
+    assert (lab.lives(), lab.alerts) == ({"A1": 3}, [])
+
+
+def test_values_stand_through_a_reconnection_that_missed_nothing(lab, node):
+    lab.connection = "second"
+    node.data("A1", Hours=1)
+    node.data("A1", Hours=2)
+    assert lab.lives() == {"A1": 1}
+
+
+def test_an_integer_of_unknown_type_is_not_taken_for_a_large_one(lab):
+    lab.start(mapped(**SOURCE, fails_above=85))
+    metrics = [psp.Metric(1, "Hours", psp.DataType.UINT8, value=200)]
+    metrics += [psp.Metric(1, "Vibration", psp.DataType.INT16, value=-21)]
+    lab.publish("spBv1.0/Lab/DDATA/Bench/A1", psp.DData(1, 7, tuple(metrics)).encode())
+    assert (lab.lives(), lab.alerts) == ({}, ["reading"])
+
+
 def spoil(message):
     message.metrics[0].properties.keys.append("Quality")
     message.metrics[0].properties.values.add(type=3, int_value=500)

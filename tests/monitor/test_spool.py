@@ -58,6 +58,7 @@ def test_a_spool_that_served_another_experiment_with_this_id(reopen, age, earlie
     drain(spool)
     spool = reopen()
     spool.add([failure("A3", age)])
+    spool = reopen() if earlier else spool  # as when the flag follows the error
     if sent is None:
         with pytest.raises(RigError, match="earlier experiment"):
             spool.join("second", earlier)

@@ -3,12 +3,14 @@
 import json
 import sys
 import threading
+from contextlib import suppress
 from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from aiosmtpd.controller import Controller
 
+from monitor.cli import main
 from tests.samples import FLUID, plan
 from tests.servers import free_port, until
 
@@ -112,7 +114,7 @@ def test_targets_that_fail_or_hang_lose_nothing_and_hold_up_nothing(
     assert "s3cret" not in daemon.log.read_text() + daemon.http.get("/api/audit").text
 
 
-def test_trying_the_targets(precede, hook, monkeypatch):
+def test_trying_the_targets(precede, hook, monkeypatch, capsys):
     assert precede("notify", "--notify", f"json://{hook.address}") == "json-1: sent\n"
     assert "not sent to http-1" in precede(
         "notify", "--notify", f"http://127.0.0.1:{free_port()}", code=1
@@ -120,5 +122,9 @@ def test_trying_the_targets(precede, hook, monkeypatch):
     for url, cause in [("nosuch://s3cret", "cannot use the URL of nosuch-1"), ("s3cret", "URLs")]:
         error = precede("notify", "--notify", url, code=1)
         assert cause in error and "s3cret" not in error
+    hook.answer = lambda _: 500
+    with suppress(SystemExit):
+        main(["notify", "--notify", f"ntfy://{hook.address}/s3cret?mode=private"])
+    assert "***" in (told := capsys.readouterr().out) and "s3cret" not in told
     monkeypatch.setitem(sys.modules, "apprise", None)
     assert "needs Apprise" in precede("notify", "--notify", f"json://{hook.address}", code=1)

@@ -89,6 +89,24 @@ def test_it_calls_back_on_a_stop_and_on_its_withdrawal(daemon):
     assert (heard[0], heard[1]["action"], heard[2:]) == (1.08, "continue", [1.2])
 
 
+@pytest.mark.parametrize("daemon", ["mosquitto"], indirect=True)
+def test_it_does_not_obey_the_stop_of_an_earlier_experiment(daemon, tmp_path):
+    daemon.create(plan())
+    with Rig("fluid", "rig", address(daemon)) as rehearsal:
+        rehearsal.send(FLUID[:5])
+        assert rehearsal.wait_for_stop(60)
+    daemon.kill()
+    daemon.db, heard = str(tmp_path / "new.db"), []
+    with Rig("fluid", "rig", address(daemon), on_stop=heard.append) as rig:
+        rig.failure("old", "A1", 0.3)
+        until(lambda: "no receipt" in rig.trouble)
+        daemon.start()
+        until(lambda: "unknown experiment" in rig.trouble)
+        daemon.create(plan())
+        assert (rig.flush(60), rig.stopped, heard) == (True, False, [])
+    assert (daemon.get("fluid")["failures"]["old"], daemon.get("fluid")["alerts"]) == (1, [])
+
+
 @EMBEDDED
 def test_it_waits_for_its_experiment_and_then_keeps_in_touch(daemon, connect):
     watcher = connect(daemon.mqtt_port, "precede/fluid/receipts/rig")
