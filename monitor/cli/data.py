@@ -51,6 +51,9 @@ def _print_decision(plan: Plan, decision: Json) -> None:
     say(f"Stop: {decision['verdict']} at {plan.at(decision['age'])}{p_value}")
     say(f"  {decision['reason']}")
     percent = int(100 * saved["time"] / (saved["last_age"] or 1))
+    if decision["verdict"] == "inconclusive":
+        say(f"  The {plan.at(saved['time'])} after that could not have given a verdict.")
+        return
     say(f"  Time saved: {plan.at(saved['time'])} of {saved['last_age']:f} ({percent}%).")
     say(f"  Units saved, which went on to fail: {per_group(saved['units'])}.")
     if saved["rth_failure_age"] is not None:

@@ -113,6 +113,8 @@ def send(
         client.close(0)
     if as_json:
         print_json({"receipts": receipts, "pending": pending, "decision": client.decision})
+    elif flushed and not (receipts or streaming or client.decision):
+        say("Nothing was waiting, and there is no decision yet.")
     _complain(receipts)
     if unmended:
         warn(f"seq {', '.join(unmended[:5])} was refused earlier, and has not been mended")

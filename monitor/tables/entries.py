@@ -36,6 +36,9 @@ def interpret(
         understood.append("An age followed by + or * is a suspension")
     elif all(entry.state == "failed" for entry in entries) and all(r.status is None for r in raws):
         understood.append("There is no status, so every unit has failed")
+        oldest = max((entry.age for entry in entries), default=None)
+        if (tied := sum(entry.units for entry in entries if entry.age == oldest)) > 1:
+            understood.append(f"CHECK: {tied} units end at {oldest}, as if the test ended there")
     _check_units(entries)
     return entries
 
@@ -90,9 +93,9 @@ def _unknown_status(raw: Raw, told: bool, all_cells: set[str]) -> UserError:
         )
     if not told and (numbers.plain(cell) is not None or words.is_answer(cell)):
         codes = " and ".join(sorted(all_cells)[:4])
+        why = "" if words.is_answer(cell) else ", which mean opposite things in R, JMP and Minitab"
         return UserError(
-            f"{raw.where}: {column} holds {codes}, which mean opposite things in R, JMP and "
-            "Minitab: say which is a failure, with --failed-is"
+            f"{raw.where}: {column} holds {codes}{why}: say which is a failure, with --failed-is"
         )
     return UserError(
         f"{raw.where}: the status {values.quoted(cell)} is not known: give --failed-is or "

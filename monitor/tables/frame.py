@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from monitor import values
 from monitor.errors import UserError
@@ -27,7 +27,10 @@ class Column:
 
     @cached_property
     def given(self) -> list[str]:
-        return [cell for cell in self.cells if not numbers.is_blank(cell)]
+        """Among words, "None" can be a name."""
+        if any(map(numbers.written, set(self.cells))):
+            return [cell for cell in self.cells if not numbers.is_blank(cell)]
+        return [cell for cell in self.cells if cell.strip("-*")]
 
     @cached_property
     def distinct(self) -> set[str]:
@@ -52,11 +55,9 @@ class Column:
     @property
     def is_index(self) -> bool:
         """Whether it counts up from 0 or 1, perhaps afresh for each group."""
-        steps = list(zip([-1, *self.wholes], self.wholes, strict=False))
-        return len(set(self.wholes)) > 2 and all(
-            this == before + 1 or (this <= 1 and this != before and before not in (0, 1))
-            for before, this in steps
-        )
+        if len(set(self.wholes)) < 3 or (first := self.wholes[0]) > 1:
+            return False
+        return all(b == a + 1 or b == first < a - 1 for a, b in pairwise(self.wholes))
 
     def named(self, vocabulary: frozenset[str]) -> bool:
         return words.has(self.heading, vocabulary)
@@ -69,7 +70,7 @@ class Column:
 class Frame:
     header: Row | None
     body: list[Row]
-    skipped: list[int]
+    skipped: list[Row]
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -78,7 +79,15 @@ class Frame:
         used = sorted({i for row in (header, *self.body) for i, c in enumerate(row.cells) if c})
         if len(used) * len(self.body) > 5_000_000:
             raise UserError("its rows differ too much in length to be one table")
-        return [Column(i, header.at(i), [row.at(i) for row in self.body]) for i in used]
+        columns = [Column(i, header.at(i), [row.at(i) for row in self.body]) for i in used]
+        for k, (left, right) in enumerate(pairwise(columns), 1):
+            apart, beyond = right.index > left.index + 1 and k > 1, columns[k:]
+            short = (
+                all(2 * len(column.given) < len(self.body) for column in beyond) if apart else False
+            )
+            if short and any(column.named(words.TOTALS) for column in beyond):
+                return columns[:k]  # a summary beside the table
+        return columns
 
 
 def _has_number(row: Row) -> bool:
@@ -102,14 +111,36 @@ def find(rows: Sequence[Row], hints: Hints) -> Frame:
             raise UserError(f"there is no row {hints.header_row}")
     else:
         header = None if hints.header_row == 0 else _text_header(rows, hints)
+    if header:
+        header = _whole_heading(rows, header)
     below = [row for row in rows if header is None or row.number > header.number]
     body = _body(below, header)
     if header is None and hints.header_row is None and body[1:] and _is_numeric_header(body, hints):
         header, body = body[0], body[1:]
     if header and not hints.header_row:
         _check_above([row for row in rows if row.number < header.number], header, body)
+    if header and all(
+        len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(number)
+        for number, row in enumerate(body, 1)
+    ):
+        header = header._replace(cells=["", *header.cells])  # R heads its row numbers with nothing
     kept = {row.number for row in (*body, *filter(None, [header]))}
-    return Frame(header, body, [row.number for row in rows if row.number not in kept])
+    return Frame(header, body, [row for row in rows if row.number not in kept])
+
+
+def _whole_heading(rows: Sequence[Row], header: Row) -> Row:
+    """Two rows make one heading if the upper one spans columns that the lower names alike."""
+    at = rows.index(header)
+    for upper, lower in pairwise(rows[max(at - 1, 0) : at + 2]):
+        if _has_number(upper) or _has_number(lower) or len(upper.filled) < 2:
+            continue
+        if len(set(lower.filled)) < len(lower.filled) > len(upper.filled):
+            last, cells = "", []
+            for i, cell in enumerate(lower.cells):
+                last = upper.at(i) or last
+                cells.append(f"{last} {cell}".strip())
+            return lower._replace(cells=cells)
+    return header
 
 
 def _labels(rows: Sequence[Row]) -> Counter[tuple[int, str]]:
@@ -154,7 +185,11 @@ def _as_header(
         return None
     # A list of settings has few rows under it.
     long = len(data) > 1
-    return (long, fits, 3 * groups + roles, len(data)) if long or not _has_number(row) else None
+    return (
+        (long, fits or groups > 0, 10 * groups + roles, len(data))
+        if long or not _has_number(row)
+        else None
+    )
 
 
 def _is_numeric_header(body: Sequence[Row], hints: Hints) -> bool:
@@ -162,7 +197,10 @@ def _is_numeric_header(body: Sequence[Row], hints: Hints) -> bool:
     first, rest = body[0], body[1:]
     label, *others = first.cells
     figures = [numbers.whole(cell) for cell in others if cell]
-    counts_up = len(figures) > 1 and figures == list(range(1, len(figures) + 1))
+    counts_up = len(figures) > 1 and figures in (
+        [*range(len(figures))],
+        [*range(1, len(figures) + 1)],
+    )
     if counts_up and (not label or words.has(label, words.GROUP | words.UNIT)):
         return not any(row.at(0) == label for row in rest)
     if hints.layout:
@@ -182,6 +220,9 @@ def _body(rows: Sequence[Row], header: Row | None) -> list[Row]:
     if header is None:  # settings above the table are narrower than it
         width = Counter(len(row.filled) for row in rows if _has_number(row)).most_common(1)[0][0]
         rows = rows[next((k for k, r in enumerate(rows) if len(r.filled) >= min(width, 3)), 0) :]
+    begun = next((k for k, row in enumerate(rows) if _has_number(row)), 0)
+    titles = (k for k, row in enumerate(rows) if k > begun and len(row.filled) == 1)
+    rows = rows[: next((k for k in titles if words.only(rows[k].filled[0], words.TOTALS)), None)]
     data = [row for row in rows if _is_data(row, labels)]
     if not data:
         raise UserError("it has no ages under its heading")
@@ -201,6 +242,8 @@ def _is_data(row: Row, labels: Counter[tuple[int, str]]) -> bool:
     lead = words.tokens(first)
     summary = bool(lead) and not words.TOTALS.isdisjoint(lead[:2]) and not numbers.written(first)
     summary &= set(lead) <= words.TOTALS | words.AGE | {"grand", "dev", "units", "of"}
+    group, _, last = first.rpartition(" ")  # a subtotal, such as "Old Average"
+    summary |= words.only(last, words.TOTALS) and labels[index, group.casefold()] > 0
     setting = first.endswith(":") and len(row.filled) < 3
     return not ((summary or setting) and labels[index, first.casefold()] < 2)
 

@@ -1,15 +1,18 @@
 """The three shapes of table: a row for each unit, a column for each group, a row for each group."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
+from decimal import Decimal
 from itertools import groupby
+from statistics import mean, median
 from typing import NamedTuple
 
 from monitor import values
 from monitor.errors import UserError
 from monitor.tables import numbers, roles, words
 from monitor.tables.frame import Column, Frame
-from monitor.tables.model import Hints, Raw
+from monitor.tables.model import Hints, Raw, Row
 
 LAYOUTS = ("units", "columns", "rows")
 
@@ -31,9 +34,9 @@ def arrange(frame: Frame, hints: Hints) -> Arranged:
 
 def _layout(frame: Frame, hints: Hints) -> str:
     columns, numeric = frame.columns, [c for c in frame.columns if c.is_numeric]
-    if hints.columns.keys() - {"group"}:
+    if {role for role, given in hints.columns.items() if given != "none"} - {"group"}:
         return "units"
-    if not hints.columns and any(_heads(c, hints) for c in numeric):
+    if "group" not in hints.columns and any(_heads(c, hints) for c in numeric):
         return "columns"
     label = roles.group_column(columns, hints)
     if label and len(label.distinct) < len(label.given) and len(_runs(columns)) < 2:
@@ -48,7 +51,7 @@ def _layout(frame: Frame, hints: Hints) -> str:
 
 
 def _has_role(column: Column) -> bool:
-    vocabulary = words.STATUS | words.COUNT | words.START
+    vocabulary = words.STATUS | words.COUNT | words.FREQUENCY | words.START
     numbered = re.search(r"\d$", column.heading)
     return not numbered and column.named(vocabulary) and not column.named(words.FAILURE)
 
@@ -84,8 +87,8 @@ def _check_width(frame: Frame, hints: Hints) -> None:
         if column.is_numeric or column.holds(hints.groups) or roles.is_status(column):
             row = next(row for row in frame.body if row.at(column.index))
             raise UserError(
-                f"row {row.number} has more cells than the heading: does an age have a decimal "
-                "comma without quotes?"
+                f"row {row.number} has more cells than the heading in row {frame.header.number}: "
+                "put quotes round an age with a decimal comma, or give --header-row"
             )
 
 
@@ -109,6 +112,8 @@ def _units(frame: Frame, hints: Hints) -> Arranged:
     groups = _filled_down(of["group"], understood)
     raws = []
     for k, row in enumerate(frame.body):
+        if not any(column.cells[k] for role, column in of.items() if role not in ("unit", "rig")):
+            continue  # a form's spare row
         cells = {"units" if role == "count" else role: c.cells[k] for role, c in of.items()}
         heading = of["status"].heading if "status" in of else ""
         raw = Raw(
@@ -133,20 +138,33 @@ def _units(frame: Frame, hints: Hints) -> Arranged:
 
 def _filled_down(column: Column, understood: list[str]) -> list[str]:
     """Merged cells leave each group's name only at the top of its rows."""
-    named = [cell for cell in column.cells if cell]
-    if len(named) == len(column.cells) or len(set(named)) < len(named) or not column.cells[0]:
-        return column.cells
+    cells = ["" if cell in ("〃", '"', "''") else cell for cell in column.cells]
+    named = [cell for cell in cells if cell]
+    if len(named) == len(cells) or len(set(named)) < len(named) or not cells[0]:
+        return cells
     understood.append("A row without a group belongs to the group above it")
     last = ""
-    return [last := cell or last for cell in column.cells]
+    return [last := cell or last for cell in cells]
 
 
 # A column for each group
 
 
+def _stated(heading: str) -> tuple[str, str | None]:
+    """ "Old suspended" holds the ages of the group Old's suspended units."""
+    name, _, last = heading.rpartition(" ")
+    if (
+        name
+        and words.only(last, words.FAILURE | words.TAKEN_OFF)
+        and not words.has(name, words.END)
+    ):
+        return name, "failed" if words.has(last, words.FAILURE) else "suspended"
+    return heading, None
+
+
 def _bare(heading: str) -> str:
     """A group's name without a word for the age: "Old (h)" or "hours_old" is "old"."""
-    text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", heading)
+    text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", _stated(heading)[0])
     parts = re.split(r"([\s_,:/]+)", text)
     for end in (0, -1):
         while len(parts) > 2 and parts[end].casefold() in words.AGE - {"t", "h"}:
@@ -160,31 +178,56 @@ def _heads(column: Column, hints: Hints) -> bool:
 
 
 def _group_columns(frame: Frame, hints: Hints) -> dict[Column, Column | None]:
-    """Each column of ages, with the column of statuses that follows it."""
+    """Each column of ages, with its column of statuses: the one that names it, or follows it."""
     found: dict[Column, Column | None] = {}
+    unnamed = []
     for column in frame.columns:
-        last = next(reversed(found), None)
         worded = roles.is_status(column) or column.named(words.STATUS)
         is_status = column.is_code if column.is_numeric else worded
-        numbering = column.named(words.UNIT | words.NUMBER) and column.is_index
-        names_units = not last and (
-            numbering or not column.heading or column.named(words.UNIT_ONLY)
-        )
-        if _heads(column, hints):
+        numbering = not column.heading or words.only(column.heading, words.UNIT | words.NUMBER)
+        numbering &= not found and not re.search(r"\d", column.heading)
+        if _heads(column, hints) and not (is_status and _stated(column.heading)[1]):
             found[column] = None
-        elif last and is_status and not found[last]:
-            found[last] = column
-        elif column.is_numeric and not names_units:
+        elif found and is_status:
+            own = set(words.tokens(column.heading))
+            owners = [c for c in found if set(words.tokens(_bare(c.heading))) <= own]
+            unnamed += [] if owners else [column]
+            owner = owners[-1] if owners else next(reversed(found))
+            found[owner] = found[owner] or column
+        elif column.is_numeric and not (numbering or column.named(frozenset({"sn", "serial"}))):
             found[column] = None
     *earlier, final = [*found.values()] or [None]
-    if final and earlier and not any(earlier) and not final.named(_own_words(final, found)):
+    if final in unnamed and earlier and not any(earlier):
         raise UserError(f"{final} follows several columns of ages: give each its own status")
     return found
 
 
-def _own_words(status: Column, found: Mapping[Column, Column | None]) -> frozenset[str]:
-    ages = next(column for column in found if found[column] is status)
-    return frozenset(words.tokens(_bare(ages.heading)))
+def _unit_rows(frame: Frame, ages: Collection[Column], understood: list[str]) -> list[Row]:
+    """Without the settings above the units, and the summaries below them."""
+    rows, first = list(frame.body), frame.columns[0]
+    kinds = {row.number: re.sub(r"\d+", "#", row.at(first.index)) for row in rows}
+    usual, often = Counter(kinds.values()).most_common(1)[0]
+    if first not in ages and "#" in usual and 2 * often > len(rows):
+        for end in (0, -1):
+            while (kind := kinds[rows[end].number]) != usual and (
+                "#" not in kind or re.fullmatch(r"[BL]#.*", kind)
+            ):
+                rows.pop(end)
+    if len(rows) > 3 and rows[-1].number > rows[-2].number + 1 == rows[-3].number + 2:
+        above = ([numbers.plain(row.at(c.index)) for row in rows] for c in ages)
+        if all(_sums_up(cells[-1], list(filter(None, cells[:-1]))) for cells in above):
+            rows.pop()
+    if dropped := [
+        str(row.number) for row in frame.body if not rows[0].number <= row.number <= rows[-1].number
+    ]:
+        understood.append(f"Rows that are not units: {', '.join(dropped)}")
+    return rows
+
+
+def _sums_up(last: Decimal | None, ages: list[Decimal]) -> bool:
+    if not (last and ages):
+        return False
+    return any(abs(last - value) <= last / 200 for value in (sum(ages), mean(ages), median(ages)))
 
 
 def _columns(frame: Frame, hints: Hints) -> Arranged:
@@ -192,25 +235,35 @@ def _columns(frame: Frame, hints: Hints) -> Arranged:
         raise UserError("no row names the groups: give --header-row, --group-column or --layout")
     statuses = _group_columns(frame, hints)
     names = {column: _bare(column.heading) for column in statuses}
+    states = {column: _stated(column.heading)[1] for column in statuses}
     asked_in_full = any(c.heading in hints.groups and c.heading != names[c] for c in statuses)
-    if asked_in_full or len(set(names.values())) < len(names):
+    if asked_in_full or len({(names[c], states[c]) for c in names}) < len(names):
         names = {column: column.heading for column in statuses}
-    if not names or len(set(names.values())) < len(names) or not all(names.values()):
+    if (
+        not names
+        or len({(names[c], states[c]) for c in names}) < len(names)
+        or not all(names.values())
+    ):
         raise UserError(f"row {frame.header.number} must give each column of ages its own name")
+    told = ", ".join(f"{c} with status {s}" if s else str(c) for c, s in statuses.items())
+    unused = [c for c in frame.columns if c not in statuses and c not in statuses.values()]
+    understood = [f"One column a group: {told}", *_ignored(unused)]
+    rows = _unit_rows(frame, statuses, understood)
     raws = [
         Raw(
             f"row {row.number}, {column}",
             names[column],
             row.at(column.index),
-            status=row.at(status.index) if status else None,
+            status=row.at(status.index)
+            if status
+            else states[column]
+            if row.at(column.index)
+            else None,
             status_heading=status.heading if status else "",
         )
         for column, status in statuses.items()
-        for row in frame.body
+        for row in rows
     ]
-    told = ", ".join(f"{c} with status {s}" if s else str(c) for c, s in statuses.items())
-    unused = [c for c in frame.columns if c not in statuses and c not in statuses.values()]
-    understood = [f"One column a group: {told}", *_ignored(unused)]
     return Arranged(_without_blanks(raws, understood), understood, next(iter(statuses)).heading)
 
 
@@ -263,6 +316,11 @@ def _labels_and_lives(frame: Frame, hints: Hints) -> tuple[list[Column], list[Co
 
 def _rows(frame: Frame, hints: Hints) -> Arranged:
     labels, lives = _labels_and_lives(frame, hints)
+    if all((age := numbers.written(c.heading)) and age.suffix in words.AGE_UNITS for c in lives):
+        raise UserError(
+            f"{lives[0]} is an age, so its cells look like counts: give each row a group, a start, "
+            "an end, a status and a count"
+        )
     raws, seen = [], dict[str, int]()
     for row in frame.body:
         cells = [row.at(column.index) for column in labels]

@@ -9,6 +9,7 @@ from monitor.codec import Json
 
 MAX_FILE_BYTES = 16 << 20
 MAX_CELLS = 500_000
+MAX_ROWS = 50_000
 EXPORT_FORMAT = "precede-export-1"
 EXPORT_COLUMNS = ("group", "unit", "rig", "status", "age", "after", "count")
 
@@ -55,6 +56,8 @@ class Grid(NamedTuple):
     source: str
     """How it was read, in words."""
     delimiter: str = ""
+    title: str = ""
+    """Of a sheet or a block of rows. It may be a group's name."""
 
 
 class Raw(NamedTuple):

@@ -15,7 +15,7 @@ from monitor.tables.model import Typed
 _AGE = re.compile(
     r"(?P<sign>>=?|<=?|≥|≤)? ?"
     r"(?P<digits>[-+]?(?:\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*))"  # noqa: RUF001
-    r"(?P<exponent>[eE][-+]?\d{1,3})? ?(?P<suffix>[+*]|\(?[^\W\d_]{1,12}\.?\)?)?"
+    r"(?P<exponent>[eE][-+]?\d{1,6})? ?(?P<suffix>[+*]|\(?[^\W\d_]{1,12}\.?\)?)?"
 )
 _FORMS = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?")
@@ -71,7 +71,7 @@ def written(cell: str) -> Written | None:
 
 def plain(cell: str) -> Decimal | None:
     """A bare number, for telling cells apart. Ages are read with the file's own mark."""
-    if (parts := written(cell)) is None or parts.sign or parts.suffix:
+    if (parts := written(cell)) is None or parts.sign or parts.suffix or parts.exponent[5:]:
         return None
     return parts.value("," if "," in parts.digits and "," in parts.marks else parts.marks[0])
 
@@ -81,7 +81,7 @@ def whole(cell: str) -> int | None:
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and cell[1:] not in (".000", ",000"):
         return None if type(cell) is Typed else int(re.sub(r"\D", "", cell))
     number = plain(cell)
-    return int(number) if number is not None and 0 <= number < 10**9 and number % 1 == 0 else None
+    return int(number) if number is not None and 0 <= number < 10**18 and number % 1 == 0 else None
 
 
 def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from monitor import codec, values
 from monitor.errors import UserError
-from monitor.tables import entries, frame, layouts, text, words
+from monitor.tables import entries, frame, layouts, numbers, text, words
 from monitor.tables.model import (
     EXPORT_COLUMNS,
     EXPORT_FORMAT,
@@ -28,7 +28,52 @@ def read(data: bytes, hints: Hints) -> LifeData:
     decoded, encoding = text.decode(data, hints)
     if decoded.lstrip("\ufeff \t\r\n").replace(" ", "")[:2].rstrip() in ("{", '{"', "[", "[{"):
         return _json(decoded, hints)
-    return _table(text.split(decoded, encoding, hints), hints)
+    grid = text.split(decoded, encoding, hints)
+    return _one_for_each_group(_blocks(grid), hints) or _table(grid, hints)
+
+
+def _blocks(grid: Grid) -> list[Grid]:
+    """The runs of rows that each have a title of one cell."""
+    blocks: list[Grid] = []
+    for row in grid.rows:
+        if len(row.filled) == 1 and not numbers.written(row.filled[0]):
+            title = row.filled[0].rstrip(":")
+            blocks.append(Grid([], f"the block {values.quoted(title)}", grid.delimiter, title))
+        elif blocks and row.filled:
+            blocks[-1].rows.append(row)
+        elif any(map(numbers.written, row.filled)):
+            return []
+    return [block for block in blocks if block.rows]
+
+
+def _one_for_each_group(grids: list[Grid], hints: Hints) -> LifeData | None:
+    """If these sheets or blocks are named for groups."""
+    named = (any(words.same_name(name, grid.title) for grid in grids) for name in hints.groups)
+    grids = [g for g in grids if any(numbers.written(c) for row in g.rows for c in row.filled)]
+    if len(grids) < 2 or not hints.groups or not all(named):
+        return None
+    titles = {grid.title for grid in grids if not numbers.written(grid.title)}
+    if any(cell in titles - {g.title} for g in grids for row in g.rows for cell in row.filled):
+        return None  # they hold each other's groups, so they are something else
+    whole = LifeData([], [])
+    for grid in grids:
+        width = max(len(row.cells) for row in grid.rows)
+        rows = []
+        for row in grid.rows:
+            label = grid.title if any(map(numbers.written, row.filled)) else "Group"
+            rows.append(Row(row.number, [*map(row.at, range(width)), label]))
+        own = replace(hints, columns={**hints.columns, "group": str(width + 1)}, layout="units")
+        try:
+            part = _table(grid._replace(rows=rows), own)
+        except UserError as error:
+            if any(words.same_name(name, grid.title) for name in hints.groups):
+                raise UserError(f"{grid.source}: {error}") from None
+            whole.understood.append(f"Not used: {grid.source} ({error})")
+            continue
+        whole.entries += (e._replace(where=f"{e.where} of {grid.source}") for e in part.entries)
+        whole.understood += [*part.understood, f"Its group is its name, {grid.title}"]
+        whole.age_unit = part.age_unit
+    return whole
 
 
 def _table(grid: Grid, hints: Hints, headed: bool = False) -> LifeData:
@@ -45,12 +90,21 @@ def _table(grid: Grid, hints: Hints, headed: bool = False) -> LifeData:
         heading = f"the heading in row {found.header.number}" if found.header else "no heading"
         understood[0] += f", with {heading}"
     if found.skipped:
-        shown = ", ".join(map(str, found.skipped[:12])) + (" ..." if found.skipped[12:] else "")
+        shown = ", ".join(str(row.number) for row in found.skipped[:12])
+        shown += " ..." if found.skipped[12:] else ""
         understood.append(f"Rows that are not data: {shown}")
     raws, told, age_heading = layouts.arrange(found, hints)
     understood += told
     if not (units := entries.interpret(raws, hints, grid.delimiter, understood)):
         raise UserError("it has no units")
+    if "status" not in hints.columns and all(raw.status is None for raw in raws):
+        unmarked = all(unit.state == "failed" for unit in units)
+        for row in found.skipped if unmarked else ():
+            if words.has(" ".join(row.filled), words.SUSPENSION):  # a key to colours, perhaps
+                raise UserError(
+                    f"row {row.number} speaks of suspensions, but no column says which units "
+                    "failed: add one, or give --status-column none"
+                )
     return LifeData(units, understood, _age_unit(age_heading))
 
 
@@ -66,18 +120,23 @@ def _workbook(data: bytes, hints: Hints) -> LifeData:
 
     found: dict[str, LifeData] = {}
     errors: list[tuple[int, str]] = []
-    for grid in workbook.sheets(data, hints.sheet):
+    grids = workbook.sheets(data, hints.sheet)
+    if by_group := _one_for_each_group(grids, hints):
+        return by_group
+    for grid in grids:
         try:
             found[grid.source] = _table(grid, hints)
         except UserError as error:
             # A sheet with the groups in it may be the one that is meant, however faulty.
             cells = {cell for row in grid.rows for cell in row.filled}
             meant = any(words.same_name(name, cell) for name in hints.groups for cell in cells)
-            errors.append((len(grid.rows) if meant else 0, f"{grid.source}: {error}"))
+            size = sum(any(map(numbers.written, row.filled)) for row in grid.rows)
+            errors.append((size if meant else 0, f"{grid.source}: {error}"))
     fitting = {
         name: sheet
         for name, sheet in found.items()
         if all(any(words.same_name(g, group) for group in sheet.groups) for g in hints.groups)
+        if len(sheet.entries) > 1 or len(found) == 1
     }
     rows, trouble = max(errors, default=(0, "it is empty"))
     if not found or rows > max((len(sheet.entries) for sheet in fitting.values()), default=0):

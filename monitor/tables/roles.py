@@ -1,5 +1,6 @@
 """Which column is which, in a table with a row for each unit or for several alike."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
@@ -7,7 +8,7 @@ from openpyxl.utils import get_column_letter
 
 from monitor import values
 from monitor.errors import UserError
-from monitor.tables import words
+from monitor.tables import numbers, words
 from monitor.tables.frame import Column
 from monitor.tables.model import Hints
 
@@ -36,7 +37,9 @@ def is_status(column: Column) -> bool:
 
 
 def _is_named_status(column: Column) -> bool:
-    return column.named(words.STATUS) and not (column.is_numeric and column.named(words.AGE))
+    heading = re.sub(r"\(.*?\)", "", column.heading)
+    named = column.named(words.STATUS) or words.tokens(heading) in (("p", "f"), ("f", "s"))
+    return named and words.only(heading, words.STATUS | words.ABOUT_STATUS)
 
 
 def group_column(columns: Sequence[Column], hints: Hints) -> Column | None:
@@ -46,7 +49,8 @@ def group_column(columns: Sequence[Column], hints: Hints) -> Column | None:
     def could_be(c: Column) -> bool:
         if not c.is_numeric:
             return not (_is_named_status(c) and is_status(c)) and bool(c.given)
-        other = c.named(words.AGE | words.STATUS | words.COUNT | words.START | words.END)
+        counts = words.COUNT | words.FREQUENCY | words.READOUT
+        other = c.named(words.AGE | words.STATUS | counts | words.START | words.END)
         return not other and (c.named(words.GROUP) or 2 * len(c.distinct) <= len(c.given))
 
     possible = list(filter(could_be, columns))
@@ -90,15 +94,17 @@ class Roles:
             raise UserError("no column names the groups: give --group-column, or --layout")
         self._groups = self.of["group"].cells
         for role, find in (
+            ("start", self._start),
             ("status", self._status),
             ("count", self._count),
-            ("start", self._start),
             ("age", self._age),
             ("rig", lambda: next((c for c in self.free if c.named(words.RIG)), None)),
             ("unit", self._unit),
         ):
             self._find(role, find)
-        self._check_the_rest()
+        if not ("status" in hints.columns or self.of["status"] or self.counted or self.aged):
+            self._check_for_a_status()
+        self._check_counts()
 
     def _take(self, role: str, column: Column | None) -> None:
         self.of[role] = column
@@ -117,120 +123,194 @@ class Roles:
         """Those of them that are named for failures alone or suspensions alone, if one each."""
         found = {}
         for state, own, other in (
-            ("failed", words.FAILURE, words.SUSPENSION),
-            ("suspended", words.SUSPENSION, words.FAILURE),
+            ("failed", words.FAILURE, words.TAKEN_OFF),
+            ("suspended", words.TAKEN_OFF, words.FAILURE),
         ):
             if len(named := [c for c in columns if c.named(own) and not c.named(other)]) == 1:
                 found[state] = named[0]
         return found
-
-    def _status(self) -> Column | None:
-        codes = self._hints.failed_is
-        told = [c for c in self.free if c.holds(codes) and len(c.distinct) <= 12] if codes else []
-        named = [c for c in self.free if _is_named_status(c) and c.given]
-        worded = list(filter(is_status, self.free))
-        if found := [c for c in named if c in told and c not in worded and not c.wholes]:
-            return self._one("status", found)
-        if found := [c for c in worded if c in named] or worded:
-            sure = [c for c in found if c.named(frozenset({"status", "state"}))]
-            return self._one("status", sure or found)
-        counts = self._pair([c for c in named if c.wholes])
-        only = counts.get("failed")
-        if not codes and (
-            len(counts) == 2
-            or (only and (max(only.wholes) > 2 or only.named(words.COUNT | words.NUMBER)))
-        ):
-            self.counted = counts
-            self.free = [c for c in self.free if c not in counts.values()]
-            return None
-        named = [c for c in named if not (c.wholes and c.named(words.COUNT | words.NUMBER))]
-        coded = [c for c in named if c.is_code] or named
-        unnamed = [c for c in told if not c.named(words.AGE | words.COUNT | words.NUMBER)]
-        return self._one("status", [c for c in coded if c in told] or coded or unnamed)
 
     def _repeats(self, column: Column) -> bool:
         """Whether some value comes twice within a group."""
         pairs = Counter(pair for pair in zip(self._groups, column.cells, strict=True) if pair[1])
         return max(pairs.values(), default=0) > 1
 
-    def _count(self) -> Column | None:
-        free = [c for c in self.free if not c.named(words.AGE | words.RIG | words.ASIDE)]
-        if sure := [c for c in free if c.named(words.COUNT) and c.given]:
-            return self._one("count", sure)
+    def _is_setting(self, column: Column) -> bool:
+        """Whether it is the same throughout each group, of which some have several rows."""
+        pairs = set(zip(self._groups, column.cells, strict=True))
+        return len(pairs) == len(set(self._groups)) < len(self._groups)
 
-        def counts(c: Column) -> bool:
-            if not c.wholes or c.is_index or not c.named(words.NUMBER):
-                return False
-            if c.named(frozenset({"weight"})):
-                return 1 in c.wholes
-            plural = c.named(frozenset({"of", "in", "units"})) or words.tokens(c.heading) == ("n",)
-            return plural or (self._repeats(c) and set(words.tokens(c.heading)) <= words.NUMBER)
-
-        return self._one("count", list(filter(counts, free)))
+    def _has_age_besides(self, column: Column) -> bool:
+        others = (c for c in self.free if c is not column and c.is_numeric)
+        return "age" in self.of or any(
+            c.named(words.AGE | words.END) and not c.named(words.NOT_LIFE) for c in others
+        )
 
     def _start(self) -> Column | None:
+        headings = {c.heading.casefold(): c for c in self.free}
+        if {"time", "time2"} <= headings.keys():  # as R's Surv has them
+            return headings["time"]
         usual = words.START | words.AGE | words.INTERVAL
         starts = [
             c
             for c in self.free
-            if c.named(words.START) and set(words.tokens(c.heading)) <= usual
-            if c.is_numeric or not c.given
+            if c.named(words.START) and words.only(c.heading, usual)
+            if c.is_numeric or all(map(numbers.is_open, c.cells))
         ]
-        ends = [c for c in self.free if c not in starts and c.is_numeric]
-        if "age" in self.of or any(c.named(words.END | words.AGE | words.FAILURE) for c in ends):
-            return self._one("start", starts)
-        return None
+        numeric = [c for c in self.free if c not in starts and c.is_numeric]
+        ends = [c for c in numeric if c.named(words.END | words.AGE | words.FAILURE)]
+        if starts and "age" not in self.of and sum(c.named(words.AGE) for c in ends) > 1:
+            # The readings of an hour meter, beside the life that lies between them.
+            first, *rest = ([numbers.plain(cell) or 0 for cell in c.cells] for c in starts + ends)
+            for life, column in zip(rest[len(starts) - 1 :], ends, strict=True):
+                if any([a + b for a, b in zip(first, life, strict=True)] == end for end in rest):
+                    self._take("age", column)
+                    return None
+            raise _which("age", ends)
+        return self._one("start", starts) if "age" in self.of or ends else None
+
+    def _status(self) -> Column | None:
+        free = [c for c in self.free if c.given and not c.is_index]
+        named = list(filter(_is_named_status, free))
+        if codes := self._hints.failed_is:
+            others = words.AGE | words.COUNT | words.NUMBER
+            told = [c for c in free if c.holds(codes) and len(c.distinct) <= 12]
+            told = [c for c in told if c in named] or [c for c in told if not c.named(others)]
+            return self._one("status", [c for c in told if c.is_code] or told or named)
+        if found := [c for c in free if is_status(c) and self._means_status(c)]:
+            sure = [c for c in found if c.named(frozenset({"status", "state"}))]
+            return self._one("status", sure or [c for c in found if c in named] or found)
+        if counts := self._tallies(free):
+            self.counted = counts
+            self.free = [c for c in self.free if c not in counts.values()]
+            return None
+        named = [
+            c for c in named if not c.is_numeric or len(c.distinct) <= 4 > max(c.wholes or [4])
+        ]
+        return self._one("status", [c for c in named if c.is_code] or named)
+
+    def _means_status(self, column: Column) -> bool:
+        """A revision can be C, a leak check Pass, and a side Left or Right."""
+        if _is_named_status(column):
+            return True
+        states = {words.state(cell, column.heading) == "failed" for cell in column.distinct}
+        other = column.named(words.ASIDE | words.UNIT | words.RIG) and not column.named(
+            words.STATUS
+        )
+        return not other and states == {True, False}
+
+    def _tallies(self, free: Sequence[Column]) -> dict[str, Column]:
+        counting = words.COUNT | words.NUMBER | words.PLURAL
+        allowed = words.FAILURE | words.TAKEN_OFF | counting
+        counts = self._pair([c for c in free if c.wholes and words.only(c.heading, allowed)])
+        if (failed := counts.get("failed")) is None or not self._has_age_besides(failed):
+            return {}
+        return counts if len(counts) == 2 or not failed.is_code or failed.named(counting) else {}
+
+    def _count(self) -> Column | None:
+        allowed = words.COUNT | words.FREQUENCY | words.NUMBER | words.PLURAL | {"state", "unit"}
+
+        def counts(c: Column) -> bool:
+            if not (c.given and words.only(c.heading, allowed)):
+                return False
+            if c.named(words.COUNT):
+                return True
+            if not c.wholes or c.is_index or not (1 in c.wholes or self._has_age_besides(c)):
+                return False
+            if c.named(words.FREQUENCY):  # which may be in hertz or grams
+                return 1 in c.wholes or not self._is_setting(c)
+            plural = c.named(words.PLURAL | {"of", "in"}) or words.tokens(c.heading) == ("n",)
+            return plural or (self._repeats(c) and words.only(c.heading, words.NUMBER))
+
+        return self._one("count", list(filter(counts, self.free)))
 
     def _age(self) -> Column | None:
+        others = words.UNIT | words.RIG | words.ASIDE | words.GROUP
         numeric = [c for c in self.free if c.is_numeric]
-        named = [c for c in numeric if c.named(words.AGE)]
+        named = [c for c in numeric if c.named(words.AGE) and not c.named(words.NOT_LIFE)]
         if self.of["start"]:
-            named = [c for c in numeric if c.named(words.END)] or named
+            named = [c for c in numeric if c.named(words.END | words.FAILURE)] or named
         elif len(pair := self._pair(named)) == 2 and not self.of["status"]:
             self.aged = pair
             self.free = [c for c in self.free if c not in pair.values()]
             return None
-        others = words.UNIT | words.RIG | words.ASIDE | words.GROUP
+        if len(named) == 2 and any("time" in c.heading.casefold() for c in named):
+            named = [c for c in named if c.heading.casefold() != "age"]  # a patient's, in R's data
+        if not named and (meant := [c for c in self.free if _is_named_age(c) and c.given]):
+            return meant[0]  # its cells will say what is wrong with them
         found = named or [c for c in numeric if not c.named(others)]
         for unlikely in (self._is_setting, lambda c: c.is_index or c.is_code):
             found = [c for c in found if not unlikely(c)] or found
-        if not named and (meant := [c for c in self.free if c.named(words.AGE) and c.given]):
-            return meant[0]  # its cells will say what is wrong with them
         if not found:
             raise UserError("no column holds the ages: give --age-column")
         return self._one("age", found)
 
-    def _is_setting(self, column: Column) -> bool:
-        """Whether it is the same throughout each group."""
-        return len(set(zip(self._groups, column.cells, strict=True))) == len(set(self._groups))
-
     def _unit(self) -> Column | None:
         varied = [c for c in self.free if c.given and (len(c.distinct) > 1 or not self._repeats(c))]
-        sure = [c for c in varied if c.named(words.UNIT_ONLY) and not c.named(words.GROUP)]
+        sure = [c for c in varied if words.only(c.heading, words.UNIT | words.NUMBER)]
+        sure = [c for c in sure if c.named(words.UNIT_ONLY)]
         if sure and not self.of["count"]:  # even with repeats, which are then reported
             return min(sure, key=self._repeats)
         named = [c for c in varied if c.named(words.UNIT) or (c.index == 0 and not c.is_numeric)]
-        return next(
-            (c for c in sure + named if not (self._repeats(c) or c.named(words.ASIDE))), None
-        )
+        usable = (c for c in sure + named if not (self._repeats(c) or c.named(words.ASIDE)))
+        return next(usable, None)
 
-    def _check_the_rest(self) -> None:
-        """To pass over a status or a count would change the data."""
-        stated = "status" in self._hints.columns or self.of["status"] or self.counted or self.aged
-        counted = "count" in self._hints.columns or self.of["count"]
-        if self.counted and self.of["count"]:
-            raise _which("count", [*self.counted.values(), self.of["count"]])
+    # To pass over a count or a status would change the data.
+
+    def _check_counts(self) -> None:
+        count, unit = self.of["count"], self.of["unit"]
+        if "count" in self._hints.columns:
+            return
+        each_named = unit and unit.named(words.UNIT_ONLY) and len(unit.given) == len(unit.cells)
+        if count and each_named and count.named(words.FREQUENCY) and set(count.wholes) != {1}:
+            raise UserError(f"{count} may not count units: give --count-column, or none")
+        wholes = [c for c in self.free if c.wholes and not c.is_index]
+        tallies = [c for c in wholes if c.named(words.READOUT | words.FAILURE | words.SUSPENSION)]
+        if (tallies and not self.of["status"] and len(self.counted) < 2) or (
+            self.counted and count
+        ):
+            raise UserError(
+                f"{count if self.counted and count else tallies[0]} looks like a tally at each "
+                "readout. Give each row a start, an end, a status and a count, with one more row "
+                "for each group's survivors; or give --count-column"
+            )
+        for c in wholes if not (count or self.counted) else ():
+            mostly_ones = 0 not in c.wholes and len(c.cells) / 3 < c.wholes.count(1) < len(c.wholes)
+            if mostly_ones and not c.named(words.ASIDE | words.RIG | words.UNIT | words.AGE):
+                raise UserError(f"{c} may count units: give --count-column {c.index + 1}, or none")
+
+    def _check_for_a_status(self) -> None:
+        if (age := self.of["age"]) is None:
+            return
+        ages = [numbers.plain(cell) or 0 for cell in age.cells]
+        highest = max(ages)
+        oldest = [value == highest for value in ages]
         for c in self.free:
-            if c.named(words.ASIDE | words.GROUP | words.RIG | words.UNIT | words.AGE):
+            # A mode or a date of failure that only some units have.
+            partly = c.named(words.FAILURE) and 0 < len(c.given) < len(c.cells)
+            if c.named(words.ASIDE | words.RIG | words.UNIT | words.AGE) and not partly:
                 continue
-            some = any(words.state(cell) not in (None, "failed") for cell in c.distinct)
-            two = len({cell.casefold() for cell in c.cells}) == 2 and not self._is_setting(c)
+            constant = len(set(c.cells)) == 1
+            spared = any(
+                words.has(cell, words.SUSPENSION) or words.state(cell) not in (None, "failed")
+                for cell in c.distinct
+            )
             prose = c.named(words.NOTES) or any(len(words.tokens(t)) > 2 for t in c.distinct)
-            if not stated and (some or (two and not prose and (c.is_code or not c.is_numeric))):
+            two = len({cell.casefold() for cell in c.cells}) == 2 and not self._is_setting(c)
+            coded = two and not prose and (c.is_code or not c.is_numeric)
+            # One remark on all the oldest units and no other, such as "end of test".
+            marks = {cell for cell, top in zip(c.cells, oldest, strict=False) if top}
+            ends = len(marks) == 1 and c.cells.count(min(marks)) == sum(oldest) > 1 and min(marks)
+            if (spared and not (constant and age.named(words.FAILURE))) or coded or ends or partly:
                 raise UserError(
                     f"{c} may say which units failed: give --status-column {c.index + 1} with "
                     "--failed-is, or --status-column none"
                 )
-            ones = c.wholes.count(1)
-            if not counted and 0 not in c.wholes and len(c.cells) / 3 < ones < len(c.wholes):
-                raise UserError(f"{c} may count units: give --count-column {c.index + 1}, or none")
+
+
+def _is_named_age(column: Column) -> bool:
+    return (
+        not column.is_numeric
+        and words.only(column.heading, words.AGE | words.FAILURE | {"to"})
+        and column.named(words.AGE)
+    )

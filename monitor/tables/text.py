@@ -9,7 +9,7 @@ from itertools import islice
 from monitor import charsets, values
 from monitor.errors import UserError
 from monitor.tables import numbers
-from monitor.tables.model import MAX_CELLS, Grid, Hints, Row
+from monitor.tables.model import MAX_CELLS, MAX_ROWS, Grid, Hints, Row
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _CODE_PAGES = (
@@ -48,8 +48,12 @@ def split(text: str, encoding: str, hints: Hints) -> Grid:
     text = re.sub("\r+\n|[\r\x85\u2028]", "\n", text.lstrip("\ufeff"))
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4_096].rstrip("\x00"))) > 8:
         raise UserError("it is not a table: save it as CSV, TSV or xlsx")
-    if text.count("\n") > MAX_CELLS:
-        raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
+    if text.count("\n") > MAX_CELLS or len(re.findall(r"\w.*", text)) > MAX_ROWS:
+        raise UserError(f"it is past the limit of {MAX_ROWS:,} rows")
+    if re.fullmatch(r"(?:[^\n:,]++: ?\d[^\n:]*+\n*+)++", text) and text.count(",") > text.count(
+        ":"
+    ):
+        text = text.replace(":", ",")  # old: 412, 530, 655
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(hints.delimiter or "", hints.delimiter)
     if delimiter and (len(delimiter) > 1 or delimiter in '"\n\r'):
         raise UserError("--delimiter must be one character, or tab or space")

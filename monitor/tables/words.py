@@ -31,39 +31,57 @@ AGE_UNITS = {
     for word in spellings.split()
 }
 AGE = _set(
-    "age time times t life lives lifetime lifespan ttf duration runtime operations distance "
-    "actuations zeit lebensdauer laufzeit temps duree tiempo"
+    "age time times t life lives lifetime lifespan ttf duration runtime futime survtime eol nf "
+    "operations distance actuations reversals zeit lebensdauer laufzeit lastspiele temps "
+    "duree tiempo"
 ) | frozenset(AGE_UNITS)
+NOT_LIFE = _set("dwell hold soak ramp rest charge discharge burn start startup response per")
+"""These make a time a setting or a measurement."""
 START = _set("start begin lower from left after l lo low last previous prev since von")
-END = _set("end upper to right until u r hi high found stop bis")
+END = _set("end upper to right until u r hi high found first stop bis")
 INTERVAL = _set(
-    "inspected inspection inspect seen good ok working alive known check checked interval bound "
-    "limit endpoint point of at state value"
+    "inspected inspection inspect readout seen good ok pass passed working alive known check "
+    "checked interval bound limit endpoint point state value"
 )
-FAILURE = _set("failed failure failures fail fails event events dead death broken ausfall")
-SUSPENSION = _set(
-    "censored censor censoring cens suspended suspension suspensions survived survivors "
-    "removed withdrawn running zensiert"
+FAILURE = _set(
+    "failed failure failures fail fails event events observed dead death broken ausfall "
+    "ausgefallen defaillance fallo"
 )
-STATUS = FAILURE | SUSPENSION | _set("status state outcome result indicator delta zustand etat")
-COUNT = _set("count counts freq frequency qty quantity anzahl")
-NUMBER = _set("n number no num nr units weight #")
+TAKEN_OFF = _set(
+    "censored censor censoring cens suspended suspension suspensions removed withdrawn runout "
+    "zensiert censure"
+)
+SUSPENSION = TAKEN_OFF | _set("survived running")
+STATE = _set("status state fustat outcome result indicator delta zustand etat estado")
+STATUS = FAILURE | SUSPENSION | STATE
+ABOUT_STATUS = _set("f s p c code flag type test final end unit pass right")
+READOUT = _set("rej rejects rejected survivors surviving pass passed ss size cumulative cum risk")
+COUNT = _set(
+    "count counts qty quantity pcs pieces anzahl stuck haufigkeit effectif nb nombre cantidad"
+)
+FREQUENCY = _set("freq frequency weight")
+PLURAL = _set("units samples devices items parts specimens")
+NUMBER = _set("n number no num nr #")
 GROUP = _set(
     "group groups grp design supplier vendor manufacturer type subset treatment variant material "
     "lot batch version protocol stress arm population condition model brand level formulation "
     "gruppe groupe grupo"
 )
-UNIT_ONLY = _set("unit serial sn specimen dut")
+UNIT_ONLY = _set("unit serial sn specimen dut cell device")
 UNIT = UNIT_ONLY | _set(
-    "id sample cell item device part name channel position slot index obs row replicate rep probe"
+    "id sample item part name channel position slot index obs row replicate rep probe prufling"
 )
 RIG = _set("rig oven chamber bench stand station")
 ASIDE = _set(
     "operator technician tester by date temperature temp humidity voltage load site lab location "
-    "shift side fixture"
+    "shift side fixture hz"
 )
 NOTES = _set("note notes comment comments remark remarks")
-TOTALS = _set("total totals sum mean average avg median count min max sd std stdev summe gesamt")
+TOTALS = _set(
+    "total totals subtotal sum mean means average averages avg median count min max sd std stdev "
+    "summary statistics mttf mtbf summe gesamt mittelwert moyenne"
+)
+_FILLER = _set("of the in at or and is has did de")
 
 LEFT = _set("left left_censored l lc")
 _STATES: dict[State, frozenset[str]] = {
@@ -71,12 +89,12 @@ _STATES: dict[State, frozenset[str]] = {
     | _set(
         "f fail failed failure fails dead died death broken broke event exact uncensored "
         "not_censored observed complete interval interval_censored i ng nok ausgefallen ausfall "
-        "defekt defaillant defaillance fallo"
+        "bruch defekt defaillant defaillance fallo"
     ),
     "suspended": _set(
-        "s c susp suspended suspension suspend censored censor cens right right_censored rc "
-        "survived survivor surviving unfailed not_failed no_failure did_not_fail runout run_out "
-        "ok pass passed alive working intact zensiert censure censurado suspendu +"
+        "s c p susp suspended suspension suspend censored censor cens right right_censored rc "
+        "survived survivor surviving unfailed not_failed no_failure did_not_fail runout ok pass "
+        "passed alive working intact intakt durchlaufer zensiert censure censurado suspendu +"
     ),
     "running": _set("running still_running on_test in_test ongoing active"),
     "withdrawn": _set("withdrawn withdrawal removed taken_off"),
@@ -89,6 +107,7 @@ def tokens(text: str) -> tuple[str, ...]:
     """In lower case and without accents, split at punctuation and at capitals within a word."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKD", text[:200]))
     bare = "".join(c for c in text if not unicodedata.combining(c)).casefold()
+    bare = re.sub(r"\bs/n\b", "sn", re.sub(r"\brun[ -]out", "runout", bare))
     return tuple(re.findall(r"[^\W\d_]+|\d+|[#+]", bare))
 
 
@@ -96,13 +115,17 @@ def has(heading: str, words: frozenset[str]) -> bool:
     return not words.isdisjoint(tokens(heading))
 
 
+def only(heading: str, words: frozenset[str]) -> bool:
+    """Whether it says nothing else: "Failure" is a status, and "Failure analysis done" is not."""
+    said = {word for word in tokens(heading) if not word.isdigit()} - _FILLER
+    return bool(said) and said <= words
+
+
 def state(cell: str, heading: str = "") -> State | None:
     """A yes or a no means something only under a heading that asks. A number never does."""
-    word = " ".join(tokens(cell))
-    if word in _YES | _NO and has(heading, FAILURE) != has(heading, SUSPENSION):
-        if has(heading, _set("not non indicator code")):
-            return None
-        return "failed" if (word in _YES) == has(heading, FAILURE) else "suspended"
+    word, question = " ".join(tokens(cell)), re.sub(r"\(.*?\)", "", heading)
+    if word in _YES | _NO and (only(question, FAILURE) or only(question, SUSPENSION)):
+        return "failed" if (word in _YES) == has(question, FAILURE) else "suspended"
     return next((name for name, words in _STATES.items() if word in words), None)
 
 

@@ -1,6 +1,7 @@
 """From an xlsx workbook to rows of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -9,10 +10,11 @@ from datetime import timedelta
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from monitor import values
 from monitor.errors import UserError
-from monitor.tables.model import MAX_CELLS, Grid, Row, Typed
+from monitor.tables.model import MAX_CELLS, MAX_ROWS, Grid, Row, Typed
 from monitor.tables.text import clean
 
 MAX_UNPACKED_BYTES = 64 << 20
@@ -20,6 +22,11 @@ UNCALCULATED = "#NOT-CALCULATED"
 """Stands for a formula that was saved without its result, which must not pass for a blank."""
 
 _MAX_COLUMNS = 5_100
+_SUMMARY = re.compile(
+    r"=(?:_xlfn\.)?(?:AVERAGE|SUM|SUBTOTAL|MEDIAN|STDEV[.\w]*|COUNTA?|MIN|MAX)"
+    r"\((?:\d+,)?\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)"
+)
+"""A formula over one column is a summary of units, and not one of them."""
 
 
 def sheets(data: bytes, wanted: str | None) -> list[Grid]:
@@ -52,23 +59,44 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[Grid]:
             raise UserError(f"there is no such sheet: it has {', '.join(map(repr, titles[:20]))}")
         room = MAX_CELLS
         for title in chosen:
-            rows = []
+            rows: list[Row] = []
             for row in _rows(results[title], formulas[title]):
-                if (room := room - len(row.cells)) < 0:
-                    raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
+                if (room := room - len(row.cells)) < 0 or len(rows) == MAX_ROWS:
+                    raise UserError(
+                        f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+                    )
                 rows.append(row)
             if rows or wanted:
-                yield Grid(rows, f"sheet {values.quoted(title)}")
+                yield Grid(rows, f"sheet {values.quoted(title)}", title=title)
+
+
+def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column and last row of each cell that spans rows. It stands for each."""
+    with sheet._get_source() as source:  # a sheet that is read in a stream does not list them
+        spans = re.findall(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})"', source.read())
+    merged: dict[int, list[tuple[int, int]]] = {}
+    for letters, first, last in spans:
+        column = column_index_from_string(letters.decode()) - 1
+        merged.setdefault(int(first), []).append((column, int(last)))
+    return merged
 
 
 def _rows(results: Any, formulas: Any) -> Iterator[Row]:
     for sheet in (results, formulas):
         sheet.reset_dimensions()  # some programs record them wrongly
+    merged, above = _merged_down(results), dict[int, tuple[int, str]]()
     pairs = zip(results.iter_rows(), formulas.iter_rows(), strict=False)
     for number, (shown, entered) in enumerate(pairs, 1):
         if number > 1 << 20:
             raise UserError("it has more rows than a workbook can")
         cells = [_text(*pair) for pair in zip(shown[:_MAX_COLUMNS], entered, strict=False)]
+        for column, last in merged.get(number, ()):
+            above[column] = last, Row(number, cells).at(column)
+        for column, (last, cell) in list(above.items()):
+            cells += [""] * (column + 1 - len(cells))
+            cells[column] = cell
+            if number >= last:
+                del above[column]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -77,10 +105,15 @@ def _rows(results: Any, formulas: Any) -> Iterator[Row]:
 
 def _text(shown: Any, entered: Any) -> str:
     value = shown.value
+    if entered.data_type == "f" and _SUMMARY.fullmatch(str(entered.value)):
+        return ""
     if value is None:
         return UNCALCULATED if entered.data_type == "f" and shown.data_type == "n" else ""
     if isinstance(value, timedelta):  # a cell such as 412:30:00
         value = value / timedelta(hours=1)
     if type(value) in (int, float):
-        return Typed(f"{value:.15g}")  # the digits that a spreadsheet keeps
+        if shown.number_format.endswith("%"):
+            return f"{100 * value:.15g}%"
+        mark = "+" if re.fullmatch(r'[^;]*\+"?', shown.number_format) else ""
+        return Typed(f"{value:.15g}{mark}")  # the digits that a spreadsheet keeps
     return clean(str(value))

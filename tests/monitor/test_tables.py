@@ -96,6 +96,21 @@ DRESSED = {
     "status beside each": lines(
         "old (h),state,new (h),state / 10.5,F,40.75,F / 1200.25,S,50,S / 30,F,60,F"
     ),
+    "R's row numbers": "g t status\n"
+    + "".join(
+        f"{k} {line}\n" for k, line in enumerate(CLEAN.replace(",", " ").split("\n")[1:-1], 1)
+    ),
+    "two rows of heading": lines(
+        "old,,new, / Hours,Status,Hours,Status / 10.5,F,40.75,F / 1200.25,S,50,S / 30,F,60,F"
+    ),
+    "statuses last": lines(
+        "old,new,old cens,new cens / 10.5,40.75,F,F / 1200.25,50,C,C / 30,60,F,F"
+    ),
+    "a block a group": lines(
+        "old / Hours,Status / 10.5,F / 1200.25,S / 30,F /  / "
+        "new / Hours,Status / 40.75,F / 50,S / 60,F"
+    ),
+    "subtotals": CLEAN.replace("new,40", "old Average,413.6,\nnew,40") + "Means\nold,413.6,\n",
     "two kinds of age": lines(
         "Lot,Failure time,Suspension time / old,10.5, / old,,1200.25 / old,30, / new,40.75, / "
         "new,,50 / new,60,"
@@ -116,6 +131,8 @@ def test_the_same_data_however_it_is_dressed(name):
         "5,new,85,5 / 6,new,85,6",
         ",group,t / 0,old,1.5 / 1,old,2 / 2,old,3 / 3,new,4 / 4,new,5 / 5,new,6",
         "old,new / 1.5,4 / 2,5 / 3,6",
+        "Unit,old,new / Temp,85,85 / U1,1.5,4 / U2,2,5 / U3,3,6 / B10,1,3",
+        "old,new / 1.5,4 / 2,5 / 3,6 /  / 2.17,5",
         "Sample,old hours,new hours / 1,1.5,4 / 2,2,5 / 3,3,6 / Mean,2.17,5",
         "old;new / 1,5;4 / 2;5 / 3;6 / ;",
         "old,1.5,2,3 / new,4,5,6",
@@ -127,6 +144,24 @@ def test_the_same_data_however_it_is_dressed(name):
 )
 def test_layouts(text):
     assert units(lines(text)) == FAILED
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Frequency (Hz)", "10 10 10 10 10 10"),
+        ("Frequency", "10 10 10 10 10 10"),
+        ("Error count", "0 3 2 4 2 7"),
+        ("Rev", "C C C C C C"),
+        ("Leak check", "Pass Pass Pass Pass Pass Pass"),
+        ("Side", "Left Right Left Right Left Right"),
+        ("Dwell time (min)", "15 20 15 20 15 30"),
+    ],
+)
+def test_a_column_that_only_resembles_a_count_a_status_or_an_age(heading, cells):
+    rows = zip(FAILED.replace(" ", ",").split(",,"), cells.split(), strict=True)
+    text = f"Lot,Cycles to failure,{heading}\n" + "".join(f"{a},{b}\n" for a, b in rows)
+    assert units(text) == FAILED
 
 
 @pytest.mark.parametrize(
@@ -204,6 +239,12 @@ def test_a_coded_status_is_never_guessed(heading, failed, other):
         (lines("g,Hours,Count / old,4,1 / old,5,1.5 / new,3,2"), "row 3: the count"),
         (lines("Unit,g,Hours / a,old,4 / a,old,5 / b,new,3"), "row 2 and row 3 are both unit 'a'"),
         (lines("g,Start,End / old,4,3 / old,1,5 / new,1,3"), "row 2: the start"),
+        (lines("g,Hours,Failure-free / old,4,no / old,5,yes / new,3,no"), "may say which"),
+        (lines("g,Hours,Notes / old,4, / old,9,ended / new,3, / new,9,ended"), "may say which"),
+        (lines("g,Hours,Failure mode / old,4,crack / old,9, / new,3,wear"), "may say which"),
+        (lines("g,Hours / old,4 / old,9 / new,3 / Yellow is suspended"), "row 5 speaks of"),
+        (lines("Lot,Hours,Fail,Pass / old,168,1,9 / old,500,3,6 / new,168,0,10"), "a tally"),
+        (lines("Lot,168 h,500 h,1000 h / old,1,2,3 / new,0,0,1"), "look like counts"),
         (workbook(CLEAN, CLEAN), "give --sheet"),
         (workbook(CLEAN)[:-200], "damaged"),
         (b"\xd0\xcf\x11\xe0 old workbook", "save it as xlsx"),
@@ -250,6 +291,15 @@ def test_workbooks_that_would_mislead():
         units(unsaved)
     with pytest.raises(UserError, match="unpacks past"):
         units(rezipped(formula, "sheet1", lambda xml: xml + b" " * (65 << 20)))
+    saved = io.BytesIO()
+    with xlsxwriter.Workbook(saved) as book:
+        for group in ("old", "new"):
+            sheet = book.add_worksheet(group)
+            sheet.write_column(0, 0, ["Unit", "a", "b", "c"])
+            sheet.write_column(0, 1, ["Hours", 4])
+            sheet.merge_range("B3:B4", 9, book.add_format({"num_format": '0"+"'}))
+            sheet.write_formula("B5", "=AVERAGE(B2:B4)", None, 6.5)
+    assert units(saved.getvalue()) == "new 4, new 9+, new 9+, old 4, old 9+, old 9+"
     summed = read(workbook(f"old,new\n{0.1 + 0.7},0.8\n2,3"), Hints()).entries
     assert [entry.age for entry in summed] == [Decimal("0.8"), 2, Decimal("0.8"), 3]
 
