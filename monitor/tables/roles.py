@@ -180,7 +180,7 @@ class Roles:
         if found := [c for c in free if is_status(c) and self._means_status(c)]:
             sure = [c for c in found if c.named(frozenset({"status", "state"}))]
             return self._one("status", sure or [c for c in found if c in named] or found)
-        if counts := self._tallies(free):
+        if counts := self._tallies(self.free):
             self.counted = counts
             self.free = [c for c in self.free if c not in counts.values()]
             return None
