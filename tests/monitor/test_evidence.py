@@ -35,6 +35,7 @@ def test_the_decision_on_nelsons_data(lab):
         "causes": [],
         "units_not_destroyed": {"old": 5, "new": 10},
         "withdraws": None,
+        "after_the_fact": False,
         "open_alerts": [],
     }
 
