@@ -3,16 +3,21 @@
 The names here are the public interface. The modules behind them may change.
 """
 
-from engine.designs import Design, design
+from engine.catalogue import design
+from engine.designs import Design
 from engine.errors import DesignError, NeverRejectsError, TooLargeError
+from engine.kinds import KINDS as _KINDS
 from engine.spending import SPENDINGS
 from engine.statistics import STATISTICS as _FORMULAS
 
 STATISTICS = tuple(_FORMULAS)
+"""Those that take r and a spending sequence."""
+TESTS = tuple(_KINDS)
 
 __all__ = [
     "SPENDINGS",
     "STATISTICS",
+    "TESTS",
     "Design",
     "DesignError",
     "NeverRejectsError",

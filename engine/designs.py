@@ -1,17 +1,21 @@
-"""A design: the critical values of a test and its exact size, fixed before any unit fails."""
+"""A design on the lattice: its critical values and exact size, fixed before any unit fails."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
+from engine.corridor import Corridor
 from engine.errors import NeverRejectsError, TooLargeError
+from engine.interface import Draw, Group, Rules, Section, Weighing, plural
 from engine.law import Law
 from engine.overlap import overlap
 from engine.recursion import Boundary, boundary
 from engine.side import Side
-from engine.spec import MAX_UNITS, Number, Spec
+from engine.spec import MAX_UNITS, Spec
 from engine.spending import Spending, allowances, candidates
+from engine.staged import Staged
 
 
 @dataclass(frozen=True)
@@ -55,25 +59,43 @@ class Design:
             float(stored["alpha"]), float(stored["size"]), float(stored["size_error"]), sides
         )
 
+    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+        return Staged(self, groups, rules, draws)
 
-def design(
-    statistic: str,
-    n1: int,
-    n2: int,
-    r: int,
-    alpha: Number,
-    spending: str | Iterable[Number],
-    sides: int = 1,
-) -> Design:
-    """Design a test of n1 baseline units against n2 candidates, to the r-th candidate failure.
+    def describe(self, names: Sequence[str]) -> list[Section]:
+        first = self.sides[0]
+        stages = "" if first.formula.one_look else f", r = {first.r}"
+        sections = [Section(f"{first.statistic}, n1 = {first.n1}, n2 = {first.n2}{stages}")]
+        for side, (short, long) in zip(self.sides, (names, names[::-1]), strict=False):
+            sections += _describe(side, short, long)
+        return sections
 
-    Raises `DesignError` for a request that is not valid, is too large, or can never reject.
 
-    >>> test = design("precedence", n1=15, n2=20, r=5, alpha=0.05, spending="constant")
-    >>> test.critical, round(test.size, 3)
-    ((5, 6, 7, 8, 9), 0.044)
-    """
-    return solve(Spec.of(statistic, n1, n2, r, alpha, spending, sides))[0]
+def _describe(side: Side, short: str, long: str) -> list[Section]:
+    aim, beyond = (
+        f"To show that {long} outlasts {short}",
+        "above" if side.formula.ticks > 0 else "below",
+    )
+    most = [side.n1] * side.r
+    soonest = next(k for k in range(side.n1 + 1) if side.must_reject(Corridor([k] * side.r, most)))
+    quickest = Section(
+        f"Soonest stop: {plural(soonest, 'failure')} of {short} before the first of {long}."
+    )
+    if side.formula.one_look:
+        return [Section(f"{aim}, the statistic must be {side.critical[-1]} or {beyond}."), quickest]
+    columns: dict[str, Sequence[Any]] = {
+        "Stage": range(1, side.r + 1),
+        f"Rejects at or {beyond}": side.critical,
+        "Alpha allowed": [f"{allowed:.6f}" for allowed in side.allowed],
+        "Alpha spent": [f"{spent:.6f}" for spent in side.spent],
+    }
+    if side.options.removals:
+        columns["Then withdraw"] = side.options.removals
+    how = "as a precedence test" if side.spending == "preset" else f"with {side.spending} spending"
+    return [
+        Section(f"{aim}, {how}:", list(columns), list(zip(*columns.values(), strict=True))),
+        quickest,
+    ]
 
 
 def solve(spec: Spec) -> tuple[Design, Law]:
@@ -86,12 +108,13 @@ def solve(spec: Spec) -> tuple[Design, Law]:
             statistic=spec.statistic,
             n1=formula.n1,
             n2=formula.n2,
-            r=spec.r,
+            r=formula.r,
             spending=spending if isinstance(spending, str) else "custom",
             critical=tuple(None if d is None else formula.from_ticks(d) for d in found.critical),
-            allowed=tuple(map(float, allowances(spending, spec.alpha / spec.sides, spec.r))),
+            allowed=tuple(map(float, _allowances(spec, spending, formula.r))),
             spent=tuple(map(float, found.spent)),
             spent_error=found.error,
+            options=spec.options,
         )
         for formula, (spending, found) in zip(spec.formulas, chosen, strict=True)
     )
@@ -102,13 +125,20 @@ def solve(spec: Spec) -> tuple[Design, Law]:
     return Design(float(spec.alpha), size, error, sides), law
 
 
+def _allowances(spec: Spec, spending: Spending, r: int) -> list[Fraction]:
+    level = spec.alpha / spec.sides
+    return [level] * r if spending == "preset" else allowances(spending, level, r)
+
+
 def _boundaries(spec: Spec) -> list[tuple[Spending, Boundary]] | None:
     """Each side's boundary at its part of alpha. None if a side can never reject."""
     chosen: list[tuple[Spending, Boundary]] = []
     for formula in spec.formulas:
+        if (preset := formula.preset(spec.alpha / spec.sides)) == []:
+            return None
         tried = (
-            (spending, boundary(formula, allowances(spending, spec.alpha / spec.sides, spec.r)))
-            for spending in candidates(spec.spending)
+            (spending, boundary(formula, _allowances(spec, spending, formula.r), given=preset))
+            for spending in (["preset"] if preset else candidates(spec.spending))
         )
         chosen.append(max(tried, key=lambda pair: pair[1].spent[-1]))
         if not chosen[-1][1].spent[-1]:
@@ -120,14 +150,17 @@ def _never_rejects(spec: Spec) -> str:
     ways: list[tuple[int, Callable[[int], Spec]]] = [
         (spec.n1 + 1, lambda n: replace(spec, n1=n)),
         (spec.n2 + 1, lambda n: replace(spec, n2=n)),
-        (spec.r, lambda n: replace(spec, n1=n, n2=n)),
+        (spec.r or 1, lambda n: replace(spec, n1=n, n2=n)),
     ]
-    found = (_smallest(least, resized) for least, resized in ways)
+    found = (
+        _smallest(least, resized) for least, resized in ways[: 1 if spec.options.removals else 3]
+    )
     sizes = dict.fromkeys(f"n1 = {s.n1} and n2 = {s.n2}" for s in found if s)
     advice = f"The smallest sizes that work: {'; or '.join(sizes)}" if sizes else "Raise alpha"
+    test = spec.statistic + (f" with r = {spec.r}" if spec.r else "")
     return (
-        f"with n1 = {spec.n1} baseline and n2 = {spec.n2} candidate units, {spec.statistic} with "
-        f"r = {spec.r} can never reject{' on both sides' * (spec.sides - 1)} at alpha = "
+        f"with n1 = {spec.n1} baseline and n2 = {spec.n2} candidate units, {test} can never "
+        f"reject{' on both sides' * (spec.sides - 1)} at alpha = "
         f"{float(spec.alpha):g}. {advice}"
     )
 

@@ -5,6 +5,7 @@ Under H0 all orders of failure are equally likely, so a cell can hold an exact c
 rounding error and dropped cell goes into a bound.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from math import comb, log
 
@@ -29,31 +30,58 @@ class Counts:
 
     error = 0.0
 
-    def __init__(self, n1: int, n2: int, memory: Memory) -> None:
-        self._n1, self._n2, self._memory = n1, n2, memory
-        self._paths = comb(n1 + n2, n1)
+    def __init__(self, n1: int, at_risk: Sequence[int], memory: Memory) -> None:
+        self._n1, self._at_risk, self._memory = n1, at_risk, memory
+        self._paths = comb(n1 + at_risk[0], n1)
         self._digits = [Table(np.ones((1, 1), dtype=np.int64), 0, memory.start)]
-        endings = [self._paths]
-        for left in range(n1, 0, -1):
-            endings.append(endings[-1] * left // (left + n2))
+        self._baseline_left = np.arange(n1, -1, -1)
+        self._count_endings(at_risk[0])
+
+    def _count_endings(self, candidates: int) -> None:
+        endings = [comb(self._n1 + candidates, candidates)]
+        for left in range(self._n1, 0, -1):
+            endings.append(endings[-1] * left // (left + candidates))
         # The ways to finish a path from each row, and the log probability of one path to it.
         self._endings: Array = np.array(endings, dtype=np.object_)
         self._logs = np.array([log(ways) for ways in endings]) - log(self._paths)
-        self._baseline_left = np.arange(n1, -1, -1)
+
+    def _removed_before(self, stage: int) -> int:
+        return self._at_risk[stage - 2] - 1 - self._at_risk[stage - 1] if stage > 1 else 0
 
     def cost(self, stage: int) -> int:
         """Roughly, the machine words that advancing to `stage` moves."""
-        rows = self._n1 + 1
-        width = min(self._digits[0].cells.shape[1] + rows, self._memory.width(stage, rows))
-        return rows * (width + 10) * len(self._digits)
+        rows, memory = self._n1 + 1, self._memory
+        width = self._digits[0].cells.shape[1] + memory.growth(stage, rows)
+        words = rows * (min(width, memory.width(stage, rows)) + 10) * len(self._digits)
+        return words * (8 if self._removed_before(stage) else 1)
 
     def advance(self, stage: int) -> None:
+        candidates = self._at_risk[stage - 1]
+        if removed := self._removed_before(stage):
+            self._remove(removed, candidates)
         self._digits = [self._memory.advance(digit, stage, self) for digit in self._digits]
         if self._paths >> 63:
             self._carry()
         self._endings[:-1] = self._endings[:-1] - self._endings[1:]  # Pascal's rule
-        candidates = self._n2 - stage + 1
         self._logs += np.log(candidates / (self._baseline_left + candidates))
+
+    def _remove(self, removed: int, staying: int) -> None:
+        """Each path now stands for all the places that the removed units would have taken in it."""
+        first = self._digits[0]
+        places = [
+            comb(self._n1 - int(count) + staying + removed, removed) for count in first.counts
+        ]
+        whole: Array = np.zeros(first.cells.shape, dtype=np.object_)
+        for place, digit in enumerate(self._digits):
+            whole += digit.cells.astype(np.object_) << place * _DIGIT_BITS
+        whole *= np.array(places, dtype=np.object_)[:, None]
+        self._paths *= comb(staying + removed, removed)
+        self._count_endings(staying)
+        bits = _DIGIT_BITS if self._paths >> 63 else 63
+        self._digits = [
+            first.holding((whole >> shift & (1 << bits) - 1).astype(np.int64))
+            for shift in range(0, int(whole.max()).bit_length(), bits)
+        ]
 
     def wait(self, table: Table, stage: int) -> Table:
         rows, columns = table.cells.shape
@@ -110,7 +138,7 @@ class Counts:
             ways = self._endings[first.counts] << place * _DIGIT_BITS
             weights = (np.minimum(ways, np.array(self._paths)) / self._paths).astype(np.float64)
             cells += digit.cells * weights[:, None]
-        return Chances(self._n1, self._n2, self._memory, first.holding(cells))
+        return Chances(self._n1, self._at_risk, self._memory, first.holding(cells))
 
 
 def _span(held: Array) -> slice:
@@ -121,8 +149,8 @@ def _span(held: Array) -> slice:
 class Chances:
     """The probabilities of the surviving paths, in floating point."""
 
-    def __init__(self, n1: int, n2: int, memory: Memory, table: Table) -> None:
-        self._n1, self._n2, self._memory = n1, n2, memory
+    def __init__(self, n1: int, at_risk: Sequence[int], memory: Memory, table: Table) -> None:
+        self._n1, self._at_risk, self._memory = n1, at_risk, memory
         self.table = table
         self.error = 1_000 * _ROUNDOFF
         """A bound on the absolute error of any probability computed so far."""
@@ -131,7 +159,7 @@ class Chances:
         cells = self.table.cells
         table = self.table.cut(self._core(cells.sum(axis=1)), self._core(cells.sum(axis=0)))
         table = self._memory.advance(table, stage, self)
-        candidates = self._n2 - stage + 1
+        candidates = self._at_risk[stage - 1]
         candidate_next = candidates / (self._n1 - table.counts + candidates)
         self.table = table.holding(table.cells * candidate_next[:, None])
         # The cells add up to at most 1, and each takes a few roundings per row or column that it
@@ -146,7 +174,7 @@ class Chances:
 
     def _baseline_next(self, first_count: int, stage: int) -> Array:
         baseline = np.arange(self._n1 - first_count, -1, -1)
-        return baseline / (baseline + self._n2 - stage + 1)
+        return baseline / (baseline + self._at_risk[stage - 1])
 
     def wait(self, table: Table, stage: int) -> Table:
         onward = self._baseline_next(table.first_count, stage)

@@ -44,10 +44,14 @@ class Law:
     sides: tuple[tuple[Tail, ...], ...]
 
     def to_bytes(self) -> bytes:
-        """Little-endian doubles: r, then for each tail its length, values and chances."""
-        parts: list[Any] = [[len(self.sides[0])]]
+        """Little-endian doubles: r, then for each tail its length, values and chances. A side with
+        fewer stages than r is padded."""
+        if not self.sides:
+            return b""
+        r = max(map(len, self.sides))
+        parts: list[Any] = [[r]]
         for side in self.sides:
-            for tail in side:
+            for tail in (*side, *[NO_TAIL] * (r - len(side))):
                 parts += [[len(tail.values)], tail.values, tail.chances]
         return np.concatenate(parts).astype("<f8").tobytes()
 
@@ -63,3 +67,6 @@ class Law:
 
         r, tails = int(numbers[0]), tuple(unpack(numbers[1:]))
         return cls(tuple(tails[start : start + r] for start in range(0, len(tails), r)))
+
+
+NO_LAW = Law(())

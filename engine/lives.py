@@ -8,6 +8,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Literal, NamedTuple
 
 
@@ -41,6 +42,23 @@ class Life(NamedTuple):
     @classmethod
     def withdrawn(cls, earliest: Bound) -> "Life":
         return cls(earliest, NEVER, "ended")
+
+
+def last_word(life: Life) -> Bound:
+    """The age at which the latest news of a unit came."""
+    return life.earliest if life.latest == NEVER else life.latest
+
+
+def blur(groups: Sequence[Sequence[Life]], ties: bool = True) -> tuple[str, ...]:
+    """What can leave the order of these ended lives open."""
+    ended = [life for group in groups for life in group]
+    ages = [{life.latest for life in group} - {NEVER} for group in groups]
+    present = {
+        "ties": ties and sum(map(len, ages)) > len(set().union(*ages)),
+        "inspections": any(life.earliest != life.latest != NEVER for life in ended),
+        "withdrawals": any(life.latest == NEVER for life in ended),
+    }
+    return tuple(cause for cause, found in present.items() if found)
 
 
 @dataclass
@@ -132,6 +150,23 @@ class Lives:
         if life.latest != NEVER:
             places.append((self._latest[life.state].bounds, life.latest))
         return places
+
+    def floored(self, pool: Hashable, life: Life | None) -> Life:
+        """A unit's life, with what its clock has vouched for."""
+        if life and life.state != "running":
+            return life
+        return Life.running(max(self._running[pool].floor, life.earliest if life else START))
+
+    def each(self) -> list[Life]:
+        """Every unit's life, in no order. Disputed ones may have exchanged their ends."""
+        lives = list(self._ended)
+        for pool in self._running.values():
+            lives += [Life.running(pool.floor)] * pool.unheard
+            lives += (Life.running(max(bound, pool.floor)) for bound in pool.bounds)
+        ends = zip_longest(
+            self._earliest["disputed"].bounds, self._latest["disputed"].bounds, fillvalue=NEVER
+        )
+        return lives + [Life(earliest, latest, "disputed") for earliest, latest in ends]
 
     def running_before(self, pool: Hashable, bound: Bound) -> int:
         """The running units of the pool that could still end before `bound`."""

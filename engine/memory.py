@@ -4,7 +4,7 @@ Each kind of memory is written twice over: `step` follows a path (or an array of
 `advance` moves a whole table of them. Both go from one candidate failure to the next.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,6 +16,11 @@ from engine.table import Flow, Table
 def _larger(a: Any, b: Any) -> Any:
     """`max` for integers and arrays alike. numpy's is ten times slower on integers."""
     return a + (b - a) * (b > a)
+
+
+def at(table: Sequence[int], stage: Any) -> Any:
+    """A table's entry for a stage, or its entries for an array of them."""
+    return table[stage - 1] if isinstance(stage, int) else np.asarray(table)[stage - 1]
 
 
 class Memory:
@@ -41,6 +46,10 @@ class Memory:
         """The most values that it can take by `stage` with up to `count` baseline failures."""
         return 1
 
+    def growth(self, stage: int, rows: int) -> int:
+        """The most columns that `stage` can add to a table."""
+        return rows
+
 
 class Area(Memory):
     """The sum of the counts at each stage so far: the area under the path."""
@@ -61,6 +70,32 @@ class Area(Memory):
 
     def width(self, stage: int, count: int) -> int:
         return stage * count + 1
+
+
+@dataclass(frozen=True)
+class Sum(Memory):
+    """The sum of a gain at each stage, which never falls as the count rises."""
+
+    gain: Callable[[Any, Any], Any]
+    accumulates = True
+
+    def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
+        return memory + self.gain(stage, count)
+
+    def advance(self, table: Table, stage: int, flow: Flow) -> Table:
+        waited = flow.wait(table, stage)
+        (rows, columns), gains = waited.cells.shape, self.gain(stage, waited.counts)
+        shifts = (gains - gains[0]).tolist()
+        cells = np.zeros((rows, columns + shifts[-1]), dtype=waited.cells.dtype)
+        for row, shift in enumerate(shifts):
+            cells[row, shift : shift + columns] = waited.cells[row]
+        return Table(cells, table.first_count, table.first_memory + int(gains[0]))
+
+    def width(self, stage: int, count: int) -> int:
+        return 1 + sum(self.gain(earlier, count) for earlier in range(1, stage + 1))
+
+    def growth(self, stage: int, rows: int) -> int:
+        return int(self.gain(stage, rows))
 
 
 @dataclass(frozen=True)
@@ -90,19 +125,22 @@ class Lead(Memory):
         return count + 1
 
 
+@dataclass(frozen=True)
 class LongestRun(Memory):
-    """The most baseline failures between two candidate failures."""
+    """The most baseline failures between two candidate failures, each run times its weight."""
 
+    weights: Sequence[int]
     looks_back = True
 
     def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
-        return _larger(memory, count - before)
+        return _larger(memory, at(self.weights, stage) * (count - before))
 
     def advance(self, table: Table, stage: int, flow: Flow) -> Table:
         waited = flow.wait(table, stage)
         rows, columns = waited.cells.shape
-        width = max(columns, rows - table.first_memory)
-        longest = np.arange(table.first_memory, table.first_memory + width)
+        weight = self.weights[stage - 1]
+        width = max(columns, weight * (rows - 1) + 1 - table.first_memory)
+        longest, rest = np.divmod(np.arange(table.first_memory, table.first_memory + width), weight)
         runs = flow.runs(waited, stage, int(longest[-1]) + 1)
         # The row from which a run of exactly `longest` reaches each cell.
         source = np.arange(rows)[:, None] - longest
@@ -118,9 +156,12 @@ class LongestRun(Memory):
         entered = len(table.cells)
         shorter = table.cells.cumsum(axis=1)
         beaten = shorter[source.clip(0, entered - 1), (column - 1).clip(0, columns - 1)]
-        possible = (source >= 0) & (source < entered) & (column > 0)
+        possible = (source >= 0) & (source < entered) & (column > 0) & (rest == 0)
         cells += np.where(possible, beaten * runs[:, longest], 0)
         return table.holding(cells)
 
     def width(self, stage: int, count: int) -> int:
-        return count + 1
+        return self.weights[0] * count + 1
+
+    def growth(self, stage: int, rows: int) -> int:
+        return self.weights[stage - 1] * rows

@@ -7,6 +7,7 @@ from math import exp, lgamma
 from typing import Literal
 
 from engine.corridor import Corridor, placements, surely_before
+from engine.interface import Progress
 from engine.lives import START, Bound, Lives
 from engine.verdict import Evidence, SideView
 
@@ -14,16 +15,6 @@ CLEARLY_WORSE = 0.05
 """The one-sided p-value at or below which the candidate is said to be doing worse."""
 
 Role = Literal["baseline", "candidate"]
-
-
-@dataclass(frozen=True)
-class Progress:
-    """The test on the failures reported so far, taken at their stated ages."""
-
-    stage: int
-    placements: tuple[int, ...]
-    statistic: float
-    critical: float | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,9 @@ def progress(evidence: Evidence) -> Progress:
     stage = min(side.r, len(candidate) + (0 if just_failed else 1))
     counts = surely_before(view.first.latest, view.second.latest.first(stage), view.ties)
     value = side.formula.from_ticks(list(side.formula.along(counts))[-1])
-    return Progress(stage, placements(counts), value, side.critical[stage - 1])
+    return Progress(
+        stage, placements(counts), value, side.critical[-1 if side.formula.one_look else stage - 1]
+    )
 
 
 def prospect(evidence: Evidence, baseline: Lives, candidate: Lives, oldest: Decimal) -> Prospect:

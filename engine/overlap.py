@@ -39,7 +39,10 @@ def _thresholds(side: Side) -> Array:
 
 def overlap(first: Side, second: Side) -> tuple[float, float]:
     """The probability, and a bound on its error. `second` has the groups the other way round."""
-    sides, r, most = (first, second), first.r, MAX_STATES // first.r
+    if first.formula.one_look:  # one side's statistic is above 0 only where the other's is not
+        return 0.0, 0.0
+    sides, r = (first, second), np.array([[first.r], [second.r]])
+    most = MAX_STATES // max(first.r, second.r)
     thresholds = [_thresholds(side) for side in sides]
     # Rows 0 and 1: each side's stage. 2 and 3: its memory. 4 and 5: its count at its last stage.
     starts = [side.formula.memory.start for side in sides]

@@ -5,16 +5,17 @@ the allowance is rejected, and the rest go on. This is Definition 2.7 of Balakri
 López and Sanz (2013), without their enumeration of placement vectors.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 
 from engine.lattice import Chances, Counts
 from engine.law import NO_TAIL, Tail
-from engine.statistics import Statistic
+from engine.statistics import Critical, Statistic
 from engine.table import Array
 
 EXACT_EFFORT = 30_000_000
@@ -34,10 +35,16 @@ class Boundary:
 
 
 def boundary(
-    statistic: Statistic, allowances: Sequence[Fraction], effort: int = EXACT_EFFORT
+    statistic: Statistic,
+    allowances: Sequence[Fraction],
+    effort: int = EXACT_EFFORT,
+    given: Critical | None = None,
 ) -> Boundary:
-    """The least critical value at each stage that keeps the size so far within its allowance."""
-    paths: Counts | Chances = Counts(statistic.n1, statistic.n2, statistic.memory)
+    """The least critical value at each stage that keeps the size so far within its allowance, or
+    else the size of those `given`."""
+    if statistic.one_look:
+        return _one_look(statistic, allowances[-1])
+    paths: Counts | Chances = Counts(statistic.n1, statistic.at_risk, statistic.memory)
     critical: list[int | None] = [None] * statistic.r
     tails = [NO_TAIL] * statistic.r
     spent = [Fraction(0)]
@@ -50,7 +57,7 @@ def boundary(
         paths.advance(stage)
         spent.append(spent[-1])
         room = allowance - spent[-1] - Fraction(paths.error)
-        if room <= 0 and stage < statistic.r:
+        if room <= 0 and stage < statistic.r and given is None:
             continue
 
         table = paths.table
@@ -58,7 +65,10 @@ def boundary(
         values[:] = statistic.value(stage, table.counts[:, None], table.memories)
         top = int(values.max())
         from_top = np.bincount((top - values).ravel(), table.cells.ravel()).cumsum()
-        bound = top + 1 - _fitting(paths, top - values, from_top, room)
+        if given is None:
+            bound = top + 1 - _fitting(paths, top - values, from_top, room)
+        else:
+            bound = top + 1 if (preset := given[stage - 1]) is None else preset
         last = stage == statistic.r
         if last or bound <= top:
             tails[stage - 1] = Tail.of(top, from_top if last else from_top[: top + 1 - bound], last)
@@ -67,6 +77,18 @@ def boundary(
             critical[stage - 1] = bound
             spent[-1] += rejected
     return Boundary(tuple(critical), tuple(spent[1:]), tuple(tails), paths.error)
+
+
+def _one_look(statistic: Statistic, level: Fraction) -> Boundary:
+    law = statistic.null_law()
+    top, total = max(law), law.total()
+    from_top = list(accumulate(law[value] for value in range(top, min(law) - 1, -1)))
+    fitting = bisect_right(from_top, level * total)
+    tail = Tail.of(top, np.array([paths / total for paths in from_top]), whole=True)
+    size = Fraction(from_top[fitting - 1] if fitting else 0, total)
+    earlier = statistic.r - 1
+    critical = (*[None] * earlier, top + 1 - fitting if fitting else None)
+    return Boundary(critical, (*[Fraction(0)] * earlier, size), (*[NO_TAIL] * earlier, tail), 0.0)
 
 
 def _fitting(paths: Counts | Chances, depths: Array, from_top: Array, room: Fraction) -> int:

@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from engine.corridor import Corridor
+from engine.formulas import FORMULAS
 from engine.law import Tail
-from engine.statistics import STATISTICS, Statistic
+from engine.options import NO_OPTIONS, Options
+from engine.statistics import Statistic
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,11 @@ class Side:
     allowed: tuple[float, ...]
     spent: tuple[float, ...]
     spent_error: float
+    options: Options = NO_OPTIONS
 
     @cached_property
     def formula(self) -> Statistic:
-        return STATISTICS[self.statistic](self.n1, self.n2, self.r)
+        return FORMULAS[self.statistic](self.n1, self.n2, self.r, self.options)
 
     @cached_property
     def ticks(self) -> list[int | None]:
@@ -48,6 +51,8 @@ class Side:
 
     def to_dict(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        del fields["options"]
+        fields |= self.options.to_dict()
         return {k: list(v) if isinstance(v, tuple) else v for k, v in fields.items()}
 
     @classmethod
@@ -64,4 +69,5 @@ class Side:
             allowed=tuple(map(float, stored["allowed"])),
             spent=tuple(map(float, stored["spent"])),
             spent_error=float(stored["spent_error"]),
+            options=Options.from_dict(stored),
         )

@@ -1,18 +1,23 @@
-"""The test statistics (Balakrishnan, Gouet, López and Sanz 2013, Table 1).
+"""The statistics that are looked at stage by stage: those of Balakrishnan, Gouet, López and Sanz
+(2013, Table 1), the weighted ones of Ng and Balakrishnan (2005), and the Kaplan-Meier one.
 
 The placement m_j is the number of baseline failures between candidate failures j - 1 and j, and
 the count at stage i is m_1 + ... + m_i. Each statistic is a function of the count and of one
 integer of memory. Values are whole numbers of ticks, so no comparison is ever rounded.
 
-To add a statistic, subclass `Statistic` and list it in `STATISTICS`.
+To add a statistic, subclass `Statistic` and list it in `STATISTICS` and in `engine.kinds`.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from itertools import accumulate
+from math import floor
 from typing import Any, ClassVar
 
 from engine.corridor import Corridor
-from engine.memory import Area, Lead, LongestRun, Memory
+from engine.memory import Area, Lead, LongestRun, Memory, Sum, at
+from engine.options import NO_OPTIONS, Options
 
 Critical = Sequence[int | None]
 """The least value that rejects at each stage, in ticks. None where the stage cannot reject."""
@@ -20,15 +25,29 @@ Critical = Sequence[int | None]
 
 class Statistic:
     ticks: ClassVar[int] = 1
-    """Ticks to one unit of the statistic."""
+    """Ticks to one unit of the statistic. Negative if small values reject."""
 
     monotone: ClassVar[bool] = True
     """Whether an earlier baseline failure never lowers it."""
 
+    one_look: ClassVar[bool] = False
+    """Whether it is a function of the whole path, with `null_law` in place of a memory."""
+
     memory: Memory = Memory()
 
-    def __init__(self, n1: int, n2: int, r: int) -> None:
-        self.n1, self.n2, self.r = n1, n2, r
+    def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
+        self.n1, self.n2, self.r, self.options = n1, n2, r, options
+        removals = (options.removals or [0] * r)[: r - 1]
+        self.at_risk = tuple(accumulate(removals, lambda left, out: left - 1 - out, initial=n2))
+        """The candidates on test during each stage."""
+
+    def preset(self, level: Fraction) -> list[int] | None:
+        """Its critical values, if they do not come from spending. Empty if it cannot reject."""
+        return None
+
+    def null_law(self) -> Counter[int]:
+        """The number of paths with each value."""
+        raise NotImplementedError
 
     def value(self, stage: int, count: Any, memory: Any) -> Any:
         """The statistic in ticks. Takes integers, or arrays of them that broadcast."""
@@ -73,12 +92,20 @@ class Maximal(Statistic):
     """f2 = max(m_1, ..., m_i). An earlier failure can split a run, so it searches the corridor."""
 
     monotone = False
-    memory = LongestRun()
+
+    def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
+        super().__init__(n1, n2, r, options)
+        self._weights = self.weights()
+        self.memory = LongestRun(self._weights)
+
+    def weights(self) -> Sequence[int]:
+        return (1,) * self.r
 
     def _caps(self, critical: Critical) -> list[int]:
         """The largest placement at each stage that rejects neither there nor later."""
-        caps = [self.n1 if bound is None else bound - 1 for bound in critical]
-        return list(accumulate(reversed(caps), min))[::-1]
+        caps = [self.n1 * self.n2 if bound is None else bound - 1 for bound in critical]
+        lowest = list(accumulate(reversed(caps), min))[::-1]
+        return [cap // weight for cap, weight in zip(lowest, self._weights, strict=True)]
 
     def must_reject(self, critical: Critical, corridor: Corridor) -> bool:
         highest = 0  # the largest count that a path within its caps can have reached
@@ -115,8 +142,8 @@ class WilcoxonMax(Statistic):
 class _WilcoxonBlend(Statistic):
     memory = Area()
 
-    def __init__(self, n1: int, n2: int, r: int) -> None:
-        super().__init__(n1, n2, r)
+    def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
+        super().__init__(n1, n2, r, options)
         self.f3 = WilcoxonMin(n1, n2, r).value
         self.f4 = WilcoxonMax(n1, n2, r).value
 
@@ -146,9 +173,57 @@ class Little(Statistic):
 class YoungModified(Statistic):
     """f7: the largest of m_1 + ... + m_l - floor(l n1 / (n2 + 1))."""
 
-    def __init__(self, n1: int, n2: int, r: int) -> None:
-        super().__init__(n1, n2, r)
+    def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
+        super().__init__(n1, n2, r, options)
         self.memory = Lead(lambda stage: stage * n1 // (n2 + 1))
+
+
+class Weighted(Statistic):
+    """P*: each baseline failure counts for the candidates that were on test when it came."""
+
+    def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
+        super().__init__(n1, n2, r, options)
+        # Summed by parts: each count weighs as the candidates that leave at its stage.
+        self._staying = (*self.at_risk[1:], self.at_risk[-1] - 1)
+        leaving = [now - later for now, later in zip(self.at_risk, self._staying, strict=True)]
+        self.memory = Sum(lambda stage, count: at(leaving, stage) * count)
+
+    def value(self, stage: int, count: Any, memory: Any) -> Any:
+        return memory + self._staying[stage - 1] * count
+
+
+class WeightedMaximal(Maximal):
+    """M*: the largest placement times the candidates that were on test."""
+
+    def weights(self) -> Sequence[int]:
+        return self.at_risk
+
+
+class KaplanMeier(Statistic):
+    """Q-bar: the baseline failures at which its estimated distribution is above the candidate's at
+    the end of that stage. A survivor counts a half, if it would count by failing in the next."""
+
+    ticks = 2
+
+    def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
+        super().__init__(n1, n2, r, options)
+        # Baseline failure j counts in a stage if j is above its par, floor(n1 F).
+        surviving, pars, self._next_pars = Fraction(1), [], []
+        for left in self.at_risk:
+            surviving *= Fraction(left - 1, left)
+            pars.append(floor(n1 * (1 - surviving)))
+            self._next_pars.append(floor(n1 * (1 - surviving * Fraction(left - 2, left - 1 or 1))))
+        self._pars = later = [*pars[1:], self._next_pars[-1]]
+        # A failure above the next par counts whenever it comes, so needs no remembering.
+        self.memory = Sum(lambda k, count: _above(count, at(pars, k)) - _above(count, at(later, k)))
+
+    def value(self, stage: int, count: Any, memory: Any) -> Any:
+        counted, par = memory + _above(count, self._pars[stage - 1]), self._next_pars[stage - 1]
+        return 2 * counted + self.n1 - par - _above(count, par)
+
+
+def _above(count: Any, par: Any) -> Any:
+    return (count - par) * (count > par)
 
 
 STATISTICS: dict[str, type[Statistic]] = {
@@ -160,4 +235,7 @@ STATISTICS: dict[str, type[Statistic]] = {
     "little": Little,
     "young-modified": YoungModified,
     "wilcoxon-mixed": WilcoxonMixed,
+    "weighted": Weighted,
+    "weighted-maximal": WeightedMaximal,
+    "kaplan-meier": KaplanMeier,
 }

@@ -7,53 +7,20 @@ On one rig with exact ages this is the anticipative rule of Balakrishnan, Gouet,
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from decimal import Decimal
+from dataclasses import replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING
 
 from engine.corridor import Corridor, TieOrder, Window, placements
-from engine.designs import Design
+from engine.interface import Direction, Finding, Outcome, Rules
 from engine.law import Law
-from engine.lives import NEVER, START, Bound, Known
+from engine.lives import NEVER, START, Bound, Known, blur, last_word
 from engine.side import Side
 
-Verdict = Literal["reject", "not_rejected", "inconclusive"]
-Direction = Literal["better", "worse"]
-"""How the candidate's life compares with the baseline's."""
+if TYPE_CHECKING:
+    from engine.designs import Design
 
 _DIRECTIONS: tuple[Direction, ...] = ("better", "worse")
-
-
-@dataclass(frozen=True)
-class Rules:
-    ties: Literal["conservative", "baseline-first"] = "conservative"
-    timing: Literal["anticipative", "y-failure"] = "anticipative"
-    max_age: Decimal | None = None
-
-    @property
-    def horizon(self) -> Bound:
-        return NEVER if self.max_age is None else Bound(self.max_age)
-
-
-class Finding(NamedTuple):
-    verdict: Verdict
-    direction: Direction | None = None
-
-
-@dataclass(frozen=True)
-class Outcome:
-    finding: Finding
-    stage: int
-    """The candidate failure that has just come or is awaited: the paper's stopping time.
-    In the direction "worse" the groups change places, here and in `placements`."""
-    age: Decimal
-    """The age by which the verdict was certain."""
-    placements: tuple[int, ...]
-    """Where the order is in doubt, those of the path least favourable to the verdict."""
-    p_value: float | None = None
-    causes: tuple[str, ...] = ()
-    """For `inconclusive`: "max_age", or any of "ties", "inspections" and "withdrawals"."""
 
 
 class SideView:
@@ -115,7 +82,7 @@ class SideView:
 class Evidence:
     """A design and what is known of its two groups. Make a new one when that changes."""
 
-    def __init__(self, design: Design, baseline: Known, candidate: Known, rules: Rules) -> None:
+    def __init__(self, design: "Design", baseline: Known, candidate: Known, rules: Rules) -> None:
         self.design, self.baseline, self.candidate, self.rules = design, baseline, candidate, rules
         ordered = rules.ties == "baseline-first"
         self.views = [
@@ -192,15 +159,8 @@ class Evidence:
     def _deadlock(self, finding: Finding) -> Outcome:
         baseline, candidate, rules = self.baseline, self.candidate, self.rules
         ended = [*baseline.ended, *candidate.ended]
-        present = {
-            "ties": rules.ties == "conservative"
-            and not set(baseline.failures).isdisjoint(candidate.failures),
-            "inspections": any(life.earliest != life.latest != NEVER for life in ended),
-            "withdrawals": any(life.latest == NEVER for life in ended),
-        }
-        causes = tuple(cause for cause, found in present.items() if found)
-        ends = (life.earliest if life.latest == NEVER else life.latest for life in ended)
-        age = max(ends, default=START).age
+        causes = blur([baseline.ended, candidate.ended], rules.ties == "conservative")
+        age = max(map(last_word, ended), default=START).age
         if rules.max_age is not None:
             unlimited = Evidence(self.design, baseline, candidate, replace(rules, max_age=None))
             if unlimited.finding != finding or age > rules.max_age:

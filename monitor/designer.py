@@ -11,23 +11,17 @@ import sys
 from collections import OrderedDict
 from contextlib import suppress
 
-from engine.designs import Design, solve
+from engine.catalogue import Frozen, Request, solve
 from engine.errors import DesignError
-from engine.spec import Spec
 
-Solution = tuple[Design, bytes]
+Solution = tuple[Frozen, bytes]
 
 _CACHED = 32
 
 
-def _is_small(spec: Spec) -> bool:
-    """Done in milliseconds. A tiny alpha could mean a long search for sizes that can reject."""
-    return spec.r <= 12 and (spec.n1 + spec.n2) ** 2 * spec.r <= 100_000 and spec.alpha * 100 >= 1
-
-
-def _attempt(spec: Spec) -> Solution | DesignError:
+def _attempt(request: Request) -> Solution | DesignError:
     try:
-        design, law = solve(spec)
+        design, law = solve(request)
     except DesignError as error:
         return error
     return design, law.to_bytes()
@@ -35,19 +29,19 @@ def _attempt(spec: Spec) -> Solution | DesignError:
 
 class Designer:
     def __init__(self) -> None:
-        self._known: OrderedDict[Spec, Solution | DesignError] = OrderedDict()
+        self._known: OrderedDict[Request, Solution | DesignError] = OrderedDict()
         self._worker = asyncio.Lock()
 
-    async def solve(self, spec: Spec) -> Solution:
+    async def solve(self, request: Request) -> Solution:
         """The design and its packed null law. Raises `DesignError`."""
-        spec.check_limits()
-        found = self._known.get(spec)
-        if found is None and _is_small(spec):
-            found = await asyncio.to_thread(_attempt, spec)
+        request.check_limits()
+        found = self._known.get(request)
+        if found is None and request.is_quick:
+            found = await asyncio.to_thread(_attempt, request)
         if found is None:
             async with self._worker:
-                found = self._known.get(spec) or await _in_worker(spec)
-        self._known[spec] = found
+                found = self._known.get(request) or await _in_worker(request)
+        self._known[request] = found
         if len(self._known) > _CACHED:
             self._known.popitem(last=False)
         if isinstance(found, DesignError):
@@ -55,13 +49,13 @@ class Designer:
         return found
 
 
-async def _in_worker(spec: Spec) -> Solution | DesignError:
+async def _in_worker(request: Request) -> Solution | DesignError:
     # -P: a folder called `engine` where the daemon was started must not stand in for ours.
     command = sys.executable, "-P", "-m", "monitor.designer"
     pipe = asyncio.subprocess.PIPE
     worker = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe)
     try:
-        output, _ = await worker.communicate(pickle.dumps(spec))
+        output, _ = await worker.communicate(pickle.dumps(request))
     finally:
         with suppress(ProcessLookupError):
             worker.kill()

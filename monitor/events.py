@@ -15,7 +15,8 @@ _T = TypeVar("_T")
 
 
 class Event(NamedTuple):
-    type: Literal["failure", "alive", "withdrawal"]
+    type: Literal["failure", "alive", "withdrawal", "difference"]
+    """A difference has its pair as `unit` and its value as `age`, until a plan gives it units."""
     age: Decimal
     group: str | None = None
     unit: str | None = None
@@ -52,7 +53,7 @@ def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
     events = []
     for index, item in enumerate(sent):
         try:
-            events.append(parse_event(item))
+            events.append(parse_sent(item))
         except RefusalError as refusal:
             raise located(refusal, index, len(sent)) from None
     return sent, events
@@ -71,6 +72,23 @@ def located(refusal: RefusalError, index: int, total: int) -> RefusalError:
     if total == 1:
         return refusal
     return RefusalError(refusal.code, f"event {index + 1} of {total}: {refusal}; none was counted")
+
+
+def parse_sent(given: Any) -> Event:
+    """An event, or the difference of a pair."""
+    if not isinstance(given, dict) or given.get("type") != "difference":
+        return parse_event(given)
+    pair, value = _field(given, "pair", values.name), _field(given, "value", _signed)
+    if pair is None or value is None:
+        raise _invalid(f"{'value' if pair else 'pair'} is missing")
+    return Event("difference", value, unit=pair, seq=_field(given, "seq", _seq))
+
+
+def _signed(given: Any) -> Decimal:
+    negative = type(given) in (int, Decimal) and given < 0
+    return (
+        values.number(Decimal(given).copy_abs()).copy_negate() if negative else values.number(given)
+    )
 
 
 def parse_event(given: Any) -> Event:

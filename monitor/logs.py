@@ -46,7 +46,7 @@ def configure(level: str, form: LogFormat) -> None:
 def committed(entry: Entry) -> None:
     """Tell of an audit entry. Events are too many for any level but debug."""
     where = {"experiment": entry.experiment, "entry": entry.position}
-    if entry.kind not in ("plan", "decision", "action", "refusal", "alert"):
+    if entry.kind not in ("plan", "decision", "action", "draw", "refusal", "alert"):
         log.debug(entry.kind, **where, actor=entry.actor)
         return
     body = codec.loads(entry.body)
@@ -58,6 +58,8 @@ def committed(entry: Entry) -> None:
             (log.warning if body["withdraws"] else log.info)("decision", **where, **told)
         case "action":
             log.info(body["action"], **where, by=entry.actor, reason=body["reason"])
+        case "draw":
+            log.info("units drawn", **where, stage=body["stage"], units=body["units"])
         case "refusal":
             log.warning("message refused", **where, actor=entry.actor, reason=body["reason"])
         case "alert":

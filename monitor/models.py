@@ -48,6 +48,11 @@ class Model(BaseModel):
                 )
         return given
 
+    def given(self) -> dict[str, Any]:
+        """The fields that have a value."""
+        fields = {key: getattr(self, key) for key in type(self).model_fields}
+        return {key: value for key, value in fields.items() if value is not None}
+
     @classmethod
     def parse(cls, given: Any) -> Self:
         """Raises `UserError` with the first few faults, each by its key."""

@@ -1,14 +1,19 @@
 """The plan of an experiment: its groups, its rigs and its test."""
 
 from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from engine.bounds import Wanted
+from engine.catalogue import Request
+from engine.interface import Rules
+from engine.kinds import KINDS, Kind
+from engine.options import Options
 from engine.spec import MAX_UNITS, Spec
-from engine.verdict import Rules
 from monitor import values
 from monitor.codec import Json
 from monitor.models import Model, Name, Number, RigName, Whole, unquoted
@@ -60,12 +65,48 @@ def count(units: int | list[str]) -> int:
 
 class Test(Model):
     statistic: str
-    r: Whole
+    r: Whole | None = None
     alpha: Number
-    spending: Annotated[str | list[Decimal], PlainValidator(_spending)] = "best"
+    spending: Annotated[str | list[Decimal], PlainValidator(_spending)] | None = None
     ties: Literal["conservative", "baseline-first"] = "conservative"
     decide: Literal["anticipative", "y-failure"] = "anticipative"
     sides: Whole = 1
+    removals: list[Whole] | None = None
+    rho: Number | None = None
+    quantile: Number | None = None
+    hazard_ratio: Number | None = None
+    beta: Number | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, given: Any) -> Any:
+        if (kind := _kind(given)) is None:
+            return given
+        usual = {"spending": "best"} if kind.family == "staged" else {}
+        if kind.family == "staged" and isinstance(removals := given.get("removals"), list):
+            return {"r": len(removals)} | usual | given
+        return usual | dict(kind.options) | given
+
+
+def _kind(test: Any) -> Kind | None:
+    name = test.get("statistic") if isinstance(test, dict) else None
+    return KINDS.get(name) if isinstance(name, str) else None
+
+
+class Estimate(Model):
+    confidence: Number = Decimal("0.95")
+    sides: Whole = 1
+    within: Whole | None = None
+    lower: list[Whole] | None = None
+    upper: list[Whole] | None = None
+
+
+def request_for(sizes: Sequence[int], test: Test, estimate: Estimate | None) -> Request:
+    """Raises `DesignError`."""
+    options = {name: getattr(test, name) for name in Options._fields}
+    asked = test.r, test.alpha, test.spending, test.sides
+    spec = Spec.of(test.statistic, sizes[0], sizes[1:], *asked, **options)
+    return Request(spec, Wanted.of(spec, **estimate.given()) if estimate else None)
 
 
 class Plan(Model):
@@ -79,6 +120,7 @@ class Plan(Model):
     silent_after: Number | None = None
     groups: dict[Name, Units]
     test: Test
+    estimate: Estimate | None = None
     rigs: dict[RigName, dict[Name, Units]] = Field(default_factory=dict, max_length=MAX_RIGS)
     readings: list[Source] = Field(default_factory=list, max_length=MAX_SOURCES)
 
@@ -91,6 +133,19 @@ class Plan(Model):
             raise ValueError('with readings, clock must be "unit": each speaks only for its own')
         listed = [sources] if isinstance(sources, dict) else sources
         return {"clock": "unit"} | given | {"readings": listed}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pairs_have_names(cls, given: Any) -> Any:
+        """Pairs that are only counted are called 1, 2 and so on, and have clocks of their own."""
+        kind = _kind(given.get("test")) if isinstance(given, dict) else None
+        if not (kind and kind.family == "pairs" and isinstance(given.get("groups"), dict)):
+            return given
+        sizes = {group: unquoted(units) for group, units in given["groups"].items()}
+        if not all(type(size) is int and 0 < size <= MAX_UNITS for size in sizes.values()):
+            return given
+        numbered = {group: list(range(1, size + 1)) for group, size in sizes.items()}
+        return {"clock": "unit"} | given | {"groups": numbered}
 
     @model_validator(mode="before")
     @classmethod
@@ -109,8 +164,8 @@ class Plan(Model):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if len(self.groups) != 2:
-            raise ValueError(f"groups must hold two groups, not {len(self.groups)}")
+        if len(self.groups) < 2:
+            raise ValueError(f"groups must hold at least two groups, not {len(self.groups)}")
         if self.baseline not in self.groups:
             raise ValueError(
                 f"baseline {self.baseline!r} is not one of the groups: {', '.join(self.groups)}"
@@ -124,7 +179,11 @@ class Plan(Model):
             self._check_rigs()
         if self.readings:
             self._check_readings()
-        _ = self.spec
+        self.request.check_rules(self.rules)
+        if self.is_paired and not all(isinstance(units, list) for units in self.groups.values()):
+            raise ValueError("list both groups' units in the order of their pairs, or neither")
+        if self.test.removals:
+            self._check_removals()
         return self
 
     def _check_rigs(self) -> None:
@@ -141,6 +200,19 @@ class Plan(Model):
             _no_repeats(named, "the unit {} is on two rigs")
             if isinstance(units, list) and (strangers := set(named) - set(units)):
                 raise ValueError(f"a rig holds {min(strangers)!r}, which is not a unit of {group}")
+
+    def _check_removals(self) -> None:
+        if self.clock != "rig":
+            raise ValueError(
+                'removals need clock = "rig": units with clocks of their own cannot be taken off '
+                "at the age at which another failed"
+            )
+        placed = (rig is not None for (g, _), rig in self.places.items() if g == self.candidate)
+        if sum(placed) < count(self.groups[self.candidate]):
+            raise ValueError(
+                f"removals need the units of {self.candidate} listed by name"
+                f"{' on each rig' if self.rigs else ''}, to say which to withdraw"
+            )
 
     def _check_readings(self) -> None:
         try:
@@ -175,8 +247,17 @@ class Plan(Model):
         return sorted(set(map(route_of, topics)))
 
     @cached_property
+    def order(self) -> list[str]:
+        """The groups, with the baseline first."""
+        return sorted(self.groups, key=lambda group: group != self.baseline)
+
+    @property
     def candidate(self) -> str:
-        return next(group for group in self.groups if group != self.baseline)
+        return self.order[1]
+
+    @property
+    def is_paired(self) -> bool:
+        return self.request.spec.kind.family == "pairs"
 
     @cached_property
     def layout(self) -> dict[str, dict[str, int | list[str]]]:
@@ -185,10 +266,9 @@ class Plan(Model):
         return {rig: {g: held.get(g, 0) for g in self.groups} for rig, held in rigs.items()}
 
     @cached_property
-    def spec(self) -> Spec:
-        test = self.test
-        n1, n2 = count(self.groups[self.baseline]), count(self.groups[self.candidate])
-        return Spec.of(test.statistic, n1, n2, test.r, test.alpha, test.spending, test.sides)
+    def request(self) -> Request:
+        sizes = [count(self.groups[group]) for group in self.order]
+        return request_for(sizes, self.test, self.estimate)
 
     @cached_property
     def rules(self) -> Rules:
@@ -198,8 +278,10 @@ class Plan(Model):
         """With the defaults written out, so that a stored plan never takes on newer ones."""
         fields = {key: getattr(self, key) for key in type(self).model_fields}
         if sources := fields.pop("readings"):
-            fields["readings"] = [source.to_dict() for source in sources]
-        return fields | {"test": {key: getattr(self.test, key) for key in Test.model_fields}}
+            fields["readings"] = [source.given() for source in sources]
+        if fields.pop("estimate") and self.estimate:
+            fields["estimate"] = self.estimate.given()
+        return fields | {"test": self.test.given()}
 
     def at(self, age: Decimal) -> str:
         """An age as people read it."""

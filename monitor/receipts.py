@@ -73,8 +73,13 @@ def taken(
         "events": [
             event.to_dict() | {"fate": fate} for event, fate in zip(events, fates, strict=True)
         ],
-        "ignored": sorted({key[:40] for event in sent for key in event} - set(Event._fields))[:20],
+        "ignored": sorted({key[:40] for event in sent for key in _ignored(event)})[:20],
     }
+
+
+def _ignored(sent: Json) -> set[str]:
+    known = ("type", "pair", "value", "seq") if sent["type"] == "difference" else Event._fields
+    return sent.keys() - known
 
 
 def refused(message: Message, why: RefusalError, entry: int) -> Json:

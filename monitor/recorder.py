@@ -8,18 +8,20 @@ Messages from MQTT and HTTP, plans and people's actions all come through here.
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from random import SystemRandom
 from typing import NamedTuple
 
-from engine.designs import Design
+from engine.catalogue import Frozen
 from engine.law import Law
 from monitor import __version__, codec, receipts, values
 from monitor.cache import Cache
 from monitor.codec import Json
 from monitor.errors import ClashError, NotFoundError, RefusalError
 from monitor.events import Event, is_ping, parse_event, parse_message
-from monitor.fold import wording
+from monitor.fold import withdrawals, wording
 from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.alerts import Alert, Kind
+from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.fold.status import status
@@ -37,12 +39,21 @@ DAEMON = "precede"
 
 
 class Notice(NamedTuple):
-    """A message to publish after the commit. It needs no outbox: a status is published again on
-    every connection, and a rig that misses a receipt sends its event again."""
+    """A message to publish after the commit. It needs no outbox: a status, with its commands, is
+    published again on every connection, and a rig that misses a receipt sends its event again."""
 
     experiment: str
     channel: str
     payload: str
+
+
+def command_notices(status: Json) -> list[Notice]:
+    """The commands in a status, for the rigs whose names are known."""
+    return [
+        Notice(status["experiment"], f"commands/{rig}", codec.dumps(command))
+        for rig, command in status.get("commands", {}).items()
+        if rig
+    ]
 
 
 class Recorder:
@@ -66,7 +77,7 @@ class Recorder:
     # Inputs
 
     def start(
-        self, plan: Plan, design: Design, law: bytes, by: str, replace: bool, imported: bool = False
+        self, plan: Plan, design: Frozen, law: bytes, by: str, replace: bool, imported: bool = False
     ) -> bool:
         """Freeze a plan with its design. False if that very plan was there already."""
         transaction, experiment = self.transaction, self._find(plan.id)
@@ -111,7 +122,7 @@ class Recorder:
         self._settle(experiment, evaluated=False)
         return True
 
-    def take_over(self, plan: Plan, design: Design, law: bytes, past: Import) -> bool:
+    def take_over(self, plan: Plan, design: Frozen, law: bytes, past: Import) -> bool:
         """Start an experiment with its events so far, which must have been checked. False if just
         this import has been made already."""
         if experiment := self._find(plan.id):
@@ -156,7 +167,7 @@ class Recorder:
         if is_ping(message.payload):
             return receipts.taken(message, [], [], [], None)
         sent, events = parse_message(message.payload)
-        body = {"rig": rig, "events": sent}
+        body, events = {"rig": rig, "events": sent}, as_failures(plan, events)
         if experiment.archived:
             heartbeats = all(event.type == "alive" for event in events)
             position = (
@@ -242,7 +253,11 @@ class Recorder:
         if experiment.archived:
             if experiment.plan.readings:
                 self.transaction.route(name, [])
-            for channel in ("status", "decision"):  # an empty payload clears a retained message
+            commanded = map(
+                experiment.ledger.name, experiment.plan.layout if experiment.draws else ()
+            )
+            # An empty payload clears a retained message.
+            for channel in ("status", "decision", *(f"commands/{rig}" for rig in commanded if rig)):
                 self.transaction.post(Parcel(position, channel, name, ""), supersedes=True)
 
     def notice_silence(self, name: str, rig: str, patience: float) -> None:
@@ -264,6 +279,7 @@ class Recorder:
     ) -> None:
         """Write what follows from the experiment's new state."""
         name, transaction = experiment.plan.id, self.transaction
+        drawn = self._draw(experiment)
         decision = experiment.next_decision(partial(self._law, experiment))
         if decision:
             self._log_heartbeats(experiment, experiment.flush())
@@ -279,10 +295,24 @@ class Recorder:
             rigs = map(experiment.ledger.name, experiment.plan.layout)
             transaction.watch(name, rigs, watched=not experiment.published)
         self._log_alerts(experiment, *experiment.alert_changes(incidents))
-        payload = codec.dumps(status(experiment))
+        payload = codec.dumps(now := status(experiment))
         transaction.set_status(name, experiment.state, payload)
         if not experiment.archived:
             self.notices.append(Notice(name, "status", payload))
+        if drawn or (decision and decision["withdraws"]):
+            self.notices += command_notices(now)
+
+    def _draw(self, experiment: Experiment) -> bool:
+        """Make the draws that are due. Once in the log, a draw is never made again."""
+        before = len(experiment.draws)
+        while lottery := experiment.lottery:
+            self._log_heartbeats(experiment, experiment.flush())
+            body = withdrawals.draw_entry(
+                lottery, SystemRandom().sample(lottery.among, lottery.size)
+            )
+            self.transaction.append(experiment.plan.id, "draw", DAEMON, body)
+            experiment.absorb("draw", body)
+        return len(experiment.draws) > before
 
     def _law(self, experiment: Experiment) -> Law | None:
         data = queries.law(self.transaction.db, experiment.plan_entry["law"])

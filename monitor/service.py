@@ -117,7 +117,7 @@ class Service:
         for topic in filter(self.topics.is_reserved, plan.routes):
             raise UserError(f"readings: {values.quoted(topic)} is one of the daemon's own topics")
         try:
-            design, law = await self._designer.solve(plan.spec)
+            design, law = await self._designer.solve(plan.request)
             await asyncio.wait_for(self.publisher.live.wait(), _PATIENCE)
         except DesignError as error:
             raise UserError(str(error)) from None
@@ -125,6 +125,9 @@ class Service:
             troubles = (await self.troubles()).items()
             why = "; ".join(f"{part}: {trouble}" for part, trouble in troubles if trouble)
             raise UnavailableError(f"not started, as its events could be lost ({why})") from None
+        if plan.test.removals and not await self.read(lambda db: queries.exists(db, plan.id)):
+            with suppress(aiomqtt.MqttError):
+                await self.publisher.clear_commands(plan.id)
         work = methodcaller("start", plan, design, law, by, replace)
         if past:
             trial = Experiment({"plan": plan.to_dict(), "design": design.to_dict()})

@@ -9,18 +9,18 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from engine.designs import Design, solve
+from engine.catalogue import Frozen, Request, solve
+from engine.interface import Lottery
 from engine.law import Law
-from engine.spec import Spec
 from monitor import codec
 from monitor.codec import Json
 from monitor.errors import UserError
+from monitor.fold import withdrawals
 from monitor.fold.experiment import Experiment
 from monitor.fold.wording import plural
 from monitor.store import queries
 from monitor.store.chain import GENESIS, Entry
 
-_APPROXIMATE = ("size", "size_error", "p_value", "spent", "spent_error", "allowed", "alpha")
 _INPUTS = ("plan", "event", "heartbeats", "action")
 
 
@@ -95,7 +95,7 @@ class _Replay:
     """One experiment's entries, through the same fold that the daemon runs."""
 
     def __init__(
-        self, name: str, report: Report, designs: Callable[[Spec], tuple[Design, Law]]
+        self, name: str, report: Report, designs: Callable[[Request], tuple[Frozen, Law]]
     ) -> None:
         self._name, self._report, self._designs = name, report, designs
         self._experiment: Experiment | None = None
@@ -107,13 +107,24 @@ class _Replay:
 
     def _compare(self, what: str, stored: Json, computed: Json) -> None:
         for key in stored.keys() & computed.keys() - {"reason"}:
-            if not _same(key, stored[key], computed[key]):
+            if not _same(stored[key], computed[key]):
                 found, right = (codec.dumps(v)[:200] for v in (stored[key], computed[key]))
                 self._problem(f"{what} has {key} {found}, but recomputing gives {right}")
 
     def _check_nothing_due(self) -> None:
         if self._due:
             self._problem(f"the events call for a decision ({self._due['verdict']}) that is absent")
+        if self._experiment and (lottery := self._experiment.lottery):
+            self._problem(f"the events call for a draw at stage {lottery.stage} that is absent")
+
+    def _check_draw(self, body: Json, lottery: Lottery | None) -> None:
+        """That it was due, and fair in form. No log can show that it was random."""
+        if lottery is None:
+            self._problem("the events before this draw do not call for it")
+            return
+        self._compare("the draw", body, withdrawals.draw_entry(lottery, body["units"]))
+        if len(body["units"]) != lottery.size:
+            self._problem(f"the draw has {len(body['units'])} units, and not {lottery.size}")
 
     def step(self, entry: Entry) -> None:
         body, experiment = codec.loads(entry.body), self._experiment
@@ -132,6 +143,10 @@ class _Replay:
                 self._problem("the events before this decision do not call for it")
             experiment.absorb("decision", body)
             self._due = None
+        elif entry.kind == "draw":
+            self._check_draw(body, experiment.lottery)
+            experiment.absorb("draw", body)
+            self._look(experiment)
         elif entry.kind == "evaluation":
             self._compare("the evaluation", body, experiment.evaluation())
         else:
@@ -140,13 +155,13 @@ class _Replay:
             experiment.absorb(entry.kind, body)
         if entry.kind == "plan":
             self._compare(
-                "the design", body["design"], self._designs(experiment.plan.spec)[0].to_dict()
+                "the design", body["design"], self._designs(experiment.plan.request)[0].to_dict()
             )
         if entry.kind in _INPUTS:
             self._look(experiment)
 
     def _look(self, experiment: Experiment) -> None:
-        self._due = experiment.next_decision(lambda: self._designs(experiment.plan.spec)[1])
+        self._due = experiment.next_decision(lambda: self._designs(experiment.plan.request)[1])
 
     def finish(self, db: Connection, summary: Json | None) -> None:
         """What readers are shown, and what is republished, must follow from the log too."""
@@ -165,13 +180,13 @@ class _Replay:
             self._compare("the status", summary, shown)
 
 
-def _same(key: str, stored: Any, computed: Any) -> bool:
+def _same(stored: Any, computed: Any) -> bool:
     """Floating-point results may differ in their last digits from one machine to another."""
     if isinstance(stored, dict) and isinstance(computed, dict):
-        return all(_same(k, stored.get(k), computed[k]) for k in computed)
+        return all(_same(stored.get(k), computed[k]) for k in computed)
     if isinstance(stored, list) and isinstance(computed, list):
         pairs = zip(stored, computed, strict=False)
-        return len(stored) == len(computed) and all(_same(key, a, b) for a, b in pairs)
-    if key in _APPROXIMATE and isinstance(stored, Decimal) and isinstance(computed, float):
+        return len(stored) == len(computed) and all(_same(a, b) for a, b in pairs)
+    if isinstance(stored, Decimal) and isinstance(computed, float):
         return isclose(stored, computed, rel_tol=1e-8, abs_tol=1e-12)
     return bool(stored == computed)

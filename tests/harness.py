@@ -51,7 +51,7 @@ class Harness:
 
     def start(self, plan, replace=False):
         plan = Plan.parse(as_sent(plan))
-        design, law = solved(plan.spec)
+        design, law = solved(plan.request)
         return self.write(lambda r: r.start(plan, design, law.to_bytes(), "tester", replace))
 
     def send(self, *payloads, rig="rig", to="fluid"):

@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cache
 from math import ceil, inf
 
-from engine.designs import solve
+from engine.catalogue import solve
 from monitor import codec
 from monitor.events import parse_message
 from monitor.fold.experiment import Experiment
@@ -167,7 +167,7 @@ def deliver(rng, lab, reorder=None):
 def play(lab, arrivals):
     """The decisions that the fold publishes, as (index of the message, verdict, direction)."""
     plan = Plan.parse(lab.plan)
-    design, law = solved(plan.spec)
+    design, law = solved(plan.request)
     experiment = Experiment({"plan": lab.plan, "design": design.to_dict()})
     published = []
     for index, (rig, _, events) in enumerate(arrivals):

@@ -1,7 +1,7 @@
 """Sets of options that several commands take, each handed over as one argument."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import wraps
 from pathlib import Path
@@ -9,11 +9,12 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from engine import SPENDINGS
 from monitor.cli.options import age_option, spending_of
 from monitor.codec import Json
 from monitor.tables.model import Hints
 
-Command = Callable[..., None]
+Command = Callable[..., Any]
 
 
 def takes(**bundles: Callable[..., Any]) -> Callable[[Command], Command]:
@@ -24,12 +25,12 @@ def takes(**bundles: Callable[..., Any]) -> Callable[[Command], Command]:
         parts = {name: inspect.signature(build).parameters for name, build in bundles.items()}
 
         @wraps(command)
-        def run(**given: Any) -> None:
+        def run(**given: Any) -> Any:
             built = {
                 name: bundles[name](**{key: given.pop(key) for key in parts[name]})
                 for name in parts
             }
-            command(**given, **built)
+            return command(**given, **built)
 
         merged = [
             part.replace(kind=inspect.Parameter.KEYWORD_ONLY)
@@ -100,7 +101,7 @@ class Question(NamedTuple):
 
     plan: Path | None = None
     baseline: str | None = None
-    candidate: str | None = None
+    candidates: Sequence[str] = ()
     test: Json | None = None
     fields: Json | None = None
 
@@ -117,45 +118,86 @@ def _age(meaning: str) -> Any:
     return option
 
 
+def _given(**fields: Any) -> Json:
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _exact(text: str | None) -> Decimal | str | None:
+    try:
+        return None if text is None else Decimal(text)
+    except ArithmeticError:
+        return text  # the plan says what is wrong with it
+
+
+def listed(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.strip("[]()").split(",")]
+
+
+def test_keys(
+    r: Annotated[int | None, _testing("The most candidate failures to wait for.")] = None,
+    alpha: Annotated[str | None, _testing("The level of the test.", "0.05", "NUMBER")] = None,
+    spending: Annotated[
+        str | None, _testing(f"One of {', '.join(SPENDINGS)}, or r shares such as 2,1,1.", "best")
+    ] = None,
+    sides: Annotated[int | None, _testing("2 also looks for a worse candidate.", "1")] = None,
+    removals: Annotated[
+        str | None, _testing("Candidates to withdraw at each failure.", metavar="4,0,0,2")
+    ] = None,
+    rho: Annotated[
+        str | None, _testing("The share that sidak skips at each end.", "0", "NUMBER")
+    ] = None,
+    quantile: Annotated[
+        str | None, _testing("Where a quantile test looks.", metavar="NUMBER")
+    ] = None,
+    hazard_ratio: Annotated[
+        str | None, _testing("For a likelihood ratio: baseline over candidate.", "2", "NUMBER")
+    ] = None,
+    beta: Annotated[str | None, _testing("For signed-rank-lr: 1 - power.", "0.2", "NUMBER")] = None,
+) -> Json:
+    numbers = _given(alpha=alpha, rho=rho, quantile=quantile, hazard_ratio=hazard_ratio, beta=beta)
+    return {key: _exact(text) for key, text in numbers.items()} | _given(
+        r=r, spending=spending and spending_of(spending), sides=sides, removals=listed(removals)
+    )
+
+
+def _estimating(meaning: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=meaning, metavar=metavar, rich_help_panel="How much longer?")
+
+
+def estimate_keys(
+    confidence: Annotated[
+        str | None, _estimating("Bound the shift and the ratio in life.", metavar="0.95")
+    ] = None,
+    interval: Annotated[bool, _estimating("From above too.", "--interval")] = False,
+    within: Annotated[int | None, _estimating("Within this many candidate failures.")] = None,
+    lower: Annotated[str | None, _estimating("Your own Y(j) - X(i).", metavar="J,I")] = None,
+    upper: Annotated[str | None, _estimating("Likewise, from above.", metavar="J,I")] = None,
+) -> Json | None:
+    pairs = _given(lower=listed(lower), upper=listed(upper))
+    sides = 2 if interval else None
+    return _given(confidence=_exact(confidence), sides=sides, within=within) | pairs or None
+
+
+@takes(test=test_keys, estimate=estimate_keys)
 def question(
+    *,
     plan: Annotated[
         Path | None, _testing("A plan, instead of the flags below.", metavar="FILE")
     ] = None,
     baseline: Annotated[str | None, _testing("The group to outlast.", metavar="GROUP")] = None,
     candidate: Annotated[
-        str | None, _testing("If there are more than two.", metavar="GROUP")
+        list[str] | None,
+        _testing("The other group. Repeat it for several, in order.", metavar="GROUP"),
     ] = None,
     statistic: Annotated[str | None, _testing("See `precede design`.", "wilcoxon-min")] = None,
-    r: Annotated[
-        int | None, _testing("The most candidate failures to wait for.", "a third, up to 20")
-    ] = None,
-    alpha: Annotated[str | None, _testing("The level of the test.", "0.05", "NUMBER")] = None,
-    spending: Annotated[str | None, _testing("A sequence, or r shares.", "best")] = None,
-    sides: Annotated[int | None, _testing("2 also looks for a worse candidate.", "1")] = None,
+    test: Json,
     ties: Annotated[str | None, _testing("Or baseline-first.", "conservative")] = None,
     decide: Annotated[str | None, _testing("Or y-failure.", "anticipative")] = None,
     max_age: Annotated[Decimal | None, _age("End the test at this age.")] = None,
     resolution: Annotated[Decimal | None, _age("Ages are rounded to this.")] = None,
     age_unit: Annotated[str | None, _testing("A label for ages.", "from the heading")] = None,
+    estimate: Json | None,
 ) -> Question:
-    def given(**fields: Any) -> Json:
-        return {key: value for key, value in fields.items() if value is not None}
-
-    test = given(
-        statistic=statistic,
-        r=r,
-        alpha=alpha and _exact(alpha),
-        spending=spending and spending_of(spending),
-        sides=sides,
-        ties=ties,
-        decide=decide,
-    )
-    fields = given(max_age=max_age, resolution=resolution, age_unit=age_unit)
-    return Question(plan, baseline, candidate, test, fields)
-
-
-def _exact(text: str) -> Decimal | str:
-    try:
-        return Decimal(text)
-    except ArithmeticError:
-        return text  # the plan says what is wrong with it
+    fields = _given(max_age=max_age, resolution=resolution, age_unit=age_unit, estimate=estimate)
+    test |= _given(statistic=statistic, ties=ties, decide=decide)
+    return Question(plan, baseline, candidate or (), test, fields)

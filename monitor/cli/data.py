@@ -6,17 +6,28 @@ from typing import Annotated
 
 import typer
 
+from monitor import codec
 from monitor.cli.bundles import Question, file_hints, question, takes
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
-from monitor.cli.output import per_group, print_experiment, print_json, say, warn
+from monitor.cli.output import (
+    estimate_line,
+    per_group,
+    print_experiment,
+    print_json,
+    say,
+    test_line,
+    warn,
+)
 from monitor.cli.study import Study
 from monitor.codec import Json
 from monitor.errors import NotFoundError, UserError
-from monitor.offline import analysis, importing
+from monitor.offline import analysis, importing, schemes
 from monitor.offline import export as exporting
 from monitor.plan import Plan
 from monitor.tables.model import Hints
+
+_NOT_SETTINGS = ("statistic", "spending", "ties", "decide", "sides")
 
 
 @takes(asked=question, hints=file_hints)
@@ -38,12 +49,15 @@ def analyze(
 
 
 def _print_decision(plan: Plan, decision: Json) -> None:
-    test, saved = plan.test, decision["saved"]
-    spending = test.spending if isinstance(test.spending, str) else "custom"
-    say(
-        f"\n{test.statistic}{', two-sided' if test.sides == 2 else ''}, r = {test.r}, alpha = "
-        f"{test.alpha:f}, {spending} spending: size {decision['size']:.4f}"
-    )
+    test, saved, whole = plan.test, decision["saved"], decision["whole"] or {}
+    keys = {key: value for key, value in test.given().items() if key not in _NOT_SETTINGS}
+    settings = ", ".join(f"{key} = {codec.dumps(value)}" for key, value in keys.items())
+    say(f"\n{test_line(decision['design'])}{', two-sided' * (test.sides - 1)} ({settings})")
+    if "p_value" in whole:
+        say(f"On all the data: statistic {whole['statistic']:.6g}, p = {whole['p_value']:.4g}")
+    if "estimate" in whole:
+        longer = estimate_line(whole["estimate"], plan.age_unit)
+        say(f"On all the data, {plan.candidate} lasts: {longer}")
     if saved is None:
         say(f"Continue: no verdict by {plan.at(decision['age'])}\n  {decision['reason']}")
         return
@@ -90,11 +104,14 @@ def import_(
                 "still on test, or --taken-off if not"
             )
         events = importing.events_by_rig(study.plan, study.units)
+        draws = schemes.draws_in(study.plan, study.units)
     if not as_json:
         study.print_understood()
     body = {"plan": study.plan.to_dict(), "events": events, "by": person(by), "reason": reason}
     source = {"name": file.name.encode(errors="replace").decode(), "sha256": study.sha256}
-    started = Client.configured(config, url).call("/api/imports", body | {"file": source})
+    started = Client.configured(config, url).call(
+        "/api/imports", body | {"file": source, "draws": draws}
+    )
     if any(unit.unit is None and unit.state != "running" for unit in study.units):
         warn("its ended units are named after their rows: a rig must not report them again")
     for warning in started["warnings"]:

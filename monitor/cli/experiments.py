@@ -13,6 +13,7 @@ from monitor.cli.output import (
     print_json,
     print_table,
     say,
+    test_line,
     warn,
 )
 from monitor.codec import Json
@@ -41,7 +42,7 @@ def start(
         return
     design, topics = started["design"], started["topics"]
     say(f"{started['id']}: {headline(started)}")
-    say(f"  {design['statistic']} with {design['spending']} spending, size {design['size']:.4f}")
+    say(f"  {test_line(design)}")
     if sources := started["plan"].get("readings"):
         say(f"  Listening for readings on {', '.join(source['topic'] for source in sources[:5])}")
     say(f"  Rigs publish to {topics['events']} and subscribe to {topics['decision']}")

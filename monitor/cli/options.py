@@ -81,10 +81,14 @@ def read_plan(path: Path) -> "Plan":
         raise UserError(f"{path}: {error}") from None
 
 
-def spending_of(text: str) -> str | list[str]:
+def spending_of(text: str) -> str | list[Decimal]:
     """A sequence's name, or its shares."""
-    shares = [share.strip() for share in text.strip("[]").split(",")]
-    return shares if set(text) & set("0123456789") else text
+    if not set(text) & set("0123456789"):
+        return text
+    try:
+        return [Decimal(share) for share in text.strip("[]").split(",")]
+    except InvalidOperation:
+        raise UserError("a share of spending must be a number") from None
 
 
 def person(by: str | None) -> str:

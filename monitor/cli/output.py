@@ -48,6 +48,34 @@ def per_group(counts: Json) -> str:
     return ", ".join(f"{group} {count}" for group, count in counts.items())
 
 
+def test_line(design: Json) -> str:
+    """A stored design in a few words."""
+    staged = design.get("spending") not in (None, "preset") and any(design["critical"][:-1])
+    spending = f" with {design['spending']} spending" if staged else ""
+    return f"{design['statistic']}{spending}, size {size_of(design)}"
+
+
+def size_of(result: Json) -> str:
+    if not (simulation := result.get("simulation")):
+        return f"{result['size']:.4f}"
+    return (
+        f"{result['size']:.4f} (simulated in {simulation['runs']:,} runs with seed "
+        f"{simulation['seed']}, within {result['size_error']:.1g})"
+    )
+
+
+def estimate_line(estimate: Json, age_unit: str) -> str:
+    parts = []
+    for name, word in (("lower", "at least"), ("upper", "at most")):
+        if (bound := estimate[name]) and bound["shift"] is None:
+            parts.append(f"the {name} bound waits for failures {bound['j']} and {bound['i']}")
+        elif bound:
+            ratio = f", or {bound['ratio']:.4g} times as long" if bound["ratio"] is not None else ""
+            shift = f"{bound['shift']} {age_unit}".rstrip()
+            parts.append(f"{word} {shift} longer{ratio}")
+    return f"{'; '.join(parts)} (confidence {estimate['confidence']:.4f})"
+
+
 def headline(experiment: Json) -> str:
     decision = experiment["decision"]
     if experiment["state"] == "running":
@@ -70,21 +98,26 @@ def print_experiment(experiment: Json) -> None:
         p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
         lines += [
             ("Decision", decision["reason"]),
-            ("", f"revision {decision['revision']}, size {decision['size']:.4f}{p_value}"),
+            ("", f"revision {decision['revision']}, size {size_of(decision)}{p_value}"),
         ]
         if decision["open_alerts"]:
             lines += [("", f"made with alerts open: {', '.join(decision['open_alerts'])}")]
     if experiment["state"] == "running":
+        placements = f", placements {experiment['placements']}" if experiment["placements"] else ""
         critical = (
             "none at this stage" if experiment["critical"] is None else experiment["critical"]
         )
         lines += [
-            ("Stage", f"{experiment['stage']}, placements {experiment['placements']}"),
+            ("Stage", f"{experiment['stage']}{placements}"),
             ("Statistic", f"{experiment['statistic']} (critical value: {critical})"),
             ("Waiting", experiment["waiting_for"]),
         ]
     else:
         lines += [("Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}")]
+    if estimate := experiment.get("estimate"):
+        lines += [("Estimate", estimate_line(estimate, experiment["age_unit"]))]
+    for name, command in experiment.get("commands", {}).items():
+        lines += [("Withdraw", f"{', '.join(command['units'])} from {name or 'the rig'}")]
     for name, rig in experiment["rigs"].items():
         age = (
             "has no age yet" if rig["age"] is None else f"at {rig['age']} {experiment['age_unit']}"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from engine.designs import Design
+from engine.catalogue import Frozen
 from monitor import values
 from monitor.cli.output import say
 from monitor.codec import Json
@@ -22,7 +22,7 @@ _SHOWN = 20
 
 
 def rehearse(
-    plan: Plan, design: Design, topics: Sequence[str], payloads: Sequence[str], retained: bool
+    plan: Plan, design: Frozen, topics: Sequence[str], payloads: Sequence[str], retained: bool
 ) -> list[Json]:
     if len(topics) not in (min(len(payloads), 1), len(payloads)):
         raise UserError("give --payload with --topic: one topic, or one for each payload")

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from decimal import Decimal
 from pathlib import Path
@@ -75,7 +75,7 @@ def replay(
     settings, receipts = load_settings(config, broker=broker, prefix=prefix), list[Json]()
     logging.getLogger("monitor.rig").addHandler(logging.NullHandler())
     with TemporaryDirectory() as folder, ExitStack() as opened:
-        rigs = {}
+        rigs, commands = {}, list[Json]()
         try:
             for k, place in enumerate(study.plan.layout):
                 rigs[place] = client = Rig(
@@ -84,10 +84,11 @@ def replay(
                     settings.rig_broker,
                     spool=Path(folder, str(k)),
                     prefix=settings.prefix,
+                    on_withdraw=commands.append,
                     on_receipt=receipts.append,
                 )
                 opened.callback(client.close, 0)
-            player = _Player(rigs, receipts, wait)
+            player = _Player(rigs, receipts, commands, wait)
             report = player.play(steps, speed, to_the_end)
         except ValueError as error:
             raise UserError(str(error)) from None
@@ -100,8 +101,23 @@ def replay(
 
 
 class _Player:
-    def __init__(self, rigs: Mapping[str, Rig], receipts: list[Json], wait: float) -> None:
-        self._rigs, self._receipts, self._wait = rigs, receipts, wait
+    def __init__(
+        self, rigs: Mapping[str, Rig], receipts: list[Json], commands: list[Json], wait: float
+    ) -> None:
+        self._rigs, self._receipts, self._commands, self._wait = rigs, receipts, commands, wait
+
+    def _obey(self, events: list[Json]) -> Iterator[Json]:
+        """A unit that the daemon has drawn ends as a withdrawal, whatever the file says of it."""
+        drawn = {
+            (command["group"], unit) for command in self._commands for unit in command["units"]
+        }
+        for event in events:
+            if (event.get("group"), event.get("unit")) in drawn:
+                yield {name: event[name] for name in ("group", "unit", "age")} | {
+                    "type": "withdrawal"
+                }
+            else:
+                yield event
 
     def _settle(self, rig: Rig) -> Json | None:
         if not rig.flush(self._wait):
@@ -119,7 +135,7 @@ class _Player:
             if speed:
                 time.sleep(min(max(began + float(age) / speed - time.monotonic(), 0), 1e8))
             for place, events in messages:
-                self._rigs[place].send(events)
+                self._rigs[place].send(self._obey(events))
                 decision = self._settle(self._rigs[place])
             report = {"messages": len(self._receipts), "age": age}
         return report | {"decision": decision}

@@ -78,7 +78,7 @@ def send(
     events = _events(what, age, group or [], unit or [], after)
     if replaces is not None and events is None:
         raise UserError("--replaces needs the one message that mends the refused one")
-    streaming = what == "-"
+    streaming, commands = what == "-", list[Json]()
     if not streaming:  # the outcome is told once, at the end
         logging.getLogger("monitor.rig").addHandler(logging.NullHandler())
 
@@ -91,6 +91,11 @@ def send(
             if code := subprocess.run(on_stop, shell=True, input=told, stdout=output).returncode:
                 warn(f"the --on-stop command exited with {code}")
 
+    def commanded(command: Json) -> None:
+        commands.append(command)
+        if not as_json:
+            say(f"withdraw: {', '.join(command['units'])} of {command['group']}")
+
     def receipted(receipt: Json) -> None:
         if not (streaming and receipt["counted"]):
             receipts.append(receipt)
@@ -98,7 +103,12 @@ def send(
             say(f"seq {receipt['seq']}: {receipt['status']}")
 
     options: Json = {"on_stop": heard, "on_continue": heard, "on_receipt": receipted}
-    options |= {"spool": spool, "prefix": settings.prefix, "earlier": earlier}
+    options |= {
+        "on_withdraw": commanded,
+        "spool": spool,
+        "prefix": settings.prefix,
+        "earlier": earlier,
+    }
     with _as_user_error():
         client = Rig(experiment, rig, settings.rig_broker, **options)
     try:
@@ -112,8 +122,9 @@ def send(
     finally:
         client.close(0)
     if as_json:
-        print_json({"receipts": receipts, "pending": pending, "decision": client.decision})
-    elif flushed and not (receipts or streaming or client.decision):
+        heard_of = {"decision": client.decision, "commands": commands}
+        print_json({"receipts": receipts, "pending": pending} | heard_of)
+    elif flushed and not (receipts or streaming or commands or client.decision):
         say("Nothing was waiting, and there is no decision yet.")
     _complain(receipts)
     if unmended:

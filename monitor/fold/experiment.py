@@ -2,22 +2,23 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
-from engine.designs import Design
+from engine.catalogue import Frozen
+from engine.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
 from engine.law import Law
 from engine.lives import NEVER
-from engine.outlook import progress
-from engine.verdict import Evidence, Finding, Outcome
 from monitor.codec import Json
-from monitor.events import Event, parse_event
-from monitor.fold import alerts, wording
+from monitor.events import Event, parse_event, parse_sent
+from monitor.fold import alerts, withdrawals, wording
 from monitor.fold.alerts import Alert
+from monitor.fold.differences import as_failures
 from monitor.fold.ledger import Effect, Ledger, Record
 from monitor.plan import Plan, count
 
-FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "alert", "decision")
+FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "draw", "alert", "decision")
 """The kinds of log entry that an experiment's state depends on."""
 
 Slot = tuple[str, Event]
@@ -42,12 +43,13 @@ class Experiment:
         self.amendments: dict[tuple[str, Event], Event | None] = {}
         self.alerts: dict[alerts.Key, Alert] = {}
         self.decision: Json | None = None
+        self.draws: list[Draw] = []
         self.aborted: str | None = None
         self.archived = False
         self.after_the_fact = bool(plan_entry.get("after_the_fact"))
         """Whether there were data before there was a plan."""
         self._waiting: dict[Slot, Event] = {}
-        self._evidence: Evidence | None = None
+        self._evidence: Weighing | None = None
         self.absorb("plan", plan_entry)
 
     # Input
@@ -57,15 +59,19 @@ class Experiment:
         match kind:
             case "plan":
                 self.plan_entry = body
-                self.plan, self.design = Plan.parse(body["plan"]), Design.from_dict(body["design"])
+                self.plan, self.design = Plan.parse(body["plan"]), Frozen.from_dict(body["design"])
                 self._refold()
             case "event" if not self.archived:
-                self._apply(_message(body["rig"], _parse(body["events"]), "ordered" in body))
+                events = as_failures(self.plan, [parse_sent(event) for event in body["events"]])
+                self._apply(_message(body["rig"], events, "ordered" in body))
             case "heartbeats":
                 for rig, beats in body["rigs"].items():
                     self._apply(Record("heartbeats", rig, _parse(beats)))
             case "action":
                 self._act(body)
+            case "draw":
+                self.draws.append(withdrawals.parse_draw(body))
+                self._evidence = None
             case "alert" if body["state"] == "raised":
                 alert = Alert.from_dict(body)
                 self.alerts[alert.key] = alert
@@ -146,6 +152,7 @@ class Experiment:
             case "import":
                 for rig, events in body["events"].items():
                     self._apply(Record("import", rig, _parse(events)))
+                self.draws += map(withdrawals.parse_draw, body.get("draws", ()))
             case "waive":
                 self._apply(Record("waiver", body["rig"]))
             case "abort":
@@ -165,21 +172,42 @@ class Experiment:
     # Output
 
     @property
-    def evidence(self) -> Evidence:
+    def evidence(self) -> Weighing:
         self._evidence = self._evidence or self._weigh()
         return self._evidence
 
-    def _weigh(self) -> Evidence:
-        plan, lives = self.plan, self.ledger.units.lives
-        groups = lives[plan.baseline].known(), lives[plan.candidate].known()
-        return Evidence(self.design, *groups, plan.rules)
+    @property
+    def _groups(self) -> list[Group]:
+        units = self.ledger.units
+        return [
+            Group(name, units.lives[name], partial(units.each, name)) for name in self.plan.order
+        ]
+
+    def _weigh(self) -> Weighing:
+        return self.design.test.weigh(self._groups, self.plan.rules, self.draws)
+
+    @property
+    def lottery(self) -> Lottery | None:
+        """The draw that is due. No unit is taken off for a test that is over."""
+        over = self.state != "running" or self.aborted or self.finding()
+        return None if over else self.evidence.lottery
+
+    @property
+    def removals(self) -> list[Json]:
+        """The units that count as removed, whatever has become of them since."""
+        return list(withdrawals.each(self.ledger, self.plan.candidate, self.evidence.draws))
+
+    def estimate(self) -> Json:
+        """`estimate`, if the plan asks for one."""
+        return {"estimate": self.design.bounds.report(self._groups)} if self.design.bounds else {}
 
     @property
     def published(self) -> Finding | None:
         """The verdict of the stop that is in force."""
         if self.decision is None or self.decision["action"] != "stop":
             return None
-        return Finding(self.decision["verdict"], self.decision["direction"])
+        winners = tuple(self.decision.get("winners", ()))
+        return Finding(self.decision["verdict"], self.decision["direction"], winners)
 
     @property
     def state(self) -> str:
@@ -202,7 +230,12 @@ class Experiment:
         return any(lives.running_before(place, NEVER) for lives in groups)
 
     def tally(self, event_type: str) -> dict[str, int]:
-        return {group: self.ledger.units.ended[event_type, group] for group in self.plan.groups}
+        """A unit that has been drawn is a withdrawal, even if it fails before it is taken off."""
+        counts = {group: self.ledger.units.ended[event_type, group] for group in self.plan.groups}
+        states = [removal["state"] for removal in self.removals]
+        moved = len(states) - states.count("confirmed")
+        counts[self.plan.candidate] += -states.count("failed") if event_type == "failure" else moved
+        return counts
 
     def finding(self) -> Finding | None:
         """A new verdict must hold however the open conflicts are resolved. One that is already
@@ -215,7 +248,7 @@ class Experiment:
 
     def standing(self) -> Json:
         """The test on the failures reported so far."""
-        now = progress(self.evidence)
+        now = self.evidence.progress()
         return {
             "stage": now.stage,
             "placements": list(now.placements),
@@ -250,8 +283,10 @@ class Experiment:
         if self.decision and self.published:
             withdraws = {key: self.decision[key] for key in ("revision", "verdict")}
             reason = wording.withdrawn(**withdraws, then=reason)
-        stage = outcome or progress(self.evidence)
-        failures = self.tally("failure")
+        stage = outcome or self.evidence.progress()
+        failures = {group: self.ledger.units.ended["failure", group] for group in self.plan.groups}
+        frozen = self.plan_entry["design"]
+        simulated = ("size_error", "simulation") if frozen.get("simulation") else ()
         return {
             "experiment": self.plan.id,
             "action": "stop" if outcome else "continue",
@@ -271,6 +306,9 @@ class Experiment:
             "open_alerts": sorted(
                 {a.kind for a in self.alerts.values()} - set(alerts.SELF_CLEARING)
             ),
+            **{key: frozen[key] for key in simulated},
+            **(outcome.details if outcome else {}),
+            **self.estimate(),
         }
 
     def alert_changes(self, incidents: Iterable[Alert] = ()) -> tuple[list[Alert], list[Alert]]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
 from monitor import values
 from monitor.codec import Json
@@ -11,7 +11,7 @@ from monitor.events import parse_event
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Ledger, Record
-from monitor.models import Model
+from monitor.models import Model, Name, Number, Whole
 
 MAX_IMPORT_BYTES = 8 << 20
 
@@ -21,12 +21,20 @@ class File(Model):
     sha256: Annotated[str, PlainValidator(lambda given: values.text(given, 64))]
 
 
+class PastDraw(Model):
+    stage: Whole
+    age: Number
+    units: list[Name]
+
+
 class Import(Action):
     name = "import"
 
     events: dict[str, list[Any]]
     """By rig, with "" for the one rig of a plan without `[rigs]`."""
     file: File | None = None
+    draws: list[PastDraw] = Field(default_factory=list)
+    """The planned withdrawals so far."""
 
     def _details(self, experiment: Experiment) -> Json:
         trial, rigs = Ledger(experiment.plan, {}), {}
@@ -40,4 +48,10 @@ class Import(Action):
             rigs[rig] = [event.to_dict() for event in events]
         for alert in trial.conditions():
             raise UserError(alert.message)
-        return {"file": self.file and self.file.model_dump(), "events": rigs}
+        scheme = experiment.plan.test.removals or []
+        for draw in self.draws:
+            held = all(trial.units.get((experiment.plan.candidate, unit)) for unit in draw.units)
+            if not (held and scheme[draw.stage - 1 : draw.stage] == [len(set(draw.units))]):
+                raise UserError(f"draws: that of stage {draw.stage} does not fit the plan")
+        draws = {"draws": [draw.given() for draw in self.draws]} if self.draws else {}
+        return {"file": self.file and self.file.given(), "events": rigs} | draws

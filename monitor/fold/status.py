@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from decimal import Decimal
 from itertools import islice
 
+from engine.interface import Outlook
 from engine.lives import Bound
-from engine.outlook import Prospect, doing_worse, prospect
 from monitor.codec import Json
-from monitor.fold import wording
+from monitor.fold import withdrawals, wording
 from monitor.fold.experiment import Experiment
 from monitor.fold.units import EXACT
 
@@ -16,21 +16,13 @@ _GAPS_SHOWN = 10
 
 def status(experiment: Experiment) -> Json:
     plan, evidence = experiment.plan, experiment.evidence
-    lives = experiment.ledger.units.lives
-    outlook, lagging, waiting_for = Prospect(None), [], None
+    outlook, lagging, waiting_for = Outlook(), [], None
     if experiment.state == "running":
         if evidence.finding is None:
-            outlook = prospect(
-                evidence, lives[plan.baseline], lives[plan.candidate], experiment.ledger.oldest
-            )
+            outlook = evidence.outlook(experiment.ledger.oldest)
         lagging = list(_lagging(experiment, outlook))
         waiting_for = _waiting_for(experiment, outlook, lagging)
-    warning = None
-    if plan.test.sides == 1 and (p_value := doing_worse(evidence)) is not None:
-        warning = (
-            f"{plan.candidate} is failing clearly sooner than {plan.baseline} (p = {p_value:.2g}, "
-            "as a hint only); this one-sided test cannot give that verdict."
-        )
+    warning = evidence.warning()
     return {
         "experiment": plan.id,
         "instance": experiment.instance,
@@ -47,7 +39,16 @@ def status(experiment: Experiment) -> Json:
         "warning": warning,
         "rigs": _rigs(experiment),
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
+        **experiment.estimate(),
+        **(_withdrawals(experiment) if plan.test.removals else {}),
     }
+
+
+def _withdrawals(experiment: Experiment) -> Json:
+    removals = experiment.removals
+    due = removals if experiment.state == "running" else []
+    commands = withdrawals.commands(experiment.plan.id, experiment.instance, due)
+    return {"removals": removals, "commands": commands}
 
 
 def _rigs(experiment: Experiment) -> Json:
@@ -62,12 +63,12 @@ def _rigs(experiment: Experiment) -> Json:
     }
 
 
-def _lagging(experiment: Experiment, outlook: Prospect) -> Iterator[Json]:
+def _lagging(experiment: Experiment, outlook: Outlook) -> Iterator[Json]:
     """The rigs with running units that the verdict needs to see outlive some age."""
     if outlook.awaited_age is None:
         return
     plan, ledger = experiment.plan, experiment.ledger
-    groups = [ledger.units.lives[getattr(plan, role)] for role in outlook.awaited_roles]
+    groups = [ledger.units.lives[group] for group in outlook.awaited_groups]
     goal = outlook.awaited_age
     if plan.resolution:  # the first rounded age at which a heartbeat settles it
         goal = EXACT.add(ledger.units.outlived(goal).age, plan.resolution)
@@ -99,27 +100,15 @@ def _lag(
     return f"{name} is at {plan.at(max(age, (heard and heard.age) or age))} and {goal}"
 
 
-def _waiting_for(experiment: Experiment, outlook: Prospect, lagging: list[Json]) -> str:
-    plan, ledger = experiment.plan, experiment.ledger
+def _waiting_for(experiment: Experiment, outlook: Outlook, lagging: list[Json]) -> str:
+    ledger = experiment.ledger
     if experiment.evidence.finding:
         if ledger.units.conflicts:
             units = ", ".join(f"{u} of {g}" for g, u in islice(ledger.units.conflicts, 3))
             return f"a person must resolve the conflict over {units}, as the verdict depends on it"
         rigs = " and ".join(ledger.stepped_back())
         return f"an age on {rigs} stepped backwards, and the verdict depends on the higher one"
-    if lagging:
-        return "; ".join(_lag(experiment, **lag) for lag in lagging)
-    ways = [
-        (outlook.failures_to_stop, plan.baseline, plan.candidate),
-        (outlook.candidate_failures_to_stop, plan.candidate, plan.baseline),
-    ]
-    if not (open_ways := [(n, short, long) for n, short, long in ways if n is not None]):
-        return f"the verdict needs more failures, and those of {plan.baseline} alone cannot give it"
-    needed, short, long = min(open_ways, key=lambda way: way[0])
-    if not needed:
-        return f"rejection is certain, and is held for the next failure of {long}"
-    more = wording.plural(needed, "more failure")
-    return f"{more} of {short} before the next of {long} would stop the test"
+    return "; ".join(_lag(experiment, **lag) for lag in lagging) or outlook.hint
 
 
 def units(experiment: Experiment) -> list[Json]:

@@ -72,6 +72,17 @@ class Units:
         """How many units have no name yet, by rig and group."""
         return +self._free
 
+    def each(self, group: str) -> dict[str, Life]:
+        """The lives of a group's units that the plan names, in its order."""
+        lives, found = self.lives[group], {}
+        rigs = [rig for rig, own in self.unnamed if own == group]
+        for name in (name for own, name in self._plan.places if own == group):
+            if unit := self._units.get((group, name)):
+                found[name] = lives.floored(unit.rig, unit.life)
+            else:  # it is on one of the rigs that have room
+                found[name] = min(lives.floored(rig, None) for rig in rigs)
+        return found
+
     def get(self, unit: Key) -> Unit | None:
         return self._units.get(unit)
 

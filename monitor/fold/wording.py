@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from itertools import islice
 
-from engine.verdict import Outcome
+from engine.interface import Outcome
+from engine.interface import plural as plural
 from monitor.events import Event
 from monitor.plan import Plan
 
@@ -13,10 +14,6 @@ _CAUSES = {
     "inspections": "failures known only between inspections",
     "withdrawals": "unplanned withdrawals",
 }
-
-
-def plural(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def rig(name: str) -> str:
@@ -37,26 +34,24 @@ def event(plan: Plan, event: Event) -> str:
 
 
 def reason(plan: Plan, outcome: Outcome) -> str:
-    verdict, direction = outcome.finding
-    short, long, at = plan.baseline, plan.candidate, plan.at(outcome.age)
+    verdict, at = outcome.finding.verdict, plan.at(outcome.age)
     if verdict == "reject":
-        if direction == "worse":
-            short, long = long, short
         return (
-            f"{long} outlasts {short}: by {at}, {plural(sum(outcome.placements), 'unit')} of "
-            f"{short} had failed before failure {outcome.stage} of {long}, which is significant "
-            f"at alpha {plan.test.alpha:f} whatever fails next."
+            f"{outcome.claim}: by {at}, {outcome.grounds}, which is significant at alpha "
+            f"{plan.test.alpha:f} whatever fails next."
         )
     if verdict == "not_rejected":
-        claim = f"{long} outlasts {short}" if plan.test.sides == 1 else "either group lasts longer"
         return (
-            f"By {at} the test could no longer show that {claim}, which is not evidence that "
-            "they are equal."
+            f"By {at} the test could no longer show that {outcome.claim}, which is not evidence "
+            "that they are equal."
         )
     if outcome.causes == ("max_age",):
         return f"The test reached its max_age of {at} before the verdict was certain."
     causes = " and ".join(_CAUSES[cause] for cause in outcome.causes) or "the data"
-    return f"No further data can settle the test: {causes} leave the order of failures open."
+    advice = "; next time, logrank can use such data" if len(plan.groups) == 2 else ""
+    return (
+        f"No further data can settle the test: {causes} leave the order of failures open{advice}."
+    )
 
 
 def withdrawn(revision: int, verdict: str, then: str | None) -> str:

@@ -14,9 +14,10 @@ from typing import Protocol, TypeVar
 import structlog
 from sqlalchemy import Connection
 
+from monitor import codec
 from monitor.backoff import Backoff
 from monitor.mqtt.topics import RETAINED, Topics
-from monitor.recorder import Notice, Recorder
+from monitor.recorder import Notice, Recorder, command_notices
 from monitor.store import queries
 from monitor.store.database import Database, cause
 from monitor.store.queries import Parcel
@@ -44,6 +45,7 @@ class Publisher:
         self._link: Link | None = None
         self._wake, self._turn = asyncio.Event(), asyncio.Lock()
         self._fresh: set[str] = set()
+        self._commanded: set[str] = set()
         self.live = asyncio.Event()
         """Set while connected, subscribed, and past the first pass over what is retained."""
         self.listening_since: float | None = None
@@ -55,16 +57,15 @@ class Publisher:
             self._send(notice)
             if notice.channel == "status":
                 self._fresh.add(notice.experiment)
+            elif notice.channel.startswith("commands/"):
+                self._commanded.add(notice.experiment)
         if recorder.transaction.posted:
             self._wake.set()
 
     def _send(self, item: Notice | Parcel) -> asyncio.Future[str | None] | None:
         topic = self._topics.of(item.experiment, item.channel)
-        return (
-            self._link.publish(topic, item.payload, item.channel in RETAINED)
-            if self._link
-            else None
-        )
+        retain = item.channel.startswith(RETAINED)
+        return self._link.publish(topic, item.payload, retain) if self._link else None
 
     async def _read(self, query: Callable[[Connection], _T]) -> _T:
         backoff = Backoff()
@@ -78,6 +79,7 @@ class Publisher:
     async def serve(self, link: Link) -> None:
         """Runs until it is cancelled, which is when the connection ends."""
         self._link, self._fresh, self.listening_since = link, set(), time.time()
+        self._commanded = set()
         try:
             await self._writer.submit(lambda recorder: recorder.transaction.repost_decisions())
             await self.drain()
@@ -115,7 +117,10 @@ class Publisher:
     async def _republish_statuses(self) -> None:
         after = ""
         while page := await self._read(partial(queries.statuses, after=after, limit=_PAGE)):
-            stale = (Notice(name, "status", text) for name, text in page if name not in self._fresh)
+            stale = [Notice(name, "status", text) for name, text in page if name not in self._fresh]
+            for name, text in page:
+                if '"commands":{"' in text and name not in self._commanded:
+                    stale += command_notices(codec.loads(text))
             await asyncio.gather(*filter(None, map(self._send, stale)))
             after = page[-1][0]
             if self._wake.is_set():  # a new decision does not wait for the rest
@@ -132,6 +137,13 @@ class Publisher:
                 undecided = await self._read(queries.undecided)
                 for topic in (t for t in found if self._topics.split(t)[0] in undecided):
                     log.warning("clearing a retained decision that is not ours", topic=topic)
+                    await link.publish(topic, "", retain=True)
+
+    async def clear_commands(self, experiment: str) -> None:
+        """Before a new experiment starts, remove those of an earlier one with its id."""
+        async with self._turn:
+            if link := self._link:
+                for topic in await link.retained(self._topics.of(experiment, "commands/+")):
                     await link.publish(topic, "", retain=True)
 
 

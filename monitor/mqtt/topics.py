@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from monitor.receipts import Message
 
-RETAINED = ("status", "decision")
-_OURS = (*RETAINED, "receipts", "alerts", "commands")
+RETAINED = ("status", "decision", "commands")
+_OURS = (*RETAINED, "receipts", "alerts")
 _LONGEST_ANSWERED = 1_000
 
 

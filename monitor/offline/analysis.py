@@ -4,22 +4,22 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from decimal import Decimal
 
-from engine.designs import solve
+from engine.catalogue import solve
 from engine.errors import DesignError
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.events import Event
 from monitor.fold.experiment import Experiment
+from monitor.fold.ledger import Record
 from monitor.fold.status import status
-from monitor.plan import Plan, count
+from monitor.offline import schemes
+from monitor.plan import SOLE_RIG, Plan, count
 from monitor.tables.model import Entry
 
-_NOT_ABOUT_THE_TEST = ("rigs", "readings")
 
-
-def _known_at(number: int, unit: Entry, age: Decimal) -> Event | None:
+def _known_at(unit: Entry, age: Decimal) -> Event | None:
     """What had been seen of a unit by the time that the test reached this age."""
-    name = unit.group, str(number)
+    name = unit.group, unit.unit
     if unit.age <= age and unit.state == "failed":
         return Event("failure", unit.age, *name, unit.after)
     if unit.age <= age and unit.state == "withdrawn":
@@ -28,44 +28,65 @@ def _known_at(number: int, unit: Entry, age: Decimal) -> Event | None:
     return Event("alive", min(age, seen), *name) if seen else None
 
 
+def _on_one_rig(plan: Plan, units: Sequence[Entry]) -> tuple[Json, list[Entry]]:
+    """The plan with nothing but its test and its units' order, and every unit with a name."""
+    order = {key: number for number, key in enumerate(plan.places)}
+    if plan.is_paired and all((u.group, u.unit or "") in order for u in units):
+        units = sorted(units, key=lambda unit: order[unit.group, unit.unit or ""])
+    units = [unit._replace(unit=str(number)) for number, unit in enumerate(units)]
+    groups = {group: [u.unit for u in units if u.group == group] for group in plan.groups}
+    kept = {key: value for key, value in plan.to_dict().items() if key not in ("rigs", "readings")}
+    return kept | {"groups": groups}, units
+
+
 def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
-    """The decision object, with what stopping then would have `saved`."""
+    """The decision object, with the `design`, what stopping then would have `saved`, and what the
+    `whole` file shows."""
     try:
-        design, law = solve(plan.spec)
+        design, law = solve(plan.request)
     except DesignError as error:
         raise UserError(str(error)) from None
-    # Each unit speaks for itself, so inspections and starts need not line up.
-    own_clocks = {k: v for k, v in plan.to_dict().items() if k not in _NOT_ABOUT_THE_TEST} | {
-        "clock": "unit",
-        "groups": {group: count(share) for group, share in plan.groups.items()},
-    }
-    entry = {"plan": own_clocks, "design": design.to_dict(), "after_the_fact": True}
+    bare, units = _on_one_rig(plan, units)
+    entry = {"plan": bare, "design": design.to_dict(), "after_the_fact": True}
+    draws = schemes.draws_in(plan, units)
 
     def at(age: Decimal) -> Experiment:
         experiment = Experiment(entry)
-        if events := [e for k, unit in enumerate(units) if (e := _known_at(k, unit, age))]:
-            experiment.receive("the file", events)
+        # As a person's, each speaks only for its unit: inspections and starts need not line up.
+        events = [event for unit in units if (event := _known_at(unit, age))]
+        experiment.ledger.apply(Record("person", SOLE_RIG, events))
+        for draw in (draw for draw in draws if draw["age"] <= age):
+            experiment.absorb("draw", draw)
         return experiment
 
     ages = sorted({unit.age for unit in units})
     first = bisect_left(ages, True, key=lambda age: at(age).finding() is not None)
-    experiment = at(ages[min(first, len(ages) - 1)])
+    last = at(ages[-1])
+    experiment = last if first >= len(ages) - 1 else at(ages[first])
+    whole = (last.evidence.complete(law) or {}) | last.estimate()
+    extras = {"design": design.to_dict(), "whole": whole or None}
     if (decision := experiment.next_decision(lambda: law)) is None:
         reason = f"The test is still open: {status(experiment)['waiting_for']}."
-        return experiment.revision(None, reason) | {"revision": 0, "saved": None}
+        open_ = {"age": ages[-1], "revision": 0, "saved": None}
+        return experiment.revision(None, reason) | open_ | extras
     later = [unit.group for unit in units if unit.state == "failed" and unit.age > decision["age"]]
     failures = sorted(u.age for u in units if u.state == "failed" and u.group == plan.candidate)
     spared = {group: later.count(group) for group in plan.groups}
     destroyed = [unit.group for unit in units if unit.state == "failed"]
-    return decision | {
-        "units_not_destroyed": {
-            group: count(share) - destroyed.count(group) + spared[group]
-            for group, share in plan.groups.items()
-        },
-        "saved": {
-            "time": ages[-1] - decision["age"],
-            "last_age": ages[-1],
-            "rth_failure_age": failures[plan.test.r - 1] if len(failures) >= plan.test.r else None,
-            "units": spared,
-        },
-    }
+    r = plan.test.r or 0
+    return (
+        decision
+        | extras
+        | {
+            "units_not_destroyed": {
+                group: count(share) - destroyed.count(group) + spared[group]
+                for group, share in plan.groups.items()
+            },
+            "saved": {
+                "time": ages[-1] - decision["age"],
+                "last_age": ages[-1],
+                "rth_failure_age": failures[r - 1] if 0 < r <= len(failures) else None,
+                "units": spared,
+            },
+        }
+    )

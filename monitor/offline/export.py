@@ -28,9 +28,12 @@ def _units(experiment: Experiment) -> Iterator[tuple[object, ...]]:
         rounded = step and bound.past and not EXACT.remainder(bound.age, step)
         return EXACT.add(bound.age, step) if step and rounded else bound.age
 
+    drawn = {(removal["group"], removal["unit"]): removal["age"] for removal in experiment.removals}
     for key, unit in ledger.units.items():
         rig = ledger.name(unit.rig) or None
-        if end := unit.ending:
+        if key in drawn:
+            yield *key, rig, "withdrawn", drawn[key], None, 1
+        elif end := unit.ending:
             yield *key, rig, _STATUS[end.type], end.age, end.after, 1
         else:
             own = ledger.units.stepped_back.get(key, (unit, unit.alive))[1]
@@ -41,7 +44,7 @@ def _units(experiment: Experiment) -> Iterator[tuple[object, ...]]:
 
 
 def document(experiment: Experiment) -> Json:
-    order = list(experiment.plan.groups)
+    order, paired = list(experiment.plan.groups), experiment.plan.is_paired
     units = [dict(zip(EXPORT_COLUMNS, unit, strict=True)) for unit in _units(experiment)]
     return {
         "format": EXPORT_FORMAT,
@@ -50,7 +53,7 @@ def document(experiment: Experiment) -> Json:
         "after_the_fact": experiment.after_the_fact,
         "decision": experiment.decision,
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
-        "units": sorted(units, key=lambda unit: (order.index(str(unit["group"])), unit["age"])),
+        "units": sorted(units, key=lambda u: (order.index(str(u["group"])), paired or u["age"])),
     }
 
 

@@ -33,7 +33,11 @@ def find_group(data: LifeData, given: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def two_groups(data: LifeData, baseline: str | None, candidate: str | None) -> tuple[str, str]:
+def chosen_groups(
+    data: LifeData, baseline: str | None, candidates: Sequence[str], several: bool
+) -> list[str]:
+    """The baseline first. A test of `several` takes all the others, unless some are named."""
+
     def pick(flag: str, given: str | None, among: list[str]) -> str:
         if given is None and len(among) != 1:
             rows = Counter(entry.group for entry in data.entries)
@@ -46,8 +50,12 @@ def two_groups(data: LifeData, baseline: str | None, candidate: str | None) -> t
 
     if len(data.groups) < 2:
         raise UserError(f"the file has one group, {data.groups[0]}, and a test needs two")
-    first = pick("baseline", baseline, data.groups)
-    return first, pick("candidate", candidate, [g for g in data.groups if g != first])
+    groups = [pick("baseline", baseline, data.groups)]
+    if several and not candidates:
+        return [*groups, *(group for group in data.groups if group not in groups)]
+    for given in list[str | None](candidates or [None]):
+        groups.append(pick("candidate", given, [g for g in data.groups if g not in groups]))
+    return groups
 
 
 def misspelt(data: LifeData, groups: Sequence[str]) -> Iterator[str]:
@@ -81,24 +89,27 @@ def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[Entr
     return units
 
 
-def plan_for(units: Sequence[Entry], groups: tuple[str, str], fields: Json, live: bool) -> Plan:
+def plan_for(units: Sequence[Entry], groups: Sequence[str], fields: Json, live: bool) -> Plan:
     """A `live` one also takes the file's names and rigs, and the clock that suits its ages."""
 
     def share(some: Sequence[Entry]) -> int | list[str]:
-        named = live and some and all(unit.unit for unit in units)
+        named = live and some and all(unit.unit for unit in some)
         return [str(unit.unit) for unit in some] if named else len(some)
 
     def shares(some: Sequence[Entry]) -> Json:
         return {group: share([u for u in some if u.group == group]) for group in groups}
 
-    plan = {"baseline": groups[0], "groups": shares(units)} | fields
+    plan: Json = {"baseline": groups[0], "groups": shares(units)} | fields
     rigs = dict.fromkeys(unit.rig for unit in units)
     if live and len(rigs) > 1 and None not in rigs:
         plan["rigs"] = {rig: shares([u for u in units if u.rig == rig]) for rig in rigs}
     else:
         units = [unit._replace(rig=SOLE_RIG) for unit in units]
+    removing = bool(fields["test"].get("removals"))
+    if removing and not live:  # its draws are in the file, and need only some names
+        plan["groups"][groups[1]] = list(range(plan["groups"][groups[1]]))
     shared = live and len(rigs) == len(plan.get("rigs", [0])) and not against_rig_clock(units)
-    return Plan.parse({"clock": "rig" if shared else "unit"} | plan)
+    return Plan.parse({"clock": "rig" if shared or removing else "unit"} | plan)
 
 
 def against_rig_clock(units: Sequence[Entry]) -> str | None:

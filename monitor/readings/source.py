@@ -8,7 +8,6 @@ from typing import Annotated, Any, NamedTuple, Self, TypeVar
 from pydantic import Field, PlainValidator, model_validator
 
 from monitor import values
-from monitor.codec import Json
 from monitor.models import Model, Number, RigName, Whole
 from monitor.readings import scalars
 
@@ -133,10 +132,6 @@ class Source(Model):
         if not self.works_when and self.fails_when in (["0"], ["1"]):
             return {"0", "1"} - set(self.fails_when)
         return set(self.works_when or ())
-
-    def to_dict(self) -> Json:
-        fields = {key: getattr(self, key) for key in Source.model_fields}
-        return {key: value for key, value in fields.items() if value is not None}
 
 
 class Channel(NamedTuple):

@@ -31,7 +31,8 @@ class Rig:
     except `flush`, `wait_for_stop` and `close`.
 
     Callbacks run one at a time, on a thread of their own. `on_stop` gets each decision to stop,
-    `on_continue` each that withdraws one, and `on_receipt` each message's receipt.
+    `on_continue` each that withdraws one, `on_withdraw` each command to take units off, and
+    `on_receipt` each message's receipt.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Rig:
         heartbeat: float | None = 60,
         on_stop: Callback | None = None,
         on_continue: Callback | None = None,
+        on_withdraw: Callback | None = None,
         on_receipt: Callback | None = None,
         earlier: Earlier | None = None,
     ) -> None:
@@ -58,7 +60,12 @@ class Rig:
         if earlier not in (None, "forget", "resend"):
             raise ValueError(f"earlier must be forget or resend, not {earlier!r}")
         self._spool = Spool(Path(spool or default_path(experiment, name)), experiment, name)
-        self._callbacks = {"stop": on_stop, "continue": on_continue, "receipt": on_receipt}
+        self._callbacks = {
+            "stop": on_stop,
+            "continue": on_continue,
+            "withdraw": on_withdraw,
+            "receipt": on_receipt,
+        }
         self._calls: SimpleQueue[tuple[Callback, Json] | None] = SimpleQueue()
         self._uncalled = 0
         self._courier = Courier(self._spool, broker, topic, name, heartbeat, earlier, self._tell)
@@ -82,6 +89,10 @@ class Rig:
         """A heartbeat: every unit not yet reported, or this one, was seen working at this age."""
         about = {} if group is None and unit is None else {"group": group, "unit": unit}
         self.send({"type": "alive", "age": age} | about)
+
+    def difference(self, pair: int, value: Age) -> None:
+        """In a paired test: the candidate's life less the baseline's. Pairs count from 1."""
+        self.send({"type": "difference", "pair": pair, "value": value})
 
     def send(
         self,
@@ -214,9 +225,12 @@ def _plain(event: Any) -> Json:
         raise ValueError("leave out seq: the client numbers its messages")
     plain = dict(event)
     for key, value in event.items():
-        if key in ("age", "after") and value is not None:
+        signed = key == "value" and event.get("type") == "difference"
+        if (signed or key in ("age", "after")) and value is not None:
             try:
-                plain[key] = _checked(key, values.number, Decimal(str(value)))
+                number = Decimal(str(value))
+                _checked(key, values.number, number.copy_abs() if signed else number)
+                plain[key] = number
             except InvalidOperation:
                 raise ValueError(f"{key} must be a number, not {values.quoted(value)}") from None
         elif isinstance(value, Integral) and not isinstance(value, bool):

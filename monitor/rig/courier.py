@@ -50,6 +50,7 @@ class Courier(threading.Thread):
         self._repeatable: bytes | None = None
         self._last_sent = 0.0
         self._instance: str | None = None
+        self._told: set[str] = set()
         self._confirmed = False
         self._offered: Json | None = None
         """The decision as heard on this connection."""
@@ -190,6 +191,7 @@ class Courier(threading.Thread):
         if channel == "status":
             if body and body.get("instance") != self._instance:
                 self._instance, self._repeatable, self.decision = body.get("instance"), None, None
+                self._told = set()
             self._confirmed |= bool(body) and not retained
             self.status = body or None
         elif channel == "decision":
@@ -198,7 +200,19 @@ class Courier(threading.Thread):
             self._receipt = body
             self._confirmed = body.get("code") != "unknown_experiment"
 
+    @property
+    def command(self) -> Json | None:
+        """The units that this rig has still to take off. The status has them, and is retained."""
+        commands = self.status.get("commands", {}) if self.status and self._confirmed else {}
+        found: Json | None = commands.get(self._rig) or commands.get("")
+        return found
+
     def _announce(self) -> None:
+        if (command := self.command) and (
+            new := [u for u in command["units"] if u not in self._told]
+        ):
+            self._told.update(new)
+            self._tell("withdraw", command | {"units": new})
         offered = self._offered
         if not (offered and self.status and self._confirmed):
             return

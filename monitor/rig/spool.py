@@ -55,7 +55,7 @@ def _is_routine(events: Sequence[Json]) -> bool:
 
 def _replaces(new: Sequence[Json], old: Sequence[Json]) -> bool:
     """Whether these heartbeats say all that the older ones did."""
-    ages = {(event.get("group"), event.get("unit")): event["age"] for event in new}
+    ages = {(event.get("group"), event.get("unit")): event.get("age", 0) for event in new}
     return _is_routine([*new, *old]) and all(
         ages.get((event.get("group"), event.get("unit")), -1) >= event["age"] for event in old
     )
@@ -179,8 +179,8 @@ class Spool:
         rows = [(key, codec.loads(text), state) for key, text, state in db.execute(query)]
         waiting = [(key, events) for key, events, state in rows if state == "pending"]
         answered = [event for _, events, state in rows if state != "pending" for event in events]
-        ended = [event["age"] for event in answered if event["type"] != "alive"]
-        first = waiting[0][1][0] if waiting else {"age": 0}
+        ended = [event.get("age", 0) for event in answered if event["type"] != "alive"]
+        first = {"age": 0} | (waiting[0][1][0] if waiting else {})
         # A test that carries on does not go back in age.
         begun_again = first["age"] <= min(ended, default=first["age"])
         own = all(self._added is not None and key >= self._added for key, _ in waiting)

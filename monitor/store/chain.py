@@ -15,6 +15,7 @@ KINDS = (
     "evaluation",
     "decision",
     "action",
+    "draw",
     "alert",
     "daemon",
 )

@@ -69,7 +69,7 @@ GROUP = _set(
 )
 UNIT_ONLY = _set("unit serial sn specimen dut cell device")
 UNIT = UNIT_ONLY | _set(
-    "id sample item part name channel position slot index obs row replicate rep probe prufling"
+    "pair id sample item part name channel position slot index obs row replicate rep probe prufling"
 )
 RIG = _set("rig oven chamber bench stand station")
 ASIDE = _set(

@@ -1,0 +1,191 @@
+"""How much longer? Distribution-free confidence bounds Y(j) - X(i) for a shift in life, and
+Y(j) / X(i) for a ratio (Chakraborti and van der Laan 1994, sections 4 and 5).
+
+The pair of failures is fixed before the data. Its confidence is exact if the two groups' lives
+differ by a shift, or on log ages by a ratio.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from fractions import Fraction
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine import precedences
+from engine.errors import DesignError
+from engine.interface import Group, Section
+from engine.lives import NEVER, Bound, Known
+from engine.spec import MAX_STAGES, Number, Spec, exact, whole
+from engine.table import Array
+
+_EXACT = Context(prec=1_000)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A request for bounds."""
+
+    confidence: Fraction
+    sides: int
+    within: int | None
+    lower: tuple[int, int] | None
+    upper: tuple[int, int] | None
+
+    @classmethod
+    def of(
+        cls,
+        spec: Spec,
+        confidence: Number = "0.95",
+        sides: int = 1,
+        within: int | None = None,
+        lower: Sequence[int] | None = None,
+        upper: Sequence[int] | None = None,
+    ) -> "Wanted":
+        if spec.others or spec.kind.family == "pairs" or spec.options.removals:
+            raise DesignError("an estimate needs two groups, not in pairs and without removals")
+        if not Fraction(1, 2) < (level := exact("confidence", confidence)) < 1:
+            raise DesignError(f"confidence must be above 0.5 and below 1, not {confidence}")
+        if sides not in (1, 2):
+            raise DesignError(f"an estimate's sides must be 1 or 2, not {sides!r}")
+        given = [_given(name, pair, spec) for name, pair in (("lower", lower), ("upper", upper))]
+        if any(given) and (within or (sides == 2 and not all(given))):
+            raise DesignError("give the pairs of an estimate in full, or let them be chosen")
+        if given[0] and given[1] and not _nested(given[0], given[1]):
+            raise DesignError("the upper pair needs j no lower, and i no higher, than the lower")
+        return cls(level, sides, None if within is None else whole("within", within), *given)
+
+
+def _given(name: str, pair: Sequence[int] | None, spec: Spec) -> tuple[int, int] | None:
+    if pair is None:
+        return None
+    if len(pair) != 2 or whole("j", pair[0]) > spec.n2 or whole("i", pair[1]) > spec.n1:
+        raise DesignError(
+            f"{name} must be j, i: a candidate failure up to {spec.n2}, and a baseline failure up "
+            f"to {spec.n1}"
+        )
+    return pair[0], pair[1]
+
+
+def _nested(lower: Sequence[Any], upper: Sequence[Any]) -> bool:
+    """Then the two bounds cannot both miss, and their chances of missing add up."""
+    return bool(lower[0] <= upper[0] and lower[1] >= upper[1])
+
+
+class Pair(NamedTuple):
+    j: int
+    i: int
+    miss: float
+    """The chance that the bound is on the wrong side of the truth."""
+
+
+def most_stringent(
+    m: int, n: int, tests: Sequence[tuple[int, int, Fraction]]
+) -> tuple[int, int, Fraction]:
+    """The paper's choice among tests (j, i, size): the least shortfall in power against normal
+    shifts, where a good one has power 1/4, 1/2 and 3/4. Of two equals, the earlier."""
+    from scipy import optimize, special
+
+    j, i = np.array([test[:2] for test in tests]).T[:, :, None]
+    # The trapezoid rule over the normal score of X(i) converges very quickly.
+    scores = np.linspace(-7, 7, 113)
+    weights = np.exp(-(scores**2) / 2)
+    failures = special.ndtri(special.betaincinv(i, m - i + 1, special.ndtr(scores)))
+
+    def powers(shift: float, which: Any = slice(None)) -> Array:
+        later = special.bdtr(j[which] - 1, n, special.ndtr(failures[which] - shift))
+        return np.asarray(later @ weights / weights.sum())
+
+    def shift_at(test: int, power: float) -> float:
+        return float(optimize.brentq(lambda shift: powers(shift, test) - power, -20, 20))
+
+    largest = max(range(len(tests)), key=lambda k: (tests[k][2], tests[k][1]))
+    good = int(powers(shift_at(largest, 0.5)).argmax())
+    total = np.sum([powers(shift_at(good, power)) for power in (0.25, 0.5, 0.75)], axis=0)
+    return tests[int((total > total.max() - 1e-7).argmax())]
+
+
+@dataclass(frozen=True)
+class Bounds:
+    lower: Pair | None
+    upper: Pair | None
+
+    @classmethod
+    def choose(cls, wanted: Wanted, n1: int, n2: int) -> "Bounds":
+        if wanted.lower or wanted.upper:
+            low, up = wanted.lower, wanted.upper
+            return cls(
+                low and Pair(*low, float(precedences.chance(n1, n2, low[1], low[0]))),
+                up and Pair(*up, float(precedences.chance(n2, n1, *up))),
+            )
+        level, last = (1 - wanted.confidence) / wanted.sides, min(wanted.within or n2, MAX_STAGES)
+        lows = list(islice(precedences.staircase(n1, n2, level), last))
+        # An upper bound is a lower one with the groups the other way round.
+        ups = list(islice(precedences.staircase(n2, n1, level), MAX_STAGES * (wanted.sides - 1)))
+        ups = [up for up in ups if up[1] <= last]
+        if wanted.sides == 2:
+            lows = [low for low in lows if any(_nested(low, up[1::-1]) for up in ups)]
+        if not lows:
+            early = f" within the first {wanted.within} candidate failures" if wanted.within else ""
+            raise DesignError(
+                f"no {'interval' if wanted.sides == 2 else 'bound'}{early} has a confidence of "
+                f"{float(wanted.confidence):g} with {n1} and {n2} units"
+            )
+        j, i, miss = most_stringent(n1, n2, lows)
+        lower = Pair(j, i, float(miss))
+        if wanted.sides == 1:
+            return cls(lower, None)
+        i, j, miss = most_stringent(n2, n1, [up for up in ups if _nested(lower, up[1::-1])])
+        return cls(lower, Pair(j, i, float(miss)))
+
+    @property
+    def _pairs(self) -> dict[str, Pair]:
+        return {name: pair for name, pair in (("lower", self.lower), ("upper", self.upper)) if pair}
+
+    @property
+    def confidence(self) -> float:
+        return round(1 - sum(pair.miss for pair in self._pairs.values()), 12)
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = {name: pair._asdict() for name, pair in self._pairs.items()}
+        return {"confidence": self.confidence, "lower": None, "upper": None} | pairs
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Bounds":
+        pairs = (stored["lower"], stored["upper"])
+        return cls(*(pair and Pair(pair["j"], pair["i"], float(pair["miss"])) for pair in pairs))
+
+    def describe(self, names: Sequence[str]) -> Section:
+        parts = (
+            f"at {'least' if name == 'lower' else 'most'} failure {pair.j} of {names[1]} less "
+            f"failure {pair.i} of {names[0]}"
+            for name, pair in self._pairs.items()
+        )
+        return Section(
+            f"The shift in life is {', and '.join(parts)}, with confidence {self.confidence:.5f}."
+        )
+
+    def report(self, groups: Sequence[Group]) -> dict[str, Any]:
+        """`to_dict`, with each bound's `shift` and `ratio`. They are null until both its failures
+        have been seen. Where those are known only as intervals, the bound is the weaker one."""
+        baseline, candidate = (group.lives.known() for group in groups)
+        found = self.to_dict()
+        for name, pair in self._pairs.items():
+            found[name] |= {"shift": None, "ratio": None}
+            x, y = _failure(baseline, pair.i), _failure(candidate, pair.j)
+            if x and y:
+                top, bottom = (y[0].age, x[1].age) if name == "lower" else (y[1].age, x[0].age)
+                digits = Context(6, ROUND_FLOOR if name == "lower" else ROUND_CEILING)
+                found[name]["shift"] = _EXACT.subtract(top, bottom)
+                found[name]["ratio"] = digits.divide(top, bottom) if bottom else None
+        return found
+
+
+def _failure(group: Known, rank: int) -> tuple[Bound, Bound] | None:
+    """The earliest and the latest that it can be, once no more news can change them."""
+    latest = group.latest.first(rank)[-1]
+    if latest == NEVER or group.open.before(latest):
+        return None
+    return group.earliest.first(rank)[-1], latest

@@ -1,0 +1,16 @@
+"""The statistic behind each test that runs on the two-group lattice."""
+
+from engine import exceedances, presets
+from engine.statistics import STATISTICS, Statistic
+
+FORMULAS: dict[str, type[Statistic]] = STATISTICS | {
+    "rosenbaum": presets.Rosenbaum,
+    "control-median": presets.ControlQuantile,
+    "control-quantile": presets.ControlQuantile,
+    "joint-median": presets.JointQuantile,
+    "joint-quantile": presets.JointQuantile,
+    "sidak": exceedances.Sidak,
+    "exceedance-max": exceedances.ExceedanceMax,
+    "tukey": exceedances.Tukey,
+    "haga": exceedances.Haga,
+}

@@ -1,0 +1,137 @@
+"""The K-group tests that have one statistic."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from engine.errors import NeverRejectsError, TooLargeError
+from engine.groups import boxes
+from engine.groups.scores import RUNS, SCORES, Score
+from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
+from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.law import Law, Tail
+from engine.record import Record, Size, most_hits
+from engine.spec import Spec
+
+MAX_ALL_UNITS = 5_000
+_KEPT_VALUES = 20_000
+
+
+def check_limits(spec: Spec, most: int = MAX_ALL_UNITS) -> None:
+    if sum(spec.sizes) > most:
+        raise TooLargeError(f"{spec.statistic} is limited to {most:,} units in all")
+
+
+def never_rejects(spec: Spec) -> NeverRejectsError:
+    return NeverRejectsError(
+        f"with {', '.join(map(str, spec.sizes))} units, {spec.statistic} can never reject at alpha "
+        f"= {float(spec.alpha):g}: use more units, or another quantile"
+    )
+
+
+def shown(value: Fraction) -> float:
+    return int(value) if value.denominator == 1 else rounded(float(value))
+
+
+class GroupsDesign(Record):
+    @cached_property
+    def score(self) -> Score:
+        assert self.options.quantile
+        return SCORES[self.statistic](self.sizes, self.options.quantile)
+
+    @classmethod
+    def solve(cls, spec: Spec) -> tuple["GroupsDesign", Law]:
+        assert spec.options.quantile
+        score = SCORES[spec.statistic](spec.sizes, spec.options.quantile)
+        if not score.rank:
+            raise never_rejects(spec)
+        exact = score.exact_law()
+        law = exact or score.simulated_law()
+        values, total = sorted(law, reverse=True), law.total()
+        from_top = list(accumulate(law[value] for value in values))
+        fitting = bisect_right(
+            from_top, spec.alpha * total if exact else most_hits(RUNS, spec.alpha)
+        )
+        if not fitting:
+            raise never_rejects(spec)
+        least, hits = values[fitting - 1], from_top[fitting - 1]
+        size = Size(hits / total) if exact else Size.simulated(hits, RUNS)
+        design = cls.of(spec, [shown(score.statistic(least))], size, rank=score.rank, score=least)
+        # Where there are very many values, p-values round up to those that are kept.
+        kept = sorted({*range(len(values) - 1, -1, -1 - len(values) // _KEPT_VALUES), fitting - 1})[
+            ::-1
+        ]
+        tail = Tail(
+            np.array([values[k] for k in kept], float),
+            np.array([from_top[k] / total for k in kept]),
+        )
+        return design, Law(((tail,),))
+
+    def claim(self, names: Sequence[str]) -> str:
+        if not self.score.falls:
+            return "the groups differ"
+        if self.statistic == "chakraborti-desu":
+            return f"the candidates together outlast {names[0]}"
+        return f"life rises in the order {', '.join(names)}"
+
+    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+        return _Weighing(self, groups, rules)
+
+    def describe(self, names: Sequence[str]) -> list[Section]:
+        beyond = "below" if self.score.falls else "above"
+        return [
+            Section(f"{self.statistic}, sizes {', '.join(map(str, self.sizes))}"),
+            Section(
+                f"To show that {self.claim(names)}, the statistic must be {self.critical[0]:g} or "
+                f"{beyond} at {boxes.threshold(self.score, names[0])}."
+            ),
+        ]
+
+
+class _Weighing(ByIntervals):
+    def __init__(self, design: GroupsDesign, groups: Sequence[Group], rules: Rules) -> None:
+        self._design = design
+        super().__init__(groups, [group.lives.each() for group in groups], rules)
+
+    def judge(self, samples: Samples) -> Judgement:
+        design, score = self._design, self._design.score
+        box, final, failures = boxes.counts(score, samples)
+        least, greatest = score.span(box)
+        finding = INCONCLUSIVE if final else None
+        if least >= design.own["score"]:
+            finding = Finding("reject", "better" if score.falls else None)
+        elif greatest < design.own["score"]:
+            finding = NOT_REJECTED
+        value = shown(score.statistic(greatest if finding == NOT_REJECTED else least))
+        counted = {self.names[g]: low for g, (low, _) in zip(score.counted, box, strict=True)}
+        threshold = boxes.threshold(score, self.names[0])
+        words = f"the verdict comes by {threshold}, of which {failures} have come"
+        if finding:
+            before = ", ".join(f"{name} {low}" for name, low in counted.items())
+            words = (
+                f"the failures known to come before {threshold} ({before}) made the statistic "
+                f"{value:.4g} at the least extreme"
+            )
+
+        def p_value(law: Law | None) -> float | None:
+            known = finding != NOT_REJECTED or least == greatest
+            return (
+                min(1.0, law.sides[0][0].at(least) + design.size_error) if law and known else None
+            )
+
+        progress = Progress(failures, tuple(counted.values()), value, design.critical[0])
+        details = {"statistic": value, "counts": counted}
+        return Judgement(finding, progress, design.claim(self.names), words, p_value, details)
+
+    def complete(self, law: Law | None) -> dict[str, Any] | None:
+        least, greatest = self._design.score.span(
+            boxes.counts(self._design.score, self.samples).box
+        )
+        if least != greatest:
+            return None
+        return {"statistic": self.now.progress.statistic, "p_value": self.now.p_value(law)}

@@ -1,0 +1,131 @@
+"""Slivka's (1970) test: which candidates outlast the baseline?
+
+A candidate wins if few of its units fail before the baseline's k-th. The cuts hold the chance of
+any false winner within alpha, whichever of the others really are better. With unequal groups, each
+cut has the same level on its own.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from engine import precedences
+from engine.groups import boxes
+from engine.groups.design import never_rejects
+from engine.groups.scores import Score
+from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
+from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples
+from engine.law import NO_LAW, Law
+from engine.record import Record, Size
+from engine.spec import Spec
+from engine.table import Array
+
+MAX_ALL_UNITS = 1_200
+
+
+class _Family(Score):
+    @cached_property
+    def levels(self) -> list[list[Fraction]]:
+        """For each candidate and count, the chance of no more failures than that."""
+        n1 = self.sizes[0]
+        return [[*precedences.chances(n1, n, self.rank), Fraction(1)] for n in self.sizes[1:]]
+
+    def cuts(self, level: Fraction) -> list[int]:
+        """-1 for a candidate that cannot win."""
+        return [bisect_right(levels, level) - 1 for levels in self.levels]
+
+    def error(self, level: Fraction) -> Fraction:
+        """The chance under H0 that some candidate wins."""
+        losing: Array = np.ones(1, dtype=np.object_)
+        for size, cut in zip(self.sizes[1:], self.cuts(level), strict=True):
+            ways = [comb(size, count) * (count > cut) for count in range(size + 1)]
+            losing = np.convolve(losing, np.array(ways, dtype=np.object_))
+        weights, others = self.weights(), self.units - self.sizes[0]
+        every = sum(weight * comb(others, total) for total, weight in enumerate(weights))
+        return 1 - Fraction(losing.dot(np.array(weights, dtype=np.object_)), every)
+
+
+class SlivkaDesign(Record):
+    @cached_property
+    def family(self) -> _Family:
+        assert self.options.quantile
+        return _Family(self.sizes, self.options.quantile)
+
+    @classmethod
+    def solve(cls, spec: Spec) -> tuple["SlivkaDesign", Law]:
+        assert spec.options.quantile
+        family = _Family(spec.sizes, spec.options.quantile)
+        levels = sorted({level for own in family.levels for level in own if level <= spec.alpha})
+        # Up to alpha / (K - 1) every level fits, by Bonferroni's inequality.
+        sure = bisect_right(levels, spec.alpha / len(family.levels))
+        fitting = bisect_left(
+            levels, True, sure, key=lambda level: family.error(level) > spec.alpha
+        )
+        if not fitting:
+            raise never_rejects(spec)
+        critical = [None if cut < 0 else cut for cut in family.cuts(levels[fitting - 1])]
+        size = Size(float(family.error(levels[fitting - 1])))
+        return cls.of(spec, critical, size, rank=family.rank), NO_LAW
+
+    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+        return _Weighing(self, groups, rules)
+
+    def describe(self, names: Sequence[str]) -> list[Section]:
+        before = boxes.threshold(self.family, names[0])
+        rows = list(zip(names[1:], self.sizes[1:], self.critical, strict=True))
+        return [
+            Section(f"{self.statistic}, sizes {', '.join(map(str, self.sizes))}"),
+            Section(
+                f"A candidate wins if few of its units fail before {before}:",
+                ["Candidate", "Units", "Wins at or below"],
+                rows,
+            ),
+        ]
+
+
+class _Weighing(ByIntervals):
+    def __init__(self, design: SlivkaDesign, groups: Sequence[Group], rules: Rules) -> None:
+        self._design = design
+        super().__init__(groups, [group.lives.each() for group in groups], rules)
+
+    def judge(self, samples: Samples) -> Judgement:
+        """The list of winners is part of the verdict, so it waits for each candidate."""
+        family, (baseline, *names) = self._design.family, self.names
+        box, final, failures = boxes.counts(family, samples)
+        cuts = [-1 if cut is None else cut for cut in self._design.critical]
+        each = list(zip(names, box, cuts, strict=True))
+        winners = tuple(name for name, (_, most), cut in each if most <= cut)
+        undecided = [name for name, (least, most), cut in each if least <= cut < most]
+        finding = None
+        if final or not undecided:
+            finding = INCONCLUSIVE if undecided else NOT_REJECTED
+            finding = Finding("reject", "better", winners) if winners else finding
+        threshold, claim = boxes.threshold(family, baseline), f"any candidate outlasts {baseline}"
+        words = (
+            f"{', '.join(undecided)} can still win at {threshold}, of which {failures} have come"
+        )
+        if finding and winners:
+            claim = f"{' and '.join(winners)} outlast{'' if winners[1:] else 's'} {baseline}"
+            few = ", ".join(f"{most} of {name}" for name, (_, most), _ in each if name in winners)
+            words = f"at most {few} had failed before {threshold}"
+
+        def p_value(_: Law | None) -> float | None:
+            if not winners and any(least < most for least, most in box):
+                return None
+            pairs = zip(family.levels, box, strict=True)
+            return float(family.error(min(levels[most] for levels, (_, most) in pairs)))
+
+        counted = {name: least for name, (least, _), _ in each}
+        progress = Progress(failures, tuple(counted.values()), min(counted.values()), max(cuts))
+        details = {"winners": list(winners), "undecided": undecided, "counts": counted}
+        return Judgement(finding, progress, claim, words, p_value, details)
+
+    def complete(self, law: Law | None) -> dict[str, Any] | None:
+        if any(least < most for least, most in boxes.counts(self._design.family, self.samples).box):
+            return None
+        return {"statistic": self.now.progress.statistic, "p_value": self.now.p_value(law)}

@@ -1,0 +1,154 @@
+"""What every test offers, whatever its mathematics. Callers need to know nothing else of it.
+
+a request -> a `Procedure`, frozen before the data -> a `Weighing` of what is known now
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, Protocol
+
+from engine.law import Law
+from engine.lives import NEVER, Bound, Life, Lives
+
+Verdict = Literal["reject", "not_rejected", "inconclusive"]
+Direction = Literal["better", "worse"]
+"""How the candidate's life compares with the baseline's."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    ties: Literal["conservative", "baseline-first"] = "conservative"
+    timing: Literal["anticipative", "y-failure"] = "anticipative"
+    max_age: Decimal | None = None
+
+    @property
+    def horizon(self) -> Bound:
+        return NEVER if self.max_age is None else Bound(self.max_age)
+
+
+class Group(NamedTuple):
+    """The baseline comes first among a test's groups."""
+
+    name: str
+    lives: Lives
+    units: Callable[[], Mapping[str, Life]]
+    """Its named units, in the plan's order. Only pairs and removals need them."""
+
+
+class Draw(NamedTuple):
+    """Candidates to be withdrawn at a candidate failure."""
+
+    stage: int
+    age: Decimal
+    units: tuple[str, ...]
+
+
+class Lottery(NamedTuple):
+    """A draw that is due: `size` of these units, at random."""
+
+    stage: int
+    age: Decimal
+    size: int
+    among: tuple[str, ...]
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    direction: Direction | None = None
+    winners: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    finding: Finding
+    stage: int
+    """The candidate failure that has just come or is awaited: the paper's stopping time.
+    In the direction "worse" the groups change places, here and in `placements`."""
+    age: Decimal
+    """The age by which the verdict was certain."""
+    placements: tuple[int, ...]
+    """Where the order is in doubt, those of the path least favourable to the verdict."""
+    p_value: float | None = None
+    causes: tuple[str, ...] = ()
+    """For `inconclusive`: "max_age", or any of "ties", "inspections" and "withdrawals"."""
+    claim: str = ""
+    """What was shown, or could not be: "new outlasts old"."""
+    grounds: str = ""
+    """What showed it, as a clause."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """JSON values that only this kind of test has."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The test on the failures reported so far."""
+
+    stage: int
+    placements: tuple[int, ...]
+    statistic: float
+    critical: float | None
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What would end the test. This is advice for people, and no verdict depends on it."""
+
+    hint: str = ""
+    failures_to_stop: int | None = None
+    awaited_age: Decimal | None = None
+    """Set if the verdict only waits for running units to be known to have outlived this age."""
+    awaited_groups: tuple[str, ...] = ()
+
+
+class Weighing(ABC):
+    """A test and what is known of its groups. Make a new one when that changes."""
+
+    finding: Finding | None
+    """The verdict, or None while the test must go on."""
+    lottery: Lottery | None = None
+    draws: Sequence[Draw] = ()
+    """Those that are in force."""
+
+    @abstractmethod
+    def outcome(self, law: Law | None) -> Outcome | None:
+        """The verdict in full. Without `law` it may have no p-value."""
+
+    @abstractmethod
+    def progress(self) -> Progress: ...
+
+    @abstractmethod
+    def outlook(self, oldest: Decimal) -> Outlook:
+        """For a test without a verdict. `oldest` is the highest age that has been reported."""
+
+    def warning(self) -> str | None:
+        """Set if the candidate is doing worse, and the test cannot say so."""
+        return None
+
+    def complete(self, law: Law | None) -> dict[str, Any] | None:
+        """The `statistic` and `p_value`, if the data go on far enough to fix them."""
+        return None
+
+
+class Section(NamedTuple):
+    """A part of a design's description, for people."""
+
+    text: str
+    headings: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+
+
+class Procedure(Protocol):
+    @property
+    def size(self) -> float: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing: ...
+
+    def describe(self, names: Sequence[str]) -> list[Section]: ...
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,192 @@
+"""The anytime-valid logrank test (ter Schure, Pérez-Ortiz, Ly and Grünwald).
+
+At each failure age, the likelihood of who failed, given who was at risk, under a stated hazard
+ratio over that under H0. The product is a martingale under H0, so by Ville's inequality it reaches
+1 / alpha with probability at most alpha, however units are withdrawn.
+"""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence
+from math import exp, lgamma, log
+from typing import Any
+
+import numpy as np
+
+from engine.errors import NeverRejectsError
+from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing, plural
+from engine.intervals import NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.law import NO_LAW, Law
+from engine.lives import NEVER, Bound, Life
+from engine.record import Record, Size, generator
+from engine.spec import Spec
+from engine.table import Array
+
+_TOLERANCE = 1e-10
+_EXACT_PATHS = 1_000_000
+_SIMULATED_STEPS = 40_000_000
+
+
+def _log_comb(n: int, k: int) -> float:
+    return lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
+
+
+def _step(ratio: float, a: int, b: int, of_a: int, of_b: int) -> float:
+    """The log factor at one age. Ties follow Fisher's noncentral hypergeometric law."""
+    failed = of_a + of_b
+    splits = range(max(failed - b, 0), min(failed, a) + 1)
+    terms = [_log_comb(a, u) + _log_comb(b, failed - u) + u * log(ratio) for u in splits]
+    total = (
+        max(terms) + log(sum(exp(term - max(terms)) for term in terms)) if terms[1:] else terms[0]
+    )
+    return of_a * log(ratio) + _log_comb(a + b, failed) - total
+
+
+def _best_gain(ratio: float, a: int, b: int) -> float:
+    """The most that the log can still gain: the shorter-lived group's units all fail next."""
+    if ratio < 1:
+        return _best_gain(1 / ratio, b, a)
+    return lgamma(a + b + 1) - lgamma(b + 1) - lgamma(a + b / ratio + 1) + lgamma(b / ratio + 1)
+
+
+def _mean(logs: Sequence[Any]) -> Any:
+    """The log of the mean of one or two e-values."""
+    return np.logaddexp(*logs) - log(2) if len(logs) == 2 else logs[0]
+
+
+def _size(spec: Spec, ratios: list[float]) -> Size:
+    """Without withdrawals or ties: over every path that can still reject, or else simulated."""
+    goal, last = -log(spec.alpha) - _TOLERANCE, spec.n2 - (spec.r or spec.n2)
+    runs = min(100_000, _SIMULATED_STEPS // (spec.n1 + spec.n2))
+    for exact in (True, False)[spec.n1 * spec.n2 > 2_500 :]:
+        random, paths, rejected = generator(), 1 if exact else runs, 0.0
+        a, chance, logs = np.full(paths, spec.n1), np.ones(paths), np.zeros((len(ratios), paths))
+        for left in range(spec.n1 + spec.n2, 0, -1):
+            fails: Array
+            if exact:
+                fails = np.arange(2 * len(a)) < len(a)
+                a, logs = np.tile(a, 2), np.tile(logs, 2)
+                chance = np.tile(chance, 2) * np.where(fails, a, left - a) / left
+            else:
+                fails = random.random_sample(len(a)) * left < a
+            for row, ratio in zip(logs, ratios, strict=True):
+                row += fails * log(ratio) + np.log(left / (ratio * a + left - a))
+            a = a - fails
+            done = _mean(list(logs)) >= goal
+            rejected += float(chance[done].sum())
+            going = ~done & (a > 0) & (left - 1 - a > last)
+            if exact:
+                counts = range(min(spec.n1, left - 1) + 1)
+                gains = np.array([[_best_gain(h, k, left - 1 - k) for k in counts] for h in ratios])
+                going &= _mean(list(logs + gains[:, a.clip(0, left - 1)])) >= goal
+            a, chance, logs = a[going], chance[going], logs[:, going]
+            if not len(a):
+                return Size(rounded(rejected)) if exact else Size.simulated(round(rejected), runs)
+            if len(a) > _EXACT_PATHS:
+                break
+    raise AssertionError("a simulated test ends with its last unit")
+
+
+class LogrankDesign(Record):
+    @property
+    def ratios(self) -> list[float]:
+        ratio = float(self.options.hazard_ratio or 1)
+        return [ratio, 1 / ratio][: self.sides]
+
+    @classmethod
+    def solve(cls, spec: Spec) -> tuple["LogrankDesign", Law]:
+        critical, own = [rounded(float(1 / spec.alpha))], {"r": spec.r or None}
+        ratios = cls.of(spec, critical, Size(0), **own).ratios
+        gains = [_best_gain(ratio, spec.n1, spec.n2) for ratio in ratios]
+        if min(gains) < log(spec.sides / spec.alpha) - _TOLERANCE:
+            raise NeverRejectsError(
+                f"with n1 = {spec.n1} baseline and n2 = {spec.n2} candidate units, logrank against "
+                f"a hazard ratio of {ratios[0]:g} can never reject at alpha = "
+                f"{float(spec.alpha):g}: use more units, or a higher hazard_ratio"
+            )
+        return cls.of(spec, critical, _size(spec, ratios), **own), NO_LAW
+
+    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+        return _Weighing(self, groups, rules)
+
+    def describe(self, names: Sequence[str]) -> list[Section]:
+        (n1, n2), r = self.sizes, self.own["r"]
+        claim = (
+            "either group lasts longer" if self.sides == 2 else f"{names[1]} outlasts {names[0]}"
+        )
+        return [
+            Section(f"logrank, n1 = {n1}, n2 = {n2}{f', r = {r}' if r else ''}"),
+            Section(
+                f"To show that {claim}, the likelihood ratio for a hazard ratio of "
+                f"{self.ratios[0]:g} must reach {self.critical[0]:g}. The size below is for a test "
+                "without withdrawals or ties. With them it is still at most alpha."
+            ),
+        ]
+
+
+class _Weighing(ByIntervals):
+    def __init__(self, design: LogrankDesign, groups: Sequence[Group], rules: Rules) -> None:
+        self._design = design
+        super().__init__(groups, [group.lives.each() for group in groups], rules)
+
+    def judge(self, samples: Samples) -> Judgement:
+        """A failure counts at the age at which it was found, once every unit has got there."""
+        design, ratios = self._design, self._design.ratios
+        lives = [life for group in samples for life in group]
+        known_to = min((life.earliest for life in lives if life.state != "ended"), default=NEVER)
+        failures = [
+            Counter(v.latest.age for v in g if v.state == "ended" and v.latest < known_to)
+            for g in samples
+        ]
+        # A withdrawn unit is at risk up to the age at which it leaves.
+        leaving = [
+            sorted(
+                (v.earliest if v.latest == NEVER else v.latest).age
+                if v.state == "ended"
+                else NEVER.age
+                for v in g
+            )
+            for g in samples
+        ]
+        goal, logs, failed = -log(design.alpha) - _TOLERANCE, [0.0] * len(ratios), [0, 0]
+        finding, most = None, design.own["r"] or len(lives)
+        for age in sorted(failures[0].keys() | failures[1].keys()):
+            a, b = (len(ages) - bisect_left(ages, age) for ages in leaving)
+            now = failures[0][age], failures[1][age]
+            logs = [value + _step(h, a, b, *now) for value, h in zip(logs, ratios, strict=True)]
+            failed = [failed[0] + now[0], failed[1] + now[1]]
+            if _mean(logs) >= goal:
+                finding = Finding("reject", "better" if logs[0] == max(logs) else "worse")
+            if finding or failed[1] >= most:
+                break
+        if not finding:
+            a, b = (sum(self._to_come(life, known_to) for life in group) for group in samples)
+            best = [value + _best_gain(h, a, b) for value, h in zip(logs, ratios, strict=True)]
+            finding = NOT_REJECTED if failed[1] >= most or _mean(best) < goal else None
+
+        value = rounded(exp(min(_mean(logs), 700)))
+        claim = " outlasts ".join(
+            self.names if finding == Finding("reject", "worse") else self.names[::-1]
+        )
+        if design.sides == 2 and not (finding and finding.direction):
+            claim = "either group lasts longer"
+        seen = (
+            f"{plural(failed[0], 'failure')} of {self.names[0]} and {failed[1]} of {self.names[1]}"
+        )
+        words = f"{seen} had brought the likelihood ratio to {value:.4g}"
+        if not finding:
+            words = f"the likelihood ratio is {value:.4g}, and must reach {design.critical[0]:g}"
+        p_value = 1 / value if finding and finding.direction else None
+        progress = Progress(failed[1], (), value, design.critical[0])
+        return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})
+
+    @staticmethod
+    def _to_come(life: Life, known_to: Bound) -> bool:
+        """Whether it can still be at risk at a failure that has not been counted."""
+        if life.state != "ended":
+            return True
+        return (
+            life.latest >= known_to
+            if life.latest != NEVER
+            else Bound(life.earliest.age) >= known_to
+        )

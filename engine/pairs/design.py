@@ -1,0 +1,200 @@
+"""A paired test's constant, and its verdict while differences are known only as intervals.
+
+Both statistics rise with each difference. So the lowest and the highest differences that are still
+possible settle the test. That stops it while the longer-lived unit of a pair is still running, and
+it includes Miller's early acceptance.
+"""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from decimal import Context, Decimal
+from fractions import Fraction
+from functools import cached_property, partial
+from math import ceil, exp
+from typing import NamedTuple
+
+from engine.errors import NeverRejectsError, TooLargeError
+from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing, plural
+from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.law import NO_LAW, Law
+from engine.lives import NEVER, Bound, Life
+from engine.pairs import walks
+from engine.pairs.barriers import Barrier
+from engine.record import Record, Size, most_hits
+from engine.spec import Spec
+
+MAX_PAIRS = 200
+_GRID = 1_000
+"""Constants are whole numbers of thousandths."""
+_EXACT = Context(prec=1_000)
+
+
+def check_limits(spec: Spec) -> None:
+    if spec.n1 > MAX_PAIRS:
+        raise TooLargeError(f"{spec.n1} pairs are past the limit of {MAX_PAIRS}")
+
+
+class PairsDesign(Record):
+    @cached_property
+    def barrier(self) -> Barrier:
+        alpha, constant = (Fraction(str(number)) for number in (self.alpha, self.own["constant"]))
+        return Barrier(self.statistic, self.sizes[0], alpha, self.sides, self.options, constant)
+
+    @classmethod
+    def solve(cls, spec: Spec) -> tuple["PairsDesign", Law]:
+        """With the least constant that keeps the size within alpha."""
+        base = Barrier(spec.statistic, spec.n1, spec.alpha, spec.sides, spec.options, Fraction(1))
+        if exact := spec.n1 <= walks.EXACT_PAIRS:
+            spending, allowed = (
+                partial(walks.exact_spending, list(base.walk.of_all(spec.n1))),
+                spec.alpha,
+            )
+        else:
+            spending = partial(walks.simulated_spending, walks.simulated_values(base.walk, spec.n1))
+            allowed = Fraction(most_hits(walks.RUNS, spec.alpha), walks.RUNS)
+        known: dict[tuple[float | None, ...], list[Fraction]] = {}
+
+        def tried(step: int) -> tuple[Barrier, list[Fraction]]:
+            barrier = replace(base, constant=Fraction(step, _GRID))
+            if barrier.critical not in known:
+                known[barrier.critical] = spending(barrier.exits)
+            return barrier, known[barrier.critical]
+
+        steps = range(ceil(base.highest * _GRID))
+        first = _GRID + 1 if base.is_ratio else 0
+        barrier, spent = tried(
+            bisect_left(steps, True, first, key=lambda s: tried(s)[1][-1] <= allowed)
+        )
+        if not any(barrier.critical) or (allowed <= 0 and not base.is_ratio):
+            raise NeverRejectsError(
+                f"with {plural(spec.n1, 'pair')}, {spec.statistic} can never reject at alpha = "
+                f"{float(spec.alpha):g}: use more pairs, or raise alpha"
+            )
+        hits = int(spent[-1] * walks.RUNS)
+        size = Size(float(spent[-1])) if exact else Size.simulated(hits, walks.RUNS)
+        own = {"constant": float(barrier.constant), "spent": list(map(float, spent))}
+        accepts = {"accept_at": rounded(barrier.acceptance)} if base.is_ratio else {}
+        return cls.of(spec, barrier.critical, size, **own, **accepts), NO_LAW
+
+    def claim(self, names: Sequence[str], worse: bool = False) -> str:
+        return " outlasts ".join(names if worse else names[::-1])
+
+    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+        return _Weighing(self, groups, rules)
+
+    def describe(self, names: Sequence[str]) -> list[Section]:
+        constant = self.own["constant"]
+        rule = {
+            "signed-rank-linear": f"the signed-rank sum must pass {constant:g} n",
+            "signed-rank-sqrt": f"the signed-rank sum must pass {constant:g} standard deviations",
+            "signed-rank-lr": f"the likelihood ratio must reach {constant:g} before it falls to "
+            f"{self.barrier.acceptance:.4g}",
+        }[self.statistic]
+        either = ", or as far the other way" * (self.sides - 1)
+        stages = enumerate(zip(self.critical, self.own["spent"], strict=True), 1)
+        rows = [(n, least, f"{spent:.6f}") for n, (least, spent) in stages if least]
+        return [
+            Section(f"{self.statistic}, {plural(self.sizes[0], 'pair')}"),
+            Section(
+                f"To show that {self.claim(names)}, {rule}{either}:",
+                ["Pairs", "Rejects at or above", "Alpha spent"],
+                rows,
+            ),
+        ]
+
+
+class _Edge(NamedTuple):
+    """The statistic after each pair, at one extreme, and where it first leaves the barriers."""
+
+    values: list[float]
+    stage: int
+    side: int
+    """1 above, -1 below, 0 if it never does."""
+
+
+def _lowest(short: Bound, long: Bound) -> tuple[Decimal, int, bool]:
+    """Orders the lowest difference by size. Its last part says that it is negative, as a zero is,
+    and which ranks it above a positive one of the same size."""
+    if short == NEVER:
+        return NEVER.age, 0, True
+    difference = _EXACT.subtract(long.age, short.age)
+    negative = difference < 0 or (difference == 0 and not long.past)
+    return difference.copy_abs(), -long.past if negative else int(long.past), negative
+
+
+def _at_best(life: Life) -> Life:
+    """Its ends as far as more news can move them, which for an open life is past each other."""
+    return life if life.state == "ended" else Life(life.latest, life.earliest, life.state)
+
+
+class _Weighing(ByIntervals):
+    def __init__(self, design: PairsDesign, groups: Sequence[Group], rules: Rules) -> None:
+        self._design, self._barrier = design, design.barrier
+        super().__init__(groups, [list(group.units().values()) for group in groups], rules)
+
+    def _edge(self, shorts: Iterable[Life], longs: Iterable[Life], sign: int) -> _Edge:
+        barrier, ranked, values = self._barrier, list[tuple[Decimal, int, bool]](), []
+        for short, long in zip(shorts, longs, strict=True):
+            insort(ranked, _lowest(short.latest, long.earliest))
+            values.append(barrier.walk.of([-sign if key[2] else sign for key in ranked]))
+        sides = (
+            barrier.high(n, value) - barrier.low(n, value) for n, value in enumerate(values, 1)
+        )
+        return _Edge(values, *next(((n, s) for n, s in enumerate(sides, 1) if s), (len(values), 0)))
+
+    def _edges(self, baseline: Sequence[Life], candidate: Sequence[Life]) -> tuple[_Edge, _Edge]:
+        return self._edge(baseline, candidate, 1), self._edge(candidate, baseline, -1)
+
+    def _finding(self, lower: _Edge, upper: _Edge) -> Finding | None:
+        """Each test here leans one way as the edges close in, so they may also have crossed."""
+        barrier = self._barrier
+        if lower.side == 1:
+            return Finding("reject", "better")
+        if barrier.sides == 1:
+            return NOT_REJECTED if upper.side != 1 else None
+        if upper.side == -1:
+            return Finding("reject", "worse")
+        reached = (
+            barrier.low(n, low) or barrier.high(n, high)
+            for n, (low, high) in enumerate(zip(lower.values, upper.values, strict=True), 1)
+        )
+        return None if any(reached) else NOT_REJECTED
+
+    def judge(self, samples: Samples) -> Judgement:
+        design, (baseline, candidate) = self._design, samples
+        lower, upper = self._edges(baseline, candidate)
+        finding = self._finding(lower, upper)
+        if not finding and not self._finding(*self._edges(*([*map(_at_best, g)] for g in samples))):
+            finding = INCONCLUSIVE
+        ends = (x.state == y.state == "ended" for x, y in zip(baseline, candidate, strict=True))
+        stage = next((n for n, ended in enumerate(ends) if not ended), len(baseline))
+        rejected, worse = bool(finding and finding.direction), finding == Finding("reject", "worse")
+        edge = upper if worse or finding == NOT_REJECTED else lower
+        stage = edge.stage if rejected or (finding == NOT_REJECTED and edge.side) else stage
+        value = edge.values[stage - 1] if stage else 0
+        value = rounded(exp(min(value, 700))) if self._barrier.is_ratio else value
+        claim = design.claim(self.names, worse)
+        if design.sides == 2 and not rejected:
+            claim = "either group lasts longer"
+        what = "likelihood ratio" if self._barrier.is_ratio else "signed-rank sum"
+        words = (
+            f"the {what} of the first {plural(stage, 'pair')} was {value:.4g} at the least extreme"
+        )
+        if not finding:
+            words = f"{stage} of {len(baseline)} pairs are complete, with a {what} of {value:.4g}"
+        p_value = design.own["spent"][stage - 1] + design.size_error if rejected else None
+        progress = Progress(stage, (), value, design.critical[stage - 1] if stage else None)
+        return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})
+
+    def moments(self) -> Iterator[Bound]:
+        """Also when a running unit's lead over its partner passes another pair's difference."""
+        yield from super().moments()
+        failed = [
+            [life.latest.age for life in pair if life.latest != NEVER]
+            for pair in zip(*self.samples, strict=True)
+        ]
+        gaps = {_EXACT.subtract(max(ages), min(ages)) for ages in failed if len(ages) == 2}
+        last = max(super().moments())
+        sums = (Bound(_EXACT.add(min(ages), gap)) for ages in failed if ages for gap in gaps)
+        yield from (moment for moment in sums if moment < last)

@@ -1,0 +1,88 @@
+"""Progressive Type-II censoring: which candidates count as removed, and when to draw more.
+
+A draw is among the units that are known to have outlived the failure. A unit that may have failed
+with it, or was lost before, stays in the group. That can only make the candidate's later failures
+seem sooner, so the size is kept.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from engine.interface import Draw, Lottery
+from engine.lives import NEVER, START, Bound, Ends, Known, Life, Lives
+
+
+class _Later(Ends):
+    """While draws are still to come, the k-th failure that counts may be a later one."""
+
+    def __init__(self, ends: Ends, ranks: Sequence[int]) -> None:
+        self.size, self._ends, self._ranks = ends.size, ends, ranks
+
+    def first(self, count: int) -> list[Bound]:
+        ordered = self._ends.first(self._ranks[-1])
+        return [ordered[rank - 1] for rank in self._ranks[:count]]
+
+    def before(self, bound: Bound) -> int:
+        return sum(end < bound for end in self.first(len(self._ranks)))
+
+    def up_to(self, bound: Bound) -> int:
+        return sum(end <= bound for end in self.first(len(self._ranks)))
+
+
+class _Thinned(Lives):
+    def __init__(self, lives: Sequence[Life], ranks: Sequence[int]) -> None:
+        super().__init__({None: len(lives)})
+        for life in lives:
+            self.replace(None, None, life)
+        self._ranks = ranks
+
+    def known(self, floor: Bound = START) -> Known:
+        known = super().known(floor)
+        latest = _Later(known.latest, self._ranks)
+        return known._replace(
+            latest=latest,
+            earliest_at_best=_Later(known.earliest_at_best, self._ranks),
+            failures=[end for end in latest.first(len(self._ranks)) if end != NEVER],
+        )
+
+
+class Thinning(NamedTuple):
+    lives: Lives
+    """Of the candidates that have not been removed."""
+    draws: list[Draw]
+    lottery: Lottery | None
+
+
+def thin(units: Mapping[str, Life], removals: Sequence[int], drawn: Sequence[Draw]) -> Thinning:
+    """A draw lapses if a correction leaves one of its units not known to outlive its failure."""
+    left, in_force, lottery = dict(units), [], None
+    latest = {draw.stage: draw for draw in drawn}
+    undrawn = [0] * len(removals)
+    for stage, count in enumerate(removals[:-1], 1):
+        if not count:
+            continue
+        failure = sorted(life.latest for life in left.values())[stage - 1]
+        draw = latest.get(stage)
+        if (
+            draw
+            and failure != NEVER
+            and all(_stands(left.get(u), draw, failure) for u in draw.units)
+        ):
+            in_force.append(draw)
+            left = {name: life for name, life in left.items() if name not in draw.units}
+            continue
+        undrawn[stage:] = removals[stage - 1 : -1]
+        open_ = (life for life in left.values() if life.state != "ended")
+        if failure != NEVER and all(life.earliest > failure for life in open_):
+            among = tuple(name for name, life in left.items() if life.earliest > failure)
+            lottery = Lottery(stage, failure.age, min(count, len(among)), among)
+        break
+    ranks = [stage + sum(undrawn[:stage]) for stage in range(1, len(removals) + 1)]
+    return Thinning(_Thinned(list(left.values()), ranks), in_force, lottery)
+
+
+def _stands(life: Life | None, draw: Draw, failure: Bound) -> bool:
+    """What becomes of a unit after its draw does not matter."""
+    if life is None or life.latest < Bound(draw.age):
+        return False
+    return failure <= Bound(draw.age) or life.earliest > failure

@@ -1,0 +1,105 @@
+"""A lattice test's evidence, behind the interface that all tests share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any
+
+from engine.interface import Draw, Group, Outcome, Outlook, Progress, Rules, Weighing, plural
+from engine.law import Law
+from engine.outlook import Prospect, doing_worse, progress, prospect
+from engine.removals import thin
+from engine.verdict import Evidence
+
+if TYPE_CHECKING:
+    from engine.designs import Design
+
+
+class Staged(Weighing):
+    def __init__(
+        self, design: "Design", groups: Sequence[Group], rules: Rules, drawn: Sequence[Draw]
+    ) -> None:
+        (self._short, baseline, _), (self._long, candidate, units) = groups
+        self._side = design.sides[0]
+        if removals := self._side.options.removals:
+            candidate, self.draws, self.lottery = thin(units(), removals, drawn)
+        self._lives = baseline, candidate
+        self._evidence = Evidence(design, baseline.known(), candidate.known(), rules)
+        self.finding = self._evidence.finding
+
+    def outcome(self, law: Law | None) -> Outcome | None:
+        if (found := self._evidence.outcome(law)) is None:
+            return None
+        verdict, direction, _ = found.finding
+        short, long = (
+            (self._long, self._short) if direction == "worse" else (self._short, self._long)
+        )
+        claim = f"{long} outlasts {short}"
+        if verdict != "reject" and len(self._evidence.views) == 2:
+            claim = "either group lasts longer"
+        grounds = (
+            f"{plural(sum(found.placements), 'unit')} of {short} had failed before failure "
+            f"{found.stage} of {long}"
+        )
+        details = {}
+        if self._side.formula.one_look and verdict == "reject":
+            formula = self._evidence.design.sides[direction == "worse"].formula
+            *_, least = formula.along(list(accumulate(found.placements)))
+            details = {"statistic": formula.from_ticks(least)}
+            grounds += f", making the statistic {details['statistic']} at the least extreme"
+        return replace(found, claim=claim, grounds=grounds, details=details)
+
+    def progress(self) -> Progress:
+        return progress(self._evidence)
+
+    def outlook(self, oldest: Decimal) -> Outlook:
+        found = prospect(self._evidence, *self._lives, oldest)
+        names = {"baseline": self._short, "candidate": self._long}
+        awaited = tuple(names[role] for role in found.awaited_roles)
+        if found.awaited_age is None and self.lottery is None and self._draw_waits():
+            hint = f"the draw waits for the other units of {self._long} to be seen to outlive it"
+            return Outlook(hint, found.failures_to_stop)
+        return Outlook(self._hint(found), found.failures_to_stop, found.awaited_age, awaited)
+
+    def _draw_waits(self) -> bool:
+        due = (self._side.options.removals or ())[:-1][: len(self._evidence.candidate.failures)]
+        return sum(map(bool, due)) > len(self.draws)
+
+    def _hint(self, found: Prospect) -> str:
+        ways = [
+            (found.failures_to_stop, self._short, self._long),
+            (found.candidate_failures_to_stop, self._long, self._short),
+        ]
+        if not (open_ways := [(n, short, long) for n, short, long in ways if n is not None]):
+            return (
+                f"the verdict needs more failures, and those of {self._short} alone cannot give it"
+            )
+        needed, short, long = min(open_ways, key=lambda way: way[0])
+        if not needed:
+            return f"rejection is certain, and is held for the next failure of {long}"
+        more = plural(needed, "more failure")
+        return f"{more} of {short} before the next of {long} would stop the test"
+
+    def warning(self) -> str | None:
+        if len(self._evidence.views) == 2 or self._side.options.removals:
+            return None
+        if (p_value := doing_worse(self._evidence)) is None:
+            return None
+        return (
+            f"{self._long} is failing clearly sooner than {self._short} (p = {p_value:.2g}, "
+            "as a hint only); this one-sided test cannot give that verdict."
+        )
+
+    def complete(self, law: Law | None) -> dict[str, Any] | None:
+        if not (law and self._side.formula.one_look):
+            return None
+        results = []
+        for view, tails in zip(self._evidence.views, law.sides, strict=True):
+            formula, (fewest, most) = view.side.formula, view.window.corridor
+            (*_, least), (*_, greatest) = formula.along(fewest), formula.along(most)
+            if least != greatest:
+                return None
+            results.append((view.side.p_value(fewest, tails), formula.from_ticks(least)))
+        p_value, statistic = min(results)
+        return {"statistic": statistic, "p_value": min(1.0, len(results) * p_value)}
