@@ -1,8 +1,8 @@
 """Tests on both ends of the order of failure. They look once, at the whole path.
 
 B_r is the number of baseline failures before candidate failure r + 1, and A_s the number of
-candidates that outlive all but s of the baseline (Stoimenova and Balakrishnan). Each statistic
-is monotone, so the corridor decides it long before every unit has failed.
+candidates that outlive all but s of the baseline (Stoimenova and Balakrishnan 2016). Each
+statistic is monotone, so the corridor decides it long before every unit has failed.
 """
 
 from bisect import bisect_left

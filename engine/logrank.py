@@ -1,4 +1,4 @@
-"""The anytime-valid logrank test (ter Schure, Pérez-Ortiz, Ly and Grünwald).
+"""The anytime-valid logrank test, as in the R package safestats.
 
 At each failure age, the likelihood of who failed, given who was at risk, under a stated hazard
 ratio over that under H0. The product is a martingale under H0, so by Ville's inequality it reaches

@@ -133,7 +133,8 @@ class Spec:
             raise TooLargeError(f"{self.statistic} is limited to {2 * MAX_STAGES:,} units a group")
         if family == "staged" and self._too_large(self.r):
             most = bisect_left(range(1, self.r), True, key=self._too_large)
-            advice = f"the limit is r = {most}" if most else "use `precedence`"
+            simpler = self.options.removals or not most
+            advice = "use `kaplan-meier` or `precedence`" if simpler else f"the limit is r = {most}"
             raise TooLargeError(
                 f"{self.statistic} with {sizes} and r = {self.r} is too large to compute: at "
                 f"these sizes {advice}"

@@ -17,6 +17,19 @@ def plan(name="fluid", test=(), **changes):
     } | changes
 
 
+def asking(statistic, groups, test=(), **changes):
+    """For a test that has no stages."""
+    asked = {"statistic": statistic, "alpha": 0.05} | dict(test)
+    return plan(groups=groups, **changes) | {"test": asked}
+
+
+def progressive(name="fluid", test=(), **changes):
+    """The scheme of the worked example in Balakrishnan's slides."""
+    scheme = {"removals": [4, 0, 0, 2], "spending": "constant"} | dict(test)
+    groups = {"old": 10, "new": [f"B{k}" for k in range(1, 11)]}
+    return asking("kaplan-meier", groups, scheme, name=name) | changes
+
+
 def mapped(**source):
     """Rejects if all three old units fail before any new one: 1 in 20."""
     groups = {"old": ["A1", "A2", "A3"], "new": ["B1", "B2", "B3"]}

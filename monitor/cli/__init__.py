@@ -20,7 +20,7 @@ _PANELS = {
     "Act on an experiment": {
         "actions": "enter correct void resolve waive acknowledge abort archive"
     },
-    "Review": {"audit": "audit"},
+    "Review": {"audit": "audit", "validate": "validate"},
 }
 _COMMANDS = {
     name: (panel, module)

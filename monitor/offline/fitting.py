@@ -53,7 +53,7 @@ def chosen_groups(
     groups = [pick("baseline", baseline, data.groups)]
     if several and not candidates:
         return [*groups, *(group for group in data.groups if group not in groups)]
-    for given in list[str | None](candidates or [None]):
+    for given in [*candidates, *[None] * (not candidates)]:
         groups.append(pick("candidate", given, [g for g in data.groups if g not in groups]))
     return groups
 

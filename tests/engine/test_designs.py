@@ -202,4 +202,4 @@ def test_requests_past_the_limits_are_refused(request_, cause):
 def test_the_examples_in_the_docs():
     assert doctest.testmod(engine.catalogue) == (0, 2)
     page = str(ROOT / "docs/statistics.md")
-    assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 3)
+    assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 4)

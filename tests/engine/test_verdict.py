@@ -131,7 +131,7 @@ def test_two_sides_have_the_exact_size_and_the_first_certain_direction(statistic
     assert test.size_error < 1e-13
     for order, direction in directions.items():
         outcome = watch(test, order, "anticipative")
-        assert outcome.finding == ("reject" if direction else "not_rejected", direction)
+        assert outcome.finding[:2] == ("reject" if direction else "not_rejected", direction)
         sooner = order[: int(outcome.age) - 1]
         if not direction:
             assert any(found for other, found in directions.items() if other.startswith(sooner))

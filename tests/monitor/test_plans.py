@@ -40,7 +40,7 @@ TEXT = (ROOT / "examples/ovens.toml").read_text(encoding="utf-8")
         (plan(test={"sides": 3}), "sides must be 1 or 2"),
         (plan(test={"statistic": "litle"}), "did you mean little"),
         (plan(test={"spending": [1, 2]}), "2 shares"),
-        (plan(test={"removals": [1]}), "test: unknown key 'removals'"),
+        (plan(test={"removals": [1]}), "removals does not suit wilcoxon-min"),
         (plan(rigs={"a": {"old": 10, "new": 9}}), "hold 9 units of new, which has 10"),
         (plan(rigs=OVENS | {"c": {"odd": 1}}), "not one of the groups"),
         (plan(rigs={"a/b": {"old": 10, "new": 10}}), "one level of a topic"),
@@ -55,7 +55,7 @@ def test_a_bad_plan_names_its_cause(given, cause):
 def test_a_stored_plan_reads_back_the_same():
     first = read_plan(ROOT / "examples/ovens.toml")
     assert Plan.parse(as_sent(first.to_dict())).to_dict() == first.to_dict()
-    assert (first.spec.n1, first.spec.sides, first.rules.max_age) == (8, 2, 2000)
+    assert (first.request.spec.n1, first.request.spec.sides, first.rules.max_age) == (8, 2, 2000)
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

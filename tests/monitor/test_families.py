@@ -1,0 +1,152 @@
+"""K groups, pairs, the logrank test and estimates: live, and from files."""
+
+import pytest
+
+from tests.samples import FLUID, about, alive, asking, failure, plan
+from tests.servers import ROOT
+
+NELSON = ROOT / "examples/fluid.csv"
+THREE = {"a": 6, "old": 7, "b": 6}
+
+
+def fails(group, number, age):
+    return {"type": "failure", "group": group, "unit": f"{group}{number}", "age": age}
+
+
+def difference(pair, value, **more):
+    return {"type": "difference", "pair": pair, "value": value} | more
+
+
+def test_a_correction_that_changes_the_winners_is_a_revision(lab):
+    lab.start(asking("slivka", THREE, {"alpha": 0.1}))
+    lab.send(fails("a", 1, 0.5), *(fails("old", k, k) for k in range(1, 4)))
+    assert (lab.verdict, lab.get()["waiting_for"][:15]) == (None, "b can still win")
+    lab.send(fails("old", 4, 4))
+    assert (lab.decision["winners"], lab.decision["counts"]) == (["b"], {"a": 1, "b": 0})
+    assert lab.decision["reason"].startswith("b outlasts old")
+    lab.act("void", group="a", unit="a1")
+    assert (lab.decision["winners"], lab.decision["revision"]) == (["a", "b"], 2)
+
+
+def test_k_groups_wait_for_the_rig_that_is_behind(lab):
+    rigs = {"one": {"old": 7, "a": 6}, "two": {"b": 6}}
+    lab.start(asking("chakraborti-desu", THREE, rigs=rigs))
+    lab.send(*(fails("old", k, k) for k in range(1, 5)), rig="one")
+    lab.send(alive(3), rig="two")
+    assert lab.get()["waiting_for"] == "two is at 3 h and must reach 4 h"
+    lab.send(alive(4), rig="two")
+    assert (lab.verdict, lab.decision["age"]) == ("reject", 4)
+
+
+def test_differences_count_in_the_plans_order(lab):
+    lab.start(asking("signed-rank-linear", {"old": 5, "new": 5}))  # all five must be positive
+    lab.send(difference(5, 2, seq=1), [difference(2, 0.5, seq=2), difference(3, 1e3, seq=3)])
+    assert lab.send(difference(5, 2, seq=1))["status"] == "duplicate"
+    assert lab.send(difference(6, 1))["code"] == "unknown_unit"
+    assert "value" in lab.send(difference(1, None))["reason"]
+    lab.restart()
+    lab.send(difference(4, 7, seq=4))
+    assert lab.verdict is None
+    lab.send(difference(1, 3, seq=5))
+    assert (lab.verdict, lab.decision["stage"], lab.decision["statistic"]) == ("reject", 5, 15)
+    assert lab.decision["p_value"] == 1 / 32
+    lab.send(difference(1, -3, seq=6))
+    assert "conflict" in lab.alerts
+
+
+def test_one_negative_difference_can_end_a_test(lab):
+    lab.start(asking("signed-rank-linear", {"old": 5, "new": 5}))
+    lab.send(difference(3, -0.25))
+    assert lab.verdict == "not_rejected"
+
+
+def test_a_difference_needs_a_paired_test(lab):
+    lab.start(plan())
+    assert "paired test" in lab.send(difference(1, 1))["reason"]
+
+
+def test_pairs_stop_while_the_longer_lived_units_still_run(lab):
+    groups = {
+        name: [f"{letter}{k}" for k in range(5)] for name, letter in (("old", "A"), ("new", "B"))
+    }
+    lab.start(asking("signed-rank-sqrt", groups))
+    lab.send(*(failure(f"A{k}", k + 1) for k in range(5)))
+    assert (lab.verdict, lab.decision["age"]) == ("reject", 5)
+    assert lab.decision["units_not_destroyed"] == {"old": 0, "new": 5}
+
+
+def test_logrank_decides_where_withdrawals_defeat_a_precedence_test(lab):
+    events = [about("withdrawal", f"B{k}", 0.1) for k in range(4)]
+    events += [failure(f"A{k}", k + 1) for k in range(10)]
+    lab.start(plan())
+    lab.start(asking("logrank", {"old": 10, "new": 10}, {"hazard_ratio": 4}, name="other"))
+    for name in ("fluid", "other"):
+        lab.send(events[:4], *events[4:], to=name)
+    assert (lab.verdict, "logrank" in lab.decision["reason"]) == ("inconclusive", True)
+    # With a old units and 6 new at risk, a failure of old multiplies by 4 (a + 6) / (4a + 6).
+    other = lab.get("other")["decision"]
+    product = 64 / 46 * 60 / 42 * 56 / 38 * 52 / 34 * 48 / 30 * 44 / 26 * 40 / 22
+    assert (other["verdict"], other["age"]) == ("reject", 7)
+    assert other["statistic"] == pytest.approx(product)
+
+
+def test_a_bound_comes_with_its_two_failures_even_after_the_stop(lab):
+    lab.start(plan(estimate={"confidence": 0.95}))
+    lab.send(*FLUID[:9])
+    assert lab.decision["estimate"]["lower"]["shift"] is None
+    assert lab.get()["estimate"]["lower"]["shift"] is None
+    lab.send(FLUID[9])
+    assert lab.get()["estimate"] == {
+        "confidence": pytest.approx(1 - 0.03489, abs=5e-6),
+        "lower": {"j": 3, "i": 7, "miss": pytest.approx(0.03489, abs=5e-6)}
+        | {"shift": -0.5, "ratio": 0.757281},
+        "upper": None,
+    }
+
+
+def test_a_simulated_size_says_so(lab, precede):
+    lab.start(asking("signed-rank-sqrt", {"old": 21, "new": 21}))
+    lab.send([difference(k, k) for k in range(1, 12)])
+    assert lab.decision["simulation"] == {"runs": 100_000, "seed": 20_130_101}
+    assert 0 < lab.decision["size_error"] < 0.003
+    said = precede("design", "--statistic", "signed-rank-sqrt", "--n1", 21, "--n2", 21)
+    assert "simulated in 100,000 runs with seed 20130101, within 0.002" in said
+
+
+def test_the_sidak_papers_example_from_a_file(precede):
+    flags = ["--baseline", "old", "--statistic", "sidak", "--rho", 0.1]
+    found = precede("analyze", NELSON, *flags, "--json")
+    assert found["whole"] == {"statistic": 10, "p_value": pytest.approx(0.02875, abs=5e-6)}
+    assert (found["verdict"], found["design"]["critical"][-1]) == ("reject", 9)
+    assert "0.02875" in precede("analyze", NELSON, *flags)
+
+
+def test_k_groups_from_a_file(precede, tmp_path):
+    rows = [f"{k},{k + 0.5 if k > 1 else 0.5},{k + 10}" for k in range(1, 7)]
+    (path := tmp_path / "three.csv").write_text("\n".join(["old,a,b", *rows, "7,,"]))
+    flags = ["analyze", path, "--baseline", "old", "--alpha", 0.1, "--json", "--statistic"]
+    found = precede(*flags, "slivka")
+    assert (found["winners"], found["age"]) == (["b"], 4)
+    rising, falling = (
+        precede(*flags, "gore-rao-sahasrabudhe", "--candidate", first, "--candidate", second)
+        for first, second in ("ab", "ba")
+    )
+    assert (rising["verdict"], falling["verdict"]) == ("reject", "not_rejected")
+
+
+def test_pairs_from_a_file(precede, tmp_path):
+    (path := tmp_path / "pairs.csv").write_text("old,new\n5,6\n1,3\n9,9.5\n4,8\n2,2.25\n")
+    flags = ["analyze", path, "--baseline", "old", "--statistic", "signed-rank-linear", "--json"]
+    assert (precede(*flags)["verdict"], precede(*flags)["age"]) == ("reject", 9)
+    path.write_text("old,new\n5,6\n1,\n9,9.5\n,8\n2,2.25\n3,4\n")
+    assert "row 3 has only one unit" in precede(*flags, code=1)
+
+
+def test_removals_from_a_file(precede, tmp_path):
+    rows = ["new,1,F,1", "new,1,S,4", "old,2,F,3", "new,3,F,1", "old,4,F,4", "new,5,F,1"]
+    rows += ["old,6,F,1", "new,7,F,1", "new,7,S,2", "old,7,S,2"]
+    (path := tmp_path / "scheme.csv").write_text("\n".join(["group,age,status,count", *rows]))
+    flags = ["analyze", path, "--baseline", "old", "--statistic", "kaplan-meier", "--removals"]
+    found = precede(*flags, "4,0,0,2", "--spending", "final", "--alpha", 0.2, "--json")
+    assert (found["verdict"], found["placements"][:2]) == ("reject", [0, 3])
+    assert "call for 5 of new" in precede(*flags, "5,0,0,1", code=1)
