@@ -7,7 +7,7 @@ differ by a shift, or on log ages by a ratio.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from itertools import islice
 from typing import Any, NamedTuple
@@ -167,9 +167,9 @@ class Bounds:
             f"The shift in life is {', and '.join(parts)}, with confidence {self.confidence:.5f}."
         )
 
-    def report(self, groups: Sequence[Group]) -> dict[str, Any]:
+    def report(self, groups: Sequence[Group], resolution: Decimal | None = None) -> dict[str, Any]:
         """`to_dict`, with each bound's `shift` and `ratio`. They are null until both its failures
-        have been seen. Where those are known only as intervals, the bound is the weaker one."""
+        have been seen. Where those are intervals, or are rounded, the bound is the weakest."""
         baseline, candidate = (group.lives.known() for group in groups)
         found = self.to_dict()
         for name, pair in self._pairs.items():
@@ -177,10 +177,19 @@ class Bounds:
             x, y = _failure(baseline, pair.i), _failure(candidate, pair.j)
             if x and y:
                 top, bottom = (y[0].age, x[1].age) if name == "lower" else (y[1].age, x[0].age)
-                digits = Context(6, ROUND_FLOOR if name == "lower" else ROUND_CEILING)
-                found[name]["shift"] = _EXACT.subtract(top, bottom)
-                found[name]["ratio"] = digits.divide(top, bottom) if bottom else None
+                found[name] |= _weakest(top, bottom, resolution or Decimal(0), name == "lower")
         return found
+
+
+def _weakest(top: Decimal, bottom: Decimal, step: Decimal, lower: bool) -> dict[str, Any]:
+    """Both ages are rounded to `step` in one way, which may be up or down."""
+    digits, step = (Context(6, ROUND_FLOOR), -step) if lower else (Context(6, ROUND_CEILING), step)
+    ways = [(max(_EXACT.add(top, step), Decimal(0)), bottom), (top, _EXACT.subtract(bottom, step))]
+    ratios = [digits.divide(y, x) for y, x in ways if x > 0]
+    return {
+        "shift": _EXACT.subtract(_EXACT.add(top, step), bottom),
+        "ratio": (min if lower else max)(ratios) if len(ratios) == 2 else None,
+    }
 
 
 def _failure(group: Known, rank: int) -> tuple[Bound, Bound] | None:

@@ -59,7 +59,7 @@ class ByIntervals(Weighing):
         self.samples = as_of(samples, rules.horizon)
         self.now = self.judge(self.samples)
         self.finding = self.now.finding
-        open_ = (life for group in self.samples for life in group if life.state != "ended")
+        open_ = (life for group in samples for life in group if life.state != "ended")
         self._timed_out = not self.finding and all(life.earliest > rules.horizon for life in open_)
         if self._timed_out:
             self.finding = INCONCLUSIVE

@@ -85,4 +85,6 @@ def _stands(life: Life | None, draw: Draw, failure: Bound) -> bool:
     """What becomes of a unit after its draw does not matter."""
     if life is None or life.latest < Bound(draw.age):
         return False
-    return failure <= Bound(draw.age) or life.earliest > failure
+    # With rounded ages, a withdrawal leaves its own age open, though that was settled at the draw.
+    taken_off = life.state == "ended" and life.latest == NEVER and failure <= Bound(draw.age)
+    return life.earliest > failure or (taken_off and life.earliest == failure)

@@ -78,17 +78,10 @@ def parse_sent(given: Any) -> Event:
     """An event, or the difference of a pair."""
     if not isinstance(given, dict) or given.get("type") != "difference":
         return parse_event(given)
-    pair, value = _field(given, "pair", values.name), _field(given, "value", _signed)
+    pair, value = _field(given, "pair", values.name), _field(given, "value", values.signed)
     if pair is None or value is None:
         raise _invalid(f"{'value' if pair else 'pair'} is missing")
     return Event("difference", value, unit=pair, seq=_field(given, "seq", _seq))
-
-
-def _signed(given: Any) -> Decimal:
-    negative = type(given) in (int, Decimal) and given < 0
-    return (
-        values.number(Decimal(given).copy_abs()).copy_negate() if negative else values.number(given)
-    )
 
 
 def parse_event(given: Any) -> Event:

@@ -77,3 +77,8 @@ def number(value: Any) -> Decimal:
     if len(found.as_tuple().digits) > MAX_DIGITS or abs(found.adjusted()) > 400:
         raise ValueError(f"must have at most {MAX_DIGITS} digits and not be below 1e-400")
     return found.copy_abs()  # -0 is 0
+
+
+def signed(given: Any) -> Decimal:
+    negative = type(given) in (int, Decimal) and given < 0
+    return number(Decimal(given).copy_abs()).copy_negate() if negative else number(given)

@@ -92,6 +92,9 @@ class Score:
                     term, chosen = choices[count]
                     merged[total + count, terms + term] += ways * chosen
             states = merged
+        # The weights have thousands of digits in a large design.
+        if not self.joint and len(states) * (self.units / 200) ** 2 > _EXACT_STEPS:
+            return None
         weights, law = None if self.joint else self.weights(), Counter[int]()
         for (total, terms), ways in states.items():
             law[self.score(total, terms)] += ways * weights[total] if weights else ways

@@ -66,7 +66,12 @@ class PairsDesign(Record):
         barrier, spent = tried(
             bisect_left(steps, True, first, key=lambda s: tried(s)[1][-1] <= allowed)
         )
-        if not any(barrier.critical) or (allowed <= 0 and not base.is_ratio):
+        if allowed <= 0 and not base.is_ratio:
+            raise TooLargeError(
+                f"beyond {walks.EXACT_PAIRS} pairs the size is simulated, which cannot show an "
+                f"alpha as small as {float(spec.alpha):g}"
+            )
+        if not any(barrier.critical):
             raise NeverRejectsError(
                 f"with {plural(spec.n1, 'pair')}, {spec.statistic} can never reject at alpha = "
                 f"{float(spec.alpha):g}: use more pairs, or raise alpha"

@@ -18,7 +18,7 @@ _PANELS = {
     "Rigs": {"send": "send"},
     "Files": {"data": "analyze import export", "replay": "replay"},
     "Act on an experiment": {
-        "actions": "enter correct void resolve waive acknowledge abort archive"
+        "actions": "enter correct difference void resolve waive acknowledge abort archive"
     },
     "Review": {"audit": "audit", "validate": "validate"},
 }

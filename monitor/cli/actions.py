@@ -94,6 +94,23 @@ def correct(
     act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig, to=to)
 
 
+def difference(
+    experiment: Id,
+    pair: Annotated[int, typer.Option(help="Counted from 1.")],
+    value: Annotated[Decimal, age_option("The candidate's result less the baseline's.")],
+    reason: Reason,
+    rig: Rig = None,
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Enter or correct the difference of a pair."""
+    _actor("difference", experiment, reason, by, url, config, as_json)(
+        pair=pair, value=value, rig=rig
+    )
+
+
 def void(
     experiment: Id,
     reason: Reason,

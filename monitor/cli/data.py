@@ -104,7 +104,9 @@ def import_(
                 "still on test, or --taken-off if not"
             )
         events = importing.events_by_rig(study.plan, study.units)
-        draws = schemes.draws_in(study.plan, study.units)
+        draws, departure = schemes.draws_in(study.plan, study.units)
+        if departure:  # this raises it, unless the test is over
+            analysis.analyse(study.plan, [*study.units, *study.absent])
     if not as_json:
         study.print_understood()
     body = {"plan": study.plan.to_dict(), "events": events, "by": person(by), "reason": reason}

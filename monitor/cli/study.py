@@ -58,7 +58,10 @@ class Study:
             if family == "pairs" and len(groups) == 2:
                 self.units = schemes.in_pair_order(self.units, groups, plan)
                 if schemes.is_sorted(self.units):
-                    warn(f"{path}: each group is in order of age, so these may not be true pairs")
+                    warn(
+                        f"{path}: the pairs seem to be sorted by their lives, which can make a "
+                        "false rejection likely: use an order that was fixed before the test"
+                    )
         found = [fitting.find_group(data, group) or group for group in groups]
         for doubt in islice(fitting.misspelt(data, found), 5):
             warn(f"{path}: {doubt}")
@@ -134,4 +137,11 @@ def _with_flags(plan: Plan, asked: Question) -> Plan:
         raise UserError(f"the groups must be different ones of {', '.join(plan.groups)}")
     if named:
         fields["baseline"] = asked.baseline or next((g for g in plan.order if g not in named), "")
+    if asked.candidates:
+        kept = [fields["baseline"], *asked.candidates]
+        fields["groups"] = {group: plan.groups[group] for group in kept if group}
+        fields["rigs"] = {
+            rig: {group: units for group, units in held.items() if group in kept}
+            for rig, held in plan.rigs.items()
+        }
     return Plan.parse(fields)

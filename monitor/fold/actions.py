@@ -3,6 +3,7 @@
 An entry spells out its changes, so replay does not depend on how a request picked its event.
 """
 
+from decimal import Decimal
 from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator
@@ -13,6 +14,7 @@ from monitor.errors import ClashError, UserError
 from monitor.events import Event, parse_event
 from monitor.fold import wording
 from monitor.fold.alerts import SELF_CLEARING, Alert, Kind
+from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Ledger
 from monitor.fold.units import key
@@ -208,6 +210,34 @@ class Resolve(_Amendment):
         return self._amend(experiment, changes) | {"kept": event.to_dict()}
 
 
+class Difference(_Amendment):
+    """Sets a pair's difference, whatever was reported. Both of its halves change at once."""
+
+    name = "difference"
+
+    pair: Name
+    value: Annotated[Decimal, PlainValidator(values.signed)]
+
+    def _details(self, experiment: Experiment) -> Json:
+        claims, entered = self._claims(experiment), list[Json]()
+        changes: list[tuple[Claim, Event, Event | None]] = []
+        for new in as_failures(experiment.plan, [Event("difference", self.value, unit=self.pair)]):
+            own = [claim for claim in claims if claim[1].unit and key(claim[1]) == key(new)]
+            for claim in own:
+                right = None if claim[1].type == "alive" else new
+                changes += [(original, claim[1], right) for original in claims[claim]]
+            if all(event.type == "alive" for _, event in own):
+                entry = Enter(by=self.by, reason=self.reason, event=new.to_dict(), rig=self.rig)
+                entered.append(entry.entry(experiment))
+        revived = [change for half in entered for change in half.get("changes", ())]
+        return {
+            "pair": self.pair,
+            "value": self.value,
+            "changes": self._amend(experiment, changes)["changes"] + revived,
+            "entered": [{"rig": half["rig"], "event": half["event"]} for half in entered],
+        }
+
+
 class Waive(Action):
     """Declares that the messages missing from a rig held nothing that is not otherwise known."""
 
@@ -264,7 +294,10 @@ class Archive(Action):
         return {}
 
 
-_ACTIONS = {a.name: a for a in (Enter, Correct, Void, Resolve, Waive, Acknowledge, Abort, Archive)}
+_ACTIONS = {
+    a.name: a
+    for a in (Enter, Correct, Void, Resolve, Difference, Waive, Acknowledge, Abort, Archive)
+}
 
 
 def parse_action(given: Any) -> Action:

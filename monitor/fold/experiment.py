@@ -149,6 +149,9 @@ class Experiment:
                 self._apply(
                     Record("person-vouching" if body["vouch"] else "person", body["rig"], [event])
                 )
+            case "difference":
+                for half in body["entered"]:
+                    self._apply(Record("person", half["rig"], [parse_event(half["event"])]))
             case "import":
                 for rig, events in body["events"].items():
                     self._apply(Record("import", rig, _parse(events)))
@@ -189,7 +192,7 @@ class Experiment:
     @property
     def lottery(self) -> Lottery | None:
         """The draw that is due. No unit is taken off for a test that is over."""
-        over = self.state != "running" or self.aborted or self.finding()
+        over = self.archived or self.aborted or self.finding()
         return None if over else self.evidence.lottery
 
     @property
@@ -199,7 +202,8 @@ class Experiment:
 
     def estimate(self) -> Json:
         """`estimate`, if the plan asks for one."""
-        return {"estimate": self.design.bounds.report(self._groups)} if self.design.bounds else {}
+        bounds = self.design.bounds
+        return {"estimate": bounds.report(self._groups, self.plan.resolution)} if bounds else {}
 
     @property
     def published(self) -> Finding | None:

@@ -48,7 +48,7 @@ def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
         raise UserError(str(error)) from None
     bare, units = _on_one_rig(plan, units)
     entry = {"plan": bare, "design": design.to_dict(), "after_the_fact": True}
-    draws = schemes.draws_in(plan, units)
+    draws, departure = schemes.draws_in(plan, units)
 
     def at(age: Decimal) -> Experiment:
         experiment = Experiment(entry)
@@ -63,6 +63,8 @@ def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
     first = bisect_left(ages, True, key=lambda age: at(age).finding() is not None)
     last = at(ages[-1])
     experiment = last if first >= len(ages) - 1 else at(ages[first])
+    if departure and (experiment.finding() or ["inconclusive"])[0] == "inconclusive":
+        raise UserError(departure)
     whole = (last.evidence.complete(law) or {}) | last.estimate()
     extras = {"design": design.to_dict(), "whole": whole or None}
     if (decision := experiment.next_decision(lambda: law)) is None:

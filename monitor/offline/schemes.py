@@ -1,8 +1,8 @@
 """Finding a plan's pairs and planned withdrawals in a file."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import pairwise
 
 from monitor.codec import Json
 from monitor.errors import UserError
@@ -17,7 +17,8 @@ def in_pair_order(units: Sequence[Entry], groups: Sequence[str], plan: Plan | No
         return list(units)
     names = [unit.unit for unit in first]
     if all(names) and sorted(map(str, names)) == sorted(str(unit.unit) for unit in second):
-        return [*first, *sorted(second, key=lambda unit: names.index(unit.unit))]
+        # Not as they come: in a log of failures, that is the order of their lives.
+        return [*sorted(first, key=_by_name), *sorted(second, key=_by_name)]
     rows = [[unit.where.partition(",")[0] for unit in group] for group in (first, second)]
     if len(set(rows[0])) > 1 and set(rows[0]) & set(rows[1]):  # side by side
         for row in (row for row in rows[0] + rows[1] if row not in rows[0] or row not in rows[1]):
@@ -25,26 +26,36 @@ def in_pair_order(units: Sequence[Entry], groups: Sequence[str], plan: Plan | No
     return [*first, *second]
 
 
+def _by_name(unit: Entry) -> tuple[list[str], str | None]:
+    return [part.zfill(100) for part in re.split(r"(\d+)", unit.unit or "")], unit.unit
+
+
 def is_sorted(units: Sequence[Entry]) -> bool:
-    """Pairs made by sorting each group would be far more alike than chance allows."""
-    return len(units) > 9 and all(a.age <= b.age for a, b in pairwise(units) if a.group == b.group)
+    """Whether the pairs seem to have been put in order by either life, or by their difference."""
+    first, second = ([u.age for u in units if (u.group == units[0].group) == k] for k in (1, 0))
+    gaps = [b - a for a, b in zip(first, second, strict=False)]
+    return any(
+        len(set(ages)) > 6 and ages in (sorted(ages), sorted(ages, reverse=True))
+        for ages in (first, second, gaps, [abs(gap) for gap in gaps])
+    )
 
 
-def draws_in(plan: Plan, units: Sequence[Entry]) -> list[Json]:
-    """The units, which must have names, that were withdrawn after each failure as planned."""
+def draws_in(plan: Plan, units: Sequence[Entry]) -> tuple[list[Json], str | None]:
+    """The units, which must have names, that were withdrawn after each failure as planned. Also
+    where the file first departs from the plan, as it does once a test has stopped."""
     own = sorted((unit for unit in units if unit.group == plan.candidate), key=lambda u: u.age)
     failures = [unit.age for unit in own if unit.state == "failed"]
-    left, draws = [unit for unit in own if unit.state == "withdrawn"], []
+    left, draws = [unit for unit in own if unit.state == "withdrawn"], list[Json]()
     scheme = (plan.test.removals or [0])[:-1]
     for stage, (count, age) in enumerate(zip(scheme, failures, strict=False), 1):
         following = failures[stage] if failures[stage:] else Decimal("Infinity")
         taken = [unit for unit in left if age <= unit.age <= following][:count]
         if len(taken) < count and following.is_finite():
-            raise UserError(
+            return draws, (
                 f"the removals call for {count} of {plan.candidate} to be withdrawn at its failure "
                 f"{stage}, at {plan.at(age)}, but the file has {len(taken)} before the next"
             )
         if taken and len(taken) == count:
             draws.append({"stage": stage, "age": age, "units": [unit.unit for unit in taken]})
             left = [unit for unit in left if unit not in taken]
-    return draws
+    return draws, None

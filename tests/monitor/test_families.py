@@ -54,6 +54,39 @@ def test_differences_count_in_the_plans_order(lab):
     assert "conflict" in lab.alerts
 
 
+def test_a_difference_is_mended_in_one_step(lab):
+    lab.start(asking("signed-rank-linear", {"old": 5, "new": 5}))
+    lab.send([difference(k, k) for k in (1, 2, 3)], difference(4, -30))
+    lab.act("difference", pair=4, value=3.5)
+    assert (lab.decision["action"], lab.decision["revision"]) == ("continue", 2)
+    assert lab.send(difference(4, -30))["code"] == "corrected"
+    lab.act("difference", pair=5, value=9)
+    assert (lab.verdict, lab.decision["revision"]) == ("reject", 3)
+
+
+def test_an_inspection_across_max_age_ends_the_test(lab):
+    lab.start(asking("slivka", THREE, {"alpha": 0.1}, max_age=150))
+    lab.send(fails("old", 1, 200) | {"after": 100})
+    assert lab.decision["causes"] == ["max_age"]
+
+
+def test_rounding_widens_a_bound(lab):
+    lab.start(plan(estimate={"lower": [1, 1]}, resolution=10))
+    lab.send(failure("A1", 40), failure("B1", 100), alive(120))
+    lower = lab.get()["estimate"]["lower"]
+    assert (lower["shift"], lower["ratio"]) == (50, 100 / 50)
+
+
+def test_pairs_in_a_log_of_failures_count_in_order_of_name(precede, tmp_path):
+    lives = {"W1": (9, 8.5), "W2": (7, 5), "W3": (8, 4.5), "W10": (1, 20), "W11": (2, 21)}
+    rows = [(ages[k], group, name) for name, ages in lives.items() for k, group in enumerate("xy")]
+    flags = ["--baseline", "x", "--statistic", "signed-rank-sqrt", "--alpha", 0.4, "--json"]
+    for table in rows, sorted(rows):
+        lines = ["age,group,unit", *(",".join(map(str, row)) for row in table)]
+        (path := tmp_path / "log.csv").write_text("\n".join(lines))
+        assert precede("analyze", path, *flags)["verdict"] == "not_rejected"
+
+
 def test_one_negative_difference_can_end_a_test(lab):
     lab.start(asking("signed-rank-linear", {"old": 5, "new": 5}))
     lab.send(difference(3, -0.25))
@@ -149,4 +182,5 @@ def test_removals_from_a_file(precede, tmp_path):
     flags = ["analyze", path, "--baseline", "old", "--statistic", "kaplan-meier", "--removals"]
     found = precede(*flags, "4,0,0,2", "--spending", "final", "--alpha", 0.2, "--json")
     assert (found["verdict"], found["placements"][:2]) == ("reject", [0, 3])
+    path.write_text("group,age,status,count\nold,1,F,3\nnew,2,F,1\nnew,3,F,1\nold,4,S,7\nnew,4,S,8")
     assert "call for 5 of new" in precede(*flags, "5,0,0,1", code=1)

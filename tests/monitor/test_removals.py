@@ -85,7 +85,8 @@ def test_a_draw_waits_for_the_slower_rig(lab):
     (entry,) = lab.entries("draw")
     assert (entry["body"]["age"], "B1" in entry["body"]["among"]) == (3, True)
     told = {(to, unit) for to, command in commands(lab).items() for unit in command["units"]}
-    assert told == {(f"commands/oven-{1 + (u in NEW[5:])}", u) for u in entry["body"]["units"]}
+    running = set(entry["body"]["units"]) - {"B1"}
+    assert told == {(f"commands/oven-{1 + (unit in NEW[5:])}", unit) for unit in running}
 
 
 def test_no_unit_is_drawn_for_a_test_that_is_over(lab):
@@ -141,3 +142,23 @@ def test_a_forged_draw_is_caught(unchecked):
 def test_a_scheme_that_does_not_suit_is_refused(lab, changes, cause):
     with pytest.raises(UserError, match=cause):
         lab.start(progressive(**changes))
+
+
+def test_a_verdict_waits_while_a_drawn_unit_may_have_failed_first(lab):
+    lab.start(progressive(test={"statistic": "weighted"}))
+    lab.send(*(failure(f"A{k}", k + 1) for k in range(1, 5)), failure("B1", 6))
+    unit = drawn(lab)[0][0]
+    lab.send(about("withdrawal", unit, 6.5), failure(unit, 1))
+    lab.send(*(failure(f"A{k}", k + 2) for k in range(5, 9)))
+    assert (lab.verdict, "conflict" in lab.get()["waiting_for"]) == (None, True)
+    lab.act("resolve", unit=unit, age=6.5)
+    assert lab.verdict == "reject"
+
+
+def test_a_draw_comes_with_the_withdrawal_of_a_stop(lab):
+    lab.start(progressive())
+    lab.send(*(failure(f"A{k}", k) for k in range(1, 7)), failure("B1", 9))
+    while lab.verdict:
+        assert drawn(lab) == []
+        lab.act("void", unit=f"A{lab.get()['failures']['old']}")
+    assert list(commands(lab)) == ["commands/rig"]
