@@ -5,8 +5,9 @@ The names here are the public interface. The modules behind them may change.
 
 from engine.catalogue import design
 from engine.designs import Design
-from engine.errors import DesignError, NeverRejectsError, TooLargeError
+from engine.errors import DesignError, NeverRejectsError, TooLargeError, UnreachableError
 from engine.kinds import KINDS as _KINDS
+from engine.operating import characteristics
 from engine.spending import SPENDINGS
 from engine.statistics import STATISTICS as _FORMULAS
 
@@ -22,5 +23,7 @@ __all__ = [
     "DesignError",
     "NeverRejectsError",
     "TooLargeError",
+    "UnreachableError",
+    "characteristics",
     "design",
 ]

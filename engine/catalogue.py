@@ -1,11 +1,12 @@
 """From a request for any test to its frozen design, and back from the stored form."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, overload
 
 from engine import designs
+from engine.alternatives import MAX_CHAIN, Weibull
 from engine.bounds import Bounds, Wanted
 from engine.designs import Design
 from engine.errors import DesignError
@@ -15,6 +16,8 @@ from engine.interface import Procedure, Rules, Section
 from engine.kinds import KINDS
 from engine.law import Law
 from engine.logrank import LogrankDesign
+from engine.optimal import design as optimal
+from engine.options import Options
 from engine.pairs import design as pairs
 from engine.record import Record
 from engine.spec import Number, Spec
@@ -37,6 +40,9 @@ _FAMILIES = {
         partial(groups.check_limits, most=slivka.MAX_ALL_UNITS),
     ),
     "pairs": _Family(pairs.PairsDesign.solve, pairs.PairsDesign.from_dict, pairs.check_limits),
+    "optimal": _Family(
+        optimal.OptimalDesign.solve, optimal.OptimalDesign.from_dict, optimal.check_limits
+    ),
     "logrank": _Family(LogrankDesign.solve, LogrankDesign.from_dict),
 }
 
@@ -58,11 +64,37 @@ class Request:
         spec = self.spec
         if not spec.kind.on_lattice and (rules.ties, rules.timing) != (Rules.ties, Rules.timing):
             raise DesignError(f"{spec.statistic} has its own rule: leave out ties and decide")
+        if spec.kind.family == "optimal" and rules.timing != Rules.timing:
+            raise DesignError("optimal stops as soon as it can: leave out decide")
+        if spec.against and not isinstance(spec.against, Weibull):
+            raise DesignError("a plan's against must be ph:H, or with optimal lehmann:G")
+        if self.advised.family == "lehmann" and (
+            spec.kind.family != "optimal" or spec.n1 * spec.n2 > MAX_CHAIN
+        ):
+            raise DesignError("in a plan, lehmann goes only with optimal, to 1,000 units a group")
+
+    @property
+    def advised(self) -> Weibull:
+        """What advice supposes: the stated gain, or else a hazard ratio of 2."""
+        spec = self.spec
+        bet = Weibull("ph", float(spec.options.hazard_ratio or 2))
+        return spec.against if isinstance(spec.against, Weibull) else bet
+
+    def as_frozen(self, stored: Mapping[str, Any]) -> "Request":
+        """The request that checks a stored design. A search is not repeated, as it could end
+        elsewhere on another machine: the size of the rule that it found is counted again."""
+        if self.spec.kind.family != "optimal" or self.spec.options.reject_at:
+            return self
+        return replace(self, spec=replace(self.spec, options=Options.from_dict(stored)))
 
     @property
     def is_quick(self) -> bool:
         """Done in milliseconds. A tiny alpha could mean a long search for sizes that can reject."""
         spec = self.spec
+        if spec.kind.family == "optimal":
+            return (
+                spec.options.reject_at is not None and sum(spec.sizes) <= 200 and not self.estimate
+            )
         if spec.kind.family != "staged" or self.estimate:
             return sum(spec.sizes) <= 20 and spec.alpha * 100 >= 1 and not self.estimate
         return spec.r <= 12 and sum(spec.sizes) ** 2 * spec.r <= 100_000 and spec.alpha * 100 >= 1
@@ -149,9 +181,9 @@ def design(
 ) -> Any:
     """Design a test of n1 baseline units against n2 candidates, to the r-th candidate failure.
 
-    For K groups, n2 lists the sizes after the baseline's. The options are `removals`, `rho`,
-    `quantile`, `hazard_ratio` and `beta`. Raises `DesignError` for a request that is not valid, is
-    too large, or can never reject.
+    For K groups, n2 lists the sizes after the baseline's. The options are the other keys of a
+    plan's test, such as `removals` or `against`. Raises `DesignError` for a request that is not
+    valid, is too large, or can never reject.
 
     >>> test = design("precedence", n1=15, n2=20, r=5, alpha=0.05, spending="constant")
     >>> test.critical, round(test.size, 3)

@@ -16,6 +16,8 @@ from engine.side import Side
 from engine.spec import MAX_UNITS, Spec
 from engine.spending import Spending, allowances, candidates
 from engine.staged import Staged
+from engine.walker import Player
+from engine.walkers import lattice_walker
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,9 @@ class Design:
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
         return Staged(self, groups, rules, draws)
 
+    def player(self, decide: str) -> Player:
+        return lattice_walker(self.sides, decide)
+
     def describe(self, names: Sequence[str]) -> list[Section]:
         first = self.sides[0]
         stages = "" if first.formula.one_look else f", r = {first.r}"
@@ -71,16 +76,20 @@ class Design:
         return sections
 
 
+def soonest(side: Side, short: str, long: str) -> Section:
+    most = [side.n1] * side.r
+    least = next(k for k in range(side.n1 + 1) if side.must_reject(Corridor([k] * side.r, most)))
+    return Section(
+        f"Soonest stop: {plural(least, 'failure')} of {short} before the first of {long}."
+    )
+
+
 def _describe(side: Side, short: str, long: str) -> list[Section]:
     aim, beyond = (
         f"To show that {long} outlasts {short}",
         "above" if side.formula.ticks > 0 else "below",
     )
-    most = [side.n1] * side.r
-    soonest = next(k for k in range(side.n1 + 1) if side.must_reject(Corridor([k] * side.r, most)))
-    quickest = Section(
-        f"Soonest stop: {plural(soonest, 'failure')} of {short} before the first of {long}."
-    )
+    quickest = soonest(side, short, long)
     if side.formula.one_look:
         return [Section(f"{aim}, the statistic must be {side.critical[-1]} or {beyond}."), quickest]
     columns: dict[str, Sequence[Any]] = {

@@ -11,3 +11,11 @@ class NeverRejectsError(DesignError):
 
 class TooLargeError(DesignError):
     """Computing the design would take more time or memory than the engine allows."""
+
+
+class UnreachableError(DesignError):
+    """No rule has the power that was asked for."""
+
+    def __init__(self, message: str, most_power: float = 0.0) -> None:
+        super().__init__(message)
+        self.most_power = most_power

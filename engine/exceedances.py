@@ -9,9 +9,11 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from math import floor
+from typing import Any
 
 import numpy as np
 
+from engine.memory import larger
 from engine.statistics import Statistic
 from engine.table import Array
 
@@ -33,6 +35,11 @@ class Exceedance(Statistic):
     def whole(self, counts: Sequence[int]) -> int:
         raise NotImplementedError
 
+    def follow(self, memory: Array, i: Array, j: Array, candidate: Array) -> tuple[Array, Array]:
+        """Note in two rows of memory the failures that led to these cells, and give the least and
+        the greatest that the statistic can come to."""
+        raise NotImplementedError
+
     def along(self, counts: Sequence[int]) -> Iterator[int]:
         """For a path that is cut short, the least that it can come to."""
         value = self.whole([*counts, *[counts[-1]] * (self.n2 - len(counts))])
@@ -51,12 +58,23 @@ class Sidak(Exceedance):
         rho = self.options.rho or 0
         return floor(rho * self.n1), floor(rho * self.n2)
 
-    def combine(self, exceeding: int, preceding: int) -> int:
+    def combine(self, exceeding: Any, preceding: Any) -> Any:
         return exceeding + preceding
 
     def whole(self, counts: Sequence[int]) -> int:
         s, r = self._skipped
-        return self.combine(self._outliving(counts, self.n1 - s), counts[r])
+        return int(self.combine(self._outliving(counts, self.n1 - s), counts[r]))
+
+    def follow(self, memory: Array, i: Array, j: Array, candidate: Array) -> tuple[Array, Array]:
+        (s, r), (exceeding, preceding) = self._skipped, memory
+        np.copyto(exceeding, self.n2 - j, where=~candidate & (i == self.n1 - s))
+        np.copyto(preceding, i, where=candidate & (j == r + 1))
+        least = self.combine(exceeding, np.where(j > r, preceding, i))
+        most = (
+            np.where(i < self.n1 - s, self.n2 - j, exceeding),
+            np.where(j > r, preceding, self.n1),
+        )
+        return least, self.combine(*most)
 
     def null_law(self) -> Counter[int]:
         """Their Theorem 3.1: a path is three free stretches, between the two thresholds."""
@@ -78,19 +96,27 @@ class ExceedanceMax(Sidak):
 
     ticks = -1
 
-    def combine(self, exceeding: int, preceding: int) -> int:
-        return -max(self.n2 - exceeding, self.n1 - preceding)
+    def combine(self, exceeding: Any, preceding: Any) -> Any:
+        return -larger(self.n2 - exceeding, self.n1 - preceding)
 
 
 class Haga(Exceedance):
     """The run at each end of the order, counted for the candidate or against it (Haga 1960)."""
 
-    def combine(self, first: int, last: int) -> int:
+    def combine(self, first: Any, last: Any) -> Any:
         return first + last
 
     def whole(self, counts: Sequence[int]) -> int:
         first = counts[0] or -bisect_left(counts, 1)
-        return self.combine(first, self._outliving(counts, self.n1) or counts[-1] - self.n1)
+        return int(self.combine(first, self._outliving(counts, self.n1) or counts[-1] - self.n1))
+
+    def follow(self, memory: Array, i: Array, j: Array, candidate: Array) -> tuple[Array, Array]:
+        (first, last), a, b = memory, self.n1 - i, self.n2 - j
+        np.copyto(first, i - j, where=(i == 0) | (j == 0))
+        np.copyto(last, b - a, where=(last == 0) & ((a == 0) | (b == 0)))
+        least = np.where(i == 0, -self.n2, first), np.where(last != 0, last, -a)
+        most = np.where(j == 0, self.n1, first), np.where(last != 0, last, b)
+        return self.combine(*least), self.combine(*most)
 
     def null_law(self) -> Counter[int]:
         m, n = self.n1, self.n2
@@ -114,5 +140,5 @@ class Haga(Exceedance):
 class Tukey(Haga):
     """The two end counts, if the baseline has the first failure and the candidate the last."""
 
-    def combine(self, first: int, last: int) -> int:
-        return first + last if min(first, last) > 0 else 0
+    def combine(self, first: Any, last: Any) -> Any:
+        return (first + last) * (first > 0) * (last > 0)

@@ -1,9 +1,10 @@
 """The statistic behind each test that runs on the two-group lattice."""
 
 from engine import exceedances, presets
-from engine.statistics import STATISTICS, Statistic
+from engine.statistics import STATISTICS, Optimal, Statistic
 
 FORMULAS: dict[str, type[Statistic]] = STATISTICS | {
+    "optimal": Optimal,
     "rosenbaum": presets.Rosenbaum,
     "control-median": presets.ControlQuantile,
     "control-quantile": presets.ControlQuantile,

@@ -4,13 +4,14 @@ a request -> a `Procedure`, frozen before the data -> a `Weighing` of what is kn
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, Protocol
 
 from engine.law import Law
 from engine.lives import NEVER, Bound, Life, Lives
+from engine.walker import Player
 
 Verdict = Literal["reject", "not_rejected", "inconclusive"]
 Direction = Literal["better", "worse"]
@@ -35,6 +36,10 @@ class Group(NamedTuple):
     lives: Lives
     units: Callable[[], Mapping[str, Life]]
     """Its named units, in the plan's order. Only pairs and removals need them."""
+
+    def without(self, names: Container[str]) -> "Group":
+        kept = {name: life for name, life in self.units().items() if name not in names}
+        return Group(self.name, Lives.of(kept.values()), kept.copy)
 
 
 class Draw(NamedTuple):
@@ -146,6 +151,8 @@ class Procedure(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
 
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing: ...
+
+    def player(self, decide: str) -> Player: ...
 
     def describe(self, names: Sequence[str]) -> list[Section]: ...
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-Family = Literal["staged", "preset", "exceedance", "groups", "pairs", "logrank"]
+Family = Literal["staged", "optimal", "preset", "exceedance", "groups", "pairs", "logrank"]
 
 
 class Kind(NamedTuple):
@@ -15,13 +15,16 @@ class Kind(NamedTuple):
 
     @property
     def on_lattice(self) -> bool:
-        return self.family in ("staged", "preset", "exceedance")
+        return self.family in ("staged", "optimal", "preset", "exceedance")
 
 
 _PLAIN, _PROGRESSIVE = Kind("staged"), Kind("staged", {"removals": None})
 _CONTROL = Kind("groups", {"quantile": "0.5"}, two_sided=False)
 
+_SEARCH = dict.fromkeys(("power", "minimise", "reject_at", "accept_at"))
+
 KINDS = {
+    "optimal": Kind("optimal", _SEARCH, two_sided=False),
     "precedence": _PROGRESSIVE,
     "maximal": _PROGRESSIVE,
     "wilcoxon-min": _PLAIN,

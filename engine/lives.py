@@ -5,11 +5,11 @@ order statistics that a test needs then cost no more with 1,000 units than with 
 """
 
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import zip_longest
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 
 class Bound(NamedTuple):
@@ -124,6 +124,13 @@ class Lives:
         self._earliest = {"ended": _Pool(), "disputed": _Pool()}
         self._latest = {"ended": _Pool(), "disputed": _Pool()}
         self._ended: list[Life] = []
+
+    @classmethod
+    def of(cls, each: Collection[Life]) -> Self:
+        lives = cls({None: len(each)})
+        for life in each:
+            lives.replace(None, None, life)
+        return lives
 
     def vouch(self, pool: Hashable, bound: Bound) -> None:
         """No running unit of the pool ends before `bound`."""

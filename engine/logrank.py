@@ -7,8 +7,8 @@ ratio over that under H0. The product is a martingale under H0, so by Ville's in
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
-from math import exp, lgamma, log
+from collections.abc import Callable, Sequence
+from math import exp, lgamma, log, prod
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from engine.lives import NEVER, Bound, Life
 from engine.record import Record, Size, generator
 from engine.spec import Spec
 from engine.table import Array
+from engine.walker import BETTER, OPEN, Player, Walker
 
 _TOLERANCE = 1e-10
 _EXACT_PATHS = 1_000_000
@@ -42,11 +43,12 @@ def _step(ratio: float, a: int, b: int, of_a: int, of_b: int) -> float:
     return of_a * log(ratio) + _log_comb(a + b, failed) - total
 
 
-def _best_gain(ratio: float, a: int, b: int) -> float:
+def _best_gain(ratio: float, a: Any, b: Any, log_gamma: Callable[[Any], Any] = lgamma) -> Any:
     """The most that the log can still gain: the shorter-lived group's units all fail next."""
     if ratio < 1:
-        return _best_gain(1 / ratio, b, a)
-    return lgamma(a + b + 1) - lgamma(b + 1) - lgamma(a + b / ratio + 1) + lgamma(b / ratio + 1)
+        return _best_gain(1 / ratio, b, a, log_gamma)
+    null = log_gamma(a + b + 1) - log_gamma(b + 1)
+    return null - log_gamma(a + b / ratio + 1) + log_gamma(b / ratio + 1)
 
 
 def _mean(logs: Sequence[Any]) -> Any:
@@ -54,36 +56,52 @@ def _mean(logs: Sequence[Any]) -> Any:
     return np.logaddexp(*logs) - log(2) if len(logs) == 2 else logs[0]
 
 
-def _size(spec: Spec, ratios: list[float]) -> Size:
+class _Walker(Walker):
+    """Its states end with a log for each side, and are all at one number of failures."""
+
+    merges = False
+
+    def __init__(self, design: "LogrankDesign") -> None:
+        self.sizes, self._ratios = design.sizes, design.ratios
+        self._goal, self._r = -log(design.alpha) - _TOLERANCE, design.own["r"] or design.sizes[1]
+
+    def start(self) -> Array:
+        return np.zeros((3 + len(self._ratios), 1))
+
+    def judge(self, states: Array, group: Array) -> None:
+        from scipy.special import gammaln
+
+        if not len(group):
+            return
+        (a, b), baseline, logs = self.on_test(states), group == 0, states[3:]
+        left, counts, best = a[0] + b[0], np.arange(a.min(), a.max() + 1), []
+        for row, ratio in zip(logs, self._ratios, strict=True):
+            row += baseline * log(ratio) + np.log(
+                (left + 1) / (left + 1 + (ratio - 1) * (a + baseline))
+            )
+            best.append(row + _best_gain(ratio, counts, left - counts, gammaln)[a - counts[0]])
+        hopeless = (_mean(best) < self._goal) | (states[2] >= self._r)
+        states[0] = np.where(_mean(list(logs)) >= self._goal, BETTER, -1 * hopeless)
+
+
+def _size(walker: _Walker) -> Size:
     """Without withdrawals or ties: over every path that can still reject, or else simulated."""
-    goal, last = -log(spec.alpha) - _TOLERANCE, spec.n2 - (spec.r or spec.n2)
-    runs = min(100_000, _SIMULATED_STEPS // (spec.n1 + spec.n2))
-    for exact in (True, False)[spec.n1 * spec.n2 > 2_500 :]:
+    runs = min(100_000, _SIMULATED_STEPS // sum(walker.sizes))
+    for exact in (True, False)[prod(walker.sizes) > 2_500 :]:
         random, paths, rejected = generator(), 1 if exact else runs, 0.0
-        a, chance, logs = np.full(paths, spec.n1), np.ones(paths), np.zeros((len(ratios), paths))
-        for left in range(spec.n1 + spec.n2, 0, -1):
-            fails: Array
+        states, chance = walker.start().repeat(paths, 1), np.ones(paths)
+        while 0 < len(chance) <= _EXACT_PATHS:
+            left = walker.on_test(states)
             if exact:
-                fails = np.arange(2 * len(a)) < len(a)
-                a, logs = np.tile(a, 2), np.tile(logs, 2)
-                chance = np.tile(chance, 2) * np.where(fails, a, left - a) / left
+                group, source = left.nonzero()
+                states, chance = states[:, source], (chance * left / left.sum(0))[group, source]
             else:
-                fails = random.random_sample(len(a)) * left < a
-            for row, ratio in zip(logs, ratios, strict=True):
-                row += fails * log(ratio) + np.log(left / (ratio * a + left - a))
-            a = a - fails
-            done = _mean(list(logs)) >= goal
-            rejected += float(chance[done].sum())
-            going = ~done & (a > 0) & (left - 1 - a > last)
-            if exact:
-                counts = range(min(spec.n1, left - 1) + 1)
-                gains = np.array([[_best_gain(h, k, left - 1 - k) for k in counts] for h in ratios])
-                going &= _mean(list(logs + gains[:, a.clip(0, left - 1)])) >= goal
-            a, chance, logs = a[going], chance[going], logs[:, going]
-            if not len(a):
-                return Size(rounded(rejected)) if exact else Size.simulated(round(rejected), runs)
-            if len(a) > _EXACT_PATHS:
-                break
+                group = random.random_sample(len(chance)) * left.sum(0) >= left[0]
+            verdict = walker.step(states, group)[0]
+            rejected += float(chance[verdict > 0].sum())
+            states, chance = states.compress(verdict == OPEN, 1), chance[verdict == OPEN]
+        if not len(chance):
+            return Size(rounded(rejected)) if exact else Size.simulated(round(rejected), runs)
     raise AssertionError("a simulated test ends with its last unit")
 
 
@@ -96,7 +114,8 @@ class LogrankDesign(Record):
     @classmethod
     def solve(cls, spec: Spec) -> tuple["LogrankDesign", Law]:
         critical, own = [rounded(float(1 / spec.alpha))], {"r": spec.r or None}
-        ratios = cls.of(spec, critical, Size(0), **own).ratios
+        draft = cls.of(spec, critical, Size(0), **own)
+        ratios = draft.ratios
         gains = [_best_gain(ratio, spec.n1, spec.n2) for ratio in ratios]
         if min(gains) < log(spec.sides / spec.alpha) - _TOLERANCE:
             raise NeverRejectsError(
@@ -104,10 +123,13 @@ class LogrankDesign(Record):
                 f"a hazard ratio of {ratios[0]:g} can never reject at alpha = "
                 f"{float(spec.alpha):g}: use more units, or a higher hazard_ratio"
             )
-        return cls.of(spec, critical, _size(spec, ratios), **own), NO_LAW
+        return cls.of(spec, critical, _size(_Walker(draft)), **own), NO_LAW
 
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
         return _Weighing(self, groups, rules)
+
+    def player(self, decide: str) -> Player:
+        return _Walker(self)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
         (n1, n2), r = self.sizes, self.own["r"]

@@ -13,7 +13,7 @@ import numpy as np
 from engine.table import Flow, Table
 
 
-def _larger(a: Any, b: Any) -> Any:
+def larger(a: Any, b: Any) -> Any:
     """`max` for integers and arrays alike. numpy's is ten times slower on integers."""
     return a + (b - a) * (b > a)
 
@@ -109,7 +109,7 @@ class Lead(Memory):
         return -self.par(1)
 
     def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
-        return _larger(memory, count - self.par(stage))
+        return larger(memory, count - self.par(stage))
 
     def advance(self, table: Table, stage: int, flow: Flow) -> Table:
         waited = flow.wait(table, stage)
@@ -133,7 +133,7 @@ class LongestRun(Memory):
     looks_back = True
 
     def step(self, memory: Any, stage: Any, before: Any, count: Any) -> Any:
-        return _larger(memory, at(self.weights, stage) * (count - before))
+        return larger(memory, at(self.weights, stage) * (count - before))
 
     def advance(self, table: Table, stage: int, flow: Flow) -> Table:
         waited = flow.wait(table, stage)

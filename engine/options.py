@@ -13,6 +13,10 @@ class Options(NamedTuple):
     hazard_ratio: Fraction | None = None
     """The baseline's hazard over the candidate's, under the alternative."""
     beta: Fraction | None = None
+    power: Fraction | None = None
+    minimise: str | None = None
+    reject_at: tuple[int | None, ...] | None = None
+    accept_at: tuple[int | None, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         given = {key: value for key, value in self._asdict().items() if value is not None}

@@ -16,34 +16,12 @@ _DONE = 1 << 40  # stands for the memory of a side that is certain to reject
 _ROUNDOFF = 2.0**-53
 
 
-def _thresholds(side: Side) -> Array:
-    """[i, c]: the least memory after stage i at count c that makes rejection certain."""
-    formula, counts = side.formula, np.arange(side.n1 + 1)
-    thresholds = np.full((side.r + 2, side.n1 + 1), _DONE)
-    for stage in range(side.r, 0, -1):
-        bound = side.ticks[stage - 1]
-        low, high = np.full_like(counts, -side.n1 - side.r), np.full_like(counts, _DONE)
-        while (low < high).any():
-            memory = (low + high) >> 1
-            doomed = np.zeros(len(counts), dtype=bool)
-            if stage < side.r:
-                later = formula.memory.step(memory, stage + 1, counts, counts)
-                doomed = (later >= thresholds[stage + 1]) & (thresholds[stage + 1] < _DONE)
-            if bound is not None:
-                doomed |= formula.value(stage, counts, memory) >= bound
-            high, low = np.where(doomed, memory, high), np.where(doomed, low, memory + 1)
-            low = np.minimum(low, high)
-        thresholds[stage] = high
-    return thresholds
-
-
 def overlap(first: Side, second: Side) -> tuple[float, float]:
     """The probability, and a bound on its error. `second` has the groups the other way round."""
     if first.formula.one_look:  # one side's statistic is above 0 only where the other's is not
         return 0.0, 0.0
     sides, r = (first, second), np.array([[first.r], [second.r]])
     most = MAX_STATES // max(first.r, second.r)
-    thresholds = [_thresholds(side) for side in sides]
     # Rows 0 and 1: each side's stage. 2 and 3: its memory. 4 and 5: its count at its last stage.
     starts = [side.formula.memory.start for side in sides]
     states = np.array([0, 0, *starts, 0, 0], dtype=np.int64)[:, None]
@@ -57,7 +35,7 @@ def overlap(first: Side, second: Side) -> tuple[float, float]:
             new = states[:, left > 0]
             weights.append((chances * left / (side.n1 + side.n2 - failed))[left > 0])
             new[k] += 1
-            _pass_stage(side, thresholds[k], new, k)
+            _pass_stage(side, new, k)
             moved.append(new)
         states, chances = np.hstack(moved), np.concatenate(weights)
         done = states[2:4] == _DONE
@@ -76,11 +54,11 @@ def overlap(first: Side, second: Side) -> tuple[float, float]:
     return both, dropped + 64 * _ROUNDOFF * (failed + first.n1 + first.n2) * both
 
 
-def _pass_stage(side: Side, thresholds: Array, states: Array, k: int) -> None:
+def _pass_stage(side: Side, states: Array, k: int) -> None:
     (here,) = (states[2 + k] < _DONE).nonzero()
     stage, count, memory = states[k, here], states[1 - k, here], side.formula.memory
     after = memory.step(states[2 + k, here], stage, states[4 + k, here], count)
-    doomed = after >= thresholds[stage, count]
+    doomed = after >= side.thresholds[stage, count]
     states[2 + k, here] = np.where(doomed, _DONE, after if memory.accumulates else memory.start)
     states[4 + k, here] = np.where(doomed, 0, count) * memory.looks_back
 

@@ -76,6 +76,9 @@ def boundary(
             paths.discard(values >= bound)
             critical[stage - 1] = bound
             spent[-1] += rejected
+        if statistic.floors and not last:
+            counts = paths.table.counts[:, None]
+            paths.discard(counts <= statistic.floors[stage])
     return Boundary(tuple(critical), tuple(spent[1:]), tuple(tails), paths.error)
 
 

@@ -30,19 +30,15 @@ class _Later(Ends):
 
 
 class _Thinned(Lives):
-    def __init__(self, lives: Sequence[Life], ranks: Sequence[int]) -> None:
-        super().__init__({None: len(lives)})
-        for life in lives:
-            self.replace(None, None, life)
-        self._ranks = ranks
+    ranks: Sequence[int]
 
     def known(self, floor: Bound = START) -> Known:
         known = super().known(floor)
-        latest = _Later(known.latest, self._ranks)
+        latest = _Later(known.latest, self.ranks)
         return known._replace(
             latest=latest,
-            earliest_at_best=_Later(known.earliest_at_best, self._ranks),
-            failures=[end for end in latest.first(len(self._ranks)) if end != NEVER],
+            earliest_at_best=_Later(known.earliest_at_best, self.ranks),
+            failures=[end for end in latest.first(len(self.ranks)) if end != NEVER],
         )
 
 
@@ -77,8 +73,9 @@ def thin(units: Mapping[str, Life], removals: Sequence[int], drawn: Sequence[Dra
             among = tuple(name for name, life in left.items() if life.earliest > failure)
             lottery = Lottery(stage, failure.age, min(count, len(among)), among)
         break
-    ranks = [stage + sum(undrawn[:stage]) for stage in range(1, len(removals) + 1)]
-    return Thinning(_Thinned(list(left.values()), ranks), in_force, lottery)
+    lives = _Thinned.of(left.values())
+    lives.ranks = [stage + sum(undrawn[:stage]) for stage in range(1, len(removals) + 1)]
+    return Thinning(lives, in_force, lottery)
 
 
 def _stands(life: Life | None, draw: Draw, failure: Bound) -> bool:

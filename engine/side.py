@@ -5,11 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from engine.corridor import Corridor
 from engine.formulas import FORMULAS
 from engine.law import Tail
 from engine.options import NO_OPTIONS, Options
 from engine.statistics import Statistic
+from engine.table import Array
+
+_NEVER = 1 << 40
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,28 @@ class Side:
     @cached_property
     def ticks(self) -> list[int | None]:
         return [None if c is None else round(c * self.formula.ticks) for c in self.critical]
+
+    @cached_property
+    def thresholds(self) -> Array:
+        """[i, c]: the least memory after stage i at count c that makes rejection certain."""
+        formula, counts = self.formula, np.arange(self.n1 + 1)
+        never = self.n1 * self.n2 + 1 if formula.memory.width(self.r, self.n1) > 1 else 1
+        thresholds = np.full((self.r + 2, self.n1 + 1), _NEVER)
+        for stage in range(self.r, 0, -1):
+            bound = self.ticks[stage - 1]
+            low, high = np.full_like(counts, -self.n1 - self.r), np.full_like(counts, never)
+            while (low < high).any():
+                memory = (low + high) >> 1
+                doomed = np.zeros(len(counts), dtype=bool)
+                if stage < self.r:
+                    later = formula.memory.step(memory, stage + 1, counts, counts)
+                    doomed = later >= thresholds[stage + 1]
+                if bound is not None:
+                    doomed |= formula.value(stage, counts, memory) >= bound
+                high, low = np.where(doomed, memory, high), np.where(doomed, low, memory + 1)
+                low = np.minimum(low, high)
+            thresholds[stage] = np.where(high < never, high, _NEVER)
+        return thresholds
 
     def must_reject(self, corridor: Corridor) -> bool:
         return self.formula.must_reject(self.ticks, corridor)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from engine import exceedances
+from engine.alternatives import MAX_CHAIN, Alternative, Weibull, alternative
 from engine.errors import DesignError, TooLargeError
 from engine.formulas import FORMULAS
 from engine.kinds import KINDS, Kind
@@ -29,10 +30,12 @@ MAX_TABLE = 10_000_000
 MAX_WORK = 1_500_000_000
 """Cells in one table, times the stages. This bounds the time."""
 ALPHA_RANGE = (Fraction(1, 1_000_000), Fraction(999, 1_000))
+ALTERNATIVE_KEYS = ("against", "life_ratio", "shape", "scale")
 
 _RANGES = {  # the least, whether that is allowed, and the bound above
     "rho": (0, True, 1),
     "quantile": (0, False, 1),
+    "power": (0, False, 1),
     "beta": (0, False, 1),
     "hazard_ratio": (1, False, 1_000),
 }
@@ -51,6 +54,8 @@ class Spec:
     options: Options = NO_OPTIONS
     others: tuple[int, ...] = ()
     """The sizes of any groups after the first two."""
+    against: Alternative | None = None
+    """The gain that matters. Only `optimal` depends on it."""
 
     @classmethod
     def of(
@@ -79,7 +84,15 @@ class Spec:
             raise DesignError(f"sides must be 1 or 2, not {sides!r}")
         if sides == 2 and not kind.two_sided:
             raise DesignError(f"{statistic} has no two-sided form: leave out sides")
+        described = [given.pop(key, None) for key in ALTERNATIVE_KEYS]
+        if kind.family == "optimal" and (ratio := given.pop("hazard_ratio", None)) is not None:
+            described[0] = described[0] or f"ph:{ratio}"
+        against = alternative(*described) if described != [None] * 4 else None
+        if "hazard_ratio" in kind.options and given.get("hazard_ratio") is None:
+            given["hazard_ratio"] = hazard_ratio_of(against)
         options = _options(statistic, given)
+        if kind.family == "optimal":
+            _check_optimal(n1, n2, options, against)
         stages = _stages(statistic, r, n1, n2, sides, options)
         level = exact("alpha", alpha)
         if not ALPHA_RANGE[0] <= level <= ALPHA_RANGE[1]:
@@ -92,7 +105,7 @@ class Spec:
             shares = "final"
         else:
             raise DesignError(f"{statistic} does not spend alpha by stages: leave out spending")
-        return cls(statistic, n1, n2, stages, level, shares, sides, options, tuple(others))
+        return cls(statistic, n1, n2, stages, level, shares, sides, options, tuple(others), against)
 
     @property
     def kind(self) -> Kind:
@@ -116,8 +129,8 @@ class Spec:
     def table(self) -> int:
         """An upper estimate of the cells in the largest table."""
         # With removals, the last failure waited for is no later than this one would be without.
-        reaches = [(f, _reach(f.n1, f.n2, f.n2 - f.at_risk[-1] + 1)) for f in self.formulas]
-        return max((reach + 1) * f.memory.width(f.r, reach) for f, reach in reaches)
+        reaches = [(f, reach(f.n1, f.n2, f.n2 - f.at_risk[-1] + 1)) for f in self.formulas]
+        return max((most + 1) * f.memory.width(f.r, most) for f, most in reaches)
 
     def check_limits(self) -> None:
         """Raise `TooLargeError`, within milliseconds, if the design is too costly to compute."""
@@ -166,10 +179,12 @@ def _options(statistic: str, given: dict[str, Any]) -> Options:
         raise DesignError(f"{name} does not suit {statistic}{why}: it goes with {takers or 'none'}")
     for name, default in taken.items():
         value = default if given.get(name) is None else given[name]
-        if name == "removals":
-            found[name] = None if value is None else tuple(whole("a removal", v, 0) for v in value)
+        if value is None:
             continue
-        (low, closed, high), number = _RANGES[name], exact(name, value or 0)
+        if name in ("removals", "reject_at", "accept_at", "minimise"):
+            found[name] = _listed(name, value)
+            continue
+        (low, closed, high), number = _RANGES[name], exact(name, value)
         if not (low < number < high or (closed and number == low)):
             edge = "at least" if closed else "above"
             raise DesignError(f"{name} must be {edge} {low} and below {high}, not {value}")
@@ -177,6 +192,41 @@ def _options(statistic: str, given: dict[str, Any]) -> Options:
             raise DesignError(f"{name} must be a decimal of at most 15 digits")
         found[name] = number
     return Options(**found)
+
+
+def _listed(name: str, given: Any) -> Any:
+    if name == "minimise":
+        _check_name(name, given, ("time", "units"))
+        return given
+    if name == "removals":
+        return tuple(whole("a removal", count, 0) for count in given)
+    return tuple(None if n in (None, -1) else whole(f"each of {name}", n, 0) for n in given)
+
+
+def hazard_ratio_of(against: Alternative | None) -> str | None:
+    """What a likelihood ratio should bet on, if only the gain that matters is stated."""
+    usable = isinstance(against, Weibull) and against.family == "ph" and against.strength > 1
+    return str(against).partition(":")[2] if usable else None
+
+
+def _check_optimal(n1: int, n2: int, options: Options, against: Alternative | None) -> None:
+    if options.reject_at is None and options.accept_at is None:
+        if not isinstance(against, Weibull) or against.strength <= 1:
+            raise DesignError(
+                "optimal needs the gain that matters: against, such as ph:3 or lehmann:3, or "
+                "life_ratio with shape, and it must be above 1"
+            )
+        if against.family == "lehmann" and n1 * n2 > MAX_CHAIN:
+            raise TooLargeError("optimal against lehmann is limited to about 1,000 units a group")
+        return
+    reject = [n1 + 1 if count is None else count for count in options.reject_at or ()]
+    accept = [-1 if count is None else count for count in options.accept_at or ()]
+    if not reject or reject != sorted(reject) or not 1 <= reject[0] <= n1:
+        raise DesignError(f"reject_at must start from 1 to n1 = {n1}, and never fall")
+    if accept[:1] > [-1]:
+        raise DesignError("accept_at must start with -1: a test cannot give up before any failure")
+    if sum(count <= n1 for count in reject) > MAX_STAGES:
+        raise TooLargeError(f"reject_at is limited to {MAX_STAGES:,} stages")
 
 
 def _stages(statistic: str, r: int | None, n1: int, n2: int, sides: int, options: Options) -> int:
@@ -189,7 +239,7 @@ def _stages(statistic: str, r: int | None, n1: int, n2: int, sides: int, options
         )
     if r is None or (family in ("exceedance", "pairs") and r == n2):
         return 0
-    if family not in ("staged", "logrank") and (statistic, r) != ("rosenbaum", 1):
+    if family not in ("staged", "optimal", "logrank") and (statistic, r) != ("rosenbaum", 1):
         raise DesignError(f"{statistic} sets its own end: leave out r")
     if (r := whole("r", r)) > n2:
         raise DesignError(f"r = {r} waits for more failures than the {n2} candidate units")
@@ -211,13 +261,13 @@ def _stages(statistic: str, r: int | None, n1: int, n2: int, sides: int, options
     return r
 
 
-def _reach(n1: int, n2: int, r: int) -> int:
+def reach(n1: int, n2: int, r: int, negligible: float = NEGLIGIBLE) -> int:
     """The count at stage r that is exceeded only with negligible probability under H0."""
     count = np.arange(n1)
     ratios = (count + r) / (count + 1) * (n1 - count) / (n1 + n2 - r - count)
     logs = np.concatenate([[0], np.log(ratios).cumsum()])
     above = np.exp(logs - logs.max())[::-1].cumsum()
-    return n1 - int(np.searchsorted(above, NEGLIGIBLE * above[-1]))
+    return n1 - int(np.searchsorted(above, negligible * above[-1]))
 
 
 def _check_name(what: str, name: str, known: Iterable[str]) -> None:

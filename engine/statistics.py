@@ -35,6 +35,9 @@ class Statistic:
 
     memory: Memory = Memory()
 
+    floors: Sequence[int] = ()
+    """If it gives up early: the counts at or below which it does, after 0 to r stages."""
+
     def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
         self.n1, self.n2, self.r, self.options = n1, n2, r, options
         removals = (options.removals or [0] * r)[: r - 1]
@@ -86,6 +89,22 @@ class Precedence(Statistic):
 
     def value(self, stage: int, count: Any, memory: Any) -> Any:
         return count
+
+
+class Optimal(Precedence):
+    """f1, but it also gives up. That is monotone too: a higher path gives up no sooner."""
+
+    def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
+        super().__init__(n1, n2, r, options)
+        self.floors = [-1 if at is None else at for at in (options.accept_at or ())[: r + 1]]
+
+    def rejects(self, critical: Critical, counts: Sequence[int]) -> bool:
+        for count, bound, lowest in zip(counts, critical, self.floors[1:], strict=True):
+            if bound is not None and count >= bound:
+                return True
+            if count <= lowest:
+                break
+        return False
 
 
 class Maximal(Statistic):

@@ -147,7 +147,8 @@ class Evidence:
         moment = max(view.announced_at or view.certain_at for view in self.views)
         corridors = [view.window.as_of(moment) for view in self.views]
         p_value = None
-        if law and all(fewest == most for fewest, most in corridors):
+        ranked = not self.views[0].side.formula.floors
+        if law and ranked and all(fewest == most for fewest, most in corridors):
             paths = zip(self.design.sides, corridors, law.sides, strict=True)
             p_value = self._p_value([side.p_value(c.most, tails) for side, c, tails in paths])
         most = corridors[0].most[: bisect_right(self.candidate.failures, moment)]

@@ -13,7 +13,7 @@ from engine.catalogue import Request
 from engine.interface import Rules
 from engine.kinds import KINDS, Kind
 from engine.options import Options
-from engine.spec import MAX_UNITS, Spec
+from engine.spec import ALTERNATIVE_KEYS, MAX_UNITS, Spec
 from monitor import values
 from monitor.codec import Json
 from monitor.models import Model, Name, Number, RigName, Whole, unquoted
@@ -76,6 +76,14 @@ class Test(Model):
     quantile: Number | None = None
     hazard_ratio: Number | None = None
     beta: Number | None = None
+    against: Annotated[str, PlainValidator(lambda given: values.text(given, 400))] | None = None
+    life_ratio: Number | None = None
+    shape: Number | None = None
+    scale: Number | None = None
+    power: Number | None = None
+    minimise: str | None = None
+    reject_at: list[Whole | None] | None = None
+    accept_at: list[Whole | None] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -85,7 +93,10 @@ class Test(Model):
         usual = {"spending": "best"} if kind.family == "staged" else {}
         if kind.family == "staged" and isinstance(removals := given.get("removals"), list):
             return {"r": len(removals)} | usual | given
-        return usual | dict(kind.options) | given
+        usual |= {key: value for key, value in kind.options.items() if value}
+        if given.get("against") or given.get("life_ratio"):
+            usual.pop("hazard_ratio", None)  # it follows from them
+        return usual | given
 
 
 def _kind(test: Any) -> Kind | None:
@@ -103,7 +114,7 @@ class Estimate(Model):
 
 def request_for(sizes: Sequence[int], test: Test, estimate: Estimate | None) -> Request:
     """Raises `DesignError`."""
-    options = {name: getattr(test, name) for name in Options._fields}
+    options = {name: getattr(test, name) for name in (*Options._fields, *ALTERNATIVE_KEYS)}
     asked = test.r, test.alpha, test.spending, test.sides
     spec = Spec.of(test.statistic, sizes[0], sizes[1:], *asked, **options)
     return Request(spec, Wanted.of(spec, **estimate.given()) if estimate else None)

@@ -154,14 +154,15 @@ class _Replay:
                 self._problem("the plan was changed after a failure")
             experiment.absorb(entry.kind, body)
         if entry.kind == "plan":
-            self._compare(
-                "the design", body["design"], self._designs(experiment.plan.request)[0].to_dict()
-            )
+            self._compare("the design", body["design"], self._solved(experiment)[0].to_dict())
         if entry.kind in _INPUTS:
             self._look(experiment)
 
+    def _solved(self, experiment: Experiment) -> tuple[Frozen, Law]:
+        return self._designs(experiment.plan.request.as_frozen(experiment.plan_entry["design"]))
+
     def _look(self, experiment: Experiment) -> None:
-        self._due = experiment.next_decision(lambda: self._designs(experiment.plan.request)[1])
+        self._due = experiment.next_decision(lambda: self._solved(experiment)[1])
 
     def finish(self, db: Connection, summary: Json | None) -> None:
         """What readers are shown, and what is republished, must follow from the log too."""

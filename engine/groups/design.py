@@ -11,12 +11,14 @@ import numpy as np
 
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.groups import boxes
-from engine.groups.scores import RUNS, SCORES, Score
+from engine.groups.scores import RUNS, SCORES, Box, Score
+from engine.groups.walker import GroupsWalker
 from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
 from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
 from engine.law import Law, Tail
 from engine.record import Record, Size, most_hits
 from engine.spec import Spec
+from engine.walker import Player
 
 MAX_ALL_UNITS = 5_000
 _KEPT_VALUES = 20_000
@@ -81,6 +83,15 @@ class GroupsDesign(Record):
 
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
         return _Weighing(self, groups, rules)
+
+    def player(self, decide: str) -> Player:
+        def verdict(box: Box) -> int:
+            least, greatest = self.score.span(box)
+            return int(least >= self.own["score"]) - int(greatest < self.own["score"])
+
+        return GroupsWalker(
+            self.score, verdict, lambda v: self.score.of(list(v)) >= self.own["score"]
+        )
 
     def describe(self, names: Sequence[str]) -> list[Section]:
         beyond = "below" if self.score.falls else "above"

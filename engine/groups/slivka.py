@@ -17,13 +17,15 @@ import numpy as np
 from engine import precedences
 from engine.groups import boxes
 from engine.groups.design import never_rejects
-from engine.groups.scores import Score
+from engine.groups.scores import Box, Score
+from engine.groups.walker import GroupsWalker
 from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
 from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples
 from engine.law import NO_LAW, Law
 from engine.record import Record, Size
 from engine.spec import Spec
 from engine.table import Array
+from engine.walker import Player
 
 MAX_ALL_UNITS = 1_200
 
@@ -75,6 +77,19 @@ class SlivkaDesign(Record):
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
         return _Weighing(self, groups, rules)
 
+    @property
+    def cuts(self) -> list[int]:
+        return [-1 if cut is None else int(cut) for cut in self.critical]
+
+    def player(self, decide: str) -> Player:
+        def verdict(box: Box) -> int:
+            each = list(zip(box, self.cuts, strict=True))
+            if any(least <= cut < most for (least, most), cut in each):
+                return 0
+            return 1 if any(most <= cut for (_, most), cut in each) else -1
+
+        return GroupsWalker(self.family, verdict, lambda v: (self.cuts >= v.T).any(1))
+
     def describe(self, names: Sequence[str]) -> list[Section]:
         before = boxes.threshold(self.family, names[0])
         rows = list(zip(names[1:], self.sizes[1:], self.critical, strict=True))
@@ -97,7 +112,7 @@ class _Weighing(ByIntervals):
         """The list of winners is part of the verdict, so it waits for each candidate."""
         family, (baseline, *names) = self._design.family, self.names
         box, final, failures = boxes.counts(family, samples)
-        cuts = [-1 if cut is None else cut for cut in self._design.critical]
+        cuts = self._design.cuts
         each = list(zip(names, box, cuts, strict=True))
         winners = tuple(name for name, (_, most), cut in each if most <= cut)
         undecided = [name for name, (least, most), cut in each if least <= cut < most]

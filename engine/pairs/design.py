@@ -21,8 +21,10 @@ from engine.law import NO_LAW, Law
 from engine.lives import NEVER, Bound, Life
 from engine.pairs import walks
 from engine.pairs.barriers import Barrier
+from engine.pairs.player import PairsPlayer
 from engine.record import Record, Size, most_hits
 from engine.spec import Spec
+from engine.walker import Player
 
 MAX_PAIRS = 200
 _GRID = 1_000
@@ -87,6 +89,9 @@ class PairsDesign(Record):
 
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
         return _Weighing(self, groups, rules)
+
+    def player(self, decide: str) -> Player:
+        return PairsPlayer(self.barrier)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
         constant = self.own["constant"]

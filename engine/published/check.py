@@ -34,8 +34,6 @@ def fluid() -> list[Group]:
         ("X", "0.49 0.64 0.82 0.93 1.08 1.99 2.06 2.15 2.57 4.75"),
         ("Y", "1.34 1.49 1.56 2.10 2.12 3.83 3.97 5.13 7.21 8.71"),
     ):
-        lives = Lives({None: 10})
-        for age in ages.split():
-            lives.replace(None, None, Life.failed(Decimal(age)))
+        lives = Lives.of([Life.failed(Decimal(age)) for age in ages.split()])
         groups.append(Group(name, lives, dict))
     return groups

@@ -14,7 +14,7 @@ from monitor.errors import UserError
 
 _PANELS = {
     "Run": {"daemon": "demo serve", "experiments": "start status", "notify": "notify"},
-    "Design": {"designs": "design check"},
+    "Design": {"planning": "plan", "designs": "design check"},
     "Rigs": {"send": "send"},
     "Files": {"data": "analyze import export", "replay": "replay"},
     "Act on an experiment": {
@@ -62,6 +62,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         _application(arguments)(arguments, prog_name="precede")
-    except UserError as error:
+    except Exception as error:
+        # The engine is imported only by the commands that need it.
+        engine = sys.modules.get("engine")
+        if not isinstance(error, (UserError, engine.DesignError) if engine else UserError):
+            raise
         complain(f"error: {error}")
         sys.exit(1)

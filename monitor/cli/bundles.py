@@ -10,8 +10,10 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from engine import SPENDINGS
+from engine.alternatives import scale_from_b10
 from monitor.cli.options import age_option, spending_of
 from monitor.codec import Json
+from monitor.errors import UserError
 from monitor.tables.model import Hints
 
 Command = Callable[..., Any]
@@ -133,6 +135,45 @@ def listed(text: str | None) -> list[str] | None:
     return None if text is None else [part.strip() for part in text.strip("[]()").split(",")]
 
 
+def _gaining(meaning: str, metavar: str, *names: str, default: str | bool = False) -> Any:
+    return typer.Option(
+        *names,
+        help=meaning,
+        metavar=metavar,
+        show_default=default,
+        rich_help_panel="The gain that matters",
+    )
+
+
+def gain_keys(
+    life_ratio: Annotated[
+        str | None, _gaining("The candidate's life over the baseline's.", "NUMBER")
+    ] = None,
+    shape: Annotated[str | None, _gaining("The Weibull shape of both groups.", "NUMBER")] = None,
+    scale: Annotated[str | None, _gaining("The baseline's Weibull scale.", "AGE")] = None,
+    b10: Annotated[str | None, _gaining("Or the age by which a tenth of it fails.", "AGE")] = None,
+    against: Annotated[
+        str | None,
+        _gaining("Instead of a life ratio: ph:3, lehmann:3, or norm(9,2):norm(10,2).", "TEXT"),
+    ] = None,
+    power: Annotated[
+        str | None, _gaining("The wanted chance of detecting it.", "NUMBER", default="0.8")
+    ] = None,
+    minimise: Annotated[
+        str | None,
+        _gaining("What optimal saves.", "time|units", "--minimise", "--minimize", default="time"),
+    ] = None,
+) -> Json:
+    numbers = _given(life_ratio=life_ratio, shape=shape, scale=scale, power=power)
+    keys = {key: _exact(text) for key, text in numbers.items()}
+    if b10 is not None:
+        if scale is not None or shape is None:
+            raise UserError("--b10 needs --shape, and takes the place of --scale")
+        keys["scale"] = Decimal(f"{scale_from_b10(b10, shape):.6g}")
+    return keys | _given(against=against, minimise=minimise)
+
+
+@takes(gain=gain_keys)
 def test_keys(
     r: Annotated[int | None, _testing("The most candidate failures to wait for.")] = None,
     alpha: Annotated[str | None, _testing("The level of the test.", "0.05", "NUMBER")] = None,
@@ -153,10 +194,16 @@ def test_keys(
         str | None, _testing("For a likelihood ratio: baseline over candidate.", "2", "NUMBER")
     ] = None,
     beta: Annotated[str | None, _testing("For signed-rank-lr: 1 - power.", "0.2", "NUMBER")] = None,
+    *,
+    gain: Json,
 ) -> Json:
     numbers = _given(alpha=alpha, rho=rho, quantile=quantile, hazard_ratio=hazard_ratio, beta=beta)
-    return {key: _exact(text) for key, text in numbers.items()} | _given(
-        r=r, spending=spending and spending_of(spending), sides=sides, removals=listed(removals)
+    return (
+        gain
+        | {key: _exact(text) for key, text in numbers.items()}
+        | _given(
+            r=r, spending=spending and spending_of(spending), sides=sides, removals=listed(removals)
+        )
     )
 
 

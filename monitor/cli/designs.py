@@ -6,8 +6,10 @@ import typer
 
 import engine
 from engine.catalogue import Frozen, solve
+from engine.record import SEED
 from monitor.cli import rehearsal
 from monitor.cli.bundles import estimate_keys, listed, takes, test_keys
+from monitor.cli.characteristics import assessed, print_characteristics
 from monitor.cli.options import AsJson, PlanFile, read_plan
 from monitor.cli.output import print_json, print_table, say
 from monitor.codec import Json
@@ -24,23 +26,30 @@ def design(
     ],
     test: Json,
     estimate: Json | None,
+    decide: Annotated[str, typer.Option(help="Or y-failure, for the times.")] = "anticipative",
+    age_unit: Annotated[str, typer.Option(help="A label for the times.")] = "",
+    runs: Annotated[int | None, typer.Option(help="Simulate this many experiments.")] = None,
+    seed: Annotated[int, typer.Option(help="For the simulation.")] = SEED,
     as_json: AsJson = False,
 ) -> None:
-    """Compute a test's critical values, and its exact size."""
+    """Compute a test's critical values and exact size, and against a gain its power and time."""
     try:
         sizes = [n1, *map(int, listed(n2) or ())]
     except ValueError:
         raise typer.BadParameter("--n2 must be whole numbers, such as 20 or 10,10") from None
     asked = Test.parse({"statistic": statistic, "alpha": "0.05"} | test)
-    try:
-        found, _ = solve(request_for(sizes, asked, Estimate.parse(estimate) if estimate else None))
-    except engine.DesignError as error:
-        raise UserError(str(error)) from None
+    request = request_for(sizes, asked, Estimate.parse(estimate) if estimate else None)
+    if (against := request.spec.against) is None and runs:
+        raise UserError("--runs needs --against or --life-ratio")
+    found, _ = solve(request)
+    fared = against and assessed(found.test, against, decide, runs, seed)
     others = ["candidate"] if len(sizes) == 2 else [f"group {k + 1}" for k in range(1, len(sizes))]
     if as_json:
-        print_json(found.to_dict())
-    else:
-        _print_design(found, ["baseline", *others])
+        print_json(found.to_dict() | (fared.to_dict() | {"against": str(against)} if fared else {}))
+        return
+    _print_design(found, ["baseline", *others])
+    if against and fared:
+        print_characteristics(fared, against, age_unit)
 
 
 def check(
@@ -76,6 +85,9 @@ def check(
         rehearsal.print_messages(checked, tried)
         return
     _print_design(found, checked.order)
+    if against := checked.request.spec.against:
+        fared = assessed(found.test, against, checked.rules.timing)
+        print_characteristics(fared, against, checked.age_unit)
 
 
 def _print_design(found: Frozen, names: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
 from rich import box
@@ -44,13 +45,20 @@ def print_table(
     say("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
+def figure(value: float, digits: int = 3) -> str:
+    """To that many digits, and never with an exponent."""
+    return f"{Decimal(f'{value:#.{digits}g}'):,f}"
+
+
 def per_group(counts: Json) -> str:
     return ", ".join(f"{group} {count}" for group, count in counts.items())
 
 
 def test_line(design: Json) -> str:
     """A stored design in a few words."""
-    staged = design.get("spending") not in (None, "preset") and any(design["critical"][:-1])
+    staged = design.get("spending") not in (None, "preset", "optimal") and any(
+        design["critical"][:-1]
+    )
     spending = f" with {design['spending']} spending" if staged else ""
     return f"{design['statistic']}{spending}, size {size_of(design)}"
 
@@ -74,6 +82,17 @@ def estimate_line(estimate: Json, age_unit: str) -> str:
             shift = f"{bound['shift']} {age_unit}".rstrip()
             parts.append(f"{word} {shift} longer{ratio}")
     return f"{'; '.join(parts)} (confidence {estimate['confidence']:.4f})"
+
+
+def advice_line(advice: Json, age_unit: str) -> str:
+    about = "about " if advice["simulation"] else ""
+    time = (
+        "" if advice["time_to_go"] is None else f", and {figure(advice['time_to_go'])} {age_unit}"
+    )
+    return (
+        f"if {advice['against']} is true, {about}{advice['conditional_power']:.0%} to reject"
+        f"{time and time.rstrip() + ' to go'} (this does not change the rule)"
+    )
 
 
 def headline(experiment: Json) -> str:
@@ -112,6 +131,8 @@ def print_experiment(experiment: Json) -> None:
             ("Statistic", f"{experiment['statistic']} (critical value: {critical})"),
             ("Waiting", experiment["waiting_for"]),
         ]
+        if advice := experiment.get("advice"):
+            lines += [("Advice", advice_line(advice, experiment["age_unit"]))]
     else:
         lines += [("Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}")]
     if estimate := experiment.get("estimate"):

@@ -10,6 +10,7 @@ from engine.catalogue import Frozen
 from engine.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
 from engine.law import Law
 from engine.lives import NEVER
+from engine.operating.advice import Adviser, adviser
 from monitor.codec import Json
 from monitor.events import Event, parse_event, parse_sent
 from monitor.fold import alerts, withdrawals, wording
@@ -60,6 +61,7 @@ class Experiment:
             case "plan":
                 self.plan_entry = body
                 self.plan, self.design = Plan.parse(body["plan"]), Frozen.from_dict(body["design"])
+                self._adviser: Adviser | None = None
                 self._refold()
             case "event" if not self.archived:
                 events = as_failures(self.plan, [parse_sent(event) for event in body["events"]])
@@ -204,6 +206,19 @@ class Experiment:
         """`estimate`, if the plan asks for one."""
         bounds = self.design.bounds
         return {"estimate": bounds.report(self._groups, self.plan.resolution)} if bounds else {}
+
+    def advice(self) -> Json | None:
+        plan = self.plan
+        if self.state != "running":
+            return None
+        if self._adviser is None:
+            self._adviser = adviser(self.design.test, plan.request.advised, plan.rules.timing)
+        # A drawn unit's failure does not count.
+        drawn = {unit for draw in self.evidence.draws for unit in draw.units}
+        groups = self._groups
+        if drawn:
+            groups[1] = groups[1].without(drawn)
+        return self._adviser.advise(groups, float(self.ledger.oldest))
 
     @property
     def published(self) -> Finding | None:

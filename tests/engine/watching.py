@@ -23,13 +23,8 @@ def running(age):
 
 def groups_of(*samples):
     """They are called g0, g1 and so on."""
-    groups = []
-    for number, sample in enumerate(samples):
-        lives = Lives({None: len(sample)})
-        for life in sample:
-            lives.replace(None, None, life)
-        groups.append(Group(f"g{number}", lives, dict(enumerate(sample)).copy))
-    return groups
+    each = enumerate(samples)
+    return [Group(f"g{k}", Lives.of(lives), dict(enumerate(lives)).copy) for k, lives in each]
 
 
 def weigh(test, *samples):

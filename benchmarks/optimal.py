@@ -1,0 +1,155 @@
+"""`optimal` against its rivals, at equal size and power.
+
+python -m benchmarks.optimal
+"""
+
+import time
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from statistics import geometric_mean
+
+import numpy as np
+
+from engine import DesignError, characteristics, design
+from engine.alternatives import alternative
+from engine.operating import assess
+from tests.reference import SPENDINGS, STATISTICS
+
+GRID = [  # n1, n2, the hazard ratio, and the power that a rival must have
+    (10, 10, 4, 0.6),
+    (10, 10, 6, 0.8),
+    (15, 20, 2, 0.4),
+    (15, 20, 3, 0.667),
+    (15, 20, 4, 0.8),
+    (20, 20, 3, 0.8),
+    (20, 20, 5, 0.9),
+    (30, 30, 2, 0.6),
+    (30, 30, 3, 0.8),
+    (30, 30, 5, 0.8),
+    (50, 50, 2, 0.8),
+    (50, 50, 3, 0.9),
+]
+OTHERS = [
+    "ph:1.5",
+    "ph:2",
+    "ph:3",
+    "ph:6",
+    "lehmann:3",
+    "lognorm(1):lognorm(1,0,2.5)",
+    "expon():expon(0.5)",
+]
+RUNS = 200_000
+
+
+def summary(test, against, **options):
+    found = assess(test, alternative(against), **options)
+    return (
+        test.size,
+        found.alternative.power,
+        found.null.expected_time + found.alternative.expected_time,
+    )
+
+
+def first_with(power, against, make, most):
+    """The design with the least r that has the power, and its figures."""
+    for r in range(1, most + 1):
+        try:
+            test = make(r)
+        except DesignError:
+            continue
+        if (found := summary(test, against))[1] >= power:
+            return found, test
+    return None
+
+
+def best_of_the_paper(n1, n2, h, power):
+    found = (
+        first_with(power, f"ph:{h}", lambda r, s=s, k=k: design(s, n1, n2, r, "0.05", k), n2)
+        for s, k in product(STATISTICS, SPENDINGS)
+    )
+    return min(filter(None, found), key=lambda pair: pair[0][2])
+
+
+def fixed_logrank(n1, n2, h, power):
+    """It looks once, at the d-th failure, with the least d that has the power. Its critical value
+    is the simulated 95th percentile."""
+    rng, paths = np.random.default_rng(1), []
+    for ratio in (1, h):
+        a, score, variance, age = np.full(RUNS, n1), *np.zeros((3, RUNS))
+        paths.append([])
+        for left in range(n1 + n2, 1, -1):
+            rate, share = a + (left - a) / ratio, a / left
+            fails = rng.random(RUNS) * rate < a
+            score, variance = score + fails - share, variance + share * (1 - share)
+            a, age = a - fails, age + 1 / rate
+            paths[-1].append(((score / variance**0.5).astype(np.float32), age.mean()))
+    for (null, time_0), (other, time_1) in zip(*paths, strict=True):
+        critical = np.quantile(null, 0.95, method="higher") + 1e-5
+        if (other > critical).mean() >= power:
+            return (null > critical).mean(), (other > critical).mean(), time_0 + time_1
+    return None
+
+
+def matched(n1, n2, h, rival):
+    """`optimal` with no more than the rival's size and no less than its power."""
+    size, power, _ = rival
+    return design(
+        "optimal", n1, n2, alpha=f"{size + 1e-12:.14f}", against=f"ph:{h}", power=f"{power:.12f}"
+    )
+
+
+def row(case):
+    n1, n2, h, power = case
+    paper, test = best_of_the_paper(*case)
+    anytime = first_with(
+        power, f"ph:{h}", lambda r: design("logrank", n1, n2, r, hazard_ratio=h), n2
+    )
+    ratios = []
+    for rival in (paper, fixed_logrank(*case), anytime and anytime[0]):
+        try:
+            ratios.append(rival and summary(matched(n1, n2, h, rival), f"ph:{h}")[2] / rival[2])
+        except DesignError:
+            ratios.append(np.inf)
+    facts = test.to_dict()
+    return f"`{facts['statistic']}`, `{facts['spending']}`, {facts['r']}", paper, ratios
+
+
+def timed(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+if __name__ == "__main__":
+    test = design("wilcoxon-min", 15, 20, 5, "0.05", "constant")
+    characteristics(test, "shifted-normal", runs=100)
+    base = timed(lambda: characteristics(test, "shifted-normal")) / 2
+    print(f"100,000 simulated experiments at (15, 20, 5): {base:.2f} s")
+    for n, h in ((20, 3), (100, 1.5)):
+        taken = timed(lambda n=n, h=h: design("optimal", n, n, against=f"ph:{h}"))
+        print(f"The search at {n} a group: {taken:.1f} s, or {taken / base:.0f} times that")
+
+    print(
+        "\n| Units | h | The paper's best, and r | Power | Its time | Paper | Fixed logrank | Anytime logrank |"
+    )
+    with ProcessPoolExecutor(2) as pool:
+        rows = list(pool.map(row, GRID))
+    for (n1, n2, h, _), (name, (_, power, spent), ratios) in zip(GRID, rows, strict=True):
+        cells = " | ".join(
+            "-" if r is None else "loses" if r == np.inf else f"{r:.2f}" for r in ratios
+        )
+        print(f"| {n1} + {n2} | {h} | {name} | {power:.3f} | {spent:.3f} | {cells} |")
+    columns = (
+        [r for r in column if r and r < np.inf]
+        for column in zip(*(r[2] for r in rows), strict=True)
+    )
+    print(f"| Geometric mean | | | | | {' | '.join(f'{geometric_mean(c):.2f}' for c in columns)} |")
+
+    rival, test = best_of_the_paper(15, 20, 3, 0.667)
+    print("\n| The truth | Power of `optimal` | Of the paper's best | Ratio of mean times |")
+    for against in ["ph:1", *OTHERS]:
+        ours, theirs = (
+            characteristics(t, against).alternative for t in (matched(15, 20, 3, rival), test)
+        )
+        ratio = ours.expected_time / theirs.expected_time
+        print(f"| `{against}` | {ours.power:.3f} | {theirs.power:.3f} | {ratio:.2f} |")

@@ -1,0 +1,177 @@
+"""The conditional power and the time still to go, on the failures reported so far.
+
+It supposes that the planned alternative is true, and that every other unit has reached the highest
+age reported. No verdict depends on it.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from heapq import merge
+from itertools import repeat
+from math import exp, inf, lgamma, log
+from typing import Any
+
+import numpy as np
+
+from engine.alternatives import Weibull
+from engine.interface import Group, Procedure
+from engine.operating.graph import Graph, failure_rates, next_failure
+from engine.record import SEED, generator
+from engine.table import Array
+from engine.walker import OPEN, Player, Walker
+
+_MAX_STATES = 30_000
+_MAX_FAILURES = 400
+_RUNS = 400
+
+Ahead = tuple[float, float, float]
+"""The chance of rejecting, and the mean and the variance of the exposure still to come."""
+
+
+class Adviser:
+    def __init__(self, player: Player, against: Weibull) -> None:
+        self._player, self._against = player, against
+        self._walked = lru_cache(maxsize=64)(self._walk)
+        self._played = lru_cache(maxsize=64)(self._play)
+
+    def advise(self, groups: Sequence[Group], oldest: float) -> dict[str, Any] | None:
+        """None for a test so long that advice would hold up its events."""
+        against, graph, player = self._against, self._graph, self._player
+        ages = [[float(end.age) for end in group.lives.known().failures] for group in groups]
+        scale = against.scale or self._fitted_scale(groups, ages, oldest)
+        if graph or (isinstance(player, Walker) and player.effort == 1):
+            order = (k for _, k in merge(*(zip(own, repeat(k)) for k, own in enumerate(ages))))
+            if graph:
+                power, mean, variance = self._look_up(graph, order)
+            elif self._is_short and (ahead := self._walked(bytes(order))):
+                power, mean, variance = ahead
+            else:
+                return None
+            exposure = mean + (_exposure(against, oldest, scale) if scale else 0)
+            end = _mean_age(replace(against, scale=scale), exposure, variance)
+        else:
+            last = max((own[-1] for own in ages if own), default=0.0)
+            known = [
+                [*own, *[inf] * (n - len(own))] for own, n in zip(ages, player.sizes, strict=True)
+            ]
+            if not isinstance(player, Walker):  # pairs are in the plan's order
+                known = [[float(life.latest.age) for life in g.units().values()] for g in groups]
+            fitted = against.scale or self._fitted_scale(groups, ages, last) or 1.0
+            power, end = self._played(tuple(map(tuple, known)), last, fitted)
+        timed = scale and against.family == "ph"
+        return {
+            "against": str(against),
+            "conditional_power": round(power, 4),
+            "time_to_go": float(f"{max(end - oldest, 0):.3g}") if timed else None,
+            "scale": float(f"{scale:.4g}") if timed else None,
+            "simulation": None if graph else {"runs": self._runs, "seed": SEED},
+        }
+
+    def _fitted_scale(
+        self, groups: Sequence[Group], ages: list[list[float]], now: float
+    ) -> float | None:
+        """By maximum likelihood. A failure at age 0 is the first half of a difference."""
+        shape, exposure = self._against.shape, 0.0
+        if not (failures := sum(len(own) - own.count(0) for own in ages)) or not now:
+            return None
+        for k, (group, own) in enumerate(zip(groups, ages, strict=True)):
+            total = sum(min(age / now, 1) ** shape for age in own) + group.lives.size - len(own)
+            exposure += total / (self._against.strength if k else 1)
+        return float(now * (exposure / failures) ** (1 / shape))
+
+    @cached_property
+    def _graph(self) -> Graph | None:
+        return Graph.of(self._player, _MAX_STATES) if isinstance(self._player, Walker) else None
+
+    @property
+    def _runs(self) -> int:
+        return min(_RUNS, max(self._player.runs // 25, 25))
+
+    @cached_property
+    def _ahead(self) -> Array:
+        graph = self._graph
+        assert graph
+        chances = graph.chances(self._against)
+        stay = graph.is_open / np.maximum(failure_rates(self._against, graph.left), 1e-9)
+        mean = graph.to_come(chances, stay)
+        variance = graph.to_come(chances, 2 * stay * mean) - mean**2
+        return np.array([graph.to_come(chances, graph.verdict > 0), mean, variance]).T
+
+    def _look_up(self, graph: Graph, order: Iterable[int]) -> Ahead:
+        state = 0
+        for group in order:
+            if not (following := graph.following[group, state]):
+                break
+            state = following
+        power, mean, variance = self._ahead[state].tolist()
+        return power, mean, variance
+
+    @cached_property
+    def _is_short(self) -> bool:
+        return self._walked(b"") is not None
+
+    def _walk(self, order: bytes) -> Ahead | None:
+        walker, against = self._player, self._against
+        assert isinstance(walker, Walker)
+        states, random = walker.start(), generator()
+        for group in order[:_MAX_FAILURES]:
+            if states[0, 0] == OPEN:
+                walker.step(states, np.array([group]))
+        states, run = states.repeat(self._runs, 1), np.arange(self._runs)
+        rejections, exposure = 0, np.zeros(self._runs)
+        for _ in range(min(len(order), _MAX_FAILURES), _MAX_FAILURES + 1):
+            rejections += int((states[0] > 0).sum())
+            states, run = states[:, states[0] == OPEN], run[states[0] == OPEN]
+            if not len(run):
+                return rejections / self._runs, float(exposure.mean()), float(exposure.var())
+            left = walker.on_test(states)
+            exposure[run] += random.standard_exponential(len(run)) / failure_rates(against, left)
+            shares = next_failure(against, walker.sizes, left).cumsum(0)
+            walker.step(states, (shares < shares[-1] * random.random_sample(len(run))).sum(0))
+        return None
+
+    def _play(
+        self, known: Sequence[Sequence[float]], now: float, scale: float
+    ) -> tuple[float, float]:
+        """The chance of rejecting, and the mean age at the stop, as of the latest failure."""
+        model, random, lives = replace(self._against, scale=scale), generator(), []
+        for k, own in enumerate(known):
+            more = random.standard_exponential((self._runs, len(own))) * (
+                model.strength if k else 1
+            )
+            later = model.age(_exposure(model, now, scale) + more).clip(max=1e30)
+            lives.append(np.where(np.isfinite(own), own, later))
+        ended = self._player.play(lives, random)
+        return float(ended.rejected.mean()), float(np.nanmean(ended.age))
+
+
+@dataclass(frozen=True)
+class _Design:
+    text: str
+    test: Procedure = field(compare=False)
+
+
+@lru_cache(maxsize=256)
+def _shared(design: _Design, against: Weibull, decide: str) -> Adviser:
+    return Adviser(design.test.player(decide), against)
+
+
+def adviser(test: Procedure, against: Weibull, decide: str) -> Adviser:
+    """Experiments with one design and alternative share their tables."""
+    return _shared(_Design(repr(test), test), against, decide)
+
+
+def _exposure(model: Weibull, age: float, scale: float) -> float:
+    """Bounded, since a plan's scale can be far out."""
+    return float(min(age / scale, 1e6) ** model.shape)
+
+
+def _mean_age(model: Weibull, exposure: float, variance: float) -> float:
+    """Taking the exposure to have a gamma law, which is exact for a shape of 1."""
+    if not variance > 1e-9 * exposure * exposure:
+        return float(model.age(exposure))
+    steps, power = exposure * exposure / variance, 1 / model.shape
+    return float(model.age(exposure)) * exp(
+        lgamma(steps + power) - lgamma(steps) - power * log(steps)
+    )

@@ -1,0 +1,125 @@
+"""From a request to a rule, and from a rule to its exact size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from engine.alternatives import Weibull
+from engine.designs import Design, soonest
+from engine.errors import DesignError, TooLargeError, UnreachableError
+from engine.interface import Section
+from engine.law import Law
+from engine.optimal.grid import Grid, Rules
+from engine.optimal.search import Search
+from engine.options import Options
+from engine.recursion import boundary
+from engine.side import Side
+from engine.spec import Spec, reach
+from engine.statistics import Optimal
+
+MAX_COLUMNS = 200
+MAX_CELLS = 80_000
+POWER = Fraction("0.8")
+
+
+def _extent(spec: Spec) -> tuple[int, int]:
+    """No rule gains by waiting for a count that H0 all but rules out."""
+    columns = min(spec.r or spec.n2, MAX_COLUMNS)
+    return max(
+        min(spec.n1, reach(spec.n1, spec.n2, columns, float(spec.alpha) / 1e4) + 1), 1
+    ), columns
+
+
+def check_limits(spec: Spec) -> None:
+    rows, columns = _extent(spec)
+    if rows * columns > MAX_CELLS and spec.options.reject_at is None:
+        raise TooLargeError(
+            f"optimal with n1 = {spec.n1} and n2 = {spec.n2} is too large to search: give a "
+            f"smaller r, such as {max(1, min(MAX_CELLS // rows, columns // 2))}"
+        )
+
+
+def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
+    """More rounds of polishing gain a few parts in a thousand. Raises `UnreachableError`."""
+    power = spec.options.power or POWER
+    grid = Grid(spec.n1, spec.n2, *_extent(spec), against, spec.options.minimise != "units")
+    # A size equal to alpha fits, so floating point is given some slack and then checked.
+    for slack in (1e-12, -1e-7):
+        searched = Search(grid, float(spec.alpha) * (1 + slack), float(power) - 1e-12)
+        if (rule := searched.run(rounds)) is None:
+            break
+        size = grid.forward(rule)[1, 0]
+        if size < spec.alpha * (1 - 1e-7) or _frozen(spec, *_lists(spec, rule))[0].fits:
+            return rule
+    cap = f" and r = {spec.r}" if spec.r else ""
+    raise UnreachableError(
+        f"with n1 = {spec.n1} baseline and n2 = {spec.n2} candidate units{cap}, no rule was found "
+        f"with a power of {float(power):g} against {against} at alpha = {float(spec.alpha):g}: the "
+        f"most is {searched.most_power // 0.001 / 1000:g}. `precede plan` finds sizes that work",
+        searched.most_power,
+    )
+
+
+def _lists(spec: Spec, rule: Rules) -> tuple[list[int], list[int]]:
+    return rule.reject[:, 0].tolist(), rule.accept[:, 0].tolist()
+
+
+def _frozen(
+    spec: Spec, reject: Sequence[int], accept: Sequence[int]
+) -> tuple["OptimalDesign", Law]:
+    """The test ends at the first column in which no path can go on, or beyond those given."""
+    accept = np.maximum.accumulate([*accept, *[-1] * len(reject)][: len(reject)]).tolist()
+    closed = (
+        j for j in range(1, len(reject)) if accept[j] + 1 >= reject[j - 1] or reject[j] > spec.n1
+    )
+    r = next(closed, len(reject))
+    ending = spec.n2 + 1 - r
+    options = Options(
+        reject_at=(*reject[:r], *[None] * ending),
+        accept_at=(*(None if count < 0 else count for count in accept[:r]), *[spec.n1] * ending),
+    )
+    found = boundary(Optimal(spec.n1, spec.n2, r, options), [spec.alpha] * r, given=reject[:r])
+    spent, alpha = tuple(map(float, found.spent)), float(spec.alpha)
+    stages = "optimal", tuple(reject[:r]), (alpha,) * r, spent, found.error
+    side = Side("optimal", spec.n1, spec.n2, r, *stages, options)
+    fits = found.spent[-1] + Fraction(found.error) <= spec.alpha
+    return OptimalDesign(alpha, spent[-1], found.error, (side,), fits), Law((found.tails,))
+
+
+@dataclass(frozen=True)
+class OptimalDesign(Design):
+    fits: bool = True
+
+    @classmethod
+    def solve(cls, spec: Spec, rounds: int = 30) -> tuple["OptimalDesign", Law]:
+        if (given := spec.options.reject_at) is None:
+            assert isinstance(spec.against, Weibull)
+            return _frozen(spec, *_lists(spec, search(spec, spec.against, rounds)))
+        reject = [count for count in given if count is not None][: spec.r or spec.n2]
+        accept = [-1 if count is None else count for count in spec.options.accept_at or ()]
+        design, law = _frozen(spec, reject, accept)
+        if not design.fits:
+            raise DesignError(
+                f"with n1 = {spec.n1} and n2 = {spec.n2}, reject_at and accept_at have a size of "
+                f"{design.size:.6f}, above alpha: remove them to search afresh"
+            )
+        return design, law
+
+    def describe(self, names: Sequence[str]) -> list[Section]:
+        (side,), (short, long) = self.sides, names
+        bounds = zip(side.options.reject_at or (), side.options.accept_at or (), strict=True)
+        spent = (*side.spent, side.spent[-1])
+        rows = [
+            (j, *pair, f"{s:.6f}") for j, (pair, s) in enumerate(zip(bounds, spent, strict=False))
+        ]
+        return [
+            Section(f"optimal, n1 = {side.n1}, n2 = {side.n2}, r = {side.r}"),
+            Section(
+                f"To show that {long} outlasts {short}, count the failures of {short}:",
+                [f"Failures of {long}", "Reject at or above", "Give up at or below", "Alpha spent"],
+                rows,
+            ),
+            soonest(side, short, long),
+        ]

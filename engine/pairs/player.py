@@ -1,0 +1,66 @@
+"""Many paired experiments at once, with every pair on test from the start."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from engine.pairs.barriers import Barrier
+from engine.table import Array
+from engine.walker import Endings, Player, first_settled
+
+
+class PairsPlayer(Player):
+    def __init__(self, barrier: Barrier) -> None:
+        self._barrier, self.sizes = barrier, (barrier.pairs, barrier.pairs)
+
+    @property
+    def runs(self) -> int:
+        return min(100_000, 20_000_000 // self._barrier.pairs**2)
+
+    def _exits(self, differences: Array) -> tuple[Array, Array, Array]:
+        """The statistic by pair, where it is beyond each barrier (1 or -1), and the first pair."""
+        barrier, values = self._barrier, self._barrier.walk.simulate(differences)
+        sides = np.array(
+            [
+                barrier.high(n, v).astype(np.int8) - barrier.low(n, v)
+                for n, v in enumerate(values, 1)
+            ]
+        )
+        return values, sides, (sides != 0).argmax(0)
+
+    def _settled(self, x: Array, y: Array, now: Array) -> Array:
+        """As the live test judges it, by the lowest and the highest that each difference can be."""
+        each = np.arange(len(now))
+        lowest = np.where(x <= now, np.minimum(y, now) - x, -np.inf)
+        highest = np.where(y <= now, y - np.minimum(x, now), np.inf)
+        # A unit that is still running outlives one that has only just failed.
+        _, lows, first_low = self._exits(np.where(lowest == 0, 1e-30, lowest).astype(np.float32))
+        _, highs, first_high = self._exits(
+            np.where(highest == 0, -1e-30, highest).astype(np.float32)
+        )
+        low, high = lows[first_low, each], highs[first_high, each]
+        if self._barrier.sides == 1:
+            return np.asarray((low == 1) | (high != 1))
+        return np.asarray((low == 1) | (high == -1) | ~((lows < 0) | (highs > 0)).any(0))
+
+    def play(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
+        x, y = (np.ascontiguousarray(group.T) for group in lives)
+        ages, each = np.sort(np.hstack(lives)), np.arange(x.shape[1])
+        now = first_settled(ages, partial(self._settled, x, y))
+        values, sides, first = self._exits((y - x).astype(np.float32))
+        side = sides[first, each]
+        rejected = (side == 1) | ((side == -1) & (self._barrier.sides == 2))
+        stage = np.where(side != 0, first + 1, self._given_up(values))
+        return Endings(rejected, stage, now, (ages <= now[:, None]).sum(1))
+
+    def _given_up(self, values: Array) -> Array:
+        """Miller's early acceptance: the first pair after which the largest ranks cannot reject."""
+        barrier, pairs = self._barrier, np.arange(1, len(values) + 1)
+        if barrier.is_ratio:
+            return np.full(values.shape[1], len(values))
+        most = pairs * (pairs + 1) // 2
+        spare = np.array([np.inf if c is None else c for c in barrier.critical]) - most
+        needed = np.append(np.minimum.accumulate(spare[::-1])[::-1][1:], np.inf) + most
+        reach = np.abs(values) if barrier.sides == 2 else values
+        return np.asarray(1 + (reach < needed[:, None]).argmax(0))

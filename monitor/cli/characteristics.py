@@ -1,0 +1,68 @@
+"""Showing how a design fares, and that long work is going on."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+
+from engine.alternatives import Alternative, Weibull
+from engine.interface import Procedure
+from engine.operating import Characteristics, assess
+from engine.operating.result import Operation
+from engine.record import SEED
+from monitor.cli.output import figure, print_table, say
+
+_ROWS = {
+    "power": "Chance of rejecting",
+    "expected_stage": "Mean stage, given rejection",
+    "expected_time": "Mean time",
+    "time_90": "9 in 10 end by",
+    "units_destroyed": "Mean units destroyed",
+}
+
+
+@contextmanager
+def working(what: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share that is done. Shows only on a terminal."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(what, total=None)
+        yield lambda share: bar.update(task, total=1, completed=share)
+
+
+def assessed(
+    test: Procedure, against: Alternative, decide: str, runs: int | None = None, seed: int = SEED
+) -> Characteristics:
+    with working("Finding power and time") as progress:
+        return assess(test, against, decide, runs, seed, progress)
+
+
+def gain(against: Alternative) -> str:
+    if isinstance(against, Weibull) and against.life_ratio and against.shape != 1:
+        return f"{against.life_ratio:.3g} times the life at shape {against.shape:g} ({against})"
+    return str(against)
+
+
+def time_unit(against: Alternative, age_unit: str) -> str:
+    return "baseline mean lives" if isinstance(against, Weibull) and not against.scale else age_unit
+
+
+def print_characteristics(fared: Characteristics, against: Alternative, age_unit: str) -> None:
+    both, unit = (fared.null, fared.alternative), time_unit(against, age_unit)
+    rows = [
+        [f"{label} ({unit})" if unit and "time" in key else label, *(_cell(o, key) for o in both)]
+        for key, label in _ROWS.items()
+    ]
+    how = "exact"
+    if simulation := fared.alternative.simulation or fared.null.simulation:
+        how = f"± one standard error, in {simulation['runs']:,} runs with seed {simulation['seed']}"
+    say(f"\nAgainst {gain(against)}; {how}:\n")
+    print_table(["", "If no better", "If that much better"], rows, numeric=True)
+
+
+def _cell(operation: Operation, key: str) -> str | None:
+    if (value := getattr(operation, key)) is None:
+        return None
+    error = f" ± {figure(operation.simulation['errors'][key], 1)}" if operation.simulation else ""
+    return (f"{value:.4f}" if key == "power" else figure(value, 4)) + error

@@ -1,0 +1,165 @@
+"""`precede plan`."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+from zlib import crc32
+
+import tomlkit
+import typer
+
+from engine import planning
+from engine.operating import pictures
+from engine.planning import Brief, Choice
+from monitor import codec
+from monitor.charts import designs, svg
+from monitor.cli.bundles import gain_keys, takes
+from monitor.cli.characteristics import gain, time_unit, working
+from monitor.cli.options import AsJson
+from monitor.cli.output import figure, print_json, print_table, say
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.planner import Question
+
+
+def _limit(meaning: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=meaning, metavar=metavar, rich_help_panel="Limits")
+
+
+def _file(meaning: str, *names: str, default: str | bool = True) -> Any:
+    return typer.Option(*names, help=meaning, show_default=default, rich_help_panel="The plan file")
+
+
+@takes(wanted=gain_keys)
+def plan(
+    *,
+    wanted: Json,
+    alpha: Annotated[str, typer.Option(metavar="NUMBER", help="The level of the test.")] = "0.05",
+    slots: Annotated[
+        int | None, _limit("The most units, in both groups.", None, "--slots", "--units")
+    ] = None,
+    n1: Annotated[int | None, _limit("Or just this many baseline units")] = None,
+    n2: Annotated[int | None, _limit("and this many candidates.")] = None,
+    max_time: Annotated[
+        str | None, _limit("9 tests in 10 must end by it: 1000, or '6 weeks'.", "TIME")
+    ] = None,
+    age_unit: Annotated[str, _limit("The unit of the scale and of all ages.", "h")] = "",
+    output: Annotated[
+        Path | None,
+        _file("Its pictures go beside it, as .svg.", "--output", "-o", default="ID.toml"),
+    ] = None,
+    name: Annotated[str | None, _file("The experiment's id.", "--id", default="life-test")] = None,
+    title: Annotated[str, _file("For people.")] = "",
+    baseline: Annotated[str, _file("The name of the group to outlast.")] = "old",
+    candidate: Annotated[str, _file("The name of the other.")] = "new",
+    pick: Annotated[int, _file("The row of the table to write.")] = 1,
+    force: Annotated[bool, _file("Replace a file that has been edited.", "--force")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find the sizes and the design for a test, and write its plan."""
+    name = name or (re.sub(r"[^\w.-]+", "-", output.stem).lstrip(".-")[:64] if output else None)
+    if max_time and not age_unit and re.search(r"[a-z]", max_time, re.IGNORECASE):
+        raise UserError("say which unit the scale is in, such as --age-unit h")
+    given = {
+        "id": name or None,
+        "alpha": alpha,
+        "slots": slots,
+        "n1": n1,
+        "n2": n2,
+        "max_time": max_time,
+    }
+    names = {"title": title, "age_unit": age_unit, "baseline": baseline, "candidate": candidate}
+    question = Question.parse({k: v for k, v in given.items() if v is not None} | names | wanted)
+    output, detected = output or Path(f"{question.id}.toml"), not question.has_gain
+    if output.suffix.lower() == ".svg":
+        raise UserError("--output names the plan, such as plan.toml: the .svg goes beside it")
+    if not force:
+        _check_replaceable(output)
+    with working("Searching") as progress:
+        question = question.with_least_gain() if detected else question
+        if not (choices := planning.plan(brief := question.brief(), progress)):
+            raise UserError(question.nothing_fits())
+    if not 1 <= pick <= len(choices):
+        raise UserError(f"--pick must be from 1 to {len(choices)}")
+    chosen, groups = choices[pick - 1], [question.baseline, question.candidate]
+    cells, curve = pictures.cells(chosen.design), pictures.power_curve(chosen.design, brief.against)
+    charts = [*([designs.boundary(cells, groups)] if cells else []), designs.power(curve)]
+    written, picture = question.plan(chosen), output.with_suffix(".svg")
+    text = (
+        f"{codec.dumps(written)}\n"
+        if output.suffix.lower() == ".json"
+        else _signed(tomlkit.dumps(json.loads(codec.dumps(written))))
+    )
+    for path, content in ((output, text), (picture, svg.document(charts))):
+        try:
+            path.write_text(content, encoding="utf-8", newline="\n")
+        except OSError as error:
+            raise UserError(f"{path} cannot be written: {error.strerror}") from None
+    if as_json:
+        answer = question.answer(choices) | {"plan": written, "file": str(output)}
+        print_json(answer | {"power_curve": [[model.strength, power] for model, power in curve]})
+        return
+    _print_choices(question, brief, choices, detected)
+    say(f"\nDesign {pick} has size {chosen.design.size:.4f}.\n")
+    say(
+        "\n".join(
+            [
+                *(designs.boundary_text(cells, groups) if cells else ()),
+                "",
+                *designs.power_text(curve),
+            ]
+        )
+    )
+    say(f"\nWrote {output} and {picture}. With `precede serve` running:")
+    say(f"  precede start {shlex.quote(str(output))}")
+
+
+def _signed(text: str) -> str:
+    return f"# Written by `precede plan` ({crc32(text.encode()):08x}).\n{text}"
+
+
+def _check_replaceable(path: Path) -> None:
+    """Planning is tried several times over, but a person's own file must not be lost."""
+    if path.is_file():
+        text = path.read_text(encoding="utf-8", errors="replace")
+        if text and text != _signed(text.partition("\n")[2]):
+            raise UserError(f"{path} exists: give another --output, or --force to replace it")
+
+
+def _print_choices(question: Question, brief: Brief, choices: list[Choice], detected: bool) -> None:
+    aim = f"with power {question.power} at alpha {question.alpha}"
+    if detected:
+        say(f"{question.units} units can detect {gain(brief.against)}, {aim}.")
+    else:
+        say(f"To detect {gain(brief.against)}, {aim}:")
+    rows = []
+    for rank, choice in enumerate(choices, 1):
+        spec, both = choice.spec, (choice.fared.null, choice.fared.alternative)
+        rough = "~" if both[1].simulation else ""
+        rows.append(
+            [
+                rank,
+                spec.statistic + (f", r = {spec.r}" if spec.kind.family == "staged" else ""),
+                f"{spec.n1} + {spec.n2}",
+                f"{rough}{both[1].power:.3f}",
+                " / ".join(figure(o.expected_time) for o in both),
+                figure(choice.time_90, 4),
+                " / ".join(f"{o.units_destroyed:.1f}" for o in both),
+                ", ".join({"power": "weak", "time": "slow"}[fault] for fault in choice.faults),
+            ]
+        )
+    headings = ["", "Design", "Units", "Power", "Mean time", "9 in 10 by", "Destroyed", ""]
+    say()
+    print_table(headings, rows)
+    unit = time_unit(brief.against, question.age_unit)
+    times = f" Times are in {unit}." if unit else ""
+    say(f"\nUnits are {question.baseline} + {question.candidate}.{times}")
+    say("a / b is if the candidate is no better / if it is that much better.")
+    if not brief.slots and brief.minimise == "time":
+        say("The first has the fewest units. More units save time: choose a row with --pick.")
+    for simulation in filter(None, (c.fared.alternative.simulation for c in choices)):
+        error = figure(simulation["errors"]["power"], 1)
+        runs = f"{simulation['runs']:,} runs with seed {simulation['seed']}"
+        say(f"~ is simulated, with a standard error of {error} in {runs}.")
