@@ -63,11 +63,14 @@ def first_with(power, against, make, most):
 
 
 def best_of_the_paper(n1, n2, h, power):
+    """Deciding as soon as it is certain, and then as in the paper, at candidate failures."""
     found = (
         first_with(power, f"ph:{h}", lambda r, s=s, k=k: design(s, n1, n2, r, "0.05", k), n2)
         for s, k in product(STATISTICS, SPENDINGS)
     )
-    return min(filter(None, found), key=lambda pair: pair[0][2])
+    found = list(filter(None, found))
+    held = (summary(test, f"ph:{h}", decide="y-failure") for _, test in found)
+    return *min(found, key=lambda pair: pair[0][2]), min(held, key=lambda figures: figures[2])
 
 
 def fixed_logrank(n1, n2, h, power):
@@ -100,12 +103,12 @@ def matched(n1, n2, h, rival):
 
 def row(case):
     n1, n2, h, power = case
-    paper, test = best_of_the_paper(*case)
+    paper, test, held = best_of_the_paper(*case)
     anytime = first_with(
         power, f"ph:{h}", lambda r: design("logrank", n1, n2, r, hazard_ratio=h), n2
     )
     ratios = []
-    for rival in (paper, fixed_logrank(*case), anytime and anytime[0]):
+    for rival in (held, paper, fixed_logrank(*case), anytime and anytime[0]):
         try:
             ratios.append(rival and summary(matched(n1, n2, h, rival), f"ph:{h}")[2] / rival[2])
         except DesignError:
@@ -129,9 +132,7 @@ if __name__ == "__main__":
         taken = timed(lambda n=n, h=h: design("optimal", n, n, against=f"ph:{h}"))
         print(f"The search at {n} a group: {taken:.1f} s, or {taken / base:.0f} times that")
 
-    print(
-        "\n| Units | h | The paper's best, and r | Power | Its time | Paper | Fixed logrank | Anytime logrank |"
-    )
+    print("\n| Units | h | The paper's best | Power | Time | Published | Early | Fixed | Anytime |")
     with ProcessPoolExecutor(2) as pool:
         rows = list(pool.map(row, GRID))
     for (n1, n2, h, _), (name, (_, power, spent), ratios) in zip(GRID, rows, strict=True):
@@ -145,7 +146,7 @@ if __name__ == "__main__":
     )
     print(f"| Geometric mean | | | | | {' | '.join(f'{geometric_mean(c):.2f}' for c in columns)} |")
 
-    rival, test = best_of_the_paper(15, 20, 3, 0.667)
+    rival, test, _ = best_of_the_paper(15, 20, 3, 0.667)
     print("\n| The truth | Power of `optimal` | Of the paper's best | Ratio of mean times |")
     for against in ["ph:1", *OTHERS]:
         ours, theirs = (

@@ -172,7 +172,7 @@ def miller(runs):
             mean = found.expected_last_stage
             if barrier.sides == 2:  # he did not accept early
                 mean = found.power * found.expected_stage + (1 - found.power) * n
-            case = f"{barrier.statistic}, sides = {barrier.sides}, N = {n}, {float(barrier.alpha)}, {against}"
+            case = f"{barrier.statistic}, {barrier.sides}, {n}, {float(barrier.alpha)}, {against}"
             error, name = power_error(found.power, 500, runs // 10), f"Miller, {table}"
             yield Figure(name, case, power, found.power, error)
             yield Figure(name, f"{case}: pairs", pairs, mean, n / 4 * (1 / 500 + 10 / runs) ** 0.5)

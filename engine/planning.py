@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
-from math import ceil, exp, inf, log
-from statistics import NormalDist
+from math import ceil, exp, inf
 from typing import Any, NamedTuple
 
 from engine.alternatives import Weibull
@@ -14,7 +13,7 @@ from engine.catalogue import Request, solve
 from engine.errors import DesignError
 from engine.interface import Procedure
 from engine.operating import Characteristics, assess
-from engine.optimal.design import MAX_COLUMNS, OptimalDesign, check_limits
+from engine.optimal.design import MAX_COLUMNS, OptimalDesign, check_limits, failures_needed
 from engine.spec import Spec
 
 MAX_SLOTS = 2_000
@@ -43,9 +42,7 @@ class Brief:
 
     @property
     def failures_needed(self) -> float:
-        """By a logrank test, roughly (Schoenfeld's formula)."""
-        z = sum(NormalDist().inv_cdf(float(p)) for p in (1 - self.alpha, self.power))
-        return (2 * z / log(self.against.strength)) ** 2
+        return failures_needed(self.alpha, self.power, self.against)
 
     def spec(self, sizes: tuple[int, int], statistic: str, r: int | None, **keys: Any) -> Spec:
         against, spending = self.against, keys.pop("spending", None)

@@ -35,7 +35,8 @@ class _Sides(Walker):
 
     def stage(self, states: Array, group: Array) -> Array:
         better, worse = states[0] == BETTER, states[0] == WORSE
-        return np.asarray(np.where(worse, states[1] + group, states[2] + (better & (group == 0))))
+        stage = (states[2] + (better & (group == 0))).clip(max=self._sides[0].r)
+        return np.asarray(np.where(worse, states[1] + group, stage))
 
     def _look(
         self, side: Side, i: Array, j: Array, memory: Array, ends: Array

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from math import log
+from statistics import NormalDist
 
 import numpy as np
 
@@ -24,17 +26,30 @@ MAX_CELLS = 80_000
 POWER = Fraction("0.8")
 
 
+def failures_needed(alpha: Fraction, power: Fraction, against: Weibull) -> float:
+    """By a logrank test of equal groups, roughly (Schoenfeld's formula)."""
+    z = sum(NormalDist().inv_cdf(min(float(p), 1 - 1e-15)) for p in (1 - alpha, power))
+    return (2 * z / log(against.strength)) ** 2
+
+
 def _extent(spec: Spec) -> tuple[int, int]:
-    """No rule gains by waiting for a count that H0 all but rules out."""
-    columns = min(spec.r or spec.n2, MAX_COLUMNS)
+    """No rule gains by waiting for five times the failures that a fixed test needs, or for a count
+    that H0 all but rules out."""
+    assert isinstance(spec.against, Weibull)
+    fixed = failures_needed(spec.alpha, spec.options.power or POWER, spec.against)
+    columns = min(
+        spec.r or spec.n2, MAX_COLUMNS, int(20 + 1.25 * fixed * sum(spec.sizes) / spec.n1)
+    )
     return max(
         min(spec.n1, reach(spec.n1, spec.n2, columns, float(spec.alpha) / 1e4) + 1), 1
     ), columns
 
 
 def check_limits(spec: Spec) -> None:
+    if spec.options.reject_at is not None:
+        return
     rows, columns = _extent(spec)
-    if rows * columns > MAX_CELLS and spec.options.reject_at is None:
+    if rows * columns > MAX_CELLS:
         raise TooLargeError(
             f"optimal with n1 = {spec.n1} and n2 = {spec.n2} is too large to search: give a "
             f"smaller r, such as {max(1, min(MAX_CELLS // rows, columns // 2))}"

@@ -73,8 +73,10 @@ class Search:
         endless = np.full((grid.columns + 1, 1), grid.rows)
         typical = grid.forward(grid.tidy(endless, endless * 0 - 1))[0, 0]
         centre, step = np.log([typical / self._alpha / 8, typical]), 1.0
-        for _ in range(14):
-            prices = np.exp(centre[:, None] + step * _OFFSETS)
+        # If the power is out of reach its price has no end. Capping it finds the most power.
+        caps = np.array([[np.inf], [np.log(typical) + 8]])
+        for _ in range(18):
+            prices = np.exp(np.minimum(centre[:, None] + step * _OFFSETS, caps))
             dual = np.full(prices.shape[1], np.inf)
             for _ in range(2):
                 rules = self._best_at(prices, belief)
@@ -85,9 +87,10 @@ class Search:
                 either = visits.sum(1)
                 np.divide(visits[:, 1], either, out=belief, where=either > 1e-200)
             best = int(dual.argmax())
+            moved = np.abs(np.log(prices[:, best]) - centre).max() / step
             centre, belief[:] = np.log(prices[:, best]), belief[:, :, [best]]
-            step /= 2 if np.abs(_OFFSETS[:, best]).max() < 2 else 1
-            if step < 0.01 or centre[1] > np.log(typical) + 10:
+            step /= 2 if moved < 1.5 else 1
+            if step < 0.01:
                 break
         self._prices = np.exp(centre)
 

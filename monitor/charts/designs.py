@@ -75,7 +75,8 @@ def boundary_text(cells: Cells, names: Sequence[str]) -> Iterator[str]:
 
     yield f"Failures of {names[0]}"
     for i in range(rows // tall, -1, -1):
-        yield f"{i * tall:>4} | {' '.join(sign((i, j)) for j in range(columns // wide + 1))}".rstrip()
+        row = " ".join(sign((i, j)) for j in range(columns // wide + 1))
+        yield f"{i * tall:>4} | {row}".rstrip()
     yield "     +" + "--" * (columns // wide + 1)
     yield "       " + "".join(f"{j:<10}" for j in range(0, columns + 1, 5 * wide)).rstrip()
     either = ", ? depends on the path" * bool(cells.going & (cells.rejecting | cells.giving_up))

@@ -47,7 +47,7 @@ def print_table(
 
 def figure(value: float, digits: int = 3) -> str:
     """To that many digits, and never with an exponent."""
-    return f"{Decimal(f'{value:#.{digits}g}'):,f}"
+    return f"{Decimal(f'{float(value):#.{digits}g}'):,f}"
 
 
 def per_group(counts: Json) -> str:

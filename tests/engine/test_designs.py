@@ -203,3 +203,5 @@ def test_the_examples_in_the_docs():
     assert doctest.testmod(engine.catalogue) == (0, 2)
     page = str(ROOT / "docs/statistics.md")
     assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 4)
+    page = page.replace("statistics", "planning")
+    assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 3)

@@ -12,6 +12,7 @@ from tests.servers import until
 
 pytestmark = pytest.mark.parametrize("daemon", ["mosquitto"], indirect=True)
 
+OPTIONS = {"staged": {"r": 4}, "optimal": {"against": "ph:5"}}
 LIVES = {
     "old": [3, 1, 8, 2, 6, 10, 4, 7, 5, 12, 9, 11, 13],
     "new": [20, 19, 21, 10.5, 24, 22, 23, 26, 25, 27, 29, 28, 18],
@@ -25,7 +26,7 @@ def test_each_test_reaches_its_decision(daemon, connect, precede, tmp_path):
         family = KINDS[statistic].family
         lives = {g: ages for g, ages in LIVES.items() if g != "newer" or family == "groups"}
         groups = {group: [f"{group}{k}" for k in range(13)] for group in lives}
-        plan = asking(statistic, groups, {"r": 4} if family == "staged" else {}, name=statistic)
+        plan = asking(statistic, groups, OPTIONS.get(family, {}), name=statistic)
         daemon.create(plan)
         rows = [(a, g, groups[g][k]) for g, ages in lives.items() for k, a in enumerate(ages)]
         for age, group, unit in sorted(rows):
@@ -84,3 +85,15 @@ def test_a_rig_sends_differences(daemon):
         rig.difference(1, 2.5)
         rig.difference(2, -0.1)
         assert rig.wait_for_stop(30)["verdict"] == "not_rejected"
+
+
+def test_from_a_question_to_a_stop_without_editing(daemon, connect, precede, tmp_path, monkeypatch):
+    monkeypatch.setenv("PRECEDE_URL", daemon.url)
+    monkeypatch.chdir(tmp_path)
+    said = precede("plan", "--life-ratio", 3, "--shape", 2, "--b10", 260, "--slots", 16)
+    precede(*said.splitlines()[-1].split()[1:])
+    assert "80% to reject" in precede("status", "life-test")
+    rig = connect(daemon.mqtt_port, "precede/life-test/decision")
+    rig.send("precede/life-test/events/oven", [failure(f"B{k}", 100 + k) for k in range(4)])
+    assert rig.hear("precede/life-test/decision")["verdict"] == "not_rejected"
+    assert daemon.verify()["decisions"] == 1
