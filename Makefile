@@ -18,6 +18,7 @@ lint: .venv/dev.stamp
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.optimal
 	$(BIN)/python -m benchmarks.designs
 	$(BIN)/python -m benchmarks.events
 

@@ -107,6 +107,18 @@ class Outlook:
     awaited_groups: tuple[str, ...] = ()
 
 
+class Trace(NamedTuple):
+    """The statistic so far and its bounds, as points to draw."""
+
+    along: str
+    values: Sequence[tuple[float, float]]
+    rejects: Sequence[tuple[float, float]]
+    other: Sequence[tuple[float, float]] = ()
+    other_name: str = "Gives up"
+    name: str = "Statistic"
+    is_ratio: bool = False
+
+
 class Weighing(ABC):
     """A test and what is known of its groups. Make a new one when that changes."""
 
@@ -126,6 +138,9 @@ class Weighing(ABC):
     @abstractmethod
     def outlook(self, oldest: Decimal) -> Outlook:
         """For a test without a verdict. `oldest` is the highest age that has been reported."""
+
+    @abstractmethod
+    def trace(self) -> Trace: ...
 
     def warning(self) -> str | None:
         """Set if the candidate is doing worse, and the test cannot say so."""

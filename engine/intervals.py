@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from engine.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Weighing
+from engine.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
 from engine.law import Law
 from engine.lives import NEVER, START, Bound, Life, blur, last_word
 
@@ -96,6 +96,18 @@ class ByIntervals(Weighing):
 
     def progress(self) -> Progress:
         return self.now.progress
+
+    def trace(self) -> Trace:
+        """As it was at a few of the failures so far."""
+        ages = sorted({life.latest for group in self.samples for life in group} - {NEVER})
+        moments = [START, *ages[:: 1 + len(ages) // 12], *ages[-1:]]
+        values, critical = [], self.now.progress.critical or 0
+        for then in (self.judge(as_of(self.samples, moment)) for moment in moments):
+            values.append((then.progress.stage, then.progress.statistic))
+            if then.finding:
+                break
+        bound = [(0, critical), (max(values[-1][0] + 1, 5), critical)]
+        return Trace("Failures towards the threshold", values, bound)
 
     def outlook(self, oldest: Decimal) -> Outlook:
         lives = [life for group in self.samples for life in group]

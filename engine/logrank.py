@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import NeverRejectsError
-from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing, plural
+from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Trace, Weighing, plural
 from engine.intervals import NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
 from engine.law import NO_LAW, Law
 from engine.lives import NEVER, Bound, Life
@@ -171,12 +171,14 @@ class _Weighing(ByIntervals):
             for g in samples
         ]
         goal, logs, failed = -log(design.alpha) - _TOLERANCE, [0.0] * len(ratios), [0, 0]
+        self._seen: list[tuple[float, float]] = [(0, 1)]
         finding, most = None, design.own["r"] or len(lives)
         for age in sorted(failures[0].keys() | failures[1].keys()):
             a, b = (len(ages) - bisect_left(ages, age) for ages in leaving)
             now = failures[0][age], failures[1][age]
             logs = [value + _step(h, a, b, *now) for value, h in zip(logs, ratios, strict=True)]
             failed = [failed[0] + now[0], failed[1] + now[1]]
+            self._seen.append((sum(failed), exp(min(_mean(logs), 700))))
             if _mean(logs) >= goal:
                 finding = Finding("reject", "better" if logs[0] == max(logs) else "worse")
             if finding or failed[1] >= most:
@@ -201,6 +203,17 @@ class _Weighing(ByIntervals):
         p_value = 1 / value if finding and finding.direction else None
         progress = Progress(failed[1], (), value, design.critical[0])
         return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})
+
+    def trace(self) -> Trace:
+        self.judge(self.samples)
+        goal, last = 1 / self._design.alpha, max(self._seen[-1][0] * 1.2, 10)
+        return Trace(
+            "Failures",
+            self._seen,
+            [(0, goal), (last, goal)],
+            name="Likelihood ratio",
+            is_ratio=True,
+        )
 
     @staticmethod
     def _to_come(life: Life, known_to: Bound) -> bool:

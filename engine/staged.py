@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
-from engine.interface import Draw, Group, Outcome, Outlook, Progress, Rules, Weighing, plural
+from engine.interface import Draw, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing, plural
 from engine.law import Law
 from engine.outlook import Prospect, doing_worse, progress, prospect
 from engine.removals import thin
@@ -52,6 +52,24 @@ class Staged(Weighing):
 
     def progress(self) -> Progress:
         return progress(self._evidence)
+
+    def trace(self) -> Trace:
+        side, formula = self._side, self._side.formula
+        counts, critical = list(accumulate(self.progress().placements)), side.critical
+        values = list(formula.along(counts))
+        if formula.one_look:
+            stages = range(1, len(counts) + 1)
+            values, critical = (
+                [next(formula.along(counts[:k])) for k in stages],
+                critical[-1:] * side.r,
+            )
+        return Trace(
+            f"Stage (failure of {self._long})",
+            list(enumerate(map(formula.from_ticks, values), 1)),
+            [(stage, bound) for stage, bound in enumerate(critical, 1) if bound is not None],
+            [(stage, low) for stage, low in enumerate(formula.floors[:-1]) if low >= 0],
+            name="Least that it can come to" if formula.one_look else "Statistic",
+        )
 
     def outlook(self, oldest: Decimal) -> Outlook:
         found = prospect(self._evidence, *self._lives, oldest)

@@ -2,7 +2,7 @@
 
 from ipaddress import ip_address
 from typing import Any, NamedTuple
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 
 class Address(NamedTuple):
@@ -17,9 +17,11 @@ class BrokerUrl(NamedTuple):
     address: Address
     username: str | None
     password: str | None
+    tls: tuple[str | None, ...] | None = None
+    """The files of the authority, the certificate and the key."""
 
     def __repr__(self) -> str:
-        return f"mqtt://{self.address}"
+        return f"mqtt{'s' * bool(self.tls)}://{self.address}"
 
 
 def is_loopback(host: str) -> bool:
@@ -32,9 +34,21 @@ def is_loopback(host: str) -> bool:
 def broker_url(given: Any) -> BrokerUrl:
     try:
         url = urlsplit(given if "://" in str(given) else f"mqtt://{given}")
-        if url.scheme in ("mqtt", "tcp") and url.hostname and not url.path.strip("/"):
+        files, secure = dict(parse_qsl(url.query)), url.scheme in ("mqtts", "ssl")
+        known = (
+            files.keys() <= {"ca", "cert", "key"}
+            if secure
+            else url.scheme in ("mqtt", "tcp") and not files
+        )
+        if known and url.hostname and not url.path.strip("/"):
             user, password = (part and unquote(part) for part in (url.username, url.password))
-            return BrokerUrl(Address(url.hostname, url.port or 1883), user, password)
+            tls = tuple(map(files.get, ("ca", "cert", "key"))) if secure else None
+            return BrokerUrl(
+                Address(url.hostname, url.port or (8883 if secure else 1883)), user, password, tls
+            )
     except ValueError:
         pass
-    raise ValueError("must look like mqtt://HOST:PORT")  # not echoed: it may hold a password
+    # It is not echoed, as it may hold a password.
+    raise ValueError(
+        "must look like mqtt://HOST:PORT, or mqtts://HOST:PORT?ca=FILE&cert=FILE&key=FILE"
+    )

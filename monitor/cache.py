@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
-from monitor import codec, values
+from monitor import values
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
 from monitor.readings.intake import Intake
+from monitor.review.story import folded
 from monitor.store import queries
 
 _CACHED = 20_000
@@ -17,10 +18,7 @@ def load(db: Connection, name: str) -> Experiment | None:
     """Fold an experiment from its log."""
     if not values.is_id(name) or not queries.exists(db, name):
         return None
-    first, *rest = queries.entries(db, name, FOLDED_KINDS)
-    experiment = Experiment(codec.loads(first.body), first.hash)
-    for entry in rest:
-        experiment.absorb(entry.kind, codec.loads(entry.body))
+    experiment = folded(queries.entries(db, name, FOLDED_KINDS))
     experiment.resume(queries.waiting_heartbeats(db, name))
     return experiment
 

@@ -5,17 +5,19 @@ import signal
 import socket
 from collections.abc import AsyncIterator, Coroutine, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
+from ssl import SSLContext
 from typing import Any, NamedTuple
 
 import structlog
 import uvicorn
 
-from monitor import __version__
+from monitor import __version__, tls
+from monitor.access import accounts
 from monitor.addresses import Address
 from monitor.errors import UserError
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.outside import OutsideBroker
-from monitor.mqtt.topics import Topics
+from monitor.recorder import Recorder
 from monitor.service import Service
 from monitor.settings import Settings
 from monitor.store import queries
@@ -56,43 +58,84 @@ def bind(address: Address, flag: str) -> socket.socket:
     return listener
 
 
+def _tls(settings: Settings) -> tuple[SSLContext | None, SSLContext | None]:
+    """For the web server and for the embedded broker."""
+    if settings.broker and settings.broker.tls:
+        tls.client(*settings.broker.tls)  # a wrong path is better found now
+    if cert := settings.tls_cert:
+        key = settings.tls_key
+        return tls.server(cert, key), tls.server(cert, key, settings.tls_client_ca)
+    if settings.tls_key or settings.tls_client_ca:
+        raise UserError("tls_key and tls_client_ca need tls_cert")
+    return None, None
+
+
+def _check_credentials(settings: Settings) -> None:
+    """Before anything listens."""
+    if not (settings.web_exposed or settings.broker_exposed):
+        return
+    with closing(Database(settings.db, create=True)) as database, database.reading() as db:
+        rigs = {account.is_rig for account in accounts.every(db).values()}
+    for exposed, is_rig, what, role in (
+        (settings.web_exposed, False, f"the pages at {settings.http}", "operator"),
+        (settings.broker_exposed, True, f"the broker at {settings.listen}", "rig"),
+    ):
+        if exposed and is_rig not in rigs:
+            raise UserError(
+                f"{what} would be open beyond loopback with no login, so anybody could stop a "
+                f"test: first run `precede user add NAME --role {role}`"
+            )
+    if not settings.tls_cert:
+        log.warning("passwords will cross the network in clear, unless a proxy adds TLS")
+
+
 @asynccontextmanager
 async def running(settings: Settings) -> AsyncIterator[Daemon]:
     """A daemon that serves for as long as the block lasts. A part that crashes ends the block."""
     with ExitStack() as resources:
+        web_tls, broker_tls = _tls(settings)
+        _check_credentials(settings)
         http = resources.enter_context(bind(settings.http, "--http"))
         mqtt = None
         if not settings.broker:
             mqtt = resources.enter_context(bind(settings.listen, "--listen, or use --broker"))
         resources.enter_context(sole_daemon(settings.db))
         database = resources.enter_context(closing(Database(settings.db, create=True)))
-        service = Service(database, Topics(settings.prefix), settings.notify)
+        service = Service(database, settings)
+        await service.gate.refresh()
         service.listener.reroute(await service.read(queries.all_routes))
         parts = service.topics, service.writer, service.publisher, service.listener
         if mqtt:
-            service.broker = EmbeddedBroker(mqtt, *parts)
+            service.broker = EmbeddedBroker(mqtt, broker_tls, service.gate, *parts)
         elif settings.broker:
             # The broker keeps a backlog under this name, so it lasts as long as the database.
             name = settings.client_id or f"precede{(await service.read(queries.read_head)).id[:16]}"
             service.broker = OutsideBroker(settings.broker, name, *parts)
         config = uvicorn.Config(
-            create_app(service),
+            create_app(service, settings.hosts, settings.web_exposed),
             log_config=None,
             access_log=False,
             lifespan="off",
             ws="none",
             timeout_graceful_shutdown=2,
+            proxy_headers=False,
+            server_header=False,
         )
+        config.load()
+        config.ssl = web_tls
         web = _WebServer(config)
         daemon = Daemon(
-            f"http://{Address(*http.getsockname()[:2])}", service.broker.address, database
+            f"http{'s' * bool(web_tls)}://{Address(*http.getsockname()[:2])}",
+            service.broker.address,
+            database,
         )
 
         async with _background(service.writer.run()):
-            service.writer.submit(lambda recorder: recorder.note("started"))
+            service.writer.submit(Recorder.note_start)
             tasks = (
                 service.broker.run(),
                 service.notifier.run(),
+                service.signer.run(service.publisher.checkpoint),
                 service.watch_for_silence(settings.silent_after),
                 web.serve([http]),
             )
@@ -103,6 +146,7 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
                     mqtt=str(daemon.mqtt),
                     db=database.name,
                     version=__version__,
+                    signer=service.signer.fingerprint,
                 )
                 try:
                     yield daemon

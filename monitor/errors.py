@@ -28,3 +28,17 @@ class RefusalError(UserError):
     def __init__(self, code: str, reason: str) -> None:
         super().__init__(reason)
         self.code = code
+
+
+class LoginError(UserError):
+    """It is not known who is asking."""
+
+
+class ThrottledError(LoginError):
+    def __init__(self, seconds: int) -> None:
+        super().__init__(f"too many wrong passwords: try again in {seconds} seconds")
+        self.seconds = seconds
+
+
+class ForbiddenError(UserError):
+    """Whoever is asking may not do this."""

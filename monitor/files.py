@@ -19,9 +19,17 @@ _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 def read_table(path: Path, warn: Callable[[str], None]) -> Any:
     """The contents of a TOML or JSON file. Errors and warnings name the file."""
     try:
-        return _read(path, lambda warning: warn(f"{path} {warning}"))
+        data = read_bytes(path, MAX_PLAN_BYTES)
+        return parse_table(data, lambda warning: warn(f"{path} {warning}"))
     except UserError as error:
         raise UserError(f"{path} {error}") from None
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise UserError(f"{path} cannot be written: {error.strerror}") from None
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -36,8 +44,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def _read(path: Path, warn: Callable[[str], None]) -> Any:
-    data = read_bytes(path, MAX_PLAN_BYTES)
+def parse_table(data: bytes, warn: Callable[[str], None]) -> Any:
+    """Errors and warnings are worded to follow the file's name."""
     encoding = charsets.unicode_form(data)
     try:
         return _parse(data.decode(encoding))

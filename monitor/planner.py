@@ -1,16 +1,19 @@
 """An engineer's question about a test to come, and the plans that answer it."""
 
+import json
 import re
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from typing import Any, Self
 
+import tomlkit
 from pydantic import model_validator
 
 from engine import planning
 from engine.alternatives import Weibull, alternative
 from engine.errors import DesignError
 from engine.planning import Brief, Choice
+from monitor import codec
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.models import Model, Name, Number, Whole
@@ -45,6 +48,10 @@ def _duration(text: str, age_unit: str) -> float:
             f"max_time is in {found[2]!r}, which cannot be turned into the age_unit, {age_unit!r}"
         )
     return float(Fraction(found[1]) * given / wanted)
+
+
+def as_toml(plan: Json) -> str:
+    return tomlkit.dumps(json.loads(codec.dumps(plan)))
 
 
 class Question(Model):

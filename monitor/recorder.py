@@ -268,9 +268,15 @@ class Recorder:
                 alert = Alert("silent", rig, wording.silent(rig, patience))
                 self._settle(experiment, [alert], evaluated=False)
 
-    def note(self, what: str) -> None:
+    def note(self, what: str, note: str | None = None) -> None:
         """Log something that happened to the daemon itself."""
-        self.transaction.append(None, "daemon", DAEMON, {"event": what, "version": __version__})
+        body = {"event": what, "version": __version__} | ({"note": note} if note else {})
+        self.transaction.append(None, "daemon", DAEMON, body)
+
+    def note_start(self) -> None:
+        last = queries.last_note(self.transaction.db)
+        clean = last is None or last["event"] == "stopped"
+        self.note("started", None if clean else "The one before it did not stop cleanly")
 
     # Consequences
 

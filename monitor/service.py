@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from operator import methodcaller
@@ -11,8 +11,8 @@ from typing import Protocol, TypeVar
 import aiomqtt
 from sqlalchemy import Connection
 
-from engine.errors import DesignError
 from monitor import logs, values
+from monitor.access.gate import Gate
 from monitor.addresses import Address
 from monitor.cache import load
 from monitor.codec import Json
@@ -27,14 +27,17 @@ from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
 from monitor.notify.notifier import Notifier
-from monitor.notify.targets import Target
 from monitor.plan import Plan
 from monitor.readings.roster import latest
 from monitor.receipts import Message
 from monitor.recorder import Recorder
+from monitor.review.checkpoints import key_path
+from monitor.review.signer import Signer
+from monitor.settings import Settings
 from monitor.store import queries
-from monitor.store.database import Database, cause
-from monitor.writer import DATABASE_DOWN, Writer
+from monitor.store.database import DATABASE_DOWN, Database, cause
+from monitor.store.transaction import Transaction
+from monitor.writer import Writer
 
 _PATIENCE = 10
 """Seconds that a request waits for the broker or the database."""
@@ -54,9 +57,12 @@ class Broker(Protocol):
 class Service:
     broker: Broker
 
-    def __init__(self, database: Database, topics: Topics, targets: Sequence[Target]) -> None:
+    def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._designer = database, Designer()
-        self.topics = topics
+        self.compute, targets = self._designer.compute, settings.notify
+        self.topics = topics = Topics(settings.prefix)
+        self.gate = Gate(self.read, settings.web_exposed, settings.broker_exposed)
+        self.signer = Signer(database, key_path(settings.key), required=bool(settings.key))
         self.metrics = Metrics()
         self.writer = Writer(database, self._committed, targets)
         self.notifier = Notifier(database, self.writer, targets)
@@ -67,6 +73,7 @@ class Service:
         self.publisher.committed(recorder)
         self.listener.committed(recorder)
         self.notifier.committed(recorder)
+        self.signer.committed(recorder)
         self.metrics.committed(recorder)
         for entry in recorder.transaction.appended:
             logs.committed(entry)
@@ -86,6 +93,9 @@ class Service:
             raise UnavailableError(
                 "the database is not answering: the request stays queued, and may yet be applied"
             ) from None
+
+    async def write(self, work: Callable[[Transaction], _T]) -> _T:
+        return await self._written(lambda: self.writer.submit(lambda r: work(r.transaction)))
 
     async def details(self, experiment: str) -> Json:
         found = None
@@ -119,8 +129,6 @@ class Service:
         try:
             design, law = await self._designer.solve(plan.request)
             await asyncio.wait_for(self.publisher.live.wait(), _PATIENCE)
-        except DesignError as error:
-            raise UserError(str(error)) from None
         except TimeoutError:
             troubles = (await self.troubles()).items()
             why = "; ".join(f"{part}: {trouble}" for part, trouble in troubles if trouble)
@@ -181,6 +189,18 @@ class Service:
         starting = None if self.publisher.live.is_set() else "publishing retained messages"
         broker = self.broker.trouble or self.listener.trouble or starting
         return {"database": database, "broker": broker, "outbox": self.publisher.trouble}
+
+    async def warnings(self) -> dict[str, str | None]:
+        """For people: also what does not hold up a decision."""
+        return await self.troubles() | {"checkpoints": self.signer.trouble}
+
+    async def measured(self) -> bytes:
+        troubles = await self.warnings()
+        with suppress(UnavailableError):
+            stored = await self.read(lambda db: (queries.states(db), queries.outbox_size(db)))
+            unsent = await self.read(queries.notifications_waiting)
+            self.metrics.set_stored(*stored, dict.fromkeys(self.notifier.names, 0) | unsent)
+        return self.metrics.render(troubles, self.writer.backlog)
 
     async def watch_for_silence(self, patience: float) -> None:
         while True:

@@ -1,6 +1,7 @@
 """Settings. A flag beats the environment, which beats the file, which beats the default."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -20,13 +21,14 @@ def _address(given: Any) -> Address:
     host, _, port = str(given).rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 65536):
         raise ValueError(f"must be HOST:PORT, such as 127.0.0.1:8000, not {values.quoted(given)}")
-    host = host.strip("[]") or "127.0.0.1"
-    if not is_loopback(host):
-        raise ValueError(
-            f"must be a loopback address, not {values.quoted(host)}: there are no logins, so "
-            "anybody who could connect could stop a test. For rigs on other machines use --broker"
-        )
-    return Address(host, int(port))
+    return Address(host.strip("[]") or "127.0.0.1", int(port))
+
+
+def _hosts(given: Any) -> tuple[str, ...]:
+    names = given.replace(",", " ").split() if isinstance(given, str) else given
+    if not (isinstance(names, list) and all(re.fullmatch(r"[\w.-]+", str(n)) for n in names)):
+        raise ValueError("must be host names, without ports, such as precede.lab.example")
+    return tuple(map(str, names))
 
 
 def _seconds(given: Any) -> float:
@@ -59,13 +61,38 @@ class Settings(Model):
     notify: Annotated[tuple[Target, ...], PlainValidator(parse_targets)] = ()
     log_level: Annotated[str, _lower("debug", "info", "warning", "error")] = "info"
     log_format: Annotated[LogFormat, _lower("auto", "text", "json")] = "auto"
+    hosts: Annotated[tuple[str, ...], PlainValidator(_hosts)] = ()
+    key: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    tls_client_ca: str | None = None
+    ca: str | None = None
+    token: str | None = None
     url: str | None = None
     """Where commands find the daemon. By default, at `http`."""
 
     @property
     def rig_broker(self) -> BrokerUrl:
         """Where a rig on this machine finds the daemon's broker."""
-        return self.broker or BrokerUrl(self.listen, None, None)
+        secure = (self.ca, None, None) if self.tls_cert else None
+        return self.broker or BrokerUrl(_reachable(self.listen), None, None, secure)
+
+    @property
+    def daemon_url(self) -> str:
+        return self.url or f"http{'s' * bool(self.tls_cert)}://{_reachable(self.http)}"
+
+    @property
+    def web_exposed(self) -> bool:
+        """A name is only of use to other machines, as through a proxy."""
+        return bool(self.hosts) or not is_loopback(self.http.host)
+
+    @property
+    def broker_exposed(self) -> bool:
+        return not self.broker and not is_loopback(self.listen.host)
+
+
+def _reachable(address: Address) -> Address:
+    return address._replace(host="localhost") if address.host in ("0.0.0.0", "::") else address
 
 
 def load(config: Path | None, flags: Mapping[str, Any], warn: Callable[[str], None]) -> Settings:

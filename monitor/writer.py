@@ -11,11 +11,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
+from operator import methodcaller
 from typing import Any, NamedTuple, TypeVar
 
 import structlog
-from sqlalchemy.exc import InterfaceError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.backoff import Backoff
 from monitor.cache import Cache
@@ -24,7 +23,7 @@ from monitor.errors import RefusalError, UserError
 from monitor.notify.targets import Target
 from monitor.receipts import Message
 from monitor.recorder import Recorder
-from monitor.store.database import Database, cause
+from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.transaction import Transaction
 
 log = structlog.get_logger()
@@ -32,8 +31,6 @@ log = structlog.get_logger()
 BATCH = 200
 BACKLOG = 2_000
 """Past this many queued jobs, sources stop reading, and the sender's window pushes back."""
-
-DATABASE_DOWN = (OperationalError, InterfaceError, PoolTimeoutError)
 
 _T = TypeVar("_T")
 Work = Callable[[Recorder], Any]
@@ -58,6 +55,7 @@ class Writer:
         self._cache = Cache()
         self._jobs: deque[_Job] = deque()
         self._wake, self._room = asyncio.Event(), asyncio.Event()
+        self._down_since = 0.0
         self.trouble: str | None = None
         """Why the last commit failed, until one succeeds."""
 
@@ -101,12 +99,15 @@ class Writer:
                     if ours and len(batch) > 1:
                         singly = len(batch)
                     elif not (ours and self._give_up(batch[0], error)):
+                        self._down_since = self._down_since if self.trouble else time.monotonic()
                         self.trouble = cause(error)
                         log.error("cannot commit; nothing is acknowledged", cause=self.trouble)
                         await backoff.sleep()
                     continue
                 if self.trouble:
                     log.info("commits work again")
+                    away = f"For {time.monotonic() - self._down_since:.0f} s: {self.trouble}"
+                    self.submit(methodcaller("note", "the database was away", away))
                     self.trouble = None
                 backoff.reset()
                 singly = max(singly - 1, 0)

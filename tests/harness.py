@@ -13,10 +13,10 @@ from monitor.plan import Plan
 from monitor.readings.roster import Reading
 from monitor.receipts import Message
 from monitor.recorder import Recorder
+from monitor.review.verify import verify
 from monitor.store import queries
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction
-from monitor.verify import verify
 from tests.simulation import solved
 
 

@@ -147,19 +147,25 @@ class Adviser:
 
 
 @dataclass(frozen=True)
-class _Design:
+class Keyed:
+    """A design as the key of a cache."""
+
     text: str
     test: Procedure = field(compare=False)
 
+    @classmethod
+    def of(cls, test: Procedure) -> "Keyed":
+        return cls(repr(test), test)
+
 
 @lru_cache(maxsize=256)
-def _shared(design: _Design, against: Weibull, decide: str) -> Adviser:
+def _shared(design: Keyed, against: Weibull, decide: str) -> Adviser:
     return Adviser(design.test.player(decide), against)
 
 
 def adviser(test: Procedure, against: Weibull, decide: str) -> Adviser:
     """Experiments with one design and alternative share their tables."""
-    return _shared(_Design(repr(test), test), against, decide)
+    return _shared(Keyed.of(test), against, decide)
 
 
 def _exposure(model: Weibull, age: float, scale: float) -> float:

@@ -15,7 +15,7 @@ from math import ceil, exp
 from typing import NamedTuple
 
 from engine.errors import NeverRejectsError, TooLargeError
-from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing, plural
+from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Trace, Weighing, plural
 from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
 from engine.law import NO_LAW, Law
 from engine.lives import NEVER, Bound, Life
@@ -196,6 +196,20 @@ class _Weighing(ByIntervals):
         p_value = design.own["spent"][stage - 1] + design.size_error if rejected else None
         progress = Progress(stage, (), value, design.critical[stage - 1] if stage else None)
         return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})
+
+    def trace(self) -> Trace:
+        barrier, (lower, upper) = self._barrier, self._edges(*self.samples)
+        rejects = [(n, bound) for n, bound in enumerate(barrier.critical, 1) if bound is not None]
+        edge = upper if self.finding in (NOT_REJECTED, Finding("reject", "worse")) else lower
+        values = list(enumerate(edge.values[: self.now.progress.stage], 1))
+        if barrier.is_ratio:
+            ratios = [(n, exp(min(value, 700))) for n, value in values]
+            low = [(n, barrier.acceptance) for n in (1, barrier.pairs)]
+            return Trace("Pairs", ratios, rejects, low, name="Likelihood ratio", is_ratio=True)
+        worse = [(n, -bound) for n, bound in rejects] * (barrier.sides - 1)
+        return Trace(
+            "Pairs", [(0, 0), *values], rejects, worse, "Rejects as worse", "Signed-rank sum"
+        )
 
     def moments(self) -> Iterator[Bound]:
         """Also when a running unit's lead over its partner passes another pair's difference."""

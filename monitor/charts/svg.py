@@ -97,7 +97,8 @@ class Chart:
         base, right = self._height - _BOTTOM, WIDTH - _RIGHT
         for value, label in self._y.ticks():
             y = self._at((0, value))[1]
-            yield Markup('<path class="grid" d="M{} {}H{}"/>').format(self._left, y, right)
+            if not self._y.names:
+                yield Markup('<path class="grid" d="M{} {}H{}"/>').format(self._left, y, right)
             yield _text(self._left - 7, y + 4, label, "end")
         for value, label in self._x.ticks():
             x = self._at((value, 0))[0]

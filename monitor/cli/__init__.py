@@ -20,7 +20,8 @@ _PANELS = {
     "Act on an experiment": {
         "actions": "enter correct difference void resolve waive acknowledge abort archive"
     },
-    "Review": {"audit": "audit", "validate": "validate"},
+    "Review": {"audit": "audit report", "actions": "sign-off", "validate": "validate"},
+    "Administer": {"user": "user"},
 }
 _COMMANDS = {
     name: (panel, module)
@@ -50,7 +51,7 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:
         panel, module = _COMMANDS[name]
         found = vars(import_module(f"monitor.cli.{module}"))
-        command = found.get(name) or found[f"{name}_"]
+        command = found.get(name.replace("-", "_")) or found[f"{name}_"]
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)
         else:

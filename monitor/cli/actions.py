@@ -111,6 +111,19 @@ def difference(
     )
 
 
+def sign_off(
+    experiment: Id,
+    revision: Annotated[int, typer.Option(help="The revision that you have reviewed.")],
+    reason: Annotated[str, typer.Option(help="What your signature means.")],
+    by: By = None,
+    url: Url = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Sign a decision off, as its reviewer."""
+    _actor("sign-off", experiment, reason, by, url, config, as_json)(revision=revision)
+
+
 def void(
     experiment: Id,
     reason: Reason,

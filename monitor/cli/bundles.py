@@ -1,20 +1,23 @@
 """Sets of options that several commands take, each handed over as one argument."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from decimal import Decimal
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
 from engine import SPENDINGS
 from engine.alternatives import scale_from_b10
-from monitor.cli.options import age_option, spending_of
+from monitor.cli.options import age_option, read_plan, spending_of
+from monitor.cli.output import say, warn
 from monitor.codec import Json
 from monitor.errors import UserError
-from monitor.tables.model import Hints
+from monitor.files import read_bytes
+from monitor.offline.study import Question, Study
+from monitor.tables.model import MAX_FILE_BYTES, Hints
 
 Command = Callable[..., Any]
 
@@ -98,14 +101,26 @@ def file_hints(
     )
 
 
-class Question(NamedTuple):
-    """The test that is wanted: a plan, or flags from which to make one."""
+def studied(
+    path: Path,
+    hints: Hints,
+    asked: Question,
+    running: bool,
+    name: str | None = None,
+    live: bool = False,
+) -> Study:
+    try:
+        content = read_bytes(path, MAX_FILE_BYTES)
+    except UserError as error:
+        raise UserError(f"{path} {error}") from None
+    study = Study(path, content, hints, asked, running, name, live)
+    for warning in study.warnings:
+        warn(warning)
+    return study
 
-    plan: Path | None = None
-    baseline: str | None = None
-    candidates: Sequence[str] = ()
-    test: Json | None = None
-    fields: Json | None = None
+
+def print_understood(study: Study) -> None:
+    say("\n  ".join([str(study.path), *study.in_words()]))
 
 
 def _testing(meaning: str, default: str | bool = False, metavar: str | None = None) -> Any:
@@ -247,4 +262,4 @@ def question(
 ) -> Question:
     fields = _given(max_age=max_age, resolution=resolution, age_unit=age_unit, estimate=estimate)
     test |= _given(statistic=statistic, ties=ties, decide=decide)
-    return Question(plan, baseline, candidate or (), test, fields)
+    return Question(read_plan(plan) if plan else None, baseline, candidate or (), test, fields)

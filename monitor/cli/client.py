@@ -4,31 +4,36 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from monitor import codec, values
+from monitor import codec, tls, values
 from monitor.cli.options import load_settings
 from monitor.errors import NotFoundError, UserError
 
 
 class Client:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, token: str | None = None, ca: str | None = None) -> None:
+        self._token, self._ca = (token or "").strip(), ca
+        if not (self._token.isascii() and self._token.isprintable()):
+            raise UserError("the token is not one from `precede user token`")
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
 
     @classmethod
     def configured(cls, config: Path | None, url: str | None) -> "Client":
         settings = load_settings(config, url=url)
-        return cls(settings.url or str(settings.http))
+        return cls(settings.daemon_url, settings.token, settings.ca)
 
     def call(self, path: str, body: Any = None, **params: Any) -> Any:
         """A GET, or with a body a POST."""
         import httpx
 
+        login = {"Authorization": f"Bearer {self._token}"} if self._token else {}
         try:
             response = httpx.request(
                 "GET" if body is None else "POST",
                 self.url + path,
                 content=None if body is None else codec.dumps(body),
                 params=params,
-                headers={"Content-Type": "application/json"},
+                headers={"Content-Type": "application/json"} | login,
+                verify=self.url.startswith("https:") and tls.client(self._ca),
                 timeout=httpx.Timeout(600, connect=5),  # a large design takes a while
                 trust_env=False,  # a lab's proxy settings are not meant for loopback
             )

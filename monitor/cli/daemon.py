@@ -7,7 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.options import AsJson, Config, Db, Http, Listen, Notify, Prefix, load_settings
+from monitor.cli.options import (
+    AsJson,
+    Config,
+    Db,
+    Http,
+    KeyFile,
+    Listen,
+    Notify,
+    Prefix,
+    load_settings,
+)
 
 
 def _run(main: Coroutine[Any, Any, None]) -> None:
@@ -35,6 +45,17 @@ def serve(
         ),
     ] = None,
     notify: Notify = None,
+    host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name that browsers reach it by.")
+    ] = None,
+    key: KeyFile = None,
+    tls_cert: Annotated[
+        str | None, typer.Option(metavar="FILE", help="TLS for the pages and the embedded broker.")
+    ] = None,
+    tls_key: Annotated[str | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
+    tls_client_ca: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The authority of rigs' certificates.")
+    ] = None,
     log_level: Annotated[
         str | None, typer.Option(help="debug, info, warning or error.", show_default="info")
     ] = None,
@@ -56,6 +77,11 @@ def serve(
         client_id=client_id,
         silent_after=silent_after,
         notify=notify,
+        hosts=host,
+        key=key,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        tls_client_ca=tls_client_ca,
         log_level=log_level,
         log_format=log_format,
     )

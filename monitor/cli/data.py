@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from monitor import codec
-from monitor.cli.bundles import Question, file_hints, question, takes
+from monitor.cli.bundles import file_hints, print_understood, question, studied, takes
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
 from monitor.cli.output import (
@@ -19,11 +19,12 @@ from monitor.cli.output import (
     test_line,
     warn,
 )
-from monitor.cli.study import Study
 from monitor.codec import Json
 from monitor.errors import NotFoundError, UserError
-from monitor.offline import analysis, importing, schemes
+from monitor.files import write_file
+from monitor.offline import analysis
 from monitor.offline import export as exporting
+from monitor.offline.study import Question
 from monitor.plan import Plan
 from monitor.tables.model import Hints
 
@@ -35,9 +36,9 @@ def analyze(
     file: DataFile, asked: Question, hints: Hints, running: Running = False, as_json: AsJson = False
 ) -> None:
     """Give a file's decision, when it could have been made, and what that would have saved."""
-    study = Study(file, hints, asked, running)
+    study = studied(file, hints, asked, running)
     if not as_json:
-        study.print_understood()
+        print_understood(study)
     decision = analysis.analyse(study.plan, [*study.units, *study.absent])
     if as_json:
         print_json(decision | {"test": study.plan.to_dict()["test"], "read": study.understood()})
@@ -94,26 +95,12 @@ def import_(
     as_json: AsJson = False,
 ) -> None:
     """Bring a test that is under way into the daemon, marked as planned after the fact."""
-    study = Study(file, hints, asked, bool(running), name, live=True)
-    with study.naming_the_file():
-        # Taking running units for withdrawn ones could stop the test at once.
-        states = {entry.state: entry for entry in reversed(study.data.entries)}
-        if running is None and "suspended" in states and "running" not in states:
-            raise UserError(
-                f"{states['suspended'].where} is suspended: give --running if such units are "
-                "still on test, or --taken-off if not"
-            )
-        events = importing.events_by_rig(study.plan, study.units)
-        draws, departure = schemes.draws_in(study.plan, study.units)
-        if departure:  # this raises it, unless the test is over
-            analysis.analyse(study.plan, [*study.units, *study.absent])
+    study = studied(file, hints, asked, bool(running), name, live=True)
+    past = study.as_import(running is not None)
     if not as_json:
-        study.print_understood()
-    body = {"plan": study.plan.to_dict(), "events": events, "by": person(by), "reason": reason}
-    source = {"name": file.name.encode(errors="replace").decode(), "sha256": study.sha256}
-    started = Client.configured(config, url).call(
-        "/api/imports", body | {"file": source, "draws": draws}
-    )
+        print_understood(study)
+    body = {"plan": study.plan.to_dict(), "by": person(by), "reason": reason}
+    started = Client.configured(config, url).call("/api/imports", body | past)
     if any(unit.unit is None and unit.state != "running" for unit in study.units):
         warn("its ended units are named after their rows: a rig must not report them again")
     for warning in started["warnings"]:
@@ -166,7 +153,4 @@ def export(
     if output is None:
         sys.stdout.buffer.write(content)
         return
-    try:
-        output.write_bytes(content)
-    except OSError as error:
-        raise UserError(f"{output} cannot be written: {error.strerror}") from None
+    write_file(output, content)

@@ -48,6 +48,12 @@ Notify = Annotated[
     list[str] | None,
     typer.Option(metavar="URL", help="A webhook or an Apprise URL, for decisions and alerts."),
 ]
+KeyFile = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE", help="The key that signs checkpoints.", show_default="in your state folder"
+    ),
+]
 By = Annotated[str | None, typer.Option(help="Who, for the audit log.", show_default="your login")]
 DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or an export.")]
 Running = Annotated[bool, typer.Option("--running", help="Suspended units are still on test.")]

@@ -135,6 +135,7 @@ def print_experiment(experiment: Json) -> None:
             lines += [("Advice", advice_line(advice, experiment["age_unit"]))]
     else:
         lines += [("Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}")]
+    lines += [("Signed", f"{s['by']}: {s['reason']}") for s in experiment.get("sign_offs", ())]
     if estimate := experiment.get("estimate"):
         lines += [("Estimate", estimate_line(estimate, experiment["age_unit"]))]
     for name, command in experiment.get("commands", {}).items():

@@ -1,13 +1,11 @@
 """`precede plan`."""
 
-import json
 import re
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
 from zlib import crc32
 
-import tomlkit
 import typer
 
 from engine import planning
@@ -21,7 +19,8 @@ from monitor.cli.options import AsJson
 from monitor.cli.output import figure, print_json, print_table, say
 from monitor.codec import Json
 from monitor.errors import UserError
-from monitor.planner import Question
+from monitor.files import write_file
+from monitor.planner import Question, as_toml
 
 
 def _limit(meaning: str, metavar: str | None = None, *names: str) -> Any:
@@ -90,13 +89,10 @@ def plan(
     text = (
         f"{codec.dumps(written)}\n"
         if output.suffix.lower() == ".json"
-        else _signed(tomlkit.dumps(json.loads(codec.dumps(written))))
+        else _signed(as_toml(written))
     )
-    for path, content in ((output, text), (picture, svg.document(charts))):
-        try:
-            path.write_text(content, encoding="utf-8", newline="\n")
-        except OSError as error:
-            raise UserError(f"{path} cannot be written: {error.strerror}") from None
+    write_file(output, text.encode())
+    write_file(picture, svg.document(charts).encode())
     if as_json:
         answer = question.answer(choices) | {"plan": written, "file": str(output)}
         print_json(answer | {"power_curve": [[model.strength, power] for model, power in curve]})

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.bundles import file_hints, takes
+from monitor.cli.bundles import file_hints, print_understood, studied, takes
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import (
     AsJson,
@@ -25,11 +25,11 @@ from monitor.cli.options import (
     read_plan,
 )
 from monitor.cli.output import print_json, say
-from monitor.cli.study import Study
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.fold.wording import plural
 from monitor.offline import playing
+from monitor.offline.study import Question
 from monitor.plan import Plan
 from monitor.rig import Rig
 from monitor.tables.model import Hints
@@ -67,11 +67,11 @@ def replay(
         found = Plan.parse(Client.configured(config, url).call(experiment_path(experiment))["plan"])
     else:
         raise UserError("name the experiment, or give its --plan")
-    study = Study(file, hints, found, running, experiment)
+    study = studied(file, hints, Question(found), running, experiment)
     with study.naming_the_file():
         steps = playing.steps(study.plan, study.units)
     if not as_json:
-        study.print_understood()
+        print_understood(study)
     settings, receipts = load_settings(config, broker=broker, prefix=prefix), list[Json]()
     logging.getLogger("monitor.rig").addHandler(logging.NullHandler())
     with TemporaryDirectory() as folder, ExitStack() as opened:

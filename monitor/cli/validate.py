@@ -16,6 +16,7 @@ from monitor.cli.options import AsJson
 from monitor.cli.output import print_json, say
 from monitor.codec import Json
 from monitor.errors import UserError
+from monitor.files import write_file
 
 
 def validate(
@@ -36,10 +37,7 @@ def validate(
         "checks": checks,
     }
     text = codec.dumps(report) if output.suffix == ".json" else _markdown(report)
-    try:
-        output.write_text(f"{text}\n", encoding="utf-8")
-    except OSError as error:
-        raise UserError(f"{output} cannot be written: {error.strerror}") from None
+    write_file(output, f"{text}\n".encode())
     if as_json:
         print_json(report)
     else:

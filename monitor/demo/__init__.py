@@ -11,9 +11,9 @@ from monitor.cli.client import Client
 from monitor.cli.output import print_json, say
 from monitor.demo import stories
 from monitor.errors import UserError
+from monitor.review.verify import verify
 from monitor.settings import Settings
 from monitor.store import queries
-from monitor.verify import verify
 
 
 def _usual_or_free(address: Address) -> str:
@@ -31,6 +31,7 @@ async def run_demo(
     with TemporaryDirectory(prefix="precede-demo-") as folder:
         chosen = {
             "db": db or str(Path(folder, "demo.db")),
+            "key": str(Path(folder, "checkpoint.key")),
             "http": http or _usual_or_free(usual.http),
             "listen": listen or _usual_or_free(usual.listen),
         }

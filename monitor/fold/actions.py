@@ -18,7 +18,7 @@ from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Ledger
 from monitor.fold.units import key
-from monitor.models import Model, Name, Number, RigName
+from monitor.models import Model, Name, Number, RigName, Whole
 from monitor.plan import SOLE_RIG
 
 _FIELDS = ("type", "group", "unit", "age", "after")
@@ -44,13 +44,14 @@ EventFields = Annotated[Json, PlainValidator(_event_fields)]
 
 class Action(Model):
     name: ClassVar[str]
+    role: ClassVar[str] = "operator"
 
     by: Name
     reason: Annotated[str, PlainValidator(_reason)]
 
     def entry(self, experiment: Experiment) -> Json:
         """The body of the log entry. Changes nothing, and raises `UserError` if it cannot be."""
-        if experiment.archived:
+        if experiment.archived and self.role == "operator":
             raise ClashError(f"{experiment.plan.id} is archived")
         return {"action": self.name, "reason": self.reason} | self._details(experiment)
 
@@ -294,9 +295,36 @@ class Archive(Action):
         return {}
 
 
+class SignOff(Action):
+    name, role = "sign-off", "reviewer"
+
+    revision: Whole
+    """The one that was reviewed, so that a decision which has just changed is not signed."""
+
+    def _details(self, experiment: Experiment) -> Json:
+        if not (experiment.published and (decision := experiment.decision)):
+            raise ClashError(f"{experiment.plan.id} has no decision to sign off")
+        if self.revision != decision["revision"]:
+            raise ClashError(f"revision {decision['revision']} is in force, not {self.revision}")
+        if any(signed["by"] == self.by for signed in experiment.sign_offs):
+            raise ClashError(f"{self.by} has signed it off already")
+        return {"by": self.by, "revision": self.revision, "verdict": decision["verdict"]}
+
+
 _ACTIONS = {
     a.name: a
-    for a in (Enter, Correct, Void, Resolve, Difference, Waive, Acknowledge, Abort, Archive)
+    for a in (
+        Enter,
+        Correct,
+        Void,
+        Resolve,
+        Difference,
+        Waive,
+        Acknowledge,
+        Abort,
+        Archive,
+        SignOff,
+    )
 }
 
 

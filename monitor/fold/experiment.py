@@ -45,6 +45,8 @@ class Experiment:
         self.alerts: dict[alerts.Key, Alert] = {}
         self.decision: Json | None = None
         self.draws: list[Draw] = []
+        self.sign_offs: list[Json] = []
+        """Of the decision in force, on the evidence as it now stands amended."""
         self.aborted: str | None = None
         self.archived = False
         self.after_the_fact = bool(plan_entry.get("after_the_fact"))
@@ -80,7 +82,7 @@ class Experiment:
             case "alert":
                 del self.alerts[Alert.from_dict(body).key]
             case "decision":
-                self.decision = body
+                self.decision, self.sign_offs = body, []
 
     def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
         """Take in a new message. On `RefusalError` nothing has changed."""
@@ -145,7 +147,11 @@ class Experiment:
             self.amendments[change["rig"], parse_event(change["original"])] = new
         if "changes" in body:
             self._refold()
+        if "changes" in body or body["action"] in ("enter", "waive"):
+            self.sign_offs = []
         match body["action"]:
+            case "sign-off":
+                self.sign_offs.append({key: body[key] for key in ("by", "revision", "reason")})
             case "enter":
                 event = parse_event(body["event"])
                 self._apply(
@@ -213,12 +219,15 @@ class Experiment:
             return None
         if self._adviser is None:
             self._adviser = adviser(self.design.test, plan.request.advised, plan.rules.timing)
-        # A drawn unit's failure does not count.
-        drawn = {unit for draw in self.evidence.draws for unit in draw.units}
+        return self._adviser.advise(self.counted_groups, float(self.ledger.oldest))
+
+    @property
+    def counted_groups(self) -> list[Group]:
+        """Without the units that have been drawn, whose failures do not count."""
         groups = self._groups
-        if drawn:
+        if drawn := {unit for draw in self.evidence.draws for unit in draw.units}:
             groups[1] = groups[1].without(drawn)
-        return self._adviser.advise(groups, float(self.ledger.oldest))
+        return groups
 
     @property
     def published(self) -> Finding | None:

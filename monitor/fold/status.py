@@ -37,6 +37,7 @@ def status(experiment: Experiment) -> Json:
         "lagging": lagging,
         "candidate_worse": warning is not None,
         "warning": warning,
+        "sign_offs": experiment.sign_offs,
         "advice": experiment.advice(),
         "rigs": _rigs(experiment),
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],

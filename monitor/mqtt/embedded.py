@@ -8,6 +8,8 @@ import asyncio
 import socket
 from collections.abc import Awaitable, Callable, Collection, Coroutine
 from contextlib import suppress
+from itertools import chain
+from ssl import SSLContext
 from typing import Any
 
 import structlog
@@ -19,22 +21,29 @@ from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.mqtt.publish import PublishPacket
 from amqtt.session import Session
 
+from monitor.access.gate import Gate
 from monitor.addresses import Address
+from monitor.errors import RefusalError
+from monitor.mqtt.doorman import Doorman, Visitor
 from monitor.mqtt.framing import BoundedReader
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
+from monitor.values import quoted
 from monitor.writer import Writer
 
 log = structlog.get_logger()
 
 
+Commit = Callable[[Visitor, str, bytes, bool], Awaitable[Any] | None]
+
+
 class _Broker(Broker):
-    def __init__(self, topics: Topics, commit: Callable[[str, bytes, bool], Awaitable[Any] | None]):
+    def __init__(self, doorman: Doorman, commit: Commit) -> None:
         super().__init__(
             {"listeners": {"default": {"type": "external", "bind": ""}}, "plugins": {}}
         )
-        self._topics, self._commit = topics, commit
+        self._doorman, self._commit = doorman, commit
 
     async def _initialize_client_session(
         self, reader: ReaderAdapter, writer: WriterAdapter, remote_address: str, remote_port: int
@@ -42,15 +51,24 @@ class _Broker(Broker):
         handler, session = await BrokerProtocolHandler.init_from_connect(
             reader, writer, self.plugins_manager
         )
+        assert isinstance(reader, BoundedReader)
+        login = session.username, session.password, reader.certified
+        visitor = await self._doorman.admit(*login, remote_address, reader.hang_up)
+        if visitor is None:
+            handler.attach(session, reader, writer)
+            await handler.mqtt_connack_authorize(False)
+            raise AMQTTError("not authorised")
+        reader.visitor = vars(session)["visitor"] = visitor
+        # So that one account cannot take over another's connection.
+        session.client_id = f"{visitor.name}/{session.client_id}"
         # Every session starts clean. amqtt keeps no backlog that could be relied on, and a client
         # that is told so subscribes again and gets the retained decision.
         session.clean_session = True
         await self._cleanup_session(session.client_id or "")
-        if self._topics.is_ours(session.will_topic or ""):
+        if not self._doorman.may_publish(visitor, session.will_topic or ""):
             session.will_flag = False
         # amqtt never hangs up on a dead client, whose unsent messages then pile up.
         session.keep_alive += (session.keep_alive + 1) // 2
-        assert isinstance(reader, BoundedReader)
         handler.handle_read_timeout = reader.hang_up  # type: ignore[method-assign]
         acknowledge = handler.handle_publish
 
@@ -64,7 +82,8 @@ class _Broker(Broker):
         # must be queued for storing even then.
         def commit_first(packet: PublishPacket) -> Coroutine[Any, Any, None]:
             return after(
-                self._commit(packet.topic_name or "", packet.data or b"", packet.dup_flag), packet
+                self._commit(visitor, packet.topic_name or "", packet.data or b"", packet.dup_flag),
+                packet,
             )
 
         handler.handle_publish = commit_first  # type: ignore[method-assign,assignment]
@@ -78,7 +97,10 @@ class _Broker(Broker):
     ) -> None:
         if client_session.will_flag and disconnect_waiter.result() is None:
             self._commit(
-                client_session.will_topic or "", bytes(client_session.will_message or b""), False
+                vars(client_session)["visitor"],
+                client_session.will_topic or "",
+                bytes(client_session.will_message or b""),
+                False,
             )
         await super()._handle_disconnect(client_session, handler, disconnect_waiter)
 
@@ -87,10 +109,10 @@ class _Broker(Broker):
 
     async def _topic_filtering(self, session: Session, topic: str, action: Action) -> bool:
         # Never suspends: amqtt calls it while looping over subscriptions that others may change.
-        if action == Action.PUBLISH and self._topics.is_ours(topic):
-            log.warning("dropped a client's publish on the daemon's own topic", topic=topic[:200])
-            return False
-        return True
+        if action != Action.PUBLISH or self._doorman.may_publish(vars(session)["visitor"], topic):
+            return True
+        log.warning("dropped a publish that its client may not make", topic=topic[:200])
+        return False
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
@@ -107,6 +129,8 @@ class EmbeddedBroker:
     def __init__(
         self,
         port: socket.socket,
+        secure: SSLContext | None,
+        gate: Gate,
         topics: Topics,
         writer: Writer,
         publisher: Publisher,
@@ -114,7 +138,8 @@ class EmbeddedBroker:
     ) -> None:
         self._port, self._topics, self._listener = port, topics, listener
         self._writer, self._publisher = writer, publisher
-        self._broker = _Broker(topics, self._commit)
+        self._secure, self._doorman = secure, Doorman(gate, topics)
+        self._broker = _Broker(self._doorman, self._commit)
         self._clients: set[asyncio.StreamWriter] = set()
         self._outgoing: asyncio.Queue[tuple[str, bytes, bool, asyncio.Future[str | None]]]
         self._outgoing = asyncio.Queue()
@@ -127,10 +152,13 @@ class EmbeddedBroker:
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._deliver())
+                tasks.create_task(self._doorman.keep_watch())
                 tasks.create_task(self._publisher.serve(self))
                 # Clients wait in the port's backlog until every decision is retained again.
                 await self._publisher.live.wait()
-                server = await asyncio.start_server(self._serve, sock=self._port, backlog=1024)
+                server = await asyncio.start_server(
+                    self._serve, sock=self._port, backlog=1024, ssl=self._secure
+                )
                 try:
                     await asyncio.Future()
                 finally:
@@ -143,23 +171,40 @@ class EmbeddedBroker:
 
     async def _serve(self, reader: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
         self._clients.add(client)
+        bounded = BoundedReader(reader, self._writer.room, client.transport.abort)
+        subject = (client.get_extra_info("peercert") or {}).get("subject", ())
+        bounded.certified = dict(chain(*subject)).get("commonName")
+        # A client that never logs in must not hold its connection for ever.
+        asyncio.get_running_loop().call_later(60, lambda: bounded.visitor or bounded.hang_up())
         try:
-            bounded = BoundedReader(reader, self._writer.room, client.transport.abort)
             await self._broker.external_connected(bounded, StreamWriterAdapter(client), "default")
         except Exception as error:  # whatever a client sends, only its own connection ends
             log.debug("client dropped", cause=repr(error))
         except asyncio.CancelledError:
             pass  # asyncio logs a traceback for a cancelled connection
         finally:
+            self._doorman.leave(bounded.visitor)
             self._clients.discard(client)
             client.close()
 
-    def _commit(self, topic: str, payload: bytes, redelivered: bool) -> Awaitable[Any] | None:
+    def _commit(
+        self, visitor: Visitor, topic: str, payload: bytes, redelivered: bool
+    ) -> Awaitable[Any] | None:
         message = self._topics.message(topic, payload)
-        if not (message or self._listener.wants(topic)):
+        allowed = self._doorman.may_publish(visitor, topic)
+        if not (message or (allowed and self._listener.wants(topic))):
             return None
         if not self._taking:  # neither stored nor acknowledged, so its rig sends it again
             return asyncio.Future()
+        if message and not allowed:
+            # It is kept, under the name of whoever sent it, since it may be a real failure.
+            why = RefusalError(
+                "not_authorised", f"{visitor.name} may not send as {quoted(message.rig)}"
+            )
+            own = message._replace(
+                rig=visitor.name, reply_to=message.reply_to and f"receipts/{visitor.name}"
+            )
+            return self._writer.submit(lambda recorder: recorder.refuse(own, why))
         if message:
             return self._writer.receive(message)
         return self._listener.take(topic, bytes(payload), False, redelivered)

@@ -6,6 +6,8 @@ from io import BytesIO
 
 from amqtt.adapters import ReaderAdapter
 
+from monitor.mqtt.doorman import Visitor
+
 MAX_PACKET_BYTES = 1 << 20
 """Well above the limit on messages, so that a packet cut to this is still seen to be too large."""
 
@@ -25,6 +27,9 @@ class BoundedReader(ReaderAdapter):
         self._stream, self._room, self.hang_up = stream, room, hang_up
         self._packet = BytesIO()
         self._left = 0
+        self.certified: str | None = None
+        """The common name in the client's certificate."""
+        self.visitor: Visitor | None = None
         self._next: asyncio.Task[bytes] | None = None
 
     async def read(self, n: int = -1) -> bytes:

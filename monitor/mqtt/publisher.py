@@ -19,9 +19,9 @@ from monitor.backoff import Backoff
 from monitor.mqtt.topics import RETAINED, Topics
 from monitor.recorder import Notice, Recorder, command_notices
 from monitor.store import queries
-from monitor.store.database import Database, cause
+from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.queries import Parcel
-from monitor.writer import DATABASE_DOWN, Writer
+from monitor.writer import Writer
 
 log = structlog.get_logger()
 
@@ -46,6 +46,7 @@ class Publisher:
         self._wake, self._turn = asyncio.Event(), asyncio.Lock()
         self._fresh: set[str] = set()
         self._commanded: set[str] = set()
+        self._checkpoint = ""
         self.live = asyncio.Event()
         """Set while connected, subscribed, and past the first pass over what is retained."""
         self.listening_since: float | None = None
@@ -61,6 +62,11 @@ class Publisher:
                 self._commanded.add(notice.experiment)
         if recorder.transaction.posted:
             self._wake.set()
+
+    def checkpoint(self, payload: str) -> None:
+        self._checkpoint = payload
+        if self._link and payload:
+            self._link.publish(self._topics.checkpoint, payload, retain=True)
 
     def _send(self, item: Notice | Parcel) -> asyncio.Future[str | None] | None:
         topic = self._topics.of(item.experiment, item.channel)
@@ -85,6 +91,7 @@ class Publisher:
             await self.drain()
             await self.clear_stale("+")
             await self._republish_statuses()
+            self.checkpoint(self._checkpoint)
             self.live.set()
             backoff = Backoff()
             while True:

@@ -19,6 +19,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from monitor import tls
 from monitor.addresses import BrokerUrl
 
 log = structlog.get_logger()
@@ -44,6 +45,7 @@ class Session:
             protocol=aiomqtt.ProtocolVersion.V5,
             clean_start=False,
             properties=properties,
+            tls_context=tls.client(*broker.tls) if broker.tls else None,
             keepalive=15,
             timeout=5,
             max_inflight_messages=_SEND_WINDOW,

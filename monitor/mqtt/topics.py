@@ -21,6 +21,10 @@ class Topics:
         """Wider than ID/events/RIG, so that a message on a slightly wrong topic is still kept."""
         return self.of("+", "events/#")
 
+    @property
+    def checkpoint(self) -> str:
+        return f"{self.prefix}/checkpoint"
+
     def split(self, topic: str) -> tuple[str, str, str]:
         """The experiment, the channel and the rest. All empty outside the prefix."""
         if not topic.startswith(f"{self.prefix}/"):
@@ -30,10 +34,10 @@ class Topics:
 
     def is_ours(self, topic: str) -> bool:
         """Whether only the daemon may publish here."""
-        return self.split(topic)[1] in _OURS
+        return self.split(topic)[1] in _OURS or topic == self.checkpoint
 
     def is_reserved(self, topic: str) -> bool:
-        return self.split(topic)[1] in (*_OURS, "events")
+        return self.is_ours(topic) or self.split(topic)[1] == "events"
 
     def message(self, topic: str, payload: bytes) -> Message | None:
         experiment, channel, rig = self.split(topic)

@@ -15,9 +15,9 @@ from monitor.notify.senders import Notification, Sender, sender
 from monitor.notify.targets import Target
 from monitor.recorder import Recorder
 from monitor.store import queries
-from monitor.store.database import Database
+from monitor.store.database import DATABASE_DOWN, Database
 from monitor.store.queries import Parcel
-from monitor.writer import DATABASE_DOWN, Writer
+from monitor.writer import Writer
 
 log = structlog.get_logger()
 

@@ -9,7 +9,9 @@ from typing import Any
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
+from monitor import tls
 from monitor.addresses import BrokerUrl
+from monitor.errors import UserError
 
 _KEEPALIVE = 20
 
@@ -39,11 +41,13 @@ class Link:
 
     def open(self) -> None:
         try:
+            if self._broker.tls:
+                self._client.tls_set_context(tls.client(*self._broker.tls))
             self._client.connect(*self._broker.address, _KEEPALIVE)
             if isinstance(connection := self._client.socket(), socket.socket):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._client.loop_start()
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, UserError) as error:
             cause = getattr(error, "strerror", None) or error
             self._lose(f"no broker answers at {self._broker.address} ({cause})")
 

@@ -18,6 +18,7 @@ KINDS = (
     "draw",
     "alert",
     "daemon",
+    "account",
 )
 
 

@@ -12,12 +12,15 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url, text
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.errors import UnavailableError, UserError
 
 _PACKAGE = Path(__file__).parent.parent
 _MIGRATION_LOCK = 0x70726563  # any number that all daemons agree on
+
+DATABASE_DOWN = (OperationalError, InterfaceError, PoolTimeoutError)
 
 _T = TypeVar("_T")
 

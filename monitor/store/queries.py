@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from monitor import codec
 from monitor.codec import Json
 from monitor.events import Event, parse_event
-from monitor.store.chain import Entry
+from monitor.store.chain import GENESIS, Entry
 from monitor.store.schema import (
     audit,
     contacts,
@@ -56,9 +56,10 @@ def entries(
     kinds: Collection[str] = (),
     after: int = 0,
     limit: int | None = None,
+    where: Sequence[ColumnElement[bool]] = (),
 ) -> Iterator[Entry]:
     """In order, read a page at a time so that a long log is never all in memory."""
-    query = select(audit).order_by(audit.c.position)
+    query = select(audit).where(*where).order_by(audit.c.position)
     if experiment is not None:
         query = query.where(audit.c.experiment == experiment)
     if kinds:
@@ -70,6 +71,17 @@ def entries(
         if len(rows) < page:
             return
         after, limit = rows[-1].position, limit and limit - page
+
+
+def hash_at(db: Connection, position: int) -> str | None:
+    found = db.scalar(select(audit.c.hash).where(audit.c.position == min(position, 2**62)))
+    return found if position else GENESIS
+
+
+def last_note(db: Connection) -> Json | None:
+    notes = select(audit.c.body).where(audit.c.experiment.is_(None), audit.c.kind == "daemon")
+    body = db.scalar(notes.order_by(audit.c.position.desc()).limit(1))
+    return dict(codec.loads(body)) if body else None
 
 
 def count_entries(db: Connection, experiment: str, kind: str) -> int:
@@ -87,9 +99,11 @@ def summaries(
     archived: bool = True,
     limit: int | None = None,
     offset: int = 0,
+    where: Sequence[ColumnElement[bool]] = (),
 ) -> list[Json]:
     """The status of each experiment with its decision, newest first."""
-    query = select(experiments).order_by(experiments.c.planned.desc()).limit(limit).offset(offset)
+    query = select(experiments).where(*where).order_by(experiments.c.planned.desc())
+    query = query.limit(limit).offset(offset)
     if only is not None:
         query = query.where(experiments.c.id == only)
     if not archived:
@@ -102,16 +116,23 @@ def summaries(
     ]
 
 
+def add_contacts(db: Connection, found: Sequence[Json]) -> None:
+    """Give each rig in these summaries its `last_contact`."""
+    own = contacts.c.experiment.in_([summary["id"] for summary in found])
+    rows = db.execute(select(contacts).where(own, contacts.c.heard))
+    since = {(row.experiment, row.rig): timestamp(row.since) for row in rows}
+    for summary in found:
+        for name, rig in summary["rigs"].items():
+            rig["last_contact"] = since.get((summary["id"], name))
+
+
 def details(db: Connection, experiment: str) -> Json | None:
     """Its summary, with the plan, the design and when each rig was last heard."""
     if not (found := summaries(db, only=experiment)):
         return None
     planned = select(experiments.c.planned).where(experiments.c.id == experiment).scalar_subquery()
     row = db.execute(select(audit.c.at, audit.c.body).where(audit.c.position == planned)).one()
-    heard = select(contacts).where(contacts.c.experiment == experiment, contacts.c.heard)
-    since = {contact.rig: timestamp(contact.since) for contact in db.execute(heard)}
-    for name, rig in found[0]["rigs"].items():
-        rig["last_contact"] = since.get(name)
+    add_contacts(db, found)
     entry = codec.loads(row.body)
     return found[0] | {"plan": entry["plan"], "design": entry["design"], "started_at": row.at}
 

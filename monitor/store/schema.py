@@ -117,3 +117,26 @@ outbox = Table(
     Column("payload", Text, nullable=False),
     Index("outbox_by_experiment", "experiment"),
 )
+
+# `roles` are separated by spaces, `password` is an Argon2 hash, and `topics` is a JSON list.
+accounts = Table(
+    "accounts",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("roles", Text, nullable=False),
+    Column("password", Text, nullable=False),
+    Column("topics", Text, nullable=False),
+)
+
+# API tokens, and without a label browsers' sessions, by their SHA-256.
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("account", Text, nullable=False),
+    Column("label", Text),
+    Column("expires", Double),
+)
+
+# Experiments changed by a daemon that does not serve them, until the one that does has caught up.
+handovers = Table("handovers", metadata, Column("experiment", Text, primary_key=True))

@@ -1,15 +1,15 @@
 """Checking a database: the hash chain, then every design, evaluation and decision, recomputed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import isclose
 from typing import Any
 
 from sqlalchemy import Connection
 
-from engine.catalogue import Frozen, Request, solve
+from engine.catalogue import Frozen, solve
 from engine.interface import Lottery
 from engine.law import Law
 from monitor import codec
@@ -18,6 +18,7 @@ from monitor.errors import UserError
 from monitor.fold import withdrawals
 from monitor.fold.experiment import Experiment
 from monitor.fold.wording import plural
+from monitor.review import checkpoints
 from monitor.store import queries
 from monitor.store.chain import GENESIS, Entry
 
@@ -31,6 +32,8 @@ class Report:
     decisions: int = 0
     head: str = GENESIS
     problems: list[Json] = field(default_factory=list)
+    signers: list[str] = field(default_factory=list)
+    """The fingerprints of the keys of the checkpoints that were used."""
 
     @property
     def summary(self) -> str:
@@ -43,26 +46,49 @@ class Report:
         self.problems.append({"entry": entry, "experiment": experiment, "problem": problem})
 
 
-def verify(db: Connection) -> Report:
+def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = None) -> Report:
+    """`signed` are checkpoints, and `signer` the fingerprint that their key must have."""
     report = Report()
     planned = _check_chain(db, report)
+    _check_signed(db, report, signed, signer)
     listed = {summary["id"]: summary for summary in _summaries(db, report)}
-    designs = lru_cache(maxsize=32)(solve)
     for name in planned:
-        replay = _Replay(name, report, designs)
-        try:
-            for entry in queries.entries(db, name):
-                replay.step(entry)
-            replay.finish(db, listed.pop(name, None))
-        except (UserError, ValueError, LookupError, TypeError, AttributeError) as error:
-            report.add(replay.position, name, f"cannot be replayed: {error!r}")
-            listed.pop(name, None)
+        replay = Replay(name, report)
+        replay.run(queries.entries(db, name), partial(replay.finish, db, listed.pop(name, None)))
     for name in listed:
         report.add(None, name, "the experiment has no plan in the log")
     for position, name in queries.forged_parcels(db):
         report.add(position, name, "the decision in the outbox is not the one in the log")
     report.experiments = len(planned)
     return report
+
+
+def _check_signed(
+    db: Connection, report: Report, signed: Iterable[Json], signer: str | None
+) -> None:
+    """A change lies between the last checkpoint that still matches and the first that fails."""
+    head, trusted, good = queries.read_head(db), [], 0
+    for checkpoint in signed:
+        why = checkpoints.fault(checkpoint, signer)
+        if why := why or ("is of another database" if checkpoint["database"] != head.id else None):
+            report.add(None, None, f"a checkpoint {why}")
+        else:
+            trusted.append(checkpoint)
+    report.signers = sorted({checkpoints.fingerprint(checkpoint["key"]) for checkpoint in trusted})
+    for checkpoint in sorted(trusted, key=lambda checkpoint: checkpoint["position"]):
+        position, when = checkpoint["position"], f"the checkpoint of {checkpoint['at']}"
+        if (found := queries.hash_at(db, position)) == checkpoint["hash"]:
+            good = position
+        elif found is None and position > head.position:
+            span = f"entries {head.position + 1} to {position}"
+            report.add(head.position + 1, None, f"the tail was cut: {when} covers {span}")
+            return
+        else:
+            span = f"from entry {good + 1} to {position}"
+            report.add(
+                good + 1, None, f"the chain was rewritten: it leaves {when} somewhere {span}"
+            )
+            return
 
 
 def _summaries(db: Connection, report: Report) -> Iterator[Json]:
@@ -91,16 +117,25 @@ def _check_chain(db: Connection, report: Report) -> dict[str, None]:
     return planned
 
 
-class _Replay:
+_solve = lru_cache(maxsize=8)(solve)
+
+
+class Replay:
     """One experiment's entries, through the same fold that the daemon runs."""
 
-    def __init__(
-        self, name: str, report: Report, designs: Callable[[Request], tuple[Frozen, Law]]
-    ) -> None:
-        self._name, self._report, self._designs = name, report, designs
+    def __init__(self, name: str, report: Report) -> None:
+        self._name, self._report = name, report
         self._experiment: Experiment | None = None
         self._due: Json | None = None
         self.position: int | None = None
+
+    def run(self, entries: Iterable[Entry], finish: Callable[[], None] | None = None) -> None:
+        try:
+            for entry in entries:
+                self.step(entry)
+            (finish or self._check_nothing_due)()
+        except (UserError, ValueError, LookupError, TypeError, AttributeError) as error:
+            self._problem(f"cannot be replayed: {error!r}")
 
     def _problem(self, problem: str) -> None:
         self._report.add(self.position, self._name, problem)
@@ -159,7 +194,7 @@ class _Replay:
             self._look(experiment)
 
     def _solved(self, experiment: Experiment) -> tuple[Frozen, Law]:
-        return self._designs(experiment.plan.request.as_frozen(experiment.plan_entry["design"]))
+        return _solve(experiment.plan.request.as_frozen(experiment.plan_entry["design"]))
 
     def _look(self, experiment: Experiment) -> None:
         self._due = experiment.next_decision(lambda: self._solved(experiment)[1])

@@ -2,50 +2,53 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 from hashlib import sha256
 from itertools import islice
 from math import ceil
-from pathlib import Path
+from pathlib import PurePath
+from typing import NamedTuple
 
 from engine.kinds import KINDS
-from monitor.cli.bundles import Question
-from monitor.cli.options import read_plan
-from monitor.cli.output import say, warn
 from monitor.codec import Json
 from monitor.errors import UserError
-from monitor.files import read_bytes
-from monitor.offline import fitting, schemes
+from monitor.offline import analysis, fitting, importing, schemes
 from monitor.plan import Plan
 from monitor.tables import reader
-from monitor.tables.model import MAX_FILE_BYTES, Hints, LifeData
+from monitor.tables.model import Hints, LifeData
+
+
+class Question(NamedTuple):
+    """The test that is wanted: a plan, or the parts from which to make one."""
+
+    plan: Plan | None = None
+    baseline: str | None = None
+    candidates: Sequence[str] = ()
+    test: Json | None = None
+    fields: Json | None = None
 
 
 class Study:
     def __init__(
         self,
-        path: Path,
+        path: PurePath,
+        content: bytes,
         hints: Hints,
-        asked: Question | Plan,
+        asked: Question,
         running: bool,
         name: str | None = None,
         live: bool = False,
     ) -> None:
         """`name` is the experiment's id, if it is not to be the plan's or the file's."""
-        self.path = path
-        plan, asked = (asked, Question()) if isinstance(asked, Plan) else (None, asked)
+        self.path, self.warnings, plan = path, list[str](), asked.plan
+        warn = self.warnings.append
         flagged = asked.baseline or asked.candidates or asked.test or asked.fields
         if asked.plan and flagged:
             raise UserError("give the test with --plan or with flags, not both")
-        plan = read_plan(asked.plan) if asked.plan else plan
         wanted = plan.groups if plan else filter(None, (asked.baseline, *asked.candidates))
-        try:
-            content = read_bytes(path, MAX_FILE_BYTES)
-        except UserError as error:
-            raise UserError(f"{path} {error}") from None
         self.sha256 = sha256(content).hexdigest()
         with self.naming_the_file():
             self.data = data = reader.read(content, replace(hints, groups=list(wanted)))
@@ -109,15 +112,30 @@ class Study:
         groups = {g: {state: tally[g, state] for state in states} for g in self.plan.groups}
         return {"file": self.path.name, "notes": notes, "groups": groups}
 
-    def print_understood(self) -> None:
+    def in_words(self) -> Iterator[str]:
         understood = self.understood()
-        say(f"{self.path}")
-        for note in understood["notes"]:
-            say(f"  {note}.")
+        yield from (f"{note}." for note in understood["notes"])
         for number, group in enumerate(self.plan.order):
             role, tally = "Candidate" if number else "Baseline", understood["groups"][group]
             counts = ", ".join(f"{number} {state}" for state, number in tally.items() if number)
-            say(f"  {role} {group}: {sum(tally.values())} units ({counts}).")
+            yield f"{role} {group}: {sum(tally.values())} units ({counts})."
+
+    def as_import(self, said_running: bool) -> Json:
+        """The fields of an import but `by` and `reason`. The study must be `live`."""
+        with self.naming_the_file():
+            # Taking running units for withdrawn ones could stop the test at once.
+            states = {entry.state: entry for entry in reversed(self.data.entries)}
+            if not said_running and "suspended" in states and "running" not in states:
+                raise UserError(
+                    f"{states['suspended'].where} is suspended: give --running if such units are "
+                    "still on test, or --taken-off if not"
+                )
+            events = importing.events_by_rig(self.plan, self.units)
+            draws, departure = schemes.draws_in(self.plan, self.units)
+            if departure:  # this raises it, unless the test is over
+                analysis.analyse(self.plan, [*self.units, *self.absent])
+        source = {"name": self.path.name.encode(errors="replace").decode(), "sha256": self.sha256}
+        return {"events": events, "file": source, "draws": draws}
 
 
 def _groups(data: LifeData, asked: Question, statistic: str | None, several: bool) -> list[str]:

@@ -1,0 +1,41 @@
+"""What a plan would do, for the form that starts it. It can be slow, so it runs in the worker."""
+
+from typing import Any
+
+from engine import planning
+from engine.catalogue import solve
+from engine.operating import assess, pictures
+from monitor.charts import designs
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.plan import Plan
+from monitor.planner import Question, as_toml
+
+
+def of_plan(given: Json) -> dict[str, Any]:
+    plan = Plan.parse(given)
+    (design, _), against, decide = solve(plan.request), plan.request.advised, plan.rules.timing
+    cells = pictures.cells(design.test, decide)
+    charts = [designs.boundary(cells, plan.order)] if cells else []
+    if against.strength > 1:
+        charts.append(designs.power(pictures.power_curve(design.test, against)))
+    return {
+        "id": plan.id,
+        "age_unit": plan.age_unit,
+        "groups": dict(zip(plan.order, plan.request.spec.sizes, strict=True)),
+        "design": design.to_dict(),
+        "against": against,
+        "assumed": plan.request.spec.against is None,
+        "fared": assess(design.test, against, decide, None if cells else 10_000),
+        "charts": charts,
+        "choices": [],
+    }
+
+
+def of_question(given: Json, pick: int) -> dict[str, Any]:
+    question = Question.parse(given)
+    question = question if question.has_gain else question.with_least_gain()
+    if not (choices := planning.plan(question.brief())):
+        raise UserError(question.nothing_fits())
+    plan = question.plan(choices[pick := min(pick, len(choices)) - 1])
+    return of_plan(plan) | {"text": as_toml(plan), "choices": choices, "pick": pick + 1}

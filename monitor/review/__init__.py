@@ -1,0 +1,1 @@
+"""For reviewers: the log in words, checks of it, signed checkpoints, and reports."""

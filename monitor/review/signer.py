@@ -1,0 +1,68 @@
+"""Publishing checkpoints: soon after a decision or an action, and otherwise every few minutes."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import structlog
+
+from monitor import codec
+from monitor.codec import Json
+from monitor.errors import UnavailableError, UserError
+from monitor.recorder import Recorder
+from monitor.review import checkpoints
+from monitor.review.notary import Notary
+from monitor.store.database import DATABASE_DOWN, Database, cause
+
+log = structlog.get_logger()
+
+_LONGEST, _SHORTEST = 300, 1
+
+
+class Signer:
+    def __init__(self, database: Database, key: Path, required: bool) -> None:
+        """Unless the key is `required`, the daemon runs without one that cannot be had."""
+        self._notary, self._wake = None, asyncio.Event()
+        self.trouble: str | None = None
+        self.fingerprint: str | None = None
+        try:
+            self._notary = Notary(checkpoints.Key(key, create=True), database)
+            self.fingerprint = checkpoints.fingerprint(self._notary.key.public)
+        except UserError as error:
+            if required:
+                raise
+            self.trouble = f"{error}. Give --key"
+            log.warning("no checkpoints will be signed", cause=self.trouble)
+
+    @property
+    def notary(self) -> Notary:
+        if self._notary is None:
+            raise UnavailableError(f"nothing can be signed: {self.trouble}")
+        return self._notary
+
+    def committed(self, recorder: Recorder) -> None:
+        if any(e.kind in ("decision", "action", "daemon") for e in recorder.transaction.appended):
+            self._wake.set()
+
+    async def checkpoint(self) -> Json:
+        try:
+            return await asyncio.to_thread(self.notary.checkpoint)
+        except DATABASE_DOWN as error:
+            raise UnavailableError(f"the database cannot be read: {cause(error)}") from None
+
+    async def run(self, publish: Callable[[str], None]) -> None:
+        while self._notary:
+            self._wake.clear()
+            try:
+                publish(codec.dumps(await self.checkpoint()))
+                self.trouble = None
+            except UnavailableError:
+                self._wake.set()
+            except UserError as error:
+                if self.trouble != str(error):
+                    log.error("no checkpoint was signed", cause=str(error))
+                self.trouble = str(error)
+            await asyncio.sleep(_SHORTEST)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._wake.wait(), _LONGEST)

@@ -1,0 +1,126 @@
+"""The JSON API."""
+
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+
+from monitor.errors import ForbiddenError
+from monitor.events import MAX_MESSAGE_BYTES
+from monitor.fold.actions import parse_action
+from monitor.fold.imports import MAX_IMPORT_BYTES, Import
+from monitor.offline import export
+from monitor.plan import Plan
+from monitor.receipts import Message
+from monitor.store import browsing, queries
+from monitor.web import bodies
+from monitor.web.bodies import as_json
+from monitor.web.guard import Asker, Daemon, actor, needs, require
+
+router, for_rigs = APIRouter(prefix="/api"), APIRouter(prefix="/api")
+
+_REFUSAL_STATUS = {"unknown_experiment": 404, "too_large": 413, "internal_error": 500}
+_OPERATOR = [Depends(needs("operator"))]
+
+Offset = Annotated[int, Query(ge=0, le=2**53)]
+
+
+def _signed(body: Any, account: Asker) -> Any:
+    return body | {"by": account.name} if account and isinstance(body, dict) else body
+
+
+@router.post("/experiments", dependencies=_OPERATOR)
+async def start(
+    request: Request, service: Daemon, account: Asker, replace: bool = False, by: str = "api"
+) -> Response:
+    plan = Plan.parse(await bodies.document(request))
+    new, details = await service.start(plan, actor(account, by), replace)
+    return as_json(details, 201 if new else 200)
+
+
+@router.post("/imports", dependencies=_OPERATOR)
+async def take_over(request: Request, service: Daemon, account: Asker) -> Response:
+    body = await bodies.document(request, MAX_IMPORT_BYTES)
+    plan = Plan.parse(body.pop("plan", None) if isinstance(body, dict) else body)
+    past = Import.parse(_signed(body, account))
+    new, details = await service.start(plan, past.by, past=past)
+    return as_json(details, 201 if new else 200)
+
+
+@router.get("/experiments")
+async def experiments(
+    service: Daemon,
+    archived: bool = False,
+    limit: Annotated[int | None, Query(ge=1, le=2**53)] = None,
+    offset: Offset = 0,
+    q: str = "",
+) -> Response:
+    where = browsing.matching(q)
+    return as_json(
+        await service.read(lambda db: queries.summaries(db, None, archived, limit, offset, where))
+    )
+
+
+@router.get("/experiments/{experiment}")
+async def details(service: Daemon, experiment: str) -> Response:
+    return as_json(await service.details(experiment))
+
+
+@router.get("/experiments/{experiment}/units")
+async def units(service: Daemon, experiment: str) -> Response:
+    return as_json(await service.units(experiment))
+
+
+@router.get("/experiments/{experiment}/export")
+async def export_units(
+    service: Daemon, experiment: str, format: Literal["csv", "json"] = "csv"
+) -> Response:
+    content = export.render(export.document(await service.folded(experiment)), format)
+    saved_as = f"attachment; filename*=UTF-8''{quote(experiment)}.{format}"
+    headers = {"Content-Disposition": saved_as, "X-Content-Type-Options": "nosniff"}
+    return Response(content, media_type=export.FORMATS[format], headers=headers)
+
+
+@for_rigs.post("/experiments/{experiment}/events/{rig}")
+async def events(
+    request: Request, service: Daemon, account: Asker, experiment: str, rig: str
+) -> Response:
+    if account and not (account.is_rig and account.name == rig):
+        raise ForbiddenError("only a rig's own account can send its events: a person enters them")
+    payload = await bodies.body(request, MAX_MESSAGE_BYTES)
+    receipt = await service.receive(Message(experiment, rig, payload))
+    refused = receipt["status"] == "refused"
+    return as_json(receipt, _REFUSAL_STATUS.get(receipt["code"], 422) if refused else 200)
+
+
+@router.post("/experiments/{experiment}/actions")
+async def act(request: Request, service: Daemon, account: Asker, experiment: str) -> Response:
+    action = parse_action(_signed(await bodies.document(request), account))
+    require(account, action.role)
+    return as_json(await service.act(experiment, action))
+
+
+@router.get("/audit")
+@router.get("/experiments/{experiment}/audit")
+async def audit(
+    request: Request,
+    service: Daemon,
+    experiment: str | None = None,
+    after: Offset = 0,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 10_000,
+    kind: Annotated[list[str] | None, Query()] = None,
+    actor: str = "",
+    since: str = "",
+    until: str = "",
+) -> Response:
+    if experiment is not None:
+        await service.details(experiment)
+    where = browsing.entries_of(kind or (), actor, since, until)
+    page = await service.read(
+        lambda db: list(queries.entries(db, experiment, (), after, limit + 1, where))
+    )
+    response = as_json([entry.to_dict() for entry in page[:limit]])
+    if len(page) > limit:
+        following = request.url.include_query_params(after=page[limit - 1].position)
+        response.headers["Link"] = f'<{following}>; rel="next"'
+    return response

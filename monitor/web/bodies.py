@@ -1,0 +1,67 @@
+"""Reading requests within their limits, and answering in JSON."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from fastapi import HTTPException, Request, Response
+from starlette.datastructures import UploadFile
+from starlette.requests import ClientDisconnect
+
+from monitor import codec
+from monitor.errors import UserError
+from monitor.files import MAX_PLAN_BYTES
+
+
+def as_json(value: Any, status: int = 200, headers: Mapping[str, str] = {}) -> Response:
+    usual = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
+    return Response(codec.dumps(value), status, usual | dict(headers), "application/json")
+
+
+async def body(request: Request, limit: int) -> bytes:
+    """Stops reading once it is past the limit."""
+    read = bytearray()
+    with suppress(ClientDisconnect):
+        async for chunk in request.stream():
+            read += chunk
+            if len(read) > limit:
+                break
+        return bytes(read)
+    raise HTTPException(400, "the request was cut short")
+
+
+async def _whole(request: Request, limit: int) -> bytes:
+    if len(read := await body(request, limit)) > limit:
+        raise HTTPException(413, f"the request is past the limit of {limit:,} bytes")
+    return read
+
+
+async def document(request: Request, limit: int = MAX_PLAN_BYTES) -> Any:
+    try:
+        return codec.parse(await _whole(request, limit))
+    except ValueError as error:
+        raise UserError(f"the request is not valid JSON: {error}") from None
+
+
+class Form(NamedTuple):
+    fields: dict[str, str]
+    """Without those left empty."""
+    files: dict[str, tuple[str, bytes]]
+
+    def some(self, *names: str) -> dict[str, str]:
+        return {name: self.fields[name].strip() for name in names if name in self.fields}
+
+
+async def form(request: Request, limit: int = 2 * MAX_PLAN_BYTES) -> Form:
+    content, found = await _whole(request, limit), Form({}, {})
+
+    async def again() -> dict[str, Any]:
+        return {"type": "http.request", "body": content}
+
+    async with Request(request.scope, again).form(max_files=2, max_fields=50) as parts:
+        for name, part in parts.items():
+            if isinstance(part, UploadFile) and part.filename:
+                found.files[name] = part.filename, await part.read()
+            elif isinstance(part, str) and part.strip():
+                found.fields[name] = part
+    return found

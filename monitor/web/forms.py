@@ -1,0 +1,174 @@
+"""The forms. Each answers in JSON, with the page to `go` to, or `html` to show, or a `detail`."""
+
+import asyncio
+import re
+from decimal import Decimal
+from pathlib import PurePath
+from typing import Any
+from urllib.parse import quote
+
+from fastapi import APIRouter, Depends, Request, Response
+
+from engine import SPENDINGS, TESTS
+from engine.errors import DesignError
+from monitor import preview
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.files import MAX_PLAN_BYTES, parse_table
+from monitor.fold.actions import parse_action
+from monitor.fold.imports import Import
+from monitor.offline import analysis
+from monitor.offline.study import Question, Study
+from monitor.plan import Plan
+from monitor.planner import as_toml
+from monitor.tables.model import MAX_FILE_BYTES, Hints
+from monitor.web import bodies
+from monitor.web.bodies import Form, as_json
+from monitor.web.guard import Asker, Daemon, actor, needs, require
+from monitor.web.rendering import page, render
+
+router = APIRouter()
+_OPERATOR = [Depends(needs("operator"))]
+
+_NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,3})?", re.ASCII)
+_GAIN = ("alpha", "power", "life_ratio", "shape", "scale")
+
+
+def _numbers(form: Form, *names: str, prefix: str = "") -> Json:
+    found: Json = {}
+    for name, text in form.some(*(prefix + name for name in names)).items():
+        if not _NUMBER.fullmatch(text):
+            raise UserError(f"{name.replace('_', ' ')} must be a number such as 412 or 1.08")
+        found[name.removeprefix(prefix)] = int(text) if text.isdigit() else Decimal(text)
+    return found
+
+
+def _to(name: str, warnings: list[str]) -> Response:
+    return as_json({"go": f"/experiments/{quote(name)}", "warnings": warnings})
+
+
+def _table(name: str, content: bytes) -> Any:
+    try:
+        if len(content) > MAX_PLAN_BYTES:
+            raise UserError(f"is larger than the limit of {MAX_PLAN_BYTES:,} bytes")
+        return parse_table(content, lambda _: None)
+    except UserError as error:
+        raise UserError(f"{name} {error}") from None
+
+
+@router.get("/new", dependencies=_OPERATOR)
+async def new(request: Request) -> Response:
+    return page(request, "new.html", tests=TESTS, spendings=SPENDINGS)
+
+
+def _chosen_test(form: Form) -> Json:
+    named = {"baseline": "old", "candidate": "new"} | form.some("baseline", "candidate")
+    candidates = [name.strip() for name in named["candidate"].split(",")]
+    sizes = _numbers(form, "n1", "n2")
+    if len(sizes) < 2 or len({named["baseline"], *candidates}) <= len(candidates):
+        raise UserError("give the units of each group, and a different name to each")
+    test = form.some("statistic", "spending") | _numbers(form, *_GAIN, "r", "sides")
+    if test.get("statistic") != "optimal":
+        test.pop("power", None)
+    if "life_ratio" not in test:
+        test = {key: value for key, value in test.items() if key not in ("shape", "scale")}
+    groups = {named["baseline"]: sizes["n1"]} | dict.fromkeys(candidates, sizes["n2"])
+    top = form.some("id", "title", "age_unit") | {"baseline": named["baseline"]}
+    return top | {"groups": groups, "test": test}
+
+
+@router.post("/forms/preview", dependencies=_OPERATOR)
+async def show_plan(request: Request, service: Daemon) -> Response:
+    form = await bodies.form(request)
+    if (mode := form.fields.get("mode")) == "goal":
+        asked = form.some("id", "title", "age_unit", "baseline", "candidate", "max_time")
+        pick = max(int(_numbers(form, "pick").get("pick", 1)), 1)
+        shown = await service.compute(
+            preview.of_question, asked | _numbers(form, *_GAIN, "slots"), pick
+        )
+    else:
+        if mode == "file" and "file" not in form.files:
+            raise UserError("choose a plan file")
+        given = _table(*form.files["file"]) if mode == "file" else _chosen_test(form)
+        Plan.parse(given)
+        shown = await service.compute(preview.of_plan, given) | {"text": as_toml(given)}
+    return as_json({"html": render(request, "preview.html", **shown)})
+
+
+@router.post("/forms/start", dependencies=_OPERATOR)
+async def start(request: Request, service: Daemon, account: Asker) -> Response:
+    fields = (await bodies.form(request)).fields
+    plan = Plan.parse(_table("The plan", fields.get("plan", "").encode()))
+    _, started = await service.start(plan, actor(account, fields.get("by")))
+    return _to(plan.id, started["warnings"])
+
+
+@router.post("/forms/experiments/{name}")
+async def act(request: Request, service: Daemon, account: Asker, name: str) -> Response:
+    form = await bodies.form(request)
+    event = form.some("type", "group", "unit") | _numbers(form, "age", "after")
+    fields = form.some("action", "reason", "rig", "kind") | _numbers(
+        form, "revision", "pair", "value"
+    )
+    if fields.get("action") == "enter":
+        fields |= {"event": event, "vouch": "vouch" in form.fields}
+    else:
+        fields |= event
+    if fields.get("action") == "correct":
+        texts = {key[3:]: text for key, text in form.some("to_type", "to_group", "to_unit").items()}
+        fields["to"] = {"after": None} | texts | _numbers(form, "age", "after", prefix="to_")
+    action = parse_action(fields | {"by": actor(account, form.fields.get("by"))})
+    require(account, action.role)
+    await service.act(name, action)
+    return as_json({})
+
+
+@router.get("/upload", dependencies=_OPERATOR)
+async def upload(request: Request) -> Response:
+    return page(request, "upload.html", tests=TESTS)
+
+
+def _study(form: Form) -> Study:
+    if "file" not in form.files:
+        raise UserError("choose a file")
+    (name, content), fields = form.files["file"], form.fields
+    if len(content) > MAX_FILE_BYTES:
+        raise UserError(f"{name} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+    test = form.some("statistic") | _numbers(form, "r", "alpha")
+    candidates = list(form.some("candidate").values())
+    asked = Question(None, form.some("baseline").get("baseline"), candidates, test)
+    if "plan" in form.files:
+        asked = asked._replace(plan=Plan.parse(_table(*form.files["plan"])))
+    roles = ("group", "age", "status")
+    hints = Hints(
+        columns={role: fields[f"{role}_column"] for role in roles if f"{role}_column" in fields},
+        failed_is=list(form.some("failed_is").values()),
+        sheet=fields.get("sheet"),
+        decimal=fields.get("decimal"),
+    )
+    running = fields.get("suspended") == "running"
+    return Study(PurePath(name), content, hints, asked, running, fields.get("id"), live=True)
+
+
+@router.post("/forms/upload", dependencies=_OPERATOR)
+async def take_file(request: Request, service: Daemon, account: Asker) -> Response:
+    form = await bodies.form(request, MAX_FILE_BYTES + 2 * MAX_PLAN_BYTES)
+    try:
+        study = await asyncio.to_thread(_study, form)
+        past = await asyncio.to_thread(study.as_import, "suspended" in form.fields)
+    except (UserError, DesignError) as error:
+        raise UserError(_without_flags(str(error))) from None
+    if form.fields.get("then") != "import":
+        found = await service.compute(analysis.analyse, study.plan, [*study.units, *study.absent])
+        return as_json({"html": render(request, "understood.html", study=study, decision=found)})
+    who = {"by": actor(account, form.fields.get("by")), "reason": form.fields.get("reason", "")}
+    action = Import.parse(past | who)
+    _, started = await service.start(study.plan, action.by, past=action)
+    return _to(study.plan.id, [*study.warnings, *started["warnings"]])
+
+
+def _without_flags(message: str) -> str:
+    """The readers name flags, and the form has fields."""
+    message = re.sub("give --running if .*", "say whether such units are still on test", message)
+    own = "baseline|candidate|failed-is|sheet|decimal|(?:group|age|status)-column"
+    return re.sub(f"--({own})", lambda flag: f"the field “{flag[1].replace('-', ' ')}”", message)

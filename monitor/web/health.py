@@ -1,0 +1,46 @@
+"""For supervisors and Prometheus."""
+
+from collections import deque
+from hashlib import sha256
+
+from fastapi import APIRouter, Depends, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from monitor import __version__
+from monitor.errors import UnavailableError
+from monitor.web.bodies import as_json
+from monitor.web.guard import Daemon, identify
+
+router = APIRouter()
+
+
+@router.get("/healthz")
+async def alive() -> Response:
+    return as_json({"status": "ok", "version": __version__})
+
+
+@router.get("/readyz")
+async def ready(service: Daemon) -> Response:
+    troubles = await service.troubles()
+    report = {part: trouble or "ok" for part, trouble in troubles.items()}
+    ok = not any(troubles.values())
+    return as_json({"ready": ok} | report, 200 if ok else 503)
+
+
+async def _known(request: Request, service: Daemon) -> None:
+    """Metrics matter most when the database, which holds the tokens, is away. Then the last few
+    credentials that were good still are."""
+    given = sha256(request.headers.get("authorization", "").encode()).digest()
+    recent: deque[bytes] = request.app.state.scrapers
+    try:
+        await identify(request, service)
+    except UnavailableError:
+        if service.gate.guards_web and given not in recent:
+            raise
+    if "authorization" in request.headers and given not in recent:
+        recent.append(given)
+
+
+@router.get("/metrics", dependencies=[Depends(_known)])
+async def metrics(service: Daemon) -> Response:
+    return Response(await service.measured(), media_type=CONTENT_TYPE_LATEST)

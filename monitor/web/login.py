@@ -1,0 +1,56 @@
+"""Logging in and out."""
+
+import re
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from monitor.access import accounts
+from monitor.errors import LoginError, ThrottledError
+from monitor.web import bodies
+from monitor.web.guard import Daemon, address, cookie_name
+from monitor.web.rendering import page
+
+router = APIRouter()
+
+
+def _within_this_site(wanted: str) -> str:
+    return wanted if re.fullmatch(r"/(?!/)[^\\\s]*", wanted) and wanted.isprintable() else "/"
+
+
+@router.get("/login")
+async def ask(request: Request, service: Daemon, next: str = "/") -> Response:
+    await service.gate.refresh()
+    if not service.gate.guards_web:
+        return RedirectResponse("/", 303)
+    return page(request, "login.html", next=_within_this_site(next), name="", error=None)
+
+
+@router.post("/login")
+async def log_in(request: Request, service: Daemon) -> Response:
+    fields = (await bodies.form(request, 10_000)).fields
+    name, wanted = fields.get("name", "").strip(), _within_this_site(fields.get("next", "/"))
+    await service.gate.refresh()
+    try:
+        account = await service.gate.by_password(name, fields.get("password", ""), address(request))
+        if account.is_rig:
+            raise LoginError("a rig's account cannot use the pages")
+    except LoginError as error:
+        status = 429 if isinstance(error, ThrottledError) else 401
+        return page(request, "login.html", status, next=wanted, name=name, error=str(error))
+    token = await service.write(lambda transaction: accounts.open_session(transaction, account))
+    response = RedirectResponse(wanted, 303)
+    secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
+    response.set_cookie(
+        cookie_name(request), token, accounts.lifetime(account), secure=secure, httponly=True
+    )
+    return response
+
+
+@router.post("/logout")
+async def log_out(request: Request, service: Daemon) -> Response:
+    token = request.cookies.get(cookie_name(request), "")
+    await service.write(lambda transaction: accounts.close_session(transaction, token))
+    response = RedirectResponse("/login", 303)
+    response.delete_cookie(cookie_name(request))
+    return response

@@ -1,0 +1,94 @@
+"""The report of an experiment: one page that needs nothing else, and its bundle."""
+
+from typing import Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Response
+from markupsafe import Markup
+from sqlalchemy import Connection
+
+from monitor import codec, values
+from monitor.cache import load
+from monitor.charts.experiments import charts
+from monitor.codec import Json
+from monitor.errors import NotFoundError
+from monitor.fold import status
+from monitor.review import bundle, checkpoints, story
+from monitor.review.notary import Notary
+from monitor.store import browsing
+from monitor.web.bodies import as_json
+from monitor.web.guard import Daemon
+from monitor.web.rendering import asset, templates
+
+router = APIRouter()
+
+_OUTAGES_SHOWN = 200
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def build(db: Connection, name: str, notary: Notary) -> Json:
+    """The `html`, the `bundle`, and the `problems` that verifying it found."""
+    if not values.is_id(name) or (experiment := load(db, name)) is None:
+        raise NotFoundError(name)
+    made = bundle.make(db, name, notary)
+    plan, checkpoint, problems = experiment.plan, made["checkpoint"], bundle.verify(made).problems
+    entries = bundle.entries_of(made)
+    told = [
+        story.tell(e, plan.age_unit) for e in entries if e.kind not in ("evaluation", "heartbeats")
+    ]
+    decided = [t.entry.position for t in told if t.entry.kind == "decision"]
+    end = decided[-1] if experiment.published else 2**53
+    outages = browsing.newest(db, name, browsing.entries_of(["daemon"]), end, _OUTAGES_SHOWN)
+    planned = next(entry for entry in reversed(entries) if entry.kind == "plan")
+    summary = status.status(experiment) | {
+        "id": name,
+        "title": plan.title,
+        "age_unit": plan.age_unit,
+    }
+    html = templates.get_template("report.html").render(
+        e=summary | {"decision": experiment.decision, "design": experiment.plan_entry["design"]},
+        plan=plan,
+        planned=planned,
+        planned_with=experiment.plan_entry["version"],
+        sections=experiment.design.describe(plan.order),
+        charts=charts(experiment),
+        units=sorted(
+            status.units(experiment), key=lambda u: (plan.order.index(u["group"]), u["age"])
+        ),
+        told=told,
+        outages=[story.tell(entry) for entry in reversed(outages)],
+        checkpoint=checkpoint,
+        signer=checkpoints.fingerprint(checkpoint["key"]),
+        problems=problems,
+        styles=Markup(asset("app.css")),
+        policy=_POLICY,
+    )
+    return {"html": html, "bundle": made, "problems": problems}
+
+
+@router.get("/api/experiments/{name}/report")
+async def report(
+    service: Daemon,
+    name: str,
+    format: Literal["html", "bundle", "json"] = "html",
+    save: bool = False,
+) -> Response:
+    notary = service.signer.notary
+    made = await service.read(lambda db: build(db, name, notary))
+    if format == "json":
+        return as_json(made)
+    file = f"{quote(name)}.{'html' if format == 'html' else 'bundle.json'}"
+    how = "attachment" if save or format == "bundle" else "inline"
+    headers = {
+        "Content-Disposition": f"{how}; filename*=UTF-8''{file}",
+        "Cache-Control": "no-store",
+    }
+    if format == "bundle":
+        return Response(codec.dumps(made["bundle"]), 200, headers, "application/json")
+    headers["Content-Security-Policy"] = f"{_POLICY}; frame-ancestors 'none'"
+    return Response(made["html"], 200, headers, "text/html")
+
+
+@router.get("/api/checkpoint")
+async def checkpoint(service: Daemon) -> Response:
+    return as_json(await service.signer.checkpoint())
