@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from base64 import b64encode
 from importlib import import_module
 from pathlib import Path
 
@@ -25,11 +26,13 @@ def environment(**extra):
     return {k: v for k, v in os.environ.items() if not k.startswith("PRECEDE_")} | extra
 
 
-def program(name):
+def program(name, *others):
     """The path of a system program. Without it the test is skipped, except in CI."""
     postgres = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
     folders = [*map(str, postgres), os.environ["PATH"], "/usr/sbin", "/usr/local/sbin"]
-    if found := shutil.which(name, path=os.pathsep.join(folders)):
+    for found in filter(
+        None, (shutil.which(n, path=os.pathsep.join(folders)) for n in (name, *others))
+    ):
         return found
     return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
@@ -192,6 +195,24 @@ class Daemon(Server):
         assert response.status_code == 201, response.text
         return response.json()
 
+    def add(self, name, role, *flags, password="long enough"):
+        """An account. Gives the headers with which it logs in."""
+        command = [
+            *PRECEDE,
+            "user",
+            "add",
+            name,
+            "--role",
+            role,
+            "--db",
+            self.db,
+            "--password-stdin",
+        ]
+        subprocess.run(
+            [*command, *flags], input=password, text=True, check=True, capture_output=True
+        )
+        return {"Authorization": f"Basic {b64encode(f'{name}:{password}'.encode()).decode()}"}
+
     def get(self, experiment, rest=""):
         return self.http.get(f"/api/experiments/{experiment}{rest}").raise_for_status().json()
 
@@ -207,7 +228,7 @@ class Daemon(Server):
 class Peer:
     """A plain paho client: a rig, or anybody else on the broker."""
 
-    def __init__(self, port, *filters, window=50, **options):
+    def __init__(self, port, *filters, window=50, login=None, tls=None, will=None, **options):
         self.messages, self._acknowledged, self._subscribed = [], set(), set()
         self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2, **options)
         client.max_inflight_messages_set(window)
@@ -216,6 +237,12 @@ class Peer:
         client.on_publish = lambda _, __, mid, *___: self._acknowledged.add(mid)
         client.on_subscribe = lambda _, __, mid, *___: self._subscribed.add(mid)
         client.on_connect = lambda *_: filters and client.subscribe([(f, 1) for f in filters])
+        if login:
+            client.username_pw_set(*login)
+        if tls:
+            client.tls_set(*map(str, tls))
+        if will:
+            client.will_set(*will)
         client.connect("127.0.0.1", port)
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()

@@ -8,7 +8,7 @@ from itertools import accumulate
 from math import log10
 
 from engine.interface import Group, Trace
-from engine.lives import NEVER, Bound, Life, last_word
+from engine.lives import NEVER, START, Bound, Life, last_word
 from engine.operating import pictures
 from engine.operating.advice import Keyed
 from engine.operating.pictures import Cell, Cells
@@ -20,17 +20,27 @@ _STYLES = ("poor", "main dashed", "good dotted", "other", "strong thin", "poor d
 _MOST_ROWS, _NAMED_ROWS = 200, 40
 
 
-def charts(experiment: Experiment) -> list[Chart]:
-    """The first two show the test, and the rest the data."""
-    plan, groups, trace = experiment.plan, experiment.counted_groups, experiment.evidence.trace()
+def of_the_test(experiment: Experiment) -> list[Chart]:
+    plan, groups = experiment.plan, experiment.counted_groups
     if plan.is_paired:
         own = _differences(groups, plan.age_unit)
     elif plan.request.spec.kind.family == "groups":
         own = _counts(experiment)
     else:
         own = _lattice(experiment, groups)
-    data = [_survival(groups, plan.age_unit), _timeline(experiment)]
-    return [own, _statistic(trace), *data]
+    has_statistic = plan.test.statistic != "slivka"
+    return [own, _statistic(experiment.evidence.trace())] if has_statistic else [own]
+
+
+def charts(experiment: Experiment) -> list[Chart]:
+    """The test, and then the lives. Pairs sent as differences have no lives to show."""
+    groups, unit = experiment.counted_groups, experiment.plan.age_unit
+    pairs = (
+        zip(*(g.units().values() for g in groups), strict=True) if experiment.plan.is_paired else ()
+    )
+    if {min(x.latest, y.latest) for x, y in pairs} - {NEVER} == {START}:
+        return of_the_test(experiment)
+    return [*of_the_test(experiment), _survival(groups, unit), _timeline(experiment)]
 
 
 @lru_cache(maxsize=32)
@@ -52,7 +62,7 @@ def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
     now, decision = Bound(experiment.ledger.oldest), experiment.published and experiment.decision
     lives = [group.lives.each() for group in groups]
     now = max([now, *(life.latest for own in lives for life in own if life.latest != NEVER)])
-    now = Bound(Decimal(decision["age"])) if decision else now
+    now = min(now, Bound(Decimal(decision["age"]))) if decision else now
     soonest = [[life.earliest for life in own if life.earliest <= now] for own in lives]
     reported = [[life.latest for life in own if life.latest <= now] for own in lives]
     path = _path(reported[0], reported[1], 1)
@@ -61,9 +71,7 @@ def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
     blank = Cells(set(), set(), set())
     more = [path[-1], (3, 3)] if cells else [path[-1], (groups[0].lives.size, groups[1].lives.size)]
     chart = designs.boundary(cells or blank, experiment.plan.order, more)
-    chart.title = (
-        "The path of failures, and where the test stops" if cells else "The path of failures"
-    )
+    chart.title = "The path and the boundary" if cells else "The path of failures"
     if high != low and now.age:
         outline = [*high, (high[-1][0], low[-1][1]), *reversed(low)]
         chart.areas([[(j, i) for i, j in outline]], "main", "Order still unknown")
@@ -81,7 +89,7 @@ def _statistic(trace: Trace) -> Chart:
     margin = (max(ys) - min(ys)) / 12 or 1
     whole = all(float(y).is_integer() for y in ys)
     chart = Chart(
-        "The statistic against its critical values",
+        "The statistic and its critical values",
         Axis(trace.along, min(*xs, 1) - 0.3, max(xs) + 0.3, True),
         Axis(
             f"log₁₀ of the {trace.name.lower()}" if trace.is_ratio else trace.name,

@@ -112,7 +112,7 @@ class Chart:
     def _legend(self) -> tuple[list[Markup], int]:
         parts, x, y = [], 8.0, self._height + 10
         for key, (style, sample) in self._keys.items():
-            width = 38 + 6.6 * len(key)
+            width = 36 + 7.8 * len(key)
             if x > 8 and x + width > WIDTH:
                 x, y = 8.0, y + _LINE
             parts.append(Markup('<path class="{}" d="M{} {}{}"/>').format(style, x + 9, y, sample))

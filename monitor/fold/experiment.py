@@ -47,6 +47,7 @@ class Experiment:
         self.draws: list[Draw] = []
         self.sign_offs: list[Json] = []
         """Of the decision in force, on the evidence as it now stands amended."""
+        self.amended_since = False
         self.aborted: str | None = None
         self.archived = False
         self.after_the_fact = bool(plan_entry.get("after_the_fact"))
@@ -82,7 +83,7 @@ class Experiment:
             case "alert":
                 del self.alerts[Alert.from_dict(body).key]
             case "decision":
-                self.decision, self.sign_offs = body, []
+                self.decision, self.sign_offs, self.amended_since = body, [], False
 
     def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
         """Take in a new message. On `RefusalError` nothing has changed."""
@@ -148,7 +149,7 @@ class Experiment:
         if "changes" in body:
             self._refold()
         if "changes" in body or body["action"] in ("enter", "waive"):
-            self.sign_offs = []
+            self.sign_offs, self.amended_since = [], bool(self.decision)
         match body["action"]:
             case "sign-off":
                 self.sign_offs.append({key: body[key] for key in ("by", "revision", "reason")})

@@ -38,6 +38,7 @@ def status(experiment: Experiment) -> Json:
         "candidate_worse": warning is not None,
         "warning": warning,
         "sign_offs": experiment.sign_offs,
+        "amended_since": experiment.amended_since,
         "advice": experiment.advice(),
         "rigs": _rigs(experiment),
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from monitor import values
 from monitor.cache import load
-from monitor.charts.experiments import charts
+from monitor.charts.experiments import charts, of_the_test
 from monitor.codec import Json
 from monitor.errors import NotFoundError
 from monitor.fold import status
@@ -115,7 +115,13 @@ async def why(request: Request, service: Daemon, name: str, step: Number = 1) ->
         )
         near = enumerate(steps[first - 1 : first - 1 + _STEPS_SHOWN], first)
         facts: dict[str, Any] = {
-            "e": status.status(then) | {"id": name, "age_unit": unit, "decision": then.decision},
+            "e": status.status(then)
+            | {
+                "id": name,
+                "age_unit": unit,
+                "decision": then.decision,
+                "design": then.plan_entry["design"],
+            },
             "told": [
                 story.tell(e, unit)
                 for e in steps[at - 1]
@@ -125,7 +131,7 @@ async def why(request: Request, service: Daemon, name: str, step: Number = 1) ->
             "stopped": any(entry.kind == "decision" for entry in steps[-1]),
         }
         return page(
-            request, "why.html", step=at, steps=len(steps), charts=charts(then)[:2], **facts
+            request, "why.html", step=at, steps=len(steps), charts=of_the_test(then), **facts
         )
 
     return await service.read(answer)
