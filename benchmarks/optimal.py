@@ -12,7 +12,7 @@ import numpy as np
 
 from engine import DesignError, characteristics, design
 from engine.alternatives import alternative
-from engine.operating import assess
+from engine.operating.assessment import assess
 from tests.reference import SPENDINGS, STATISTICS
 
 GRID = [  # n1, n2, the hazard ratio, and the power that a rival must have

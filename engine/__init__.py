@@ -7,7 +7,7 @@ from engine.catalogue import design
 from engine.designs import Design
 from engine.errors import DesignError, NeverRejectsError, TooLargeError, UnreachableError
 from engine.kinds import KINDS as _KINDS
-from engine.operating import characteristics
+from engine.operating.assessment import characteristics
 from engine.spending import SPENDINGS
 from engine.statistics import STATISTICS as _FORMULAS
 

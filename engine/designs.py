@@ -4,14 +4,17 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from engine.corridor import Corridor
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.interface import Draw, Group, Rules, Section, Weighing, plural
 from engine.law import Law
+from engine.operating.graph import SMALL, Graph
 from engine.overlap import overlap
 from engine.recursion import Boundary, boundary
+from engine.shortcut import Paths, shortcut
 from engine.side import Side
 from engine.spec import MAX_UNITS, Spec
 from engine.spending import Spending, allowances, candidates
@@ -62,7 +65,15 @@ class Design:
         )
 
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
-        return Staged(self, groups, rules, draws)
+        paths = rules.timing == "anticipative" and self._paths
+        return (paths and shortcut(paths, groups, rules)) or Staged(self, groups, rules, draws)
+
+    @cached_property
+    def _paths(self) -> Paths | None:
+        if self.sides[0].formula.one_look or self.sides[0].options.removals:
+            return None
+        graph = Graph.of(lattice_walker(self.sides, "anticipative"), SMALL)
+        return Paths(self, graph) if graph else None
 
     def player(self, decide: str) -> Player:
         return lattice_walker(self.sides, decide)

@@ -175,6 +175,35 @@ class Lives:
         )
         return lives + [Life(earliest, latest, "disputed") for earliest, latest in ends]
 
+    @property
+    def failures(self) -> Sequence[Bound]:
+        """The age by which each failed unit is known to have failed, in order."""
+        ended, disputed = self._latest["ended"].bounds, self._latest["disputed"].bounds
+        return sorted(ended + disputed) if disputed else ended
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every unit that is not running failed at a known age."""
+        earliest = self._earliest
+        return (
+            earliest["ended"].bounds == self._latest["ended"].bounds
+            and not earliest["disputed"].bounds
+        )
+
+    @property
+    def youngest(self) -> Bound:
+        """No running unit ends before this."""
+        found = NEVER
+        for pool in self._running.values():
+            if pool.unheard or pool.bounds:
+                found = min(found, pool.floor if pool.unheard else max(pool.floor, pool.bounds[0]))
+        return found
+
+    @property
+    def oldest(self) -> Bound:
+        """No running unit is known to have got further."""
+        return max(max([pool.floor, *pool.bounds[-1:]]) for pool in self._running.values())
+
     def running_before(self, pool: Hashable, bound: Bound) -> int:
         """The running units of the pool that could still end before `bound`."""
         return Ends(self.size, [self._running[pool]]).before(bound)
@@ -182,7 +211,6 @@ class Lives:
     def known(self, floor: Bound = START) -> Known:
         """The group as it stands or, with `floor`, as it would if its running units got there."""
         running = [_Pool(p.bounds, max(p.floor, floor), p.unheard) for p in self._running.values()]
-        ended, disputed = self._latest["ended"].bounds, self._latest["disputed"].bounds
         return Known(
             earliest=Ends(self.size, [*self._earliest.values(), *running]),
             latest=Ends(self.size, list(self._latest.values())),
@@ -191,6 +219,6 @@ class Lives:
                 self.size, [self._latest["ended"], self._earliest["disputed"], *running]
             ),
             open=Ends(self.size, [self._earliest["disputed"], *running]),
-            failures=sorted(ended + disputed) if disputed else ended,
+            failures=self.failures,
             ended=self._ended,
         )

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from math import exp, lgamma
 from typing import Literal
 
@@ -87,7 +88,12 @@ def doing_worse(evidence: Evidence) -> float | None:
     if not candidate.failures:
         return None
     n1, n2, j = baseline.latest.size, candidate.latest.size, len(candidate.failures)
-    i = baseline.earliest.up_to(candidate.failures[-1])
+    return worse_p_value(n1, n2, baseline.earliest.up_to(candidate.failures[-1]), j)
+
+
+@lru_cache(maxsize=4_096)
+def worse_p_value(n1: int, n2: int, i: int, j: int) -> float | None:
+    """With i baseline failures by the j-th of the candidate."""
     if i * n2 >= j * n1:
         return None
     # Hypergeometric: at most i baseline units among the first i + j failures.

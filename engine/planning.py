@@ -12,7 +12,7 @@ from engine.alternatives import Weibull
 from engine.catalogue import Request, solve
 from engine.errors import DesignError
 from engine.interface import Procedure
-from engine.operating import Characteristics, assess
+from engine.operating.assessment import Characteristics, assess
 from engine.optimal.design import MAX_COLUMNS, OptimalDesign, check_limits, failures_needed
 from engine.spec import Spec
 

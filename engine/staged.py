@@ -10,6 +10,7 @@ from engine.interface import Draw, Group, Outcome, Outlook, Progress, Rules, Tra
 from engine.law import Law
 from engine.outlook import Prospect, doing_worse, progress, prospect
 from engine.removals import thin
+from engine.side import Side
 from engine.verdict import Evidence
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ class Staged(Weighing):
         if removals := self._side.options.removals:
             candidate, self.draws, self.lottery = thin(units(), removals, drawn)
         self._lives = baseline, candidate
+        self._failed = len(baseline.failures), len(candidate.failures)
         self._evidence = Evidence(design, baseline.known(), candidate.known(), rules)
         self.finding = self._evidence.finding
 
@@ -76,38 +78,23 @@ class Staged(Weighing):
         names = {"baseline": self._short, "candidate": self._long}
         awaited = tuple(names[role] for role in found.awaited_roles)
         if found.awaited_age is None and self.lottery is None and self._draw_waits():
-            hint = f"the draw waits for the other units of {self._long} to be seen to outlive it"
-            return Outlook(hint, found.failures_to_stop)
-        return Outlook(self._hint(found), found.failures_to_stop, found.awaited_age, awaited)
+            why = f"the draw waits for the other units of {self._long} to be seen to outlive it"
+            return Outlook(why, found.failures_to_stop)
+        return Outlook(
+            hint(found, self._short, self._long) + giving_up(self._side, self._failed, self._long),
+            found.failures_to_stop,
+            found.awaited_age,
+            awaited,
+        )
 
     def _draw_waits(self) -> bool:
         due = (self._side.options.removals or ())[:-1][: len(self._evidence.candidate.failures)]
         return sum(map(bool, due)) > len(self.draws)
 
-    def _hint(self, found: Prospect) -> str:
-        ways = [
-            (found.failures_to_stop, self._short, self._long),
-            (found.candidate_failures_to_stop, self._long, self._short),
-        ]
-        if not (open_ways := [(n, short, long) for n, short, long in ways if n is not None]):
-            return (
-                f"the verdict needs more failures, and those of {self._short} alone cannot give it"
-            )
-        needed, short, long = min(open_ways, key=lambda way: way[0])
-        if not needed:
-            return f"rejection is certain, and is held for the next failure of {long}"
-        more = plural(needed, "more failure")
-        return f"{more} of {short} before the next of {long} would stop the test"
-
     def warning(self) -> str | None:
         if len(self._evidence.views) == 2 or self._side.options.removals:
             return None
-        if (p_value := doing_worse(self._evidence)) is None:
-            return None
-        return (
-            f"{self._long} is failing clearly sooner than {self._short} (p = {p_value:.2g}, "
-            "as a hint only); this one-sided test cannot give that verdict."
-        )
+        return warning(doing_worse(self._evidence), self._short, self._long)
 
     def complete(self, law: Law | None) -> dict[str, Any] | None:
         if not (law and self._side.formula.one_look):
@@ -121,3 +108,32 @@ class Staged(Weighing):
             results.append((view.side.p_value(fewest, tails), formula.from_ticks(least)))
         p_value, statistic = min(results)
         return {"statistic": statistic, "p_value": min(1.0, len(results) * p_value)}
+
+
+def hint(found: Prospect, baseline: str, candidate: str) -> str:
+    ways = [
+        (found.failures_to_stop, baseline, candidate),
+        (found.candidate_failures_to_stop, candidate, baseline),
+    ]
+    if not (open_ways := [(n, short, long) for n, short, long in ways if n is not None]):
+        return f"the verdict needs more failures, and those of {baseline} alone cannot give it"
+    needed, short, long = min(open_ways, key=lambda way: way[0])
+    if not needed:
+        return f"rejection is certain, and is held for the next failure of {long}"
+    more = plural(needed, "more failure")
+    return f"{more} of {short} before the next of {long} would stop the test"
+
+
+def giving_up(side: Side, failed: tuple[int, int], candidate: str) -> str:
+    floors = side.formula.floors[failed[1] :]
+    more = next((k for k, floor in enumerate(floors) if failed[0] <= floor), 0)
+    return f", and {more} more of {candidate} first would end it without rejecting" * bool(more)
+
+
+def warning(p_value: float | None, baseline: str, candidate: str) -> str | None:
+    if p_value is None:
+        return None
+    return (
+        f"{candidate} is failing clearly sooner than {baseline} (p = {p_value:.2g}, "
+        "as a hint only); this one-sided test cannot give that verdict."
+    )

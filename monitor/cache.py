@@ -1,15 +1,20 @@
 """Experiments folded from their logs, and kept for the next message."""
 
 from collections import OrderedDict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from sqlalchemy import Connection
 
 from monitor import values
+from monitor.allowance import Allowance
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
 from monitor.readings.intake import Intake
 from monitor.review.story import folded
+from monitor.shares import ALL, Share
 from monitor.store import queries
+from monitor.store.transaction import Transaction
 
 _CACHED = 20_000
 
@@ -30,13 +35,25 @@ class Cache:
     experiments: OrderedDict[str, Experiment] = field(default_factory=OrderedDict)
     intakes: dict[str, Intake] = field(default_factory=dict)
     turn: int = -1
+    share: Share = ALL
+    is_told: bool = False
+    """Whether other writers say what they change. If not, any write of theirs empties it."""
+    refusals: Allowance = field(default_factory=Allowance)
 
-    def begin(self, turn: int) -> None:
-        if turn != self.turn + 1:
-            self.experiments.clear()
-            self.intakes.clear()
-        while len(self.experiments) > _CACHED:
-            self.intakes.pop(self.experiments.popitem(last=False)[0], None)
+    def begin(self, transaction: Transaction) -> list[str]:
+        """Gives the experiments that others have changed."""
+        changed = []
+        if transaction.turn != self.turn + 1:
+            changed = list(filter(self.share.holds, queries.handed_over(transaction.db)))
+            transaction.caught_up(changed)
+            self.forget(changed if self.is_told else list(self.experiments))
+        self.forget(list(islice(self.experiments, max(len(self.experiments) - _CACHED, 0))))
+        return changed
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.experiments.pop(name, None)
+            self.intakes.pop(name, None)
 
     def find(self, db: Connection, name: str) -> Experiment | None:
         if name not in self.experiments:

@@ -5,6 +5,7 @@ import signal
 import socket
 from collections.abc import AsyncIterator, Coroutine, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
+from operator import methodcaller
 from ssl import SSLContext
 from typing import Any, NamedTuple
 
@@ -14,10 +15,8 @@ import uvicorn
 from monitor import __version__, tls
 from monitor.access import accounts
 from monitor.addresses import Address
-from monitor.errors import UserError
-from monitor.mqtt.embedded import EmbeddedBroker
-from monitor.mqtt.outside import OutsideBroker
-from monitor.recorder import Recorder
+from monitor.duty import Duty, Port
+from monitor.errors import UnavailableError, UserError
 from monitor.service import Service
 from monitor.settings import Settings
 from monitor.store import queries
@@ -103,14 +102,10 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         database = resources.enter_context(closing(Database(settings.db, create=True)))
         service = Service(database, settings)
         await service.gate.refresh()
-        service.listener.reroute(await service.read(queries.all_routes))
-        parts = service.topics, service.writer, service.publisher, service.listener
-        if mqtt:
-            service.broker = EmbeddedBroker(mqtt, broker_tls, service.gate, *parts)
-        elif settings.broker:
-            # The broker keeps a backlog under this name, so it lasts as long as the database.
-            name = settings.client_id or f"precede{(await service.read(queries.read_head)).id[:16]}"
-            service.broker = OutsideBroker(settings.broker, name, *parts)
+        # The broker keeps a backlog under this name, so it lasts as long as the database.
+        name = settings.client_id or f"precede{(await service.read(queries.read_head)).id[:16]}"
+        name += f"-{settings.share.number}of{settings.share.of}" * (settings.share.of > 1)
+        await _claim(service)
         config = uvicorn.Config(
             create_app(service, settings.hosts, settings.web_exposed),
             log_config=None,
@@ -124,45 +119,68 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         config.load()
         config.ssl = web_tls
         web = _WebServer(config)
-        daemon = Daemon(
-            f"http{'s' * bool(web_tls)}://{Address(*http.getsockname()[:2])}",
-            service.broker.address,
-            database,
-        )
-
-        async with _background(service.writer.run()):
-            service.writer.submit(Recorder.note_start)
-            tasks = (
-                service.broker.run(),
-                service.notifier.run(),
-                service.signer.run(service.publisher.checkpoint),
-                service.watch_for_silence(settings.silent_after),
-                web.serve([http]),
-            )
-            async with _background(*tasks) as (*_, serving):
-                log.info(
-                    "serving",
-                    url=daemon.url,
-                    mqtt=str(daemon.mqtt),
-                    db=database.name,
-                    version=__version__,
-                    signer=service.signer.fingerprint,
-                )
-                try:
-                    yield daemon
-                finally:
-                    service.broker.stop_taking()
-                    web.should_exit = True
-                    await _finish(service, serving)
+        broker = Address(*mqtt.getsockname()[:2]) if mqtt else settings.rig_broker.address
+        url = f"http{'s' * bool(web_tls)}://{Address(*http.getsockname()[:2])}"
+        duties = _serve_in_turns(service, name, Port(mqtt, broker_tls) if mqtt else None)
+        async with _background(service.guest.run(), duties, web.serve([http])) as (*_, serving):
+            facts = {
+                "db": database.name,
+                "version": __version__,
+                "signer": service.signer.fingerprint,
+            }
+            log.info("serving", url=url, mqtt=str(broker), **facts)
+            try:
+                yield Daemon(url, broker, database)
+            finally:
+                web.should_exit = True
+                await _finish(service, serving)
     log.info("stopped")
 
 
+async def _claim(service: Service) -> None:
+    """Only daemons that share a broker and Postgres can stand in for each other."""
+    settings, lease = service.settings, service.lease
+    if settings.share.of > 1 and not (lease and settings.broker):
+        raise UserError("a share needs Postgres and an outside broker")
+    if lease and not settings.broker:
+        for _ in range(10):  # the session of one that was just killed takes a moment to end
+            if await lease.acquire():
+                return
+            await asyncio.sleep(0.2)
+        why = lease.trouble or "another daemon is using it, and a standby needs --broker"
+        raise UserError(f"cannot open {service.database.name}: {why}")
+
+
+async def _serve_in_turns(service: Service, client_id: str, port: Port | None) -> None:
+    lease, what = service.lease, "started"
+    while True:
+        while lease and not (port or await lease.acquire()):
+            if what == "started" and not lease.trouble:
+                log.info("standing by", share=str(service.settings.share))
+                what = "took over"
+            await asyncio.sleep(0.5)
+        service.duty = duty = Duty(service, client_id, port)
+        duty.writer.submit(methodcaller("note_start", what))
+        if what != "started":
+            log.info(what)
+        async with _background(duty.run()):
+            await (lease.keep() if lease else asyncio.Future())
+            # Its own broker has no other daemon to turn to, so it keeps its clients and waits.
+            while lease and port:
+                await (lease.keep() if await lease.acquire() else asyncio.sleep(0.5))
+            service.duty, what = None, "took over"
+            log.warning("no longer serving", cause=lease and lease.trouble)
+
+
 async def _finish(service: Service, serving: asyncio.Task[None]) -> None:
-    with suppress(TimeoutError):
+    if duty := service.duty:
+        duty.broker.stop_taking()
+    with suppress(TimeoutError, UnavailableError):
         async with asyncio.timeout(_GRACE):
             await asyncio.wait([serving])
-            await service.writer.submit(lambda recorder: recorder.note("stopped"))
-            await service.publisher.drain()
+            if duty:
+                await duty.writer.submit(methodcaller("note", "stopped"))
+                await duty.publisher.drain()
             return
     log.warning("stopping with work unfinished; none of it was acknowledged")
 

@@ -42,3 +42,7 @@ class ThrottledError(LoginError):
 
 class ForbiddenError(UserError):
     """Whoever is asking may not do this."""
+
+
+class BrokerError(Exception):
+    """The connection to an outside broker has failed."""

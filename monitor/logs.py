@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Iterable
 
 import structlog
 from structlog.typing import Processor
@@ -32,23 +33,32 @@ def configure(level: str, form: LogFormat) -> None:
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     logging.getLogger("monitor").setLevel(level.upper())
-    # amqtt logs a traceback for each client that hangs up, and aiomqtt repeats what we log.
+    # amqtt logs a traceback for each client that hangs up, and its packets can hold passwords.
     for library in ("amqtt", "mqtt"):
-        logging.getLogger(library).setLevel("WARNING" if level == "debug" else "CRITICAL")
+        logging.getLogger(library).setLevel("CRITICAL")
     logging.getLogger("apprise").propagate = False  # the notifier logs each failure itself
     structlog.configure(
         processors=[*common, formatter.wrap_for_formatter],
         logger_factory=structlog.stdlib.LoggerFactory(),
+        cache_logger_on_first_use=True,
         wrapper_class=structlog.make_filtering_bound_logger(level),
     )
 
 
-def committed(entry: Entry) -> None:
-    """Tell of an audit entry. Events are too many for any level but debug."""
+def committed(entries: Iterable[Entry]) -> None:
+    """Tell of audit entries. Events are too many for any level but debug."""
+    every = logging.getLogger("monitor").isEnabledFor(logging.DEBUG)
+    for entry in entries:
+        if entry.kind in ("plan", "decision", "action", "draw", "refusal", "alert"):
+            _tell(entry)
+        elif every:
+            log.debug(
+                entry.kind, experiment=entry.experiment, entry=entry.position, actor=entry.actor
+            )
+
+
+def _tell(entry: Entry) -> None:
     where = {"experiment": entry.experiment, "entry": entry.position}
-    if entry.kind not in ("plan", "decision", "action", "draw", "refusal", "alert"):
-        log.debug(entry.kind, **where, actor=entry.actor)
-        return
     body = codec.loads(entry.body)
     match entry.kind:
         case "plan":

@@ -1,10 +1,16 @@
 """What `/metrics` reports."""
 
-from collections.abc import Mapping
+import time
+from collections import Counter as Tally
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from math import nan
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
 from monitor.recorder import Recorder
+from monitor.store.queries import Totals
+from monitor.writer import Writer
 
 
 class Metrics:
@@ -23,24 +29,43 @@ class Metrics:
         self._up = gauge("up", "Whether a part is working", "part")
         self._experiments = gauge("experiments", "Experiments in the database", "state")
         self._outbox = gauge("outbox_messages", "Decisions and alerts not yet taken by the broker")
+        self._outbox_age = gauge("outbox_oldest_seconds", "The age of the oldest of those")
         self._unsent = gauge("notifications_waiting", "Not yet taken by their target", "target")
         self._backlog = gauge("writer_backlog", "Messages and requests waiting for their commit")
+        self._lag = gauge("lag_seconds", "The time since the writer last kept up")
+        self._serving = gauge(
+            "serving", "1 if it serves this share, and 0 if it stands by", "share"
+        )
+        for status in ("stored", "duplicate", "refused"):
+            self._messages.labels(status)
 
     def committed(self, recorder: Recorder) -> None:
         for status, number in recorder.receipts.items():
             self._messages.labels(status).inc(number)
-        for entry in recorder.transaction.appended:
-            self._entries.labels(entry.kind).inc()
+        for kind, number in Tally(entry.kind for entry in recorder.transaction.appended).items():
+            self._entries.labels(kind).inc(number)
 
-    def set_stored(self, states: Mapping[str, int], outbox: int, unsent: Mapping[str, int]) -> None:
-        for target, count in unsent.items():
-            self._unsent.labels(target).set(count)
+    def set_stored(self, totals: Totals | None, targets: Iterable[str]) -> None:
+        """What cannot be read is not a number, rather than its last value."""
+        self._unsent.clear()
         for state in ("running", "stopped", "archived"):
-            self._experiments.labels(state).set(states.get(state, 0))
-        self._outbox.set(outbox)
+            self._experiments.labels(state).set(totals.states.get(state, 0) if totals else nan)
+        self._outbox.set(totals.outbox if totals else nan)
+        self._outbox_age.set(0 if totals else nan)
+        if totals:
+            for target in {*targets, *totals.notifications}:
+                self._unsent.labels(target).set(totals.notifications[target])
+            if since := totals.outbox_since:
+                self._outbox_age.set(
+                    max(time.time() - datetime.fromisoformat(since).timestamp(), 0)
+                )
 
-    def render(self, troubles: Mapping[str, str | None], backlog: int) -> bytes:
+    def render(
+        self, troubles: Mapping[str, str | None], writer: Writer, share: str, serving: bool
+    ) -> bytes:
         for part, trouble in troubles.items():
             self._up.labels(part).set(trouble is None)
-        self._backlog.set(backlog)
+        self._backlog.set(writer.backlog)
+        self._lag.set(writer.lag)
+        self._serving.labels(share).set(serving)
         return generate_latest(self._registry)

@@ -51,7 +51,15 @@ def _duration(text: str, age_unit: str) -> float:
 
 
 def as_toml(plan: Json) -> str:
-    return tomlkit.dumps(json.loads(codec.dumps(plan)))
+    """TOML has no null: a key is left out, and in a list of bounds it is -1."""
+
+    def without_nulls(table: Json) -> Json:
+        lists = {
+            k: [-1 if n is None else n for n in v] for k, v in table.items() if isinstance(v, list)
+        }
+        return {key: value for key, value in (table | lists).items() if value is not None}
+
+    return tomlkit.dumps(json.loads(codec.dumps(plan), object_hook=without_nulls))
 
 
 class Question(Model):

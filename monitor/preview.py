@@ -4,7 +4,8 @@ from typing import Any
 
 from engine import planning
 from engine.catalogue import solve
-from engine.operating import assess, pictures
+from engine.operating import pictures
+from engine.operating.assessment import assess
 from monitor.charts import designs
 from monitor.codec import Json
 from monitor.errors import UserError
@@ -25,6 +26,7 @@ def of_plan(given: Json) -> dict[str, Any]:
         "groups": dict(zip(plan.order, plan.request.spec.sizes, strict=True)),
         "design": design.to_dict(),
         "against": against,
+        "capped": plan.max_age is not None,
         "assumed": plan.request.spec.against is None,
         "fared": assess(design.test, against, decide, None if cells else 10_000),
         "charts": charts,

@@ -82,7 +82,7 @@ def _ignored(sent: Json) -> set[str]:
     return sent.keys() - known
 
 
-def refused(message: Message, why: RefusalError, entry: int) -> Json:
+def refused(message: Message, why: RefusalError, entry: int | None) -> Json:
     nothing: Json = {"counted": False, "events": [], "ignored": []}
     return _receipt(message, "refused", why.code, str(why), entry) | nothing
 

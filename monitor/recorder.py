@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from random import SystemRandom
+from socket import gethostname
 from typing import NamedTuple
 
 from engine.catalogue import Frozen
@@ -25,12 +26,12 @@ from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.fold.status import status
-from monitor.notify.targets import Target
 from monitor.plan import SOLE_RIG, Plan
 from monitor.readings.intake import Intake
 from monitor.readings.roster import Outcome, Wake
 from monitor.readings.source import Device
 from monitor.receipts import Message
+from monitor.settings import Settings
 from monitor.store import queries
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction
@@ -47,32 +48,51 @@ class Notice(NamedTuple):
     payload: str
 
 
-def command_notices(status: Json) -> list[Notice]:
-    """The commands in a status, for the rigs whose names are known."""
-    return [
-        Notice(status["experiment"], f"commands/{rig}", codec.dumps(command))
-        for rig, command in status.get("commands", {}).items()
-        if rig
-    ]
+def status_notices(name: str, status: str, commands: bool = True) -> list[Notice]:
+    """A status, and the commands in it for the rigs whose names are known."""
+    due = codec.loads(status)["commands"] if commands and '"commands":{"' in status else {}
+    own = (Notice(name, f"commands/{rig}", codec.dumps(due[rig])) for rig in due if rig)
+    return [Notice(name, "status", status), *own]
 
 
 class Recorder:
     """The work of one transaction. A `UserError` from any method means nothing was changed."""
 
     def __init__(
-        self, transaction: Transaction, cache: Cache, targets: Sequence[Target] = ()
+        self, transaction: Transaction, cache: Cache, settings: Settings, hurried: bool = False
     ) -> None:
-        self.transaction, self._targets = transaction, targets
+        """If `hurried`, each experiment's status is written once, at the end."""
+        self.transaction, self._settings, self._cache = transaction, settings, cache
         self.notified: set[str] = set()
         self.notices: list[Notice] = []
         self.receipts: Counter[str] = Counter()
         self.wakes: list[tuple[str, Wake]] = []
         self.rebirths: list[Device] = []
-        self._cache = cache
-        cache.begin(transaction.turn)
+        self._unreported: dict[str, Experiment] | None = {} if hurried else None
+        self._borrowed: set[str] = set()
+        self.handed_over = cache.begin(transaction)
+        if self.handed_over:
+            routes = queries.all_routes(transaction.db)
+            transaction.rerouted |= {name: routes.get(name, []) for name in self.handed_over}
+            for row in queries.retained(transaction.db, only=self.handed_over):
+                self.notices += status_notices(row.id, row.status)
 
     def _find(self, name: str) -> Experiment | None:
+        if not self._cache.share.holds(name):
+            self._borrowed.add(name)
         return self._cache.find(self.transaction.db, name)
+
+    def finish(self) -> None:
+        """A rig takes a status that comes before its receipt to be up to date."""
+        for experiment in (self._unreported or {}).values():
+            self.notices += self._report(experiment, False)
+        if self._unreported:
+            self.notices.sort(key=lambda notice: notice.channel != "status")
+        if borrowed := self._borrowed & self._cache.experiments.keys():
+            self.transaction.hand_over(borrowed)
+            self._cache.forget(borrowed)
+            self.notices = [notice for notice in self.notices if notice.experiment not in borrowed]
+        self.transaction.flush()
 
     # Inputs
 
@@ -97,6 +117,8 @@ class Recorder:
                     "can be replaced (--replace)"
                 )
             self._log_heartbeats(experiment, experiment.flush())
+        elif queries.running(transaction.db) >= (most := self._settings.max_experiments):
+            raise ClashError(f"{most:,} experiments are running, which is the max_experiments")
         body = {
             "plan": plan.to_dict(),
             "design": design.to_dict(),
@@ -152,8 +174,15 @@ class Recorder:
 
     def refuse(self, message: Message, why: RefusalError, alert: bool = True) -> Json:
         named = message.experiment if values.is_id(message.experiment) else None
-        body = receipts.refusal_entry(message, why)
-        position = self.transaction.append(named, "refusal", message.actor, body)
+        sender, position = (message.experiment[:200], message.rig[:200]), None
+        unlogged = self._cache.refusals.spend(
+            sender, min(len(message.payload), receipts.KEPT_BYTES)
+        )
+        if unlogged is not None:
+            body = receipts.refusal_entry(message, why) | (
+                {"unlogged": unlogged} if unlogged else {}
+            )
+            position = self.transaction.append(named, "refusal", message.actor, body)
         experiment = self._find(message.experiment) if alert else None
         if experiment and experiment.state == "running":
             # Whatever it held is missing from the evidence, and later messages vouch without it.
@@ -270,13 +299,14 @@ class Recorder:
 
     def note(self, what: str, note: str | None = None) -> None:
         """Log something that happened to the daemon itself."""
-        body = {"event": what, "version": __version__} | ({"note": note} if note else {})
+        body = {"event": what, "version": __version__, "host": gethostname()}
+        body |= {"note": note} if note else {}
         self.transaction.append(None, "daemon", DAEMON, body)
 
-    def note_start(self) -> None:
-        last = queries.last_note(self.transaction.db)
+    def note_start(self, what: str) -> None:
+        last = queries.last_note(self.transaction.db) if self._cache.share.of == 1 else None
         clean = last is None or last["event"] == "stopped"
-        self.note("started", None if clean else "The one before it did not stop cleanly")
+        self.note(what, None if clean else "The one before it did not stop cleanly")
 
     # Consequences
 
@@ -301,12 +331,18 @@ class Recorder:
             rigs = map(experiment.ledger.name, experiment.plan.layout)
             transaction.watch(name, rigs, watched=not experiment.published)
         self._log_alerts(experiment, *experiment.alert_changes(incidents))
-        payload = codec.dumps(now := status(experiment))
-        transaction.set_status(name, experiment.state, payload)
-        if not experiment.archived:
-            self.notices.append(Notice(name, "status", payload))
-        if drawn or (decision and decision["withdraws"]):
-            self.notices += command_notices(now)
+        commands = drawn or bool(decision and decision["withdraws"])
+        if decision or experiment.archived:
+            transaction.set_state(name, experiment.state)
+        if self._unreported is None or commands:
+            self.notices += self._report(experiment, commands)
+        else:
+            self._unreported[name] = experiment
+
+    def _report(self, experiment: Experiment, commands: bool) -> list[Notice]:
+        name, payload = experiment.plan.id, codec.dumps(status(experiment))
+        self.transaction.set_status(name, payload)
+        return [] if experiment.archived else status_notices(name, payload, commands)
 
     def _draw(self, experiment: Experiment) -> bool:
         """Make the draws that are due. Once in the log, a draw is never made again."""
@@ -344,7 +380,7 @@ class Recorder:
                     self._notify(Parcel(position, "alert", name, payload), alert.kind)
 
     def _notify(self, parcel: Parcel, *topics: str) -> None:
-        for target in self._targets:
+        for target in self._settings.notify:
             if target.wants(parcel.experiment, parcel.channel, *topics):
                 channel = queries.notification_channel(target.name, parcel.channel)
                 self.transaction.post(

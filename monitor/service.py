@@ -1,32 +1,26 @@
-"""The daemon's parts, joined: what the web server and the brokers call."""
+"""What the web server calls. It works whether or not this daemon serves the experiment."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from operator import methodcaller
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
-import aiomqtt
 from sqlalchemy import Connection
 
-from monitor import logs, values
+from monitor import logs, shares, values
 from monitor.access.gate import Gate
-from monitor.addresses import Address
 from monitor.cache import load
 from monitor.codec import Json
 from monitor.designer import Designer
-from monitor.errors import NotFoundError, UnavailableError, UserError
+from monitor.duty import Duty
+from monitor.errors import BrokerError, NotFoundError, UnavailableError, UserError
 from monitor.fold import status, wording
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.metrics import Metrics
-from monitor.mqtt.listener import Listener
-from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
-from monitor.notify.notifier import Notifier
 from monitor.plan import Plan
 from monitor.readings.roster import latest
 from monitor.receipts import Message
@@ -36,66 +30,60 @@ from monitor.review.signer import Signer
 from monitor.settings import Settings
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
+from monitor.store.lease import Lease
 from monitor.store.transaction import Transaction
 from monitor.writer import Writer
 
 _PATIENCE = 10
 """Seconds that a request waits for the broker or the database."""
+MAX_LAG = 30
+"""Seconds behind, past which the daemon is not ready."""
 
 _T = TypeVar("_T")
 
 
-class Broker(Protocol):
-    address: Address
-    trouble: str | None
-
-    async def run(self) -> None: ...
-
-    def stop_taking(self) -> None: ...
-
-
 class Service:
-    broker: Broker
-
     def __init__(self, database: Database, settings: Settings) -> None:
-        self._database, self._designer = database, Designer()
-        self.compute, targets = self._designer.compute, settings.notify
-        self.topics = topics = Topics(settings.prefix)
+        self.database, self.settings, self._designer = database, settings, Designer()
+        self.compute, self.topics = self._designer.compute, Topics(settings.prefix)
         self.gate = Gate(self.read, settings.web_exposed, settings.broker_exposed)
         self.signer = Signer(database, key_path(settings.key), required=bool(settings.key))
         self.metrics = Metrics()
-        self.writer = Writer(database, self._committed, targets)
-        self.notifier = Notifier(database, self.writer, targets)
-        self.publisher = Publisher(database, self.writer, topics)
-        self.listener = Listener(self.writer)
+        self.lease = None if database.is_sqlite else Lease(database, settings.share)
+        self.duty: Duty | None = None
+        self.guest = Writer(database, self.committed, settings, shares.NONE)
+        """Writes while the daemon stands by, and hands what it changes to the one that serves."""
 
-    def _committed(self, recorder: Recorder) -> None:
-        self.publisher.committed(recorder)
-        self.listener.committed(recorder)
-        self.notifier.committed(recorder)
+    @property
+    def writer(self) -> Writer:
+        return self.duty.writer if self.duty else self.guest
+
+    def committed(self, recorder: Recorder) -> None:
         self.signer.committed(recorder)
         self.metrics.committed(recorder)
-        for entry in recorder.transaction.appended:
-            logs.committed(entry)
+        logs.committed(recorder.transaction.appended)
 
     async def read(self, query: Callable[[Connection], _T]) -> _T:
         try:
-            return await self._database.read(query)
+            return await self.database.read(query)
         except DATABASE_DOWN as error:
             raise UnavailableError(f"the database cannot be read: {cause(error)}") from None
 
-    async def _written(self, submit: Callable[[], asyncio.Future[_T]]) -> _T:
-        if self.writer.trouble:
-            raise UnavailableError(f"the database cannot be written: {self.writer.trouble}")
+    async def _written(self, work: Callable[[Recorder], _T], message: Message | None = None) -> _T:
+        writer = self.writer
+        if trouble := writer.trouble or (self.lease.trouble if self.lease else None):
+            raise UnavailableError(f"the database cannot be written: {trouble}")
         try:
-            return await asyncio.wait_for(submit(), 3 * _PATIENCE)
+            async with asyncio.timeout(3 * _PATIENCE):
+                await writer.room()
+                return await writer.submit(work, message)
         except TimeoutError:
             raise UnavailableError(
-                "the database is not answering: the request stays queued, and may yet be applied"
+                "the database is not answering: the request may yet be applied"
             ) from None
 
     async def write(self, work: Callable[[Transaction], _T]) -> _T:
-        return await self._written(lambda: self.writer.submit(lambda r: work(r.transaction)))
+        return await self._written(lambda recorder: work(recorder.transaction))
 
     async def details(self, experiment: str) -> Json:
         found = None
@@ -126,27 +114,26 @@ class Service:
         """Whether it is new, and its details. By then its events are being listened for."""
         for topic in filter(self.topics.is_reserved, plan.routes):
             raise UserError(f"readings: {values.quoted(topic)} is one of the daemon's own topics")
-        try:
-            design, law = await self._designer.solve(plan.request)
-            await asyncio.wait_for(self.publisher.live.wait(), _PATIENCE)
-        except TimeoutError:
-            troubles = (await self.troubles()).items()
-            why = "; ".join(f"{part}: {trouble}" for part, trouble in troubles if trouble)
-            raise UnavailableError(f"not started, as its events could be lost ({why})") from None
-        if plan.test.removals and not await self.read(lambda db: queries.exists(db, plan.id)):
-            with suppress(aiomqtt.MqttError):
-                await self.publisher.clear_commands(plan.id)
+        design, law = await self._designer.solve(plan.request)
+        await self._until_listening()
+        duty = self.duty
+        if (
+            duty
+            and plan.test.removals
+            and not await self.read(lambda db: queries.exists(db, plan.id))
+        ):
+            with suppress(BrokerError):
+                await duty.publisher.clear_commands(plan.id)
         work = methodcaller("start", plan, design, law, by, replace)
         if past:
             trial = Experiment({"plan": plan.to_dict(), "design": design.to_dict()})
             await asyncio.to_thread(past.entry, trial)
             work = methodcaller("take_over", plan, design, law, past)
-        new = await self._written(lambda: self.writer.submit(work))
-        warnings = await self._listen(plan.id)
-        try:
-            await self.publisher.clear_stale(plan.id)
-        except aiomqtt.MqttError as error:
-            warnings.append(f"the broker was not checked for an old retained decision: {error}")
+        new = await self._written(work)
+        ours = duty and duty.share.holds(plan.id)
+        warnings = (
+            await duty.listen(plan.id) if duty and ours else await self._until_served(plan.id)
+        )
         if new and (
             early := await self.read(lambda db: queries.count_entries(db, plan.id, "refusal"))
         ):
@@ -156,70 +143,73 @@ class Service:
             )
         return new, await self.details(plan.id) | {"warnings": warnings}
 
-    async def _listen(self, name: str) -> list[str]:
-        """Subscribe to a new plan's readings. Gives warnings."""
-        warnings = []
-        try:
-            await self.listener.update(name)
-        except aiomqtt.MqttError as error:
-            warnings.append(f"its readings may be missed until the broker is back: {error}")
-        if others := self.listener.sharing(name):
-            warnings.append(
-                f"some of its topics are also read by {', '.join(others[:5])}: if that test's "
-                "units are off the rig, archive it"
-            )
-        return [*warnings, *filter(None, [self.listener.trouble])]
+    async def _until_listening(self) -> None:
+        for _ in range(20 * _PATIENCE):
+            if self.duty.publisher.live.is_set() if self.duty else self.is_standby:
+                return
+            await asyncio.sleep(0.05)
+        why = "; ".join(
+            f"{part}: {trouble}" for part, trouble in (await self.troubles()).items() if trouble
+        )
+        raise UnavailableError(f"not started, as its events could be lost ({why})")
+
+    async def _until_served(self, name: str) -> list[str]:
+        for _ in range(4 * _PATIENCE):
+            waiting = name in await self.read(queries.handed_over)
+            await asyncio.sleep(0.3)  # by then that daemon has subscribed, too
+            if not waiting:
+                return []
+        return ["no daemon has taken it up yet: is the one for its share running?"]
 
     async def receive(self, message: Message) -> Json:
-        return await self._written(lambda: self.writer.receive(message))
+        receipt: Json = await self._written(methodcaller("receive", message), message)
+        return receipt
 
     async def act(self, experiment: str, action: Action) -> Json:
-        await self._written(lambda: self.writer.submit(lambda r: r.act(experiment, action)))
-        with suppress(aiomqtt.MqttError):  # a subscription that is left over does no harm
-            await self.listener.update()
+        await self._written(methodcaller("act", experiment, action))
+        if self.duty:
+            with suppress(BrokerError):  # a subscription that is left over does no harm
+                await self.duty.listener.update()
         return await self.details(experiment)
+
+    @property
+    def is_standby(self) -> bool:
+        """Whether another daemon is known to be serving instead."""
+        return bool(self.duty is None and self.lease and not self.lease.trouble)
 
     async def troubles(self) -> dict[str, str | None]:
         """What stands between an event and its decision, by part. All None when ready."""
-        database = self.writer.trouble
+        duty, database = (
+            self.duty,
+            self.writer.trouble or (self.lease.trouble if self.lease else None),
+        )
         try:
-            await asyncio.wait_for(self.read(queries.read_head), _PATIENCE)
+            await asyncio.wait_for(self.read(queries.read_head), 3)
         except (UnavailableError, TimeoutError) as error:
             database = str(error) or "not answering"
-        starting = None if self.publisher.live.is_set() else "publishing retained messages"
-        broker = self.broker.trouble or self.listener.trouble or starting
-        return {"database": database, "broker": broker, "outbox": self.publisher.trouble}
+        broker = None if self.is_standby else "not connected"
+        if duty:
+            starting = None if duty.publisher.live.is_set() else "publishing retained messages"
+            broker = duty.broker.trouble or duty.listener.trouble or starting
+        lag = self.writer.lag
+        return {
+            "database": database,
+            "broker": broker,
+            "outbox": duty.publisher.trouble if duty else None,
+            "lag": f"{lag:.0f} s behind, with {self.writer.backlog:,} waiting"
+            if lag > MAX_LAG
+            else None,
+        }
 
     async def warnings(self) -> dict[str, str | None]:
         """For people: also what does not hold up a decision."""
         return await self.troubles() | {"checkpoints": self.signer.trouble}
 
     async def measured(self) -> bytes:
-        troubles = await self.warnings()
-        with suppress(UnavailableError):
-            stored = await self.read(lambda db: (queries.states(db), queries.outbox_size(db)))
-            unsent = await self.read(queries.notifications_waiting)
-            self.metrics.set_stored(*stored, dict.fromkeys(self.notifier.names, 0) | unsent)
-        return self.metrics.render(troubles, self.writer.backlog)
-
-    async def watch_for_silence(self, patience: float) -> None:
-        while True:
-            await asyncio.sleep(1)
-            with suppress(UnavailableError):
-                await self._notice_silence(patience)
-
-    async def _notice_silence(self, patience: float) -> None:
-        # A rig is not blamed for the time in which nobody was listening.
-        since, now = self.publisher.listening_since, time.time()
-        if since is None:
-            return
-        silent = await self.read(lambda db: queries.silent_rigs(db, now, since, patience))
-        noticing = (self.writer.submit(methodcaller("notice_silence", *rig)) for rig in silent)
-        results = await asyncio.gather(*noticing, return_exceptions=True)
-        for (name, rig, _), result in zip(silent, results, strict=True):
-            if isinstance(result, Exception):  # the writer has logged the bug; once is enough
-                self.writer.submit(partial(_unwatch, name, rig))
-
-
-def _unwatch(experiment: str, rig: str, recorder: Recorder) -> None:
-    recorder.transaction.watch(experiment, [rig], False)
+        troubles, stored = await self.warnings(), None
+        with suppress(UnavailableError, TimeoutError):
+            stored = await asyncio.wait_for(self.read(queries.totals), 3)
+        targets = [target.name for target in self.settings.notify]
+        self.metrics.set_stored(stored, targets)
+        share = str(self.settings.share)
+        return self.metrics.render(troubles, self.writer, share, serving=self.duty is not None)

@@ -7,14 +7,15 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
 from monitor import values
 from monitor.addresses import Address, BrokerUrl, broker_url, is_loopback
 from monitor.errors import UserError
 from monitor.files import read_table
-from monitor.models import Model
+from monitor.models import Model, Whole
 from monitor.notify.targets import Target, parse_targets
+from monitor.shares import ALL, Share, parse_share
 
 
 def _address(given: Any) -> Address:
@@ -61,6 +62,8 @@ class Settings(Model):
     notify: Annotated[tuple[Target, ...], PlainValidator(parse_targets)] = ()
     log_level: Annotated[str, _lower("debug", "info", "warning", "error")] = "info"
     log_format: Annotated[LogFormat, _lower("auto", "text", "json")] = "auto"
+    share: Annotated[Share, PlainValidator(parse_share)] = ALL
+    max_experiments: Annotated[Whole, Field(ge=1)] = 20_000
     hosts: Annotated[tuple[str, ...], PlainValidator(_hosts)] = ()
     key: str | None = None
     tls_cert: str | None = None

@@ -6,78 +6,110 @@ cannot go out for something that a crash would lose.
 
 import asyncio
 import time
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from operator import methodcaller
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import structlog
+from sqlalchemy import Connection
 
 from monitor.backoff import Backoff
 from monitor.cache import Cache
 from monitor.codec import Json
-from monitor.errors import RefusalError, UserError
-from monitor.notify.targets import Target
+from monitor.errors import RefusalError, UnavailableError, UserError
 from monitor.receipts import Message
 from monitor.recorder import Recorder
+from monitor.settings import Settings
+from monitor.shares import ALL, Share
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.transaction import Transaction
 
 log = structlog.get_logger()
 
-BATCH = 200
-BACKLOG = 2_000
-"""Past this many queued jobs, sources stop reading, and the sender's window pushes back."""
+BATCH = 5_000
+HURRIED = 200
+"""In a batch larger than this, each experiment gets only its last status."""
+BACKLOG, BACKLOG_BYTES = 10_000, 32 << 20
+"""Past these, sources stop reading, and the sender's window pushes back."""
 
 _T = TypeVar("_T")
 Work = Callable[[Recorder], Any]
 
 
 class _Job(NamedTuple):
-    work: Work
-    answer: asyncio.Future[Any]
+    work: Work | None
+    """None is to receive the message."""
+    answer: asyncio.Future[Any] | None
     message: Message | None = None
-    failures: int = 0
+
+
+class Store(Protocol):
+    def writing(self) -> AbstractContextManager[Connection]: ...
 
 
 class Writer:
     def __init__(
         self,
-        database: Database,
+        store: Store,
         on_commit: Callable[[Recorder], None],
-        targets: Sequence[Target] = (),
+        settings: Settings,
+        share: Share = ALL,
     ) -> None:
-        self._database, self._on_commit, self._targets = database, on_commit, targets
+        self._store, self._on_commit, self._settings, self.share = store, on_commit, settings, share
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="writer")
-        self._cache = Cache()
+        self._cache = Cache(share=share, is_told=not isinstance(store, Database))
         self._jobs: deque[_Job] = deque()
         self._wake, self._room = asyncio.Event(), asyncio.Event()
-        self._down_since = 0.0
+        self._bytes = self._attempts = 0
+        self._down_since = self._busy_since = 0.0
+        self.submitted = self.finished = 0
         self.trouble: str | None = None
         """Why the last commit failed, until one succeeds."""
 
+    def feed(self, message: Message) -> None:
+        """Receive a message. It is committed when `finished` gets to `submitted` as it is now."""
+        self._add(_Job(None, None, message))
+
     def receive(self, message: Message) -> asyncio.Future[Json]:
-        """Resolves to the receipt. It never fails, but waits while the database is down."""
-        return self.submit(lambda recorder: recorder.receive(message), message)
+        """Resolves to the receipt. It waits while the database is down."""
+        return self.submit(methodcaller("receive", message), message)
 
     def submit(
         self, work: Callable[[Recorder], _T], message: Message | None = None
     ) -> asyncio.Future[_T]:
         """If the work meets a bug, its `message` is kept as a refusal."""
-        job = _Job(work, asyncio.get_running_loop().create_future(), message)
+        self._add(_Job(work, answer := asyncio.get_running_loop().create_future(), message))
+        return answer
+
+    def _add(self, job: _Job) -> None:
+        if not self._jobs:
+            self._busy_since = time.monotonic()
+            self._wake.set()
         self._jobs.append(job)
-        self._wake.set()
-        return job.answer
+        self.submitted += 1
+        self._bytes += len(job.message.payload) if job.message else 0
 
     @property
     def backlog(self) -> int:
         return len(self._jobs)
 
+    @property
+    def lag(self) -> float:
+        """Seconds since it last kept up. A backlog at the broker keeps the batches large."""
+        return time.monotonic() - self._busy_since if self._jobs else 0.0
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._jobs) < BACKLOG and self._bytes < BACKLOG_BYTES
+
     async def room(self) -> None:
-        while len(self._jobs) > BACKLOG:
+        while not self.has_room:
             self._room.clear()
             await self._room.wait()
 
@@ -89,6 +121,7 @@ class Writer:
                     self._wake.clear()
                     await self._wake.wait()
                 batch = list(islice(self._jobs, 1 if singly else BATCH))
+                began = time.monotonic()
                 try:
                     recorder, results = await loop.run_in_executor(
                         self._thread, self._commit, batch
@@ -111,53 +144,68 @@ class Writer:
                     self.trouble = None
                 backoff.reset()
                 singly = max(singly - 1, 0)
-                self._finish(batch, recorder, results)
+                if len(batch) <= HURRIED and not singly:
+                    self._busy_since = began
+                self._finish(recorder, results)
         finally:
             self._thread.shutdown(wait=False)
+            for answer in (job.answer for job in self._jobs):
+                if answer and not answer.done():
+                    answer.set_exception(
+                        UnavailableError("it may or may not have been stored: look, and try again")
+                    )
+                    answer.exception()  # nobody may be waiting
 
     def _commit(self, batch: Sequence[_Job]) -> tuple[Recorder, list[Any]]:
         results: list[Any] = []
         try:
-            with self._database.writing() as db:
-                recorder = Recorder(Transaction(db, time.time()), self._cache, self._targets)
-                for job in batch:
+            with self._store.writing() as db:
+                transaction, hurried = Transaction(db, time.time()), len(batch) > HURRIED
+                recorder = Recorder(transaction, self._cache, self._settings, hurried)
+                for work, answer, message in batch:
                     try:
-                        results.append(job.work(recorder))
+                        result = work(recorder) if work else message and recorder.receive(message)
+                        results.append(answer and result)
                     except UserError as error:
-                        if job.message:
+                        if message:
                             raise
                         results.append(error)
-                recorder.transaction.flush()
+                recorder.finish()
         except BaseException:
-            self._cache = Cache()  # it has seen what the database has not
+            # It has seen what the database has not.
+            self._cache = replace(self._cache, experiments=OrderedDict(), intakes={}, turn=-1)
             raise
-        self._cache.turn = recorder.transaction.turn
+        self._cache.turn = transaction.turn
         return recorder, results
 
     def _give_up(self, job: _Job, error: Exception) -> bool:
-        """Fail a job, or keep its message as a refusal. False if even that does not commit."""
-        if job.failures == 2:
+        """Fail a job, or keep its message as a refusal. False if even that does not commit: then
+        the fault is not the job's, and it starts again."""
+        self._attempts += 1
+        if self._attempts == 1:
+            self._suspect = job
+            log.error("internal error", exc_info=error)
+        if self._attempts == 3:
+            self._jobs[0], self._attempts = self._suspect, 0
             return False
-        log.error("internal error", exc_info=error)
         if message := job.message:
             why = RefusalError("internal_error", f"a bug in precede: {type(error).__name__}")
             # The alert needs the experiment, which may be just what cannot be handled.
-            refuse = partial(Recorder.refuse, message=message, why=why, alert=not job.failures)
-            self._jobs[0] = job._replace(work=refuse, failures=job.failures + 1)
+            refuse = partial(Recorder.refuse, message=message, why=why, alert=self._attempts == 1)
+            self._jobs[0] = job._replace(work=refuse)
         else:
-            self._jobs.popleft()
-            if not job.answer.cancelled():
-                job.answer.set_exception(error)
+            self._answer(error)
         return True
 
-    def _finish(self, batch: Sequence[_Job], recorder: Recorder, results: Sequence[Any]) -> None:
-        for job, result in zip(batch, results, strict=True):
-            self._jobs.popleft()
-            if job.answer.cancelled():
-                continue
-            if isinstance(result, UserError):
-                job.answer.set_exception(result)
-            else:
-                job.answer.set_result(result)
+    def _answer(self, result: Any) -> None:
+        _, answer, message = self._jobs.popleft()
+        self.finished, self._attempts = self.finished + 1, 0
+        self._bytes -= len(message.payload) if message else 0
+        if answer and not answer.cancelled():
+            (answer.set_exception if isinstance(result, Exception) else answer.set_result)(result)
+
+    def _finish(self, recorder: Recorder, results: Sequence[Any]) -> None:
+        for result in results:
+            self._answer(result)
         self._on_commit(recorder)
         self._room.set()

@@ -14,6 +14,7 @@ from monitor.readings.roster import Reading
 from monitor.receipts import Message
 from monitor.recorder import Recorder
 from monitor.review.verify import verify
+from monitor.settings import Settings
 from monitor.store import queries
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction
@@ -38,10 +39,11 @@ class Harness:
         self.cache = Cache()
 
     def write(self, work):
+        settings = Settings().model_copy(update={"notify": self.targets})
         with self.database.writing() as db:
-            self.recorder = Recorder(Transaction(db, self.now), self.cache, self.targets)
+            self.recorder = Recorder(Transaction(db, self.now), self.cache, settings)
             result = work(self.recorder)
-            self.recorder.transaction.flush()
+            self.recorder.finish()
         self.cache.turn = self.recorder.transaction.turn
         return result
 

@@ -6,6 +6,7 @@ age reported. No verdict depends on it.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property, lru_cache
 from heapq import merge
 from itertools import repeat
@@ -16,12 +17,11 @@ import numpy as np
 
 from engine.alternatives import Weibull
 from engine.interface import Group, Procedure
-from engine.operating.graph import Graph, failure_rates, next_failure
+from engine.operating.graph import SMALL, Graph, failure_rates, next_failure
 from engine.record import SEED, generator
 from engine.table import Array
 from engine.walker import OPEN, Player, Walker
 
-_MAX_STATES = 30_000
 _MAX_FAILURES = 400
 _RUNS = 400
 
@@ -35,10 +35,12 @@ class Adviser:
         self._walked = lru_cache(maxsize=64)(self._walk)
         self._played = lru_cache(maxsize=64)(self._play)
 
-    def advise(self, groups: Sequence[Group], oldest: float) -> dict[str, Any] | None:
+    def advise(
+        self, groups: Sequence[Group], oldest: float, max_age: Decimal | None
+    ) -> dict[str, Any] | None:
         """None for a test so long that advice would hold up its events."""
         against, graph, player = self._against, self._graph, self._player
-        ages = [[float(end.age) for end in group.lives.known().failures] for group in groups]
+        ages = [[float(end.age) for end in group.lives.failures] for group in groups]
         scale = against.scale or self._fitted_scale(groups, ages, oldest)
         if graph or (isinstance(player, Walker) and player.effort == 1):
             order = (k for _, k in merge(*(zip(own, repeat(k)) for k, own in enumerate(ages))))
@@ -59,12 +61,14 @@ class Adviser:
                 known = [[float(life.latest.age) for life in g.units().values()] for g in groups]
             fitted = against.scale or self._fitted_scale(groups, ages, last) or 1.0
             power, end = self._played(tuple(map(tuple, known)), last, fitted)
+        end = min(end, float(max_age or inf))
         timed = scale and against.family == "ph"
         return {
             "against": str(against),
             "conditional_power": round(power, 4),
             "time_to_go": float(f"{max(end - oldest, 0):.3g}") if timed else None,
             "scale": float(f"{scale:.4g}") if timed else None,
+            "at_most": max_age is not None,
             "simulation": None if graph else {"runs": self._runs, "seed": SEED},
         }
 
@@ -82,7 +86,7 @@ class Adviser:
 
     @cached_property
     def _graph(self) -> Graph | None:
-        return Graph.of(self._player, _MAX_STATES) if isinstance(self._player, Walker) else None
+        return Graph.of(self._player, SMALL) if isinstance(self._player, Walker) else None
 
     @property
     def _runs(self) -> int:
@@ -142,6 +146,8 @@ class Adviser:
             )
             later = model.age(_exposure(model, now, scale) + more).clip(max=1e30)
             lives.append(np.where(np.isfinite(own), own, later))
+            if isinstance(self._player, Walker):  # which takes no ties
+                lives[-1] = lives[-1] + (now or 1) * 1e-12 * random.random_sample(later.shape)
         ended = self._player.play(lives, random)
         return float(ended.rejected.mean()), float(np.nanmean(ended.age))
 

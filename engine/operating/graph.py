@@ -10,6 +10,9 @@ from engine.alternatives import Weibull
 from engine.table import Array
 from engine.walker import OPEN, Walker, distinct
 
+SMALL = 30_000
+"""The most states in a graph that is built, and kept, for a live test."""
+
 
 @dataclass(frozen=True)
 class Graph:

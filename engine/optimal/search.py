@@ -141,7 +141,9 @@ class Search:
             return rule.label(grid.counts[d, band, None], band)
 
         grid.backward(1, follow)
-        edge, column, sign, count, old, new = np.array(list(self._moves(rule))).reshape(-1, 6).T
+        edge, column, sign, count, old, new = (
+            np.array(list(self._moves(rule)), dtype=np.int64).reshape(-1, 6).T
+        )
         d = count + column
         gains = (worth[new, :, d, :, column] - worth[old, :, d, :, column]) * visits[
             d, None, :, column, 0

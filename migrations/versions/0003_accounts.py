@@ -23,3 +23,4 @@ def upgrade() -> None:
         sa.Column("expires", sa.Double),
     )
     op.create_table("handovers", sa.Column("experiment", sa.Text, primary_key=True))
+    op.create_index("experiments_by_state", "experiments", ["state", "planned"])

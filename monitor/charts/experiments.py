@@ -16,7 +16,8 @@ from monitor.charts import designs
 from monitor.charts.svg import Axis, Chart, Point, Shape, short
 from monitor.fold.experiment import Experiment
 
-_STYLES = ("poor", "main dashed", "good dotted", "other", "strong thin", "poor dashed thin")
+_COLOURS, _DASHES = ("poor", "main", "good", "other", "strong"), ("", " dashed", " dotted", " thin")
+_STYLES = [_COLOURS[k % 5] + _DASHES[k % 4] for k in range(20)]
 _MOST_ROWS, _NAMED_ROWS = 200, 40
 
 
@@ -82,7 +83,7 @@ def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
 
 def _statistic(trace: Trace) -> Chart:
     def scaled(points: Sequence[Point]) -> list[Point]:
-        return [(x, log10(max(y, 1e-6)) if trace.is_ratio else y) for x, y in points]
+        return [(x, log10(max(y, 1e-300)) if trace.is_ratio else y) for x, y in points]
 
     values, upper, lower = map(scaled, (trace.values, trace.rejects, trace.other))
     xs, ys = zip(*values, *upper, *lower, strict=True)
@@ -190,10 +191,11 @@ def _timeline(experiment: Experiment) -> Chart:
     for (rig, group), number in units.unnamed.items():
         rows.append((order.index(group), units.lives[group].floored(rig, None), f"{number} more"))
     rows.sort(key=lambda row: (row[0], last_word(row[1]), row[1].state == "running"))
-    shown = rows[:: -(-len(rows) // _MOST_ROWS)]
+    stride = -(-len(rows) // _MOST_ROWS)
+    shown = [row for k, row in enumerate(rows) if not k % stride or row[2].endswith(" more")]
     names = [short(name, 10) if len(shown) <= _NAMED_ROWS else "" for *_, name in shown]
     chart = Chart(
-        "Units" if shown == rows else f"Units ({len(shown)} of {len(rows):,}, evenly taken)",
+        "Units" if shown == rows else f"Units (one in {stride} of those named)",
         _ages([life for _, life, _ in rows], experiment.plan.age_unit),
         Axis("", len(shown) - 0.3, -0.7, names=names),
         height=min(max(320, 50 + 14 * len(shown)), 50 + 14 * _NAMED_ROWS),

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from markupsafe import Markup
 
 WIDTH, HEIGHT = 480, 320
-_LEFT, _RIGHT, _BOTTOM, _LINE = 54, 16, 42, 18
+_LEFT, _RIGHT, _BOTTOM, _LINE = 54, 24, 42, 18
 
 Point = tuple[float, float]
 Shape = Literal["dot", "cross", "ring", "square"]

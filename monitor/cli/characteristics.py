@@ -8,7 +8,7 @@ from rich.progress import Progress
 
 from engine.alternatives import Alternative, Weibull
 from engine.interface import Procedure
-from engine.operating import Characteristics, assess
+from engine.operating.assessment import Characteristics, assess
 from engine.operating.result import Operation
 from engine.record import SEED
 from monitor.cli.output import figure, print_table, say

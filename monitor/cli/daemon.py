@@ -1,6 +1,7 @@
 """`precede serve` and `precede demo`."""
 
 import asyncio
+import gc
 import sys
 from collections.abc import Coroutine
 from typing import Annotated, Any
@@ -48,6 +49,9 @@ def serve(
     host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A name that browsers reach it by.")
     ] = None,
+    share: Annotated[
+        str | None, typer.Option(metavar="K/N", help="Serve one of N shares of the experiments.")
+    ] = None,
     key: KeyFile = None,
     tls_cert: Annotated[
         str | None, typer.Option(metavar="FILE", help="TLS for the pages and the embedded broker.")
@@ -78,6 +82,7 @@ def serve(
         silent_after=silent_after,
         notify=notify,
         hosts=host,
+        share=share,
         key=key,
         tls_cert=tls_cert,
         tls_key=tls_key,
@@ -86,6 +91,11 @@ def serve(
         log_format=log_format,
     )
     logs.configure(settings.log_level, settings.log_format)
+    # Full collections of many cached experiments cost more than they free, and the event loop
+    # should not wait 5 ms for its turn while the writer works.
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 50)
+    sys.setswitchinterval(0.001)
     _run(daemon.serve(settings))
 
 

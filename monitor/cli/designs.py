@@ -88,6 +88,8 @@ def check(
     if against := checked.request.spec.against:
         fared = assessed(found.test, against, checked.rules.timing)
         print_characteristics(fared, against, checked.age_unit)
+        if checked.max_age:
+            say("\nThese ignore max_age, which lowers both the power and the times.")
 
 
 def _print_design(found: Frozen, names: list[str]) -> None:

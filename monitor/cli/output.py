@@ -85,7 +85,7 @@ def estimate_line(estimate: Json, age_unit: str) -> str:
 
 
 def advice_line(advice: Json, age_unit: str) -> str:
-    about = "about " if advice["simulation"] else ""
+    about = "at most " if advice["at_most"] else "about " if advice["simulation"] else ""
     time = (
         "" if advice["time_to_go"] is None else f", and {figure(advice['time_to_go'])} {age_unit}"
     )

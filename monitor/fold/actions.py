@@ -300,12 +300,16 @@ class SignOff(Action):
 
     revision: Whole
     """The one that was reviewed, so that a decision which has just changed is not signed."""
+    amendments: Whole | None = None
+    """Likewise, how many there had been since that decision."""
 
     def _details(self, experiment: Experiment) -> Json:
         if not (experiment.published and (decision := experiment.decision)):
             raise ClashError(f"{experiment.plan.id} has no decision to sign off")
         if self.revision != decision["revision"]:
             raise ClashError(f"revision {decision['revision']} is in force, not {self.revision}")
+        if self.amendments not in (None, experiment.amended_since):
+            raise ClashError("the data have been amended since you looked: review them again")
         if any(signed["by"] == self.by for signed in experiment.sign_offs):
             raise ClashError(f"{self.by} has signed it off already")
         return {"by": self.by, "revision": self.revision, "verdict": decision["verdict"]}

@@ -1,8 +1,9 @@
 """One experiment: its evidence, its alerts and the decisions that follow from them."""
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from engine.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
 from engine.law import Law
 from engine.lives import NEVER
 from engine.operating.advice import Adviser, adviser
+from monitor import codec
 from monitor.codec import Json
 from monitor.events import Event, parse_event, parse_sent
 from monitor.fold import alerts, withdrawals, wording
@@ -47,7 +49,7 @@ class Experiment:
         self.draws: list[Draw] = []
         self.sign_offs: list[Json] = []
         """Of the decision in force, on the evidence as it now stands amended."""
-        self.amended_since = False
+        self.amended_since = 0
         self.aborted: str | None = None
         self.archived = False
         self.after_the_fact = bool(plan_entry.get("after_the_fact"))
@@ -63,7 +65,10 @@ class Experiment:
         match kind:
             case "plan":
                 self.plan_entry = body
-                self.plan, self.design = Plan.parse(body["plan"]), Frozen.from_dict(body["design"])
+                self.plan, self.design = (
+                    Plan.parse(body["plan"]),
+                    _design(codec.dumps(body["design"])),
+                )
                 self._adviser: Adviser | None = None
                 self._refold()
             case "event" if not self.archived:
@@ -83,7 +88,7 @@ class Experiment:
             case "alert":
                 del self.alerts[Alert.from_dict(body).key]
             case "decision":
-                self.decision, self.sign_offs, self.amended_since = body, [], False
+                self.decision, self.sign_offs, self.amended_since = body, [], 0
 
     def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
         """Take in a new message. On `RefusalError` nothing has changed."""
@@ -149,7 +154,8 @@ class Experiment:
         if "changes" in body:
             self._refold()
         if "changes" in body or body["action"] in ("enter", "waive"):
-            self.sign_offs, self.amended_since = [], bool(self.decision)
+            self.sign_offs = []
+            self.amended_since += bool(self.decision)
         match body["action"]:
             case "sign-off":
                 self.sign_offs.append({key: body[key] for key in ("by", "revision", "reason")})
@@ -218,9 +224,15 @@ class Experiment:
         plan = self.plan
         if self.state != "running":
             return None
-        if self._adviser is None:
-            self._adviser = adviser(self.design.test, plan.request.advised, plan.rules.timing)
-        return self._adviser.advise(self.counted_groups, float(self.ledger.oldest))
+        try:
+            if self._adviser is None:
+                self._adviser = adviser(self.design.test, plan.request.advised, plan.rules.timing)
+            return self._adviser.advise(
+                self.counted_groups, float(self.ledger.oldest), plan.max_age
+            )
+        except Exception as error:  # advice must never cost an event
+            warnings.warn(f"no advice: {error!r}", RuntimeWarning, stacklevel=1)
+            return None
 
     @property
     def counted_groups(self) -> list[Group]:
@@ -355,6 +367,12 @@ class Experiment:
         for alert in incidents:
             current.setdefault(alert.key, alert)
         return [alert for key, alert in current.items() if key not in self.alerts], cleared
+
+
+@lru_cache(maxsize=256)
+def _design(stored: str) -> Frozen:
+    """Experiments with one design share it, and the tables that it keeps."""
+    return Frozen.from_dict(codec.loads(stored))
 
 
 def _message(rig: str, events: Sequence[Event], ordered: bool) -> Record:

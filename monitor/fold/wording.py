@@ -113,8 +113,9 @@ def silent(name: str, seconds: float) -> str:
     return f"Nothing has been heard from {rig(name)} for {seconds:g} seconds."
 
 
-def refused(entry: int, why: str) -> str:
+def refused(entry: int | None, why: str) -> str:
+    where = f"audit entry {entry}" if entry else "one of too many to log"
     return (
-        f"A message was refused (audit entry {entry}: {why}). If it, or a later one like it, held "
+        f"A message was refused ({where}: {why}). If it, or a later one like it, held "
         "a failure, send that again or enter it."
     )

@@ -22,7 +22,6 @@ from amqtt.mqtt.publish import PublishPacket
 from amqtt.session import Session
 
 from monitor.access.gate import Gate
-from monitor.addresses import Address
 from monitor.errors import RefusalError
 from monitor.mqtt.doorman import Doorman, Visitor
 from monitor.mqtt.framing import BoundedReader
@@ -144,16 +143,15 @@ class EmbeddedBroker:
         self._outgoing: asyncio.Queue[tuple[str, bytes, bool, asyncio.Future[str | None]]]
         self._outgoing = asyncio.Queue()
         self._taking = True
-        self.address = Address(*port.getsockname()[:2])
 
     async def run(self) -> None:
         await self._broker.start()
-        await self._listener.connect(self)
+        self._listener.attach(self)
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._deliver())
                 tasks.create_task(self._doorman.keep_watch())
-                tasks.create_task(self._publisher.serve(self))
+                tasks.create_task(self._publisher.serve(self, self._listener.follow_all()))
                 # Clients wait in the port's backlog until every decision is retained again.
                 await self._publisher.live.wait()
                 server = await asyncio.start_server(
@@ -221,8 +219,14 @@ class EmbeddedBroker:
     def command(self, topic: str, payload: bytes) -> None:
         self._outgoing.put_nowait((topic, payload, False, asyncio.Future()))
 
+    def catch_up(self) -> None:
+        pass  # each client's acknowledgement waits on its own message
+
     def stop_taking(self) -> None:
         self._taking = False
+
+    def send(self, topic: str, payload: str, retain: bool) -> None:
+        self.publish(topic, payload, retain)
 
     def publish(self, topic: str, payload: str, retain: bool) -> asyncio.Future[str | None]:
         answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
@@ -234,7 +238,8 @@ class EmbeddedBroker:
             topic, payload, retain, answer = await self._outgoing.get()
             if retain:
                 await self._broker.retain_message(None, topic, payload, 1)
-            await self._broker.internal_message_broadcast(topic, payload)
+            if self._clients:
+                await self._broker.internal_message_broadcast(topic, payload)
             if not answer.done():
                 answer.set_result(None)
 

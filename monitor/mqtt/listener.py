@@ -56,7 +56,7 @@ class Listener:
                 if not self._readers[topic]:
                     del self._readers[topic]
                     self._dropped.add(topic)
-            for topic in topics:
+            for topic in topics if self._writer.share.holds(name) else ():
                 self._readers.setdefault(topic, {})[name] = None
                 self._routes[name] = topics
 
@@ -80,10 +80,13 @@ class Listener:
             topic = f"{SPARKPLUG}/{node.group}/NCMD/{node.node}"
             self.link.command(topic, rebirth_request(time.time_ns() // 1_000_000))
 
-    async def connect(self, link: Link) -> None:
+    def attach(self, link: Link) -> None:
         """Call before `take`, on each connection."""
         self.link, self._connection, self._refused = link, uuid4().hex, set()
-        await self._follow(link, dict(self._routes))
+
+    async def follow_all(self) -> None:
+        assert self.link
+        await self._follow(self.link, dict(self._routes))
 
     async def update(self, started: str | None = None) -> None:
         """Bring the subscriptions up to date, after a plan was started or archived."""

@@ -1,20 +1,21 @@
-"""Staying connected to an outside broker."""
+"""Staying connected to an outside broker, and acknowledging what has been committed."""
 
 import asyncio
 import time
-from functools import partial
-from typing import Any
+from collections import deque
+from collections.abc import Callable
+from operator import methodcaller
 
-import aiomqtt
 import structlog
 
 from monitor.addresses import BrokerUrl
 from monitor.backoff import Backoff
+from monitor.errors import BrokerError
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
-from monitor.mqtt.session import Session
+from monitor.mqtt.session import RECEIVE_WINDOW, Session
 from monitor.mqtt.topics import Topics
-from monitor.writer import Writer
+from monitor.writer import BACKLOG_BYTES, Writer
 
 log = structlog.get_logger()
 
@@ -27,72 +28,86 @@ class OutsideBroker:
         self,
         url: BrokerUrl,
         client_id: str,
+        may_connect: Callable[[], bool],
         topics: Topics,
         writer: Writer,
         publisher: Publisher,
         listener: Listener,
     ) -> None:
-        self._url, self._client_id = url, client_id
+        """Connecting takes the session from any other daemon, so `may_connect` is asked first."""
+        self._url, self._client_id, self._may_connect = url, client_id, may_connect
         self._topics, self._writer, self._publisher = topics, writer, publisher
         self._listener = listener
         self._taking = True
-        self.address = url.address
+        self._session: Session | None = None
+        self._unanswered: deque[tuple[int, int]] = deque()
+        """How many jobs the writer must finish before each packet is acknowledged."""
         self.trouble: str | None = "not connected yet"
 
     async def run(self) -> None:
         backoff = Backoff()
         while True:
             began = time.monotonic()
-            # A new client each time: a reused one keeps messages that it cannot acknowledge.
             session = Session(self._url, self._client_id)
             try:
-                await self._connect(session)
-            except* (aiomqtt.MqttError, OSError) as errors:
+                if self._may_connect():
+                    await self._connect(session)
+            except* BrokerError as errors:
                 if self.trouble is None:
-                    self._writer.submit(lambda recorder: recorder.note("broker lost"))
+                    self._writer.submit(methodcaller("note", "broker lost"))
                 self.trouble = "; ".join(filter(None, [str(errors.exceptions[0]), session.refusal]))
-            self._listener.link = None
+            self._listener.link = self._session = None
+            self._unanswered.clear()
             if time.monotonic() - began > _STEADY:
                 backoff.reset()
-            delay = backoff.next()
-            log.warning(
-                "no broker", broker=str(self.address), cause=self.trouble, retry=round(delay, 1)
-            )
+            delay, address = backoff.next(), str(self._url.address)
+            log.warning("no broker", broker=address, cause=self.trouble, retry=round(delay, 1))
             await asyncio.sleep(delay)
 
     async def _connect(self, session: Session) -> None:
-        async with session.connected():
-            await session.subscribe(self._topics.events)
-            await self._listener.connect(session)
-            self.trouble = None
-            what = "broker connected" + ("" if session.resumed else ", with no backlog kept")
-            log.info(what, broker=str(self.address), client_id=self._client_id)
-            self._writer.submit(lambda recorder: recorder.note(what))
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(session.until_lost())
-                tasks.create_task(self._take(session))
-                tasks.create_task(self._publisher.serve(session))
+        # What the last connection delivered comes again, and must not overtake itself.
+        await self._writer.submit(lambda _: None)
+        async with session.connected(), asyncio.TaskGroup() as tasks:
+            tasks.create_task(session.until_lost())
+            self._listener.attach(session)
+            self._session, session.on_change = session, self.catch_up
+            tasks.create_task(self._publisher.serve(session, self._subscribe(session)))
+            self.catch_up()
 
-    async def _take(self, session: Session) -> None:
-        async for arrived in session.messages:
-            if not self._taking:
-                return
-            topic, redelivered = arrived.topic.value, session.is_redelivered()
-            done: asyncio.Future[Any] | None
-            if message := self._topics.message(topic, arrived.payload):
-                done = self._writer.receive(message)
-            else:
-                done = self._listener.take(topic, arrived.payload, arrived.retain, redelivered)
-            # The writer answers in order, so the acknowledgements go out in order.
-            done = done or self._writer.submit(lambda _: None)
-            done.add_done_callback(partial(_acknowledge, session, arrived))
-            await self._writer.room()
-            await session.room()
+    async def _subscribe(self, session: Session) -> None:
+        await session.subscribe(self._topics.events)
+        await self._listener.follow_all()
+        self.trouble = None
+        what = "broker connected" + ("" if session.resumed else ", with no backlog kept")
+        log.info(what, broker=str(self._url.address), client_id=self._client_id)
+        self._writer.submit(methodcaller("note", what))
+
+    def catch_up(self) -> None:
+        """Hand over what has arrived, and acknowledge what the writer has finished."""
+        if (session := self._session) is None:
+            return
+        writer, arrived, unanswered = self._writer, session.arrived, self._unanswered
+        # The broker's window limits what comes at QoS 1. Only pausing limits the rest.
+        while (
+            arrived
+            and self._taking
+            and writer.has_room
+            and (session.has_room or len(arrived) > RECEIVE_WINDOW)
+        ):
+            packet = arrived.popleft()
+            topic, payload = packet.topic, packet.payload
+            session.arrived_bytes -= len(payload)
+            if (message := self._topics.message(topic, payload)) is None:
+                self._listener.take(topic, payload, packet.retain, packet.duplicate)
+            elif writer.share.holds(message.experiment):
+                writer.feed(message)
+            if packet_id := packet.packet_id:
+                unanswered.append((writer.submitted, packet_id))
+        while unanswered and unanswered[0][0] <= writer.finished:
+            session.acknowledge(unanswered.popleft()[1])
+        full = len(arrived) > RECEIVE_WINDOW or session.arrived_bytes > BACKLOG_BYTES
+        session.pause(full and not writer.has_room)
 
     def stop_taking(self) -> None:
         """What is not acknowledged stays with the broker for the next start."""
         self._taking = False
-
-
-def _acknowledge(session: Session, message: aiomqtt.Message, _: Any) -> None:
-    session.acknowledge(message)

@@ -1,23 +1,22 @@
 """Publishing what has been committed: receipts and statuses at once, the outbox until it is taken.
 
-One task sends the outbox, in order, and a new decision removes an unsent older one. So the
-retained decision never goes back to an earlier revision.
+One task sends decisions, in order, and a new decision removes an unsent older one. So the retained
+decision never goes back to an earlier revision.
 """
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Coroutine, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import structlog
 from sqlalchemy import Connection
 
-from monitor import codec
 from monitor.backoff import Backoff
 from monitor.mqtt.topics import RETAINED, Topics
-from monitor.recorder import Notice, Recorder, command_notices
+from monitor.recorder import Notice, Recorder, status_notices
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.queries import Parcel
@@ -25,15 +24,18 @@ from monitor.writer import Writer
 
 log = structlog.get_logger()
 
-_PAGE = 200
+_PAGE = 1_000
+_CHECKPOINT_RETRY = 600
 _T = TypeVar("_T")
 
 
 class Link(Protocol):
-    """One connection to a broker."""
+    """One connection to a broker. Messages go out in the order of the calls."""
+
+    def send(self, topic: str, payload: str, retain: bool) -> None: ...
 
     def publish(self, topic: str, payload: str, retain: bool) -> asyncio.Future[str | None]:
-        """Messages go out in the order of the calls. Resolves to None, or why it was refused."""
+        """Resolves to None, or why it was refused."""
 
     async def retained(self, topic_filter: str) -> list[str]:
         """The matching topics that hold a retained message from before this daemon connected."""
@@ -44,9 +46,11 @@ class Publisher:
         self._database, self._writer, self._topics = database, writer, topics
         self._link: Link | None = None
         self._wake, self._turn = asyncio.Event(), asyncio.Lock()
-        self._fresh: set[str] = set()
-        self._commanded: set[str] = set()
-        self._checkpoint = ""
+        self._fresh: set[tuple[str, str]] | None = None
+        """While what is retained is being sent again: the topics that have had something newer."""
+        self._posted: list[Parcel] | None = None
+        """What has been committed since the outbox was last empty. None if it must be read."""
+        self._checkpoint, self._checkpoint_refused = "", -float(_CHECKPOINT_RETRY)
         self.live = asyncio.Event()
         """Set while connected, subscribed, and past the first pass over what is retained."""
         self.listening_since: float | None = None
@@ -54,24 +58,49 @@ class Publisher:
         """Why the outbox is not getting through."""
 
     def committed(self, recorder: Recorder) -> None:
-        for notice in recorder.notices:
-            self._send(notice)
-            if notice.channel == "status":
-                self._fresh.add(notice.experiment)
-            elif notice.channel.startswith("commands/"):
-                self._commanded.add(notice.experiment)
-        if recorder.transaction.posted:
+        if link := self._link:
+            prefix = self._topics.prefix
+            for name, channel, payload in recorder.notices:
+                link.send(f"{prefix}/{name}/{channel}", payload, channel.startswith(RETAINED))
+        if self._fresh is not None:
+            self._fresh |= {notice[:2] for notice in recorder.notices}
+        if recorder.handed_over:
+            self._posted = None
+        if self._posted is not None:
+            self._posted += filter(self._is_for_us, recorder.transaction.posted)
+        if recorder.transaction.posted or recorder.handed_over:
             self._wake.set()
 
-    def checkpoint(self, payload: str) -> None:
-        self._checkpoint = payload
-        if self._link and payload:
-            self._link.publish(self._topics.checkpoint, payload, retain=True)
+    def _is_for_us(self, parcel: Parcel) -> bool:
+        return self._writer.share.holds(parcel.experiment) and not parcel.channel.startswith(
+            "notify/"
+        )
 
-    def _send(self, item: Notice | Parcel) -> asyncio.Future[str | None] | None:
-        topic = self._topics.of(item.experiment, item.channel)
-        retain = item.channel.startswith(RETAINED)
-        return self._link.publish(topic, item.payload, retain) if self._link else None
+    def checkpoint(self, payload: str) -> None:
+        """Some brokers hang up on a refused publish, so after one it is left for a while."""
+        self._checkpoint = payload
+
+        def answered(answer: asyncio.Future[str | None]) -> None:
+            if not answer.cancelled() and self._topics.checkpoint in (answer.result() or ""):
+                self._checkpoint_refused = time.monotonic()
+
+        if (
+            self._link
+            and payload
+            and time.monotonic() - self._checkpoint_refused >= _CHECKPOINT_RETRY
+        ):
+            self._link.publish(self._topics.checkpoint, payload, True).add_done_callback(answered)
+
+    async def _send(self, link: Link, items: Sequence[Notice | Parcel]) -> list[str | None]:
+        answers = [
+            link.publish(
+                self._topics.of(item.experiment, item.channel),
+                item.payload,
+                item.channel.startswith(RETAINED),
+            )
+            for item in items
+        ]
+        return [await answer for answer in answers]
 
     async def _read(self, query: Callable[[Connection], _T]) -> _T:
         backoff = Backoff()
@@ -82,57 +111,89 @@ class Publisher:
                 self.trouble = f"cannot read the database: {cause(error)}"
                 await backoff.sleep()
 
-    async def serve(self, link: Link) -> None:
+    async def serve(self, link: Link, subscribing: Coroutine[Any, Any, None]) -> None:
         """Runs until it is cancelled, which is when the connection ends."""
-        self._link, self._fresh, self.listening_since = link, set(), time.time()
-        self._commanded = set()
+        self._link, self._fresh, self._posted = link, set(), None
         try:
-            await self._writer.submit(lambda recorder: recorder.transaction.repost_decisions())
-            await self.drain()
+            await subscribing
+            self.listening_since = time.time()
             await self.clear_stale("+")
-            await self._republish_statuses()
+            await self._republish(link, await self._drained())
+            self._fresh = None
             self.checkpoint(self._checkpoint)
             self.live.set()
             backoff = Backoff()
             while True:
                 self._wake.clear()
-                if await self.drain():
+                await self._drained()
+                if not self.trouble:
                     backoff.reset()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(backoff.next() if self.trouble else None):
                         await self._wake.wait()
         finally:
-            self._link = self.listening_since = None
+            self._link = self.listening_since = self._fresh = self._posted = None
             self.live.clear()
 
-    async def drain(self) -> bool:
-        """Send the whole outbox once. False if some of it must be tried again."""
-        async with self._turn:
-            after, trouble = 0, None
-            while page := await self._read(partial(queries.parcels, after=after, limit=_PAGE)):
-                sending = [future for parcel in page if (future := self._send(parcel))]
-                if not sending:
-                    return False
-                refusals = await asyncio.gather(*sending)
-                if sent := [p for p, refusal in zip(page, refusals, strict=True) if not refusal]:
-                    await self._writer.submit(partial(_mark_sent, sent))
-                trouble = next(filter(None, refusals), trouble)
-                after = page[-1].position
-            self.trouble = trouble and f"the broker refuses it: {trouble}"
-            return trouble is None
+    async def drain(self) -> None:
+        """Send the whole outbox once, and record that."""
+        await self._drained()
+        await self._writer.submit(lambda _: None)
 
-    async def _republish_statuses(self) -> None:
-        after = ""
-        while page := await self._read(partial(queries.statuses, after=after, limit=_PAGE)):
-            stale = [Notice(name, "status", text) for name, text in page if name not in self._fresh]
-            for name, text in page:
-                if '"commands":{"' in text and name not in self._commanded:
-                    stale += command_notices(codec.loads(text))
-            await asyncio.gather(*filter(None, map(self._send, stale)))
-            after = page[-1][0]
+    async def _drained(self) -> set[int]:
+        """Gives the positions that were sent."""
+        async with self._turn:
+            if (link := self._link) is None:
+                return set()
+            page, self._posted, after = self._posted, [], 0
+            sent, trouble, reading = set[int](), None, page is None
+            if reading:  # so that what was sent before is marked
+                await self._writer.submit(lambda _: None)
+            while (
+                page := await self._read(partial(queries.parcels, after=after, limit=_PAGE))
+                if reading
+                else page
+            ):
+                own, after = list(filter(self._is_for_us, page)), page[-1].position
+                refusals = await self._send(link, own)
+                if taken := [p for p, refusal in zip(own, refusals, strict=True) if not refusal]:
+                    self._writer.submit(partial(_mark_sent, taken))
+                sent |= {parcel.position for parcel in own}
+                trouble, page = next(filter(None, refusals), trouble), None
+            # Whatever was committed meanwhile, up to `after`, has been read or was superseded.
+            later = self._posted and [parcel for parcel in self._posted if parcel.position > after]
+            self._posted = None if trouble else later
+            self.trouble = trouble and f"the broker refuses it: {trouble}"
+            return sent
+
+    async def _republish(self, link: Link, sent: set[int]) -> None:
+        """Every decision and status, in case the broker has lost them."""
+        after, holds = "", self._writer.share.holds
+        while True:
+            async with self._turn:
+                page = await self._read(partial(queries.retained, after=after, limit=_PAGE))
+                if not page:
+                    return
+                own, after, fresh = (
+                    [row for row in page if holds(row.id)],
+                    page[-1].id,
+                    self._fresh or (),
+                )
+                for notice in (n for row in own for n in status_notices(row.id, row.status)):
+                    if notice[:2] not in fresh:
+                        link.send(self._topics.of(*notice[:2]), notice.payload, True)
+                again = [
+                    Notice(r.id, "decision", r.decision)
+                    for r in own
+                    if r.decision and r.decided not in sent
+                ]
+                for notice, refusal in zip(again, await self._send(link, again), strict=True):
+                    if refusal:
+                        self._writer.submit(partial(_repost, notice.experiment))
+                        self._posted = None
             if self._wake.is_set():  # a new decision does not wait for the rest
                 self._wake.clear()
-                await self.drain()
+                sent |= await self._drained()
 
     async def clear_stale(self, experiment: str) -> None:
         """Remove a retained decision that this database did not make, such as a "stop" left by an
@@ -140,11 +201,14 @@ class Publisher:
         async with self._turn:
             if (link := self._link) is None:
                 return
-            if found := await link.retained(self._topics.of(experiment, "decision")):
-                undecided = await self._read(queries.undecided)
-                for topic in (t for t in found if self._topics.split(t)[0] in undecided):
-                    log.warning("clearing a retained decision that is not ours", topic=topic)
-                    await link.publish(topic, "", retain=True)
+            found = {
+                self._topics.split(t)[0]
+                for t in await link.retained(self._topics.of(experiment, "decision"))
+            }
+            undecided: Collection[str] = await self._read(queries.undecided) if found else ()
+            for name in filter(self._writer.share.holds, found.intersection(undecided)):
+                log.warning("clearing a retained decision that is not ours", experiment=name)
+                await link.publish(self._topics.of(name, "decision"), "", retain=True)
 
     async def clear_commands(self, experiment: str) -> None:
         """Before a new experiment starts, remove those of an earlier one with its id."""
@@ -156,3 +220,7 @@ class Publisher:
 
 def _mark_sent(parcels: Sequence[Parcel], recorder: Recorder) -> None:
     recorder.transaction.mark_sent(parcels)
+
+
+def _repost(experiment: str, recorder: Recorder) -> None:
+    recorder.transaction.repost_decision(experiment)

@@ -1,192 +1,288 @@
-"""One MQTT 5 connection with manual acknowledgement. The only code that reaches inside aiomqtt.
+"""One MQTT 5 connection: acknowledging only when told to, and reporting a refused publish.
 
-aiomqtt acknowledges a message as it arrives, and reports a refused publish as a success. The
-paho client beneath it can do both properly.
+The usual clients do neither, and spend more on each message than the whole of its processing. So
+this is a thin transport over the `mqtt5` codec, with one write for all that a commit gives rise to.
 """
 
 import asyncio
-import socket
+import time
 from collections import deque
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from typing import Any
 
-import aiomqtt
+import mqtt5
 import structlog
-from paho.mqtt.client import MQTTMessage
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
-from paho.mqtt.subscribeoptions import SubscribeOptions
+from mqtt5 import PublishPacket, QoS
+from paho.mqtt.client import topic_matches_sub
 
 from monitor import tls
 from monitor.addresses import BrokerUrl
+from monitor.errors import BrokerError
 
 log = structlog.get_logger()
 
 SESSION_EXPIRY = 90 * 24 * 3600
-_RECEIVE_WINDOW = 1_000
-_SEND_WINDOW = 100
-_SEND_BACKLOG = 2_000
+MAX_PACKET_BYTES = 32 << 20
+"""A broker drops anything larger, and does not send it here."""
+RECEIVE_WINDOW = 10_000
+_KEEPALIVE, _PATIENCE = 15, 8
+_SEND_BACKLOG = 40_000
+
+Answer = asyncio.Future[str | None]
 
 
-class Session:
+class Session(asyncio.Protocol):
     def __init__(self, broker: BrokerUrl, client_id: str) -> None:
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        # A backlog is kept only with both an expiry and clean_start=False.
-        properties.SessionExpiryInterval = SESSION_EXPIRY
-        properties.ReceiveMaximum = _RECEIVE_WINDOW
-        # The incoming queue stays unbounded: a full one drops messages for good.
-        self._client = aiomqtt.Client(
-            *broker.address,
-            username=broker.username,
-            password=broker.password,
-            identifier=client_id,
-            protocol=aiomqtt.ProtocolVersion.V5,
-            clean_start=False,
-            properties=properties,
-            tls_context=tls.client(*broker.tls) if broker.tls else None,
-            keepalive=15,
-            timeout=5,
-            max_inflight_messages=_SEND_WINDOW,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        self._paho = self._client._client
-        self._paho.manual_ack_set(True)
-        self._paho.on_publish = self._on_publish
-        self._paho.on_connect = self._on_connect
-        self._paho.on_message = self._on_message
-        self._redelivered: deque[bool] = deque()
-        self._window = _SEND_WINDOW
-        self._queued: deque[tuple[str, str, bool, asyncio.Future[str | None]]] = deque()
-        self._in_flight: dict[int, tuple[str, asyncio.Future[str | None]]] = {}
-        self._room = asyncio.Event()
-        self._open = False
+        self._broker, self._client_id = broker, client_id
+        self._loop = asyncio.get_running_loop()
+        self._transport: asyncio.Transport | None = None
+        self._lost: asyncio.Future[str] = self._loop.create_future()
+        self._buffer, self._heard = bytearray(), time.monotonic()
+        self._out: list[bytes] = []
+        self._queued: deque[tuple[str, bytes, bool, Answer | None]] = deque()
+        self._in_flight: dict[int, tuple[str, Answer | None]] = {}
+        self._requests: dict[int, asyncio.Future[Any]] = {}
+        self._last_id, self._window, self._keepalive = 0, 1, _KEEPALIVE
+        self._flushing = self._paused = False
+        self._collecting: dict[int, list[str]] = {}
+        self.arrived: deque[PublishPacket] = deque()
+        self.arrived_bytes = 0
+        self.on_change: Callable[[], None] = lambda: None
+        """Called when messages have arrived, or there may be room to answer more."""
         self.refusal: str | None = None
         """The latest publish that the broker refused."""
         self.resumed = False
         """Whether the broker still had this client's session, and so its backlog."""
 
     @asynccontextmanager
-    async def connected(self) -> AsyncIterator[None]:
-        loop = asyncio.get_running_loop()
+    async def connected(self, expiry: int = SESSION_EXPIRY) -> AsyncIterator[None]:
+        broker = self._broker
+        hello = mqtt5.ConnectPacket(
+            self._client_id,
+            username=broker.username,
+            password=None if broker.password is None else broker.password.encode(),
+            keep_alive=_KEEPALIVE,
+            session_expiry_interval=expiry,
+            receive_max=RECEIVE_WINDOW,
+            max_packet_size=MAX_PACKET_BYTES,
+        )
         try:
-            async with self._client:
-                # aiomqtt defers this, by which time the socket may be closed and its number reused.
-                self._paho.on_socket_register_write = lambda paho, _, sock: loop.add_writer(
-                    sock, paho.loop_write
+            try:
+                secure = tls.client(*broker.tls) if broker.tls else None
+                async with asyncio.timeout(_PATIENCE):
+                    await self._loop.create_connection(lambda: self, *broker.address, ssl=secure)
+            except (OSError, ValueError) as error:
+                refused = isinstance(error, ConnectionRefusedError) and "the connection was refused"
+                raise BrokerError(refused or str(error) or "no answer") from None
+            answer = await self._ask(0, hello)
+            if answer.reason_code != mqtt5.ConnAckReasonCode.SUCCESS:
+                raise BrokerError(
+                    f"the broker refused the connection: {_named(answer.reason_code)}"
                 )
-                self._open = True
-                try:
-                    yield
-                finally:
-                    self._open = False
+            self.resumed, self._window = answer.session_present, min(answer.receive_max, 30_000)
+            self._keepalive = answer.server_keep_alive or _KEEPALIVE
+            yield
         finally:
-            # aiomqtt leaves the socket open when connecting times out or is cancelled.
-            self._paho._sock_close()
-            for answer in [m[3] for m in self._queued] + [m[1] for m in self._in_flight.values()]:
-                _resolve(answer, "the connection was lost")
+            if self._transport and not self._lost.done():
+                self._out.append(mqtt5.DisconnectPacket().write())
+                self._flush()
+            self.close("the connection was closed")
 
-    def _on_connect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any) -> None:
-        self.resumed = flags.session_present
-        self._window = min(_SEND_WINDOW, getattr(properties, "ReceiveMaximum", _SEND_WINDOW))
-        self._client._on_connect(client, data, flags, code, properties)
+    def close(self, why: str) -> None:
+        if self._lost.done():
+            return
+        self._lost.set_result(why)
+        if self._transport:
+            self._transport.abort()
+        for answer in [m[3] for m in self._queued] + [m[1] for m in self._in_flight.values()]:
+            _resolve(answer, why)
+
+    async def until_lost(self) -> None:
+        """Raises when the connection ends, or the broker stops answering."""
+        pause = min(self._keepalive / 3, 2)
+        while not (await asyncio.wait([self._lost], timeout=pause))[0]:
+            if not self._paused and time.monotonic() - self._heard > _PATIENCE + pause:
+                self.close("the broker has stopped answering")
+            self._send(mqtt5.PingReqPacket().write())
+        raise BrokerError(self._lost.result())
+
+    # What asyncio calls
+
+    def connection_made(self, transport: Any) -> None:
+        self._transport = transport
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self.close(f"the connection was lost{f' ({error})' if error else ''}")
+
+    def data_received(self, data: bytes) -> None:
+        self._buffer += data
+        self._heard, start = time.monotonic(), 0
+        with memoryview(self._buffer) as view:
+            while not self._lost.done():
+                try:
+                    with view[start:] as rest:
+                        packet, length = mqtt5.read(rest)
+                except IndexError:  # the rest of it is still to come
+                    break
+                except ValueError as error:
+                    self.close(f"the broker does not speak MQTT 5 ({error})")
+                    break
+                start += length
+                self._handle(packet)
+        del self._buffer[:start]
+        self._soon()
+        self.on_change()
+
+    def _handle(self, packet: Any) -> None:
+        kind = type(packet)
+        if kind is PublishPacket:
+            self.arrived.append(packet)
+            self.arrived_bytes += len(packet.payload)
+            if self._collecting and packet.retain:
+                for found in self._collecting.values():
+                    found.append(packet.topic)
+        elif kind is mqtt5.PubAckPacket:
+            self._published(packet)
+        elif kind is mqtt5.DisconnectPacket:
+            self.close(f"the broker hung up: {_named(packet.reason_code)}")
+        elif kind is not mqtt5.PingRespPacket:
+            _resolve(self._requests.get(getattr(packet, "packet_id", 0)), packet)
 
     # Receiving
 
+    def pause(self, paused: bool) -> None:
+        if self._transport and paused != self._paused and not self._lost.done():
+            self._paused, self._heard = paused, time.monotonic()
+            (self._transport.pause_reading if paused else self._transport.resume_reading)()
+
+    def acknowledge(self, packet_id: int) -> None:
+        """Call in order of arrival. After this connection ends, the broker delivers it again."""
+        self._send(mqtt5.PubAckPacket(packet_id).write())
+
+    async def _ask(self, packet_id: int, packet: Any) -> Any:
+        self._requests[packet_id] = answer = self._loop.create_future()
+        self._send(packet.write())
+        try:
+            await asyncio.wait(
+                [answer, self._lost],
+                timeout=4 * _PATIENCE if packet_id else _PATIENCE,
+                return_when="FIRST_COMPLETED",
+            )
+        finally:
+            del self._requests[packet_id]
+        if not answer.done():
+            raise BrokerError(
+                self._lost.result() if self._lost.done() else "the broker does not answer"
+            )
+        return answer.result()
+
+    async def _subscribe(self, topics: Collection[str], **options: Any) -> list[int]:
+        options = {"max_qos": QoS.AT_LEAST_ONCE, "retain_as_published": False} | options
+        filters, packet_id = (
+            [mqtt5.TopicFilter(topic, **options) for topic in topics],
+            self._new_id(),
+        )
+        answer = await self._ask(packet_id, mqtt5.SubscribePacket(packet_id, filters))
+        return [code.value for code in answer.reason_codes]
+
     async def subscribe(self, topic_filter: str) -> None:
-        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-        (granted,) = await self._client.subscribe(topic_filter, options=options)
-        if granted != 1:
-            raise aiomqtt.MqttError(f"the broker refused {topic_filter} at QoS 1: {granted}")
+        once = mqtt5.RetainHandling.SEND_IF_SUBSCRIPTION_NOT_EXISTS
+        if await self._subscribe([topic_filter], retain_handling=once) != [1]:
+            raise BrokerError(f"the broker refused the subscription to {topic_filter} at QoS 1")
 
     async def follow(self, topics: Collection[str]) -> list[str]:
         refused: list[str] = []
         for batch in _batches(topics):
-            codes = await self._client.subscribe([(topic, 1) for topic in batch])
-            refused += (t for t, code in zip(batch, codes, strict=True) if code not in (0, 1))
+            refused += (
+                t for t, code in zip(batch, await self._subscribe(batch), strict=True) if code > 1
+            )
         return refused
 
     async def unfollow(self, topics: Collection[str]) -> None:
         for batch in _batches(topics):
-            await self._client.unsubscribe(batch)
-
-    def is_redelivered(self) -> bool:
-        """Call once for each message, in order. aiomqtt drops the flag."""
-        return self._redelivered.popleft()
-
-    def _on_message(self, client: Any, data: Any, message: MQTTMessage) -> None:
-        self._redelivered.append(bool(message.dup))
-        self._client._on_message(client, data, message)
-
-    @property
-    def messages(self) -> AsyncIterator[aiomqtt.Message]:
-        return self._client.messages
-
-    def acknowledge(self, message: aiomqtt.Message) -> None:
-        """Call in order of arrival. After this connection ends, the broker delivers it again."""
-        if self._open and self._paho.socket():
-            self._paho.ack(message.mid, message.qos)
-
-    async def until_lost(self) -> None:
-        """Raises when the connection ends, even while nobody is reading messages."""
-        await asyncio.wait([self._client._disconnected])
-        self._client._disconnected.exception()  # always "unspecified error", but must be fetched
-        raise aiomqtt.MqttError("the connection was lost")
+            await self._ask(packet_id := self._new_id(), mqtt5.UnsubscribePacket(packet_id, batch))
 
     async def retained(self, topic_filter: str) -> list[str]:
-        found: list[str] = []
-
-        def collect(client: Any, data: Any, message: MQTTMessage) -> None:
-            if message.retain:
-                found.append(message.topic)
-
         # Retained messages follow the subscription, so they are in before it is undone.
-        self._paho.message_callback_add(topic_filter, collect)
+        found = list[str]()
+        self._collecting[id(found)] = found
         try:
-            await self._client.subscribe(topic_filter, qos=0)
-            await self._client.unsubscribe(topic_filter)
+            await self._subscribe([topic_filter], max_qos=QoS.AT_MOST_ONCE)
+            await self.unfollow([topic_filter])
         finally:
-            self._paho.message_callback_remove(topic_filter)
-        return found
+            del self._collecting[id(found)]
+        return [topic for topic in found if topic_matches_sub(topic_filter, topic)]
 
     # Sending
 
-    def publish(self, topic: str, payload: str, retain: bool) -> asyncio.Future[str | None]:
-        answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
-        self._queued.append((topic, payload, retain, answer))
-        # Not at once, so that the batch's acknowledgements go first. Some brokers hang up on a
-        # refused publish, and would deliver the same batch for ever.
-        if len(self._queued) == 1:
-            answer.get_loop().call_soon(self._pump)
+    @property
+    def has_room(self) -> bool:
+        return len(self._queued) < _SEND_BACKLOG
+
+    def send(self, topic: str, payload: str, retain: bool, answer: Answer | None = None) -> None:
+        if self._lost.done():
+            _resolve(answer, self._lost.result())
+        self._queued.append((topic, payload.encode(), retain, answer))
+        self._soon()
+
+    def publish(self, topic: str, payload: str, retain: bool) -> Answer:
+        self.send(topic, payload, retain, answer := self._loop.create_future())
         return answer
 
     def command(self, topic: str, payload: bytes) -> None:
-        if self._open and self._paho.socket():
-            self._paho.publish(topic, payload, 0)
+        self._send(PublishPacket(topic, payload).write())
 
-    async def room(self) -> None:
-        while len(self._queued) > _SEND_BACKLOG:
-            self._room.clear()
-            await self._room.wait()
+    def _new_id(self) -> int:
+        while True:
+            self._last_id = self._last_id % 65_535 + 1
+            if self._last_id not in self._in_flight and self._last_id not in self._requests:
+                return self._last_id
 
-    def _pump(self) -> None:
-        while self._queued and len(self._in_flight) < self._window and self._paho.socket():
-            topic, payload, retain, answer = self._queued.popleft()
-            self._in_flight[self._paho.publish(topic, payload, 1, retain).mid] = topic, answer
-        self._room.set()
+    def _send(self, data: bytes) -> None:
+        self._out.append(data)
+        self._soon()
 
-    def _on_publish(self, client: Any, data: Any, mid: int, code: ReasonCode, _: Any) -> None:
-        if mid not in self._in_flight:  # a command
+    def _soon(self) -> None:
+        if not self._flushing:
+            self._flushing = True
+            self._loop.call_soon(self._flush)
+
+    def _flush(self) -> None:
+        """Acknowledgements go first. Some brokers hang up on a refused publish, and would deliver
+        the same batch for ever."""
+        out, self._out, self._flushing = self._out, [], False
+        if self._transport is None or self._lost.done():
             return
-        topic, answer = self._in_flight.pop(mid)
-        refusal = f"{code} on {topic}" if code.is_failure else None
-        if refusal and not self.refusal:
+        for _ in range(min(len(self._queued), self._window - len(self._in_flight))):
+            topic, payload, retain, answer = self._queued.popleft()
+            packet_id = self._new_id()
+            try:
+                packet = PublishPacket(
+                    topic, payload, qos=QoS.AT_LEAST_ONCE, retain=retain, packet_id=packet_id
+                )
+            except ValueError as error:
+                _resolve(answer, str(error))
+                continue
+            out.append(packet.write())
+            self._in_flight[packet_id] = topic, answer
+        if out:
+            self._transport.write(b"".join(out))
+
+    def _published(self, packet: mqtt5.PubAckPacket) -> None:
+        topic, answer = self._in_flight.pop(packet.packet_id, ("", None))
+        if packet.reason_code.value < 0x80:
+            _resolve(answer, None)
+            return
+        refusal = f"{_named(packet.reason_code)} on {topic}"
+        if not self.refusal:
             log.error("the broker refused a publish; check its ACL", cause=refusal)
-        self.refusal = refusal or self.refusal
+        self.refusal = refusal
         _resolve(answer, refusal)
-        # paho holds a lock during this callback that publishing needs.
-        answer.get_loop().call_soon(self._pump)
+
+
+def _named(code: Any) -> str:
+    return str(code.name).replace("_", " ").capitalize()
 
 
 def _batches(topics: Collection[str]) -> list[list[str]]:
@@ -194,6 +290,6 @@ def _batches(topics: Collection[str]) -> list[list[str]]:
     return [listed[start : start + 100] for start in range(0, len(listed), 100)]
 
 
-def _resolve(answer: asyncio.Future[str | None], refusal: str | None) -> None:
-    if not answer.done():
-        answer.set_result(refusal)
+def _resolve(answer: asyncio.Future[Any] | None, result: Any) -> None:
+    if answer and not answer.done():
+        answer.set_result(result)

@@ -25,18 +25,23 @@ _FAILURES_IN_A_PASS = 3
 
 
 class Notifier:
-    def __init__(self, database: Database, writer: Writer, targets: Sequence[Target]) -> None:
+    def __init__(
+        self, database: Database, writer: Writer, targets: Sequence[Target], shared: bool
+    ) -> None:
+        """If the database is `shared`, other daemons add to the backlog too."""
+        self._look_every = 2 if shared else None
         self._database, self._writer = database, writer
         self._senders = {target.name: sender(target) for target in targets}
         self._wake = {name: asyncio.Event() for name in self._senders}
-        self.names = list(self._senders)
 
     def committed(self, recorder: Recorder) -> None:
         for name in recorder.notified:
             self._wake[name].set()
 
     async def run(self) -> None:
-        waiting = await self._database.read(queries.notifications_waiting)
+        waiting = await self._writer.submit(
+            lambda r: queries.notifications_waiting(r.transaction.db)
+        )
         for name in waiting.keys() - self._senders.keys():
             log.warning(
                 "notifications wait for a target that is not set", target=name, count=waiting[name]
@@ -54,7 +59,8 @@ class Notifier:
                 trouble = "the database cannot be read"
             if trouble is None:
                 backoff.reset()
-                await wake.wait()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(wake.wait(), self._look_every)
                 continue
             delay = backoff.next()
             log.warning("cannot notify", target=name, cause=trouble, retry=round(delay, 1))

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from hashlib import sha256
 from pathlib import Path
 
 from monitor import codec
@@ -37,6 +38,21 @@ class Notary:
                 continue
         return None
 
+    def _check_identity(self, journal: Path, is_known: bool) -> None:
+        """A rewritten log must not pass for a new database by taking a new id."""
+        place = sha256(self._database.location.encode(errors="replace")).hexdigest()[:16]
+        record = journal.with_name(f"location-{place}")
+        before = record.read_text(encoding="utf-8") if record.exists() else None
+        if before == journal.name:
+            return
+        with self._database.reading() as db:
+            if before and not is_known and queries.states(db):
+                raise ClashError(
+                    f"this database has experiments, but is not the one that was signed here "
+                    f"before ({before}). If it was replaced on purpose, delete {record}"
+                )
+        record.write_text(journal.name, encoding="utf-8")
+
     def sign(self, head: Head, **more: object) -> Json:
         at = queries.timestamp(time.time())
         return self.key.sign(
@@ -50,6 +66,7 @@ class Notary:
         try:
             with self._lock:
                 last = self._last(journal)
+                self._check_identity(journal, is_known=last is not None)
                 # A snapshot from before the journal was read could be behind it.
                 with self._database.reading() as db:
                     head = queries.read_head(db)

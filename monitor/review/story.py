@@ -71,6 +71,7 @@ def _action(body: Json, unit: str) -> str:
 def _daemon(body: Json) -> str:
     text = {"started": "The daemon started", "stopped": "The daemon stopped"}.get(body["event"])
     text = f"{text}, version {body['version']}" if text else body["event"].capitalize()
+    text += f", on {body['host']}" if "host" in body else ""
     return f"{text}. {body['note']}" if body.get("note") else text
 
 

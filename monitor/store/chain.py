@@ -22,6 +22,14 @@ KINDS = (
 )
 
 
+def digest(
+    previous: str, position: int, at: str, experiment: str | None, kind: str, actor: str, body: str
+) -> str:
+    """No field can hold a line break, so joining by one is unambiguous."""
+    text = f"{previous}\n{position}\n{at}\n{experiment or ''}\n{kind}\n{actor}\n{body}"
+    return sha256(text.encode()).hexdigest()
+
+
 class Entry(NamedTuple):
     position: int
     at: str
@@ -32,9 +40,7 @@ class Entry(NamedTuple):
     hash: str = ""
 
     def digest(self, previous: str) -> str:
-        """No field can hold a line break, so joining by one is unambiguous."""
-        fields = previous, self.position, self.at, self.experiment or "", self.kind, self.actor
-        return sha256("\n".join(map(str, (*fields, self.body))).encode()).hexdigest()
+        return digest(previous, *self[:-1])
 
     def to_dict(self) -> Json:
         return self._asdict() | {"body": codec.loads(self.body)}

@@ -12,7 +12,13 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url, text
-from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import (
+    ArgumentError,
+    DBAPIError,
+    InterfaceError,
+    InternalError,
+    OperationalError,
+)
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.errors import UnavailableError, UserError
@@ -20,7 +26,19 @@ from monitor.errors import UnavailableError, UserError
 _PACKAGE = Path(__file__).parent.parent
 _MIGRATION_LOCK = 0x70726563  # any number that all daemons agree on
 
-DATABASE_DOWN = (OperationalError, InterfaceError, PoolTimeoutError)
+
+class NotCommittedError(Exception):
+    """The transaction ended, or could not begin, without an error from the driver."""
+
+
+# A server that has become read-only, as after a failover, raises InternalError.
+DATABASE_DOWN = (
+    OperationalError,
+    InterfaceError,
+    InternalError,
+    PoolTimeoutError,
+    NotCommittedError,
+)
 
 _T = TypeVar("_T")
 
@@ -34,32 +52,44 @@ class Database:
         url = _url(location)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.name = url.database if self.is_sqlite else url.set(query={}).render_as_string()
+        self.location = str(Path(self.name or "").resolve() if self.is_sqlite else self.name)
         if self.is_sqlite and not create and not Path(url.database or "").is_file():
             raise UserError(f"there is no database at {self.name}")
         self._engine = _sqlite(url, create) if self.is_sqlite else _postgres(url)
         try:
             self._check_schema(upgrade=create)
-        except DBAPIError as error:
+        except (DBAPIError, sqlite3.Error, NotCommittedError) as error:
             self.close()
             raise UnavailableError(f"cannot open {self.name}: {cause(error)}") from None
         except UserError:
             self.close()
             raise
 
+    def connect(self) -> Connection:
+        return self._engine.connect()
+
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """A transaction that is on disk when the block ends."""
-        with self._engine.connect() as connection:
-            connection.execution_options(sqlite_begin="BEGIN IMMEDIATE")
-            with connection.begin():
-                yield connection
+    def writing(self, patient: bool = False) -> Iterator[Connection]:
+        """A transaction that is on disk when the block ends. Unless it is `patient`, Postgres ends
+        one that stalls, as that would hold up every daemon."""
+        with self.connect() as connection, self.committing(connection):
+            if not (patient or self.is_sqlite):
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '8s'")
+            yield connection
+
+    @contextmanager
+    def committing(self, connection: Connection) -> Iterator[None]:
+        begin = "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
+        with connection.execution_options(begin=begin).begin():
+            yield
+            # After an error, Postgres answers COMMIT with ROLLBACK, and the driver says nothing.
+            if not self.is_sqlite and _commit(connection) != "COMMIT":
+                raise NotCommittedError("the transaction was rolled back")
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """One snapshot, which never holds up a writer."""
-        with self._engine.connect() as connection:
-            if not self.is_sqlite:
-                connection.execution_options(isolation_level="REPEATABLE READ")
+        with self.connect() as connection:
             yield connection
 
     async def read(self, query: Callable[[Connection], _T]) -> _T:
@@ -82,19 +112,30 @@ class Database:
         known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
         with self.reading() as connection:
             found = MigrationContext.configure(connection).get_current_revision()
-        if found == known[0]:
-            return
         if found is not None and found not in known:
             raise UserError(f"{self.name} has schema {found!r}, from a newer release of precede")
+        if upgrade and self.is_sqlite:  # only now, so that a newer database is left untouched
+            with closing(self._engine.raw_connection()) as raw:
+                raw.cursor().execute("PRAGMA journal_mode = WAL")
+        if found == known[0]:
+            return
         if not upgrade:
             if found is None:
                 raise UserError(f"{self.name} has no precede tables")
             return  # later schemas only add tables, which an older log does not need
-        with self.writing() as connection:
+        with self.writing(patient=True) as connection:
             if not self.is_sqlite:
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+
+
+def _commit(connection: Connection) -> str | None:
+    driver: Any = connection.connection.dbapi_connection
+    try:
+        return str(driver.execute("COMMIT").statusmessage)
+    except connection.dialect.loaded_dbapi.Error as error:
+        raise NotCommittedError(str(error)) from None
 
 
 @contextmanager
@@ -135,24 +176,41 @@ def _url(location: str) -> URL:
 
 
 def _sqlite(url: URL, create: bool) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": 5}, hide_parameters=True)
+    engine = create_engine(url, connect_args={"timeout": 5}, max_overflow=40, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
         # The driver's own transactions leave out schema changes and reads.
         connection.isolation_level = None
         if create:
-            connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA wal_autocheckpoint = 8000")
             connection.execute("PRAGMA fullfsync = ON")  # macOS does not flush without it
 
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        connection.exec_driver_sql(connection.get_execution_options().get("sqlite_begin", "BEGIN"))
-
+    _begin_by(engine, "BEGIN")
     return engine
 
 
 def _postgres(url: URL) -> Engine:
-    timeout = {} if "connect_timeout" in url.query else {"connect_timeout": 5}
-    return create_engine(url, pool_pre_ping=True, hide_parameters=True, connect_args=timeout)
+    usual = {"connect_timeout": 5, "application_name": "precede", "client_encoding": "utf8"}
+    usual |= {"keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 10_000}
+    options = {key: value for key, value in usual.items() if key not in url.query}
+    engine = create_engine(
+        url, pool_pre_ping=True, hide_parameters=True, connect_args=options | {"autocommit": True}
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        connection.execute(
+            "SELECT set_config('synchronous_commit', 'on', false) "
+            "WHERE current_setting('synchronous_commit') = 'off'"
+        )
+
+    _begin_by(engine, "BEGIN ISOLATION LEVEL REPEATABLE READ")
+    return engine
+
+
+def _begin_by(engine: Engine, reading: str) -> None:
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql(connection.get_execution_options().get("begin", reading))

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from monitor import codec
 from monitor.codec import Json
@@ -15,6 +15,7 @@ from monitor.store.schema import (
     audit,
     contacts,
     experiments,
+    handovers,
     head,
     heartbeats,
     laws,
@@ -142,15 +143,46 @@ def states(db: Connection) -> dict[str, int]:
     return {row[0]: row[1] for row in db.execute(query)}
 
 
-def statuses(db: Connection, after: str, limit: int) -> list[tuple[str, str]]:
-    """A page of ids with their status as published, for experiments that are not archived."""
-    query = select(experiments.c.id, experiments.c.status).order_by(experiments.c.id).limit(limit)
-    rows = db.execute(query.where(experiments.c.id > after, experiments.c.state != "archived"))
-    return [(row.id, row.status) for row in rows]
+def retained(
+    db: Connection, after: str = "", limit: int | None = None, only: Collection[str] | None = None
+) -> Sequence[Row[Any]]:
+    """By id: the `status` and `decision` as published, for experiments that are not archived."""
+    query = select(*experiments.c["id", "status", "decided", "decision"]).order_by(experiments.c.id)
+    query = query.where(experiments.c.id > after, experiments.c.state != "archived").limit(limit)
+    return db.execute(query if only is None else query.where(experiments.c.id.in_(only))).all()
+
+
+def running(db: Connection) -> int:
+    return db.execute(select(func.count()).where(experiments.c.state == "running")).scalar_one()
+
+
+def handed_over(db: Connection) -> list[str]:
+    return list(db.scalars(select(handovers)))
+
+
+class Totals(NamedTuple):
+    states: dict[str, int]
+    outbox: int
+    outbox_since: str | None
+    notifications: Counter[str]
+
+
+def totals(db: Connection) -> Totals:
+    count, first = db.execute(
+        select(func.count(), func.min(outbox.c.position)).where(~_IS_NOTIFICATION)
+    ).one()
+    since = first and db.scalar(select(audit.c.at).where(audit.c.position == first))
+    return Totals(states(db), count, since, notifications_waiting(db))
 
 
 def undecided(db: Connection) -> set[str]:
-    return set(db.scalars(select(experiments.c.id).where(experiments.c.decision.is_(None))))
+    return set(
+        db.scalars(
+            select(experiments.c.id).where(
+                experiments.c.state == "running", experiments.c.decided.is_(None)
+            )
+        )
+    )
 
 
 def law(db: Connection, digest: str) -> bytes | None:
@@ -191,16 +223,12 @@ def is_watched(db: Connection, experiment: str, rig: str, unheard_since: float) 
     return bool(db.scalar(select(contacts.c.watched).where(same, contacts.c.since < unheard_since)))
 
 
-def parcels(db: Connection, after: int, limit: int) -> Sequence[Parcel]:
+def parcels(db: Connection, after: int, limit: int) -> list[Parcel]:
     """A page of what is for the broker, with all the parcels of its last entry."""
     query = select(outbox).where(~_IS_NOTIFICATION).order_by(outbox.c.position)
     page = query.with_only_columns(outbox.c.position).where(outbox.c.position > after).limit(limit)
     rows = db.execute(query.where(outbox.c.position.in_(page.correlate(None).scalar_subquery())))
     return [Parcel(*row) for row in rows]
-
-
-def outbox_size(db: Connection) -> int:
-    return db.execute(select(func.count()).where(~_IS_NOTIFICATION)).scalar_one()
 
 
 def notification_channel(name: str, kind: str) -> str:

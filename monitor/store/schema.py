@@ -58,6 +58,7 @@ experiments = Table(
     Column("status", Text, nullable=False),
     Column("decision", Text),
     Column("updated_at", Text, nullable=False),
+    Index("experiments_by_state", "state", "planned"),
 )
 
 # Null laws for p-values, by their SHA-256. Each can be recomputed from a plan.

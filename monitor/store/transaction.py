@@ -3,22 +3,23 @@
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from hashlib import sha256
 from typing import Any
 
-from sqlalchemy import Connection, Table, bindparam, delete, insert, literal, select, update
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import Connection, select
 
 from monitor import codec
 from monitor.codec import Json
 from monitor.events import Event
-from monitor.store import queries
-from monitor.store.chain import Entry
+from monitor.store import bulk, queries
+from monitor.store.chain import Entry, digest
 from monitor.store.queries import Parcel
 from monitor.store.schema import (
     audit,
     contacts,
     experiments,
+    handovers,
     head,
     heartbeats,
     laws,
@@ -27,8 +28,15 @@ from monitor.store.schema import (
     routes,
 )
 
-_TAKE_TURN = update(head).values(turn=head.c.turn + 1)
-_UPDATE_EXPERIMENT = update(experiments).where(experiments.c.id == bindparam("key"))
+_Row = tuple[Any, ...]
+_OF = ("experiment",)
+
+
+@lru_cache(maxsize=4_096)
+def _slot_key(rig: str, slot: Event) -> str:
+    """Hashed, as Postgres limits the length of a key. Fractions make 1.5 and 1.50 one slot."""
+    parts = [str(Fraction(part)) if isinstance(part, Decimal) else part for part in slot]
+    return sha256(codec.dumps([rig, *parts]).encode()).hexdigest()
 
 
 class Transaction:
@@ -36,104 +44,116 @@ class Transaction:
 
     def __init__(self, db: Connection, now: float) -> None:
         self.db, self.now, self._at = db, now, queries.timestamp(now)
-        db.execute(_TAKE_TURN)  # holds the lock on the chain until the commit
-        _, self.turn, self._position, self._hash = queries.read_head(db)
+        # This holds the lock on the chain until the commit.
+        taken = db.exec_driver_sql(
+            "UPDATE head SET turn = turn + 1 RETURNING id, turn, position, hash"
+        )
+        self._id, self.turn, self._position, self._hash = taken.one()
         self.appended: list[Entry] = []
-        self.posted = False
+        self.posted: list[Parcel] = []
         self.rerouted: dict[str, list[str]] = {}
         self._flushed = 0
+        self._forget()
+
+    def _forget(self) -> None:
+        self._statuses: dict[str, _Row] = {}
+        self._decisions: dict[str, _Row] = {}
+        self._states: dict[str, _Row] = {}
+        self._heartbeats: dict[str, dict[str, tuple[str, Event]]] = {}
+        self._dropped: set[_Row] = set()
+        self._contacts: dict[tuple[str, str], _Row] = {}
+        self._watched: dict[tuple[str, str], _Row] = {}
         self._readings: dict[tuple[str, str], Any] = {}
-        self._statuses: dict[str, Json] = {}
-        self._heartbeats: dict[str, dict[str, Json]] = {}
-        self._contacts: dict[tuple[str, str], Json] = {}
+        self._parcels: dict[tuple[str, str], list[Parcel]] = {}
+        self._superseded: set[_Row] = set()
 
     def append(self, experiment: str | None, kind: str, actor: str, body: Json) -> int:
         """Add an entry to the audit log, and give its position."""
         self._position += 1
-        entry = Entry(self._position, self._at, experiment, kind, actor, codec.dumps(body))
-        self._hash = entry.digest(self._hash)
-        self.appended.append(entry._replace(hash=self._hash))
-        return self._position
+        fields = self._position, self._at, experiment, kind, actor, codec.dumps(body)
+        self._hash = digest(self._hash, *fields)
+        self.appended.append(Entry(*fields, self._hash))
+        return int(self._position)
 
     def flush(self) -> None:
+        db, by_id = self.db, ("id",)
         if fresh := self.appended[self._flushed :]:
-            self.db.execute(insert(audit), [entry._asdict() for entry in fresh])
-            self.db.execute(update(head), {"position": self._position, "hash": self._hash})
-        if self._statuses:
-            self.db.execute(_UPDATE_EXPERIMENT, list(self._statuses.values()))
-        self._upsert(heartbeats, [r for rows in self._heartbeats.values() for r in rows.values()])
-        self._upsert(contacts, list(self._contacts.values()))
-        self._flush_readings()
-        self._flushed = len(self.appended)
-        self._statuses, self._heartbeats, self._contacts = {}, {}, {}
-
-    def _insert(self, table: Table) -> postgresql.Insert | sqlite.Insert:
-        return (sqlite.insert if self.db.dialect.name == "sqlite" else postgresql.insert)(table)
-
-    def _upsert(self, table: Table, rows: Sequence[Json]) -> None:
-        if rows:
-            statement = self._insert(table)
-            keys = table.primary_key.columns
-            changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
-            self.db.execute(
-                statement.on_conflict_do_update(index_elements=keys, set_=changes), rows
+            bulk.insert(db, audit, fresh)
+            bulk.update(
+                db, head, ("position", "hash"), by_id, [(self._position, self._hash, self._id)]
             )
+        self._flushed = len(self.appended)
+        bulk.update(db, experiments, ("status", "updated_at"), by_id, self._statuses.values())
+        bulk.update(db, experiments, ("decided", "decision"), by_id, self._decisions.values())
+        bulk.update(db, experiments, ("state",), by_id, self._states.values())
+        bulk.delete(db, heartbeats, _OF, self._dropped)
+        beats = [
+            (name, key, rig, codec.dumps(event.to_dict()))
+            for name, own in self._heartbeats.items()
+            for key, (rig, event) in own.items()
+        ]
+        bulk.insert(db, heartbeats, beats, replace=True)
+        bulk.insert(db, contacts, self._contacts.values(), replace=True)
+        bulk.update(db, contacts, ("watched",), ("experiment", "rig"), self._watched.values())
+        states = self._readings.items()
+        kept = [(*key, codec.dumps(state)) for key, state in states if state is not None]
+        bulk.insert(db, readings, kept, replace=True)
+        bulk.delete(
+            db, readings, ("experiment", "slot"), [k for k, state in states if state is None]
+        )
+        bulk.delete(db, outbox, ("experiment", "channel"), self._superseded)
+        bulk.insert(db, outbox, [parcel for own in self._parcels.values() for parcel in own])
+        self._forget()
 
     # Experiments
 
     def put_law(self, data: bytes) -> str:
-        digest = sha256(data).hexdigest()
-        self.db.execute(
-            self._insert(laws).on_conflict_do_nothing(), {"digest": digest, "data": data}
-        )
-        return digest
+        key = sha256(data).hexdigest()
+        if not self.db.scalar(select(laws.c.digest).where(laws.c.digest == key)):
+            bulk.insert(self.db, laws, [(key, data)])
+        return key
 
     def put_experiment(self, experiment: str, planned: int, title: str, age_unit: str) -> None:
-        row = {"id": experiment, "planned": planned, "title": title, "age_unit": age_unit}
-        self._upsert(
-            experiments, [row | {"state": "running", "status": "", "updated_at": self._at}]
-        )
+        """A new one, or one that has no decision."""
         self.flush()
-        self.db.execute(delete(contacts).where(contacts.c.experiment == experiment))
+        row = experiment, planned, None, "running", title, age_unit, "", None, self._at
+        self.db.execute(experiments.delete().where(experiments.c.id == experiment))
+        self.db.execute(experiments.insert(), dict(zip(experiments.c.keys(), row, strict=True)))
+        bulk.delete(self.db, contacts, _OF, [(experiment,)])
 
-    def set_status(self, experiment: str, state: str, status: str) -> None:
-        row = {"key": experiment, "state": state, "status": status, "updated_at": self._at}
-        self._statuses[experiment] = row
+    def set_status(self, experiment: str, status: str) -> None:
+        self._statuses[experiment] = status, self._at, experiment
+
+    def set_state(self, experiment: str, state: str) -> None:
+        self._states[experiment] = state, experiment
 
     def set_decision(self, experiment: str, position: int, decision: str) -> None:
-        self.db.execute(
-            _UPDATE_EXPERIMENT, {"key": experiment, "decided": position, "decision": decision}
-        )
+        self._decisions[experiment] = position, decision, experiment
+
+    def hand_over(self, names: Iterable[str]) -> None:
+        bulk.insert(self.db, handovers, [(name,) for name in names], replace=True)
+
+    def caught_up(self, names: Iterable[str]) -> None:
+        bulk.delete(self.db, handovers, _OF, [(name,) for name in names])
 
     # Rigs
 
     def keep_heartbeat(self, experiment: str, rig: str, slot: Event, event: Event) -> None:
-        # Hashed, as Postgres limits the length of a key. Fractions make 1.5 and 1.50 one slot.
-        parts = [str(Fraction(part)) if isinstance(part, Decimal) else part for part in slot]
-        key = sha256(codec.dumps([rig, *parts]).encode()).hexdigest()
-        row = {
-            "experiment": experiment,
-            "slot": key,
-            "rig": rig,
-            "event": codec.dumps(event.to_dict()),
-        }
-        self._heartbeats.setdefault(experiment, {})[key] = row
+        self._heartbeats.setdefault(experiment, {})[_slot_key(rig, slot)] = rig, event
 
     def drop_heartbeats(self, experiment: str) -> None:
         self._heartbeats.pop(experiment, None)
-        self.db.execute(delete(heartbeats).where(heartbeats.c.experiment == experiment))
+        self._dropped.add((experiment,))
 
     def set_contact(
         self, experiment: str, rig: str, heard: bool, watched: bool, patience: float | None
     ) -> None:
-        row = {"since": self.now, "heard": heard, "watched": watched, "patience": patience}
-        self._contacts[experiment, rig] = {"experiment": experiment, "rig": rig} | row
+        self._contacts[experiment, rig] = experiment, rig, float(self.now), heard, watched, patience
+        self._watched.pop((experiment, rig), None)
 
     def watch(self, experiment: str, rigs: Iterable[str], watched: bool) -> None:
         """Say whether the silence of these rigs matters."""
-        self.flush()
-        chosen = (contacts.c.experiment == experiment) & contacts.c.rig.in_(list(rigs))
-        self.db.execute(update(contacts).where(chosen).values(watched=watched))
+        self._watched |= {(experiment, rig): (watched, experiment, rig) for rig in rigs}
 
     # Readings
 
@@ -141,48 +161,30 @@ class Transaction:
         """Listen on these topics from now on, and forget the readings so far."""
         self.flush()
         for table in (routes, readings):
-            self.db.execute(delete(table).where(table.c.experiment == experiment))
-        if topics:
-            self.db.execute(
-                insert(routes), {"experiment": experiment, "topics": codec.dumps(topics)}
-            )
+            bulk.delete(self.db, table, _OF, [(experiment,)])
+        bulk.insert(self.db, routes, [(experiment, codec.dumps(topics))] if topics else [])
         self.rerouted[experiment] = topics
 
     def keep_readings(self, experiment: str, states: Json) -> None:
         self._readings |= {(experiment, slot): state for slot, state in states.items()}
 
-    def _flush_readings(self) -> None:
-        kept, gone = [], []
-        for (experiment, slot), state in self._readings.items():
-            if state is None:
-                gone.append({"of": experiment, "at": slot})
-            else:
-                kept.append({"experiment": experiment, "slot": slot, "state": codec.dumps(state)})
-        self._upsert(readings, kept)
-        if gone:
-            same = (readings.c.experiment == bindparam("of")) & (readings.c.slot == bindparam("at"))
-            self.db.execute(delete(readings).where(same), gone)
-        self._readings = {}
-
     # The outbox
 
     def post(self, parcel: Parcel, supersedes: bool) -> None:
-        """A retained message supersedes those before it, which then must never go out."""
+        """A retained message supersedes those before it, which then must never go out after it."""
+        key = parcel.experiment, parcel.channel
         if supersedes:
-            same = (outbox.c.experiment == parcel.experiment) & (outbox.c.channel == parcel.channel)
-            self.db.execute(delete(outbox).where(same))
-        self.db.execute(insert(outbox), parcel._asdict())
-        self.posted = True
+            self._superseded.add(key)
+            self._parcels.pop(key, None)
+        self._parcels.setdefault(key, []).append(parcel)
+        self.posted.append(parcel)
 
-    def repost_decisions(self) -> None:
-        """Queue the decision in force for every experiment, in case the broker has lost it."""
-        current = select(
-            experiments.c.decided, literal("decision"), experiments.c.id, experiments.c.decision
-        ).where(experiments.c.decision.is_not(None), experiments.c.state != "archived")
-        statement = self._insert(outbox).from_select(Parcel._fields, current)
-        self.db.execute(statement.on_conflict_do_nothing())
+    def repost_decision(self, experiment: str) -> None:
+        """Queue the decision in force again."""
+        self.flush()
+        found = queries.retained(self.db, only=[experiment])
+        rows = [(r.decided, "decision", experiment, r.decision) for r in found if r.decision]
+        bulk.insert(self.db, outbox, rows, replace=True)
 
     def mark_sent(self, parcels: Sequence[Parcel]) -> None:
-        same = (outbox.c.position == bindparam("at")) & (outbox.c.channel == bindparam("on"))
-        keys = [{"at": parcel.position, "on": parcel.channel} for parcel in parcels]
-        self.db.execute(delete(outbox).where(same), keys)
+        bulk.delete(self.db, outbox, ("position", "channel"), [parcel[:2] for parcel in parcels])

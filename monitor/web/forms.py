@@ -108,7 +108,7 @@ async def act(request: Request, service: Daemon, account: Asker, name: str) -> R
     form = await bodies.form(request)
     event = form.some("type", "group", "unit") | _numbers(form, "age", "after")
     fields = form.some("action", "reason", "rig", "kind") | _numbers(
-        form, "revision", "pair", "value"
+        form, "revision", "amendments", "pair", "value"
     )
     if fields.get("action") == "enter":
         fields |= {"event": event, "vouch": "vouch" in form.fields}

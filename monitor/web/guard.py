@@ -73,7 +73,8 @@ async def identify(request: Request, service: Daemon) -> Account | None:
     """None where no login is needed."""
     gate, account = service.gate, None
     await gate.refresh()
-    if not gate.guards_web:
+    as_rig = "rig" in request.path_params
+    if not (gate.guards_web or (as_rig and gate.guards_broker)):
         return None
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "basic":

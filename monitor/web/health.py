@@ -24,7 +24,9 @@ async def ready(service: Daemon) -> Response:
     troubles = await service.troubles()
     report = {part: trouble or "ok" for part, trouble in troubles.items()}
     ok = not any(troubles.values())
-    return as_json({"ready": ok} | report, 200 if ok else 503)
+    return as_json(
+        {"ready": ok} | report | {"serving": service.duty is not None}, 200 if ok else 503
+    )
 
 
 async def _known(request: Request, service: Daemon) -> None:

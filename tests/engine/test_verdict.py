@@ -9,14 +9,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine import design
+from engine import STATISTICS, design
 from engine.corridor import Corridor, placements
 from engine.designs import solve
 from engine.law import Law
 from engine.lives import Bound, Life, Lives
 from engine.spec import Spec
+from engine.staged import Staged
 from engine.verdict import Evidence, Rules
 from tests import reference
+from tests.engine.watching import groups_of, running, solved
 
 DESIGNS = [
     (5, 5, 3, "0.1", "extremes"),
@@ -142,3 +144,30 @@ def test_a_crowded_overlap_is_bounded(monkeypatch):
     monkeypatch.setattr("engine.overlap.MAX_STATES", 25_000)
     rough = design("wilcoxon-min", 30, 30, 25, 0.4, "constant", sides=2)
     assert exact.size < rough.size <= exact.size + rough.size_error
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+@pytest.mark.parametrize("statistic", [*STATISTICS, "optimal", "control-median", "joint-median"])
+def test_the_shortcut_says_what_the_corridor_does(statistic, sides):
+    options = {"r": 4, "spending": "decreasing"} if statistic in STATISTICS else {}
+    if statistic == "optimal":
+        sides, options = 1, {"against": "ph:3", "power": "0.6"}
+    test, _ = solved(statistic, (6, 5), "0.4" if sides == 2 else "0.2", sides, **options)
+    for seen in {order[:k] for order in reference.orders(6, 5) for k in (0, 1, 2, 3, 4, 5, 7, 11)}:
+        lives = [
+            [Life.failed(Decimal(k)) for k, g in enumerate(seen, 1) if g == own] for own in "xy"
+        ]
+        groups = groups_of(
+            *(
+                own + [running(len(seen))] * (n - len(own))
+                for own, n in zip(lives, (6, 5), strict=True)
+            )
+        )
+        quick, full = test.weigh(groups, Rules(), ()), Staged(test, groups, Rules(), ())
+        assert not isinstance(quick, Staged)
+        assert (quick.finding, quick.progress(), quick.warning()) == (
+            full.finding,
+            full.progress(),
+            full.warning(),
+        )
+        assert full.finding or quick.outlook(Decimal(20)) == full.outlook(Decimal(20)), seen

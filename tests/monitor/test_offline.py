@@ -97,7 +97,7 @@ def test_a_file_gives_the_decision_of_the_live_test(lab, precede, saved, tmp_pat
         (["--baseline", "z"], "'z' is not one of a, b, c"),
         (["--baseline", "a", "--candidate", "a"], "'a' is not one of b, c"),
         (["--baseline", "a", "--candidate", "b"], "can never reject"),
-        (["--baseline", "a", "--plan", "x.toml"], "not both"),
+        (["--baseline", "a", "--plan", ROOT / "examples/fluid.toml"], "not both"),
         (["--plan", ROOT / "examples/fluid.toml"], "no group old, but has a, b, c"),
         (["--age-column", "Days"], "'Days' is not one of 'g', 'h'"),
     ],

@@ -92,6 +92,7 @@ def test_each_remedy_works(precede):
         (["--slots", 10**6], "2,000 slots"),
         (["--slots", 20, "--power", 0.01], "power above alpha"),
         (["--slots", 20, "--id", "a/b"], "id"),
+        (["--slots", 2], "cannot detect any gain"),
         (["--slots", 4], "cannot detect any gain"),
     ],
 )
@@ -154,3 +155,17 @@ def test_verify_counts_a_searched_rule_again(unchecked):
         db.exec_driver_sql(edit(1, f'"reject_at":[{first},', '"reject_at":[2,'))
         rewrite_chain(db)
     assert "above alpha" in unchecked.problems()[0]["problem"]
+
+
+def test_advice_takes_a_tie_at_the_threshold(lab):
+    lab.start(asking("mood-brown", {"old": 6, "new": 6, "newer": 6}, clock="unit"))
+    lab.send([failure(f"{letter}{k}", min(k, 4)) for letter in "AB" for k in range(1, 7)])
+    assert lab.get()["advice"]["conditional_power"] > 0.5
+
+
+def test_a_fault_in_the_advice_costs_no_event(lab, monkeypatch):
+    lab.start(plan())
+    monkeypatch.setattr("engine.operating.advice.Adviser.advise", lambda *_: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="no advice"):
+        assert lab.send(failure("A1", 1))["counted"]
+    assert lab.get()["advice"] is None

@@ -120,9 +120,9 @@ def test_the_defaults_are_on_loopback():
     ("flags", "cause"),
     [
         ({"http": "8000x"}, "HOST:PORT"),
-        ({"http": "0.0.0.0:8000"}, "loopback"),
+        ({"share": "3/2"}, "such as 2/3"),
         ({"listen": ":1", "broker": "mqtt://lab"}, "not both"),
-        ({"broker": "http://user:secret@lab"}, "mqtt://HOST:PORT$"),
+        ({"broker": "http://user:secret@lab"}, "mqtt://HOST:PORT, or mqtts://[^@]*$"),
         ({"prefix": "a/#"}, "topic levels"),
         ({"silent_after": "soon"}, "seconds"),
         ({"log_level": "loud"}, "one of debug"),

@@ -86,6 +86,13 @@ def test_each_change_is_caught_and_located(
     assert "audit verify" in precede("report", "fluid", "--db", unchecked.url, "-o", signed, code=1)
 
 
+def test_a_rewritten_log_cannot_pass_for_a_new_database(unchecked, signed, precede):
+    tamper(unchecked, [edit(6, "0.82", "0.83"), "UPDATE head SET id = 'another'"], rehash=True)
+    assert "not the one that was signed" in precede(
+        "audit", "checkpoint", "--db", unchecked.url, code=1
+    )
+
+
 def test_a_checkpoint_must_be_genuine(unchecked, signed, precede, capsys, tmp_path):
     flags = ["--db", unchecked.url, "--checkpoint", signed]
     (signer,) = precede("audit", "verify", *flags, "--json")["signers"]
@@ -131,7 +138,9 @@ def test_a_sign_off_is_of_one_revision_and_its_evidence(lab):
     lab.send(FLUID[5])
     assert lab.get()["sign_offs"] == [{"by": "tester", "revision": 1, "reason": "why"}]
     lab.act("correct", unit="A1", to={"age": 0.5})
-    assert (lab.get()["sign_offs"], lab.get()["amended_since"]) == ([], True)
+    assert (lab.get()["sign_offs"], lab.get()["amended_since"]) == ([], 1)
+    with pytest.raises(UserError, match="amended since you looked"):
+        lab.act("sign-off", revision=1, amendments=0)
     lab.act("archive")
     lab.act("sign-off", revision=1)
     assert len(lab.get()["sign_offs"]) == 1

@@ -108,7 +108,7 @@ def test_the_outbox_holds_only_the_newest_revision_until_it_is_sent(lab):
     lab.write(lambda recorder: recorder.transaction.mark_sent(parcels))
     assert lab.outbox("decision") == []
     for _ in range(2):
-        lab.write(lambda recorder: recorder.transaction.repost_decisions())
+        lab.write(lambda recorder: recorder.transaction.repost_decision("fluid"))
     assert lab.outbox("decision") == [lab.decision]
 
 

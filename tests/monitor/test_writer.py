@@ -3,6 +3,7 @@ import json
 
 from monitor.fold.experiment import Experiment
 from monitor.receipts import Message
+from monitor.settings import Settings
 from monitor.writer import Writer
 from tests.samples import FLUID, plan
 
@@ -16,7 +17,7 @@ def test_a_bug_that_one_message_trips_loses_nothing_and_blocks_nothing(lab, monk
         return 1 / 0 if events[0].unit == "A3" else reception
 
     async def send_all():
-        writer = Writer(lab.database, lambda recorder: None)
+        writer = Writer(lab.database, lambda recorder: None, Settings())
         messages = [Message("fluid", "rig", json.dumps(event).encode()) for event in FLUID[:5]]
         receipts = asyncio.gather(*map(writer.receive, messages))
         running = asyncio.create_task(writer.run())

@@ -1,0 +1,116 @@
+"""A quick answer for the usual case: exact ages, no ties, and every rig past the latest failure.
+
+The corridor is then one path, and the graph of the test's states says where it stands. Anything
+else, and the full account of any verdict, comes from `Staged`.
+"""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+from engine.corridor import placements
+from engine.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
+from engine.law import Law
+from engine.lives import START
+from engine.operating.graph import Graph
+from engine.outlook import Prospect, worse_p_value
+from engine.staged import Staged, giving_up, hint, warning
+from engine.walker import BETTER, NOT_REJECTED, OPEN, WORSE
+
+if TYPE_CHECKING:
+    from engine.designs import Design
+
+_FINDINGS = {
+    OPEN: None,
+    NOT_REJECTED: Finding("not_rejected"),
+    BETTER: Finding("reject", "better"),
+    WORSE: Finding("reject", "worse"),
+}
+
+
+class Paths:
+    """One design's graph, and what has been asked of it. An order has a 1 for each candidate."""
+
+    def __init__(self, design: "Design", graph: Graph) -> None:
+        self.design, self._side = design, design.sides[0]
+        self._following = [row.data for row in graph.following]
+        self._verdict = graph.verdict.data
+        self.follow = lru_cache(maxsize=2_048)(self._follow)
+        self.outlook = lru_cache(maxsize=2_048)(self._outlook)
+
+    def _follow(self, order: bytes) -> tuple[int, Finding | None, Progress]:
+        state, side = 0, self._side
+        for group in order:
+            state = self._following[group][state] or state
+        stage = min(side.r, order.count(1) + (not order.endswith(b"\1")))
+        counts, total = [], 0
+        for run in order.split(b"\1")[:stage]:
+            counts.append(total := total + len(run))
+        *_, value = side.formula.along(counts)
+        now = Progress(
+            stage, placements(counts), side.formula.from_ticks(value), side.critical[stage - 1]
+        )
+        return state, _FINDINGS[self._verdict[state]], now
+
+    def _to_stop(self, state: int, group: int) -> int | None:
+        steps = 0
+        while following := self._following[group][state]:
+            state, steps = following, steps + 1
+        return steps if self._verdict[state] == (BETTER, WORSE)[group] else None
+
+    def _outlook(self, state: int, failed: tuple[int, int], short: str, long: str) -> Outlook:
+        found = Prospect(
+            self._to_stop(state, 0), candidate_failures_to_stop=self._to_stop(state, 1)
+        )
+        return Outlook(
+            hint(found, short, long) + giving_up(self._side, failed, long), found.failures_to_stop
+        )
+
+
+def shortcut(paths: Paths, groups: Sequence[Group], rules: Rules) -> Weighing | None:
+    (_, baseline, _), (_, candidate, _) = groups
+    if not (baseline.is_exact and candidate.is_exact):
+        return None
+    failures = sorted(
+        [(end, 0) for end in baseline.failures] + [(end, 1) for end in candidate.failures]
+    )
+    last = failures[-1][0] if failures else START
+    if min(baseline.youngest, candidate.youngest) <= last:
+        return None
+    if rules.max_age is not None and max(last, baseline.oldest, candidate.oldest) >= rules.horizon:
+        return None
+    if not set(baseline.failures).isdisjoint(candidate.failures):
+        return None
+    order = bytes([group for _, group in failures])
+    return _Quick(paths, order, groups, rules)
+
+
+class _Quick(Weighing):
+    def __init__(self, paths: Paths, order: bytes, groups: Sequence[Group], rules: Rules) -> None:
+        self._paths, self._order, self._groups, self._rules = paths, order, groups, rules
+        self._state, self.finding, self._progress = paths.follow(order)
+
+    @cached_property
+    def _full(self) -> Staged:
+        return Staged(self._paths.design, self._groups, self._rules, ())
+
+    def progress(self) -> Progress:
+        return self._progress
+
+    def outlook(self, oldest: Decimal) -> Outlook:
+        if self._rules.max_age is not None and oldest >= self._rules.max_age:
+            return self._full.outlook(oldest)
+        failed = self._order.count(0), self._order.count(1)
+        return self._paths.outlook(self._state, failed, self._groups[0].name, self._groups[1].name)
+
+    def warning(self) -> str | None:
+        (side, *mirror), before = self._paths.design.sides, self._order.rstrip(b"\0")
+        p_value = worse_p_value(side.n1, side.n2, before.count(0), before.count(1))
+        return None if mirror else warning(p_value, self._groups[0].name, self._groups[1].name)
+
+    def outcome(self, law: Law | None) -> Outcome | None:
+        return self._full.outcome(law)
+
+    def trace(self) -> Trace:
+        return self._full.trace()
