@@ -124,6 +124,8 @@ class Weighing(ABC):
 
     finding: Finding | None
     """The verdict, or None while the test must go on."""
+    is_steady = False
+    """Whether it still holds after running units have merely grown older."""
     lottery: Lottery | None = None
     draws: Sequence[Draw] = ()
     """Those that are in force."""

@@ -61,7 +61,7 @@ def blur(groups: Sequence[Sequence[Life]], ties: bool = True) -> tuple[str, ...]
     return tuple(cause for cause, found in present.items() if found)
 
 
-@dataclass
+@dataclass(slots=True)
 class _Pool:
     """Bounds in order, none below `floor`, with `unheard` more units at the floor itself."""
 

@@ -4,12 +4,13 @@ The corridor is then one path, and the graph of the test's states says where it 
 else, and the full account of any verdict, comes from `Staged`.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from engine.corridor import placements
 from engine.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
 from engine.law import Law
 from engine.lives import START
@@ -36,22 +37,23 @@ class Paths:
         self.design, self._side = design, design.sides[0]
         self._following = [row.data for row in graph.following]
         self._verdict = graph.verdict.data
-        self.follow = lru_cache(maxsize=2_048)(self._follow)
+        self._progress = lru_cache(maxsize=2_048)(self._progress_at)
         self.outlook = lru_cache(maxsize=2_048)(self._outlook)
 
-    def _follow(self, order: bytes) -> tuple[int, Finding | None, Progress]:
-        state, side = 0, self._side
+    def follow(self, order: bytes) -> tuple[int, Finding | None, Progress]:
+        state, following = 0, self._following
         for group in order:
-            state = self._following[group][state] or state
-        stage = min(side.r, order.count(1) + (not order.endswith(b"\1")))
-        counts, total = [], 0
-        for run in order.split(b"\1")[:stage]:
-            counts.append(total := total + len(run))
-        *_, value = side.formula.along(counts)
-        now = Progress(
-            stage, placements(counts), side.formula.from_ticks(value), side.critical[stage - 1]
+            state = following[group][state] or state
+        stage = min(self._side.r, order.count(1) + (not order.endswith(b"\1")))
+        runs = tuple(map(len, order.split(b"\1")[:stage]))
+        return state, _FINDINGS[self._verdict[state]], self._progress(runs)
+
+    def _progress_at(self, runs: tuple[int, ...]) -> Progress:
+        side = self._side
+        *_, value = side.formula.along(list(accumulate(runs)))
+        return Progress(
+            len(runs), runs, side.formula.from_ticks(value), side.critical[len(runs) - 1]
         )
-        return state, _FINDINGS[self._verdict[state]], now
 
     def _to_stop(self, state: int, group: int) -> int | None:
         steps = 0
@@ -72,26 +74,28 @@ def shortcut(paths: Paths, groups: Sequence[Group], rules: Rules) -> Weighing | 
     (_, baseline, _), (_, candidate, _) = groups
     if not (baseline.is_exact and candidate.is_exact):
         return None
-    failures = sorted(
-        [(end, 0) for end in baseline.failures] + [(end, 1) for end in candidate.failures]
-    )
-    last = failures[-1][0] if failures else START
+    old, new = baseline.failures, candidate.failures
+    last = max([START, *old[-1:], *new[-1:]])
     if min(baseline.youngest, candidate.youngest) <= last:
         return None
     if rules.max_age is not None and max(last, baseline.oldest, candidate.oldest) >= rules.horizon:
         return None
-    if not set(baseline.failures).isdisjoint(candidate.failures):
-        return None
-    order = bytes([group for _, group in failures])
-    return _Quick(paths, order, groups, rules)
+    order, before = bytearray(len(old) + len(new)), 0
+    for earlier, end in enumerate(new):
+        before = bisect_left(old, end, before)
+        if before < len(old) and old[before] == end:
+            return None
+        order[before + earlier] = 1
+    return _Quick(paths, bytes(order), groups, rules)
 
 
 class _Quick(Weighing):
     def __init__(self, paths: Paths, order: bytes, groups: Sequence[Group], rules: Rules) -> None:
         self._paths, self._order, self._groups, self._rules = paths, order, groups, rules
         self._state, self.finding, self._progress = paths.follow(order)
+        self.is_steady = rules.max_age is None
 
-    @cached_property
+    @property
     def _full(self) -> Staged:
         return Staged(self._paths.design, self._groups, self._rules, ())
 

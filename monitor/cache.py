@@ -7,6 +7,7 @@ from itertools import islice
 
 from sqlalchemy import Connection
 
+from engine.law import Law
 from monitor import values
 from monitor.allowance import Allowance
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
@@ -16,7 +17,7 @@ from monitor.shares import ALL, Share
 from monitor.store import queries
 from monitor.store.transaction import Transaction
 
-_CACHED = 20_000
+_CACHED, _LAWS = 20_000, 8
 
 
 def load(db: Connection, name: str) -> Experiment | None:
@@ -34,6 +35,7 @@ class Cache:
 
     experiments: OrderedDict[str, Experiment] = field(default_factory=OrderedDict)
     intakes: dict[str, Intake] = field(default_factory=dict)
+    laws: dict[str, Law] = field(default_factory=dict)
     turn: int = -1
     share: Share = ALL
     is_told: bool = False
@@ -62,6 +64,11 @@ class Cache:
             self.experiments[name] = experiment
         self.experiments.move_to_end(name)
         return self.experiments[name]
+
+    def law(self, db: Connection, digest: str) -> Law | None:
+        if digest not in self.laws and (data := queries.law(db, digest)):
+            self.laws = dict(list(self.laws.items())[1 - _LAWS :]) | {digest: Law.from_bytes(data)}
+        return self.laws.get(digest)
 
     def intake(self, db: Connection, experiment: Experiment) -> Intake:
         if (name := experiment.plan.id) not in self.intakes:

@@ -26,7 +26,7 @@ class Event(NamedTuple):
     @property
     def claim(self) -> "Event":
         """What it says, apart from the number of the message that said it."""
-        return self._replace(seq=None)
+        return self if self.seq is None else Event(*self[:-1])
 
     @property
     def identity(self) -> "Event":
@@ -34,7 +34,8 @@ class Event(NamedTuple):
         return self if self.type == "alive" else self.claim
 
     def to_dict(self) -> Json:
-        return {key: value for key, value in self._asdict().items() if value is not None}
+        pairs = zip(self._fields, self, strict=False)
+        return {key: value for key, value in pairs if value is not None}
 
 
 def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
@@ -110,7 +111,7 @@ def _field(
     given: Json, key: str, check: Callable[[Any], _T], code: str = "invalid_event"
 ) -> _T | None:
     try:
-        return None if given.get(key) is None else check(given[key])
+        return None if (value := given.get(key)) is None else check(value)
     except ValueError as error:
         raise RefusalError(code, f"{key} {error}") from None
 

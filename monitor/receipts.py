@@ -66,13 +66,14 @@ def taken(
     fates: Sequence[str],
     entry: int | None,
 ) -> Json:
-    code = next((fate for fate in fates if fate in _NOT_COUNTED), None)
-    status = "duplicate" if set(fates) <= {"duplicate"} else "stored"
+    code, status, told = None, "duplicate", []
+    for event, fate in zip(events, fates, strict=True):
+        code = code or (fate if fate in _NOT_COUNTED else None)
+        status = status if fate == "duplicate" else "stored"
+        told.append(event.to_dict() | {"fate": fate})
     return _receipt(message, status, code, code and _NOT_COUNTED[code], entry) | {
         "counted": code is None,
-        "events": [
-            event.to_dict() | {"fate": fate} for event, fate in zip(events, fates, strict=True)
-        ],
+        "events": told,
         "ignored": sorted({key[:40] for event in sent for key in _ignored(event)})[:20],
     }
 

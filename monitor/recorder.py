@@ -236,6 +236,8 @@ class Recorder:
         return self._clear(experiment, "silent", (rig, place))
 
     def _clear(self, experiment: Experiment, kind: Kind, rigs: Iterable[str]) -> bool:
+        if not experiment.alerts:
+            return False
         keys = {Alert(kind, rig, "").key for rig in rigs} & experiment.alerts.keys()
         self._log_alerts(experiment, [], [experiment.alerts[key] for key in keys])
         return bool(keys)
@@ -357,8 +359,7 @@ class Recorder:
         return len(experiment.draws) > before
 
     def _law(self, experiment: Experiment) -> Law | None:
-        data = queries.law(self.transaction.db, experiment.plan_entry["law"])
-        return Law.from_bytes(data) if data else None
+        return self._cache.law(self.transaction.db, experiment.plan_entry["law"])
 
     def _log_heartbeats(self, experiment: Experiment, body: Json | None) -> None:
         if body:

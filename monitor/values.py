@@ -11,6 +11,7 @@ MAX_NAME = 100
 MAX_AGE = Decimal("1e18")
 MAX_DIGITS = 40
 
+_NOT_IN_A_LEVEL = frozenset("/+#")
 _ID = re.compile(r"\w[\w.-]{0,63}")
 
 
@@ -23,6 +24,8 @@ def quoted(value: Any) -> str:
 def text(value: Any, limit: int) -> str:
     if not isinstance(value, str):
         raise ValueError(f"must be text, not {quoted(value)}")
+    if len(value) <= limit and value.isascii() and value.isprintable():
+        return value.strip()
     normal = unicodedata.normalize("NFC", value[: limit + 1])  # which can lengthen it
     if max(len(value), len(normal)) > limit:
         raise ValueError(f"must be at most {limit} characters long")
@@ -39,7 +42,7 @@ def name(value: Any) -> str:
 
 
 def rig_name(value: Any) -> str:
-    if set(found := name(value)) & set("/+#"):
+    if not _NOT_IN_A_LEVEL.isdisjoint(found := name(value)):
         raise ValueError(f"must be one level of a topic, without / + or #, not {quoted(value)}")
     return found
 
@@ -74,7 +77,8 @@ def number(value: Any) -> Decimal:
         raise ValueError(f"must not be negative, as {quoted(value)} is")
     if found > MAX_AGE:
         raise ValueError(f"must be finite and at most 1e18, not {quoted(value)}")
-    if len(found.as_tuple().digits) > MAX_DIGITS or abs(found.adjusted()) > 400:
+    too_long = len(str(found)) > MAX_DIGITS and len(found.as_tuple().digits) > MAX_DIGITS
+    if too_long or abs(found.adjusted()) > 400:
         raise ValueError(f"must have at most {MAX_DIGITS} digits and not be below 1e-400")
     return found.copy_abs()  # -0 is 0
 

@@ -38,10 +38,10 @@ class Harness:
     def restart(self):
         self.cache = Cache()
 
-    def write(self, work):
+    def write(self, work, hurried=False):
         settings = Settings().model_copy(update={"notify": self.targets})
         with self.database.writing() as db:
-            self.recorder = Recorder(Transaction(db, self.now), self.cache, settings)
+            self.recorder = Recorder(Transaction(db, self.now), self.cache, settings, hurried)
             result = work(self.recorder)
             self.recorder.finish()
         self.cache.turn = self.recorder.transaction.turn

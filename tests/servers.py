@@ -17,13 +17,17 @@ import httpx
 import paho.mqtt.client as paho
 import pytest
 
+from tests.forked import Forked
+
 ROOT = Path(__file__).parent.parent
+DEPLOY = ROOT / "deploy"
 PRECEDE = [sys.executable, "-m", "monitor"]
 IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
 
 
 def environment(**extra):
-    return {k: v for k, v in os.environ.items() if not k.startswith("PRECEDE_")} | extra
+    unwanted = "PRECEDE_", "PYTHONDONTWRITEBYTECODE"  # which makes every start slow
+    return {k: v for k, v in os.environ.items() if not k.startswith(unwanted)} | extra
 
 
 def program(name, *others):
@@ -100,26 +104,44 @@ class Server:
 
 
 class Mosquitto(Server):
+    """It always has the delivery settings in `deploy/`."""
+
     def __init__(self, folder):
         self.folder, self.port = folder, free_port()
 
-    def start(self, acl=None, login=None, queue=0):
+    def start(self, *settings, acl=None, login=None, forget=False):
         lines = [
             f"listener {self.port} 127.0.0.1",
-            f"max_queued_messages {queue}",
-            "set_tcp_nodelay true",
             f"allow_anonymous {'false' if login else 'true'}",
+            f"persistence_location {self.folder}/",
+            f"include_dir {DEPLOY / 'mosquitto/conf.d'}",
+            *settings,
         ]
-        if IS_ROOT:
-            lines.append("user root")
         if acl is not None:
             (self.folder / "acl").write_text(acl)
             lines.append(f"acl_file {self.folder / 'acl'}")
         if login:
-            passwords = self.folder / "passwords"
-            subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, *login], check=True)
-            lines.append(f"password_file {passwords}")
-        (self.folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+            lines.append(f"password_file {self.add_user(*login)}")
+        if forget:
+            (self.folder / "mosquitto.db").unlink(missing_ok=True)
+        return self._start("\n".join(lines))
+
+    def start_as_deployed(self, *users):
+        """Only the port and the folders differ. Each password is NAME-secret."""
+        for user in users:
+            self.add_user(user, f"{user}-secret")
+        text = (DEPLOY / "mosquitto/mosquitto.conf").read_text()
+        text = text.replace("listener 1883", f"listener {self.port} 127.0.0.1")
+        text = text.replace(" /mosquitto/config", f" {DEPLOY / 'mosquitto'}")
+        return self._start(text.replace(" /mosquitto/data", f" {self.folder}"))
+
+    def add_user(self, name, password):
+        (passwords := self.folder / "passwords").touch()
+        subprocess.run([program("mosquitto_passwd"), "-b", passwords, name, password], check=True)
+        return passwords
+
+    def _start(self, text):
+        (self.folder / "mosquitto.conf").write_text(text + "\nuser root\n" * IS_ROOT + "\n")
         command = [program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
         self.launch(command, self.folder / "mosquitto.log")
         self.wait_for_port(self.port)
@@ -169,23 +191,30 @@ class Postgres(Server):
 
 
 class Daemon(Server):
-    def __init__(self, folder, mosquitto=None, db=None):
-        self.folder, self.mosquitto = folder, mosquitto
-        self.db = db or f"sqlite:///{folder / 'precede.db'}"
+    def __init__(self, folder, mosquitto=None, db=None, name="daemon", forked=True):
+        self.folder, self.mosquitto, self._forked = folder, mosquitto, forked
+        self.db, self.log = db or f"sqlite:///{folder / 'precede.db'}", folder / f"{name}.log"
         self.http_port = free_port()
         self.mqtt_port = mosquitto.port if mosquitto else free_port()
         self.url = f"http://127.0.0.1:{self.http_port}"
-        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=60)
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=60, verify=False)
 
     def start(self, *flags, ready=True, login=""):
         address = f"127.0.0.1:{self.mqtt_port}"
         mqtt = ["--broker", f"mqtt://{login}{address}"] if self.mosquitto else ["--listen", address]
-        command = [*PRECEDE, "serve", "--db", self.db, "--http", f"127.0.0.1:{self.http_port}"]
-        self.launch([*command, *mqtt, *flags], self.folder / "daemon.log", env=environment())
+        command = ["serve", "--db", self.db, "--http", f"127.0.0.1:{self.http_port}", *mqtt, *flags]
+        if self._forked:
+            self.process = Forked(command, self.log, environment())
+        else:
+            self.launch([*PRECEDE, *command], self.log, env=environment())
         self.wait_for_port(self.http_port)
         if ready:
             self.wait_until_ready()
         return self
+
+    def metric(self, name):
+        lines = self.http.get("/metrics").text.splitlines()
+        return next(float(line.split()[-1]) for line in lines if line.startswith(f"{name} "))
 
     def wait_until_ready(self):
         until(lambda: self.http.get("/readyz").is_success, "the daemon to be ready")
@@ -197,20 +226,8 @@ class Daemon(Server):
 
     def add(self, name, role, *flags, password="long enough"):
         """An account. Gives the headers with which it logs in."""
-        command = [
-            *PRECEDE,
-            "user",
-            "add",
-            name,
-            "--role",
-            role,
-            "--db",
-            self.db,
-            "--password-stdin",
-        ]
-        subprocess.run(
-            [*command, *flags], input=password, text=True, check=True, capture_output=True
-        )
+        command = ["user", "add", name, "--role", role, "--db", self.db, "--password-stdin"]
+        self._command(*command, *flags, typed=password)
         return {"Authorization": f"Basic {b64encode(f'{name}:{password}'.encode()).decode()}"}
 
     def get(self, experiment, rest=""):
@@ -220,9 +237,12 @@ class Daemon(Server):
         return [json.loads(line) for line in self.log.read_text().splitlines()]
 
     def verify(self):
-        result = run("audit", "verify", "--db", self.db, "--json")
-        assert result.returncode == 0, result.stdout + result.stderr
-        return json.loads(result.stdout)
+        return json.loads(self._command("audit", "verify", "--db", self.db, "--json"))
+
+    def _command(self, *arguments, typed=""):
+        (output := self.folder / "command.log").unlink(missing_ok=True)
+        assert Forked(arguments, output, environment(), typed).wait(200) == 0, output.read_text()
+        return output.read_text()
 
 
 class Peer:

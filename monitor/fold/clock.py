@@ -30,7 +30,7 @@ class Mark(NamedTuple):
     """Whether its age is the rig's own word for how far it had got."""
 
 
-@dataclass
+@dataclass(slots=True)
 class _Span:
     first: Mark
     last: Mark
@@ -47,7 +47,7 @@ def _span(mark: Mark) -> _Span:
     return _Span(mark, mark, mark.age, mark.reach, mark if mark.current else None)
 
 
-@dataclass
+@dataclass(slots=True)
 class _Run:
     spans: list[_Span]
     highest: Decimal
@@ -61,6 +61,10 @@ class _Run:
     @property
     def whole_at_start(self) -> bool:
         return bool(self.waived) or self.spans[0].first.seq <= 1
+
+    @property
+    def has_gap(self) -> bool:
+        return len(self.spans) > 1 or not self.whole_at_start
 
     def gaps(self) -> Iterator[tuple[int, int]]:
         if not self.whole_at_start:
@@ -121,7 +125,7 @@ class _Run:
         return arrival
 
 
-@dataclass
+@dataclass(slots=True)
 class Clock:
     _runs: list[_Run] = field(default_factory=list)
     _settled: Bound = START
@@ -129,27 +133,21 @@ class Clock:
     _held: Bound = START
     """Messages without a number that came during a gap."""
     _forgotten: Decimal = Decimal(0)
+    floor: Bound = START
+    """No unit that the rig has not reported ends before this."""
+    has_gap: bool = False
 
     def gaps(self) -> Iterator[tuple[int, int]]:
         """The first and last missing number of each gap."""
         for run in self._runs:
             yield from run.gaps()
 
-    @property
-    def has_gap(self) -> bool:
-        return next(self.gaps(), None) is not None
-
     def _trusted(self) -> Iterator[_Span]:
         for run in self._runs:
             if run.whole_at_start:
                 yield run.spans[0]
-            if next(run.gaps(), None):
+            if run.has_gap:
                 return
-
-    @property
-    def floor(self) -> Bound:
-        """No unit that the rig has not reported ends before this."""
-        return max([self._settled, *(span.reach for span in self._trusted())])
 
     @property
     def wary_floor(self) -> Bound:
@@ -165,14 +163,14 @@ class Clock:
         """Whether it adds anything."""
         before = self._settled, self._held
         self._held = max(self._held, reach)
-        self._release()
+        self._update()
         return (self._settled, self._held) != before
 
     def add(self, mark: Mark, news: bool, reworded: bool) -> Arrival:
         """A message with `news` cannot be a repeat. A `reworded` one gives a unit's ending anew
         under the number it had before, and so is no sign of a reboot."""
         arrival = self._place(mark, news, reworded)
-        self._release()
+        self._update()
         return arrival
 
     def _place(self, mark: Mark, news: bool, reworded: bool) -> Arrival:
@@ -181,6 +179,11 @@ class Clock:
             runs.append(_Run([_span(mark)], mark.age))
             return "ahead"
         latest = runs[-1]
+        span = latest.spans[-1]
+        if mark.seq == span.last.seq + 1 and mark.age >= latest.highest:  # nearly always
+            span.join(_span(mark))
+            latest.highest = mark.age
+            return "next"
         if not (news or latest.expects(mark)) and (
             mark.age < self._forgotten or any(run.has_seen(mark) for run in runs)
         ):
@@ -195,7 +198,7 @@ class Clock:
         if shared or reused or any(run.was_waived(mark) for run in runs):
             return "repeat"
         runs.append(_Run([_span(mark)], mark.age))
-        if len(runs) > _RUNS_KEPT and not next(runs[0].gaps(), None):
+        if len(runs) > _RUNS_KEPT and not runs[0].has_gap:
             oldest = runs.pop(0)
             self._settled = max(self._settled, oldest.spans[0].reach)
             self._forgotten = oldest.highest
@@ -208,13 +211,18 @@ class Clock:
             return False
         latest.spans[-1].join(_span(mark))
         latest.highest = max(latest.highest, mark.age)
+        self._update()
         return True
 
     def waive_gaps(self) -> None:
         for run in self._runs:
             run.waive()
-        self._release()
+        self._update()
 
-    def _release(self) -> None:
+    def _update(self) -> None:
+        self.has_gap = any(run.has_gap for run in self._runs)
         if self._held > self._settled and not self.has_gap:
             self._settled = self._held
+        self.floor = self._settled
+        for span in self._trusted():
+            self.floor = max(self.floor, span.reach)

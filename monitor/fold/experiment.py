@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from decimal import Decimal
 from functools import lru_cache, partial
 from itertools import chain
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from typing import NamedTuple
 from engine.catalogue import Frozen
 from engine.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
 from engine.law import Law
-from engine.lives import NEVER
+from engine.lives import NEVER, START
 from engine.operating.advice import Adviser, adviser
 from monitor import codec
 from monitor.codec import Json
@@ -46,6 +45,8 @@ class Experiment:
         self.amendments: dict[tuple[str, Event], Event | None] = {}
         self.alerts: dict[alerts.Key, Alert] = {}
         self.decision: Json | None = None
+        self.published: Finding | None = None
+        """The verdict of the stop that is in force."""
         self.draws: list[Draw] = []
         self.sign_offs: list[Json] = []
         """Of the decision in force, on the evidence as it now stands amended."""
@@ -89,12 +90,16 @@ class Experiment:
                 del self.alerts[Alert.from_dict(body).key]
             case "decision":
                 self.decision, self.sign_offs, self.amended_since = body, [], 0
+                self.published = _finding(body) if body["action"] == "stop" else None
 
     def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
         """Take in a new message. On `RefusalError` nothing has changed."""
         self.ledger.check(rig, events)
         record = _message(rig, events, ordered)
-        effect, self._evidence = self.ledger.apply(record), None
+        effect = self.ledger.apply(record)
+        steady = self._evidence and self._evidence.is_steady and not self.amendments
+        if not (steady and effect.routine and all(event.type == "alive" for event in events)):
+            self._evidence = None
         if not effect.changed:
             return Reception(effect)
         if effect.routine and (beats := self._may_wait(rig, events, effect)):
@@ -207,8 +212,9 @@ class Experiment:
     @property
     def lottery(self) -> Lottery | None:
         """The draw that is due. No unit is taken off for a test that is over."""
-        over = self.archived or self.aborted or self.finding()
-        return None if over else self.evidence.lottery
+        if not self.plan.test.removals or self.archived or self.aborted or self.finding():
+            return None
+        return self.evidence.lottery
 
     @property
     def removals(self) -> list[Json]:
@@ -241,14 +247,6 @@ class Experiment:
         if drawn := {unit for draw in self.evidence.draws for unit in draw.units}:
             groups[1] = groups[1].without(drawn)
         return groups
-
-    @property
-    def published(self) -> Finding | None:
-        """The verdict of the stop that is in force."""
-        if self.decision is None or self.decision["action"] != "stop":
-            return None
-        winners = tuple(self.decision.get("winners", ()))
-        return Finding(self.decision["verdict"], self.decision["direction"], winners)
 
     @property
     def state(self) -> str:
@@ -355,6 +353,8 @@ class Experiment:
     def alert_changes(self, incidents: Iterable[Alert] = ()) -> tuple[list[Alert], list[Alert]]:
         """The alerts to raise, and those to clear."""
         current = {} if self.archived else {alert.key: alert for alert in self.ledger.conditions()}
+        if not (current or incidents or self.alerts):
+            return [], []
         cleared = [
             alert
             for key, alert in self.alerts.items()
@@ -375,6 +375,10 @@ def _design(stored: str) -> Frozen:
     return Frozen.from_dict(codec.loads(stored))
 
 
+def _finding(decision: Json) -> Finding:
+    return Finding(decision["verdict"], decision["direction"], tuple(decision.get("winners", ())))
+
+
 def _message(rig: str, events: Sequence[Event], ordered: bool) -> Record:
     return Record("ordered" if ordered else "message", rig, events)
 
@@ -384,5 +388,5 @@ def _parse(sent: Iterable[Json]) -> list[Event]:
 
 
 def _slot(rig: str, event: Event) -> Slot:
-    age = Decimal(0) if event.type == "alive" else event.age
-    return rig, event._replace(age=age, seq=None if event.seq is None else 0)
+    kind, age, group, unit, after, seq = event
+    return rig, Event(kind, START.age if kind == "alive" else age, group, unit, after, seq and 0)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
+from math import inf
 from typing import Literal, NamedTuple
 
 from engine.lives import START, Bound
@@ -32,7 +33,7 @@ class Record(NamedTuple):
     events: Sequence[Event] = ()
 
 
-@dataclass
+@dataclass(slots=True)
 class Effect:
     fates: list[Fate] = field(default_factory=list)
     incidents: list[Alert] = field(default_factory=list)
@@ -41,7 +42,7 @@ class Effect:
     """Only heartbeats and repeated endings, in order: the latest of each can stand for them all."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Rig:
     clock: Clock = field(default_factory=Clock)
     age: Decimal | None = None
@@ -63,6 +64,10 @@ class _Taken(NamedTuple):
     """As it counts. None if it is voided, or the second claim in a conflict."""
     reach: Bound = START
     contradicts: Bound | None = None
+
+
+def _numbered_first(seq: int | None) -> float:
+    return inf if seq is None else seq
 
 
 class Ledger:
@@ -136,21 +141,21 @@ class Ledger:
     def _hear(self, record: Record, place: str | None, effect: Effect) -> None:
         name, rig = record.rig, self.rigs[record.rig]
         taken = [self._take(name, rig, place, event, effect) for event in record.events]
-        believed = [min(t.event.age, t.sent.age) for t in taken if t.event]
-        if believed and (rig.age is None or max(believed) > rig.age):
-            rig.age, effect.changed = max(believed), True
-        if believed and place == SOLE_RIG:
-            self.sole_rig = name
-        if place is None:
-            effect.incidents.append(Alert("stray_rig", name, wording.stray(name, self.sole_rig)))
-
-        rig.sent_age = max(rig.sent_age, *(event.age for event in record.events))
-
         by_seq: dict[int | None, list[_Taken]] = {}
         for one in taken:
             by_seq.setdefault(one.sent.seq, []).append(one)
+            rig.sent_age = max(rig.sent_age, one.sent.age)
+            if one.event:
+                believed = min(one.event.age, one.sent.age)
+                if rig.age is None or believed > rig.age:
+                    rig.age, effect.changed = believed, True
+                if place == SOLE_RIG:
+                    self.sole_rig = name
+        if place is None:
+            effect.incidents.append(Alert("stray_rig", name, wording.stray(name, self.sole_rig)))
+
         new_numbers = set()
-        for seq in sorted(by_seq, key=lambda seq: (seq is None, seq)):
+        for seq in sorted(by_seq, key=_numbered_first):
             arrival = self._advance(rig.clock, seq, by_seq[seq], record.source == "heartbeats")
             effect.changed |= arrival != "repeat"
             effect.routine &= arrival == "next" or (seq is None and arrival == "repeat")
@@ -170,10 +175,10 @@ class Ledger:
         event, heartbeat = self._usable(name, place, sent), sent.type == "alive"
         news, reworded = sent.age > rig.sent_age, False
         if not heartbeat:
-            number = sent.group, sent.unit, sent.seq
-            news, reworded = sent.claim not in rig.endings, number in rig.numbers
+            claim, number = sent.claim, (sent.group, sent.unit, sent.seq)
+            news, reworded = claim not in rig.endings, number in rig.numbers
             if news:
-                rig.endings.add(sent.claim)
+                rig.endings.add(claim)
                 rig.numbers.add(number)
                 effect.routine = False
             if event != sent and (sent.seq is None or not reworded):
@@ -189,14 +194,14 @@ class Ledger:
             unit, unit_news = self.units.take(place, event)
             vouched, adds, news = max(vouched, unit.alive), adds or unit_news, news or unit_news
             effect.changed |= unit_news
-            if (place, event.claim) in unit.rivals:
+            if unit.rivals and (place, event.claim) in unit.rivals:
                 return _Taken(sent, "conflict", news, reworded)
             if heartbeat and unit_news and (ending := unit.outlived_ending):
                 effect.incidents.append(self._backwards(name, ending, unit.alive))
         fate: Fate = "corrected" if event != sent else "counted" if adds else "duplicate"
 
         # A person who corrects an age upwards has not seen the other units at that age.
-        reach = self._reach(event._replace(age=min(event.age, sent.age)))
+        reach = self._reach(event if event.age <= sent.age else event._replace(age=sent.age))
         behind = Bound(event.age, event.type != "failure") < vouched and (adds or heartbeat)
         return _Taken(sent, fate, news, reworded, event, reach, vouched if behind else None)
 
@@ -219,16 +224,18 @@ class Ledger:
 
     def _advance(self, clock: Clock, seq: int | None, taken: list[_Taken], kept: bool) -> Arrival:
         """Move the rig's clock by the events that share one number."""
-        reach = max(t.reach for t in taken)
+        reach, age, current, news, reworded = START, START.age, False, False, True
+        for t in taken:
+            reach, age = max(reach, t.reach), max(age, t.sent.age)
+            current |= t.event == t.sent and (t.news or t.sent.type == "alive")
+            news, reworded = news or t.news, reworded and t.reworded
         if seq is None:
             return "next" if clock.add_unnumbered(reach) else "repeat"
         # Units with clocks of their own come in no order of age.
-        age = max(t.sent.age for t in taken) if self._plan.clock == "rig" else Decimal(0)
-        current = any(t.event == t.sent and (t.news or t.sent.type == "alive") for t in taken)
-        mark = Mark(seq, age, reach, current)
+        mark = Mark(seq, age if self._plan.clock == "rig" else START.age, reach, current)
         if kept and clock.extend(mark):
             return "next"
-        return clock.add(mark, any(t.news for t in taken), all(t.reworded for t in taken))
+        return clock.add(mark, news, reworded)
 
     def _incidents(
         self, name: str, seq: int | None, arrival: Arrival, taken: list[_Taken]
@@ -236,9 +243,9 @@ class Ledger:
         if arrival == "restart":
             yield Alert("restart", name, wording.restart(name, seq))
         merely_late = seq is not None and arrival in ("filled", "repeat")
-        for event, vouched in ((t.event, t.contradicts) for t in taken):
-            if event and vouched and not (merely_late and event.type == "alive"):
-                yield self._backwards(name, event, vouched)
+        for t in taken:
+            if t.event and t.contradicts and not (merely_late and t.event.type == "alive"):
+                yield self._backwards(name, t.event, t.contradicts)
 
     def _backwards(self, name: str, event: Event, vouched: Bound) -> Alert:
         return Alert("backwards", name, wording.backwards(self._plan, name, event, vouched.age))

@@ -18,7 +18,7 @@ Key = tuple[str, str]
 """A group and a unit's name in it."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Unit:
     rig: str
     alive: Bound = START

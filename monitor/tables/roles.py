@@ -4,8 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from openpyxl.utils import get_column_letter
-
 from monitor import values
 from monitor.errors import UserError
 from monitor.tables import numbers, words
@@ -17,6 +15,8 @@ ROLES = ("group", "age", "start", "status", "count", "unit", "rig")
 
 def chosen(columns: Sequence[Column], role: str, given: str) -> Column | None:
     """The column that a flag names: by its heading, or else its number or letter."""
+    from openpyxl.utils import get_column_letter  # slow to import
+
     tests: list[Callable[[Column], bool]] = [
         lambda c: c.heading == given,
         lambda c: c.heading.casefold() == given.casefold(),

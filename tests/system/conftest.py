@@ -21,8 +21,8 @@ def mosquitto(tmp_path, cleanup):
 
 @pytest.fixture
 def make_daemon(tmp_path, cleanup):
-    def make(mosquitto=None, db=None):
-        daemon = Daemon(tmp_path, mosquitto, db)
+    def make(mosquitto=None, db=None, **options):
+        daemon = Daemon(tmp_path, mosquitto, db, **options)
         cleanup.callback(daemon.kill)
         cleanup.callback(daemon.http.close)
         return daemon

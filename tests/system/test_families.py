@@ -59,7 +59,7 @@ def test_removals_are_commanded_across_a_crash(daemon, connect, precede, tmp_pat
 
         for server in (daemon, daemon.mosquitto):
             server.kill()
-        daemon.mosquitto.start()
+        daemon.mosquitto.start(forget=True)
         daemon.start()
         assert connect(daemon.mqtt_port, topic).hear(topic) == command
         for unit in command["units"]:

@@ -111,7 +111,7 @@ def test_retained_messages_come_back_after_a_restart_of_everything(daemon, conne
     daemon.kill()
     if daemon.mosquitto:
         daemon.mosquitto.kill()
-        daemon.mosquitto.start()
+        daemon.mosquitto.start(forget=True)
     daemon.start()
     watcher = connect(daemon.mqtt_port, DECISION, STATUS)
     assert (watcher.hear(DECISION), watcher.hear(STATUS)["failures"]["old"]) == (decision, 5)
@@ -161,7 +161,7 @@ def test_sigterm_without_a_broker(mosquitto, make_daemon):
 @pytest.mark.parametrize("queue", [0, 1000])  # with 0, Mosquitto 2.0.11 also hangs up
 def test_a_refused_decision_stays_in_the_outbox(mosquitto, make_daemon, connect, queue):
     allowed = "topic read precede/#\ntopic write precede/+/events/#\ntopic write precede/+/status\n"
-    daemon = make_daemon(mosquitto.start(acl=allowed, queue=queue)).start()
+    daemon = make_daemon(mosquitto.start(f"max_queued_messages {queue}", acl=allowed)).start()
     daemon.create(plan())
     rig = connect(mosquitto.port, DECISION)
     rig.send(EVENTS, FLUID[:5])

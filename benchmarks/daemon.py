@@ -1,0 +1,208 @@
+"""The real daemon, with Mosquitto as in `deploy/` and durable commits.
+
+python -m benchmarks.daemon [throughput latency scale restart memory]
+"""
+
+import os
+import queue
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
+from operator import truediv
+from pathlib import Path
+from statistics import median, quantiles
+
+from benchmarks import loads
+from benchmarks.loads import Firehose, heartbeat, in_turns, names, undecided
+from tests.samples import failure
+from tests.servers import Daemon, Mosquitto, Peer, Postgres
+
+MIB = 1 << 20
+
+
+@contextmanager
+def bench(postgres=None):
+    """A daemon, not started, with an empty database and a broker of its own."""
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        os.environ["XDG_STATE_HOME"] = folder
+        stack.callback((mosquitto := Mosquitto(Path(folder)).start()).kill)
+        daemon = Daemon(Path(folder), mosquitto, postgres and postgres.new_database(), forked=False)
+        stack.callback(daemon.kill)
+        yield daemon
+
+
+@contextmanager
+def baseline(*arguments):
+    command = [sys.executable, "-m", "benchmarks.baselines", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            yield
+        finally:
+            process.kill()
+
+
+class Stopwatch(Peer):
+    def __init__(self, port, *filters):
+        super().__init__(port, *filters)
+        self.arrivals = queue.SimpleQueue()
+        self.client.on_message = lambda *_: self.arrivals.put(time.perf_counter())
+
+    def time(self, action):
+        """Seconds from the action to the next message."""
+        began = time.perf_counter()
+        action()
+        return self.arrivals.get(timeout=600) - began
+
+
+def rate(port, messages, last):
+    """Messages a second, until one comes on the topic `last`."""
+    with closing(Stopwatch(port, last)) as watch, closing(Firehose(port, messages)) as hose:
+        return len(messages) / watch.time(hose.fire)
+
+
+def stored(daemon, messages):
+    """The rate to the receipt of the last message, which is one for an experiment of its own."""
+    counter = 'precede_messages_total{status="stored"}'
+    before, end = daemon.metric(counter), [("end", {"type": "alive", "age": time.time()})]
+    found = rate(daemon.mqtt_port, messages + end, "precede/end/receipts/rig")
+    assert daemon.metric(counter) - before == len(messages) + 1
+    return found
+
+
+def idle_rate(messages):
+    with bench() as unused, baseline("count", unused.mqtt_port, len(messages)):
+        return rate(unused.mqtt_port, messages, "done")
+
+
+def throughput():
+    experiments = names(1_000)
+    tests = {name: loads.whole_test(name) for name in experiments}
+    cases = {
+        "Heartbeats": in_turns(experiments, heartbeat, range(2, 62)),
+        "One failure in five": in_turns(
+            experiments,
+            lambda name, seq: (
+                heartbeat(name, seq)
+                if seq % 5
+                else failure(f"{'BA'[seq // 5 % 2]}{seq}", seq, seq=seq)
+            ),
+            range(2, 62),
+        ),
+        "Only failures, and 1,000 decisions": in_turns(
+            experiments, lambda name, seq: failure(*tests[name][seq - 2], seq=seq), range(2, 37)
+        ),
+    }
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, (postgres := Postgres()).folder)
+        stack.callback(postgres.start().stop)
+        for case, messages in cases.items():
+            rounds = []
+            for _ in range(int(os.environ.get("ROUNDS", 3))):
+                rounds.append([idle_rate(messages)])
+                for server in (None, postgres):
+                    with bench(server) as daemon:
+                        loads.prepare(daemon.db, [*experiments, "end"])
+                        stored(daemon.start(), in_turns(experiments, heartbeat, [1]))
+                        rounds[-1].append(stored(daemon, messages))
+            on_sqlite, on_postgres = (median(r[k] / r[0] for r in rounds) for k in (1, 2))
+            idle = median(r[0] for r in rounds)
+            print(f"{case}: SQLite {on_sqlite:.2f}, Postgres {on_postgres:.2f} of {idle:,.0f}/s")
+
+
+def latency():
+    """The echo and the daemon take turns."""
+    experiments, times = names(1_000), ([], [])
+    with bench() as daemon, baseline("echo", daemon.mqtt_port, daemon.folder / "echo.db"):
+        early = in_turns(experiments, lambda _, seq: failure(f"A{seq}", seq, seq=seq), range(1, 5))
+        loads.prepare(daemon.db, [*experiments, "end"], early[:-1_000])
+        stored(daemon.start(), early[-1_000:])
+        with closing(Stopwatch(daemon.mqtt_port, "echoed", "precede/+/decision")) as rig:
+            for name in experiments:
+                for taken, topic in zip(times, ("echo", f"precede/{name}/events/rig"), strict=True):
+                    time.sleep(0.01)
+                    taken.append(rig.time(lambda t=topic: rig.publish(t, failure("A5", 5, seq=5))))
+    for k in (50, 99):
+        echo, own = (quantiles(taken, n=100)[k - 1] for taken in times)
+        print(f"Event to decision, p{k}: {own / echo:.1f} times an echo of {echo * 1e3:.2f} ms")
+
+
+def peak_memory(daemon):
+    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1_024
+
+
+def scale():
+    """Heartbeats go round all the experiments, which have four failures each. In bursts of 1,000
+    each one costs a status. Flat out, those of one experiment in one batch share theirs."""
+    with bench() as few, bench() as many:
+        streams = {}
+        for count, daemon in ((1_000, few), (10_000, many)):
+            loads.prepare(daemon.db, [*names(count), "end"])
+            stored(daemon.start(), in_turns(names(count), undecided, range(1, 5)))
+            streams[daemon] = iter(
+                in_turns(names(count), heartbeat, range(5, 200_000 // count + 5))
+            )
+        for pace, burst, turns in (("In bursts", 1_000, 50), ("Flat out", 30_000, 5)):
+            ratio = median(
+                truediv(*(stored(d, list(islice(own, burst))) for d, own in streams.items()))
+                for _ in range(turns)
+            )
+            print(f"{pace}, an event at 10,000 experiments: {ratio:.2f} times that at 1,000")
+        print(f"Peak memory at 10,000 experiments: {peak_memory(many) / MIB:.0f} MiB")
+        for page in ("/", "/?q=e99", "/?view=attention"):
+            small, large = (
+                median(
+                    d.http.get(page).raise_for_status().elapsed.total_seconds() for _ in range(21)
+                )
+                for d in (few, many)
+            )
+            print(f"The overview {page} at 10,000: {large / small:.1f} times {small * 1e3:.0f} ms")
+
+
+def restart():
+    """100 failures in each experiment. With `clock = "unit"` they leave the test open."""
+    groups = {"old": 100, "new": 10}
+    with bench() as small, bench() as large:
+        for daemon, letter, count, clock in (
+            (small, "e", 1_000, "unit"),
+            (large, "e", 1_000, "unit"),
+            (large, "f", 9_000, "rig"),
+        ):
+            own = names(count, letter)
+            events = in_turns(own, lambda _, k: failure(f"A{k}", k, seq=k), range(1, 101))
+            loads.prepare(daemon.db, own, events, groups=groups, clock=clock)
+        assert large.start().metric('precede_experiments{state="stopped"}') == 9_000
+        large.stop()
+        times = ([], [])
+        for _ in range(5):
+            for taken, daemon in zip(times, (small, large), strict=True):
+                began = time.perf_counter()
+                daemon.start()
+                taken.append(time.perf_counter() - began)
+                time.sleep(2)
+                daemon.kill()
+        alone, among = map(median, times)
+        print(f"Restart with 1,000,000 events: {among / alone:.2f} times {alone:.1f} s")
+
+
+def memory():
+    experiments, resident = names(1_000), []
+    with bench() as daemon:
+        loads.prepare(daemon.db, [*experiments, "end"])
+        daemon.start()
+        for start in range(1, 1_001, 100):
+            stored(daemon, in_turns(experiments, heartbeat, range(start, start + 100)))
+            resident.append(daemon.metric("process_resident_memory_bytes") / MIB)
+    ratio = resident[-1] / resident[0]
+    print(f"Memory after 1,000,000 heartbeats: {ratio:.2f} times {resident[0]:.0f} MiB")
+
+
+if __name__ == "__main__":
+    measures = {job.__name__: job for job in (throughput, latency, scale, restart, memory)}
+    for measure in sys.argv[1:] or measures:
+        measures[measure]()
