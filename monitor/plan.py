@@ -90,6 +90,7 @@ class Test(Model):
     def _with_defaults(cls, given: Any) -> Any:
         if (kind := _kind(given)) is None:
             return given
+        given = {k: v for k, v in given.items() if v is not None or k not in cls.model_fields}
         usual = {"spending": "best"} if kind.family == "staged" else {}
         if kind.family == "staged" and isinstance(removals := given.get("removals"), list):
             return {"r": len(removals)} | usual | given

@@ -307,7 +307,7 @@ class Recorder:
 
     def note_start(self, what: str) -> None:
         last = queries.last_note(self.transaction.db) if self._cache.share.of == 1 else None
-        clean = last is None or last["event"] == "stopped"
+        clean = last is None or last["event"] in ("stopped", "moved", "restored")
         self.note(what, None if clean else "The one before it did not stop cleanly")
 
     # Consequences

@@ -173,10 +173,25 @@ class Postgres(Server):
 
     def start(self):
         command = [self.initdb.with_name("postgres"), "-D", self.folder / "data", "-p", self.port]
-        self.launch([*command, "-h", "127.0.0.1", "-k", ""], self.folder / "log", **self.options)
+        command += ["-h", "127.0.0.1", "-k", ""]
         ready = [self.initdb.with_name("pg_isready"), "-q", "-h", "127.0.0.1", f"-p{self.port}"]
-        until(lambda: subprocess.run(ready).returncode == 0, "Postgres")
+
+        def is_up():
+            # It refuses to start until the processes of one that was killed have gone.
+            if self.process is None or self.process.poll() is not None:
+                self.launch(command, self.folder / "log", **self.options)
+            return subprocess.run(ready).returncode == 0
+
+        until(is_up, "Postgres")
         return self
+
+    def kill(self):
+        """The server and every process that it has started."""
+        pid = self.process.pid
+        self.process.send_signal(signal.SIGSTOP)
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            os.kill(int(child), signal.SIGKILL)
+        super().kill()
 
     def new_database(self):
         self.databases += 1
@@ -199,14 +214,17 @@ class Daemon(Server):
         self.url = f"http://127.0.0.1:{self.http_port}"
         self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=60, verify=False)
 
-    def start(self, *flags, ready=True, login=""):
+    def launch_with(self, *flags, login="", **variables):
         address = f"127.0.0.1:{self.mqtt_port}"
         mqtt = ["--broker", f"mqtt://{login}{address}"] if self.mosquitto else ["--listen", address]
         command = ["serve", "--db", self.db, "--http", f"127.0.0.1:{self.http_port}", *mqtt, *flags]
         if self._forked:
-            self.process = Forked(command, self.log, environment())
+            self.process = Forked(command, self.log, environment(**variables))
         else:
-            self.launch([*PRECEDE, *command], self.log, env=environment())
+            self.launch([*PRECEDE, *command], self.log, env=environment(**variables))
+
+    def start(self, *flags, ready=True, **options):
+        self.launch_with(*flags, **options)
         self.wait_for_port(self.http_port)
         if ready:
             self.wait_until_ready()

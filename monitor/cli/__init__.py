@@ -21,7 +21,7 @@ _PANELS = {
         "actions": "enter correct difference void resolve waive acknowledge abort archive"
     },
     "Review": {"audit": "audit report", "actions": "sign-off", "validate": "validate"},
-    "Administer": {"user": "user"},
+    "Administer": {"user": "user", "db": "db", "doctor": "doctor"},
 }
 _COMMANDS = {
     name: (panel, module)

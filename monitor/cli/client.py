@@ -21,7 +21,7 @@ class Client:
         settings = load_settings(config, url=url)
         return cls(settings.daemon_url, settings.token, settings.ca)
 
-    def call(self, path: str, body: Any = None, **params: Any) -> Any:
+    def call(self, path: str, body: Any = None, tolerate: int = 200, **params: Any) -> Any:
         """A GET, or with a body a POST."""
         import httpx
 
@@ -43,7 +43,7 @@ class Client:
             ) from None
         try:
             answer = codec.loads(response.text)
-            if response.is_success:
+            if response.is_success or response.status_code == tolerate:
                 return answer
             raise UserError(answer["detail"])
         except (ValueError, LookupError, TypeError):

@@ -49,13 +49,14 @@ class OutsideBroker:
         while True:
             began = time.monotonic()
             session = Session(self._url, self._client_id)
+            session.on_refusal = _tell_of_refusal
             try:
                 if self._may_connect():
                     await self._connect(session)
-            except* BrokerError as errors:
+            except BrokerError as error:
                 if self.trouble is None:
                     self._writer.submit(methodcaller("note", "broker lost"))
-                self.trouble = "; ".join(filter(None, [str(errors.exceptions[0]), session.refusal]))
+                self.trouble = "; ".join(filter(None, [str(error), session.refusal]))
             self._listener.link = self._session = None
             self._unanswered.clear()
             if time.monotonic() - began > _STEADY:
@@ -67,12 +68,21 @@ class OutsideBroker:
     async def _connect(self, session: Session) -> None:
         # What the last connection delivered comes again, and must not overtake itself.
         await self._writer.submit(lambda _: None)
-        async with session.connected(), asyncio.TaskGroup() as tasks:
-            tasks.create_task(session.until_lost())
+        async with session.connected():
             self._listener.attach(session)
             self._session, session.on_change = session, self.catch_up
-            tasks.create_task(self._publisher.serve(session, self._subscribe(session)))
-            self.catch_up()
+            # Not a task group: that forgets being cancelled if a task fails at the same moment,
+            # which is just what happens when a frozen daemon wakes to find itself replaced.
+            parts = session.until_lost(), self._publisher.serve(session, self._subscribe(session))
+            tasks = list(map(asyncio.create_task, parts))
+            try:
+                self.catch_up()
+                ended, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
+                ended.pop().result()
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _subscribe(self, session: Session) -> None:
         await session.subscribe(self._topics.events)
@@ -111,3 +121,7 @@ class OutsideBroker:
     def stop_taking(self) -> None:
         """What is not acknowledged stays with the broker for the next start."""
         self._taking = False
+
+
+def _tell_of_refusal(cause: str) -> None:
+    log.error("the broker refused a publish; check its ACL", cause=cause)

@@ -12,15 +12,12 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 import mqtt5
-import structlog
 from mqtt5 import PublishPacket, QoS
 from paho.mqtt.client import topic_matches_sub
 
 from monitor import tls
 from monitor.addresses import BrokerUrl
 from monitor.errors import BrokerError
-
-log = structlog.get_logger()
 
 SESSION_EXPIRY = 90 * 24 * 3600
 MAX_PACKET_BYTES = 32 << 20
@@ -50,6 +47,7 @@ class Session(asyncio.Protocol):
         self.arrived_bytes = 0
         self.on_change: Callable[[], None] = lambda: None
         """Called when messages have arrived, or there may be room to answer more."""
+        self.on_refusal: Callable[[str], object] = lambda _: None
         self.refusal: str | None = None
         """The latest publish that the broker refused."""
         self.resumed = False
@@ -276,7 +274,7 @@ class Session(asyncio.Protocol):
             return
         refusal = f"{_named(packet.reason_code)} on {topic}"
         if not self.refusal:
-            log.error("the broker refused a publish; check its ACL", cause=refusal)
+            self.on_refusal(refusal)
         self.refusal = refusal
         _resolve(answer, refusal)
 

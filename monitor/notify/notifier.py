@@ -59,14 +59,12 @@ class Notifier:
                 trouble = "the database cannot be read"
             if trouble is None:
                 backoff.reset()
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(wake.wait(), self._look_every)
+                await _woken(wake, self._look_every)
                 continue
             delay = backoff.next()
             log.warning("cannot notify", target=name, cause=trouble, retry=round(delay, 1))
             await asyncio.sleep(min(delay, 5))
-            with suppress(TimeoutError):  # news is worth an early try
-                await asyncio.wait_for(wake.wait(), max(delay - 5, 0))
+            await _woken(wake, max(delay - 5, 0))  # news is worth an early try
 
     async def _pass(self, name: str, tried: set[int]) -> str | None:
         """Those `tried` wait for the next round, so one that is never taken blocks nothing."""
@@ -91,6 +89,12 @@ class Notifier:
         if len(tried) > 1_000:
             tried.clear()
         return troubles[0]
+
+
+async def _woken(wake: asyncio.Event, patience: float | None) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(patience):
+            await wake.wait()
 
 
 def _mark_sent(parcel: Parcel, recorder: Recorder) -> None:

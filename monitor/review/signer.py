@@ -65,4 +65,5 @@ class Signer:
                 self.trouble = str(error)
             await asyncio.sleep(_SHORTEST)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._wake.wait(), _LONGEST)
+                async with asyncio.timeout(_LONGEST):
+                    await self._wake.wait()

@@ -49,7 +49,7 @@ class Report:
 def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = None) -> Report:
     """`signed` are checkpoints, and `signer` the fingerprint that their key must have."""
     report = Report()
-    planned = _check_chain(db, report)
+    planned = check_chain(db, report)
     _check_signed(db, report, signed, signer)
     listed = {summary["id"]: summary for summary in _summaries(db, report)}
     for name in planned:
@@ -98,7 +98,7 @@ def _summaries(db: Connection, report: Report) -> Iterator[Json]:
         report.add(None, None, f"the table of experiments cannot be read: {error}")
 
 
-def _check_chain(db: Connection, report: Report) -> dict[str, None]:
+def check_chain(db: Connection, report: Report) -> dict[str, None]:
     """Gives the experiments that have a plan, in order."""
     planned: dict[str, None] = {}
     last = 0

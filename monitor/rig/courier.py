@@ -52,6 +52,8 @@ class Courier(threading.Thread):
         self._instance: str | None = None
         self._told: set[str] = set()
         self._confirmed = False
+        self._gaps: list[tuple[int, int]] = []
+        self._recalled = self._gaps
         self._offered: Json | None = None
         """The decision as heard on this connection."""
         self.changed = threading.Condition()
@@ -126,6 +128,9 @@ class Courier(threading.Thread):
         if not self._confirmed:
             self._exchange(link, json.dumps({"type": "ping", "id": token_hex(8)}).encode())
             return
+        if self._instance and self._gaps != self._recalled:
+            self._spool.recall(self._instance, self._gaps)
+            self._recalled, self.has_work = self._gaps, True
         if self.has_work and self._spool.pending():
             if self._instance:
                 self._spool.join(self._instance, self._earlier)
@@ -194,6 +199,9 @@ class Courier(threading.Thread):
                 self._told = set()
             self._confirmed |= bool(body) and not retained
             self.status = body or None
+            missing = body.get("rigs", {}).get(self._rig, {}).get("missing", ())
+            self._gaps = [(int(first), int(last)) for first, last in missing]
+            self.has_work |= self._gaps != self._recalled
         elif channel == "decision":
             self._offered = body if body and body["revision"] > 0 and body["action"] else None
         elif body["sha256"] == self._awaited and body["status"]:

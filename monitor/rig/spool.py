@@ -161,6 +161,15 @@ class Spool:
                     ("refused" if refused else "stored", receipt, message.id),
                 )
 
+    def recall(self, instance: str, gaps: Sequence[Sequence[int]]) -> None:
+        """Send again what the daemon once had and now lacks, as after a restore from a backup."""
+        with self._transaction() as db:
+            db.executemany(
+                "UPDATE messages SET state = 'pending' WHERE state = 'stored' "
+                "AND seq BETWEEN ? AND ? AND (SELECT instance FROM owner) = ?",
+                [(first, last, instance) for first, last in gaps],
+            )
+
     def join(self, instance: str, earlier: Earlier | None) -> None:
         """Check that the experiment that has this id now is the one that the spool has served.
 

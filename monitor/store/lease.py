@@ -23,7 +23,7 @@ from monitor.store.database import DATABASE_DOWN, Database, NotCommittedError, c
 SILENCE = 5
 """Seconds without a word from the holder, after which Postgres or a standby ends its session."""
 
-_CLASS = 0x70726564
+_CLASS, _COPYING = 0x70726564, 0
 _HOLDERS = f"""
     FROM pg_locks l JOIN pg_stat_activity a USING (pid)
     WHERE l.locktype = 'advisory' AND l.granted AND l.classid = {_CLASS} AND l.objsubid = 2
@@ -61,13 +61,17 @@ class Lease:
         try:
             with db.begin():
                 run = db.exec_driver_sql
+                # The lock is taken first, so that of two with different splits one sees the other.
+                taken = run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, key)).scalar()
                 for (other,) in run(f"SELECT l.objid::int {_HOLDERS}"):
+                    if other == _COPYING:
+                        raise UserError(f"{self._database.name} is being moved or restored")
                     if other // 1_000 != self._share.of:
                         raise UserError(
                             f"a daemon is serving share {other % 1_000}/{other // 1_000}, which "
                             f"overlaps {self._share}: stop them all before changing the split"
                         )
-                if taken := run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, key)).scalar():
+                if taken:
                     run(_TIMEOUTS)
                     run("SET lock_timeout = '3s'")  # so that a ping never waits long
                 else:
@@ -115,6 +119,21 @@ class Lease:
             raise NotCommittedError(self.trouble or "another daemon is serving this database")
         with self._database.committing(held[0]):
             yield held[0]
+
+
+@contextmanager
+def excluding(database: Database) -> Iterator[None]:
+    """No daemon serves any share while this lasts."""
+    with database.connect() as db:
+        try:
+            with db.begin():
+                run = db.exec_driver_sql
+                taken = run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, _COPYING)).scalar()
+                if not taken or run(f"SELECT count(*) {_HOLDERS}").scalar() != 1:
+                    raise UserError(f"cannot open {database.name}: another daemon is using it")
+            yield
+        finally:
+            db.invalidate()
 
 
 def _driver(db: Connection) -> Any:

@@ -4,6 +4,7 @@ import json
 import random
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -36,7 +37,6 @@ def address(daemon):
 
 
 def test_nothing_is_lost_when_anything_is_killed(daemon, tmp_path, cleanup):
-    """Mosquitto keeps nothing on disk here, so whatever it holds dies with it."""
     daemon.create(plan(groups={"old": 120, "new": 120}, test={"statistic": "precedence"}))
     rng, rig, notes = random.Random(4), Server(), tmp_path / "notes"
     cleanup.callback(rig.kill)
@@ -50,7 +50,7 @@ def test_nothing_is_lost_when_anything_is_killed(daemon, tmp_path, cleanup):
 
     start_rig()
     victims = [(rig, start_rig), (daemon, daemon.start)]
-    victims += [(daemon.mosquitto, daemon.mosquitto.start)] if daemon.mosquitto else []
+    victims += [(m, partial(m.start, forget=True)) for m in [daemon.mosquitto] if m]
     for victim, start in victims * 2:
         wanted = stored() + rng.randrange(5, 12)
         until(lambda wanted=wanted: stored() >= wanted, "more failures")

@@ -1,0 +1,84 @@
+"""`precede doctor`."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Annotated
+
+import typer
+
+from monitor.addresses import broker_url
+from monitor.cli.options import AsJson, Broker, Config, Db, Prefix, Url, load_settings
+from monitor.cli.output import print_json, say
+from monitor.doctor.findings import Finding
+from monitor.errors import BrokerError, UserError
+
+
+def doctor(
+    db: Db = None,
+    url: Url = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    rig: Annotated[
+        str | None,
+        typer.Option(
+            metavar="mqtt://RIG:PASSWORD@HOST", envvar="PRECEDE_RIG_URL", help="Send as this rig."
+        ),
+    ] = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Try the database, the broker and the daemon from end to end, and name what is wrong.
+
+    Give it the daemon's settings. It adds one refused message to the audit log.
+    """
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from monitor.doctor import broker as brokers
+    from monitor.doctor import daemon, storage
+    from monitor.store.database import Database, cause
+
+    settings = load_settings(config, db=db, url=url, broker=broker, prefix=prefix)
+    try:
+        as_rig = broker_url(rig) if rig else None
+    except ValueError as error:
+        raise UserError(f"--rig {error}") from None
+    findings: list[Finding] = []
+
+    def tell(*found: Finding) -> None:
+        findings.extend(found)
+        for finding in () if as_json else found:
+            say(f"{finding.result:<8} {finding.part}: {finding.message}")
+
+    @contextmanager
+    def trying(part: str) -> Iterator[None]:
+        try:
+            yield
+        except (UserError, BrokerError, SQLAlchemyError, OSError) as error:
+            tell(Finding("failed", part, cause(error)))
+
+    async def try_the_broker() -> None:
+        if settings.broker:
+            async for finding in brokers.check(settings.broker, settings.prefix):
+                tell(finding)
+
+    with ExitStack() as resources:
+        database = None
+        with trying("database"):
+            database = resources.enter_context(closing(Database(settings.db)))
+            tell(*storage.database(database))
+        with trying("key"):
+            tell(*storage.key(settings))
+        with trying("certificate"):
+            tell(*storage.certificates(settings))
+        with trying("broker"):
+            asyncio.run(try_the_broker())
+        with trying("daemon"):
+            tell(*daemon.web(settings))
+        with trying("events"):
+            tell(*daemon.end_to_end(settings, as_rig, database))
+    failed = dict.fromkeys(finding.part for finding in findings if finding.result == "failed")
+    if as_json:
+        print_json({"ok": not failed, "checks": [finding._asdict() for finding in findings]})
+    if failed:
+        raise UserError(f"something is wrong with: {', '.join(failed)}")

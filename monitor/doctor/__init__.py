@@ -1,0 +1,1 @@
+"""Trying a set-up from end to end, and naming what is wrong with it."""

@@ -1,0 +1,98 @@
+"""Checks of the running daemon, over HTTP and as a rig."""
+
+import json
+import threading
+from collections.abc import Iterator
+from hashlib import sha256
+from itertools import count
+from queue import Empty, SimpleQueue
+from secrets import token_hex
+
+from monitor import __version__, codec
+from monitor.addresses import BrokerUrl
+from monitor.cli.client import Client
+from monitor.codec import Json
+from monitor.doctor.findings import Finding
+from monitor.errors import UserError
+from monitor.rig.link import Link
+from monitor.settings import Settings
+from monitor.shares import Share
+from monitor.store import queries
+from monitor.store.database import Database
+
+_PATIENCE = 5
+
+
+def web(settings: Settings) -> Iterator[Finding]:
+    client = Client(settings.daemon_url, settings.token, settings.ca)
+    version = client.call("/healthz")["version"]
+    state = client.call("/readyz", tolerate=503)
+    for part, trouble in state.items():
+        if isinstance(trouble, str) and trouble != "ok":
+            yield Finding("failed", "daemon", f"its {part}: {trouble}")
+    if state["ready"]:
+        role = "serving" if state.get("serving", True) else "standing by"
+        yield Finding("ok", "daemon", f"{client.url} is ready, and {role}")
+    if version != __version__:
+        yield Finding("warning", "daemon", f"it is {version}, and this command is {__version__}")
+    try:
+        client.call("/api/checkpoint")
+    except UserError as error:
+        yield Finding("warning", "checkpoints", f"none could be had: {error}")
+
+
+def end_to_end(
+    settings: Settings, rig: BrokerUrl | None, database: Database | None
+) -> Iterator[Finding]:
+    """A message for an experiment that does not exist goes all the way into the log, and back."""
+    name = (rig and rig.username) or "doctor"
+    for share in (Share(k + 1, settings.share.of) for k in range(settings.share.of)):
+        experiment = next(filter(share.holds, (f"precede-doctor-{k}" for k in count(1))))
+        topic = f"{settings.prefix}/{experiment}"
+        try:
+            receipt = _exchange(rig or settings.rig_broker, topic, name)
+        except UserError as error:
+            if rig or settings.broker or "refused the connection" not in str(error):
+                raise
+            yield Finding("warning", "events", "not tried, as a rig needs a login: give --rig")
+            return
+        which = f" for share {share}" * (share.of > 1)
+        if receipt is None:
+            yield Finding(
+                "failed",
+                "events",
+                f"no receipt came{which}. Is a daemon serving this broker with the prefix "
+                f"{settings.prefix}, and may {name} write {topic}/events/{name} and read "
+                f"{topic}/receipts/{name}?",
+            )
+        elif database and receipt["entry"] and not _is_stored(database, receipt):
+            yield Finding("failed", "events", f"a daemon answered, but not from {database.name}")
+        else:
+            yield Finding("ok", "events", f"a message{which} was committed, and its receipt came")
+
+
+def _is_stored(database: Database, receipt: Json) -> bool:
+    with database.reading() as db:
+        found = queries.entries(db, after=receipt["entry"] - 1, limit=1)
+        return any(codec.loads(entry.body).get("sha256") == receipt["sha256"] for entry in found)
+
+
+def _exchange(broker: BrokerUrl, topic: str, rig: str) -> Json | None:
+    payload = json.dumps({"type": "ping", "id": token_hex(8)}).encode()
+    receipts, changed = SimpleQueue[bytes](), threading.Event()
+
+    def hear(_: str, body: bytes, __: bool) -> None:
+        if sha256(payload).hexdigest().encode() in body:
+            receipts.put(body)
+
+    link = Link(broker, [f"{topic}/receipts/{rig}"], hear, changed.set)
+    link.open()
+    try:
+        if not changed.wait(_PATIENCE) or link.lost:
+            raise UserError(link.lost or f"{broker!r} does not answer")
+        link.publish(f"{topic}/events/{rig}", payload)
+        return dict(json.loads(receipts.get(timeout=_PATIENCE)))
+    except Empty:
+        return None
+    finally:
+        link.close()

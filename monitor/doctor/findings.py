@@ -1,0 +1,7 @@
+from typing import Literal, NamedTuple
+
+
+class Finding(NamedTuple):
+    result: Literal["ok", "warning", "failed"]
+    part: str
+    message: str

@@ -1,0 +1,64 @@
+"""Copying a whole database, of either kind, to an empty one of either kind."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy import Connection, func, inspect, select
+
+from monitor.codec import Json
+from monitor.errors import UserError
+from monitor.review.verify import Report, check_chain
+from monitor.store import bulk, lease
+from monitor.store.database import Database, sole_daemon
+from monitor.store.schema import head, laws, metadata
+from monitor.store.transaction import Transaction
+
+_PAGE = 2_000
+
+
+@contextmanager
+def unserved(database: Database) -> Iterator[None]:
+    """Refuse a database that a daemon is serving, and keep daemons out for a while."""
+    if database.is_sqlite:
+        with sole_daemon(database.location):
+            yield
+    else:
+        with lease.excluding(database):
+            yield
+
+
+def copy(source: Database, target: Database, note: tuple[str, Json] | None = None) -> Report:
+    """One snapshot of the source, in one transaction, which commits only if the chain is whole.
+
+    The report is of the entries that were copied. A `note`, with its actor, is added after them.
+    """
+    with source.reading() as old, target.writing(patient=True) as new:
+        Transaction(new, time.time())  # which keeps other writers out
+        for table in metadata.tables.values():
+            if table is not head and new.scalar(select(func.count()).select_from(table)):
+                raise UserError(f"{target.name} is not empty, so nothing was copied to it")
+        new.execute(head.delete())
+        _copy_rows(old, new)
+        report = Report()
+        report.experiments = len(check_chain(new, report))
+        # A damaged log is still worth a backup, but must not become a lab's database unnoticed.
+        if note and report.problems:
+            first = report.problems[0]
+            raise UserError(
+                f"nothing was copied, as the log of {source.name} is damaged at entry "
+                f"{first['entry']}: {first['problem']}"
+            )
+        if note:
+            transaction = Transaction(new, time.time())
+            transaction.append(None, "daemon", *note)
+            transaction.flush()
+    return report
+
+
+def _copy_rows(old: Connection, new: Connection) -> None:
+    present = inspect(old).get_table_names()  # an older schema has fewer
+    for table in (table for name, table in metadata.tables.items() if name in present):
+        query = select(table).execution_options(yield_per=10 if table is laws else _PAGE)
+        for rows in old.execute(query).partitions():
+            bulk.insert(new, table, list(map(tuple, rows)))
