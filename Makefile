@@ -21,6 +21,7 @@ benchmarks: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.optimal
 	$(BIN)/python -m benchmarks.designs
 	$(BIN)/python -m benchmarks.events
+	$(BIN)/python -m benchmarks.daemon
 
 clean:
 	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis dist

@@ -1,16 +1,17 @@
 """The real daemon, with Mosquitto as in `deploy/` and durable commits.
 
-python -m benchmarks.daemon [throughput latency scale restart memory]
+python -m benchmarks.daemon [throughput latency scale restart memory takeover]
 """
 
 import os
 import queue
-import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from itertools import islice
 from operator import truediv
 from pathlib import Path
@@ -97,12 +98,10 @@ def throughput():
             experiments, lambda name, seq: failure(*tests[name][seq - 2], seq=seq), range(2, 37)
         ),
     }
-    with ExitStack() as stack:
-        stack.callback(shutil.rmtree, (postgres := Postgres()).folder)
-        stack.callback(postgres.start().stop)
+    with Postgres() as postgres:
         for case, messages in cases.items():
             rounds = []
-            for _ in range(int(os.environ.get("ROUNDS", 3))):
+            for _ in range(3):
                 rounds.append([idle_rate(messages)])
                 for server in (None, postgres):
                     with bench(server) as daemon:
@@ -202,7 +201,33 @@ def memory():
     print(f"Memory after 1,000,000 heartbeats: {ratio:.2f} times {resident[0]:.0f} MiB")
 
 
+def takeover():
+    """From the signal to the receipt of an event that is sent once, just after it."""
+    for how in (signal.SIGKILL, signal.SIGSTOP):
+        with Postgres() as postgres, bench(postgres) as serving, ExitStack() as stack:
+            other = Daemon(serving.folder, serving.mosquitto, serving.db, "other", forked=False)
+            stack.callback(other.kill)
+            loads.prepare(serving.db, names(1_000))
+            rig = stack.enter_context(
+                closing(Stopwatch(serving.mqtt_port, "precede/e0/receipts/+"))
+            )
+            times = []
+            serving.start()
+            for seq in range(1, 6):
+                other.start()
+                serving.process.send_signal(how)
+                times.append(
+                    rig.time(partial(rig.publish, "precede/e0/events/rig", heartbeat(0, seq)))
+                )
+                serving.kill()
+                serving, other = other, serving
+                serving.wait_until_ready()
+        print(f"Takeover after {how.name}: {max(times):.1f} s at worst")
+
+
 if __name__ == "__main__":
-    measures = {job.__name__: job for job in (throughput, latency, scale, restart, memory)}
+    measures = {
+        job.__name__: job for job in (throughput, latency, scale, restart, memory, takeover)
+    }
     for measure in sys.argv[1:] or measures:
         measures[measure]()

@@ -8,7 +8,6 @@ import os
 import shutil
 import tempfile
 from collections import Counter
-from contextlib import ExitStack
 from pathlib import Path
 
 from tests import campaign
@@ -23,9 +22,7 @@ if __name__ == "__main__":
     for kind in given.labs:
         folder = os.environ["XDG_STATE_HOME"] = tempfile.mkdtemp(prefix="precede-faults-")
         print(f"{kind}: the logs are in {folder} until it passes", flush=True)
-        with ExitStack() as stack:
-            stack.callback(shutil.rmtree, (postgres := Postgres()).folder)
-            stack.callback(postgres.start().stop)
+        with Postgres() as postgres:
             dealt, messages, decisions = campaign.run(
                 kind, given.seed, given.faults, Path(folder), postgres, longest=13
             )

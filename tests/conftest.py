@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 
 import hypothesis
 import pytest
@@ -38,9 +37,5 @@ def precede(capsys):
 
 @pytest.fixture(scope="session")
 def postgres():
-    server = Postgres()
-    try:
-        yield server.start()
-    finally:
-        server.stop()
-        shutil.rmtree(server.folder)
+    with Postgres() as server:
+        yield server

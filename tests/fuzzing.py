@@ -54,7 +54,7 @@ PLANS = [
     mapped(topic="cell/{unit}", age="n", value="v.x", fails_below="80%", hold=2),
     asking("sidak", {"old": 6, "new": 6}, {"rho": 0.2}),
     asking("logrank", {"old": 6, "new": 6}, {"hazard_ratio": 3}),
-    asking("slivka", {"old": 5, "new": 5, "newer": 5}),
+    asking("slivka", {"old": 12, "new": 12, "newer": 12}),
 ]
 ACTIONS = [
     {"by": "dana", "reason": "why"} | action

@@ -171,6 +171,13 @@ class Postgres(Server):
         ]
         subprocess.run([*command, "--no-sync"], check=True, capture_output=True, **self.options)
 
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+        shutil.rmtree(self.folder)
+
     def start(self):
         command = [self.initdb.with_name("postgres"), "-D", self.folder / "data", "-p", self.port]
         command += ["-h", "127.0.0.1", "-k", ""]

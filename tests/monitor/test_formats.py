@@ -4,26 +4,49 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import NullPool, create_engine, inspect
 
-from monitor.store import queries
+from monitor.access import accounts
+from monitor.store import queries, schema
+from monitor.store.database import Database
 from tests.harness import Harness
-from tests.samples import alive
+from tests.samples import alive, failure
 from tests.servers import ROOT
 from tests.sparkplug import EdgeNode
 
 DUMPS = sorted(ROOT.glob("tests/formats/*.sql"))
 
 
-def restored(dump, folder):
+pytestmark = pytest.mark.parametrize("url", ["sqlite", "postgres"], indirect=True)
+
+
+def restored(dump, folder, url):
+    """On Postgres, the same rows in the schema that the same release made there."""
     with closing(sqlite3.connect(folder / "old.db")) as db:
         db.executescript(dump.read_text(encoding="utf-8"))
-    return str(folder / "old.db")
+    if url.startswith("sqlite"):
+        return str(folder / "old.db")
+    engine = create_engine(url.replace("postgresql", "postgresql+psycopg"), poolclass=NullPool)
+    old = Database(str(folder / "old.db"))
+    with closing(old), old.reading() as source, engine.begin() as db:
+        config = Config(attributes={"connection": db})
+        config.set_main_option("script_location", str(ROOT / "migrations"))
+        command.upgrade(config, dump.stem)
+        db.execute(schema.head.delete())
+        for name in set(inspect(db).get_table_names()) - {"alembic_version"}:
+            table = schema.metadata.tables[name]
+            for row in source.execute(table.select()).mappings():
+                db.execute(table.insert(), dict(row))
+    return url
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.stem)
-def test_an_old_database_carries_on(tmp_path, dump, precede):
+def test_an_old_database_carries_on(tmp_path, dump, precede, url):
     """Each has `decided`, and `fluid` with five old failures by 1.08 and oven-2 at 1."""
-    path = restored(dump, tmp_path)
+    path = restored(dump, tmp_path, url)
+    assert precede("db", "backup", tmp_path / "copy.db", "--db", path, "--json")["entries"]
     assert precede("audit", "verify", "--db", path).startswith("OK")  # before any migration
     assert precede("export", "fluid", "--db", path).count(",failed,") == 5
     lab = Harness(path)
@@ -36,9 +59,9 @@ def test_an_old_database_carries_on(tmp_path, dump, precede):
 
 
 @pytest.mark.parametrize("dump", DUMPS[1:], ids=lambda path: path.stem)
-def test_old_readings_and_notifications_carry_on(tmp_path, dump):
+def test_old_readings_and_notifications_carry_on(tmp_path, dump, url):
     """In `mapped`, B1 and A1 have one failing reading of two. A1's is in a birth that is held."""
-    lab = Harness(restored(dump, tmp_path))
+    lab = Harness(restored(dump, tmp_path, url))
     lab.connection = "second"
     lab.publish("cell/B1", {"n": 3, "value": 1.5}, to="mapped")
     node = EdgeNode(lambda topic, payload: lab.publish(topic, payload, to="mapped"), seq=5)
@@ -47,4 +70,16 @@ def test_old_readings_and_notifications_carry_on(tmp_path, dump):
     parcel, _ = lab.read(queries.next_notification, "mail", ())
     assert (parcel.experiment, lab.get("imported")["after_the_fact"]) == ("imported", True)
     assert lab.problems() == []
+    lab.database.close()
+
+
+@pytest.mark.parametrize("dump", DUMPS[2:], ids=lambda path: path.stem)
+def test_old_accounts_draws_and_designs_carry_on(tmp_path, dump, url):
+    lab = Harness(restored(dump, tmp_path, url))
+    assert accounts.matches(lab.read(accounts.existing, "dana"), "long enough")
+    assert [signed["by"] for signed in lab.get("decided")["sign_offs"]] == ["dana"]
+    drawn = lab.get("drawn")["removals"]
+    for name in ("drawn", "three", "anytime", "quick", "paired"):
+        assert lab.send(failure("A2", 2), to=name)["counted"]
+    assert (len(drawn), lab.get("drawn")["removals"], lab.problems()) == (4, drawn, [])
     lab.database.close()

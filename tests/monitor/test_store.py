@@ -1,5 +1,6 @@
 """What the store promises, on both databases."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
@@ -37,8 +38,28 @@ def test_a_migration_that_is_cut_short_leaves_nothing_behind(url, monkeypatch):
 def test_a_database_from_a_newer_release_is_refused(unchecked, url):
     with unchecked.database.writing() as db:
         db.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    before = unchecked.read(queries.read_head)
     with pytest.raises(UserError, match="newer release"):
         Database(url, create=True)
+    assert unchecked.read(queries.read_head) == before
+    assert unchecked.read(lambda db: db.scalar(text("SELECT * FROM alembic_version"))) == "9999"
+
+
+def test_one_hurried_batch_ends_as_the_same_messages_do_one_by_one(lab):
+    events = [e for event in FLUID for e in (alive(event["age"] - 0.001), event, event)]
+    for name in ("calm", "hurried"):
+        lab.start(plan(name))
+    lab.send(*events, to="calm")
+    batch = [Message("hurried", "rig", json.dumps(e).encode(), "receipts/rig") for e in events]
+    lab.write(lambda recorder: list(map(recorder.receive, batch)), hurried=True)
+    assert [notice.channel for notice in lab.recorder.notices] == ["status", *["receipts/rig"] * 60]
+    calm, hurried = (
+        [(e["kind"], e["body"] | {"experiment": ""}) for e in lab.entries() if e["experiment"] == n]
+        for n in ("calm", "hurried")
+    )
+    assert calm[1:] == hurried[1:]
+    for key in ("state", "failures", "verdict", "placements", "alerts"):
+        assert lab.get("calm")[key] == lab.get("hurried")[key]
 
 
 @pytest.mark.parametrize("statement", ["UPDATE audit SET actor = 'x'", "DELETE FROM audit"])
