@@ -10,7 +10,7 @@ groups:
           summary: "precede at {{ $labels.instance }} cannot be scraped"
 
       - alert: PrecedeShareUnserved
-        expr: sum by (share) (precede_serving) == 0
+        expr: sum by (share) (precede_serving) == 0 or max by (share) (precede_share_connected) == 0
         for: 1m
         labels: {severity: critical}
         annotations:

@@ -51,4 +51,5 @@ def broker_url(given: Any) -> BrokerUrl:
     # It is not echoed, as it may hold a password.
     raise ValueError(
         "must look like mqtt://HOST:PORT, or mqtts://HOST:PORT?ca=FILE&cert=FILE&key=FILE"
+        + ", with any of / ? # in a password written as %2F %3F %23" * ("@" in str(given))
     )

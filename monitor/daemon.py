@@ -19,7 +19,7 @@ from monitor.duty import Duty, Port
 from monitor.errors import UnavailableError, UserError
 from monitor.service import Service
 from monitor.settings import Settings
-from monitor.store import queries
+from monitor.store import fitness, queries
 from monitor.store.database import Database, sole_daemon
 from monitor.web.app import create_app
 
@@ -102,9 +102,9 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         database = resources.enter_context(closing(Database(settings.db, create=True)))
         service = Service(database, settings)
         await service.gate.refresh()
-        # The broker keeps a backlog under this name, so it lasts as long as the database.
-        name = settings.client_id or f"precede{(await service.read(queries.read_head)).id[:16]}"
-        name += f"-{settings.share.number}of{settings.share.of}" * (settings.share.of > 1)
+        await service.read(lambda db: fitness.check(db, settings.share))
+        head = await service.read(queries.read_head)
+        name = settings.share.client_id(settings.client_id, head.id)
         await _claim(service)
         config = uvicorn.Config(
             create_app(service, settings.hosts, settings.web_exposed),
@@ -152,22 +152,21 @@ async def _claim(service: Service) -> None:
 
 
 async def _serve_in_turns(service: Service, client_id: str, port: Port | None) -> None:
-    lease, what = service.lease, "started"
+    lease, standby, what = service.lease, service.standby, "started"
     while True:
-        while lease and not (port or await lease.acquire()):
-            if what == "started" and not lease.trouble:
-                log.info("standing by", share=str(service.settings.share))
-                what = "took over"
-            await asyncio.sleep(0.5)
+        if standby and service.settings.broker:
+            await standby.until_its_turn(service.settings.broker)
+            what = "took over" if standby.has_waited else what
         service.duty = duty = Duty(service, client_id, port)
-        duty.writer.submit(methodcaller("note_start", what))
+        duty.writer.submit(methodcaller("note_start", what, service.signer.fingerprint))
         if what != "started":
             log.info(what)
         async with _background(duty.run()):
-            await (lease.keep() if lease else asyncio.Future())
+            await (lease.keep(duty.is_connected) if lease else asyncio.Future())
             # Its own broker has no other daemon to turn to, so it keeps its clients and waits.
             while lease and port:
-                await (lease.keep() if await lease.acquire() else asyncio.sleep(0.5))
+                is_back = await lease.acquire()
+                await (lease.keep(duty.is_connected) if is_back else asyncio.sleep(0.5))
             service.duty, what = None, "took over"
             log.warning("no longer serving", cause=lease and lease.trouble)
 

@@ -67,6 +67,9 @@ class Duty:
                 settings.broker, client_id, lambda: not lease or lease.is_held, *parts
             )
 
+    def is_connected(self) -> bool:
+        return self.publisher.link is not None
+
     def _committed(self, recorder: Recorder) -> None:
         self.broker.catch_up()
         self.publisher.committed(recorder)

@@ -13,6 +13,8 @@ from monitor.errors import UserError
 
 MAX_PLAN_BYTES = 1 << 20
 
+_SECRET = re.compile(r"://|@|token|password|secret|^\W*(db|broker|url)\b", re.IGNORECASE)
+"""A line that is not quoted in an error, which may reach a log."""
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
@@ -74,5 +76,6 @@ def _parse(text: str) -> Any:
             fault = str(error)
     lines = text.split("\n")
     if (at := re.search(r"line (\d+)", fault)) and int(at[1]) <= len(lines):
-        fault += f": {lines[int(at[1]) - 1].strip()[:80]!r}"
+        line = lines[int(at[1]) - 1].strip()
+        fault += "" if _SECRET.search(line) else f": {line[:80]!r}"
     raise UserError(f"is not valid {'JSON' if is_json else 'TOML'}: {fault}")

@@ -2,13 +2,14 @@
 
 import time
 from collections import Counter as Tally
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from math import nan
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
 from monitor.recorder import Recorder
+from monitor.shares import Share
 from monitor.store.queries import Totals
 from monitor.writer import Writer
 
@@ -36,6 +37,7 @@ class Metrics:
         self._serving = gauge(
             "serving", "1 if it serves this share, and 0 if it stands by", "share"
         )
+        self._connected = gauge("share_connected", "1 if its daemon has the broker", "share")
         for status in ("stored", "duplicate", "refused"):
             self._messages.labels(status)
 
@@ -60,12 +62,16 @@ class Metrics:
                     max(time.time() - datetime.fromisoformat(since).timestamp(), 0)
                 )
 
-    def render(
-        self, troubles: Mapping[str, str | None], writer: Writer, share: str, serving: bool
-    ) -> bytes:
+    def set_served(self, own: Share, serving: bool, connected: Collection[Share] | None) -> None:
+        self._serving.labels(str(own)).set(serving)
+        self._connected.clear()
+        if connected is not None:
+            for share in own.siblings:
+                self._connected.labels(str(share)).set(share in connected)
+
+    def render(self, troubles: Mapping[str, str | None], writer: Writer) -> bytes:
         for part, trouble in troubles.items():
             self._up.labels(part).set(trouble is None)
         self._backlog.set(writer.backlog)
         self._lag.set(writer.lag)
-        self._serving.labels(share).set(serving)
         return generate_latest(self._registry)

@@ -299,16 +299,18 @@ class Recorder:
                 alert = Alert("silent", rig, wording.silent(rig, patience))
                 self._settle(experiment, [alert], evaluated=False)
 
-    def note(self, what: str, note: str | None = None) -> None:
+    def note(self, what: str, note: str | None = None, **facts: object) -> None:
         """Log something that happened to the daemon itself."""
-        body = {"event": what, "version": __version__, "host": gethostname()}
-        body |= {"note": note} if note else {}
+        body: Json = {"event": what, "version": __version__, "host": gethostname()}
+        body |= facts | ({"note": note} if note else {})
         self.transaction.append(None, "daemon", DAEMON, body)
 
-    def note_start(self, what: str) -> None:
-        last = queries.last_note(self.transaction.db) if self._cache.share.of == 1 else None
-        clean = last is None or last["event"] in ("stopped", "moved", "restored")
-        self.note(what, None if clean else "The one before it did not stop cleanly")
+    def note_start(self, what: str, signer: str | None) -> None:
+        ends = "stopped", "moved", "restored", "split"
+        last = queries.last_note(self.transaction.db).get("event", "stopped")
+        clean = last in ends or self._cache.share.of > 1
+        note = None if clean else "The one before it did not stop cleanly"
+        self.note(what, note, prefix=self._settings.prefix, signer=signer)
 
     # Consequences
 

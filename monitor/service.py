@@ -28,7 +28,8 @@ from monitor.recorder import Recorder
 from monitor.review.checkpoints import key_path
 from monitor.review.signer import Signer
 from monitor.settings import Settings
-from monitor.store import queries
+from monitor.standby import Standby
+from monitor.store import lease, queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.lease import Lease
 from monitor.store.transaction import Transaction
@@ -49,7 +50,11 @@ class Service:
         self.gate = Gate(self.read, settings.web_exposed, settings.broker_exposed)
         self.signer = Signer(database, key_path(settings.key), required=bool(settings.key))
         self.metrics = Metrics()
-        self.lease = None if database.is_sqlite else Lease(database, settings.share)
+        self.lease = self.standby = None
+        if not database.is_sqlite:
+            self.lease = Lease(database, settings.share, sole=not settings.broker)
+        if self.lease and settings.broker:
+            self.standby = Standby(database, self.lease, settings, self.signer.fingerprint)
         self.duty: Duty | None = None
         self.guest = Writer(database, self.committed, settings, shares.NONE)
         """Writes while the daemon stands by, and hands what it changes to the one that serves."""
@@ -115,15 +120,10 @@ class Service:
         for topic in filter(self.topics.is_reserved, plan.routes):
             raise UserError(f"readings: {values.quoted(topic)} is one of the daemon's own topics")
         design, law = await self._designer.solve(plan.request)
-        await self._until_listening()
+        await self._until_listening(plan.id)
+        if plan.test.removals and not await self.read(lambda db: queries.exists(db, plan.id)):
+            await self._clear_commands(plan.id)
         duty = self.duty
-        if (
-            duty
-            and plan.test.removals
-            and not await self.read(lambda db: queries.exists(db, plan.id))
-        ):
-            with suppress(BrokerError):
-                await duty.publisher.clear_commands(plan.id)
         work = methodcaller("start", plan, design, law, by, replace)
         if past:
             trial = Experiment({"plan": plan.to_dict(), "design": design.to_dict()})
@@ -143,14 +143,28 @@ class Service:
             )
         return new, await self.details(plan.id) | {"warnings": warnings}
 
-    async def _until_listening(self) -> None:
-        for _ in range(20 * _PATIENCE):
-            if self.duty.publisher.live.is_set() if self.duty else self.is_standby:
+    async def _clear_commands(self, name: str) -> None:
+        """Those of an earlier experiment with this id."""
+        if link := (self.duty.publisher.link if self.duty else self.standby and self.standby.link):
+            with suppress(BrokerError):
+                for topic in await link.retained(self.topics.of(name, "commands/+")):
+                    await link.publish(topic, "", retain=True)
+
+    async def _is_listened_for(self, name: str) -> bool:
+        if self.duty and self.duty.share.holds(name):
+            return self.duty.publisher.live.is_set()
+        return bool(self.lease) and any(s.holds(name) for s in await self.read(lease.connected))
+
+    async def _until_listening(self, name: str) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE):
+                while not await self._is_listened_for(name):
+                    await asyncio.sleep(0.05)
                 return
-            await asyncio.sleep(0.05)
-        why = "; ".join(
-            f"{part}: {trouble}" for part, trouble in (await self.troubles()).items() if trouble
-        )
+        share = next(share for share in self.settings.share.siblings if share.holds(name))
+        troubles = (await self.troubles()).items()
+        why = "; ".join(f"{part}: {trouble}" for part, trouble in troubles if trouble)
+        why = why or f"no daemon for the share {share} is connected to the broker"
         raise UnavailableError(f"not started, as its events could be lost ({why})")
 
     async def _until_served(self, name: str) -> list[str]:
@@ -173,21 +187,20 @@ class Service:
         return await self.details(experiment)
 
     @property
-    def is_standby(self) -> bool:
-        """Whether another daemon is known to be serving instead."""
-        return bool(self.duty is None and self.lease and not self.lease.trouble)
+    def is_serving(self) -> bool:
+        return self.duty is not None and (self.lease is None or self.lease.is_held)
 
     async def troubles(self) -> dict[str, str | None]:
         """What stands between an event and its decision, by part. All None when ready."""
-        duty, database = (
-            self.duty,
-            self.writer.trouble or (self.lease.trouble if self.lease else None),
-        )
+        duty = self.duty
+        database = self.writer.trouble or (self.lease.trouble if self.lease else None)
+        if duty and not self.is_serving:
+            database = database or "waiting to have its lock again"
         try:
             await asyncio.wait_for(self.read(queries.read_head), 3)
         except (UnavailableError, TimeoutError) as error:
             database = str(error) or "not answering"
-        broker = None if self.is_standby else "not connected"
+        broker = self.standby.trouble if self.standby else "not connected"
         if duty:
             starting = None if duty.publisher.live.is_set() else "publishing retained messages"
             broker = duty.broker.trouble or duty.listener.trouble or starting
@@ -203,13 +216,15 @@ class Service:
 
     async def warnings(self) -> dict[str, str | None]:
         """For people: also what does not hold up a decision."""
-        return await self.troubles() | {"checkpoints": self.signer.trouble}
+        other_key = self.standby.key_trouble if self.standby and not self.duty else None
+        return await self.troubles() | {"checkpoints": self.signer.trouble or other_key}
 
     async def measured(self) -> bytes:
-        troubles, stored = await self.warnings(), None
+        troubles, stored, served = await self.warnings(), None, None
         with suppress(UnavailableError, TimeoutError):
-            stored = await asyncio.wait_for(self.read(queries.totals), 3)
-        targets = [target.name for target in self.settings.notify]
-        self.metrics.set_stored(stored, targets)
-        share = str(self.settings.share)
-        return self.metrics.render(troubles, self.writer, share, serving=self.duty is not None)
+            async with asyncio.timeout(3):
+                stored = await self.read(queries.totals)
+                served = await self.read(lease.connected) if self.standby else None
+        self.metrics.set_stored(stored, [target.name for target in self.settings.notify])
+        self.metrics.set_served(self.settings.share, self.is_serving, served)
+        return self.metrics.render(troubles, self.writer)

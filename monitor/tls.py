@@ -20,6 +20,20 @@ def client(ca: str | None, cert: str | None = None, key: str | None = None) -> s
     return context
 
 
+def advice(error: object, where: str = "?ca=FILE", scheme: str = "mqtts") -> str | None:
+    """For the failures to connect that TLS can cause. `where` is how to name an authority."""
+    if "CERTIFICATE_VERIFY_FAILED" in (text := str(error)):
+        return f"if the lab's own authority issued its certificate, name that with {where}"
+    if any(sign in text for sign in ("SSL", "reset by peer", "without sending a response")):
+        return f"use {scheme}:// if that port speaks TLS, and only then"
+    return None
+
+
+def explained(error: object) -> str:
+    """A failure to connect to a broker."""
+    return ": ".join(filter(None, [str(error), advice(error)]))
+
+
 def _load(context: ssl.SSLContext, ca: str | None, cert: str | None, key: str | None) -> None:
     what = f"the authority {ca}"
     try:

@@ -68,6 +68,8 @@ class Writer:
         self._wake, self._room = asyncio.Event(), asyncio.Event()
         self._bytes = self._attempts = 0
         self._down_since = self._busy_since = 0.0
+        self._in_doubt: tuple[Recorder, list[Any]] | None = None
+        """Work that failed only at its commit, and must not be done twice."""
         self.submitted = self.finished = 0
         self.trouble: str | None = None
         """Why the last commit failed, until one succeeds."""
@@ -157,6 +159,12 @@ class Writer:
                     answer.exception()  # nobody may be waiting
 
     def _commit(self, batch: Sequence[_Job]) -> tuple[Recorder, list[Any]]:
+        if doubted := self._in_doubt:
+            with self._store.writing() as db:
+                done = doubted[0].transaction.was_committed(Transaction(db, time.time()))
+            self._in_doubt = None
+            if done:
+                return doubted
         results: list[Any] = []
         try:
             with self._store.writing() as db:
@@ -171,11 +179,14 @@ class Writer:
                             raise
                         results.append(error)
                 recorder.finish()
+                self._in_doubt = recorder, results
         except BaseException:
             # It has seen what the database has not.
             self._cache = replace(self._cache, experiments=OrderedDict(), intakes={}, turn=-1)
+            self._cache.refusals.settle(kept=False)
             raise
-        self._cache.turn = transaction.turn
+        self._cache.turn, self._in_doubt = transaction.turn, None
+        self._cache.refusals.settle(kept=True)
         return recorder, results
 
     def _give_up(self, job: _Job, error: Exception) -> bool:

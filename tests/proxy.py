@@ -16,6 +16,7 @@ class Proxy:
         self.stall = self._flowing.clear
         """Nothing gets through, not even a hang-up, and nothing is refused."""
         self.resume()
+        self._marks = []
         threading.Thread(target=self._accept, daemon=True).start()
 
     def _accept(self):
@@ -35,6 +36,12 @@ class Proxy:
     def _relay(self, source, sink):
         with suppress(OSError):
             while data := source.recv(65_536):
+                if (marks := self._marks) and marks[0] in data:
+                    at = data.index(marks.pop(0))
+                    if not marks:
+                        self.stall()
+                    sink.sendall(data[:at])
+                    data = data[at:]
                 self._flowing.wait()
                 sink.sendall(data)
         self._flowing.wait()
@@ -42,6 +49,14 @@ class Proxy:
         _hang_up(source)
         self._ends.discard(source)
         source.close()
+
+    def stall_at(self, *marks):
+        """Once, just before the last of these, when they have come in turn."""
+        self._marks = list(marks)
+
+    @property
+    def is_stalled(self):
+        return not self._flowing.is_set()
 
     def cut(self):
         for end in list(self._ends):

@@ -1,5 +1,6 @@
 """Calling a running daemon."""
 
+import re
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -8,13 +9,17 @@ from monitor import codec, tls, values
 from monitor.cli.options import load_settings
 from monitor.errors import NotFoundError, UserError
 
+_NOT_THERE = "run `precede serve`, or give --url"
+
 
 class Client:
     def __init__(self, url: str, token: str | None = None, ca: str | None = None) -> None:
         self._token, self._ca = (token or "").strip(), ca
         if not (self._token.isascii() and self._token.isprintable()):
             raise UserError("the token is not one from `precede user token`")
-        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        self._base = (url if "://" in url else f"http://{url}").rstrip("/")
+        self.url = re.sub(r"//.*@", "//", self._base)
+        """Without any login, so that it can be shown."""
 
     @classmethod
     def configured(cls, config: Path | None, url: str | None) -> "Client":
@@ -29,7 +34,7 @@ class Client:
         try:
             response = httpx.request(
                 "GET" if body is None else "POST",
-                self.url + path,
+                self._base + path,
                 content=None if body is None else codec.dumps(body),
                 params=params,
                 headers={"Content-Type": "application/json"} | login,
@@ -38,9 +43,8 @@ class Client:
                 trust_env=False,  # a lab's proxy settings are not meant for loopback
             )
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise UserError(
-                f"no daemon answers at {self.url} ({error}): run `precede serve`, or give --url"
-            ) from None
+            advice = tls.advice(error, "the setting `ca`", "https") or _NOT_THERE
+            raise UserError(f"no daemon answers at {self.url} ({error}): {advice}") from None
         try:
             answer = codec.loads(response.text)
             if response.is_success or response.status_code == tolerate:

@@ -1,27 +1,25 @@
 """`precede db`."""
 
 import os
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor import __version__
 from monitor.cli.audit import opened
-from monitor.cli.options import AsJson, Config, Db, person
+from monitor.cli.options import AsJson, Broker, Config, Db, Prefix, load_settings, person
 from monitor.cli.output import print_json, say, warn
 from monitor.errors import UserError
 from monitor.fold.wording import plural
+from monitor.shares import MAX_SHARES
 
 if TYPE_CHECKING:
     from monitor.review.verify import Report
-    from monitor.store.database import Database
 
-db = typer.Typer(no_args_is_help=True, help="Back up, restore or move the database.")
+db = typer.Typer(no_args_is_help=True, help="Back up, restore, move or split the database.")
 
 Backup = Annotated[Path, typer.Argument(metavar="FILE", help="A backup, which is an SQLite file.")]
 
@@ -35,16 +33,24 @@ def _tell(report: "Report", target: str, as_json: bool, then: str = "") -> None:
         say(f"Copied {what} to {target}.\nHead: {report.head}{then}")
 
 
+def _check_free(file: Path) -> None:
+    if file.exists():
+        raise UserError(f"{file} exists already, and a backup never replaces one")
+
+
 @contextmanager
 def _draft_of(file: Path) -> Iterator[Path]:
     """So that a backup that was cut short never has the name of a whole one."""
-    if file.exists():
-        raise UserError(f"{file} exists already, and a backup never replaces one")
+    _check_free(file)
     draft = file.with_name(f"{file.name}.{token_hex(4)}.partial")
     try:
         draft.touch(0o600)  # it will hold the hashes of passwords
         yield draft
-        draft.rename(file)
+        try:
+            file.hardlink_to(draft)  # unlike a rename, this never replaces
+        except OSError:  # it exists by now, or the disk has no links
+            _check_free(file)
+            draft.rename(file)
         if os.name == "posix":
             os.fsync(folder := os.open(file.parent, os.O_RDONLY))
             os.close(folder)
@@ -60,37 +66,33 @@ def _draft_of(file: Path) -> Iterator[Path]:
 def backup(file: Backup, db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Write one moment of the database to a new file. The daemon can go on running."""
     from monitor.store.copying import copy
+    from monitor.store.fitness import mark_backup
 
     with opened(config, db) as source, _draft_of(file) as draft:
         with opened(None, str(draft), create=True) as target:
             report = copy(source, target)
-        _make_self_contained(draft)
+        mark_backup(draft)
     _tell(report, str(file), as_json)
     if report.problems:
         raise UserError("the backup was written, but its log is damaged: run precede audit verify")
 
 
-def _make_self_contained(file: Path) -> None:
-    """Without a write-ahead log it is one file, which also opens on a read-only disk."""
-    with closing(sqlite3.connect(file)) as connection:
-        connection.execute("PRAGMA journal_mode = DELETE")
-
-
-def _take_up(source: "Database", target: "Database", what: str, note: str) -> "Report":
-    from monitor.store.copying import copy, unserved
-
-    by = f"shell:{person(None)}"
-    with unserved(target):
-        return copy(source, target, (by, {"event": what, "version": __version__, "note": note}))
+def _by() -> str:
+    return f"shell:{person(None)}"
 
 
 @db.command()
 def restore(file: Backup, db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Fill an empty database from a backup."""
+    from monitor import upkeep
+
     with opened(None, str(file)) as source, opened(config, db, create=True) as target:
-        report = _take_up(source, target, "restored", f"From {file.name}. Later entries are lost")
+        report = upkeep.restore(source, file.name, target, _by())
     _tell(report, str(target.name), as_json)
-    warn("whatever was stored after the backup is missing, until its rig sends it again")
+    warn(
+        "whatever came after the backup is missing. No running experiment will stop until its "
+        "`restored` alert is acknowledged: see docs/deploying.md"
+    )
 
 
 @db.command()
@@ -103,10 +105,28 @@ def move(
     as_json: AsJson = False,
 ) -> None:
     """Move the lab to another database, as from SQLite to Postgres. Stop the daemon first."""
+    from monitor import upkeep
     from monitor.store.copying import unserved
 
     with opened(config, db) as source, unserved(source), opened(None, to, create=True) as target:
-        kind = "SQLite" if source.is_sqlite else "Postgres"
-        report = _take_up(source, target, "moved", f"From {kind}")
-    then = f"\nServe it with --db. {source.name} is unchanged, and must not be served again."
+        report = upkeep.move(source, target, _by())
+    then = f"\nServe it with --db. {source.name} can still be read, but no longer served."
     _tell(report, str(target.name), as_json, then)
+
+
+@db.command()
+def split(
+    shares: Annotated[int, typer.Argument(min=1, max=MAX_SHARES)],
+    db: Db = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    config: Config = None,
+) -> None:
+    """Set the number of shares. Stop the daemons first. What waits at the broker is discarded."""
+    from monitor import upkeep
+
+    settings = load_settings(config, db=db, broker=broker, prefix=prefix)
+    with opened(None, settings.db, create=settings.db.startswith("postgres")) as database:
+        changed = upkeep.split(database, shares, settings, _by())
+    how = f"one daemon for each --share K/{shares}" if shares > 1 else "a daemon with no --share"
+    say(f"It {'now has' if changed else 'already has'} {plural(shares, 'share')}: serve {how}.")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from monitor.addresses import broker_url
-from monitor.cli.options import AsJson, Broker, Config, Db, Prefix, Url, load_settings
+from monitor.cli.options import AsJson, Config, Db, Prefix, Url, load_settings
 from monitor.cli.output import print_json, say
 from monitor.doctor.findings import Finding
 from monitor.errors import BrokerError, UserError
@@ -17,7 +17,13 @@ from monitor.errors import BrokerError, UserError
 def doctor(
     db: Db = None,
     url: Url = None,
-    broker: Broker = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="mqtt://HOST", help="The outside broker, if it has one.")
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Or else the embedded one.")
+    ] = None,
+    key: Annotated[str | None, typer.Option(metavar="FILE", help="The signing key.")] = None,
     prefix: Prefix = None,
     rig: Annotated[
         str | None,
@@ -38,7 +44,9 @@ def doctor(
     from monitor.doctor import daemon, storage
     from monitor.store.database import Database, cause
 
-    settings = load_settings(config, db=db, url=url, broker=broker, prefix=prefix)
+    settings = load_settings(
+        config, db=db, url=url, broker=broker, listen=listen, key=key, prefix=prefix
+    )
     try:
         as_rig = broker_url(rig) if rig else None
     except ValueError as error:
@@ -59,7 +67,7 @@ def doctor(
 
     async def try_the_broker() -> None:
         if settings.broker:
-            async for finding in brokers.check(settings.broker, settings.prefix):
+            async for finding in brokers.check(settings.broker, settings.prefix, as_rig):
                 tell(finding)
 
     with ExitStack() as resources:
@@ -67,6 +75,7 @@ def doctor(
         with trying("database"):
             database = resources.enter_context(closing(Database(settings.db)))
             tell(*storage.database(database))
+            tell(*storage.history(database, settings))
         with trying("key"):
             tell(*storage.key(settings))
         with trying("certificate"):
@@ -74,7 +83,7 @@ def doctor(
         with trying("broker"):
             asyncio.run(try_the_broker())
         with trying("daemon"):
-            tell(*daemon.web(settings))
+            tell(*daemon.web(settings, database))
         with trying("events"):
             tell(*daemon.end_to_end(settings, as_rig, database))
     failed = dict.fromkeys(finding.part for finding in findings if finding.result == "failed")

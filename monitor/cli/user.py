@@ -75,13 +75,14 @@ def add(
     account = Account(name, tuple(role), "", tuple(topic or ())).checked()
     password, made = _password(account.is_rig, from_input)
     with _writing(config, db) as transaction:
+        where = transaction.db.engine.url.database
         if account.name in (others := accounts.every(transaction.db)):
             raise ClashError(f"{account.name} has an account already")
         accounts.put(transaction, account._replace(password=password), "added", _by())
     _tell(account, made, as_json, "added")
     if all(other.is_rig != account.is_rig for other in others.values()):
         what = "Every client of the embedded broker" if account.is_rig else "The pages and the API"
-        complain(f"{what} must log in from now on.")
+        complain(f"{what} must log in from now on, for the database {where}.")
 
 
 @user.command()

@@ -6,8 +6,11 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from secrets import token_hex
 
+from cryptography import x509
+
 from monitor.addresses import BrokerUrl, is_loopback
 from monitor.doctor.findings import Finding
+from monitor.doctor.storage import lifetime
 from monitor.errors import BrokerError
 from monitor.mqtt.session import RECEIVE_WINDOW, Session
 
@@ -15,12 +18,14 @@ _BACKLOG = RECEIVE_WINDOW + 2_000
 """More than Mosquitto keeps by default, even counting those that it holds as in flight."""
 
 
-async def check(url: BrokerUrl, prefix: str) -> AsyncIterator[Finding]:
+async def check(url: BrokerUrl, prefix: str, rig: BrokerUrl | None) -> AsyncIterator[Finding]:
     """Raises `BrokerError`."""
     name = f"doctor{token_hex(8)}"
     topic, sender = f"{prefix}/~doctor/{name}", Session(url, f"{name}s")
     async with sender.connected(expiry=0):
         yield Finding("ok", "broker", f"{url!r} takes the login, and speaks MQTT 5")
+        if shown := sender.certificate:
+            yield lifetime("the broker's", x509.load_der_x509_certificate(shown))
         async with (away := Session(url, name)).connected(expiry=60):
             await away.subscribe(topic)
         await _published(sender, topic, "retained", retain=True)
@@ -28,7 +33,9 @@ async def check(url: BrokerUrl, prefix: str) -> AsyncIterator[Finding]:
             for _ in range(_BACKLOG - 1):
                 sender.send(topic, "queued", False)
             await _published(sender, topic, "last")
-            if not await sender.retained(topic):
+            if await sender.retained(topic):
+                yield Finding("ok", "retained", "a rig that connects late hears a stop")
+            else:
                 yield Finding("failed", "retained", "a rig that connects late would miss a stop")
             async with (back := Session(url, name)).connected(expiry=0):
                 yield _backlog(await _drained(back) - 1)
@@ -38,11 +45,18 @@ async def check(url: BrokerUrl, prefix: str) -> AsyncIterator[Finding]:
     if not is_loopback(url.address.host) and not url.tls:
         yield Finding("warning", "broker", "passwords and events cross the network in clear")
     if url.username or not is_loopback(url.address.host):
-        with suppress(BrokerError):
-            stranger = Session(url._replace(username=None, password=None), f"{name}a")
-            async with stranger.connected(expiry=0):
-                await _published(stranger, topic, "stranger")
-                yield Finding("warning", "access", "a client with no login could publish a stop")
+        stranger = url._replace(username=None, password=None, tls=url.tls and url.tls[:1])
+        yield await _access(stranger, "a client with no login", topic)
+    if rig:
+        yield await _access(rig, f"the rig {rig.username}", f"{prefix}/~doctor/decision")
+
+
+async def _access(url: BrokerUrl, who: str, topic: str) -> Finding:
+    with suppress(BrokerError):
+        async with (session := Session(url, f"doctor{token_hex(8)}")).connected(expiry=0):
+            await _published(session, topic, "trial")
+            return Finding("warning", "access", f"{who} could publish a stop: set an ACL")
+    return Finding("ok", "access", f"{who} cannot publish a stop")
 
 
 async def _published(session: Session, topic: str, payload: str, retain: bool = False) -> None:

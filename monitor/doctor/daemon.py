@@ -23,7 +23,7 @@ from monitor.store.database import Database
 _PATIENCE = 5
 
 
-def web(settings: Settings) -> Iterator[Finding]:
+def web(settings: Settings, database: Database | None) -> Iterator[Finding]:
     client = Client(settings.daemon_url, settings.token, settings.ca)
     version = client.call("/healthz")["version"]
     state = client.call("/readyz", tolerate=503)
@@ -36,9 +36,17 @@ def web(settings: Settings) -> Iterator[Finding]:
     if version != __version__:
         yield Finding("warning", "daemon", f"it is {version}, and this command is {__version__}")
     try:
-        client.call("/api/checkpoint")
+        signed = client.call("/api/checkpoint")
     except UserError as error:
         yield Finding("warning", "checkpoints", f"none could be had: {error}")
+        return
+    yield Finding("ok", "checkpoints", f"entry {signed['position']:,} is signed")
+    if database:
+        with database.reading() as db:
+            if signed["database"] != queries.read_head(db).id:
+                yield Finding(
+                    "failed", "daemon", f"it serves another database than {database.name}"
+                )
 
 
 def end_to_end(
@@ -46,7 +54,11 @@ def end_to_end(
 ) -> Iterator[Finding]:
     """A message for an experiment that does not exist goes all the way into the log, and back."""
     name = (rig and rig.username) or "doctor"
-    for share in (Share(k + 1, settings.share.of) for k in range(settings.share.of)):
+    shares = settings.share.of
+    if database:
+        with database.reading() as db:
+            shares = queries.split(db)
+    for share in Share(1, shares).siblings:
         experiment = next(filter(share.holds, (f"precede-doctor-{k}" for k in count(1))))
         topic = f"{settings.prefix}/{experiment}"
         try:

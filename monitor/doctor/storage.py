@@ -1,8 +1,10 @@
 """Checks of the database, the signing key and the certificates. They write nothing."""
 
 import shutil
+import time
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 from pathlib import Path
 
 from cryptography import x509
@@ -14,7 +16,7 @@ from monitor.errors import UserError
 from monitor.fold.wording import plural
 from monitor.review import checkpoints
 from monitor.settings import Settings
-from monitor.store import queries
+from monitor.store import fitness, queries
 from monitor.store.database import Database
 
 _LOW_SPACE = 1 << 30
@@ -34,7 +36,32 @@ def database(opened: Database) -> Iterator[Finding]:
         yield Finding("ok", "database", f"{opened.name} has {held}")
         if queries.hash_at(db, head.position) != head.hash:
             yield Finding("failed", "database", "the log is damaged: run precede audit verify")
-        yield from _disk(Path(opened.location)) if opened.is_sqlite else _postgres(db)
+        if opened.is_sqlite:
+            yield from list(_disk(Path(opened.location))) or [
+                Finding("ok", "disk", "it is local, and has room")
+            ]
+        else:
+            yield from _postgres(db)
+
+
+def history(opened: Database, settings: Settings) -> Iterator[Finding]:
+    """What the log shows of the daemons that have served it."""
+    with opened.reading() as db:
+        signer = queries.last_note(db, *queries.STARTS).get("signer")
+        path = checkpoints.key_path(settings.key)
+        if signer and path.exists() and signer != _fingerprint(path):
+            yield Finding("failed", "key", f"the last daemon to serve had another, {signer}")
+        if (losses := queries.notes_since(db, "broker lost", time.time() - 60)) > 2:
+            why = "Is a daemon on a copy of this database using the same client id?"
+            yield Finding("failed", "broker", f"it was lost {losses} times in a minute. {why}")
+        for name, topics in islice(queries.unheard_routes(db).items(), 5):
+            why = f"If it has begun, may the daemon read {topics[0]}?"
+            yield Finding("warning", "readings", f"none has come for {name}. {why}")
+        fitness.check_not_moved(db)
+
+
+def _fingerprint(path: Path) -> str:
+    return checkpoints.fingerprint(checkpoints.Key(path).public)
 
 
 def _disk(path: Path) -> Iterator[Finding]:
@@ -55,17 +82,15 @@ def _postgres(db: Connection) -> Iterator[Finding]:
         if (found := db.exec_driver_sql(f"SHOW {name}").scalar()) != wanted:
             yield Finding("failed", "database", f"{name} is {found}, so {harm}")
     skew = db.exec_driver_sql("SELECT clock_timestamp()").scalar_one() - datetime.now(UTC)
-    if abs(skew) > timedelta(seconds=5):
-        yield Finding(
-            "warning", "clock", f"Postgres is {skew.total_seconds():+.0f} s from this machine"
-        )
+    told = f"Postgres is {skew.total_seconds():+.1f} s from this machine"
+    yield Finding("warning" if abs(skew) > timedelta(seconds=5) else "ok", "clock", told)
 
 
 def key(settings: Settings) -> Iterator[Finding]:
     if not (path := checkpoints.key_path(settings.key)).exists():
         yield Finding("warning", "key", f"there is none at {path}: a daemon would make a new one")
         return
-    yield Finding("ok", "key", f"it is {checkpoints.fingerprint(checkpoints.Key(path).public)}")
+    yield Finding("ok", "key", f"it is {_fingerprint(path)}")
     if path.stat().st_mode & 0o004:
         yield Finding("warning", "key", f"anybody on this machine can read {path}")
 
@@ -79,9 +104,12 @@ def certificates(settings: Settings) -> Iterator[Finding]:
             chain = x509.load_pem_x509_certificates(Path(file).read_bytes())
         except (OSError, ValueError):
             raise UserError(f"{file} cannot be read as a certificate") from None
-        end = chain[0].not_valid_after_utc
-        if (left := end - datetime.now(UTC)) < timedelta(0):
-            yield Finding("failed", "certificate", f"{file} expired on {end:%Y-%m-%d}")
-        else:
-            lasts = f"{file} lasts until {end:%Y-%m-%d}"
-            yield Finding("ok" if left.days >= 30 else "warning", "certificate", lasts)
+        yield lifetime(file, chain[0])
+
+
+def lifetime(name: str, certificate: x509.Certificate) -> Finding:
+    end = certificate.not_valid_after_utc
+    if (left := end - datetime.now(UTC)) < timedelta(0):
+        return Finding("failed", "certificate", f"{name} expired on {end:%Y-%m-%d}")
+    lasts = f"{name} lasts until {end:%Y-%m-%d}"
+    return Finding("ok" if left.days >= 30 else "warning", "certificate", lasts)

@@ -295,6 +295,18 @@ class Archive(Action):
         return {}
 
 
+class Restore(Action):
+    """Holds any new stop or draw, as what came after the backup may be missing."""
+
+    name = "restore"
+
+    revision: Whole
+    """Above any that can have been published."""
+
+    def _details(self, experiment: Experiment) -> Json:
+        return {"revision": max(self.revision, experiment.last_revision + 1_000)}
+
+
 class SignOff(Action):
     name, role = "sign-off", "reviewer"
 

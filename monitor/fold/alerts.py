@@ -15,6 +15,7 @@ Kind = Literal[
     "amended",
     "reading",
     "offline",
+    "restored",
 ]
 
 SELF_CLEARING = ("silent", "gap", "conflict", "offline")

@@ -23,6 +23,8 @@ from monitor.plan import Plan, count
 FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "draw", "alert", "decision")
 """The kinds of log entry that an experiment's state depends on."""
 
+_RESTORED = Alert("restored", "", wording.RESTORED)
+
 Slot = tuple[str, Event]
 """A rig and an event, less whatever a later one of its kind would replace."""
 
@@ -53,6 +55,9 @@ class Experiment:
         self.amended_since = 0
         self.aborted: str | None = None
         self.archived = False
+        self.held = False
+        """From a restore, until a person says that the evidence is whole again."""
+        self.last_revision = 0
         self.after_the_fact = bool(plan_entry.get("after_the_fact"))
         """Whether there were data before there was a plan."""
         self._waiting: dict[Slot, Event] = {}
@@ -90,6 +95,7 @@ class Experiment:
                 del self.alerts[Alert.from_dict(body).key]
             case "decision":
                 self.decision, self.sign_offs, self.amended_since = body, [], 0
+                self.last_revision = body["revision"]
                 self.published = _finding(body) if body["action"] == "stop" else None
 
     def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
@@ -182,6 +188,10 @@ class Experiment:
                 self.aborted = body["reason"]
             case "archive":
                 self.archived = True
+            case "restore":
+                self.held, self.last_revision = True, body["revision"]
+            case "acknowledge":
+                self.held &= all(alert["kind"] != "restored" for alert in body["alerts"])
 
     def _refold(self) -> None:
         self.ledger, self._evidence = self.refolded(self.amendments), None
@@ -212,9 +222,9 @@ class Experiment:
     @property
     def lottery(self) -> Lottery | None:
         """The draw that is due. No unit is taken off for a test that is over."""
-        if not self.plan.test.removals or self.archived or self.aborted or self.finding():
+        if not self.plan.test.removals or self.archived or self.aborted or self.held:
             return None
-        return self.evidence.lottery
+        return None if self.finding() else self.evidence.lottery
 
     @property
     def removals(self) -> list[Json]:
@@ -280,6 +290,8 @@ class Experiment:
         """A new verdict must hold however the open conflicts are resolved. One that is already
         published is not withdrawn for a conflict alone: that is for a person to settle."""
         found, ledger = self.evidence.finding, self.ledger
+        if self.held and found != self.published:
+            return None
         if found in (None, self.published) or not (ledger.units.conflicts or ledger.stepped_back()):
             return found
         with ledger.doubting():
@@ -334,7 +346,7 @@ class Experiment:
             "age": outcome.age if outcome else self.ledger.oldest,
             "placements": list(stage.placements),
             "size": self.design.size,
-            "revision": 1 + (self.decision["revision"] if self.decision else 0),
+            "revision": self.last_revision + 1,
             "reason": reason,
             "direction": outcome and outcome.finding.direction,
             "p_value": outcome and outcome.p_value and float(f"{outcome.p_value:.10g}"),
@@ -353,6 +365,8 @@ class Experiment:
     def alert_changes(self, incidents: Iterable[Alert] = ()) -> tuple[list[Alert], list[Alert]]:
         """The alerts to raise, and those to clear."""
         current = {} if self.archived else {alert.key: alert for alert in self.ledger.conditions()}
+        if self.held and self.state == "running":
+            current[_RESTORED.key] = _RESTORED
         if not (current or incidents or self.alerts):
             return [], []
         cleared = [

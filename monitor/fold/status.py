@@ -105,6 +105,8 @@ def _lag(
 
 def _waiting_for(experiment: Experiment, outlook: Outlook, lagging: list[Json]) -> str:
     ledger = experiment.ledger
+    if experiment.held:
+        return "a person must check the data and acknowledge the alert, as a backup was restored"
     if experiment.evidence.finding:
         if ledger.units.conflicts:
             units = ", ".join(f"{u} of {g}" for g, u in islice(ledger.units.conflicts, 3))

@@ -15,6 +15,11 @@ _CAUSES = {
     "withdrawals": "unplanned withdrawals",
 }
 
+RESTORED = (
+    "The database was restored from a backup, so later events and corrections may be missing. "
+    "No stop is published until a person has made them good and acknowledged this."
+)
+
 
 def rig(name: str) -> str:
     return name or "the rig"

@@ -21,6 +21,7 @@ log = structlog.get_logger()
 
 _STEADY = 5.0
 """Seconds that a connection must last for the next attempt to come without delay."""
+_RIVAL = "it keeps ending: is a daemon on a copy of this database using the same client id?"
 
 
 class OutsideBroker:
@@ -45,7 +46,7 @@ class OutsideBroker:
         self.trouble: str | None = "not connected yet"
 
     async def run(self) -> None:
-        backoff = Backoff()
+        backoff, brief = Backoff(), 0
         while True:
             began = time.monotonic()
             session = Session(self._url, self._client_id)
@@ -56,7 +57,9 @@ class OutsideBroker:
             except BrokerError as error:
                 if self.trouble is None:
                     self._writer.submit(methodcaller("note", "broker lost"))
-                self.trouble = "; ".join(filter(None, [str(error), session.refusal]))
+                brief = brief + 1 if self._session and time.monotonic() - began < _STEADY else 0
+                rival = _RIVAL if brief > 2 and not session.refusal else None
+                self.trouble = "; ".join(filter(None, [str(error), session.refusal, rival]))
             self._listener.link = self._session = None
             self._unanswered.clear()
             if time.monotonic() - began > _STEADY:

@@ -44,7 +44,7 @@ class Link(Protocol):
 class Publisher:
     def __init__(self, database: Database, writer: Writer, topics: Topics) -> None:
         self._database, self._writer, self._topics = database, writer, topics
-        self._link: Link | None = None
+        self.link: Link | None = None
         self._wake, self._turn = asyncio.Event(), asyncio.Lock()
         self._fresh: set[tuple[str, str]] | None = None
         """While what is retained is being sent again: the topics that have had something newer."""
@@ -58,7 +58,7 @@ class Publisher:
         """Why the outbox is not getting through."""
 
     def committed(self, recorder: Recorder) -> None:
-        if link := self._link:
+        if link := self.link:
             prefix = self._topics.prefix
             for name, channel, payload in recorder.notices:
                 link.send(f"{prefix}/{name}/{channel}", payload, channel.startswith(RETAINED))
@@ -85,11 +85,11 @@ class Publisher:
                 self._checkpoint_refused = time.monotonic()
 
         if (
-            self._link
+            self.link
             and payload
             and time.monotonic() - self._checkpoint_refused >= _CHECKPOINT_RETRY
         ):
-            self._link.publish(self._topics.checkpoint, payload, True).add_done_callback(answered)
+            self.link.publish(self._topics.checkpoint, payload, True).add_done_callback(answered)
 
     async def _send(self, link: Link, items: Sequence[Notice | Parcel]) -> list[str | None]:
         answers = [
@@ -113,7 +113,7 @@ class Publisher:
 
     async def serve(self, link: Link, subscribing: Coroutine[Any, Any, None]) -> None:
         """Runs until it is cancelled, which is when the connection ends."""
-        self._link, self._fresh, self._posted = link, set(), None
+        self.link, self._fresh, self._posted = link, set(), None
         try:
             await subscribing
             self.listening_since = time.time()
@@ -132,7 +132,7 @@ class Publisher:
                     async with asyncio.timeout(backoff.next() if self.trouble else None):
                         await self._wake.wait()
         finally:
-            self._link = self.listening_since = self._fresh = self._posted = None
+            self.link = self.listening_since = self._fresh = self._posted = None
             self.live.clear()
 
     async def drain(self) -> None:
@@ -143,7 +143,7 @@ class Publisher:
     async def _drained(self) -> set[int]:
         """Gives the positions that were sent."""
         async with self._turn:
-            if (link := self._link) is None:
+            if (link := self.link) is None:
                 return set()
             page, self._posted, after = self._posted, [], 0
             sent, trouble, reading = set[int](), None, page is None
@@ -174,6 +174,7 @@ class Publisher:
                 page = await self._read(partial(queries.retained, after=after, limit=_PAGE))
                 if not page:
                     return
+                self._posted = None  # it may hold a revision older than one in this page
                 own, after, fresh = (
                     [row for row in page if holds(row.id)],
                     page[-1].id,
@@ -190,7 +191,6 @@ class Publisher:
                 for notice, refusal in zip(again, await self._send(link, again), strict=True):
                     if refusal:
                         self._writer.submit(partial(_repost, notice.experiment))
-                        self._posted = None
             if self._wake.is_set():  # a new decision does not wait for the rest
                 self._wake.clear()
                 sent |= await self._drained()
@@ -199,7 +199,7 @@ class Publisher:
         """Remove a retained decision that this database did not make, such as a "stop" left by an
         earlier experiment with the same id."""
         async with self._turn:
-            if (link := self._link) is None:
+            if (link := self.link) is None:
                 return
             found = {
                 self._topics.split(t)[0]
@@ -209,13 +209,6 @@ class Publisher:
             for name in filter(self._writer.share.holds, found.intersection(undecided)):
                 log.warning("clearing a retained decision that is not ours", experiment=name)
                 await link.publish(self._topics.of(name, "decision"), "", retain=True)
-
-    async def clear_commands(self, experiment: str) -> None:
-        """Before a new experiment starts, remove those of an earlier one with its id."""
-        async with self._turn:
-            if link := self._link:
-                for topic in await link.retained(self._topics.of(experiment, "commands/+")):
-                    await link.publish(topic, "", retain=True)
 
 
 def _mark_sent(parcels: Sequence[Parcel], recorder: Recorder) -> None:

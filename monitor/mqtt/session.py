@@ -54,12 +54,15 @@ class Session(asyncio.Protocol):
         """Whether the broker still had this client's session, and so its backlog."""
 
     @asynccontextmanager
-    async def connected(self, expiry: int = SESSION_EXPIRY) -> AsyncIterator[None]:
+    async def connected(
+        self, expiry: int = SESSION_EXPIRY, afresh: bool = False
+    ) -> AsyncIterator[None]:
         broker = self._broker
         hello = mqtt5.ConnectPacket(
             self._client_id,
             username=broker.username,
             password=None if broker.password is None else broker.password.encode(),
+            clean_start=afresh,
             keep_alive=_KEEPALIVE,
             session_expiry_interval=expiry,
             receive_max=RECEIVE_WINDOW,
@@ -72,8 +75,11 @@ class Session(asyncio.Protocol):
                     await self._loop.create_connection(lambda: self, *broker.address, ssl=secure)
             except (OSError, ValueError) as error:
                 refused = isinstance(error, ConnectionRefusedError) and "the connection was refused"
-                raise BrokerError(refused or str(error) or "no answer") from None
-            answer = await self._ask(0, hello)
+                raise BrokerError(refused or tls.explained(error) or "no answer") from None
+            try:
+                answer = await self._ask(0, hello)
+            except BrokerError as error:
+                raise BrokerError(tls.explained(error)) from None
             if answer.reason_code != mqtt5.ConnAckReasonCode.SUCCESS:
                 raise BrokerError(
                     f"the broker refused the connection: {_named(answer.reason_code)}"
@@ -86,6 +92,11 @@ class Session(asyncio.Protocol):
                 self._out.append(mqtt5.DisconnectPacket().write())
                 self._flush()
             self.close("the connection was closed")
+
+    @property
+    def certificate(self) -> bytes | None:
+        secure = self._transport.get_extra_info("ssl_object") if self._transport else None
+        return secure.getpeercert(binary_form=True) if secure else None
 
     def close(self, why: str) -> None:
         if self._lost.done():

@@ -19,6 +19,7 @@ _DONE = {
     "acknowledge": "Acknowledged alerts",
     "abort": "Aborted the test",
     "archive": "Archived the experiment",
+    "restore": "Held new stops, after a restore",
 }
 
 

@@ -77,6 +77,8 @@ class Courier(threading.Thread):
             self.changed.notify_all()
 
     def _report(self, trouble: str | None) -> None:
+        if trouble and (login := self._broker.username) not in (None, self._rig):
+            trouble += f" (the broker may not let {login} report as {self._rig})"
         if trouble and trouble != self.trouble:
             log.warning("%s: %s", self._topic, trouble)
         self.trouble = trouble

@@ -49,7 +49,7 @@ class Link:
             self._client.loop_start()
         except (OSError, ValueError, UserError) as error:
             cause = getattr(error, "strerror", None) or error
-            self._lose(f"no broker answers at {self._broker.address} ({cause})")
+            self._lose(f"no broker answers at {self._broker.address} ({tls.explained(cause)})")
 
     def _lose(self, cause: str) -> None:
         self.lost = self.lost or cause

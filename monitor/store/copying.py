@@ -1,12 +1,11 @@
 """Copying a whole database, of either kind, to an empty one of either kind."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from sqlalchemy import Connection, func, inspect, select
 
-from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.review.verify import Report, check_chain
 from monitor.store import bulk, lease
@@ -28,10 +27,12 @@ def unserved(database: Database) -> Iterator[None]:
             yield
 
 
-def copy(source: Database, target: Database, note: tuple[str, Json] | None = None) -> Report:
+def copy(
+    source: Database, target: Database, then: Callable[[Transaction], None] | None = None
+) -> Report:
     """One snapshot of the source, in one transaction, which commits only if the chain is whole.
 
-    The report is of the entries that were copied. A `note`, with its actor, is added after them.
+    The report is of the entries that were copied. `then` adds to them, for a new home.
     """
     with source.reading() as old, target.writing(patient=True) as new:
         Transaction(new, time.time())  # which keeps other writers out
@@ -43,15 +44,14 @@ def copy(source: Database, target: Database, note: tuple[str, Json] | None = Non
         report = Report()
         report.experiments = len(check_chain(new, report))
         # A damaged log is still worth a backup, but must not become a lab's database unnoticed.
-        if note and report.problems:
+        if then and report.problems:
             first = report.problems[0]
             raise UserError(
                 f"nothing was copied, as the log of {source.name} is damaged at entry "
                 f"{first['entry']}: {first['problem']}"
             )
-        if note:
-            transaction = Transaction(new, time.time())
-            transaction.append(None, "daemon", *note)
+        if then:
+            then(transaction := Transaction(new, time.time()))
             transaction.flush()
     return report
 

@@ -1,9 +1,10 @@
 """Opening a database: durable commits, real transactions, and the schema brought up to date."""
 
 import asyncio
+import re
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,9 +23,11 @@ from sqlalchemy.exc import (
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.errors import UnavailableError, UserError
+from monitor.store.fitness import is_backup
 
 _PACKAGE = Path(__file__).parent.parent
 _MIGRATION_LOCK = 0x70726563  # any number that all daemons agree on
+_NOT_A_FILE = re.compile(r"^postgres(ql)?(\+\w+)?:|(^|\s)(host|dbname|password)\s*=|:[^/\\]+@")
 
 
 class NotCommittedError(Exception):
@@ -55,6 +58,9 @@ class Database:
         self.location = str(Path(self.name or "").resolve() if self.is_sqlite else self.name)
         if self.is_sqlite and not create and not Path(url.database or "").is_file():
             raise UserError(f"there is no database at {self.name}")
+        if self.is_sqlite and create and not url.query:
+            with suppress(OSError):  # it will hold the hashes of passwords
+                Path(self.location).touch(0o660, exist_ok=False)
         self._engine = _sqlite(url, create) if self.is_sqlite else _postgres(url)
         try:
             self._check_schema(upgrade=create)
@@ -112,6 +118,10 @@ class Database:
         known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
         with self.reading() as connection:
             found = MigrationContext.configure(connection).get_current_revision()
+            if upgrade and is_backup(connection):
+                raise UserError(f"{self.name} is a backup: use it through `precede db restore`")
+            if upgrade and not (found or self.is_sqlite):
+                self._check_new(connection)
         if found is not None and found not in known:
             raise UserError(f"{self.name} has schema {found!r}, from a newer release of precede")
         if upgrade and self.is_sqlite:  # only now, so that a newer database is left untouched
@@ -121,13 +131,21 @@ class Database:
             return
         if not upgrade:
             if found is None:
-                raise UserError(f"{self.name} has no precede tables")
+                raise UserError(f"{self.name} has no precede tables, as no daemon has served it")
             return  # later schemas only add tables, which an older log does not need
         with self.writing(patient=True) as connection:
             if not self.is_sqlite:
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+
+    def _check_new(self, db: Connection) -> None:
+        encoding, allowed = db.exec_driver_sql(
+            "SELECT getdatabaseencoding(), has_schema_privilege(current_schema(), 'CREATE')"
+        ).one()
+        if encoding != "UTF8" or not allowed:
+            fault = f"has the encoding {encoding}" if allowed else "lets this user make no tables"
+            raise UserError(f"{self.name} {fault}: make it with `createdb -O USER -E UTF8`")
 
 
 def _commit(connection: Connection) -> str | None:
@@ -162,11 +180,16 @@ def cause(error: Exception) -> str:
 
 
 def _url(location: str) -> URL:
+    """What is refused is not echoed, as it may hold a password."""
+    if "://" not in location and _NOT_A_FILE.search(location):
+        raise UserError("a Postgres database must look like postgresql://USER@HOST/NAME")
     try:
         url = make_url(location) if "://" in location else URL.create("sqlite", database=location)
     except (ArgumentError, ValueError):
         raise UserError("the database URL is not valid: try sqlite:///precede.db") from None
     if url.get_backend_name() in ("postgres", "postgresql"):
+        if "@" in f"{url.host}{url.database}":
+            raise UserError("the database URL has more than one @: in a password, write it as %40")
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite":
         raise UserError(f"the database must be sqlite or postgresql, not {url.get_backend_name()}")

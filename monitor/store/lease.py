@@ -8,38 +8,60 @@ import asyncio
 import os
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg
 from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError
 
 from monitor.errors import UserError
 from monitor.shares import Share
+from monitor.store import fitness, queries
 from monitor.store.database import DATABASE_DOWN, Database, NotCommittedError, cause
 
 SILENCE = 5
 """Seconds without a word from the holder, after which Postgres or a standby ends its session."""
 
-_CLASS, _COPYING = 0x70726564, 0
-_HOLDERS = f"""
-    FROM pg_locks l JOIN pg_stat_activity a USING (pid)
-    WHERE l.locktype = 'advisory' AND l.granted AND l.classid = {_CLASS} AND l.objsubid = 2
+_CLASS, _CONNECTED, _COPYING = 0x70726564, 0x70726565, 0
+"""A second lock, of the class _CONNECTED, shows that the holder has its broker."""
+_LOCKS = """
+    FROM pg_locks l JOIN pg_stat_activity a USING (pid) WHERE l.granted
     AND l.database = (SELECT oid FROM pg_database WHERE datname = current_database())"""
+_ADVISORY = f"{_LOCKS} AND l.locktype = 'advisory' AND l.objsubid = 2"
+_HOLDERS = f"{_ADVISORY} AND l.classid = {_CLASS}"
+_END = "SELECT pg_terminate_backend(pid, 1000) {} AND a.usename = current_user"
 # The timeouts do not cover a daemon frozen in the middle of a statement.
-_EVICT = f"""SELECT pg_terminate_backend(pid) {_HOLDERS} AND l.objid = %s::int::oid
-    AND a.wait_event_type = 'Client' AND a.state_change < now() - interval '{SILENCE + 1} s'"""
+_SILENT = f"a.wait_event_type = 'Client' AND a.state_change < now() - interval '{SILENCE + 1} s'"
+_EVICT = _END.format(f"{_HOLDERS} AND l.objid = %s::int::oid AND (%s OR {_SILENT})")
+_UNBLOCK = _END.format(
+    f"""{_LOCKS} AND l.relation = 'head'::regclass AND l.mode = 'RowExclusiveLock' AND {_SILENT}
+    AND a.state = 'active' AND a.application_name = current_setting('application_name')"""
+)
 _TIMEOUTS = f"""SELECT set_config(name, '{SILENCE}s', false) FROM pg_settings
     WHERE name IN ('idle_session_timeout', 'idle_in_transaction_session_timeout')"""
 
 
+def _key(share: Share) -> int:
+    return 1_000 * share.of + share.number
+
+
+def connected(db: Connection) -> set[Share]:
+    """The shares that have a daemon which is connected to the broker."""
+    keys = db.exec_driver_sql(f"SELECT l.objid::int {_ADVISORY} AND l.classid = {_CONNECTED}")
+    return {Share(key % 1_000, key // 1_000) for key in keys.scalars()}
+
+
 class Lease:
-    def __init__(self, database: Database, share: Share) -> None:
-        self._database, self._share = database, share
+    def __init__(self, database: Database, share: Share, sole: bool) -> None:
+        """A `sole` daemon keeps its state while it is without the lease, so it cannot go on once
+        another has served."""
+        self._database, self._share, self._sole = database, share, sole
         self._held: tuple[Connection, socket.socket] | None = None
         self._confirmed = 0.0
+        self._first_held_at: int | None = None
         self.trouble: str | None = "starting"
         """Why it is not known who holds it."""
 
@@ -47,35 +69,20 @@ class Lease:
     def is_held(self) -> bool:
         return self._held is not None and time.monotonic() - self._confirmed < SILENCE
 
-    async def acquire(self) -> bool:
+    async def acquire(self, by_force: bool = False) -> bool:
         try:
             began = time.monotonic()
-            self._held, self.trouble = await asyncio.to_thread(self._try), None
+            self._held, self.trouble = await asyncio.to_thread(self._try, by_force), None
             self._confirmed = began
         except DATABASE_DOWN as error:
             self.trouble = cause(error)
         return self._held is not None
 
-    def _try(self) -> tuple[Connection, socket.socket] | None:
-        key, db = 1_000 * self._share.of + self._share.number, self._database.connect()
+    def _try(self, by_force: bool) -> tuple[Connection, socket.socket] | None:
+        db = self._database.connect()
         try:
-            with db.begin():
-                run = db.exec_driver_sql
-                # The lock is taken first, so that of two with different splits one sees the other.
-                taken = run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, key)).scalar()
-                for (other,) in run(f"SELECT l.objid::int {_HOLDERS}"):
-                    if other == _COPYING:
-                        raise UserError(f"{self._database.name} is being moved or restored")
-                    if other // 1_000 != self._share.of:
-                        raise UserError(
-                            f"a daemon is serving share {other % 1_000}/{other // 1_000}, which "
-                            f"overlaps {self._share}: stop them all before changing the split"
-                        )
-                if taken:
-                    run(_TIMEOUTS)
-                    run("SET lock_timeout = '3s'")  # so that a ping never waits long
-                else:
-                    run(_EVICT, (key,))
+            with self._database.committing(db):
+                taken = self._take(db, by_force)
         except BaseException:
             db.invalidate()
             db.close()
@@ -87,17 +94,38 @@ class Lease:
         db.detach()  # it must never go back to the pool with the lock
         return db, line
 
-    async def keep(self) -> None:
+    def _take(self, db: Connection, by_force: bool) -> bool:
+        run, key = db.exec_driver_sql, _key(self._share)
+        run(_EVICT, (key, by_force))
+        # The lock is taken first, so that of this and `excluding` one sees the other.
+        taken = run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, key)).scalar()
+        if _COPYING in run(f"SELECT l.objid::int {_HOLDERS}").scalars():
+            raise NotCommittedError("it is being moved, restored or split")
+        if self._first_held_at is not None and queries.starts_after(db, self._first_held_at) > 1:
+            raise UserError(f"another daemon has served {self._database.name} meanwhile")
+        if taken:
+            fitness.check(db, self._share)
+            run(_TIMEOUTS)
+            run("SET lock_timeout = '3s'")  # so that a ping never waits long
+            if self._sole and self._first_held_at is None:
+                self._first_held_at = queries.read_head(db).position
+        return bool(taken)
+
+    async def keep(self, is_connected: Callable[[], bool]) -> None:
         """Returns when the lock may have been lost."""
         assert self._held
         driver, loop = _driver(self._held[0]), asyncio.get_running_loop()
-        thread = ThreadPoolExecutor(1, thread_name_prefix="lease")
+        thread, shown = ThreadPoolExecutor(1, thread_name_prefix="lease"), False
         try:
             while True:
-                began = time.monotonic()
+                began, ping = time.monotonic(), "SELECT 1"
+                if (now := is_connected()) != shown:
+                    step = "try_advisory_lock" if now else "advisory_unlock"
+                    ping = f"SELECT pg_{step}_shared({_CONNECTED}, {_key(self._share)})"
                 with suppress(psycopg.errors.InFailedSqlTransaction):
                     async with asyncio.timeout(SILENCE):
-                        await loop.run_in_executor(thread, driver.execute, "SELECT 1")
+                        await loop.run_in_executor(thread, driver.execute, ping)
+                    shown = now
                 self._confirmed = began
                 await asyncio.sleep(0.5)
         except (psycopg.Error, TimeoutError) as error:
@@ -117,8 +145,14 @@ class Lease:
     def writing(self) -> Iterator[Connection]:
         if (held := self._held) is None or held[0].invalidated:
             raise NotCommittedError(self.trouble or "another daemon is serving this database")
-        with self._database.committing(held[0]):
-            yield held[0]
+        try:
+            with self._database.committing(held[0]):
+                yield held[0]
+        except OperationalError as error:
+            if isinstance(error.orig, psycopg.errors.LockNotAvailable):
+                with self._database.committing(held[0]):
+                    held[0].exec_driver_sql(_UNBLOCK)
+            raise
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, func, select
+from sqlalchemy import ColumnElement, Connection, Row, func, or_, select, true
 
 from monitor import codec
 from monitor.codec import Json
@@ -25,6 +25,7 @@ from monitor.store.schema import (
 )
 
 _IS_NOTIFICATION = outbox.c.channel.startswith("notify/")
+STARTS = "started", "took over"
 
 
 class Head(NamedTuple):
@@ -79,10 +80,30 @@ def hash_at(db: Connection, position: int) -> str | None:
     return found if position else GENESIS
 
 
-def last_note(db: Connection) -> Json | None:
-    notes = select(audit.c.body).where(audit.c.experiment.is_(None), audit.c.kind == "daemon")
-    body = db.scalar(notes.order_by(audit.c.position.desc()).limit(1))
-    return dict(codec.loads(body)) if body else None
+def _notes(*events: str) -> list[ColumnElement[bool]]:
+    named = [audit.c.body.startswith(f'{{"event":"{event}"') for event in events] or [true()]
+    return [audit.c.experiment.is_(None), audit.c.kind == "daemon", or_(*named)]
+
+
+def last_note(db: Connection, *events: str) -> Json:
+    """The latest `daemon` entry, of these events if any are given. Empty if there is none."""
+    notes = select(audit.c.body).where(*_notes(*events)).order_by(audit.c.position.desc())
+    return dict(codec.loads(db.scalar(notes.limit(1)) or "{}"))
+
+
+def starts_after(db: Connection, position: int) -> int:
+    query = select(func.count()).where(*_notes(*STARTS), audit.c.position > position)
+    return db.execute(query).scalar_one()
+
+
+def notes_since(db: Connection, event: str, seconds: float) -> int:
+    query = select(func.count()).where(*_notes(event), audit.c.at > timestamp(seconds))
+    return db.execute(query).scalar_one()
+
+
+def split(db: Connection) -> int:
+    """The number of shares."""
+    return int(last_note(db, "split").get("shares", 1))
 
 
 def count_entries(db: Connection, experiment: str, kind: str) -> int:
@@ -156,6 +177,10 @@ def running(db: Connection) -> int:
     return db.execute(select(func.count()).where(experiments.c.state == "running")).scalar_one()
 
 
+def unarchived(db: Connection) -> list[str]:
+    return list(db.scalars(select(experiments.c.id).where(experiments.c.state != "archived")))
+
+
 def handed_over(db: Connection) -> list[str]:
     return list(db.scalars(select(handovers)))
 
@@ -197,6 +222,16 @@ def waiting_heartbeats(db: Connection, experiment: str) -> list[tuple[str, Event
 
 def all_routes(db: Connection) -> dict[str, list[str]]:
     return {row.experiment: codec.loads(row.topics) for row in db.execute(select(routes))}
+
+
+def unheard_routes(db: Connection) -> dict[str, list[str]]:
+    """Those of the running experiments in which no rig has been heard."""
+    heard = select(contacts.c.experiment).where(contacts.c.heard)
+    unheard = select(experiments.c.id).where(
+        experiments.c.state == "running", experiments.c.id.not_in(heard)
+    )
+    rows = db.execute(select(routes).where(routes.c.experiment.in_(unheard)))
+    return {row.experiment: codec.loads(row.topics) for row in rows}
 
 
 def reading_states(db: Connection, experiment: str) -> Json:

@@ -45,10 +45,11 @@ class Transaction:
     def __init__(self, db: Connection, now: float) -> None:
         self.db, self.now, self._at = db, now, queries.timestamp(now)
         # This holds the lock on the chain until the commit.
+        xid = "NULL" if db.dialect.name == "sqlite" else "pg_current_xact_id()::text"
         taken = db.exec_driver_sql(
-            "UPDATE head SET turn = turn + 1 RETURNING id, turn, position, hash"
+            f"UPDATE head SET turn = turn + 1 RETURNING id, turn, position, hash, {xid}"
         )
-        self._id, self.turn, self._position, self._hash = taken.one()
+        self._id, self.turn, self._position, self._hash, self._xid = taken.one()
         self.appended: list[Entry] = []
         self.posted: list[Parcel] = []
         self.rerouted: dict[str, list[str]] = {}
@@ -66,6 +67,14 @@ class Transaction:
         self._readings: dict[tuple[str, str], Any] = {}
         self._parcels: dict[tuple[str, str], list[Parcel]] = {}
         self._superseded: set[_Row] = set()
+
+    def was_committed(self, later: "Transaction") -> bool:
+        """Postgres may have done so though its answer was lost. After a crash it can give the
+        number to another transaction, so the log must agree."""
+        if not (self._xid and later.turn > self.turn and int(later._xid) > int(self._xid)):
+            return False
+        state = later.db.exec_driver_sql("SELECT pg_xact_status(%s::xid8)", (self._xid,)).scalar()
+        return state == "committed" and queries.hash_at(later.db, self._position) == self._hash
 
     def append(self, experiment: str | None, kind: str, actor: str, body: Json) -> int:
         """Add an entry to the audit log, and give its position."""

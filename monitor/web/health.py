@@ -1,5 +1,6 @@
 """For supervisors and Prometheus."""
 
+import asyncio
 from collections import deque
 from hashlib import sha256
 
@@ -24,9 +25,7 @@ async def ready(service: Daemon) -> Response:
     troubles = await service.troubles()
     report = {part: trouble or "ok" for part, trouble in troubles.items()}
     ok = not any(troubles.values())
-    return as_json(
-        {"ready": ok} | report | {"serving": service.duty is not None}, 200 if ok else 503
-    )
+    return as_json({"ready": ok} | report | {"serving": service.is_serving}, 200 if ok else 503)
 
 
 async def _known(request: Request, service: Daemon) -> None:
@@ -35,10 +34,10 @@ async def _known(request: Request, service: Daemon) -> None:
     given = sha256(request.headers.get("authorization", "").encode()).digest()
     recent: deque[bytes] = request.app.state.scrapers
     try:
-        await identify(request, service)
-    except UnavailableError:
+        await asyncio.wait_for(identify(request, service), 2 if given in recent else 8)
+    except (UnavailableError, TimeoutError):
         if service.gate.guards_web and given not in recent:
-            raise
+            raise UnavailableError("the login cannot be checked, as the database is away") from None
     if "authorization" in request.headers and given not in recent:
         recent.append(given)
 

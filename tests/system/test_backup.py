@@ -11,6 +11,7 @@ from monitor.store import schema
 from monitor.store.database import Database
 from tests.samples import FLUID, alive, plan
 from tests.servers import until
+from tests.system.test_failover import act
 from tests.system.test_mqtt import DECISION, EVENTS
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
@@ -35,12 +36,17 @@ def test_a_lab_moves_to_postgres_and_carries_on(daemon, postgres, precede, conne
 
     before = rows(daemon.db)
     assert precede("db", "move", target, "--db", daemon.db, "--json")["experiments"] == 1
-    assert rows(daemon.db) == before
+    assert rows(daemon.db)["audit"][:-1] == before["audit"]
     after = rows(target)
     assert '"event":"moved"' in after["audit"].pop().body
     assert after.pop("head")[0].id == before.pop("head")[0].id
     assert after == before
-    assert "is not empty" in precede("db", "move", target, "--db", daemon.db, code=1)
+    assert "is not empty" in precede(
+        "db", "restore", tmp_path / "precede.db", "--db", target, code=1
+    )
+    daemon.launch_with()
+    assert daemon.process.wait(60) == 1
+    assert f"has been moved. It is {target.replace('ql:', 'ql+psycopg:')}" in daemon.log.read_text()
 
     daemon.db = target
     rig = connect(daemon.start().mqtt_port, DECISION)
@@ -71,7 +77,41 @@ def test_a_backup_in_mid_stream_and_what_the_rig_brings_back(daemon, postgres, p
         daemon.start()
         rig.alive(201)
         until(lambda: len(daemon.get("fluid", "/units")) == 101, "the rig to fill the gap")
-    assert (daemon.get("fluid")["alerts"], daemon.verify()["decisions"]) == ([], 1)
+    assert "gap" not in str(daemon.get("fluid")["alerts"])
+    assert "is a backup" in precede("user", "list", "--db", backup, code=1)
+    daemon.verify()
+
+
+@pytest.mark.parametrize("daemon", ["mosquitto"], indirect=True)
+def test_a_restore_brings_back_no_withdrawn_stop_and_hides_no_true_one(daemon, precede, tmp_path):
+    daemon.create(plan())
+    backup, stops = tmp_path / "monday.db", []
+    with Rig("fluid", "rig", f"127.0.0.1:{daemon.mqtt_port}", on_stop=stops.append) as rig:
+        for event in FLUID[:4]:
+            rig.send(event)
+        assert rig.flush(60)
+        precede("db", "backup", backup, "--db", daemon.db)
+        rig.send(FLUID[4])
+        until(lambda: stops)
+        act(daemon, "void", unit="A5")
+        until(lambda: not rig.stopped)
+
+        daemon.kill()
+        precede("db", "restore", backup, "--db", new := str(tmp_path / "new.db"))
+        daemon.db = new
+        daemon.start()
+        rig.alive(FLUID[4]["age"])
+        until(lambda: daemon.get("fluid")["failures"]["old"] == 5, "the rig to fill the gap")
+        held = daemon.get("fluid")
+        assert (held["decision"], held["alerts"][0]["kind"]) == (None, "restored")
+        assert "a backup was restored" in held["waiting_for"]
+        act(daemon, "void", unit="A5")
+        act(daemon, "acknowledge", kind="restored")
+        assert daemon.get("fluid")["decision"] is None
+        rig.failure("old", "A6", FLUID[4]["age"] + 0.001)
+        until(lambda: len(stops) == 2, "the true stop")
+    assert stops[1]["revision"] > 1_000
+    assert daemon.verify()["decisions"] == 1
 
 
 @EMBEDDED

@@ -6,19 +6,22 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from monitor.cli import main
+from monitor.review.checkpoints import Key
 from monitor.store.database import Database
 from tests.certificates import Authority
+from tests.samples import mapped
+from tests.servers import free_port
 
 
 @pytest.fixture
-def doctor(capsys, monkeypatch):
+def doctor(capsys):
     """Gives what is not fine, by part."""
 
     def doctor(daemon, *flags):
         if daemon.mosquitto:
             flags = "--broker", f"127.0.0.1:{daemon.mqtt_port}", *flags
         else:
-            monkeypatch.setenv("PRECEDE_LISTEN", f"127.0.0.1:{daemon.mqtt_port}")
+            flags = "--listen", f"127.0.0.1:{daemon.mqtt_port}", *flags
         with pytest.raises(SystemExit) as ended:
             main(["doctor", "--json", "--db", daemon.db, "--url", daemon.url, *map(str, flags)])
         report = json.loads(capsys.readouterr().out)
@@ -34,7 +37,8 @@ def test_a_sound_lab_and_a_daemon_on_another_database(daemon, doctor, tmp_path):
     assert doctor(daemon) == {}
     Database(other := str(tmp_path / "other.db"), create=True).close()
     assert doctor(daemon, "--db", other) == {
-        "events": f"failed: a daemon answered, but not from {other}"
+        "events": f"failed: a daemon answered, but not from {other}",
+        "daemon": f"failed: it serves another database than {other}",
     }
 
 
@@ -61,3 +65,22 @@ def test_a_broker_with_its_defaults_and_a_wrong_prefix(mosquitto, make_daemon, d
     assert found.keys() == {"backlog", "events"}
     assert "set max_queued_messages 0" in found["backlog"]
     assert "with the prefix other" in found["events"]
+
+
+def test_a_wrong_key_no_acl_a_short_certificate_and_no_readings(
+    mosquitto, make_daemon, doctor, tmp_path
+):
+    authority, port = Authority(tmp_path), free_port()
+    cert, key = authority.issue("broker", not_after=datetime.now(UTC) + timedelta(days=5))
+    secure = f"listener {port} 127.0.0.1", f"certfile {cert}", f"keyfile {key}"
+    daemon = make_daemon(mosquitto.start(*secure)).start()
+    daemon.create(mapped(topic="cell/{unit}", age="n", fails_below=1))
+    Key(other := tmp_path / "other.key", create=True)
+    rig = f"mqtt://oven:secret@127.0.0.1:{mosquitto.port}"
+    broker = f"mqtts://127.0.0.1:{port}"
+    found = doctor(
+        daemon, "--key", other, "--rig", rig, "--broker", f"{broker}?ca={authority.file}"
+    )
+    assert found.keys() == {"key", "access", "certificate", "readings"}
+    assert "the rig oven could publish a stop" in found["access"]
+    assert "name that with ?ca=FILE" in doctor(daemon, "--broker", broker)["broker"]

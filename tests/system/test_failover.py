@@ -3,8 +3,11 @@
 import signal
 from itertools import pairwise
 
+import httpx
+import psycopg
 import pytest
 
+from tests.proxy import Proxy
 from tests.samples import FLUID, mapped, plan
 from tests.servers import until
 from tests.system.test_mqtt import DECISION, EVENTS, RECEIPTS
@@ -16,6 +19,15 @@ def pair(mosquitto, postgres, make_daemon):
     db = postgres.new_database()
     mosquitto.start()
     return [make_daemon(mosquitto, db, name=name) for name in ("first", "second")]
+
+
+@pytest.fixture
+def relay(cleanup):
+    def relay(port):
+        cleanup.callback((proxy := Proxy(port)).close)
+        return proxy
+
+    return relay
 
 
 def is_serving(daemon):
@@ -69,10 +81,65 @@ def test_a_standby_takes_plans_and_actions_and_the_other_publishes(pair, connect
     assert standby.verify()["decisions"] == 2
 
 
-def test_shares_split_the_experiments(pair, connect):
-    first, second = (daemon.start("--share", f"{k}/2") for k, daemon in enumerate(pair, 1))
+def test_the_standby_takes_over_from_one_that_has_lost_only_the_broker(pair, relay, connect):
+    first, second = pair
+    first.mqtt_port = (line := relay(first.mqtt_port)).port
+    first.start().create(plan())
+    rig = connect(second.start().mqtt_port, DECISION)
+    line.close()
+    rig.send(EVENTS, FLUID[:5])
+    assert rig.hear(DECISION)["verdict"] == "reject"
+    until(lambda: "no longer serving" in first.log.read_text())
+    until(lambda: "refused" in first.http.get("/readyz").json()["broker"])
+    assert (is_serving(first), is_serving(second)) == (False, True)
+
+
+def test_a_standby_that_falls_silent_in_a_statement_is_cut_off(pair, postgres, relay, connect):
+    first, second = pair
+    second.db = second.db.replace(str(postgres.port), str((line := relay(postgres.port)).port))
+    first.start().create(plan())
+    second.start()
+    line.stall_at(b"the reason")
+    body = {"action": "abort", "by": "dana", "reason": "the reason"}
+    with pytest.raises(httpx.ReadTimeout):
+        second.http.post("/api/experiments/fluid/actions", json=body, timeout=0.5)
+    until(lambda: line.is_stalled)
+    second.process.send_signal(signal.SIGSTOP)
+    (rig := connect(first.mqtt_port, DECISION)).send(EVENTS, FLUID[:5])
+    assert rig.hear(DECISION)["verdict"] == "reject"
+
+
+def test_a_standby_with_another_prefix_or_key_says_so(pair, tmp_path):
+    pair[0].start()
+    standby = pair[1].start("--prefix", "other", "--key", str(tmp_path / "key"), ready=False)
+    until(lambda: "has the prefix precede" in standby.http.get("/readyz").json()["broker"])
+    assert standby.metric('precede_up{part="checkpoints"}') == 0
+
+
+def split(precede, daemon, shares, **options):
+    where = "--db", daemon.db, "--broker", f"127.0.0.1:{daemon.mqtt_port}"
+    return precede("db", "split", shares, *where, **options)
+
+
+def test_shares_split_the_experiments(pair, precede, connect):
+    first, second = pair
     rig, names = connect(first.mqtt_port, "precede/+/decision"), [f"e{k}" for k in range(2, 7)]
-    for name in names:
+    first.start()
+    for name in names[:3]:
+        first.create(plan(name))
+    assert "another daemon is using it" in split(precede, first, 2, code=1)
+    first.stop()
+    assert "now has 2 shares" in split(precede, first, 2)
+    for name in names[:3]:  # before either has connected
+        rig.send(f"precede/{name}/events/rig", FLUID[:5])
+    second.launch_with()
+    assert second.process.wait(60) == 1
+    assert "split into 2 shares, so 1/1 cannot be served" in second.log.read_text()
+
+    first.start("--share", "1/2")
+    assert first.metric('precede_share_connected{share="2/2"}') == 0
+    second.start("--share", "2/2")
+    for name in names[3:]:
         first.create(plan(name))
         rig.send(f"precede/{name}/events/rig", FLUID[:5])
     assert [rig.hear(f"precede/{name}/decision")["verdict"] for name in names] == ["reject"] * 5
@@ -80,11 +147,48 @@ def test_shares_split_the_experiments(pair, connect):
     assert (sorted(taken), second.verify()["decisions"]) == ([2, 3], 5)
 
 
-def test_a_split_that_overlaps_is_refused(pair):
-    pair[0].start("--share", "1/2")
-    pair[1].launch_with()
-    assert pair[1].process.wait(60) == 1
-    assert "share 1/2, which overlaps 1/1" in pair[1].log.read_text()
+def test_a_return_to_an_earlier_split_replays_no_old_readings(pair, precede, connect):
+    daemon, rig = pair[0].start(), connect(pair[0].mqtt_port, RECEIPTS)
+    daemon.create(mapped(topic="cell/{unit}", age="n", fails_below=1))
+    daemon.stop()
+    split(precede, daemon, 2)
+    for age, value in ((1, 2), (2, 0)):
+        rig.send("cell/A1", {"n": age, "value": value})
+    split(precede, daemon, 1)
+    daemon.start()
+    rig.send(EVENTS, {"type": "ping"})
+    rig.hear(RECEIPTS)
+    assert daemon.get("fluid")["failures"] == {"old": 0, "new": 0}
+
+
+def test_a_commit_whose_answer_is_lost_counts_once(postgres, relay, make_daemon, connect):
+    line = relay(postgres.port)
+    daemon = make_daemon(db=postgres.new_database().replace(str(postgres.port), str(line.port)))
+    daemon.start().create(plan())
+    rig = connect(daemon.mqtt_port, RECEIPTS, DECISION)
+    rig.send(EVENTS, FLUID[:4])
+    line.stall_at(b'"unit":"A5"', b"COMMIT\0", b"C\0\0\0\x0bCOMMIT\0")
+    rig.publish(EVENTS, FLUID[4])
+    until(lambda: line.is_stalled)
+    line.cut()
+    line.resume()
+    assert rig.hear(DECISION)["verdict"] == "reject"
+    assert rig.hear(RECEIPTS, 2)["status"] == "stored"
+    assert daemon.verify()["decisions"] == 1
+
+
+def test_a_daemon_with_its_own_broker_ends_if_another_has_served(postgres, make_daemon, connect):
+    first = make_daemon(db=postgres.new_database()).start()
+    first.create(plan())
+    connect(first.mqtt_port).send(EVENTS, FLUID[:4])
+    first.process.send_signal(signal.SIGSTOP)
+    with psycopg.connect(first.db) as db:  # as Postgres would after five seconds
+        db.execute("SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'")
+    act(second := make_daemon(db=first.db, name="second").start(), "void", unit="A4")
+    second.stop()
+    first.process.send_signal(signal.SIGCONT)
+    assert first.process.wait(60) == 1
+    assert "another daemon has served" in first.log.read_text()
 
 
 @pytest.mark.parametrize("daemon", ["embedded", "embedded+postgres"], indirect=True)

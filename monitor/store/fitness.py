@@ -1,0 +1,44 @@
+"""Databases that a daemon must not serve.
+
+A copy has the identity of its original, so it would take the original's events from the broker.
+"""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from monitor.errors import UserError
+from monitor.shares import Share
+from monitor.store import queries
+
+MOVED_AWAY = "moved away"
+_BACKUP = 0x70724241  # as SQLite's application id
+
+
+def mark_backup(file: Path) -> None:
+    """Without a write-ahead log it is also one file, which opens on a read-only disk."""
+    with closing(sqlite3.connect(file)) as connection:
+        connection.execute(f"PRAGMA application_id = {_BACKUP}")
+        connection.execute("PRAGMA journal_mode = DELETE")
+
+
+def is_backup(db: Connection) -> bool:
+    is_file = db.dialect.name == "sqlite"
+    return is_file and db.exec_driver_sql("PRAGMA application_id").scalar() == _BACKUP
+
+
+def check_not_moved(db: Connection) -> None:
+    if (last := queries.last_note(db, MOVED_AWAY, "moved", "restored")).get("event") == MOVED_AWAY:
+        raise UserError(f"this database has been moved. {last['note']} now: give that as --db")
+
+
+def check(db: Connection, share: Share) -> None:
+    check_not_moved(db)
+    if (shares := queries.split(db)) != share.of:
+        now = f"split into {shares} shares" if shares > 1 else "not split"
+        raise UserError(
+            f"this database is {now}, so {share} cannot be served. To change that, stop every "
+            f"daemon and run `precede db split {share.of}`"
+        )

@@ -1,0 +1,96 @@
+"""Restoring, moving and splitting a lab's database, while no daemon serves it."""
+
+import asyncio
+import time
+from collections.abc import Iterable
+from datetime import datetime
+
+from monitor import __version__
+from monitor.addresses import BrokerUrl
+from monitor.cache import Cache
+from monitor.errors import BrokerError, UserError
+from monitor.fold.actions import Restore
+from monitor.fold.wording import plural
+from monitor.mqtt.session import Session
+from monitor.mqtt.topics import Topics
+from monitor.recorder import Recorder
+from monitor.review.verify import Report
+from monitor.settings import Settings
+from monitor.shares import Share
+from monitor.store import fitness, queries
+from monitor.store.copying import copy, unserved
+from monitor.store.database import Database
+from monitor.store.transaction import Transaction
+
+
+def _note(transaction: Transaction, by: str, what: str, note: str, **facts: object) -> None:
+    body = {"event": what, "version": __version__, "note": note} | facts
+    transaction.append(None, "daemon", by, body)
+    transaction.flush()
+
+
+def restore(backup: Database, name: str, target: Database, by: str) -> Report:
+    def hold(transaction: Transaction) -> None:
+        db, reason = transaction.db, f"From {name}. Later entries are lost"
+        _note(transaction, by, "restored", reason)
+        recorder = Recorder(transaction, cache := Cache(), Settings())
+        for experiment in queries.unarchived(db):
+            # Its age in minutes, so that a second restore goes higher still.
+            planned = datetime.fromisoformat(next(queries.entries(db, experiment, limit=1)).at)
+            revision = 1_000 + max(int(transaction.now - planned.timestamp()) // 60, 0)
+            recorder.act(experiment, Restore(by=by, reason=reason, revision=revision))
+            cache.forget([experiment])
+        recorder.finish()
+
+    with unserved(target):
+        return copy(backup, target, hold)
+
+
+def move(source: Database, target: Database, by: str) -> Report:
+    with source.reading() as db:
+        if fitness.is_backup(db):
+            raise UserError(f"{source.name} is a backup: use it through `precede db restore`")
+        fitness.check_not_moved(db)
+    origin = f"From {'SQLite' if source.is_sqlite else 'Postgres'}"
+    with unserved(target):
+        report = copy(source, target, lambda new: _note(new, by, "moved", origin))
+    with source.writing() as db:
+        _note(Transaction(db, time.time()), by, fitness.MOVED_AWAY, f"It is {target.location}")
+    return report
+
+
+def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
+    """False if it is split so already."""
+    if shares > 1 and (database.is_sqlite or not settings.broker):
+        raise UserError("shares need Postgres and an outside broker")
+    with unserved(database):
+        with database.reading() as db:
+            before, name = queries.split(db), queries.read_head(db).id
+        if before == shares:
+            return False
+        if not settings.broker:
+            raise UserError("give the broker that the shares have used, as --broker")
+        old, new = (
+            [share.client_id(settings.client_id, name) for share in Share(1, n).siblings]
+            for n in (before, shares)
+        )
+        try:
+            asyncio.run(_swap_sessions(settings.broker, Topics(settings.prefix), old, new))
+        except BrokerError as error:
+            raise UserError(f"the split is unchanged, as the broker failed: {error}") from None
+        with database.writing() as db:
+            into = f"Into {plural(shares, 'share')}"
+            _note(Transaction(db, time.time()), by, "split", into, shares=shares)
+    return True
+
+
+async def _swap_sessions(
+    broker: BrokerUrl, topics: Topics, old: Iterable[str], new: Iterable[str]
+) -> None:
+    """An old session would go on filling, and a return to it would replay stale readings."""
+    for client_id in new:
+        async with (session := Session(broker, client_id)).connected(afresh=True):
+            await session.subscribe(topics.events)
+    for client_id in old:
+        async with Session(broker, client_id).connected(expiry=0, afresh=True):
+            pass
