@@ -190,7 +190,8 @@ class Replay:
             experiment.absorb(entry.kind, body)
         if entry.kind == "plan":
             self._compare("the design", body["design"], self._solved(experiment)[0].to_dict())
-        if entry.kind in _INPUTS:
+        # A decision lists the open alerts, and the action that frees it may clear some.
+        if entry.kind in _INPUTS or (entry.kind == "alert" and self._due):
             self._look(experiment)
 
     def _solved(self, experiment: Experiment) -> tuple[Frozen, Law]:

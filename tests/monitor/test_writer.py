@@ -1,6 +1,7 @@
 import asyncio
 import json
 
+from monitor.allowance import EACH, Allowance
 from monitor.fold.experiment import Experiment
 from monitor.receipts import Message
 from monitor.settings import Settings
@@ -31,3 +32,11 @@ def test_a_bug_that_one_message_trips_loses_nothing_and_blocks_nothing(lab, monk
     assert [receipt["code"] for receipt in receipts] == [None, None, "internal_error", None, None]
     assert json.loads(lab.entries("refusal")[0]["body"]["payload"]) == FLUID[2]
     assert (lab.get()["failures"]["old"], lab.decision, lab.alerts) == (4, None, ["refused"])
+
+
+def test_refusals_in_failed_commits_use_up_no_allowance():
+    allowance, sender = Allowance(), ("fluid", "rig")
+    for kept in (False, False, True):
+        assert allowance.spend(sender, EACH) == 0
+        allowance.settle(kept)
+    assert allowance.spend(sender, 1) is None

@@ -117,3 +117,20 @@ def test_a_key_that_does_not_match_is_named(ca, make_daemon):
     (daemon := make_daemon()).launch_with("--tls-cert", cert, "--tls-key", key)
     assert daemon.process.wait(60) == 1
     assert "a key must match" in daemon.log.read_text()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'db = "host=127.0.0.1 password=s3cret"',
+        'db = "postgresql:/lab:s3cret@127.0.0.1/lab"',
+        'db = "postgresql://lab:a@s3cret@127.0.0.1/lab"',
+        r'db = "postgresql://lab:\s3cret@127.0.0.1/lab"',
+        "token = s3cret",
+    ],
+)
+def test_a_mistyped_setting_is_not_echoed(line, precede, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (config := tmp_path / "precede.toml").write_text(line)
+    assert "s3cret" not in precede("user", "list", "--config", config, code=1)
+    assert list(tmp_path.glob("*s3cret*")) == []

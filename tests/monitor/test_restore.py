@@ -1,0 +1,45 @@
+"""What a restore holds back, and what it leaves alone."""
+
+from contextlib import closing
+
+import pytest
+
+from monitor import upkeep
+from tests.harness import Harness
+from tests.samples import FLUID, failure, plan, progressive
+
+
+@pytest.fixture
+def restore(lab, tmp_path):
+    with closing((new := Harness(str(tmp_path / "restored.db"))).database):
+
+        def restore():
+            upkeep.restore(lab.database, "monday.db", new.database, "tester")
+            return new
+
+        yield restore
+        assert new.problems() == []
+
+
+def test_no_draw_is_made_until_a_person_says_so(lab, restore):
+    lab.start(progressive())
+    new = restore()
+    new.send(failure("A1", 1), failure("B1", 2))
+    assert (new.entries("draw"), new.alerts) == ([], ["restored"])
+    new.restart()
+    new.act("acknowledge")
+    assert (len(new.entries("draw")), new.alerts) == (1, [])
+
+
+def test_a_stop_stands_and_can_be_withdrawn_but_not_made_again(lab, restore):
+    lab.start(plan())
+    lab.send(*FLUID[:5])
+    lab.act("sign-off", revision=1)
+    new = restore()
+    assert (new.decision, new.alerts, len(new.get()["sign_offs"])) == (lab.decision, [], 1)
+    new.act("void", unit="A5")
+    assert (new.decision["action"], new.decision["revision"]) == ("continue", 1_002)
+    new.send(failure("A6", 1.5))
+    assert (new.verdict, new.alerts) == (None, ["restored"])
+    new.act("acknowledge", kind="restored")
+    assert (new.verdict, new.decision["revision"]) == ("reject", 1_003)
