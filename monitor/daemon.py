@@ -102,7 +102,7 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         database = resources.enter_context(closing(Database(settings.db, create=True)))
         service = Service(database, settings)
         await service.gate.refresh()
-        await service.read(lambda db: fitness.check(db, settings.share))
+        await service.read(lambda db: fitness.check(db, None if mqtt else settings.share))
         head = await service.read(queries.read_head)
         name = settings.share.client_id(settings.client_id, head.id)
         await _claim(service)

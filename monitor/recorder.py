@@ -310,7 +310,7 @@ class Recorder:
         last = queries.last_note(self.transaction.db).get("event", "stopped")
         clean = last in ends or self._cache.share.of > 1
         note = None if clean else "The one before it did not stop cleanly"
-        self.note(what, note, prefix=self._settings.prefix, signer=signer)
+        self.note(what, note, signer=signer, **self._settings.session)
 
     # Consequences
 

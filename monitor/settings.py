@@ -81,6 +81,19 @@ class Settings(Model):
         return self.broker or BrokerUrl(_reachable(self.listen), None, None, secure)
 
     @property
+    def session(self) -> dict[str, str | None]:
+        """What every daemon on one outside broker must agree on."""
+        return {"prefix": self.prefix, "client_id": self.client_id} if self.broker else {}
+
+    def departure_from(self, start: Mapping[str, Any]) -> str | None:
+        """Given the log's entry for a daemon's start."""
+        for key, own in self.session.items():
+            if (other := start.get(key, own)) != own:
+                had = f"the {key} {other}" if other else f"no {key}"
+                return f"the last daemon to serve had {had}, unlike these settings"
+        return None
+
+    @property
     def daemon_url(self) -> str:
         return self.url or f"http{'s' * bool(self.tls_cert)}://{_reachable(self.http)}"
 

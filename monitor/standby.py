@@ -9,7 +9,7 @@ import structlog
 from monitor.addresses import BrokerUrl
 from monitor.backoff import Backoff
 from monitor.errors import BrokerError
-from monitor.mqtt.session import Session
+from monitor.mqtt.session import ONE_ID, Session
 from monitor.settings import Settings
 from monitor.store import lease, queries
 from monitor.store.database import DATABASE_DOWN, Database
@@ -27,6 +27,7 @@ class Standby:
         self._cut_off: str | None = "not connected yet"
         self._astray: str | None = None
         self._needed_since: float | None = None
+        self._patience = SILENCE
         self.has_waited = False
         self.link: Session | None = None
         """Under a client id of its own. It subscribes to nothing."""
@@ -37,9 +38,14 @@ class Standby:
         return self._cut_off or self._astray
 
     async def until_its_turn(self, broker: BrokerUrl) -> None:
-        probe = None
+        probe, self._cut_off = None, "not connected yet"
         try:
-            while not await self._lease.acquire(by_force=await self._is_needed()):
+            while True:
+                by_force = self.has_waited and await self._is_needed()
+                if not self._astray and await self._lease.acquire(by_force):
+                    # So that two that both cannot connect do not keep taking turns.
+                    self._patience = min(2 * self._patience, 600) if by_force else SILENCE
+                    return
                 probe = probe or asyncio.create_task(self._stay_connected(broker))
                 if not (self.has_waited or self._lease.trouble):
                     log.info("standing by", share=str(self._settings.share))
@@ -52,8 +58,6 @@ class Standby:
 
     async def _is_needed(self) -> bool:
         """Whether this daemon has had the broker for a while, and the one that serves has not."""
-        if not self.has_waited:
-            return False
         try:
             served, start = await self._database.read(
                 lambda db: (lease.connected(db), queries.last_note(db, *queries.STARTS))
@@ -61,28 +65,33 @@ class Standby:
         except DATABASE_DOWN:
             self._needed_since = None
             return False
-        prefix, signer = start.get("prefix", self._settings.prefix), start.get("signer")
-        self._astray = self.key_trouble = None
-        if prefix != self._settings.prefix:
-            self._astray = f"the daemon that serves has the prefix {prefix}, and this one has not"
-        if signer and signer != self._signer:
+        self._astray, self.key_trouble = self._settings.departure_from(start), None
+        if (signer := start.get("signer")) and signer != self._signer:
             self.key_trouble = f"the daemon that serves has another key, {signer}: copy it here"
-        if self.trouble or self._settings.share in served:
+        if self._settings.share in served:
+            self._needed_since, self._patience = None, SILENCE
+        elif not self.link:
             self._needed_since = None
-            return False
-        self._needed_since = self._needed_since or time.monotonic()
-        return time.monotonic() - self._needed_since > SILENCE
+        else:
+            self._needed_since = self._needed_since or time.monotonic()
+            return time.monotonic() - self._needed_since > self._patience
+        return False
 
     async def _stay_connected(self, broker: BrokerUrl) -> None:
         backoff = Backoff()
         while True:
             session = Session(broker, f"standby{token_hex(8)}")
             try:
-                async with session.connected(expiry=0):
-                    self.link, self._cut_off = session, None
+                # With an expiry, in case the broker gives it the session of the one that serves.
+                async with session.connected(expiry=3_600):
+                    self._cut_off = None
+                    if session.resumed:
+                        log.warning("not watching the broker", cause=ONE_ID)
+                        return
+                    self.link = session
                     await session.until_lost()
             except BrokerError as error:
                 self._cut_off = str(error)
             finally:
-                self.link, self._cut_off = None, self._cut_off or "not connected yet"
+                self.link = None
             await backoff.sleep()

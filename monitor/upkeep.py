@@ -11,7 +11,7 @@ from monitor.cache import Cache
 from monitor.errors import BrokerError, UserError
 from monitor.fold.actions import Restore
 from monitor.fold.wording import plural
-from monitor.mqtt.session import Session
+from monitor.mqtt.session import ONE_ID, Session, keeps_ids_apart
 from monitor.mqtt.topics import Topics
 from monitor.recorder import Recorder
 from monitor.review.verify import Report
@@ -29,15 +29,15 @@ def _note(transaction: Transaction, by: str, what: str, note: str, **facts: obje
     transaction.flush()
 
 
-def restore(backup: Database, name: str, target: Database, by: str) -> Report:
+def restore(backup: Database, name: str, target: Database, settings: Settings, by: str) -> Report:
     def hold(transaction: Transaction) -> None:
         db, reason = transaction.db, f"From {name}. Later entries are lost"
         _note(transaction, by, "restored", reason)
-        recorder = Recorder(transaction, cache := Cache(), Settings())
+        recorder = Recorder(transaction, cache := Cache(), settings)
         for experiment in queries.unarchived(db):
-            # Its age in minutes, so that a second restore goes higher still.
+            # Its age in seconds, so that a second restore goes higher still.
             planned = datetime.fromisoformat(next(queries.entries(db, experiment, limit=1)).at)
-            revision = 1_000 + max(int(transaction.now - planned.timestamp()) // 60, 0)
+            revision = 1_000 + max(int(transaction.now - planned.timestamp()), 0)
             recorder.act(experiment, Restore(by=by, reason=reason, revision=revision))
             cache.forget([experiment])
         recorder.finish()
@@ -48,9 +48,7 @@ def restore(backup: Database, name: str, target: Database, by: str) -> Report:
 
 def move(source: Database, target: Database, by: str) -> Report:
     with source.reading() as db:
-        if fitness.is_backup(db):
-            raise UserError(f"{source.name} is a backup: use it through `precede db restore`")
-        fitness.check_not_moved(db)
+        fitness.check_in_use(db)
     origin = f"From {'SQLite' if source.is_sqlite else 'Postgres'}"
     with unserved(target):
         report = copy(source, target, lambda new: _note(new, by, "moved", origin))
@@ -65,7 +63,10 @@ def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
         raise UserError("shares need Postgres and an outside broker")
     with unserved(database):
         with database.reading() as db:
+            fitness.check_in_use(db)
             before, name = queries.split(db), queries.read_head(db).id
+            if departure := settings.departure_from(queries.last_note(db, *queries.STARTS)):
+                raise UserError(departure)
         if before == shares:
             return False
         if not settings.broker:
@@ -88,6 +89,8 @@ async def _swap_sessions(
     broker: BrokerUrl, topics: Topics, old: Iterable[str], new: Iterable[str]
 ) -> None:
     """An old session would go on filling, and a return to it would replay stale readings."""
+    if not await keeps_ids_apart(broker):
+        raise BrokerError(ONE_ID)
     for client_id in new:
         async with (session := Session(broker, client_id)).connected(afresh=True):
             await session.subscribe(topics.events)

@@ -86,8 +86,9 @@ def restore(file: Backup, db: Db = None, config: Config = None, as_json: AsJson 
     """Fill an empty database from a backup."""
     from monitor import upkeep
 
-    with opened(None, str(file)) as source, opened(config, db, create=True) as target:
-        report = upkeep.restore(source, file.name, target, _by())
+    settings = load_settings(config, db=db)
+    with opened(None, str(file)) as source, opened(None, settings.db, create=True) as target:
+        report = upkeep.restore(source, file.name, target, settings, _by())
     _tell(report, str(target.name), as_json)
     warn(
         "whatever came after the backup is missing. No running experiment will stop until its "
@@ -120,12 +121,13 @@ def split(
     db: Db = None,
     broker: Broker = None,
     prefix: Prefix = None,
+    client_id: Annotated[str | None, typer.Option(help="As given to the daemons.")] = None,
     config: Config = None,
 ) -> None:
     """Set the number of shares. Stop the daemons first. What waits at the broker is discarded."""
     from monitor import upkeep
 
-    settings = load_settings(config, db=db, broker=broker, prefix=prefix)
+    settings = load_settings(config, db=db, broker=broker, prefix=prefix, client_id=client_id)
     with opened(None, settings.db, create=settings.db.startswith("postgres")) as database:
         changed = upkeep.split(database, shares, settings, _by())
     how = f"one daemon for each --share K/{shares}" if shares > 1 else "a daemon with no --share"

@@ -42,6 +42,7 @@ def doctor(
 
     from monitor.doctor import broker as brokers
     from monitor.doctor import daemon, storage
+    from monitor.mqtt.session import ONE_ID, keeps_ids_apart
     from monitor.store.database import Database, cause
 
     settings = load_settings(
@@ -51,7 +52,7 @@ def doctor(
         as_rig = broker_url(rig) if rig else None
     except ValueError as error:
         raise UserError(f"--rig {error}") from None
-    findings: list[Finding] = []
+    findings, may_log_in = list[Finding](), True
 
     def tell(*found: Finding) -> None:
         findings.extend(found)
@@ -66,9 +67,14 @@ def doctor(
             tell(Finding("failed", part, cause(error)))
 
     async def try_the_broker() -> None:
-        if settings.broker:
+        nonlocal may_log_in
+        if not settings.broker:
+            return
+        if may_log_in := await keeps_ids_apart(settings.broker):
             async for finding in brokers.check(settings.broker, settings.prefix, as_rig):
                 tell(finding)
+        else:
+            tell(Finding("warning", "broker", f"not tried, as {ONE_ID}. Events need --rig"))
 
     with ExitStack() as resources:
         database = None
@@ -85,7 +91,8 @@ def doctor(
         with trying("daemon"):
             tell(*daemon.web(settings, database))
         with trying("events"):
-            tell(*daemon.end_to_end(settings, as_rig, database))
+            if as_rig or may_log_in:
+                tell(*daemon.end_to_end(settings, as_rig, database))
     failed = dict.fromkeys(finding.part for finding in findings if finding.result == "failed")
     if as_json:
         print_json({"ok": not failed, "checks": [finding._asdict() for finding in findings]})

@@ -57,7 +57,7 @@ def history(opened: Database, settings: Settings) -> Iterator[Finding]:
         for name, topics in islice(queries.unheard_routes(db).items(), 5):
             why = f"If it has begun, may the daemon read {topics[0]}?"
             yield Finding("warning", "readings", f"none has come for {name}. {why}")
-        fitness.check_not_moved(db)
+        fitness.check_in_use(db)
 
 
 def _fingerprint(path: Path) -> str:

@@ -265,14 +265,15 @@ class Acknowledge(Action):
             for alert in experiment.alerts.values()
             if alert.kind not in SELF_CLEARING
             and self.rig in (None, alert.rig)
-            and self.kind in (None, alert.kind)
+            # That one can release a stop, so it must be meant.
+            and (self.kind == alert.kind or not (self.kind or alert.kind == "restored"))
         ]
 
     def _details(self, experiment: Experiment) -> Json:
         if not (alerts := self.alerts(experiment)):
             raise ClashError(
                 f"there is no such alert to acknowledge ({', '.join(SELF_CLEARING)} clear when "
-                "their cause does)"
+                "their cause does, and restored must be named as the kind)"
             )
         return {"alerts": [alert.to_dict() for alert in alerts]}
 
@@ -304,7 +305,7 @@ class Restore(Action):
     """Above any that can have been published."""
 
     def _details(self, experiment: Experiment) -> Json:
-        return {"revision": max(self.revision, experiment.last_revision + 1_000)}
+        return {"revision": max(self.revision, experiment.last_revision)}
 
 
 class SignOff(Action):

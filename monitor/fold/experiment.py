@@ -327,7 +327,8 @@ class Experiment:
         if found == self.published:
             return None
         outcome = found and self.evidence.outcome(law())
-        return self.revision(outcome, wording.reason(self.plan, outcome) if outcome else None)
+        held = wording.RESTORED if self.held else None
+        return self.revision(outcome, wording.reason(self.plan, outcome) if outcome else held)
 
     def revision(self, outcome: Outcome | None, reason: str | None) -> Json:
         withdraws = None

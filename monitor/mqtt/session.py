@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
+from secrets import token_hex
 from typing import Any
 
 import mqtt5
@@ -25,6 +26,7 @@ MAX_PACKET_BYTES = 32 << 20
 RECEIVE_WINDOW = 10_000
 _KEEPALIVE, _PATIENCE = 15, 8
 _SEND_BACKLOG = 40_000
+ONE_ID = "the broker gives all clients of a login one id, as with use_username_as_clientid"
 
 Answer = asyncio.Future[str | None]
 
@@ -288,6 +290,16 @@ class Session(asyncio.Protocol):
             self.on_refusal(refusal)
         self.refusal = refusal
         _resolve(answer, refusal)
+
+
+async def keeps_ids_apart(broker: BrokerUrl) -> bool:
+    """If not, any other connection with the daemon's login could discard its backlog."""
+    name = f"trial{token_hex(8)}"
+    async with (trial := Session(broker, name)).connected():
+        if trial.resumed:
+            return False
+    async with Session(broker, name).connected(expiry=0, afresh=True):
+        return True
 
 
 def _named(code: Any) -> str:

@@ -29,14 +29,17 @@ def is_backup(db: Connection) -> bool:
     return is_file and db.exec_driver_sql("PRAGMA application_id").scalar() == _BACKUP
 
 
-def check_not_moved(db: Connection) -> None:
+def check_in_use(db: Connection) -> None:
+    if is_backup(db):
+        raise UserError("this database is a backup: use it through `precede db restore`")
     if (last := queries.last_note(db, MOVED_AWAY, "moved", "restored")).get("event") == MOVED_AWAY:
         raise UserError(f"this database has been moved. {last['note']} now: give that as --db")
 
 
-def check(db: Connection, share: Share) -> None:
-    check_not_moved(db)
-    if (shares := queries.split(db)) != share.of:
+def check(db: Connection, share: Share | None) -> None:
+    """With no share, as on the embedded broker, the split does not matter."""
+    check_in_use(db)
+    if share and (shares := queries.split(db)) != share.of:
         now = f"split into {shares} shares" if shares > 1 else "not split"
         raise UserError(
             f"this database is {now}, so {share} cannot be served. To change that, stop every "

@@ -48,10 +48,14 @@ def _key(share: Share) -> int:
     return 1_000 * share.of + share.number
 
 
+def _share(key: int) -> Share:
+    return Share(key % 1_000, key // 1_000)
+
+
 def connected(db: Connection) -> set[Share]:
     """The shares that have a daemon which is connected to the broker."""
     keys = db.exec_driver_sql(f"SELECT l.objid::int {_ADVISORY} AND l.classid = {_CONNECTED}")
-    return {Share(key % 1_000, key // 1_000) for key in keys.scalars()}
+    return set(map(_share, keys.scalars()))
 
 
 class Lease:
@@ -99,12 +103,15 @@ class Lease:
         run(_EVICT, (key, by_force))
         # The lock is taken first, so that of this and `excluding` one sees the other.
         taken = run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, key)).scalar()
-        if _COPYING in run(f"SELECT l.objid::int {_HOLDERS}").scalars():
-            raise NotCommittedError("it is being moved, restored or split")
+        for other in run(f"SELECT l.objid::int {_HOLDERS}").scalars().all():
+            if other == _COPYING:
+                raise NotCommittedError("it is being moved, restored or split")
+            if (share := _share(other)).of != self._share.of:
+                raise NotCommittedError(f"another daemon is using it, for the share {share}")
         if self._first_held_at is not None and queries.starts_after(db, self._first_held_at) > 1:
             raise UserError(f"another daemon has served {self._database.name} meanwhile")
         if taken:
-            fitness.check(db, self._share)
+            fitness.check(db, None if self._sole else self._share)
             run(_TIMEOUTS)
             run("SET lock_timeout = '3s'")  # so that a ping never waits long
             if self._sole and self._first_held_at is None:

@@ -44,6 +44,7 @@ def test_a_lab_moves_to_postgres_and_carries_on(daemon, postgres, precede, conne
     assert "is not empty" in precede(
         "db", "restore", tmp_path / "precede.db", "--db", target, code=1
     )
+    assert "has been moved" in precede("db", "split", 1, "--db", daemon.db, code=1)
     daemon.launch_with()
     assert daemon.process.wait(60) == 1
     assert f"has been moved. It is {target.replace('ql:', 'ql+psycopg:')}" in daemon.log.read_text()

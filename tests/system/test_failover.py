@@ -1,6 +1,7 @@
 """Several daemons on one Postgres and one broker."""
 
 import signal
+import time
 from itertools import pairwise
 
 import httpx
@@ -109,16 +110,32 @@ def test_a_standby_that_falls_silent_in_a_statement_is_cut_off(pair, postgres, r
     assert rig.hear(DECISION)["verdict"] == "reject"
 
 
-def test_a_standby_with_another_prefix_or_key_says_so(pair, tmp_path):
-    pair[0].start()
+def test_a_standby_with_another_prefix_says_so_and_never_serves(pair, tmp_path):
+    first = pair[0].start()
     standby = pair[1].start("--prefix", "other", "--key", str(tmp_path / "key"), ready=False)
-    until(lambda: "has the prefix precede" in standby.http.get("/readyz").json()["broker"])
+    until(lambda: "had the prefix precede" in standby.http.get("/readyz").json()["broker"])
     assert standby.metric('precede_up{part="checkpoints"}') == 0
+    first.stop()
+    time.sleep(1.5)  # three of its tries
+    assert is_serving(first.start())
 
 
-def split(precede, daemon, shares, **options):
+def test_a_broker_that_names_clients_by_their_login(mosquitto, postgres, make_daemon, connect):
+    mosquitto.add_user("rig", "secret")
+    mosquitto.start("use_username_as_clientid true", login=("lab", "secret"))
+    db = postgres.new_database()
+    first, second = (make_daemon(mosquitto, db, name=n).start(login="lab:secret@") for n in "ab")
+    until(lambda: "not watching the broker" in second.log.read_text())
+    first.create(plan())
+    rig = connect(mosquitto.port, DECISION, login=("rig", "secret"))
+    first.kill()
+    rig.send(EVENTS, FLUID[:5])
+    assert rig.hear(DECISION)["verdict"] == "reject"
+
+
+def split(precede, daemon, shares, *flags, **options):
     where = "--db", daemon.db, "--broker", f"127.0.0.1:{daemon.mqtt_port}"
-    return precede("db", "split", shares, *where, **options)
+    return precede("db", "split", shares, *where, *flags, **options)
 
 
 def test_shares_split_the_experiments(pair, precede, connect):
@@ -129,6 +146,7 @@ def test_shares_split_the_experiments(pair, precede, connect):
         first.create(plan(name))
     assert "another daemon is using it" in split(precede, first, 2, code=1)
     first.stop()
+    assert "had no client_id" in split(precede, first, 2, "--client-id", "other", code=1)
     assert "now has 2 shares" in split(precede, first, 2)
     for name in names[:3]:  # before either has connected
         rig.send(f"precede/{name}/events/rig", FLUID[:5])
@@ -147,13 +165,14 @@ def test_shares_split_the_experiments(pair, precede, connect):
     assert (sorted(taken), second.verify()["decisions"]) == ([2, 3], 5)
 
 
-def test_a_return_to_an_earlier_split_replays_no_old_readings(pair, precede, connect):
+def test_a_return_to_an_earlier_split_replays_no_old_readings(pair, precede, connect, make_daemon):
     daemon, rig = pair[0].start(), connect(pair[0].mqtt_port, RECEIPTS)
     daemon.create(mapped(topic="cell/{unit}", age="n", fails_below=1))
     daemon.stop()
     split(precede, daemon, 2)
     for age, value in ((1, 2), (2, 0)):
         rig.send("cell/A1", {"n": age, "value": value})
+    assert make_daemon(db=daemon.db, name="offline").start().stop() == 0
     split(precede, daemon, 1)
     daemon.start()
     rig.send(EVENTS, {"type": "ping"})
