@@ -178,7 +178,7 @@ def restart():
         assert large.start().metric('precede_experiments{state="stopped"}') == 9_000
         large.stop()
         times = ([], [])
-        for _ in range(5):
+        for _ in range(15):
             for taken, daemon in zip(times, (small, large), strict=True):
                 began = time.perf_counter()
                 daemon.start()

@@ -4,6 +4,7 @@ Units that share a clock form a pool, so that one step of the clock moves them a
 order statistics that a test needs then cost no more with 1,000 units than with 10.
 """
 
+from array import array
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -124,6 +125,8 @@ class Lives:
         self._earliest = {"ended": _Pool(), "disputed": _Pool()}
         self._latest = {"ended": _Pool(), "disputed": _Pool()}
         self._ended: list[Life] = []
+        self.rough_failures = array("d")
+        """The ages of `failures` as floats, for sums that no verdict depends on."""
 
     @classmethod
     def of(cls, each: Collection[Life]) -> Self:
@@ -145,10 +148,14 @@ class Lives:
                 del bounds[bisect_left(bounds, bound)]
             if old.state == "ended":
                 self._ended.remove(old)
+            if old.state != "running" and old.latest != NEVER:
+                self.rough_failures.remove(float(old.latest.age))
         for bounds, bound in self._places(pool, new):
             insort(bounds, bound)
         if new.state == "ended":
             self._ended.append(new)
+        if new.state != "running" and new.latest != NEVER:
+            insort(self.rough_failures, float(new.latest.age))
 
     def _places(self, pool: Hashable, life: Life) -> list[tuple[list[Bound], Bound]]:
         if life.state == "running":

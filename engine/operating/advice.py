@@ -4,12 +4,13 @@ It supposes that the planned alternative is true, and that every other unit has 
 age reported. No verdict depends on it.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property, lru_cache
 from heapq import merge
-from itertools import repeat
+from itertools import islice, repeat
 from math import exp, inf, lgamma, log
 from typing import Any
 
@@ -40,13 +41,13 @@ class Adviser:
     ) -> dict[str, Any] | None:
         """None for a test so long that advice would hold up its events."""
         against, graph, player = self._against, self._graph, self._player
-        ages = [[float(end.age) for end in group.lives.failures] for group in groups]
-        scale = against.scale or self._fitted_scale(groups, ages, oldest)
+        ages = [group.lives.rough_failures for group in groups]
+        scale = against.scale or self._fitted_scale(groups, oldest)
         if graph or (isinstance(player, Walker) and player.effort == 1):
             order = (k for _, k in merge(*(zip(own, repeat(k)) for k, own in enumerate(ages))))
             if graph:
                 power, mean, variance = self._look_up(graph, order)
-            elif self._is_short and (ahead := self._walked(bytes(order))):
+            elif self._is_short and (ahead := self._walked(bytes(islice(order, _MAX_FAILURES)))):
                 power, mean, variance = ahead
             else:
                 return None
@@ -59,7 +60,7 @@ class Adviser:
             ]
             if not isinstance(player, Walker):  # pairs are in the plan's order
                 known = [[float(life.latest.age) for life in g.units().values()] for g in groups]
-            fitted = against.scale or self._fitted_scale(groups, ages, last) or 1.0
+            fitted = against.scale or self._fitted_scale(groups, last) or 1.0
             power, end = self._played(tuple(map(tuple, known)), last, fitted)
         end = min(end, float(max_age or inf))
         timed = scale and against.family == "ph"
@@ -72,15 +73,19 @@ class Adviser:
             "simulation": None if graph else {"runs": self._runs, "seed": SEED},
         }
 
-    def _fitted_scale(
-        self, groups: Sequence[Group], ages: list[list[float]], now: float
-    ) -> float | None:
+    def _fitted_scale(self, groups: Sequence[Group], now: float) -> float | None:
         """By maximum likelihood. A failure at age 0 is the first half of a difference."""
         shape, exposure = self._against.shape, 0.0
-        if not (failures := sum(len(own) - own.count(0) for own in ages)) or not now:
+        ages = [group.lives.rough_failures for group in groups]
+        if not (failures := sum(len(own) - bisect_right(own, 0) for own in ages)) or not now:
             return None
         for k, (group, own) in enumerate(zip(groups, ages, strict=True)):
-            total = sum(min(age / now, 1) ** shape for age in own) + group.lives.size - len(own)
+            earlier = own[: bisect_left(own, now)]
+            if len(earlier) < 30:  # where numpy's overhead is the larger cost
+                total = sum((age / now) ** shape for age in earlier)
+            else:
+                total = ((np.frombuffer(earlier) / now) ** shape).sum()
+            total += group.lives.size - len(earlier)
             exposure += total / (self._against.strength if k else 1)
         return float(now * (exposure / failures) ** (1 / shape))
 
@@ -119,12 +124,12 @@ class Adviser:
         walker, against = self._player, self._against
         assert isinstance(walker, Walker)
         states, random = walker.start(), generator()
-        for group in order[:_MAX_FAILURES]:
+        for group in order:
             if states[0, 0] == OPEN:
                 walker.step(states, np.array([group]))
         states, run = states.repeat(self._runs, 1), np.arange(self._runs)
         rejections, exposure = 0, np.zeros(self._runs)
-        for _ in range(min(len(order), _MAX_FAILURES), _MAX_FAILURES + 1):
+        for _ in range(len(order), _MAX_FAILURES + 1):
             rejections += int((states[0] > 0).sum())
             states, run = states[:, states[0] == OPEN], run[states[0] == OPEN]
             if not len(run):

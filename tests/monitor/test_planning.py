@@ -169,3 +169,15 @@ def test_a_fault_in_the_advice_costs_no_event(lab, monkeypatch):
     with pytest.warns(RuntimeWarning, match="no advice"):
         assert lab.send(failure("A1", 1))["counted"]
     assert lab.get()["advice"] is None
+
+
+@pytest.mark.parametrize("failed", [5, 40])
+def test_the_scale_in_the_advice_is_the_total_time_on_test_over_the_failures(lab, failed):
+    rigs = {"fast": {"old": 60, "new": 7}, "slow": {"new": 3}}
+    lab.start(plan(test={"r": 3}, groups={"old": 60, "new": 10}, rigs=rigs))
+    lab.send([failure(f"A{k}", k) for k in range(1, failed + 1)], rig="fast")
+    lab.act("void", unit="A2")
+    ages = [k for k in range(1, failed + 1) if k != 2]
+    # Under ph:2 a candidate's time counts for half.
+    total = sum(ages) + failed * (60 - len(ages) + 10 / 2)
+    assert lab.get()["advice"]["scale"] == pytest.approx(total / len(ages), rel=1e-3)
