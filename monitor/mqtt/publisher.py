@@ -24,7 +24,7 @@ from monitor.writer import Writer
 
 log = structlog.get_logger()
 
-_PAGE = 1_000
+_PAGE = 2_500
 _CHECKPOINT_RETRY = 600
 _T = TypeVar("_T")
 

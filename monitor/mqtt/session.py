@@ -5,6 +5,7 @@ this is a thin transport over the `mqtt5` codec, with one write for all that a c
 """
 
 import asyncio
+import re
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Collection
@@ -14,7 +15,6 @@ from typing import Any
 
 import mqtt5
 from mqtt5 import PublishPacket, QoS
-from paho.mqtt.client import topic_matches_sub
 
 from monitor import tls
 from monitor.addresses import BrokerUrl
@@ -223,7 +223,7 @@ class Session(asyncio.Protocol):
             await self.unfollow([topic_filter])
         finally:
             del self._collecting[id(found)]
-        return [topic for topic in found if topic_matches_sub(topic_filter, topic)]
+        return list(filter(_pattern(topic_filter).fullmatch, found))
 
     # Sending
 
@@ -300,6 +300,11 @@ async def keeps_ids_apart(broker: BrokerUrl) -> bool:
             return False
     async with Session(broker, name).connected(expiry=0, afresh=True):
         return True
+
+
+def _pattern(topic_filter: str) -> re.Pattern[str]:
+    """For a filter whose only wildcard is +."""
+    return re.compile("[^/]*".join(map(re.escape, topic_filter.split("+"))))
 
 
 def _named(code: Any) -> str:
