@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+from contextlib import suppress
 
 
 class Backoff:
@@ -20,3 +21,10 @@ class Backoff:
 
     async def sleep(self) -> None:
         await asyncio.sleep(self.next())
+
+
+async def woken(wake: asyncio.Event, patience: float | None) -> None:
+    """Returns when it is set, or after that many seconds."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(patience):
+            await wake.wait()

@@ -121,7 +121,7 @@ class Duty:
             await asyncio.sleep(0.25)
             with suppress(UnavailableError):
                 if any(map(self.share.holds, await self._service.read(queries.handed_over))):
-                    await self.writer.submit(lambda _: None)
+                    await self.writer.flush()
             while not self._handed_over.empty():
                 await self.listen(self._handed_over.get_nowait())
 

@@ -9,7 +9,7 @@ from math import nan
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
 from monitor.recorder import Recorder
-from monitor.shares import Share
+from monitor.shares import Share, all_of
 from monitor.store.queries import Totals
 from monitor.writer import Writer
 
@@ -66,7 +66,7 @@ class Metrics:
         self._serving.labels(str(own)).set(serving)
         self._connected.clear()
         if connected is not None:
-            for share in own.siblings:
+            for share in all_of(own.of):
                 self._connected.labels(str(share)).set(share in connected)
 
     def render(self, troubles: Mapping[str, str | None], writer: Writer) -> bytes:

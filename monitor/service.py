@@ -63,6 +63,10 @@ class Service:
     def writer(self) -> Writer:
         return self.duty.writer if self.duty else self.guest
 
+    @property
+    def _unwritable(self) -> str | None:
+        return self.writer.trouble or (self.lease.trouble if self.lease else None)
+
     def committed(self, recorder: Recorder) -> None:
         self.signer.committed(recorder)
         self.metrics.committed(recorder)
@@ -76,7 +80,7 @@ class Service:
 
     async def _written(self, work: Callable[[Recorder], _T], message: Message | None = None) -> _T:
         writer = self.writer
-        if trouble := writer.trouble or (self.lease.trouble if self.lease else None):
+        if trouble := self._unwritable:
             raise UnavailableError(f"the database cannot be written: {trouble}")
         try:
             async with asyncio.timeout(3 * _PATIENCE):
@@ -161,7 +165,7 @@ class Service:
                 while not await self._is_listened_for(name):
                     await asyncio.sleep(0.05)
                 return
-        share = next(share for share in self.settings.share.siblings if share.holds(name))
+        share = next(s for s in shares.all_of(self.settings.share.of) if s.holds(name))
         troubles = (await self.troubles()).items()
         why = "; ".join(f"{part}: {trouble}" for part, trouble in troubles if trouble)
         why = why or f"no daemon for the share {share} is connected to the broker"
@@ -192,8 +196,7 @@ class Service:
 
     async def troubles(self) -> dict[str, str | None]:
         """What stands between an event and its decision, by part. All None when ready."""
-        duty = self.duty
-        database = self.writer.trouble or (self.lease.trouble if self.lease else None)
+        duty, database = self.duty, self._unwritable
         if duty and not self.is_serving:
             database = database or "waiting to have its lock again"
         try:

@@ -20,17 +20,16 @@ class Share(NamedTuple):
             return self.number == 1
         return crc32(experiment.encode(errors="replace")) % self.of + 1 == self.number
 
-    @property
-    def siblings(self) -> list["Share"]:
-        """All the shares of its split."""
-        return [Share(k + 1, self.of) for k in range(self.of)]
-
     def client_id(self, chosen: str | None, database: str) -> str:
         """The broker keeps a backlog under this name, so it lasts as long as the database."""
         return (chosen or f"precede{database[:16]}") + f"-{self.number}of{self.of}" * (self.of > 1)
 
 
 ALL, NONE = Share(), Share(0)
+
+
+def all_of(number: int) -> list[Share]:
+    return [Share(k + 1, number) for k in range(number)]
 
 
 def parse_share(given: Any) -> Share:

@@ -16,7 +16,7 @@ from monitor.mqtt.topics import Topics
 from monitor.recorder import Recorder
 from monitor.review.verify import Report
 from monitor.settings import Settings
-from monitor.shares import Share
+from monitor.shares import all_of
 from monitor.store import fitness, queries
 from monitor.store.copying import copy, unserved
 from monitor.store.database import Database
@@ -72,7 +72,7 @@ def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
         if not settings.broker:
             raise UserError("give the broker that the shares have used, as --broker")
         old, new = (
-            [share.client_id(settings.client_id, name) for share in Share(1, n).siblings]
+            [share.client_id(settings.client_id, name) for share in all_of(n)]
             for n in (before, shares)
         )
         try:

@@ -43,8 +43,7 @@ Work = Callable[[Recorder], Any]
 
 
 class _Job(NamedTuple):
-    work: Work | None
-    """None is to receive the message."""
+    work: Work
     answer: asyncio.Future[Any] | None
     message: Message | None = None
 
@@ -76,7 +75,7 @@ class Writer:
 
     def feed(self, message: Message) -> None:
         """Receive a message. It is committed when `finished` gets to `submitted` as it is now."""
-        self._add(_Job(None, None, message))
+        self._add(_Job(methodcaller("receive", message), None, message))
 
     def receive(self, message: Message) -> asyncio.Future[Json]:
         """Resolves to the receipt. It waits while the database is down."""
@@ -88,6 +87,10 @@ class Writer:
         """If the work meets a bug, its `message` is kept as a refusal."""
         self._add(_Job(work, answer := asyncio.get_running_loop().create_future(), message))
         return answer
+
+    async def flush(self) -> None:
+        """Make a commit, after all that has been submitted."""
+        await self.submit(lambda _: None)
 
     def _add(self, job: _Job) -> None:
         if not self._jobs:
@@ -172,7 +175,7 @@ class Writer:
                 recorder = Recorder(transaction, self._cache, self._settings, hurried)
                 for work, answer, message in batch:
                     try:
-                        result = work(recorder) if work else message and recorder.receive(message)
+                        result = work(recorder)
                         results.append(answer and result)
                     except UserError as error:
                         if message:

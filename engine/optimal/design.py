@@ -66,7 +66,7 @@ def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
         if (rule := searched.run(rounds)) is None:
             break
         size = grid.forward(rule)[1, 0]
-        if size < spec.alpha * (1 - 1e-7) or _frozen(spec, *_lists(spec, rule))[0].fits:
+        if size < spec.alpha * (1 - 1e-7) or _frozen(spec, *_lists(rule))[0].fits:
             return rule
     cap = f" and r = {spec.r}" if spec.r else ""
     raise UnreachableError(
@@ -77,7 +77,7 @@ def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
     )
 
 
-def _lists(spec: Spec, rule: Rules) -> tuple[list[int], list[int]]:
+def _lists(rule: Rules) -> tuple[list[int], list[int]]:
     return rule.reject[:, 0].tolist(), rule.accept[:, 0].tolist()
 
 
@@ -111,7 +111,7 @@ class OptimalDesign(Design):
     def solve(cls, spec: Spec, rounds: int = 30) -> tuple["OptimalDesign", Law]:
         if (given := spec.options.reject_at) is None:
             assert isinstance(spec.against, Weibull)
-            return _frozen(spec, *_lists(spec, search(spec, spec.against, rounds)))
+            return _frozen(spec, *_lists(search(spec, spec.against, rounds)))
         reject = [count for count in given if count is not None][: spec.r or spec.n2]
         accept = [-1 if count is None else count for count in spec.options.accept_at or ()]
         design, law = _frozen(spec, reject, accept)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.audit import opened
-from monitor.cli.options import AsJson, Broker, Config, Db, Prefix, load_settings, person
+from monitor.cli.options import AsJson, Broker, Config, Db, Prefix, load_settings, shell_user
 from monitor.cli.output import print_json, say, warn
 from monitor.errors import UserError
 from monitor.fold.wording import plural
@@ -77,10 +77,6 @@ def backup(file: Backup, db: Db = None, config: Config = None, as_json: AsJson =
         raise UserError("the backup was written, but its log is damaged: run precede audit verify")
 
 
-def _by() -> str:
-    return f"shell:{person(None)}"
-
-
 @db.command()
 def restore(file: Backup, db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Fill an empty database from a backup."""
@@ -88,7 +84,7 @@ def restore(file: Backup, db: Db = None, config: Config = None, as_json: AsJson 
 
     settings = load_settings(config, db=db)
     with opened(None, str(file)) as source, opened(None, settings.db, create=True) as target:
-        report = upkeep.restore(source, file.name, target, settings, _by())
+        report = upkeep.restore(source, file.name, target, settings, shell_user())
     _tell(report, str(target.name), as_json)
     warn(
         "whatever came after the backup is missing. No running experiment will stop until its "
@@ -110,7 +106,7 @@ def move(
     from monitor.store.copying import unserved
 
     with opened(config, db) as source, unserved(source), opened(None, to, create=True) as target:
-        report = upkeep.move(source, target, _by())
+        report = upkeep.move(source, target, shell_user())
     then = f"\nServe it with --db. {source.name} can still be read, but no longer served."
     _tell(report, str(target.name), as_json, then)
 
@@ -129,6 +125,6 @@ def split(
 
     settings = load_settings(config, db=db, broker=broker, prefix=prefix, client_id=client_id)
     with opened(None, settings.db, create=settings.db.startswith("postgres")) as database:
-        changed = upkeep.split(database, shares, settings, _by())
+        changed = upkeep.split(database, shares, settings, shell_user())
     how = f"one daemon for each --share K/{shares}" if shares > 1 else "a daemon with no --share"
     say(f"It {'now has' if changed else 'already has'} {plural(shares, 'share')}: serve {how}.")

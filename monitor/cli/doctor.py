@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from monitor.addresses import broker_url
-from monitor.cli.options import AsJson, Config, Db, Prefix, Url, load_settings
+from monitor.cli.options import AsJson, Config, Db, KeyFile, Prefix, Url, load_settings
 from monitor.cli.output import print_json, say
 from monitor.doctor.findings import Finding
 from monitor.errors import BrokerError, UserError
@@ -23,7 +23,7 @@ def doctor(
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Or else the embedded one.")
     ] = None,
-    key: Annotated[str | None, typer.Option(metavar="FILE", help="The signing key.")] = None,
+    key: KeyFile = None,
     prefix: Prefix = None,
     rig: Annotated[
         str | None,

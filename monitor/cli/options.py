@@ -102,3 +102,8 @@ def person(by: str | None) -> str:
         return by or getpass.getuser()
     except (KeyError, OSError):
         raise UserError("your login has no name: say who you are with --by") from None
+
+
+def shell_user() -> str:
+    """The audit's "who" for a command that writes to the database itself."""
+    return f"shell:{person(None)}"

@@ -14,7 +14,7 @@ from monitor import values
 from monitor.access import accounts
 from monitor.access.accounts import Account
 from monitor.cli.audit import opened
-from monitor.cli.options import AsJson, Config, Db, person
+from monitor.cli.options import AsJson, Config, Db, shell_user
 from monitor.cli.output import complain, print_json, print_table, say
 from monitor.errors import ClashError, UserError
 from monitor.store.transaction import Transaction
@@ -35,10 +35,6 @@ def _writing(config: Path | None, db: str | None) -> Iterator[Transaction]:
     with opened(config, db, create=True) as database, database.writing() as connection:
         yield (transaction := Transaction(connection, time.time()))
         transaction.flush()
-
-
-def _by() -> str:
-    return f"shell:{person(None)}"
 
 
 def _password(is_rig: bool, from_input: bool) -> tuple[str, str | None]:
@@ -78,7 +74,7 @@ def add(
         where = transaction.db.engine.url.database
         if account.name in (others := accounts.every(transaction.db)):
             raise ClashError(f"{account.name} has an account already")
-        accounts.put(transaction, account._replace(password=password), "added", _by())
+        accounts.put(transaction, account._replace(password=password), "added", shell_user())
     _tell(account, made, as_json, "added")
     if all(other.is_rig != account.is_rig for other in others.values()):
         what = "Every client of the embedded broker" if account.is_rig else "The pages and the API"
@@ -99,7 +95,7 @@ def password(
     hashed, made = _password(is_rig, from_input)  # not while holding the database
     with _writing(config, db) as transaction:
         account = accounts.existing(transaction.db, name)._replace(password=hashed)
-        accounts.put(transaction, account, "password changed", _by())
+        accounts.put(transaction, account, "password changed", shell_user())
     _tell(account, made, as_json, "password changed")
 
 
@@ -118,7 +114,7 @@ def change(
         account = before._replace(roles=tuple(role), topics=tuple(topic or ())).checked()
         if account.is_rig != before.is_rig:
             raise UserError("a person cannot become a rig, nor a rig a person")
-        accounts.put(transaction, account, "changed", _by())
+        accounts.put(transaction, account, "changed", shell_user())
     _tell(account, None, as_json, "changed")
 
 
@@ -126,7 +122,7 @@ def change(
 def remove(name: Name, db: Db = None, config: Config = None) -> None:
     """Remove an account with its tokens. What it did stays in the audit log."""
     with _writing(config, db) as transaction:
-        accounts.remove(transaction, name, _by())
+        accounts.remove(transaction, name, shell_user())
     say(f"{name}: removed.")
 
 
@@ -164,7 +160,7 @@ def token(
     except ValueError as error:
         raise UserError(f"the label {error}") from None
     with _writing(config, db) as transaction:
-        made = accounts.new_token(transaction, name, label, days, _by())
+        made = accounts.new_token(transaction, name, label, days, shell_user())
     if as_json:
         print_json({"name": name, "label": label, "token": made})
     else:
@@ -175,5 +171,5 @@ def token(
 def revoke(name: Name, label: Label = "default", db: Db = None, config: Config = None) -> None:
     """Revoke an API token."""
     with _writing(config, db) as transaction:
-        accounts.revoke(transaction, name, label, _by())
+        accounts.revoke(transaction, name, label, shell_user())
     say(f"{name}: the token {label!r} is revoked.")

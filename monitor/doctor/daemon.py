@@ -16,7 +16,7 @@ from monitor.doctor.findings import Finding
 from monitor.errors import UserError
 from monitor.rig.link import Link
 from monitor.settings import Settings
-from monitor.shares import Share
+from monitor.shares import all_of
 from monitor.store import queries
 from monitor.store.database import Database
 
@@ -58,7 +58,7 @@ def end_to_end(
     if database:
         with database.reading() as db:
             shares = queries.split(db)
-    for share in Share(1, shares).siblings:
+    for share in all_of(shares):
         experiment = next(filter(share.holds, (f"precede-doctor-{k}" for k in count(1))))
         topic = f"{settings.prefix}/{experiment}"
         try:

@@ -31,7 +31,7 @@ _POSTGRES = {
 
 def database(opened: Database) -> Iterator[Finding]:
     with opened.reading() as db:
-        head, running = queries.read_head(db), queries.states(db).get("running", 0)
+        head, running = queries.read_head(db), queries.running(db)
         held = f"{head.position:,} entries and {plural(running, 'running experiment')}"
         yield Finding("ok", "database", f"{opened.name} has {held}")
         if queries.hash_at(db, head.position) != head.hash:
@@ -49,7 +49,7 @@ def history(opened: Database, settings: Settings) -> Iterator[Finding]:
     with opened.reading() as db:
         signer = queries.last_note(db, *queries.STARTS).get("signer")
         path = checkpoints.key_path(settings.key)
-        if signer and path.exists() and signer != _fingerprint(path):
+        if signer and path.exists() and signer != checkpoints.Key(path).fingerprint:
             yield Finding("failed", "key", f"the last daemon to serve had another, {signer}")
         if (losses := queries.notes_since(db, "broker lost", time.time() - 60)) > 2:
             why = "Is a daemon on a copy of this database using the same client id?"
@@ -58,10 +58,6 @@ def history(opened: Database, settings: Settings) -> Iterator[Finding]:
             why = f"If it has begun, may the daemon read {topics[0]}?"
             yield Finding("warning", "readings", f"none has come for {name}. {why}")
         fitness.check_in_use(db)
-
-
-def _fingerprint(path: Path) -> str:
-    return checkpoints.fingerprint(checkpoints.Key(path).public)
 
 
 def _disk(path: Path) -> Iterator[Finding]:
@@ -90,7 +86,7 @@ def key(settings: Settings) -> Iterator[Finding]:
     if not (path := checkpoints.key_path(settings.key)).exists():
         yield Finding("warning", "key", f"there is none at {path}: a daemon would make a new one")
         return
-    yield Finding("ok", "key", f"it is {_fingerprint(path)}")
+    yield Finding("ok", "key", f"it is {checkpoints.Key(path).fingerprint}")
     if path.stat().st_mode & 0o004:
         yield Finding("warning", "key", f"anybody on this machine can read {path}")
 

@@ -70,7 +70,7 @@ class OutsideBroker:
 
     async def _connect(self, session: Session) -> None:
         # What the last connection delivered comes again, and must not overtake itself.
-        await self._writer.submit(lambda _: None)
+        await self._writer.flush()
         async with session.connected():
             self._listener.attach(session)
             self._session, session.on_change = session, self.catch_up

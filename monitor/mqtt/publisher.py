@@ -7,14 +7,13 @@ decision never goes back to an earlier revision.
 import asyncio
 import time
 from collections.abc import Callable, Collection, Coroutine, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import structlog
 from sqlalchemy import Connection
 
-from monitor.backoff import Backoff
+from monitor.backoff import Backoff, woken
 from monitor.mqtt.topics import RETAINED, Topics
 from monitor.recorder import Notice, Recorder, status_notices
 from monitor.store import queries
@@ -128,9 +127,7 @@ class Publisher:
                 await self._drained()
                 if not self.trouble:
                     backoff.reset()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(backoff.next() if self.trouble else None):
-                        await self._wake.wait()
+                await woken(self._wake, backoff.next() if self.trouble else None)
         finally:
             self.link = self.listening_since = self._fresh = self._posted = None
             self.live.clear()
@@ -138,7 +135,7 @@ class Publisher:
     async def drain(self) -> None:
         """Send the whole outbox once, and record that."""
         await self._drained()
-        await self._writer.submit(lambda _: None)
+        await self._writer.flush()
 
     async def _drained(self) -> set[int]:
         """Gives the positions that were sent."""
@@ -148,7 +145,7 @@ class Publisher:
             page, self._posted, after = self._posted, [], 0
             sent, trouble, reading = set[int](), None, page is None
             if reading:  # so that what was sent before is marked
-                await self._writer.submit(lambda _: None)
+                await self._writer.flush()
             while (
                 page := await self._read(partial(queries.parcels, after=after, limit=_PAGE))
                 if reading

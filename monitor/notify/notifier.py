@@ -4,13 +4,12 @@ import asyncio
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
-from contextlib import suppress
 from functools import partial
 
 import structlog
 
 from monitor import codec
-from monitor.backoff import Backoff
+from monitor.backoff import Backoff, woken
 from monitor.notify.senders import Notification, Sender, sender
 from monitor.notify.targets import Target
 from monitor.recorder import Recorder
@@ -59,12 +58,12 @@ class Notifier:
                 trouble = "the database cannot be read"
             if trouble is None:
                 backoff.reset()
-                await _woken(wake, self._look_every)
+                await woken(wake, self._look_every)
                 continue
             delay = backoff.next()
             log.warning("cannot notify", target=name, cause=trouble, retry=round(delay, 1))
             await asyncio.sleep(min(delay, 5))
-            await _woken(wake, max(delay - 5, 0))  # news is worth an early try
+            await woken(wake, max(delay - 5, 0))  # news is worth an early try
 
     async def _pass(self, name: str, tried: set[int]) -> str | None:
         """Those `tried` wait for the next round, so one that is never taken blocks nothing."""
@@ -89,12 +88,6 @@ class Notifier:
         if len(tried) > 1_000:
             tried.clear()
         return troubles[0]
-
-
-async def _woken(wake: asyncio.Event, patience: float | None) -> None:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(patience):
-            await wake.wait()
 
 
 def _mark_sent(parcel: Parcel, recorder: Recorder) -> None:

@@ -55,6 +55,7 @@ class Key:
             raise UserError(f"{path} is not an Ed25519 private key in PEM, without a passphrase")
         self._private = private
         self.public = b64encode(private.public_key().public_bytes_raw()).decode()
+        self.fingerprint = fingerprint(self.public)
 
     def sign(self, **facts: object) -> Json:
         checkpoint = {"format": FORMAT} | facts

@@ -2,12 +2,12 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import structlog
 
 from monitor import codec
+from monitor.backoff import woken
 from monitor.codec import Json
 from monitor.errors import UnavailableError, UserError
 from monitor.recorder import Recorder
@@ -28,7 +28,7 @@ class Signer:
         self.fingerprint: str | None = None
         try:
             self._notary = Notary(checkpoints.Key(key, create=True), database)
-            self.fingerprint = checkpoints.fingerprint(self._notary.key.public)
+            self.fingerprint = self._notary.key.fingerprint
         except UserError as error:
             if required:
                 raise
@@ -64,6 +64,4 @@ class Signer:
                     log.error("no checkpoint was signed", cause=str(error))
                 self.trouble = str(error)
             await asyncio.sleep(_SHORTEST)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_LONGEST):
-                    await self._wake.wait()
+            await woken(self._wake, _LONGEST)

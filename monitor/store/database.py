@@ -23,7 +23,7 @@ from sqlalchemy.exc import (
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.errors import UnavailableError, UserError
-from monitor.store.fitness import is_backup
+from monitor.store.fitness import check_not_backup
 
 _PACKAGE = Path(__file__).parent.parent
 _MIGRATION_LOCK = 0x70726563  # any number that all daemons agree on
@@ -118,8 +118,8 @@ class Database:
         known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
         with self.reading() as connection:
             found = MigrationContext.configure(connection).get_current_revision()
-            if upgrade and is_backup(connection):
-                raise UserError(f"{self.name} is a backup: use it through `precede db restore`")
+            if upgrade:
+                check_not_backup(connection, self.name)
             if upgrade and not (found or self.is_sqlite):
                 self._check_new(connection)
         if found is not None and found not in known:

@@ -24,14 +24,14 @@ def mark_backup(file: Path) -> None:
         connection.execute("PRAGMA journal_mode = DELETE")
 
 
-def is_backup(db: Connection) -> bool:
+def check_not_backup(db: Connection, name: str | None = "this database") -> None:
     is_file = db.dialect.name == "sqlite"
-    return is_file and db.exec_driver_sql("PRAGMA application_id").scalar() == _BACKUP
+    if is_file and db.exec_driver_sql("PRAGMA application_id").scalar() == _BACKUP:
+        raise UserError(f"{name} is a backup: use it through `precede db restore`")
 
 
 def check_in_use(db: Connection) -> None:
-    if is_backup(db):
-        raise UserError("this database is a backup: use it through `precede db restore`")
+    check_not_backup(db)
     if (last := queries.last_note(db, MOVED_AWAY, "moved", "restored")).get("event") == MOVED_AWAY:
         raise UserError(f"this database has been moved. {last['note']} now: give that as --db")
 

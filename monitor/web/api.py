@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from monitor.errors import ForbiddenError
 from monitor.events import MAX_MESSAGE_BYTES
@@ -15,12 +15,11 @@ from monitor.receipts import Message
 from monitor.store import browsing, queries
 from monitor.web import bodies
 from monitor.web.bodies import as_json
-from monitor.web.guard import Asker, Daemon, actor, needs, require
+from monitor.web.guard import OPERATOR, Asker, Daemon, actor, require
 
 router, for_rigs = APIRouter(prefix="/api"), APIRouter(prefix="/api")
 
 _REFUSAL_STATUS = {"unknown_experiment": 404, "too_large": 413, "internal_error": 500}
-_OPERATOR = [Depends(needs("operator"))]
 
 Offset = Annotated[int, Query(ge=0, le=2**53)]
 
@@ -29,7 +28,7 @@ def _signed(body: Any, account: Asker) -> Any:
     return body | {"by": account.name} if account and isinstance(body, dict) else body
 
 
-@router.post("/experiments", dependencies=_OPERATOR)
+@router.post("/experiments", dependencies=OPERATOR)
 async def start(
     request: Request, service: Daemon, account: Asker, replace: bool = False, by: str = "api"
 ) -> Response:
@@ -38,7 +37,7 @@ async def start(
     return as_json(details, 201 if new else 200)
 
 
-@router.post("/imports", dependencies=_OPERATOR)
+@router.post("/imports", dependencies=OPERATOR)
 async def take_over(request: Request, service: Daemon, account: Asker) -> Response:
     body = await bodies.document(request, MAX_IMPORT_BYTES)
     plan = Plan.parse(body.pop("plan", None) if isinstance(body, dict) else body)

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from engine import SPENDINGS, TESTS
 from engine.errors import DesignError
@@ -24,11 +24,10 @@ from monitor.planner import as_toml
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 from monitor.web import bodies
 from monitor.web.bodies import Form, as_json
-from monitor.web.guard import Asker, Daemon, actor, needs, require
+from monitor.web.guard import OPERATOR, Asker, Daemon, actor, require
 from monitor.web.rendering import page, render
 
 router = APIRouter()
-_OPERATOR = [Depends(needs("operator"))]
 
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,3})?", re.ASCII)
 _GAIN = ("alpha", "power", "life_ratio", "shape", "scale")
@@ -56,7 +55,7 @@ def _table(name: str, content: bytes) -> Any:
         raise UserError(f"{name} {error}") from None
 
 
-@router.get("/new", dependencies=_OPERATOR)
+@router.get("/new", dependencies=OPERATOR)
 async def new(request: Request) -> Response:
     return page(request, "new.html", tests=TESTS, spendings=SPENDINGS)
 
@@ -77,7 +76,7 @@ def _chosen_test(form: Form) -> Json:
     return top | {"groups": groups, "test": test}
 
 
-@router.post("/forms/preview", dependencies=_OPERATOR)
+@router.post("/forms/preview", dependencies=OPERATOR)
 async def show_plan(request: Request, service: Daemon) -> Response:
     form = await bodies.form(request)
     if (mode := form.fields.get("mode")) == "goal":
@@ -95,7 +94,7 @@ async def show_plan(request: Request, service: Daemon) -> Response:
     return as_json({"html": render(request, "preview.html", **shown)})
 
 
-@router.post("/forms/start", dependencies=_OPERATOR)
+@router.post("/forms/start", dependencies=OPERATOR)
 async def start(request: Request, service: Daemon, account: Asker) -> Response:
     fields = (await bodies.form(request)).fields
     plan = Plan.parse(_table("The plan", fields.get("plan", "").encode()))
@@ -123,7 +122,7 @@ async def act(request: Request, service: Daemon, account: Asker, name: str) -> R
     return as_json({})
 
 
-@router.get("/upload", dependencies=_OPERATOR)
+@router.get("/upload", dependencies=OPERATOR)
 async def upload(request: Request) -> Response:
     return page(request, "upload.html", tests=TESTS)
 
@@ -150,7 +149,7 @@ def _study(form: Form) -> Study:
     return Study(PurePath(name), content, hints, asked, running, fields.get("id"), live=True)
 
 
-@router.post("/forms/upload", dependencies=_OPERATOR)
+@router.post("/forms/upload", dependencies=OPERATOR)
 async def take_file(request: Request, service: Daemon, account: Asker) -> Response:
     form = await bodies.form(request, MAX_FILE_BYTES + 2 * MAX_PLAN_BYTES)
     try:

@@ -106,6 +106,9 @@ def needs(role: str) -> Callable[[Asker], Awaitable[None]]:
     return check
 
 
+OPERATOR = [Depends(needs("operator"))]
+
+
 def actor(account: Account | None, claimed: object) -> str:
     """The audit's "who": the account, or where there are none the name that is given."""
     if not account and claimed is None:

@@ -20,7 +20,7 @@ from monitor.service import Service
 from monitor.store import browsing, queries
 from monitor.store.chain import KINDS
 from monitor.web.guard import Daemon
-from monitor.web.rendering import page
+from monitor.web.rendering import as_it_stands, page
 
 router = APIRouter()
 
@@ -115,13 +115,7 @@ async def why(request: Request, service: Daemon, name: str, step: Number = 1) ->
         )
         near = enumerate(steps[first - 1 : first - 1 + _STEPS_SHOWN], first)
         facts: dict[str, Any] = {
-            "e": status.status(then)
-            | {
-                "id": name,
-                "age_unit": unit,
-                "decision": then.decision,
-                "design": then.plan_entry["design"],
-            },
+            "e": as_it_stands(then),
             "told": [
                 story.tell(e, unit)
                 for e in steps[at - 1]

@@ -15,6 +15,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from monitor import __version__, codec
 from monitor.charts import svg
 from monitor.cli import output
+from monitor.codec import Json
+from monitor.fold.experiment import Experiment
+from monitor.fold.status import status as status_of
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; "
@@ -70,6 +73,14 @@ templates.filters |= {
     "estimate": output.estimate_line,
 }
 templates.globals |= {"version": __version__}
+
+
+def as_it_stands(experiment: Experiment) -> Json:
+    """What the templates call `e`, from a fold instead of the table of experiments."""
+    plan = experiment.plan
+    about = {"id": plan.id, "title": plan.title, "age_unit": plan.age_unit}
+    frozen = {"decision": experiment.decision, "design": experiment.plan_entry["design"]}
+    return status_of(experiment) | about | frozen
 
 
 def render(request: Request, template: str, **context: Any) -> str:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from markupsafe import Markup
 from sqlalchemy import Connection
 
-from monitor import codec, values
+from monitor import codec
 from monitor.cache import load
 from monitor.charts.experiments import charts
 from monitor.codec import Json
@@ -18,7 +18,7 @@ from monitor.review.notary import Notary
 from monitor.store import browsing
 from monitor.web.bodies import as_json
 from monitor.web.guard import Daemon
-from monitor.web.rendering import asset, templates
+from monitor.web.rendering import as_it_stands, asset, templates
 
 router = APIRouter()
 
@@ -28,7 +28,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 def build(db: Connection, name: str, notary: Notary) -> Json:
     """The `html`, the `bundle`, and the `problems` that verifying it found."""
-    if not values.is_id(name) or (experiment := load(db, name)) is None:
+    if (experiment := load(db, name)) is None:
         raise NotFoundError(name)
     made = bundle.make(db, name, notary)
     plan, checkpoint, problems = experiment.plan, made["checkpoint"], bundle.verify(made).problems
@@ -40,13 +40,8 @@ def build(db: Connection, name: str, notary: Notary) -> Json:
     end = decided[-1] if experiment.published else 2**53
     outages = browsing.newest(db, name, browsing.entries_of(["daemon"]), end, _OUTAGES_SHOWN)
     planned = next(entry for entry in reversed(entries) if entry.kind == "plan")
-    summary = status.status(experiment) | {
-        "id": name,
-        "title": plan.title,
-        "age_unit": plan.age_unit,
-    }
     html = templates.get_template("report.html").render(
-        e=summary | {"decision": experiment.decision, "design": experiment.plan_entry["design"]},
+        e=as_it_stands(experiment),
         plan=plan,
         planned=planned,
         planned_with=experiment.plan_entry["version"],
