@@ -1,15 +1,18 @@
 """Experiments folded from their logs, and kept for the next message."""
 
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 
 from sqlalchemy import Connection
+from sqlalchemy.exc import SQLAlchemyError
 
 from engine.law import Law
 from monitor import values
 from monitor.allowance import Allowance
+from monitor.errors import IsolatedError
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
 from monitor.readings.intake import Intake
 from monitor.review.story import folded
@@ -21,12 +24,24 @@ _CACHED, _LAWS = 20_000, 8
 
 
 def load(db: Connection, name: str) -> Experiment | None:
-    """Fold an experiment from its log."""
+    """Fold an experiment from its log. Raises `IsolatedError` if that cannot be done."""
     if not values.is_id(name) or not queries.exists(db, name):
         return None
-    experiment = folded(queries.entries(db, name, FOLDED_KINDS))
-    experiment.resume(queries.waiting_heartbeats(db, name))
+    with _blamed_on(name):
+        experiment = folded(queries.entries(db, name, FOLDED_KINDS))
+        experiment.resume(queries.waiting_heartbeats(db, name))
     return experiment
+
+
+@contextmanager
+def _blamed_on(name: str) -> Iterator[None]:
+    """Any error but the database's own comes from what is stored of this one experiment."""
+    try:
+        yield
+    except SQLAlchemyError:
+        raise
+    except Exception as error:
+        raise IsolatedError(name, error) from error
 
 
 @dataclass
@@ -41,6 +56,8 @@ class Cache:
     is_told: bool = False
     """Whether other writers say what they change. If not, any write of theirs empties it."""
     refusals: Allowance = field(default_factory=Allowance)
+    isolated: dict[str, Exception] = field(default_factory=dict)
+    """The experiments that are set aside until the daemon restarts, each with the cause."""
 
     def begin(self, transaction: Transaction) -> list[str]:
         """Gives the experiments that others have changed."""
@@ -72,5 +89,6 @@ class Cache:
 
     def intake(self, db: Connection, experiment: Experiment) -> Intake:
         if (name := experiment.plan.id) not in self.intakes:
-            self.intakes[name] = Intake(experiment, queries.reading_states(db, name))
+            with _blamed_on(name):
+                self.intakes[name] = Intake(experiment, queries.reading_states(db, name))
         return self.intakes[name]

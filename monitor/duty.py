@@ -3,9 +3,8 @@
 import asyncio
 import socket
 import time
-from collections.abc import Coroutine, Iterator
+from collections.abc import Coroutine, Iterable, Iterator
 from contextlib import suppress
-from functools import partial
 from operator import methodcaller
 from ssl import SSLContext
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
 
 _CLOCK_STEP = 5
 """Seconds by which the wall clock must jump to be noted."""
+_REFRESHED_TOGETHER = 50
 
 
 class Port(NamedTuple):
@@ -82,14 +82,25 @@ class Duty:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.writer.run())
-            self.listener.reroute(
-                await self.writer.submit(lambda r: queries.all_routes(r.transaction.db))
-            )
+            routes = await self.writer.submit(lambda r: queries.all_routes(r.transaction.db))
+            self.listener.reroute(routes)
+            await self._refresh(name for name, topics in routes.items() if not topics)
             for part in self._parts():
                 tasks.create_task(part)
 
+    async def _refresh(self, names: Iterable[str]) -> None:
+        own = filter(self.share.holds, names)
+        await asyncio.gather(*(self.writer.submit_for(n, methodcaller("refresh", n)) for n in own))
+
+    async def _refresh_after_upgrade(self) -> None:
+        """A few at a time, so that events do not wait long behind them."""
+        names = await self.writer.submit(lambda r: queries.unrefreshed(r.transaction.db))
+        for start in range(0, len(names), _REFRESHED_TOGETHER):
+            await self._refresh(names[start : start + _REFRESHED_TOGETHER])
+
     def _parts(self) -> Iterator[Coroutine[Any, Any, None]]:
         yield self.broker.run()
+        yield self._refresh_after_upgrade()
         yield self._watch_for_silence()
         if self.share.number == 1:  # these are for the whole database
             yield self._notifier.run()
@@ -145,12 +156,9 @@ class Duty:
             return
         silent = await self._service.read(lambda db: queries.silent_rigs(db, now, since, patience))
         silent = [rig for rig in silent if self.share.holds(rig[0])]
-        noticing = (self.writer.submit(methodcaller("notice_silence", *rig)) for rig in silent)
-        results = await asyncio.gather(*noticing, return_exceptions=True)
-        for (name, rig, _), result in zip(silent, results, strict=True):
-            if isinstance(result, Exception):  # the writer has logged the bug; once is enough
-                self.writer.submit(partial(_unwatch, name, rig))
-
-
-def _unwatch(experiment: str, rig: str, recorder: Recorder) -> None:
-    recorder.transaction.watch(experiment, [rig], False)
+        await asyncio.gather(
+            *(
+                self.writer.submit_for(rig[0], methodcaller("notice_silence", *rig))
+                for rig in silent
+            )
+        )

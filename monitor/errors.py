@@ -30,6 +30,18 @@ class RefusalError(UserError):
         self.code = code
 
 
+class IsolatedError(RefusalError):
+    """An experiment cannot be worked out from what is stored. The others are served as usual."""
+
+    def __init__(self, experiment: str, cause: Exception) -> None:
+        super().__init__(
+            "internal_error",
+            f"{experiment} is set aside, as precede cannot work it out from what is stored "
+            f"({quoted(cause)}): run `precede audit verify`",
+        )
+        self.cause = cause
+
+
 class LoginError(UserError):
     """It is not known who is asking."""
 

@@ -39,7 +39,10 @@ class Event(NamedTuple):
 
 
 def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
-    """The events of a message, as they were sent and as they are understood."""
+    """The events of a message, as they were sent and as they are understood.
+
+    A ping has none: it only asks for a receipt, to learn that a daemon has the experiment.
+    """
     if len(payload) > MAX_MESSAGE_BYTES:
         raise RefusalError(
             "too_large", f"the message is too large: the size limit is {MAX_MESSAGE_BYTES:,} bytes"
@@ -48,6 +51,8 @@ def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
         given = codec.parse(payload)
     except ValueError as error:
         raise RefusalError("malformed_json", f"the message is not valid JSON: {error}") from None
+    if isinstance(given, dict) and given.get("type") == "ping":
+        return [], []
     sent = given if isinstance(given, list) else [given]
     if not sent:
         raise RefusalError("invalid_event", "the message is an empty array")
@@ -58,15 +63,6 @@ def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
         except RefusalError as refusal:
             raise located(refusal, index, len(sent)) from None
     return sent, events
-
-
-def is_ping(payload: bytes) -> bool:
-    """Whether it only asks for a receipt, to learn that a daemon has the experiment."""
-    try:
-        given = codec.parse(payload) if len(payload) < 200 and b"ping" in payload else None
-    except ValueError:
-        return False
-    return isinstance(given, dict) and given.get("type") == "ping"
 
 
 def located(refusal: RefusalError, index: int, total: int) -> RefusalError:

@@ -7,52 +7,37 @@ Messages from MQTT and HTTP, plans and people's actions all come through here.
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from random import SystemRandom
 from socket import gethostname
-from typing import NamedTuple
 
 from engine.catalogue import Frozen
 from engine.law import Law
 from monitor import __version__, codec, receipts, values
 from monitor.cache import Cache
 from monitor.codec import Json
-from monitor.errors import ClashError, NotFoundError, RefusalError
-from monitor.events import Event, is_ping, parse_event, parse_message
+from monitor.errors import ClashError, IsolatedError, NotFoundError, RefusalError
+from monitor.events import Event, parse_event, parse_message
 from monitor.fold import withdrawals, wording
 from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.alerts import Alert, Kind
 from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
-from monitor.fold.status import status
+from monitor.fold.status import needs_attention, status
+from monitor.notices import Notice, status_notices, stored_notices
 from monitor.plan import SOLE_RIG, Plan
 from monitor.readings.intake import Intake
 from monitor.readings.roster import Outcome, Wake
 from monitor.readings.source import Device
 from monitor.receipts import Message
 from monitor.settings import Settings
-from monitor.store import queries
+from monitor.store import notes, queries
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction
 
 DAEMON = "precede"
-
-
-class Notice(NamedTuple):
-    """A message to publish after the commit. It needs no outbox: a status, with its commands, is
-    published again on every connection, and a rig that misses a receipt sends its event again."""
-
-    experiment: str
-    channel: str
-    payload: str
-
-
-def status_notices(name: str, status: str, commands: bool = True) -> list[Notice]:
-    """A status, and the commands in it for the rigs whose names are known."""
-    due = codec.loads(status)["commands"] if commands and '"commands":{"' in status else {}
-    own = (Notice(name, f"commands/{rig}", codec.dumps(due[rig])) for rig in due if rig)
-    return [Notice(name, "status", status), *own]
 
 
 class Recorder:
@@ -75,12 +60,37 @@ class Recorder:
             routes = queries.all_routes(transaction.db)
             transaction.rerouted |= {name: routes.get(name, []) for name in self.handed_over}
             for row in queries.retained(transaction.db, only=self.handed_over):
-                self.notices += status_notices(row.id, row.status)
+                self.notices += stored_notices(row.id, row.status)
 
     def _find(self, name: str) -> Experiment | None:
+        """Raises `IsolatedError` for an experiment that is set aside."""
+        if cause := self._cache.isolated.get(name):
+            raise IsolatedError(name, cause)
         if not self._cache.share.holds(name):
             self._borrowed.add(name)
-        return self._cache.find(self.transaction.db, name)
+        try:
+            return self._cache.find(self.transaction.db, name)
+        except IsolatedError as error:
+            self.isolate(name, error.cause)
+            raise
+
+    def isolate(self, name: str, cause: Exception) -> None:
+        """Set an experiment aside, with an alert. This needs nothing of the experiment itself."""
+        transaction = self.transaction
+        transaction.flush()
+        if not (values.is_id(name) and (found := queries.summaries(transaction.db, only=name))):
+            return
+        self._cache.forget([name])
+        self._cache.isolated[name] = cause
+        (self._unreported or {}).pop(name, None)
+        alert = Alert("isolated", "", wording.isolated(str(IsolatedError(name, cause))), holds=True)
+        shown = {key: value for key, value in found[0].items() if key not in queries.BESIDE_STATUS}
+        if alert.to_dict() not in shown["alerts"]:
+            self._announce(name, alert, "raised")
+            others = [other for other in shown["alerts"] if other["kind"] != "isolated"]
+            payload = codec.dumps(shown | {"alerts": [alert.to_dict(), *others]})
+            transaction.set_status(name, payload, attention=True)
+            self.notices += status_notices(name, payload, {})
 
     def finish(self) -> None:
         """A rig takes a status that comes before its receipt to be up to date."""
@@ -159,9 +169,8 @@ class Recorder:
 
     def receive(self, message: Message) -> Json:
         """Store a message, whatever it holds, and give its receipt."""
-        experiment = self._find(message.experiment)
         try:
-            if experiment is None:
+            if (experiment := self._find(message.experiment)) is None:
                 raise RefusalError(
                     "unknown_experiment",
                     f"unknown experiment {values.quoted(message.experiment)}: start its plan "
@@ -172,7 +181,7 @@ class Recorder:
             return self.refuse(message, refusal)
         return self._answer(message, receipt)
 
-    def refuse(self, message: Message, why: RefusalError, alert: bool = True) -> Json:
+    def refuse(self, message: Message, why: RefusalError) -> Json:
         named = message.experiment if values.is_id(message.experiment) else None
         sender, position = (message.experiment[:200], message.rig[:200]), None
         unlogged = self._cache.refusals.spend(
@@ -183,7 +192,9 @@ class Recorder:
                 {"unlogged": unlogged} if unlogged else {}
             )
             position = self.transaction.append(named, "refusal", message.actor, body)
-        experiment = self._find(message.experiment) if alert else None
+        experiment = None
+        with suppress(IsolatedError):  # which has an alert of its own
+            experiment = self._find(message.experiment)
         if experiment and experiment.state == "running":
             # Whatever it held is missing from the evidence, and later messages vouch without it.
             missing = Alert("refused", "", wording.refused(position, str(why)))
@@ -193,9 +204,9 @@ class Recorder:
 
     def _take(self, experiment: Experiment, message: Message) -> Json:
         plan, transaction, rig = experiment.plan, self.transaction, message.rig_name()
-        if is_ping(message.payload):
-            return receipts.taken(message, [], [], [], None)
         sent, events = parse_message(message.payload)
+        if not events:  # a ping
+            return receipts.taken(message, [], [], [], None)
         body, events = {"rig": rig, "events": sent}, as_failures(plan, events)
         if experiment.archived:
             heartbeats = all(event.type == "alive" for event in events)
@@ -247,7 +258,12 @@ class Recorder:
         experiment = self._find(name)
         if experiment is None or experiment.archived or not experiment.plan.readings:
             return
-        outcome = step(self._cache.intake(self.transaction.db, experiment))
+        try:
+            intake = self._cache.intake(self.transaction.db, experiment)
+        except IsolatedError as error:
+            self.isolate(name, error.cause)
+            raise
+        outcome = step(intake)
         self.transaction.keep_readings(name, outcome.states)
         self.wakes += [(name, outcome.wake)] if outcome.wake else []
         self.rebirths += [outcome.rebirth] if outcome.rebirth else []
@@ -291,6 +307,14 @@ class Recorder:
             for channel in ("status", "decision", *(f"commands/{rig}" for rig in commanded if rig)):
                 self.transaction.post(Parcel(position, channel, name, ""), supersedes=True)
 
+    def refresh(self, name: str) -> None:
+        """Write an experiment's status and subscriptions again, from its log."""
+        if (experiment := self._find(name)) is None or experiment.archived:
+            return
+        if experiment.plan.readings:
+            self.transaction.set_routes(name, experiment.plan.routes)
+        self._settle(experiment, evaluated=False)
+
     def notice_silence(self, name: str, rig: str, patience: float) -> None:
         self.transaction.flush()
         if queries.is_watched(self.transaction.db, name, rig, self.transaction.now - patience):
@@ -307,7 +331,7 @@ class Recorder:
 
     def note_start(self, what: str, signer: str | None) -> None:
         ends = "stopped", "moved", "restored", "split"
-        last = queries.last_note(self.transaction.db).get("event", "stopped")
+        last = notes.last(self.transaction.db).get("event", "stopped")
         clean = last in ends or self._cache.share.of > 1
         note = None if clean else "The one before it did not stop cleanly"
         self.note(what, note, signer=signer, **self._settings.session)
@@ -344,9 +368,12 @@ class Recorder:
             self._unreported[name] = experiment
 
     def _report(self, experiment: Experiment, commands: bool) -> list[Notice]:
-        name, payload = experiment.plan.id, codec.dumps(status(experiment))
-        self.transaction.set_status(name, payload)
-        return [] if experiment.archived else status_notices(name, payload, commands)
+        name, now = experiment.plan.id, status(experiment)
+        payload = codec.dumps(now)
+        self.transaction.set_status(name, payload, needs_attention(experiment, now))
+        if experiment.archived:
+            return []
+        return status_notices(name, payload, now.get("commands", {}) if commands else {})
 
     def _draw(self, experiment: Experiment) -> bool:
         """Make the draws that are due. Once in the log, a draw is never made again."""
@@ -371,16 +398,19 @@ class Recorder:
     def _log_alerts(
         self, experiment: Experiment, raised: list[Alert], cleared: list[Alert]
     ) -> None:
-        name = experiment.plan.id
         for state, alerts in (("cleared", cleared), ("raised", raised)):
             for alert in alerts:
-                body = {"experiment": name, "state": state} | alert.to_dict()
-                position = self.transaction.append(name, "alert", DAEMON, body)
-                experiment.absorb("alert", body)
-                payload = codec.dumps(body | {"entry": position})
-                self.transaction.post(Parcel(position, "alerts", name, payload), supersedes=False)
-                if state == "raised":
-                    self._notify(Parcel(position, "alert", name, payload), alert.kind)
+                experiment.absorb("alert", self._announce(experiment.plan.id, alert, state))
+
+    def _announce(self, name: str, alert: Alert, state: str) -> Json:
+        """Log an alert and send it out. Gives the body of its entry."""
+        body = {"experiment": name, "state": state} | alert.to_dict()
+        position = self.transaction.append(name, "alert", DAEMON, body)
+        payload = codec.dumps(body | {"entry": position})
+        self.transaction.post(Parcel(position, "alerts", name, payload), supersedes=False)
+        if state == "raised":
+            self._notify(Parcel(position, "alert", name, payload), alert.kind)
+        return body
 
     def _notify(self, parcel: Parcel, *topics: str) -> None:
         for target in self._settings.notify:

@@ -11,7 +11,7 @@ from monitor.backoff import Backoff
 from monitor.errors import BrokerError
 from monitor.mqtt.session import ONE_ID, Session
 from monitor.settings import Settings
-from monitor.store import lease, queries
+from monitor.store import lease, notes
 from monitor.store.database import DATABASE_DOWN, Database
 from monitor.store.lease import SILENCE, Lease
 
@@ -60,7 +60,7 @@ class Standby:
         """Whether this daemon has had the broker for a while, and the one that serves has not."""
         try:
             served, start = await self._database.read(
-                lambda db: (lease.connected(db), queries.last_note(db, *queries.STARTS))
+                lambda db: (lease.connected(db), notes.last(db, *notes.STARTS))
             )
         except DATABASE_DOWN:
             self._needed_since = None

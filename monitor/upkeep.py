@@ -17,7 +17,7 @@ from monitor.recorder import Recorder
 from monitor.review.verify import Report
 from monitor.settings import Settings
 from monitor.shares import all_of
-from monitor.store import fitness, queries
+from monitor.store import fitness, notes, queries
 from monitor.store.copying import copy, unserved
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction
@@ -64,8 +64,8 @@ def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
     with unserved(database):
         with database.reading() as db:
             fitness.check_in_use(db)
-            before, name = queries.split(db), queries.read_head(db).id
-            if departure := settings.departure_from(queries.last_note(db, *queries.STARTS)):
+            before, name = notes.shares(db), queries.read_head(db).id
+            if departure := settings.departure_from(notes.last(db, *notes.STARTS)):
                 raise UserError(departure)
         if before == shares:
             return False

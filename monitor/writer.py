@@ -22,7 +22,7 @@ from sqlalchemy import Connection
 from monitor.backoff import Backoff
 from monitor.cache import Cache
 from monitor.codec import Json
-from monitor.errors import RefusalError, UnavailableError, UserError
+from monitor.errors import IsolatedError, RefusalError, UnavailableError, UserError
 from monitor.receipts import Message
 from monitor.recorder import Recorder
 from monitor.settings import Settings
@@ -87,6 +87,16 @@ class Writer:
         """If the work meets a bug, its `message` is kept as a refusal."""
         self._add(_Job(work, answer := asyncio.get_running_loop().create_future(), message))
         return answer
+
+    async def submit_for(self, name: str, work: Callable[[Recorder], object]) -> None:
+        """Do the daemon's own work on an experiment. If that meets a bug, set it aside."""
+        try:
+            await self.submit(work)
+        except UserError:
+            pass  # it is set aside already, or the daemon is stopping
+        except Exception as error:
+            bug = error
+            await self.submit(lambda recorder: recorder.isolate(name, bug))
 
     async def flush(self) -> None:
         """Make a commit, after all that has been submitted."""
@@ -169,6 +179,7 @@ class Writer:
             if done:
                 return doubted
         results: list[Any] = []
+        isolated = dict(self._cache.isolated)
         try:
             with self._store.writing() as db:
                 transaction, hurried = Transaction(db, time.time()), len(batch) > HURRIED
@@ -178,14 +189,19 @@ class Writer:
                         result = work(recorder)
                         results.append(answer and result)
                     except UserError as error:
-                        if message:
+                        if message is None:
+                            results.append(error)
+                        elif isinstance(error, IsolatedError):
+                            results.append(recorder.refuse(message, error))
+                        else:
                             raise
-                        results.append(error)
                 recorder.finish()
                 self._in_doubt = recorder, results
         except BaseException:
-            # It has seen what the database has not.
-            self._cache = replace(self._cache, experiments=OrderedDict(), intakes={}, turn=-1)
+            # The cache has taken in this batch and the database has not, so none of it is kept.
+            self._cache = replace(
+                self._cache, experiments=OrderedDict(), intakes={}, turn=-1, isolated=isolated
+            )
             self._cache.refusals.settle(kept=False)
             raise
         self._cache.turn, self._in_doubt = transaction.turn, None
@@ -203,10 +219,8 @@ class Writer:
             self._jobs[0], self._attempts = self._suspect, 0
             return False
         if message := job.message:
-            why = RefusalError("internal_error", f"a bug in precede: {type(error).__name__}")
-            # The alert needs the experiment, which may be just what cannot be handled.
-            refuse = partial(Recorder.refuse, message=message, why=why, alert=self._attempts == 1)
-            self._jobs[0] = job._replace(work=refuse)
+            # If the refusal fails too, the fault is in the experiment and not in the message.
+            self._jobs[0] = job._replace(work=partial(_refuse, message, error, self._attempts > 1))
         else:
             self._answer(error)
         return True
@@ -223,3 +237,10 @@ class Writer:
             self._answer(result)
         self._on_commit(recorder)
         self._room.set()
+
+
+def _refuse(message: Message, bug: Exception, isolate: bool, recorder: Recorder) -> Json:
+    if isolate:
+        recorder.isolate(message.experiment, bug)
+    why = RefusalError("internal_error", f"a bug in precede: {type(bug).__name__}")
+    return recorder.refuse(message, why)

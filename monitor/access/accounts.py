@@ -74,11 +74,17 @@ def matches(account: Account | None, password: str) -> bool:
 
 def every(db: Connection) -> dict[str, Account]:
     return {
-        row.name: Account(
-            row.name, tuple(row.roles.split()), row.password, tuple(codec.loads(row.topics))
-        )
+        row.name: Account(row.name, tuple(row.roles.split()), row.password, _topics(row.topics))
         for row in db.execute(select(accounts).order_by(accounts.c.name))
     }
+
+
+def _topics(stored: str) -> tuple[str, ...]:
+    """A list that is damaged allows no topic."""
+    try:
+        return tuple(codec.loads(stored))
+    except (ValueError, TypeError):
+        return ()
 
 
 def existing(db: Connection, name: str) -> Account:

@@ -3,6 +3,7 @@
 import json
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from hashlib import sha256
 from itertools import count
 from queue import Empty, SimpleQueue
@@ -17,7 +18,7 @@ from monitor.errors import UserError
 from monitor.rig.link import Link
 from monitor.settings import Settings
 from monitor.shares import all_of
-from monitor.store import queries
+from monitor.store import notes, queries
 from monitor.store.database import Database
 
 _PATIENCE = 5
@@ -57,7 +58,7 @@ def end_to_end(
     shares = settings.share.of
     if database:
         with database.reading() as db:
-            shares = queries.split(db)
+            shares = notes.shares(db)
     for share in all_of(shares):
         experiment = next(filter(share.holds, (f"precede-doctor-{k}" for k in count(1))))
         topic = f"{settings.prefix}/{experiment}"
@@ -94,8 +95,9 @@ def _exchange(broker: BrokerUrl, topic: str, rig: str) -> Json | None:
     receipts, changed = SimpleQueue[bytes](), threading.Event()
 
     def hear(_: str, body: bytes, __: bool) -> None:
-        if sha256(payload).hexdigest().encode() in body:
-            receipts.put(body)
+        with suppress(ValueError, LookupError, TypeError):  # anybody may publish there
+            if json.loads(body)["sha256"] == sha256(payload).hexdigest():
+                receipts.put(body)
 
     link = Link(broker, [f"{topic}/receipts/{rig}"], hear, changed.set)
     link.open()

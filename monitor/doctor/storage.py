@@ -16,7 +16,7 @@ from monitor.errors import UserError
 from monitor.fold.wording import plural
 from monitor.review import checkpoints
 from monitor.settings import Settings
-from monitor.store import fitness, queries
+from monitor.store import fitness, notes, queries
 from monitor.store.database import Database
 
 _LOW_SPACE = 1 << 30
@@ -47,11 +47,11 @@ def database(opened: Database) -> Iterator[Finding]:
 def history(opened: Database, settings: Settings) -> Iterator[Finding]:
     """What the log shows of the daemons that have served it."""
     with opened.reading() as db:
-        signer = queries.last_note(db, *queries.STARTS).get("signer")
+        signer = notes.last(db, *notes.STARTS).get("signer")
         path = checkpoints.key_path(settings.key)
         if signer and path.exists() and signer != checkpoints.Key(path).fingerprint:
             yield Finding("failed", "key", f"the last daemon to serve had another, {signer}")
-        if (losses := queries.notes_since(db, "broker lost", time.time() - 60)) > 2:
+        if (losses := notes.count_since(db, "broker lost", time.time() - 60)) > 2:
             why = "Is a daemon on a copy of this database using the same client id?"
             yield Finding("failed", "broker", f"it was lost {losses} times in a minute. {why}")
         for name, topics in islice(queries.unheard_routes(db).items(), 5):

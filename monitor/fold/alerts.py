@@ -16,12 +16,13 @@ Kind = Literal[
     "reading",
     "offline",
     "restored",
+    "isolated",
 ]
 
 SELF_CLEARING = ("silent", "gap", "conflict", "offline")
 """These last as long as their cause. The others last until a person acknowledges them."""
 
-Key = tuple[str, str, str | None, str | None]
+Key = tuple[str, str, str | None, str | None, bool]
 
 
 class Alert(NamedTuple):
@@ -30,15 +31,20 @@ class Alert(NamedTuple):
     message: str
     group: str | None = None
     unit: str | None = None
+    holds: bool = False
+    """Whether no new stop is published while it is open."""
 
     @property
     def key(self) -> Key:
         """One cause raises one alert, however often it recurs."""
-        return self.kind, self.rig, self.group, self.unit
+        return self.kind, self.rig, self.group, self.unit, self.holds
 
     def to_dict(self) -> Json:
-        return self._asdict()
+        fields = self._asdict()
+        if not self.holds:
+            del fields["holds"]
+        return fields
 
     @classmethod
     def from_dict(cls, stored: Json) -> "Alert":
-        return cls(*(stored[name] for name in cls._fields))
+        return cls(**{name: stored[name] for name in cls._fields if name in stored})

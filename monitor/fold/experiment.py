@@ -222,7 +222,7 @@ class Experiment:
     @property
     def lottery(self) -> Lottery | None:
         """The draw that is due. No unit is taken off for a test that is over."""
-        if not self.plan.test.removals or self.archived or self.aborted or self.held:
+        if not self.plan.test.removals or self.archived or self.aborted or self.is_held:
             return None
         return None if self.finding() else self.evidence.lottery
 
@@ -286,11 +286,16 @@ class Experiment:
         counts[self.plan.candidate] += -states.count("failed") if event_type == "failure" else moved
         return counts
 
+    @property
+    def is_held(self) -> bool:
+        """Whether a person must acknowledge an alert before there can be a new stop or draw."""
+        return self.held or any(alert.holds for alert in self.alerts.values())
+
     def finding(self) -> Finding | None:
         """A new verdict must hold however the open conflicts are resolved. One that is already
         published is not withdrawn for a conflict alone: that is for a person to settle."""
         found, ledger = self.evidence.finding, self.ledger
-        if self.held and found != self.published:
+        if found != self.published and self.is_held:
             return None
         if found in (None, self.published) or not (ledger.units.conflicts or ledger.stepped_back()):
             return found

@@ -6,8 +6,10 @@ from itertools import islice
 
 from engine.interface import Outlook
 from engine.lives import Bound
+from monitor import codec
 from monitor.codec import Json
 from monitor.fold import withdrawals, wording
+from monitor.fold.alerts import Alert
 from monitor.fold.experiment import Experiment
 from monitor.fold.units import EXACT
 
@@ -44,6 +46,42 @@ def status(experiment: Experiment) -> Json:
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
         **experiment.estimate(),
         **(_withdrawals(experiment) if plan.test.removals else {}),
+    }
+
+
+def needs_attention(experiment: Experiment, status: Json) -> bool:
+    """Whether the dashboard should put it before a person."""
+    if status["alerts"] or status.get("commands"):
+        return True
+    stop_withdrawn = experiment.decision is not None
+    return experiment.state == "running" and (stop_withdrawn or status["candidate_worse"])
+
+
+def read_status(stored: str) -> Json:
+    """Raises `ValueError` if it is damaged."""
+    found = codec.loads(stored)
+    if not (isinstance(found, dict) and found.keys() >= {"state", "failures", "rigs", "alerts"}):
+        raise ValueError("it is not a status")
+    return found
+
+
+def unreadable_status(name: str) -> Json:
+    """Stands in for a status that is damaged."""
+    why = "its stored status cannot be read"
+    alert = Alert("isolated", "", f"For {name}, {why}: run `precede audit verify`.", holds=True)
+    unknown = ("instance", "statistic", "critical", "verdict", "failures_to_stop", "warning")
+    return dict.fromkeys(unknown) | {
+        "experiment": name,
+        "state": "running",
+        "failures": {},
+        "withdrawals": {},
+        "stage": 0,
+        "placements": [],
+        "waiting_for": why,
+        "lagging": [],
+        "candidate_worse": False,
+        "rigs": {},
+        "alerts": [alert.to_dict()],
     }
 
 

@@ -124,3 +124,10 @@ def refused(entry: int | None, why: str) -> str:
         f"A message was refused ({where}: {why}). If it, or a later one like it, held "
         "a failure, send that again or enter it."
     )
+
+
+def isolated(cause: str) -> str:
+    return (
+        f"{cause}. Its messages are refused and kept in the audit log, and it makes no stop. Once "
+        "it is mended, restart the daemon, enter any refused failure, and acknowledge this."
+    )

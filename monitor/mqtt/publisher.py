@@ -8,6 +8,7 @@ import asyncio
 import time
 from collections.abc import Callable, Collection, Coroutine, Sequence
 from functools import partial
+from operator import methodcaller
 from typing import Any, Protocol, TypeVar
 
 import structlog
@@ -15,7 +16,8 @@ from sqlalchemy import Connection
 
 from monitor.backoff import Backoff, woken
 from monitor.mqtt.topics import RETAINED, Topics
-from monitor.recorder import Notice, Recorder, status_notices
+from monitor.notices import Notice, stored_notices
+from monitor.recorder import Recorder
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.queries import Parcel
@@ -177,8 +179,11 @@ class Publisher:
                     page[-1].id,
                     self._fresh or (),
                 )
-                for notice in (n for row in own for n in status_notices(row.id, row.status)):
-                    if notice[:2] not in fresh:
+                damaged = []
+                for row in own:
+                    if not (notices := stored_notices(row.id, row.status)):
+                        damaged.append(row.id)
+                    for notice in (notice for notice in notices if notice[:2] not in fresh):
                         link.send(self._topics.of(*notice[:2]), notice.payload, True)
                 again = [
                     Notice(r.id, "decision", r.decision)
@@ -188,6 +193,8 @@ class Publisher:
                 for notice, refusal in zip(again, await self._send(link, again), strict=True):
                     if refusal:
                         self._writer.submit(partial(_repost, notice.experiment))
+            for name in damaged:
+                await self._writer.submit_for(name, methodcaller("refresh", name))
             if self._wake.is_set():  # a new decision does not wait for the rest
                 self._wake.clear()
                 sent |= await self._drained()

@@ -27,6 +27,10 @@ RECEIVE_WINDOW = 10_000
 _KEEPALIVE, _PATIENCE = 15, 8
 _SEND_BACKLOG = 40_000
 ONE_ID = "the broker gives all clients of a login one id, as with use_username_as_clientid"
+# A broker may hang up on a topic with a control character or a Unicode non-character in it
+# (MQTT 5.0, section 1.5.4). That would cut off every experiment, again at each connection.
+_PLANE_ENDS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
+_UNFIT = re.compile(f"[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_PLANE_ENDS}]")
 
 Answer = asyncio.Future[str | None]
 
@@ -203,7 +207,7 @@ class Session(asyncio.Protocol):
             raise BrokerError(f"the broker refused the subscription to {topic_filter} at QoS 1")
 
     async def follow(self, topics: Collection[str]) -> list[str]:
-        refused: list[str] = []
+        refused = list(filter(_is_unfit, topics))
         for batch in _batches(topics):
             refused += (
                 t for t, code in zip(batch, await self._subscribe(batch), strict=True) if code > 1
@@ -242,7 +246,8 @@ class Session(asyncio.Protocol):
         return answer
 
     def command(self, topic: str, payload: bytes) -> None:
-        self._send(PublishPacket(topic, payload).write())
+        if not _is_unfit(topic):
+            self._send(PublishPacket(topic, payload).write())
 
     def _new_id(self) -> int:
         while True:
@@ -269,6 +274,8 @@ class Session(asyncio.Protocol):
             topic, payload, retain, answer = self._queued.popleft()
             packet_id = self._new_id()
             try:
+                if _is_unfit(topic):
+                    raise ValueError(f"{topic!a} cannot be a topic")
                 packet = PublishPacket(
                     topic, payload, qos=QoS.AT_LEAST_ONCE, retain=retain, packet_id=packet_id
                 )
@@ -311,8 +318,12 @@ def _named(code: Any) -> str:
     return str(code.name).replace("_", " ").capitalize()
 
 
+def _is_unfit(topic: str) -> bool:
+    return not topic.isprintable() and _UNFIT.search(topic) is not None
+
+
 def _batches(topics: Collection[str]) -> list[list[str]]:
-    listed = sorted(topics)
+    listed = sorted(topic for topic in topics if not _is_unfit(topic))
     return [listed[start : start + 100] for start in range(0, len(listed), 100)]
 
 

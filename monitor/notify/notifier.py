@@ -77,14 +77,14 @@ class Notifier:
                     continue
                 return next(iter(troubles), None)
             parcel, at = found
-            kind, body = parcel.channel.rpartition("/")[2], codec.loads(parcel.payload)
-            told = Notification(kind, parcel.experiment, parcel.position, at, body)
-            if trouble := await _in_background(self._senders[name], told):
+            if trouble := await _in_background(self._senders[name], parcel, at):
                 troubles.append(trouble)
                 tried.add(parcel.position)
             else:
                 await self._writer.submit(partial(_mark_sent, parcel))
-                log.info("notified", target=name, experiment=told.experiment, entry=told.entry)
+                log.info(
+                    "notified", target=name, experiment=parcel.experiment, entry=parcel.position
+                )
         if len(tried) > 1_000:
             tried.clear()
         return troubles[0]
@@ -94,13 +94,15 @@ def _mark_sent(parcel: Parcel, recorder: Recorder) -> None:
     recorder.transaction.mark_sent([parcel])
 
 
-async def _in_background(send: Sender, told: Notification) -> str | None:
+async def _in_background(send: Sender, parcel: Parcel, at: str) -> str | None:
     """On a thread that the daemon does not wait for when it stops, unlike those of a pool."""
     answer: Future[str | None] = Future()
     answer.set_running_or_notify_cancel()
 
     def attempt() -> None:
         try:
+            kind, body = parcel.channel.rpartition("/")[2], codec.loads(parcel.payload)
+            told = Notification(kind, parcel.experiment, parcel.position, at, body)
             answer.set_result(send(told))
         except Exception as error:  # its text could hold the URL
             answer.set_result(type(error).__name__)

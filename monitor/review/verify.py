@@ -1,6 +1,6 @@
 """Checking a database: the hash chain, then every design, evaluation and decision, recomputed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache, partial
@@ -51,7 +51,7 @@ def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = Non
     report = Report()
     planned = check_chain(db, report)
     _check_signed(db, report, signed, signer)
-    listed = {summary["id"]: summary for summary in _summaries(db, report)}
+    listed = {summary["id"]: summary for summary in queries.summaries(db)}
     for name in planned:
         replay = Replay(name, report)
         replay.run(queries.entries(db, name), partial(replay.finish, db, listed.pop(name, None)))
@@ -89,13 +89,6 @@ def _check_signed(
                 good + 1, None, f"the chain was rewritten: it leaves {when} somewhere {span}"
             )
             return
-
-
-def _summaries(db: Connection, report: Report) -> Iterator[Json]:
-    try:
-        yield from queries.summaries(db)
-    except (ValueError, TypeError) as error:
-        report.add(None, None, f"the table of experiments cannot be read: {error}")
 
 
 def check_chain(db: Connection, report: Report) -> dict[str, None]:
@@ -190,8 +183,8 @@ class Replay:
             experiment.absorb(entry.kind, body)
         if entry.kind == "plan":
             self._compare("the design", body["design"], self._solved(experiment)[0].to_dict())
-        # A decision lists the open alerts, and the action that frees it may clear some.
-        if entry.kind in _INPUTS or (entry.kind == "alert" and self._due):
+        # An alert can hold a decision or free it, and a decision lists those that are open.
+        if entry.kind in _INPUTS or entry.kind == "alert":
             self._look(experiment)
 
     def _solved(self, experiment: Experiment) -> tuple[Frozen, Law]:

@@ -13,18 +13,11 @@ from monitor.store.schema import audit, contacts, experiments
 
 Where = list[ColumnElement[bool]]
 
-# The status is compact JSON, in which a person's text cannot hold a bare quote.
-_TROUBLES = ('"alerts":[{', '"commands":{"', '"candidate_worse":true')
 _RUNNING = experiments.c.state == "running"
 _CURRENT = experiments.c.state != "archived"
 VIEWS: dict[str, ColumnElement[bool]] = {
     "all": _CURRENT,
-    "attention": _CURRENT
-    & or_(
-        _RUNNING & experiments.c.decided.is_not(None),
-        *(experiments.c.status.contains(trouble) for trouble in _TROUBLES[:2]),
-        _RUNNING & experiments.c.status.contains(_TROUBLES[2]),
-    ),
+    "attention": _CURRENT & experiments.c.attention,
     "running": _RUNNING,
     "decided": experiments.c.state == "stopped",
     "archived": ~_CURRENT,

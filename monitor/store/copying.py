@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sqlalchemy import Connection, func, inspect, select
+from sqlalchemy import Connection, func, inspect, null, select
 
 from monitor.errors import UserError
 from monitor.review.verify import Report, check_chain
@@ -57,8 +57,11 @@ def copy(
 
 
 def _copy_rows(old: Connection, new: Connection) -> None:
-    present = inspect(old).get_table_names()  # an older schema has fewer
-    for table in (table for name, table in metadata.tables.items() if name in present):
-        query = select(table).execution_options(yield_per=10 if table is laws else _PAGE)
-        for rows in old.execute(query).partitions():
+    """An older schema has fewer tables, and lacks some columns that may be null."""
+    source = inspect(old)
+    for table in filter(lambda table: source.has_table(table.name), metadata.tables.values()):
+        present = {column["name"] for column in source.get_columns(table.name)}
+        query = select(*(column if column.name in present else null() for column in table.c))
+        page = 10 if table is laws else _PAGE
+        for rows in old.execute(query.execution_options(yield_per=page)).partitions():
             bulk.insert(new, table, list(map(tuple, rows)))

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from monitor.errors import UserError
 from monitor.shares import Share
-from monitor.store import queries
+from monitor.store import notes
 
 MOVED_AWAY = "moved away"
 _BACKUP = 0x70724241  # as SQLite's application id
@@ -32,14 +32,14 @@ def check_not_backup(db: Connection, name: str | None = "this database") -> None
 
 def check_in_use(db: Connection) -> None:
     check_not_backup(db)
-    if (last := queries.last_note(db, MOVED_AWAY, "moved", "restored")).get("event") == MOVED_AWAY:
+    if (last := notes.last(db, MOVED_AWAY, "moved", "restored")).get("event") == MOVED_AWAY:
         raise UserError(f"this database has been moved. {last['note']} now: give that as --db")
 
 
 def check(db: Connection, share: Share | None) -> None:
     """With no share, as on the embedded broker, the split does not matter."""
     check_in_use(db)
-    if share and (shares := queries.split(db)) != share.of:
+    if share and (shares := notes.shares(db)) != share.of:
         now = f"split into {shares} shares" if shares > 1 else "not split"
         raise UserError(
             f"this database is {now}, so {share} cannot be served. To change that, stop every "

@@ -19,7 +19,7 @@ from sqlalchemy.exc import OperationalError
 
 from monitor.errors import UserError
 from monitor.shares import Share
-from monitor.store import fitness, queries
+from monitor.store import fitness, notes, queries
 from monitor.store.database import DATABASE_DOWN, Database, NotCommittedError, cause
 
 SILENCE = 5
@@ -108,7 +108,7 @@ class Lease:
                 raise NotCommittedError("it is being moved, restored or split")
             if (share := _share(other)).of != self._share.of:
                 raise NotCommittedError(f"another daemon is using it, for the share {share}")
-        if self._first_held_at is not None and queries.starts_after(db, self._first_held_at) > 1:
+        if self._first_held_at is not None and notes.starts_after(db, self._first_held_at) > 1:
             raise UserError(f"another daemon has served {self._database.name} meanwhile")
         if taken:
             fitness.check(db, None if self._sole else self._share)

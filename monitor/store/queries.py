@@ -5,11 +5,14 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, func, or_, select, true
+import msgspec
+from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from monitor import codec
 from monitor.codec import Json
+from monitor.errors import IsolatedError
 from monitor.events import Event, parse_event
+from monitor.fold.status import read_status, unreadable_status
 from monitor.store.chain import GENESIS, Entry
 from monitor.store.schema import (
     audit,
@@ -25,7 +28,10 @@ from monitor.store.schema import (
 )
 
 _IS_NOTIFICATION = outbox.c.channel.startswith("notify/")
-STARTS = "started", "took over"
+BESIDE_STATUS = ("id", "title", "age_unit", "decision", "updated_at")
+"""The keys that a summary adds to a status."""
+# A database that is only read may have an older schema, without `attention`.
+_SUMMARY = experiments.c["id", "title", "age_unit", "state", "status", "decision", "updated_at"]
 
 
 class Head(NamedTuple):
@@ -80,32 +86,6 @@ def hash_at(db: Connection, position: int) -> str | None:
     return found if position else GENESIS
 
 
-def _notes(*events: str) -> list[ColumnElement[bool]]:
-    named = [audit.c.body.startswith(f'{{"event":"{event}"') for event in events] or [true()]
-    return [audit.c.experiment.is_(None), audit.c.kind == "daemon", or_(*named)]
-
-
-def last_note(db: Connection, *events: str) -> Json:
-    """The latest `daemon` entry, of these events if any are given. Empty if there is none."""
-    notes = select(audit.c.body).where(*_notes(*events)).order_by(audit.c.position.desc())
-    return dict(codec.loads(db.scalar(notes.limit(1)) or "{}"))
-
-
-def starts_after(db: Connection, position: int) -> int:
-    query = select(func.count()).where(*_notes(*STARTS), audit.c.position > position)
-    return db.execute(query).scalar_one()
-
-
-def notes_since(db: Connection, event: str, seconds: float) -> int:
-    query = select(func.count()).where(*_notes(event), audit.c.at > timestamp(seconds))
-    return db.execute(query).scalar_one()
-
-
-def split(db: Connection) -> int:
-    """The number of shares."""
-    return int(last_note(db, "split").get("shares", 1))
-
-
 def count_entries(db: Connection, experiment: str, kind: str) -> int:
     matching = (audit.c.experiment == experiment) & (audit.c.kind == kind)
     return db.execute(select(func.count()).where(matching)).scalar_one()
@@ -124,18 +104,23 @@ def summaries(
     where: Sequence[ColumnElement[bool]] = (),
 ) -> list[Json]:
     """The status of each experiment with its decision, newest first."""
-    query = select(experiments).where(*where).order_by(experiments.c.planned.desc())
+    query = select(*_SUMMARY).where(*where).order_by(experiments.c.planned.desc())
     query = query.limit(limit).offset(offset)
     if only is not None:
         query = query.where(experiments.c.id == only)
     if not archived:
         query = query.where(experiments.c.state != "archived")
-    return [
-        {"id": row.id, "title": row.title, "age_unit": row.age_unit}
-        | codec.loads(row.status)
-        | {"decision": row.decision and codec.loads(row.decision), "updated_at": row.updated_at}
-        for row in db.execute(query)
-    ]
+    return [_summary(row) for row in db.execute(query)]
+
+
+def _summary(row: Row[Any]) -> Json:
+    """A row that is damaged is listed as such, so that it hides no other."""
+    try:
+        status, decision = read_status(row.status), row.decision and {**codec.loads(row.decision)}
+    except (ValueError, TypeError):
+        status, decision = unreadable_status(row.id), None
+    about = {"id": row.id, "title": row.title, "age_unit": row.age_unit}
+    return about | status | {"decision": decision, "updated_at": row.updated_at}
 
 
 def add_contacts(db: Connection, found: Sequence[Json]) -> None:
@@ -155,8 +140,11 @@ def details(db: Connection, experiment: str) -> Json | None:
     planned = select(experiments.c.planned).where(experiments.c.id == experiment).scalar_subquery()
     row = db.execute(select(audit.c.at, audit.c.body).where(audit.c.position == planned)).one()
     add_contacts(db, found)
-    entry = codec.loads(row.body)
-    return found[0] | {"plan": entry["plan"], "design": entry["design"], "started_at": row.at}
+    try:
+        entry = codec.loads(row.body)
+        return found[0] | {"plan": entry["plan"], "design": entry["design"], "started_at": row.at}
+    except (ValueError, LookupError, TypeError) as error:
+        raise IsolatedError(experiment, error) from error
 
 
 def states(db: Connection) -> dict[str, int]:
@@ -179,6 +167,12 @@ def running(db: Connection) -> int:
 
 def unarchived(db: Connection) -> list[str]:
     return list(db.scalars(select(experiments.c.id).where(experiments.c.state != "archived")))
+
+
+def unrefreshed(db: Connection) -> list[str]:
+    """The experiments whose status was last written by an earlier release."""
+    stale = experiments.c.state != "archived", experiments.c.attention.is_(None)
+    return list(db.scalars(select(experiments.c.id).where(*stale)))
 
 
 def handed_over(db: Connection) -> list[str]:
@@ -221,7 +215,15 @@ def waiting_heartbeats(db: Connection, experiment: str) -> list[tuple[str, Event
 
 
 def all_routes(db: Connection) -> dict[str, list[str]]:
-    return {row.experiment: codec.loads(row.topics) for row in db.execute(select(routes))}
+    """Each experiment's subscriptions. They are empty for a row that is damaged."""
+    return {row.experiment: _topics(row.topics) for row in db.execute(select(routes))}
+
+
+def _topics(stored: str) -> list[str]:
+    try:
+        return msgspec.json.decode(stored, type=list[str])
+    except (msgspec.DecodeError, TypeError):
+        return []
 
 
 def unheard_routes(db: Connection) -> dict[str, list[str]]:
@@ -231,7 +233,7 @@ def unheard_routes(db: Connection) -> dict[str, list[str]]:
         experiments.c.state == "running", experiments.c.id.not_in(heard)
     )
     rows = db.execute(select(routes).where(routes.c.experiment.in_(unheard)))
-    return {row.experiment: codec.loads(row.topics) for row in rows}
+    return {row.experiment: _topics(row.topics) for row in rows}
 
 
 def reading_states(db: Connection, experiment: str) -> Json:

@@ -46,6 +46,7 @@ audit = Table(
 )
 
 # The present state of each experiment, for readers. `planned` and `decided` are audit positions.
+# `attention` says whether it needs a person, and is null while its status is an earlier release's.
 experiments = Table(
     "experiments",
     metadata,
@@ -58,6 +59,7 @@ experiments = Table(
     Column("status", Text, nullable=False),
     Column("decision", Text),
     Column("updated_at", Text, nullable=False),
+    Column("attention", Boolean),
     Index("experiments_by_state", "state", "planned"),
 )
 

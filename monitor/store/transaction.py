@@ -92,7 +92,8 @@ class Transaction:
                 db, head, ("position", "hash"), by_id, [(self._position, self._hash, self._id)]
             )
         self._flushed = len(self.appended)
-        bulk.update(db, experiments, ("status", "updated_at"), by_id, self._statuses.values())
+        status_columns = "status", "attention", "updated_at"
+        bulk.update(db, experiments, status_columns, by_id, self._statuses.values())
         bulk.update(db, experiments, ("decided", "decision"), by_id, self._decisions.values())
         bulk.update(db, experiments, ("state",), by_id, self._states.values())
         bulk.delete(db, heartbeats, _OF, self._dropped)
@@ -125,13 +126,13 @@ class Transaction:
     def put_experiment(self, experiment: str, planned: int, title: str, age_unit: str) -> None:
         """A new one, or one that has no decision."""
         self.flush()
-        row = experiment, planned, None, "running", title, age_unit, "", None, self._at
+        row = experiment, planned, None, "running", title, age_unit, "", None, self._at, False
         self.db.execute(experiments.delete().where(experiments.c.id == experiment))
         self.db.execute(experiments.insert(), dict(zip(experiments.c.keys(), row, strict=True)))
         bulk.delete(self.db, contacts, _OF, [(experiment,)])
 
-    def set_status(self, experiment: str, status: str) -> None:
-        self._statuses[experiment] = status, self._at, experiment
+    def set_status(self, experiment: str, status: str, attention: bool) -> None:
+        self._statuses[experiment] = status, attention, self._at, experiment
 
     def set_state(self, experiment: str, state: str) -> None:
         self._states[experiment] = state, experiment
@@ -169,8 +170,11 @@ class Transaction:
     def route(self, experiment: str, topics: list[str]) -> None:
         """Listen on these topics from now on, and forget the readings so far."""
         self.flush()
-        for table in (routes, readings):
-            bulk.delete(self.db, table, _OF, [(experiment,)])
+        bulk.delete(self.db, readings, _OF, [(experiment,)])
+        self.set_routes(experiment, topics)
+
+    def set_routes(self, experiment: str, topics: list[str]) -> None:
+        bulk.delete(self.db, routes, _OF, [(experiment,)])
         bulk.insert(self.db, routes, [(experiment, codec.dumps(topics))] if topics else [])
         self.rerouted[experiment] = topics
 

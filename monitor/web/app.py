@@ -21,6 +21,7 @@ _STATUS = {
     errors.ForbiddenError: 403,
     errors.NotFoundError: 404,
     errors.ClashError: 409,
+    errors.IsolatedError: 409,
     errors.ThrottledError: 429,
     errors.UnavailableError: 503,
 }

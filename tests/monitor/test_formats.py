@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 from alembic import command
 from alembic.config import Config
-from sqlalchemy import NullPool, create_engine, inspect
+from sqlalchemy import NullPool, create_engine, inspect, select
 
 from monitor.access import accounts
 from monitor.store import queries, schema
@@ -37,7 +37,8 @@ def restored(dump, folder, url):
         db.execute(schema.head.delete())
         for name in set(inspect(db).get_table_names()) - {"alembic_version"}:
             table = schema.metadata.tables[name]
-            for row in source.execute(table.select()).mappings():
+            columns = (table.c[column["name"]] for column in inspect(db).get_columns(name))
+            for row in source.execute(select(*columns)).mappings():
                 db.execute(table.insert(), dict(row))
     return url
 

@@ -40,3 +40,26 @@ def test_refusals_in_failed_commits_use_up_no_allowance():
         assert allowance.spend(sender, EACH) == 0
         allowance.settle(kept)
     assert allowance.spend(sender, 1) is None
+
+
+def test_a_bug_that_one_experiment_always_trips_sets_it_aside(lab, monkeypatch):
+    lab.start(plan())
+    lab.start(plan("sound"))
+    standing, tripped = Experiment.standing, []
+
+    def buggy(self):
+        return tripped.append(1) or 1 / 0 if self.plan.id == "fluid" else standing(self)
+
+    async def send_all():
+        writer = Writer(lab.database, lambda recorder: None, Settings())
+        running = asyncio.create_task(writer.run())
+        for event in FLUID[:5]:
+            for name in ("fluid", "sound"):
+                await writer.receive(Message(name, "rig", json.dumps(event).encode()))
+        running.cancel()
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Experiment, "standing", buggy)
+        asyncio.run(send_all())
+    assert (lab.alerts, len(lab.entries("refusal")), len(tripped)) == (["isolated"], 5, 2)
+    assert lab.get("sound")["decision"]["verdict"] == "reject"

@@ -1,0 +1,42 @@
+"""Messages that are published straight after a commit, and again on every connection."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from monitor import codec
+from monitor.codec import Json
+
+
+class Notice(NamedTuple):
+    """A message to publish after the commit. It needs no outbox: a status, with its commands, is
+    published again on every connection, and a rig that misses a receipt sends its event again."""
+
+    experiment: str
+    channel: str
+    payload: str
+
+
+class _StoredStatus(msgspec.Struct):
+    """The part of a status that publishing depends on. The rest is skipped, which is quicker."""
+
+    commands: dict[str, msgspec.Raw] = {}
+
+
+_DECODER = msgspec.json.Decoder(_StoredStatus)
+
+
+def status_notices(name: str, status: str, commands: dict[str, Json]) -> list[Notice]:
+    """A status, and the commands in it for the rigs whose names are known."""
+    own = (Notice(name, f"commands/{rig}", codec.dumps(commands[rig])) for rig in commands if rig)
+    return [Notice(name, "status", status), *own]
+
+
+def stored_notices(name: str, status: str) -> list[Notice]:
+    """The same from the database. Empty if the status there is damaged."""
+    try:
+        stored = _DECODER.decode(status)
+    except (msgspec.DecodeError, TypeError):
+        return []
+    commands = {rig: codec.loads(bytes(raw).decode()) for rig, raw in stored.commands.items()}
+    return status_notices(name, status, commands)
