@@ -142,8 +142,8 @@ def alternative(
             raise DesignError("life_ratio needs the Weibull shape: 1 is a constant failure rate")
         ratio = _within("life_ratio", life_ratio, STRENGTHS) ** k
         return Weibull("ph", _within("life_ratio to the power of shape", ratio, STRENGTHS), k, size)
-    family, _, rest = against.strip().partition(":") if isinstance(against, str) else ("", "", "")
-    if family in ("ph", "lehmann"):
+    if isinstance(against, str) and is_weibull(against):
+        family, _, rest = against.strip().partition(":")
         strength = _within(f"the number in {family}:NUMBER", rest, STRENGTHS)
         return Weibull("ph" if family == "ph" else "lehmann", strength, k, size)
     if shape is not None or scale is not None:
@@ -154,6 +154,11 @@ def alternative(
     if not (isinstance(against, Sequence) and [hasattr(d, "rvs") for d in against] == [True] * 2):
         raise DesignError("against must be text such as ph:2, or two frozen scipy distributions")
     return Distributions(*against)
+
+
+def is_weibull(against: str) -> bool:
+    """Whether the text names a Weibull alternative. Reading any other kind loads scipy."""
+    return against.strip().partition(":")[0] in ("ph", "lehmann")
 
 
 def _within(name: str, given: Any, span: tuple[float, float]) -> float:

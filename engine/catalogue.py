@@ -66,8 +66,6 @@ class Request:
             raise DesignError(f"{spec.statistic} has its own rule: leave out ties and decide")
         if spec.kind.family == "optimal" and rules.timing != Rules.timing:
             raise DesignError("optimal stops as soon as it can: leave out decide")
-        if spec.against and not isinstance(spec.against, Weibull):
-            raise DesignError("a plan's against must be ph:H, or with optimal lehmann:G")
         if self.advised.family == "lehmann" and (
             spec.kind.family != "optimal" or spec.n1 * spec.n2 > MAX_CHAIN
         ):

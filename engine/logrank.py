@@ -26,6 +26,8 @@ from engine.walker import BETTER, OPEN, Player, Walker
 _TOLERANCE = 1e-10
 _EXACT_PATHS = 1_000_000
 _SIMULATED_STEPS = 40_000_000
+# Not scipy's: advice runs in the daemon's writer, which would stall while that is imported.
+_lgamma_each = np.vectorize(lgamma, otypes=[float])
 
 
 def _log_comb(n: int, k: int) -> float:
@@ -69,8 +71,6 @@ class _Walker(Walker):
         return np.zeros((3 + len(self._ratios), 1))
 
     def judge(self, states: Array, group: Array) -> None:
-        from scipy.special import gammaln
-
         if not len(group):
             return
         (a, b), baseline, logs = self.on_test(states), group == 0, states[3:]
@@ -79,7 +79,7 @@ class _Walker(Walker):
             row += baseline * log(ratio) + np.log(
                 (left + 1) / (left + 1 + (ratio - 1) * (a + baseline))
             )
-            best.append(row + _best_gain(ratio, counts, left - counts, gammaln)[a - counts[0]])
+            best.append(row + _best_gain(ratio, counts, left - counts, _lgamma_each)[a - counts[0]])
         hopeless = (_mean(best) < self._goal) | (states[2] >= self._r)
         states[0] = np.where(_mean(list(logs)) >= self._goal, BETTER, -1 * hopeless)
 

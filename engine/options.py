@@ -19,16 +19,25 @@ class Options(NamedTuple):
     accept_at: tuple[int | None, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        given = {key: value for key, value in self._asdict().items() if value is not None}
-        return {k: list(v) if isinstance(v, tuple) else float(v) for k, v in given.items()}
+        given = self._asdict().items()
+        return {name: _as_json(value) for name, value in given if value is not None}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Options":
-        given = {key: stored[key] for key in cls._fields if stored.get(key) is not None}
-        parts: dict[str, Any] = {
-            k: tuple(v) if isinstance(v, list) else Fraction(str(v)) for k, v in given.items()
-        }
-        return cls(**parts)
+        given = (name for name in cls._fields if stored.get(name) is not None)
+        return cls(**{name: _from_json(stored[name]) for name in given})
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return float(value)
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _from_json(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    return tuple(value) if isinstance(value, list) else Fraction(str(value))
 
 
 NO_OPTIONS = Options()

@@ -99,7 +99,7 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         if not settings.broker:
             mqtt = resources.enter_context(bind(settings.listen, "--listen, or use --broker"))
         resources.enter_context(sole_daemon(settings.db))
-        database = resources.enter_context(closing(Database(settings.db, create=True)))
+        database = resources.enter_context(closing(Database(settings.db, create=True, locked=True)))
         service = Service(database, settings)
         await service.gate.refresh()
         await service.read(lambda db: fitness.check(db, None if mqtt else settings.share))

@@ -1,10 +1,20 @@
 """Mistakes by users and rigs. Each message is one line that names the cause."""
 
+from typing import Any
+
 from monitor.values import quoted
 
 
 class UserError(Exception):
     """What was asked is not valid."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that it can come back from the worker, whatever its class's constructor takes."""
+        return _revived, (type(self), str(self))
+
+
+def _revived(kind: type[UserError], message: str) -> UserError:
+    return kind.__new__(kind, message)
 
 
 class NotFoundError(UserError):

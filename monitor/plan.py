@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from engine.alternatives import is_weibull
 from engine.bounds import Wanted
 from engine.catalogue import Request
 from engine.interface import Rules
@@ -191,6 +192,8 @@ class Plan(Model):
             self._check_rigs()
         if self.readings:
             self._check_readings()
+        if self.test.against is not None and not is_weibull(self.test.against):
+            raise ValueError("a plan's against must be ph:H, or with optimal lehmann:G")
         self.request.check_rules(self.rules)
         if self.is_paired and not all(isinstance(units, list) for units in self.groups.values()):
             raise ValueError("list both groups' units in the order of their pairs, or neither")

@@ -12,7 +12,6 @@ from monitor import logs, shares, values
 from monitor.access.gate import Gate
 from monitor.cache import load
 from monitor.codec import Json
-from monitor.designer import Designer
 from monitor.duty import Duty
 from monitor.errors import BrokerError, NotFoundError, UnavailableError, UserError
 from monitor.fold import status, wording
@@ -33,6 +32,7 @@ from monitor.store import lease, queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.lease import Lease
 from monitor.store.transaction import Transaction
+from monitor.worker import Designer, Worker
 from monitor.writer import Writer
 
 _PATIENCE = 10
@@ -46,7 +46,7 @@ _T = TypeVar("_T")
 class Service:
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database, self.settings, self._designer = database, settings, Designer()
-        self.compute, self.topics = self._designer.compute, Topics(settings.prefix)
+        self.compute, self.topics = Worker().run, Topics(settings.prefix)
         self.gate = Gate(self.read, settings.web_exposed, settings.broker_exposed)
         self.signer = Signer(database, key_path(settings.key), required=bool(settings.key))
         self.metrics = Metrics()

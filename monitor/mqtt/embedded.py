@@ -202,7 +202,7 @@ class EmbeddedBroker:
             own = message._replace(
                 rig=visitor.name, reply_to=message.reply_to and f"receipts/{visitor.name}"
             )
-            return self._writer.submit(lambda recorder: recorder.refuse(own, why))
+            return self._writer.submit(lambda recorder: recorder.refuse(own, why), own)
         if message:
             return self._writer.receive(message)
         return self._listener.take(topic, bytes(payload), False, redelivered)

@@ -50,11 +50,17 @@ def age_units(db: Connection, names: Collection[str | None]) -> dict[str | None,
     return {row.id: row.age_unit for row in db.execute(query)}
 
 
+def last_entry(db: Connection, experiment: str) -> int | None:
+    own = select(func.max(audit.c.position)).where(audit.c.experiment == experiment)
+    position: int | None = db.scalar(own)
+    return position
+
+
 def version(db: Connection, experiment: str) -> tuple[object, ...]:
     """Changes whenever anything about the experiment does."""
     return (
         db.scalar(select(experiments.c.updated_at).where(experiments.c.id == experiment)),
-        db.scalar(select(func.max(audit.c.position)).where(audit.c.experiment == experiment)),
+        last_entry(db, experiment),
         db.scalar(select(func.max(contacts.c.since)).where(contacts.c.experiment == experiment)),
     )
 

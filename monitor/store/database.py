@@ -4,7 +4,7 @@ import asyncio
 import re
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +23,7 @@ from sqlalchemy.exc import (
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.errors import UnavailableError, UserError
+from monitor.store import locks
 from monitor.store.fitness import check_not_backup
 
 _PACKAGE = Path(__file__).parent.parent
@@ -47,10 +48,12 @@ _T = TypeVar("_T")
 
 
 class Database:
-    def __init__(self, location: str, create: bool = False) -> None:
+    def __init__(self, location: str, create: bool = False, locked: bool = False) -> None:
         """`location` is an SQLAlchemy URL or the path of an SQLite file.
 
-        With `create` the schema is made or upgraded. Without, nothing is ever written.
+        With `create` the schema is made or upgraded. Without, nothing is ever written. It is
+        never upgraded under a daemon that serves it. `locked` says that the caller is inside
+        `sole_daemon` already.
         """
         url = _url(location)
         self.is_sqlite = url.get_backend_name() == "sqlite"
@@ -63,7 +66,7 @@ class Database:
                 Path(self.location).touch(0o660, exist_ok=False)
         self._engine = _sqlite(url, create) if self.is_sqlite else _postgres(url)
         try:
-            self._check_schema(upgrade=create)
+            self._check_schema(upgrade=create, locked=locked)
         except (DBAPIError, sqlite3.Error, NotCommittedError) as error:
             self.close()
             raise UnavailableError(f"cannot open {self.name}: {cause(error)}") from None
@@ -110,7 +113,7 @@ class Database:
     def close(self) -> None:
         self._engine.dispose()
 
-    def _check_schema(self, upgrade: bool) -> None:
+    def _check_schema(self, upgrade: bool, locked: bool) -> None:
         config = Config()
         installed = _PACKAGE / "migrations"
         scripts = installed if installed.is_dir() else _PACKAGE.parent / "migrations"
@@ -132,10 +135,22 @@ class Database:
         if not upgrade:
             if found is None:
                 raise UserError(f"{self.name} has no precede tables, as no daemon has served it")
-            return  # later schemas only add tables, which an older log does not need
-        with self.writing(patient=True) as connection:
+            return  # later schemas only add what an older log does not need
+        may_be_served = self.is_sqlite and found is not None and not locked
+        with (
+            sole_daemon(self.location) if may_be_served else nullcontext(),
+            self.writing(patient=True) as connection,
+        ):
             if not self.is_sqlite:
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
+                # Another daemon may have upgraded it, and begun to serve, while this one waited.
+                if MigrationContext.configure(connection).get_current_revision() == known[0]:
+                    return
+                if not locks.exclude_daemons(connection, until_commit=True):
+                    raise UserError(
+                        f"{self.name} must be upgraded, but another daemon is using it: stop "
+                        "every daemon first"
+                    )
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
 

@@ -21,23 +21,25 @@ from monitor.errors import UserError
 from monitor.shares import Share
 from monitor.store import fitness, notes, queries
 from monitor.store.database import DATABASE_DOWN, Database, NotCommittedError, cause
+from monitor.store.locks import (
+    ADVISORY,
+    CONNECTED,
+    GRANTED,
+    HOLDERS,
+    MAINTENANCE,
+    SERVING,
+    exclude_daemons,
+)
 
 SILENCE = 5
 """Seconds without a word from the holder, after which Postgres or a standby ends its session."""
 
-_CLASS, _CONNECTED, _COPYING = 0x70726564, 0x70726565, 0
-"""A second lock, of the class _CONNECTED, shows that the holder has its broker."""
-_LOCKS = """
-    FROM pg_locks l JOIN pg_stat_activity a USING (pid) WHERE l.granted
-    AND l.database = (SELECT oid FROM pg_database WHERE datname = current_database())"""
-_ADVISORY = f"{_LOCKS} AND l.locktype = 'advisory' AND l.objsubid = 2"
-_HOLDERS = f"{_ADVISORY} AND l.classid = {_CLASS}"
 _END = "SELECT pg_terminate_backend(pid, 1000) {} AND a.usename = current_user"
 # The timeouts do not cover a daemon frozen in the middle of a statement.
 _SILENT = f"a.wait_event_type = 'Client' AND a.state_change < now() - interval '{SILENCE + 1} s'"
-_EVICT = _END.format(f"{_HOLDERS} AND l.objid = %s::int::oid AND (%s OR {_SILENT})")
+_EVICT = _END.format(f"{HOLDERS} AND l.objid = %s::int::oid AND (%s OR {_SILENT})")
 _UNBLOCK = _END.format(
-    f"""{_LOCKS} AND l.relation = 'head'::regclass AND l.mode = 'RowExclusiveLock' AND {_SILENT}
+    f"""{GRANTED} AND l.relation = 'head'::regclass AND l.mode = 'RowExclusiveLock' AND {_SILENT}
     AND a.state = 'active' AND a.application_name = current_setting('application_name')"""
 )
 _TIMEOUTS = f"""SELECT set_config(name, '{SILENCE}s', false) FROM pg_settings
@@ -54,7 +56,7 @@ def _share(key: int) -> Share:
 
 def connected(db: Connection) -> set[Share]:
     """The shares that have a daemon which is connected to the broker."""
-    keys = db.exec_driver_sql(f"SELECT l.objid::int {_ADVISORY} AND l.classid = {_CONNECTED}")
+    keys = db.exec_driver_sql(f"SELECT l.objid::int {ADVISORY} AND l.classid = {CONNECTED}")
     return set(map(_share, keys.scalars()))
 
 
@@ -102,10 +104,10 @@ class Lease:
         run, key = db.exec_driver_sql, _key(self._share)
         run(_EVICT, (key, by_force))
         # The lock is taken first, so that of this and `excluding` one sees the other.
-        taken = run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, key)).scalar()
-        for other in run(f"SELECT l.objid::int {_HOLDERS}").scalars().all():
-            if other == _COPYING:
-                raise NotCommittedError("it is being moved, restored or split")
+        taken = run("SELECT pg_try_advisory_lock(%s, %s)", (SERVING, key)).scalar()
+        for other in run(f"SELECT l.objid::int {HOLDERS}").scalars().all():
+            if other == MAINTENANCE:
+                raise NotCommittedError("it is being moved, restored, split or upgraded")
             if (share := _share(other)).of != self._share.of:
                 raise NotCommittedError(f"another daemon is using it, for the share {share}")
         if self._first_held_at is not None and notes.starts_after(db, self._first_held_at) > 1:
@@ -128,7 +130,7 @@ class Lease:
                 began, ping = time.monotonic(), "SELECT 1"
                 if (now := is_connected()) != shown:
                     step = "try_advisory_lock" if now else "advisory_unlock"
-                    ping = f"SELECT pg_{step}_shared({_CONNECTED}, {_key(self._share)})"
+                    ping = f"SELECT pg_{step}_shared({CONNECTED}, {_key(self._share)})"
                 with suppress(psycopg.errors.InFailedSqlTransaction):
                     async with asyncio.timeout(SILENCE):
                         await loop.run_in_executor(thread, driver.execute, ping)
@@ -168,9 +170,7 @@ def excluding(database: Database) -> Iterator[None]:
     with database.connect() as db:
         try:
             with db.begin():
-                run = db.exec_driver_sql
-                taken = run("SELECT pg_try_advisory_lock(%s, %s)", (_CLASS, _COPYING)).scalar()
-                if not taken or run(f"SELECT count(*) {_HOLDERS}").scalar() != 1:
+                if not exclude_daemons(db):
                     raise UserError(f"cannot open {database.name}: another daemon is using it")
             yield
         finally:

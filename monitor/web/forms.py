@@ -1,6 +1,5 @@
 """The forms. Each answers in JSON, with the page to `go` to, or `html` to show, or a `detail`."""
 
-import asyncio
 import re
 from decimal import Decimal
 from pathlib import PurePath
@@ -149,16 +148,23 @@ def _study(form: Form) -> Study:
     return Study(PurePath(name), content, hints, asked, running, fields.get("id"), live=True)
 
 
+def _read_upload(form: Form) -> tuple[Study, Json, Json | None]:
+    """For the worker: the file, its import, and its decision unless it is to be imported now."""
+    try:
+        study = _study(form)
+        past = study.as_import("suspended" in form.fields)
+    except (UserError, DesignError) as error:
+        raise UserError(_without_flags(str(error))) from None
+    if form.fields.get("then") == "import":
+        return study, past, None
+    return study, past, analysis.analyse(study.plan, [*study.units, *study.absent])
+
+
 @router.post("/forms/upload", dependencies=OPERATOR)
 async def take_file(request: Request, service: Daemon, account: Asker) -> Response:
     form = await bodies.form(request, MAX_FILE_BYTES + 2 * MAX_PLAN_BYTES)
-    try:
-        study = await asyncio.to_thread(_study, form)
-        past = await asyncio.to_thread(study.as_import, "suspended" in form.fields)
-    except (UserError, DesignError) as error:
-        raise UserError(_without_flags(str(error))) from None
-    if form.fields.get("then") != "import":
-        found = await service.compute(analysis.analyse, study.plan, [*study.units, *study.absent])
+    study, past, found = await service.compute(_read_upload, form)
+    if found:
         return as_json({"html": render(request, "understood.html", study=study, decision=found)})
     who = {"by": actor(account, form.fields.get("by")), "reason": form.fields.get("reason", "")}
     action = Import.parse(past | who)

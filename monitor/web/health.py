@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from monitor import __version__
 from monitor.errors import UnavailableError
 from monitor.web.bodies import as_json
-from monitor.web.guard import Daemon, identify
+from monitor.web.guard import Daemon, identify, require
 
 router = APIRouter()
 
@@ -34,7 +34,8 @@ async def _known(request: Request, service: Daemon) -> None:
     given = sha256(request.headers.get("authorization", "").encode()).digest()
     recent: deque[bytes] = request.app.state.scrapers
     try:
-        await asyncio.wait_for(identify(request, service), 2 if given in recent else 8)
+        account = await asyncio.wait_for(identify(request, service), 2 if given in recent else 8)
+        require(account, "viewer")
     except (UnavailableError, TimeoutError):
         if service.gate.guards_web and given not in recent:
             raise UnavailableError("the login cannot be checked, as the database is away") from None

@@ -1,5 +1,7 @@
 """The report of an experiment: one page that needs nothing else, and its bundle."""
 
+from contextlib import closing
+from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
 
@@ -11,11 +13,12 @@ from monitor import codec
 from monitor.cache import load
 from monitor.charts.experiments import charts
 from monitor.codec import Json
-from monitor.errors import NotFoundError
+from monitor.errors import NotFoundError, UnavailableError
 from monitor.fold import status
 from monitor.review import bundle, checkpoints, story
 from monitor.review.notary import Notary
 from monitor.store import browsing
+from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.web.bodies import as_json
 from monitor.web.guard import Daemon
 from monitor.web.rendering import as_it_stands, asset, templates
@@ -61,6 +64,16 @@ def build(db: Connection, name: str, notary: Notary) -> Json:
     return {"html": html, "bundle": made, "problems": problems}
 
 
+def _build_alone(location: str, key: Path, name: str, last_entry: int | None) -> Json:
+    """For the worker. `last_entry` keeps a request from sharing a report that is out of date."""
+    with closing(Database(location)) as database:
+        try:
+            with database.reading() as db:
+                return build(db, name, Notary(checkpoints.Key(key), database))
+        except DATABASE_DOWN as error:
+            raise UnavailableError(f"the database cannot be read: {cause(error)}") from None
+
+
 @router.get("/api/experiments/{name}/report")
 async def report(
     service: Daemon,
@@ -68,8 +81,10 @@ async def report(
     format: Literal["html", "bundle", "json"] = "html",
     save: bool = False,
 ) -> Response:
-    notary = service.signer.notary
-    made = await service.read(lambda db: build(db, name, notary))
+    await service.details(name)
+    key = service.signer.notary.key.path
+    last_entry = await service.read(lambda db: browsing.last_entry(db, name))
+    made = await service.compute(_build_alone, service.settings.db, key, name, last_entry)
     if format == "json":
         return as_json(made)
     file = f"{quote(name)}.{'html' if format == 'html' else 'bundle.json'}"

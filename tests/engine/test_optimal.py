@@ -8,6 +8,7 @@ import pytest
 
 from engine import DesignError, TooLargeError, UnreachableError, characteristics, design
 from engine.interface import Finding
+from engine.options import Options
 from tests import reference
 from tests.engine.watching import after, check_timing, solved
 
@@ -123,3 +124,9 @@ def test_large_groups_need_only_their_first_failures():
 def test_refusals(asked, error, cause):
     with pytest.raises(error, match=cause):
         design(**{"statistic": "optimal", "n1": 10, "n2": 10} | asked)
+
+
+def test_every_option_has_a_stored_form():
+    options = Options(removals=(1, 0), power=Fraction(4, 5), minimise="time")
+    assert options.to_dict() == {"removals": [1, 0], "power": 0.8, "minimise": "time"}
+    assert Options.from_dict(options.to_dict()) == options

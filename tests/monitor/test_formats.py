@@ -10,6 +10,7 @@ from sqlalchemy import NullPool, create_engine, inspect, select
 
 from monitor.access import accounts
 from monitor.store import queries, schema
+from monitor.store.copying import unserved
 from monitor.store.database import Database
 from tests.harness import Harness
 from tests.samples import alive, failure
@@ -84,3 +85,13 @@ def test_old_accounts_draws_and_designs_carry_on(tmp_path, dump, url):
         assert lab.send(failure("A2", 2), to=name)["counted"]
     assert (len(drawn), lab.get("drawn")["removals"], lab.problems()) == (4, drawn, [])
     lab.database.close()
+
+
+def test_no_database_is_upgraded_under_a_daemon_that_serves_it(tmp_path, url, precede):
+    path = restored(DUMPS[2], tmp_path, url)
+    with closing(Database(path)) as old:
+        with unserved(old):
+            exposed = "--http", "127.0.0.1:0", "--listen", "127.0.0.1:0", "--host", "lab.example"
+            assert "another daemon is using it" in precede("serve", "--db", path, *exposed, code=1)
+        with old.reading() as db:
+            assert db.exec_driver_sql("SELECT * FROM alembic_version").scalar() == "0003"

@@ -28,7 +28,8 @@ def test_roles_and_tokens(daemon, precede, monkeypatch):
 
     for path in ("/", "/audit", "/api/audit", "/metrics", "/api/experiments/fluid/report"):
         assert allowed("GET", path)[:3] == ["viewer", "operator", "reviewer"]
-    assert http.get("/api/audit", headers=who["rig"]).status_code == 403
+    for path in ("/api/audit", "/metrics"):
+        assert http.get(path, headers=who["rig"]).status_code == 403
     assert allowed("POST", "/api/experiments?by=forged", json=plan("other")) == ["operator"]
     for path in ("/api/imports", "/forms/start", "/forms/preview", "/forms/upload"):
         assert allowed("POST", path) == ["operator"]
