@@ -23,6 +23,8 @@ class Rules:
     ties: Literal["conservative", "baseline-first"] = "conservative"
     timing: Literal["anticipative", "y-failure"] = "anticipative"
     max_age: Decimal | None = None
+    resolution: Decimal | None = None
+    """Ages are rounded to multiples of this. That keeps their order, but not their differences."""
 
     @property
     def horizon(self) -> Bound:

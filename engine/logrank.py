@@ -3,23 +3,36 @@
 At each failure age, the likelihood of who failed, given who was at risk, under a stated hazard
 ratio over that under H0. The product is a martingale under H0, so by Ville's inequality it reaches
 1 / alpha with probability at most alpha, however units are withdrawn.
+
+`engine.sweeps` says how failures that are known only as intervals are put in order.
 """
 
-from bisect import bisect_left
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import takewhile
 from math import exp, lgamma, log, prod
 from typing import Any
 
 import numpy as np
 
 from engine.errors import NeverRejectsError
-from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Trace, Weighing, plural
-from engine.intervals import NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.interface import (
+    Direction,
+    Draw,
+    Finding,
+    Group,
+    Progress,
+    Rules,
+    Section,
+    Trace,
+    Weighing,
+    plural,
+)
+from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
 from engine.law import NO_LAW, Law
-from engine.lives import NEVER, Bound, Life
+from engine.lives import NEVER, Bound
 from engine.record import Record, Size, generator
 from engine.spec import Spec
+from engine.sweeps import Order, Step, sweeps_of
 from engine.table import Array
 from engine.walker import BETTER, OPEN, Player, Walker
 
@@ -126,7 +139,7 @@ class LogrankDesign(Record):
         return cls.of(spec, critical, _size(_Walker(draft)), **own), NO_LAW
 
     def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
-        return _Weighing(self, groups, rules)
+        return LogrankWeighing(self, groups, rules)
 
     def player(self, decide: str) -> Player:
         return _Walker(self)
@@ -146,48 +159,80 @@ class LogrankDesign(Record):
         ]
 
 
-class _Weighing(ByIntervals):
+class _Product:
+    """The log of the likelihood ratio for each side, along one order of the failures."""
+
+    def __init__(self, order: Order, ratios: Sequence[float]) -> None:
+        self.order, self._ratios = order, ratios
+        self.logs = [0.0] * len(ratios)
+
+    def take(self, steps: Iterable[Step]) -> None:
+        for at_risk, failed in steps:
+            factors = (_step(ratio, *at_risk, *failed) for ratio in self._ratios)
+            self.logs = [value + factor for value, factor in zip(self.logs, factors, strict=True)]
+
+    def best(self, side: int, since: Bound) -> float:
+        """The highest that one side's log can still get."""
+        gain = _best_gain(self._ratios[side], *self.order.still_at_risk(since))
+        return self.logs[side] + float(gain)
+
+
+class LogrankWeighing(ByIntervals):
     def __init__(self, design: LogrankDesign, groups: Sequence[Group], rules: Rules) -> None:
         self._design = design
         super().__init__(groups, [group.lives.each() for group in groups], rules)
 
-    def judge(self, samples: Samples) -> Judgement:
-        """A failure counts at the age at which it was found, once every unit has got there."""
-        design, ratios = self._design, self._design.ratios
+    def _verdict(self, samples: Samples) -> tuple[Finding | None, list[float], list[int]]:
+        """The verdict, with each side's least log and each group's failures up to it.
+
+        It rejects only if the order least in favour of that does. It gives up only if the order
+        most in favour cannot reject.
+        """
+        design, sweeps = self._design, sweeps_of(samples)
         lives = [life for group in samples for life in group]
         known_to = min((life.earliest for life in lives if life.state != "ended"), default=NEVER)
-        failures = [
-            Counter(v.latest.age for v in g if v.state == "ended" and v.latest < known_to)
-            for g in samples
-        ]
-        # A withdrawn unit is at risk up to the age at which it leaves.
-        leaving = [
-            sorted(
-                (v.earliest if v.latest == NEVER else v.latest).age
-                if v.state == "ended"
-                else NEVER.age
-                for v in g
-            )
-            for g in samples
-        ]
-        goal, logs, failed = -log(design.alpha) - _TOLERANCE, [0.0] * len(ratios), [0, 0]
-        self._seen: list[tuple[float, float]] = [(0, 1)]
-        finding, most = None, design.own["r"] or len(lives)
-        for age in sorted(failures[0].keys() | failures[1].keys()):
-            a, b = (len(ages) - bisect_left(ages, age) for ages in leaving)
-            now = failures[0][age], failures[1][age]
-            logs = [value + _step(h, a, b, *now) for value, h in zip(logs, ratios, strict=True)]
-            failed = [failed[0] + now[0], failed[1] + now[1]]
-            self._seen.append((sum(failed), exp(min(_mean(logs), 700))))
-            if _mean(logs) >= goal:
-                finding = Finding("reject", "better" if logs[0] == max(logs) else "worse")
-            if finding or failed[1] >= most:
-                break
-        if not finding:
-            a, b = (sum(self._to_come(life, known_to) for life in group) for group in samples)
-            best = [value + _best_gain(h, a, b) for value, h in zip(logs, ratios, strict=True)]
-            finding = NOT_REJECTED if failed[1] >= most or _mean(best) < goal else None
+        goal, most = -log(design.alpha) - _TOLERANCE, design.own["r"] or len(lives)
+        # Candidates that fail early lower the first side's product, and raise the second's.
+        early_groups = (1, 0) if any(sweep.overlaps for sweep in sweeps) else (1,)
+        products = [_Product(Order(samples, sweeps, g), design.ratios) for g in early_groups]
+        lowest, highest = (products * 2)[: design.sides], (products[::-1] * 2)[: design.sides]
 
+        def logs(extremes: Sequence[_Product]) -> list[float]:
+            return [product.logs[side] for side, product in enumerate(extremes)]
+
+        self._seen: list[tuple[float, float]] = [(0, 1)]
+        counted = list(takewhile(lambda sweep: sweep.is_complete(known_to), sweeps))
+        failed, might_have_rejected = [0, 0], False
+        for sweep in counted:
+            for product in products:
+                product.take(product.order.before(sweep))
+            is_open = lowest[0].order.failed[1] < most
+            might_have_rejected |= _mean(logs(highest)) >= goal
+            for product in products:
+                product.take(product.order.at(sweep))
+            failed = [failed[0] + sweep.failed[0], failed[1] + sweep.failed[1]]
+            least = logs(lowest)
+            self._seen.append((sum(failed), exp(min(_mean(least), 700))))
+            if is_open and _mean(least) >= goal:
+                direction: Direction = "better" if least[0] == max(least) else "worse"
+                return Finding("reject", direction), least, failed
+            might_have_rejected |= _mean(logs(highest)) >= goal
+            if failed[1] >= most:
+                break
+
+        since = min([known_to, *(Bound(sweep.start) for sweep in sweeps[len(counted) :])])
+
+        def is_hopeless(extremes: Sequence[_Product]) -> bool:
+            best = [product.best(side, since) for side, product in enumerate(extremes)]
+            return bool(extremes[0].order.failed[1] >= most or _mean(best) < goal)
+
+        finding = None
+        if is_hopeless(lowest) and (might_have_rejected or is_hopeless(highest)):
+            finding = INCONCLUSIVE if might_have_rejected else NOT_REJECTED
+        return finding, logs(lowest), failed
+
+    def judge(self, samples: Samples) -> Judgement:
+        design, (finding, logs, failed) = self._design, self._verdict(samples)
         value = rounded(exp(min(_mean(logs), 700)))
         claim = " outlasts ".join(
             self.names if finding == Finding("reject", "worse") else self.names[::-1]
@@ -213,15 +258,4 @@ class _Weighing(ByIntervals):
             [(0, goal), (last, goal)],
             name="Likelihood ratio",
             is_ratio=True,
-        )
-
-    @staticmethod
-    def _to_come(life: Life, known_to: Bound) -> bool:
-        """Whether it can still be at risk at a failure that has not been counted."""
-        if life.state != "ended":
-            return True
-        return (
-            life.latest >= known_to
-            if life.latest != NEVER
-            else Bound(life.earliest.age) >= known_to
         )

@@ -194,7 +194,10 @@ async def _background(*parts: Coroutine[Any, Any, None]) -> AsyncIterator[list[a
             for task in tasks:
                 task.cancel()
     except* UserError as errors:
-        raise errors.exceptions[0] from None
+        first: BaseException = errors
+        while isinstance(first, BaseExceptionGroup):  # a part can have a group of its own
+            first = first.exceptions[0]
+        raise first from None
 
 
 def stop_signal() -> asyncio.Event:

@@ -5,14 +5,17 @@ import socket
 import time
 from collections.abc import Coroutine, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from operator import methodcaller
 from ssl import SSLContext
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from monitor import recovery
 from monitor.errors import BrokerError, UnavailableError
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.outside import OutsideBroker
 from monitor.mqtt.publisher import Publisher
+from monitor.mqtt.survey import Survey
 from monitor.notify.notifier import Notifier
 from monitor.recorder import Recorder
 from monitor.store import queries
@@ -63,8 +66,10 @@ class Duty:
             self.broker = EmbeddedBroker(port.listening, port.secure, service.gate, *parts)
         else:
             assert settings.broker
+            has_stood_by = bool(service.standby and service.standby.has_waited)
+            survey = Survey(database, self.writer, settings, has_stood_by)
             self.broker = OutsideBroker(
-                settings.broker, client_id, lambda: not lease or lease.is_held, *parts
+                settings.broker, client_id, lambda: not lease or lease.is_held, *parts, survey
             )
 
     def is_connected(self) -> bool:
@@ -82,6 +87,9 @@ class Duty:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.writer.run())
+            head = await self.writer.submit(lambda r: queries.read_head(r.transaction.db))
+            if signed := await self._service.signer.last_signed(head.id):
+                await self.writer.submit(partial(recovery.hold_if_behind, checkpoint=signed))
             routes = await self.writer.submit(lambda r: queries.all_routes(r.transaction.db))
             self.listener.reroute(routes)
             await self._refresh(name for name, topics in routes.items() if not topics)

@@ -21,6 +21,7 @@ class _StoredStatus(msgspec.Struct):
     """The part of a status that publishing depends on. The rest is skipped, which is quicker."""
 
     commands: dict[str, msgspec.Raw] = {}
+    stop_withheld: bool = False
 
 
 _DECODER = msgspec.json.Decoder(_StoredStatus)
@@ -40,3 +41,11 @@ def stored_notices(name: str, status: str) -> list[Notice]:
         return []
     commands = {rig: codec.loads(bytes(raw).decode()) for rig, raw in stored.commands.items()}
     return status_notices(name, status, commands)
+
+
+def is_withheld(status: str) -> bool:
+    """Whether the decision that goes with a stored status must not be published."""
+    try:
+        return _DECODER.decode(status).stop_withheld
+    except (msgspec.DecodeError, TypeError):
+        return True  # it is published when the status has been written again

@@ -15,7 +15,7 @@ from engine.interface import Rules
 from engine.kinds import KINDS, Kind
 from engine.options import Options
 from engine.spec import ALTERNATIVE_KEYS, MAX_UNITS, Spec
-from monitor import values
+from monitor import caveats, values
 from monitor.codec import Json
 from monitor.models import Model, Name, Number, RigName, Whole, unquoted
 from monitor.readings.source import Channel, Source, channels, route_of
@@ -287,7 +287,22 @@ class Plan(Model):
 
     @cached_property
     def rules(self) -> Rules:
-        return Rules(self.test.ties, self.test.decide, self.max_age)
+        return Rules(self.test.ties, self.test.decide, self.max_age, self.resolution)
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """The reasons why the chance of a false claim may be above the design's size."""
+        shares = {rig: {g: count(n) for g, n in held.items()} for rig, held in self.layout.items()}
+        found = [*caveats.unbalanced(shares), *caveats.judged_differently(self.channels)]
+        if self.is_paired and len(self.rigs) > 1:
+            found += caveats.pairs_by_rig(list(zip(*map(self._rigs_of, self.order), strict=True)))
+        if self.test.ties == "baseline-first":
+            found.append(caveats.TIES_FAVOUR_THE_CANDIDATE)
+        return found
+
+    def _rigs_of(self, group: str) -> list[str | None]:
+        """The rig of each of a group's named units, in order."""
+        return [rig for (own, _), rig in self.places.items() if own == group]
 
     def to_dict(self) -> Json:
         """With the defaults written out, so that a stored plan never takes on newer ones."""

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from typing import Any, Self
@@ -50,7 +51,7 @@ def _duration(text: str, age_unit: str) -> float:
     return float(Fraction(found[1]) * given / wanted)
 
 
-def as_toml(plan: Json) -> str:
+def as_toml(plan: Json, comments: Iterable[str] = ()) -> str:
     """TOML has no null: a key is left out, and in a list of bounds it is -1."""
 
     def without_nulls(table: Json) -> Json:
@@ -59,7 +60,8 @@ def as_toml(plan: Json) -> str:
         }
         return {key: value for key, value in (table | lists).items() if value is not None}
 
-    return tomlkit.dumps(json.loads(codec.dumps(plan), object_hook=without_nulls))
+    text = tomlkit.dumps(json.loads(codec.dumps(plan), object_hook=without_nulls))
+    return "".join(f"# {comment}\n" for comment in comments) + text
 
 
 class Question(Model):

@@ -25,12 +25,14 @@ def of_plan(given: Json) -> dict[str, Any]:
         "age_unit": plan.age_unit,
         "groups": dict(zip(plan.order, plan.request.spec.sizes, strict=True)),
         "design": design.to_dict(),
+        "caveats": plan.caveats,
         "against": against,
         "capped": plan.max_age is not None,
         "assumed": plan.request.spec.against is None,
         "fared": assess(design.test, against, decide, None if cells else 10_000),
         "charts": charts,
         "choices": [],
+        "loading": [],
     }
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from hashlib import sha256
 from typing import NamedTuple
 
-from monitor import values
+from monitor import codec, values
 from monitor.codec import Json
 from monitor.errors import RefusalError
-from monitor.events import Event
+from monitor.events import Event, parse_message
 
 KEPT_BYTES = 16 * 1024
 """How much of a refused message goes into the audit log."""
@@ -30,6 +30,7 @@ class Message(NamedTuple):
     payload: bytes
     reply_to: str | None = None
     """The channel for the receipt, if it came over MQTT."""
+    qos: int = 1
 
     def rig_name(self) -> str:
         try:
@@ -97,3 +98,12 @@ def refusal_entry(message: Message, why: RefusalError) -> Json:
     body = _receipt(message, "refused", why.code, str(why), None)
     del body["status"], body["entry"]
     return body | {"bytes": len(message.payload)} | payload
+
+
+def held_an_ending(refusal: str) -> bool:
+    """Whether the message in this `refusal` entry is sound, and has more than heartbeats."""
+    try:
+        _, events = parse_message(codec.loads(refusal)["payload"].encode())
+    except (RefusalError, ValueError, LookupError, TypeError):
+        return False
+    return any(event.type != "alive" for event in events)

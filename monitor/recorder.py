@@ -8,9 +8,12 @@ Messages from MQTT and HTTP, plans and people's actions all come through here.
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
 from random import SystemRandom
 from socket import gethostname
+
+import structlog
 
 from engine.catalogue import Frozen
 from engine.law import Law
@@ -20,11 +23,12 @@ from monitor.codec import Json
 from monitor.errors import ClashError, IsolatedError, NotFoundError, RefusalError
 from monitor.events import Event, parse_event, parse_message
 from monitor.fold import withdrawals, wording
-from monitor.fold.actions import Acknowledge, Action
+from monitor.fold.actions import Acknowledge, Action, Restore
 from monitor.fold.alerts import Alert, Kind
 from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
+from monitor.fold.rules import TODAY
 from monitor.fold.status import needs_attention, status
 from monitor.notices import Notice, status_notices, stored_notices
 from monitor.plan import SOLE_RIG, Plan
@@ -37,7 +41,11 @@ from monitor.store import notes, queries
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction
 
+log = structlog.get_logger()
+
 DAEMON = "precede"
+DAYS_HELD_AFTER_A_RESTORE = 30
+"""For this long a new plan may be one that was lost, and whose rigs have failures behind them."""
 
 
 class Recorder:
@@ -62,17 +70,20 @@ class Recorder:
             for row in queries.retained(transaction.db, only=self.handed_over):
                 self.notices += stored_notices(row.id, row.status)
 
-    def _find(self, name: str) -> Experiment | None:
+    def find(self, name: str) -> Experiment | None:
         """Raises `IsolatedError` for an experiment that is set aside."""
         if cause := self._cache.isolated.get(name):
             raise IsolatedError(name, cause)
         if not self._cache.share.holds(name):
             self._borrowed.add(name)
         try:
-            return self._cache.find(self.transaction.db, name)
+            experiment = self._cache.find(self.transaction.db, name)
         except IsolatedError as error:
             self.isolate(name, error.cause)
             raise
+        if experiment and experiment.is_due_for_new_rules:
+            self._settle(experiment, evaluated=False)
+        return experiment
 
     def isolate(self, name: str, cause: Exception) -> None:
         """Set an experiment aside, with an alert. This needs nothing of the experiment itself."""
@@ -80,6 +91,7 @@ class Recorder:
         transaction.flush()
         if not (values.is_id(name) and (found := queries.summaries(transaction.db, only=name))):
             return
+        log.error("internal error: an experiment is set aside", experiment=name, exc_info=cause)
         self._cache.forget([name])
         self._cache.isolated[name] = cause
         (self._unreported or {}).pop(name, None)
@@ -110,7 +122,7 @@ class Recorder:
         self, plan: Plan, design: Frozen, law: bytes, by: str, replace: bool, imported: bool = False
     ) -> bool:
         """Freeze a plan with its design. False if that very plan was there already."""
-        transaction, experiment = self.transaction, self._find(plan.id)
+        transaction, experiment = self.transaction, self.find(plan.id)
         if experiment:
             if experiment.archived:
                 raise ClashError(f"{plan.id} is archived: give the new experiment another id")
@@ -134,12 +146,14 @@ class Recorder:
             "design": design.to_dict(),
             "law": transaction.put_law(law),
             "version": __version__,
+            "rules": TODAY.version,
         } | ({"after_the_fact": True} if imported else {})
         position = transaction.append(plan.id, "plan", by, body)
         transaction.put_experiment(plan.id, position, plan.title, plan.age_unit)
         if plan.readings or (experiment and experiment.plan.readings):
             transaction.route(plan.id, plan.routes)
             self._cache.intakes.pop(plan.id, None)
+        is_replaced = experiment is not None
         if experiment:
             experiment.absorb("plan", body)
             void = [a for a in experiment.alerts.values() if a.kind in ("silent", "offline")]
@@ -151,13 +165,23 @@ class Recorder:
             transaction.set_contact(
                 plan.id, experiment.ledger.name(place), False, True, _patience(plan)
             )
-        self._settle(experiment, evaluated=False)
+        self._settle(experiment, [] if is_replaced else self._missed(plan.id), evaluated=False)
+        since = transaction.now - DAYS_HELD_AFTER_A_RESTORE * 86_400
+        if not is_replaced and notes.count_since(transaction.db, "restored", since):
+            self.hold(plan.id, DAEMON, "It may have been under way before the restore")
         return True
+
+    def _missed(self, name: str) -> list[Alert]:
+        """An alert if a unit's ending was refused because the plan had not been started."""
+        self.transaction.flush()
+        refusals = queries.entries(self.transaction.db, name, ["refusal"], limit=1_000)
+        missed = sum(receipts.held_an_ending(entry.body) for entry in refusals)
+        return [Alert("refused", "", wording.sent_before_the_plan(missed))] if missed else []
 
     def take_over(self, plan: Plan, design: Frozen, law: bytes, past: Import) -> bool:
         """Start an experiment with its events so far, which must have been checked. False if just
         this import has been made already."""
-        if experiment := self._find(plan.id):
+        if experiment := self.find(plan.id):
             actions = queries.entries(self.transaction.db, plan.id, ["action"], limit=1)
             made = [codec.loads(entry.body).get("events") for entry in actions]
             if experiment.plan.to_dict() == plan.to_dict() and made == [past.events]:
@@ -170,7 +194,7 @@ class Recorder:
     def receive(self, message: Message) -> Json:
         """Store a message, whatever it holds, and give its receipt."""
         try:
-            if (experiment := self._find(message.experiment)) is None:
+            if (experiment := self.find(message.experiment)) is None:
                 raise RefusalError(
                     "unknown_experiment",
                     f"unknown experiment {values.quoted(message.experiment)}: start its plan "
@@ -194,7 +218,7 @@ class Recorder:
             position = self.transaction.append(named, "refusal", message.actor, body)
         experiment = None
         with suppress(IsolatedError):  # which has an alert of its own
-            experiment = self._find(message.experiment)
+            experiment = self.find(message.experiment)
         if experiment and experiment.state == "running":
             # Whatever it held is missing from the evidence, and later messages vouch without it.
             missing = Alert("refused", "", wording.refused(position, str(why)))
@@ -215,11 +239,16 @@ class Recorder:
             )
             return receipts.taken(message, sent, events, ["archived"] * len(events), position)
 
-        fates, position = self._count(experiment, body, events)
+        risks = experiment.delivery_risks(rig, events, message.qos)
+        fates, position = self._count(experiment, body, events, risks)
         return receipts.taken(message, sent, events, fates, position)
 
     def _count(
-        self, experiment: Experiment, body: Json, events: Sequence[Event]
+        self,
+        experiment: Experiment,
+        body: Json,
+        events: Sequence[Event],
+        risks: Sequence[Alert] = (),
     ) -> tuple[Sequence[str], int | None]:
         """Gives the fate of each event, and the position of their entry if they needed one."""
         plan, transaction, rig = experiment.plan, self.transaction, body["rig"]
@@ -232,8 +261,9 @@ class Recorder:
         for (_, slot), event in waiting:
             transaction.keep_heartbeat(plan.id, rig, slot, event)
         silence_ended = self._contact(experiment, rig, unnamed)
-        if effect.changed or effect.incidents or silence_ended:
-            self._settle(experiment, effect.incidents, evaluated=position is not None)
+        incidents = [*effect.incidents, *risks]
+        if effect.changed or incidents or silence_ended:
+            self._settle(experiment, incidents, evaluated=position is not None)
         return effect.fates, position
 
     def _contact(self, experiment: Experiment, rig: str, unnamed: bool) -> bool:
@@ -255,7 +285,7 @@ class Recorder:
 
     def read(self, name: str, step: Callable[[Intake], Outcome]) -> None:
         """Put a reading, or some other step, through an experiment's mapping."""
-        experiment = self._find(name)
+        experiment = self.find(name)
         if experiment is None or experiment.archived or not experiment.plan.readings:
             return
         try:
@@ -265,13 +295,15 @@ class Recorder:
             raise
         outcome = step(intake)
         self.transaction.keep_readings(name, outcome.states)
-        self.wakes += [(name, outcome.wake)] if outcome.wake else []
+        self.wakes += [(name, wake) for wake in outcome.wakes]
         self.rebirths += [outcome.rebirth] if outcome.rebirth else []
         cleared = self._clear(experiment, "offline", outcome.online)
         # Alerts come first, so that a decision from this very message lists them.
-        raised = [a for a in outcome.raised if a.key not in experiment.alerts]
-        if cleared or (raised and experiment.state == "running"):
-            self._settle(experiment, [] if experiment.published else raised, evaluated=False)
+        raised = list(filter(experiment.is_news, outcome.raised))
+        if experiment.published:  # then only a doubt about the evidence behind the stop matters
+            raised = [alert for alert in raised if alert.holds]
+        if cleared or raised:
+            self._settle(experiment, raised, evaluated=False)
         for body in outcome.messages():
             try:
                 self._count(experiment, body, [parse_event(event) for event in body["events"]])
@@ -284,15 +316,20 @@ class Recorder:
                 self._settle(experiment, evaluated=False)
 
     def act(self, name: str, action: Action) -> None:
-        if (experiment := self._find(name)) is None:
+        if (experiment := self.find(name)) is None:
             raise NotFoundError(name)
         body = action.entry(experiment)
         self._log_heartbeats(experiment, experiment.flush())
         position = self.transaction.append(name, "action", action.by, body)
-        experiment.absorb("action", body)
+        was_withheld = experiment.stop_in_doubt is not None
+        incidents = experiment.take_action(body)
         if isinstance(action, Acknowledge):
             self._log_alerts(experiment, [], action.alerts(experiment))
-        self._settle(experiment, evaluated=not experiment.archived)
+        self._settle(experiment, incidents, evaluated=not experiment.archived)
+        if experiment.stop_in_doubt:
+            self.transaction.unpost_decision(name)
+        elif was_withheld and not experiment.archived:
+            self.transaction.repost_decision(name)
         if changes := body.get("changes"):
             amended = [event for c in changes for event in (c["old"], c["new"]) if event]
             units = [(event.get("group"), event.get("unit")) for event in amended]
@@ -307,9 +344,19 @@ class Recorder:
             for channel in ("status", "decision", *(f"commands/{rig}" for rig in commanded if rig)):
                 self.transaction.post(Parcel(position, channel, name, ""), supersedes=True)
 
+    def hold(self, name: str, by: str, reason: str, is_superseded: bool = False) -> None:
+        """Make no stop or draw, as entries may have been lost. With `is_superseded`, a stop in
+        force is known to have had a later revision."""
+        self.transaction.flush()
+        # The database's age in seconds is above any revision made in that time, or by a restore.
+        first = next(queries.entries(self.transaction.db, limit=1))
+        age = self.transaction.now - datetime.fromisoformat(first.at).timestamp()
+        revision = 1_000 + max(int(age), 0)
+        self.act(name, Restore(by=by, reason=reason, revision=revision, superseded=is_superseded))
+
     def refresh(self, name: str) -> None:
         """Write an experiment's status and subscriptions again, from its log."""
-        if (experiment := self._find(name)) is None or experiment.archived:
+        if (experiment := self.find(name)) is None or experiment.archived:
             return
         if experiment.plan.readings:
             self.transaction.set_routes(name, experiment.plan.routes)
@@ -319,7 +366,7 @@ class Recorder:
         self.transaction.flush()
         if queries.is_watched(self.transaction.db, name, rig, self.transaction.now - patience):
             self.transaction.watch(name, [rig], False)
-            if (experiment := self._find(name)) and experiment.listens_to(rig):
+            if (experiment := self.find(name)) and experiment.listens_to(rig):
                 alert = Alert("silent", rig, wording.silent(rig, patience))
                 self._settle(experiment, [alert], evaluated=False)
 
@@ -339,10 +386,15 @@ class Recorder:
     # Consequences
 
     def _settle(
-        self, experiment: Experiment, incidents: Iterable[Alert] = (), *, evaluated: bool
+        self, experiment: Experiment, incidents: Sequence[Alert] = (), *, evaluated: bool
     ) -> None:
         """Write what follows from the experiment's new state."""
         name, transaction = experiment.plan.id, self.transaction
+        if experiment.is_due_for_new_rules:
+            incidents = [*incidents, *self._move_to_new_rules(experiment)]
+        if experiment.finding() != experiment.published or any(a.holds for a in incidents):
+            # An alert may hold the decision, and the decision lists those that are open.
+            self._log_alerts(experiment, *experiment.alert_changes(incidents))
         drawn = self._draw(experiment)
         decision = experiment.next_decision(partial(self._law, experiment))
         if decision:
@@ -366,6 +418,14 @@ class Recorder:
             self.notices += self._report(experiment, commands)
         else:
             self._unreported[name] = experiment
+
+    def _move_to_new_rules(self, experiment: Experiment) -> list[Alert]:
+        """Gives the doubts that the earlier rules did not raise."""
+        self._log_heartbeats(experiment, experiment.flush())
+        body = {"rules": TODAY.version, "version": __version__}
+        self.transaction.append(experiment.plan.id, "rules", DAEMON, body)
+        experiment.absorb("rules", body)
+        return [a for a in experiment.suspicions() if a.key not in experiment.raised_before]
 
     def _report(self, experiment: Experiment, commands: bool) -> list[Notice]:
         name, now = experiment.plan.id, status(experiment)

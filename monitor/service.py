@@ -130,7 +130,7 @@ class Service:
         duty = self.duty
         work = methodcaller("start", plan, design, law, by, replace)
         if past:
-            trial = Experiment({"plan": plan.to_dict(), "design": design.to_dict()})
+            trial = Experiment.unstored(plan.to_dict(), design)
             await asyncio.to_thread(past.entry, trial)
             work = methodcaller("take_over", plan, design, law, past)
         new = await self._written(work)
@@ -145,7 +145,9 @@ class Service:
                 f"{wording.plural(early, 'message')} came for {plan.id} before this plan and did "
                 "not count: have the rig send them again"
             )
-        return new, await self.details(plan.id) | {"warnings": warnings}
+        details = await self.details(plan.id)
+        held = (alert["message"] for alert in details["alerts"] if alert["kind"] == "restored")
+        return new, details | {"warnings": [*plan.caveats, *held, *warnings]}
 
     async def _clear_commands(self, name: str) -> None:
         """Those of an earlier experiment with this id."""

@@ -3,13 +3,11 @@
 import asyncio
 import time
 from collections.abc import Iterable
-from datetime import datetime
 
-from monitor import __version__
+from monitor import __version__, recovery
 from monitor.addresses import BrokerUrl
 from monitor.cache import Cache
 from monitor.errors import BrokerError, UserError
-from monitor.fold.actions import Restore
 from monitor.fold.wording import plural
 from monitor.mqtt.session import ONE_ID, Session, keeps_ids_apart
 from monitor.mqtt.topics import Topics
@@ -31,15 +29,8 @@ def _note(transaction: Transaction, by: str, what: str, note: str, **facts: obje
 
 def restore(backup: Database, name: str, target: Database, settings: Settings, by: str) -> Report:
     def hold(transaction: Transaction) -> None:
-        db, reason = transaction.db, f"From {name}. Later entries are lost"
-        _note(transaction, by, "restored", reason)
-        recorder = Recorder(transaction, cache := Cache(), settings)
-        for experiment in queries.unarchived(db):
-            # Its age in seconds, so that a second restore goes higher still.
-            planned = datetime.fromisoformat(next(queries.entries(db, experiment, limit=1)).at)
-            revision = 1_000 + max(int(transaction.now - planned.timestamp()), 0)
-            recorder.act(experiment, Restore(by=by, reason=reason, revision=revision))
-            cache.forget([experiment])
+        recorder = Recorder(transaction, Cache(), settings)
+        recovery.hold_everything(recorder, by, f"From {name}. Later entries are lost")
         recorder.finish()
 
     with unserved(target):

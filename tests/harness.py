@@ -34,6 +34,7 @@ class Harness:
     def __init__(self, url):
         self.url, self.database, self.cache = url, Database(url, create=True), Cache()
         self.now, self.targets, self.connection = time.time(), (), "first"
+        self.unsettled = []
 
     def restart(self):
         self.cache = Cache()
@@ -56,19 +57,28 @@ class Harness:
         design, law = solved(plan.request)
         return self.write(lambda r: r.start(plan, design, law.to_bytes(), "tester", replace))
 
-    def send(self, *payloads, rig="rig", to="fluid"):
+    def send(self, *payloads, rig="rig", to="fluid", qos=1):
         """Each payload is one message. Gives the last receipt."""
         for payload in payloads:
             data = payload if isinstance(payload, bytes) else codec.dumps(payload).encode()
-            receipt = self.write(lambda r, data=data: r.receive(Message(to, rig, data)))
+            receipt = self.write(lambda r, data=data: r.receive(Message(to, rig, data, qos=qos)))
         return plain(receipt)
 
-    def publish(self, topic, *payloads, to="fluid", **flags):
-        """Each payload is one message on a topic that the plan maps."""
+    def publish(self, topic, *payloads, to="fluid", hastily=False, **flags):
+        """Each payload is one message on a topic that the plan maps. Unless it is sent `hastily`,
+        the values that stand have had time to settle before the next."""
         for payload in payloads:
             data = payload if isinstance(payload, bytes) else codec.dumps(payload).encode()
             reading = Reading(topic, data, connection=self.connection, **flags)
             self.write(methodcaller("read", to, methodcaller("take", reading)))
+            self.unsettled += [(name, wake) for name, wake in self.recorder.wakes if wake.standing]
+            if not hastily:
+                self.settle()
+
+    def settle(self):
+        while self.unsettled:
+            name, wake = self.unsettled.pop(0)
+            self.write(methodcaller("read", name, methodcaller("wake", wake)))
 
     def lives(self, name="fluid"):
         """By name: a running unit's age, or a failed one's interval."""

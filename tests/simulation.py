@@ -141,14 +141,14 @@ def _number(rng, messages, numbered, may_reboot):
     return stream
 
 
-def deliver(rng, lab, reorder=None):
+def deliver(rng, lab, reorder=False):
     """Every message at least once: interleaved, some late, some twice.
 
-    Without numbers a late message makes its rig's earlier word false, so by default only
-    numbered ones are reordered. None is reordered across a reboot, which no receiver could see.
+    Without numbers a late message puts its rig's earlier word in doubt until the rig gives its age
+    again, so by default only numbered ones are reordered. None is reordered across a reboot, which
+    no receiver could see.
     """
-    if reorder is None:
-        reorder = lab.numbered or lab.plan["clock"] == "unit"
+    reorder = reorder or lab.numbered
     arrivals = []
     for rig, stream in lab.streams.items():
         now, pace, latest, current = rng.uniform(0, 10), rng.uniform(0.3, 3), 0, 0
@@ -160,7 +160,10 @@ def deliver(rng, lab, reorder=None):
             latest = max(latest, at)
             arrivals.append((at, rig, run, events))
             if rng.random() < 0.2:
-                arrivals.append((at + rng.expovariate(0.1), rig, run, events))
+                arrivals.append((at + rng.expovariate(0.1) * reorder, rig, run, events))
+        if reorder and not lab.numbered:
+            oldest = max(event["age"] for _, events in stream for event in events)
+            arrivals.append((inf, rig, 0, [{"type": "alive", "age": oldest}]))
     return [arrival[1:] for arrival in sorted(arrivals, key=lambda arrival: arrival[0])]
 
 
@@ -168,10 +171,13 @@ def play(lab, arrivals):
     """The decisions that the fold publishes, as (index of the message, verdict, direction)."""
     plan = Plan.parse(lab.plan)
     design, law = solved(plan.request)
-    experiment = Experiment({"plan": lab.plan, "design": design.to_dict()})
+    experiment = Experiment.unstored(lab.plan, design)
     published = []
     for index, (rig, _, events) in enumerate(arrivals):
         experiment.receive(rig, parse_message(codec.dumps(events).encode())[1])
+        late = [alert.to_dict() for alert in experiment.ledger.conditions()]
+        if late := [alert for alert in late if alert["kind"] == "backwards"]:
+            experiment.absorb("action", {"action": "acknowledge", "alerts": late})
         if decision := experiment.next_decision(lambda: law):
             experiment.absorb("decision", decision)
             published.append((index, decision["verdict"], decision["direction"]))

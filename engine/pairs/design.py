@@ -123,11 +123,16 @@ class _Edge(NamedTuple):
     """1 above, -1 below, 0 if it never does."""
 
 
-def _lowest(short: Bound, long: Bound) -> tuple[Decimal, int, bool]:
+def _lowest(short: Bound, long: Bound, rounding: Decimal) -> tuple[Decimal, int, bool]:
     """Orders the lowest difference by size. Its last part says that it is negative, as a zero is,
-    and which ranks it above a positive one of the same size."""
+    and which ranks it above a positive one of the same size.
+
+    The difference of two rounded ages is less than one step of `rounding` from the true one.
+    """
     if short == NEVER:
         return NEVER.age, 0, True
+    if rounding:
+        long = Bound(_EXACT.subtract(long.age, rounding), True)
     difference = _EXACT.subtract(long.age, short.age)
     negative = difference < 0 or (difference == 0 and not long.past)
     return difference.copy_abs(), -long.past if negative else int(long.past), negative
@@ -141,12 +146,13 @@ def _at_best(life: Life) -> Life:
 class _Weighing(ByIntervals):
     def __init__(self, design: PairsDesign, groups: Sequence[Group], rules: Rules) -> None:
         self._design, self._barrier = design, design.barrier
+        self._rounding = rules.resolution or Decimal(0)
         super().__init__(groups, [list(group.units().values()) for group in groups], rules)
 
     def _edge(self, shorts: Iterable[Life], longs: Iterable[Life], sign: int) -> _Edge:
         barrier, ranked, values = self._barrier, list[tuple[Decimal, int, bool]](), []
         for short, long in zip(shorts, longs, strict=True):
-            insort(ranked, _lowest(short.latest, long.earliest))
+            insort(ranked, _lowest(short.latest, long.earliest, self._rounding))
             values.append(barrier.walk.of([-sign if key[2] else sign for key in ranked]))
         sides = (
             barrier.high(n, value) - barrier.low(n, value) for n, value in enumerate(values, 1)
@@ -219,6 +225,8 @@ class _Weighing(ByIntervals):
             for pair in zip(*self.samples, strict=True)
         ]
         gaps = {_EXACT.subtract(max(ages), min(ages)) for ages in failed if len(ages) == 2}
+        if self._rounding:
+            gaps = {_EXACT.add(gap, k * self._rounding) for gap in gaps for k in range(4)}
         last = max(super().moments())
         sums = (Bound(_EXACT.add(min(ages), gap)) for ages in failed if ages for gap in gaps)
         yield from (moment for moment in sums if moment < last)

@@ -20,6 +20,7 @@ Unit = Annotated[str | None, typer.Option(help="The unit. Leave it out for a hea
 StoredAge = Annotated[Decimal | None, age_option("The stored age, if several events match.")]
 StoredType = Annotated[str | None, typer.Option("--type", help="The event's type, if needed.")]
 StoredAfter = Annotated[Decimal | None, age_option("The event's `after`, if needed.")]
+StoredSeq = Annotated[int | None, typer.Option(help="One report of several, by its number.")]
 
 
 def _given(**fields: Any) -> dict[str, Any]:
@@ -77,6 +78,7 @@ def correct(
     kind: StoredType = None,
     after: StoredAfter = None,
     rig: Rig = None,
+    seq: StoredSeq = None,
     to_age: Annotated[Decimal | None, age_option("The right age.")] = None,
     to_after: Annotated[Decimal | None, age_option("When it was really last seen working.")] = None,
     to_unit: Annotated[str | None, typer.Option(help="The right unit.")] = None,
@@ -87,11 +89,11 @@ def correct(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Correct a stored event."""
+    """Correct a stored event. For a failure from another cause, give --to-type withdrawal."""
     if not (to := _given(age=to_age, after=to_after, unit=to_unit, group=to_group, type=to_type)):
         raise UserError("say what is right, with --to-age or another of the --to- options")
     act = _actor("correct", experiment, reason, by, url, config, as_json)
-    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig, to=to)
+    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig, seq=seq, to=to)
 
 
 def difference(
@@ -133,14 +135,15 @@ def void(
     kind: StoredType = None,
     after: StoredAfter = None,
     rig: Rig = None,
+    seq: StoredSeq = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a stored event count for nothing."""
+    """Make a stored event count for nothing. A unit that it ended counts as running again."""
     act = _actor("void", experiment, reason, by, url, config, as_json)
-    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig)
+    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig, seq=seq)
 
 
 def resolve(
@@ -181,6 +184,7 @@ def acknowledge(
     reason: Reason,
     kind: Annotated[str | None, typer.Option(help="Only alerts of this kind.")] = None,
     rig: Annotated[str | None, typer.Option(help="Only this rig's alerts.")] = None,
+    unit: Annotated[str | None, typer.Option(help="Only this unit's alerts.")] = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -188,7 +192,7 @@ def acknowledge(
 ) -> None:
     """Clear alerts that you have looked into."""
     act = _actor("acknowledge", experiment, reason, by, url, config, as_json)
-    act(kind=kind, rig=rig)
+    act(kind=kind, rig=rig, unit=unit)
 
 
 def abort(

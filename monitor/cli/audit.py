@@ -88,6 +88,8 @@ def verify(
         for found in report.problems[:_SHOWN]:
             where = [found["entry"] and f"entry {found['entry']}", found["experiment"]]
             say(f"{', '.join(filter(None, where)) or 'database'}: {found['problem']}")
+    for found in () if as_json else report.warnings:
+        say(f"Warning: entry {found['entry']}, {found['experiment']}: {found['warning']}")
     if report.problems:
         raise UserError(f"the audit log does not verify: {plural(len(report.problems), 'problem')}")
 

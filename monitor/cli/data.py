@@ -54,6 +54,8 @@ def _print_decision(plan: Plan, decision: Json) -> None:
     keys = {key: value for key, value in test.given().items() if key not in _NOT_SETTINGS}
     settings = ", ".join(f"{key} = {codec.dumps(value)}" for key, value in keys.items())
     say(f"\n{test_line(decision['design'])}{', two-sided' * (test.sides - 1)} ({settings})")
+    for caveat in decision["caveats"]:
+        say(f"Warning: {caveat}")
     if "p_value" in whole:
         say(f"On all the data: statistic {whole['statistic']:.6g}, p = {whole['p_value']:.4g}")
     if "estimate" in whole:

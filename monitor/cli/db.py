@@ -87,7 +87,7 @@ def restore(file: Backup, db: Db = None, config: Config = None, as_json: AsJson 
         report = upkeep.restore(source, file.name, target, settings, shell_user())
     _tell(report, str(target.name), as_json)
     warn(
-        "whatever came after the backup is missing. No running experiment will stop until its "
+        "whatever came after the backup is missing. An experiment publishes no stop until its "
         "`restored` alert is acknowledged: see docs/deploying.md"
     )
 

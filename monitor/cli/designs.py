@@ -75,6 +75,7 @@ def check(
     tried = rehearsal.rehearse(checked, found, topic or [], payload or [], retained)
     if as_json:
         report = {"valid": True, "plan": checked.to_dict(), "design": found.to_dict()}
+        report["caveats"] = checked.caveats
         print_json(report | ({"messages": tried} if tried else {}))
         return
     rigs = ", ".join(checked.rigs) or "one rig"
@@ -85,6 +86,8 @@ def check(
         rehearsal.print_messages(checked, tried)
         return
     _print_design(found, checked.order)
+    for caveat in checked.caveats:
+        say(f"Warning: {caveat}")
     if against := checked.request.spec.against:
         fared = assessed(found.test, against, checked.rules.timing)
         print_characteristics(fared, against, checked.age_unit)

@@ -100,6 +100,8 @@ def headline(experiment: Json) -> str:
     if experiment["state"] == "running":
         return "running, stop WITHDRAWN" if decision else "running"
     stop = f"stop, {decision['verdict']} at {decision['age']} {experiment['age_unit']}".rstrip()
+    if experiment.get("stop_withheld"):
+        stop += ", from a backup and not confirmed"
     return stop + (" (archived)" if experiment["state"] == "archived" else "")
 
 
@@ -149,6 +151,7 @@ def print_experiment(experiment: Json) -> None:
             ("Rig", f"{name} {age.rstrip()}{heard}{'' if rig['counted'] else ', not counted'}")
         ]
     lines += [("Warning", experiment["warning"])] if experiment["warning"] else []
+    lines += [("Warning", caveat) for caveat in experiment.get("caveats", ())]
     lines += [("ALERT", alert["message"]) for alert in experiment["alerts"]]
     for label, text in lines:
         say(f"  {label:<10} {text}")

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 from zlib import crc32
@@ -9,17 +10,20 @@ from zlib import crc32
 import typer
 
 from engine import planning
+from engine.catalogue import solve
 from engine.operating import pictures
 from engine.planning import Brief, Choice
-from monitor import codec
+from monitor import codec, dealing
 from monitor.charts import designs, svg
 from monitor.cli.bundles import gain_keys, takes
 from monitor.cli.characteristics import gain, time_unit, working
 from monitor.cli.options import AsJson
-from monitor.cli.output import figure, print_json, print_table, say
+from monitor.cli.output import figure, print_json, print_table, say, test_line
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.files import write_file
+from monitor.models import unquoted
+from monitor.plan import Plan
 from monitor.planner import Question, as_toml
 
 
@@ -41,6 +45,8 @@ def plan(
     ] = None,
     n1: Annotated[int | None, _limit("Or just this many baseline units")] = None,
     n2: Annotated[int | None, _limit("and this many candidates.")] = None,
+    pairs: Annotated[int | None, _limit("Or this many pairs, dealt to slots at random.")] = None,
+    rigs: Annotated[int, _limit("With --pairs, the number of rigs.")] = 1,
     max_time: Annotated[
         str | None, _limit("9 tests in 10 must end by it: 1000, or '6 weeks'.", "TIME")
     ] = None,
@@ -70,6 +76,14 @@ def plan(
         "max_time": max_time,
     }
     names = {"title": title, "age_unit": age_unit, "baseline": baseline, "candidate": candidate}
+    if pairs is not None:
+        if slots or n1 or n2 or max_time or wanted:
+            raise UserError("--pairs fixes the units, and takes no gain and no other limit")
+        written = _paired_plan(name or "life-test", alpha, pairs, names)
+        _write_dealt(written, pairs, rigs, output, force, as_json)
+        return
+    if rigs != 1:
+        raise UserError("--rigs goes with --pairs")
     question = Question.parse({k: v for k, v in given.items() if v is not None} | names | wanted)
     output, detected = output or Path(f"{question.id}.toml"), not question.has_gain
     if output.suffix.lower() == ".svg":
@@ -86,12 +100,7 @@ def plan(
     cells, curve = pictures.cells(chosen.design), pictures.power_curve(chosen.design, brief.against)
     charts = [*([designs.boundary(cells, groups)] if cells else []), designs.power(curve)]
     written, picture = question.plan(chosen), output.with_suffix(".svg")
-    text = (
-        f"{codec.dumps(written)}\n"
-        if output.suffix.lower() == ".json"
-        else _signed(as_toml(written))
-    )
-    write_file(output, text.encode())
+    _write_plan(output, written)
     write_file(picture, svg.document(charts).encode())
     if as_json:
         answer = question.answer(choices) | {"plan": written, "file": str(output)}
@@ -110,6 +119,36 @@ def plan(
     )
     say(f"\nWrote {output} and {picture}. With `precede serve` running:")
     say(f"  precede start {shlex.quote(str(output))}")
+
+
+def _paired_plan(name: str, alpha: str, pairs: int, names: Json) -> Json:
+    described = {key: names[key] for key in ("title", "age_unit", "baseline") if names[key]}
+    groups = dict.fromkeys((names["baseline"], names["candidate"]), pairs)
+    test = {"statistic": "signed-rank-linear", "alpha": unquoted(alpha)}
+    return {"id": name, **described, "groups": groups, "test": test}
+
+
+def _write_dealt(
+    written: Json, pairs: int, rigs: int, output: Path | None, force: bool, as_json: bool
+) -> None:
+    design, _ = solve(Plan.parse(written).request)
+    deal, output = dealing.deal_pairs(pairs, rigs), output or Path(f"{written['id']}.toml")
+    written = written | dealing.as_rigs(deal, list(written["groups"]))
+    if not force:
+        _check_replaceable(output)
+    _write_plan(output, written, list(dealing.instructions(deal)))
+    if as_json:
+        print_json({"plan": written, "file": str(output), "size": design.size, "slots": deal})
+        return
+    say("\n".join([test_line(design.to_dict()), *dealing.instructions(deal)]))
+    say(f"\nWrote {output}. With `precede serve` running:")
+    say(f"  precede start {shlex.quote(str(output))}")
+
+
+def _write_plan(output: Path, written: Json, comments: Sequence[str] = ()) -> None:
+    is_json = output.suffix.lower() == ".json"
+    text = f"{codec.dumps(written)}\n" if is_json else _signed(as_toml(written, comments))
+    write_file(output, text.encode())
 
 
 def _signed(text: str) -> str:

@@ -26,7 +26,7 @@ def rehearse(
 ) -> list[Json]:
     if len(topics) not in (min(len(payloads), 1), len(payloads)):
         raise UserError("give --payload with --topic: one topic, or one for each payload")
-    experiment = Experiment({"plan": plan.to_dict(), "design": design.to_dict()})
+    experiment = Experiment.unstored(plan.to_dict(), design)
     intake, results = Intake(experiment, {}), []
     for topic, payload in zip([*topics] * len(payloads), map(_bytes, payloads), strict=False):
         if route_of(topic) in plan.routes:
@@ -54,8 +54,7 @@ def _bytes(payload: str) -> bytes:
 def _reading(experiment: Experiment, intake: Intake, reading: Reading) -> Json:
     result: Json = {"events": [], "notes": [], "alerts": []}
     outcomes = [intake.take(reading)]
-    if wake := outcomes[0].wake:
-        outcomes.append(intake.wake(wake.route, wake.ticket))
+    outcomes += map(intake.wake, outcomes[0].wakes)
     for outcome in outcomes:
         alerts = {alert.key: alert for alert in reversed(outcome.raised)}
         for body in outcome.messages():

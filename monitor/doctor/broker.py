@@ -77,7 +77,7 @@ async def _drained(session: Session, until: bytes = b"last") -> int:
             while session.arrived:
                 packet, count = session.arrived.popleft(), count + 1
                 if packet.packet_id:
-                    session.acknowledge(packet.packet_id)
+                    session.acknowledge(packet.packet_id, packet.qos.value)
                 if packet.payload == until:
                     return count
             changed.clear()

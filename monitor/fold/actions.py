@@ -102,6 +102,8 @@ class _Amendment(Action):
     type: Name | None = None
     after: Number | None = None
     """Equal to the age for a failure that has none."""
+    seq: Whole | None = None
+    """Picks one report of an ending that came under several numbers."""
 
     def _claims(self, experiment: Experiment) -> dict[Claim, set[Claim]]:
         """Every stored event as it now stands, with the originals behind it."""
@@ -109,22 +111,29 @@ class _Amendment(Action):
         claims: dict[Claim, set[Claim]] = {}
         for record in experiment.records:
             for event in record.events:
-                if now := ledger.amended(record.rig, event):
+                if self.seq in (None, event.seq) and (now := ledger.amended(record.rig, event)):
                     claim = ledger.name(record.rig), now.claim
-                    claims.setdefault(claim, set()).add((record.rig, event.identity))
+                    alone = self.seq is not None and self._has_other_numbers(experiment, now)
+                    original = (record.rig, event) if alone else ledger.original(record.rig, event)
+                    claims.setdefault(claim, set()).add(original)
         return claims
+
+    @staticmethod
+    def _has_other_numbers(experiment: Experiment, event: Event) -> bool:
+        return event.unit is not None and len(experiment.ledger.units.numbers(key(event))) > 1
 
     def _pick(self, experiment: Experiment, claims: dict[Claim, set[Claim]]) -> Claim:
         found = [
             (rig, event)
             for rig, event in claims
-            if event.unit == self.unit
+            if (event.unit == self.unit or (self.unit is None and event.type == "alive"))
             and self.group in (None, event.group)
-            and self.rig in (None, rig)
+            and (self.rig in (None, rig) or experiment.ledger.place(self.rig or "") == rig)
             and self.age in (None, event.age)
             and self.type in (None, event.type)
             and self.after in (None, event.age if event.after is None else event.after)
         ]
+        found = [claim for claim in found if claim[1].unit == self.unit] or found
         found = [claim for claim in found if claim[1].type != "alive"] or found
         if not found:
             hint = "see `precede status ID --units`" if self.unit else "only the latest is kept"
@@ -175,11 +184,29 @@ class Correct(_Amendment):
         if len(trial.unusable) > len(experiment.ledger.unusable):
             raise trial.unusable[-1]
 
+    def _corrected(self, old: Event) -> Event:
+        """A unit that failed from another cause is withdrawn as of when it last worked."""
+        fields = old.to_dict() | self.to
+        if old.after is not None and fields["type"] == "withdrawal":
+            fields |= {"age": old.after} if fields["age"] == old.age else {}
+            fields |= {"after": None} if fields["after"] == old.after else {}
+        return parse_event(fields)
+
     def _details(self, experiment: Experiment) -> Json:
         claims = self._claims(experiment)
         _, old = claim = self._pick(experiment, claims)
-        if (new := parse_event(old.to_dict() | self.to)) == old:
+        if (new := self._corrected(old)) == old:
             raise ClashError(f"that changes nothing: {wording.event(experiment.plan, old)} already")
+        about = old.group, old.unit
+        repeated = (a for a in experiment.alerts.values() if a.kind == "repeated")
+        is_in_doubt = any((alert.group, alert.unit) == about for alert in repeated)
+        if is_in_doubt and self.seq is None and (new.group, new.unit) != about:
+            numbers = experiment.ledger.units.numbers(key(old))
+            if len(numbers) > 1:
+                raise ClashError(
+                    f"it was reported as seq {numbers[0]} and {numbers[1]}: say which to correct "
+                    "with seq, or acknowledge the alert if they are one unit"
+                )
         return self._amend(experiment, [(original, old, new) for original in claims[claim]])
 
 
@@ -253,11 +280,16 @@ class Waive(Action):
         return {"rig": self.rig, "missing": [list(gap) for gap in rig.clock.gaps()]}
 
 
+def _holds(alert: Alert) -> bool:
+    return alert.holds or alert.kind == "restored"
+
+
 class Acknowledge(Action):
     name = "acknowledge"
 
     rig: RigName | None = None
     kind: Kind | None = None
+    unit: Name | None = None
 
     def alerts(self, experiment: Experiment) -> list[Alert]:
         return [
@@ -265,15 +297,16 @@ class Acknowledge(Action):
             for alert in experiment.alerts.values()
             if alert.kind not in SELF_CLEARING
             and self.rig in (None, alert.rig)
-            # That one can release a stop, so it must be meant.
-            and (self.kind == alert.kind or not (self.kind or alert.kind == "restored"))
+            and self.unit in (None, alert.unit)
+            # One that can release a stop must be named, so that it is meant.
+            and (self.kind == alert.kind or not (self.kind or _holds(alert)))
         ]
 
     def _details(self, experiment: Experiment) -> Json:
         if not (alerts := self.alerts(experiment)):
             raise ClashError(
                 f"there is no such alert to acknowledge ({', '.join(SELF_CLEARING)} clear when "
-                "their cause does, and restored must be named as the kind)"
+                "their cause does, and one that holds a stop must be named as the kind)"
             )
         return {"alerts": [alert.to_dict() for alert in alerts]}
 
@@ -303,9 +336,14 @@ class Restore(Action):
 
     revision: Whole
     """Above any that can have been published."""
+    superseded: bool = False
+    """Whether a stop in force is known to have had a later revision."""
 
     def _details(self, experiment: Experiment) -> Json:
-        return {"revision": max(self.revision, experiment.last_revision)}
+        details: Json = {"revision": max(self.revision, experiment.last_revision)}
+        if experiment.published and not experiment.aborted:
+            details["stop"] = "superseded" if self.superseded else "unconfirmed"
+        return details
 
 
 class SignOff(Action):

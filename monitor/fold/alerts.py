@@ -17,6 +17,10 @@ Kind = Literal[
     "offline",
     "restored",
     "isolated",
+    "voided",
+    "repeated",
+    "lookalike",
+    "delivery",
 ]
 
 SELF_CLEARING = ("silent", "gap", "conflict", "offline")

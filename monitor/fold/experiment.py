@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import lru_cache, partial
 from itertools import chain
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from engine.catalogue import Frozen
 from engine.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
@@ -17,13 +18,19 @@ from monitor.events import Event, parse_event, parse_sent
 from monitor.fold import alerts, withdrawals, wording
 from monitor.fold.alerts import Alert
 from monitor.fold.differences import as_failures
+from monitor.fold.first_rules import FirstRules
 from monitor.fold.ledger import Effect, Ledger, Record
+from monitor.fold.rules import TODAY
+from monitor.fold.units import key
 from monitor.plan import Plan, count
 
-FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "draw", "alert", "decision")
+FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "draw", "alert", "decision", "rules")
 """The kinds of log entry that an experiment's state depends on."""
 
 _RESTORED = Alert("restored", "", wording.RESTORED)
+_RULEBOOKS = {rulebook.version: rulebook for rulebook in (FirstRules(), TODAY)}
+_FOUND_ON_REFOLDING = ("backwards", "lookalike", "repeated")
+"""The kinds of alert that depend on the evidence as amended, and not on how it arrived."""
 
 Slot = tuple[str, Event]
 """A rig and an event, less whatever a later one of its kind would replace."""
@@ -46,6 +53,13 @@ class Experiment:
         self.history: list[Record] = []
         self.amendments: dict[tuple[str, Event], Event | None] = {}
         self.alerts: dict[alerts.Key, Alert] = {}
+        self.raised_before: set[alerts.Key] = set()
+        self._qos: dict[str, int] = {}
+        """By rig, that of its first message without `seq` since the experiment was loaded."""
+        self._voided: list[Event] = []
+        """The failures and withdrawals that a person has voided."""
+        self._second_opinion: tuple[int, list[str]] | None = None
+        """What today's rules make of an older stop, with the length of the history at the time."""
         self.decision: Json | None = None
         self.published: Finding | None = None
         """The verdict of the stop that is in force."""
@@ -57,12 +71,20 @@ class Experiment:
         self.archived = False
         self.held = False
         """From a restore, until a person says that the evidence is whole again."""
+        self.stop_in_doubt: Literal["unconfirmed", "superseded"] | None = None
+        """Set if the stop in force is from a backup. It is then not published."""
         self.last_revision = 0
         self.after_the_fact = bool(plan_entry.get("after_the_fact"))
         """Whether there were data before there was a plan."""
         self._waiting: dict[Slot, Event] = {}
         self._evidence: Weighing | None = None
         self.absorb("plan", plan_entry)
+
+    @classmethod
+    def unstored(cls, plan: Json, design: Frozen, after_the_fact: bool = False) -> "Experiment":
+        """One that has no log, for trying events on."""
+        entry = {"plan": plan, "design": design.to_dict(), "after_the_fact": after_the_fact}
+        return cls(entry | {"rules": TODAY.version})
 
     # Input
 
@@ -76,6 +98,10 @@ class Experiment:
                     _design(codec.dumps(body["design"])),
                 )
                 self._adviser: Adviser | None = None
+                self.rulebook = _RULEBOOKS[body.get("rules", FirstRules.version)]
+                self._refold()
+            case "rules":
+                self.rulebook = _RULEBOOKS[body["rules"]]
                 self._refold()
             case "event" if not self.archived:
                 events = as_failures(self.plan, [parse_sent(event) for event in body["events"]])
@@ -91,11 +117,12 @@ class Experiment:
             case "alert" if body["state"] == "raised":
                 alert = Alert.from_dict(body)
                 self.alerts[alert.key] = alert
+                self.raised_before.add(alert.key)
             case "alert":
                 del self.alerts[Alert.from_dict(body).key]
             case "decision":
                 self.decision, self.sign_offs, self.amended_since = body, [], 0
-                self.last_revision = body["revision"]
+                self.last_revision, self.stop_in_doubt = body["revision"], None
                 self.published = _finding(body) if body["action"] == "stop" else None
 
     def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
@@ -114,6 +141,18 @@ class Experiment:
         earlier = self.flush()
         self.history.append(record)
         return Reception(effect, earlier)
+
+    def delivery_risks(self, rig: str, events: Sequence[Event], qos: int) -> list[Alert]:
+        """Without `seq`, a message that is lost or overtaken cannot be missed."""
+        if self.plan.clock == "unit" or self.ledger.place(rig) is None:
+            return []
+        if all(event.seq is not None for event in events):
+            return []
+        first = self._qos.setdefault(rig, qos)
+        if qos == first != 0:
+            return []
+        alert = Alert("delivery", rig, wording.delivery(rig, {first, qos}))
+        return [alert] if self.is_news(alert) else []
 
     def _may_wait(self, rig: str, events: Sequence[Event], effect: Effect) -> dict[Slot, Event]:
         """The heartbeats by slot, if replaying the last in each slot gives the same state."""
@@ -158,10 +197,22 @@ class Experiment:
         self.ledger.apply(record)
         self._evidence = None
 
+    def take_action(self, body: Json) -> list[Alert]:
+        """Take in a new `action` entry. Gives the doubts that it adds, so that what people enter
+        meets the same checks as what rigs send."""
+        if not ("changes" in body or body["action"] in ("enter", "import")):
+            self._act(body)
+            return []
+        known = set(self.suspicions())
+        self._act(body)
+        return [alert for alert in self.suspicions() if alert not in known]
+
     def _act(self, body: Json) -> None:
         for change in body.get("changes", ()):
             new = change["new"] and parse_event(change["new"])
             self.amendments[change["rig"], parse_event(change["original"])] = new
+            if body["action"] == "void" and change["old"]["type"] != "alive":
+                self._voided.append(parse_event(change["old"]))
         if "changes" in body:
             self._refold()
         if "changes" in body or body["action"] in ("enter", "waive"):
@@ -169,7 +220,7 @@ class Experiment:
             self.amended_since += bool(self.decision)
         match body["action"]:
             case "sign-off":
-                self.sign_offs.append({key: body[key] for key in ("by", "revision", "reason")})
+                self.sign_offs.append({name: body[name] for name in ("by", "revision", "reason")})
             case "enter":
                 event = parse_event(body["event"])
                 self._apply(
@@ -190,17 +241,43 @@ class Experiment:
                 self.archived = True
             case "restore":
                 self.held, self.last_revision = True, body["revision"]
+                self.stop_in_doubt = body.get("stop")
             case "acknowledge":
                 self.held &= all(alert["kind"] != "restored" for alert in body["alerts"])
+                self.stop_in_doubt = self.stop_in_doubt if self.held else None
+                for alert in body["alerts"]:
+                    if (alert["kind"], alert["unit"]) == ("backwards", None):
+                        self._apply(Record("acknowledgement", alert["rig"]))
 
     def _refold(self) -> None:
-        self.ledger, self._evidence = self.refolded(self.amendments), None
+        self.ledger = self.refolded(self.amendments)
+        self._evidence = self._second_opinion = None
 
     def refolded(self, amendments: dict[tuple[str, Event], Event | None]) -> Ledger:
-        ledger = Ledger(self.plan, amendments)
+        ledger = self.rulebook.ledger(self.plan, amendments)
         for record in self.records:
             ledger.apply(record)
         return ledger
+
+    def suspicions(self) -> list[Alert]:
+        """Every doubt that the evidence, as now amended, would raise if it all came again."""
+        ledger, found = self.rulebook.ledger(self.plan, self.amendments), []
+        for record in self.records:
+            incidents = ledger.apply(record).incidents
+            found += [alert for alert in incidents if alert.kind in _FOUND_ON_REFOLDING]
+        for ending in self._voided:
+            unit = ledger.units.get(key(ending))
+            if not (unit and unit.ending):
+                rig = ledger.name(unit.rig) if unit else ""
+                found.append(Alert("voided", rig, wording.voided(self.plan, ending), *key(ending)))
+        return found
+
+    @property
+    def is_due_for_new_rules(self) -> bool:
+        """A stop stands under the rules that made it, for as long as they still give it."""
+        if self.rulebook is TODAY or self.archived or self.aborted:
+            return False
+        return self.published is None or self.finding() != self.published
 
     # Output
 
@@ -217,7 +294,7 @@ class Experiment:
         ]
 
     def _weigh(self) -> Weighing:
-        return self.design.test.weigh(self._groups, self.plan.rules, self.draws)
+        return self.rulebook.weigh(self.design.test, self._groups, self.plan, self.draws)
 
     @property
     def lottery(self) -> Lottery | None:
@@ -230,6 +307,25 @@ class Experiment:
     def removals(self) -> list[Json]:
         """The units that count as removed, whatever has become of them since."""
         return list(withdrawals.each(self.ledger, self.plan.candidate, self.evidence.draws))
+
+    @property
+    def caveats(self) -> list[str]:
+        """What qualifies the size or the stop, in sentences."""
+        return [*self.outdated_stop(), *self.plan.caveats]
+
+    def outdated_stop(self) -> list[str]:
+        """A warning, if the stop in force was made under earlier rules and today's would not."""
+        if self.rulebook is TODAY or self.published is None or self.aborted:
+            return []
+        if self._second_opinion is None or self._second_opinion[0] != len(self.history):
+            today = copy(self)
+            today.published = today.stop_in_doubt = None
+            today.held, today.alerts = False, {}
+            today.absorb("rules", {"rules": TODAY.version})
+            found = None if any(a.holds for a in today.suspicions()) else today.finding()
+            warning = wording.outdated(self.rulebook.version, found)
+            self._second_opinion = len(self.history), [] if found == self.published else [warning]
+        return self._second_opinion[1]
 
     def estimate(self) -> Json:
         """`estimate`, if the plan asks for one."""
@@ -295,7 +391,7 @@ class Experiment:
         """A new verdict must hold however the open conflicts are resolved. One that is already
         published is not withdrawn for a conflict alone: that is for a person to settle."""
         found, ledger = self.evidence.finding, self.ledger
-        if found != self.published and self.is_held:
+        if self.stop_in_doubt == "superseded" or (found != self.published and self.is_held):
             return None
         if found in (None, self.published) or not (ledger.units.conflicts or ledger.stepped_back()):
             return found
@@ -332,19 +428,19 @@ class Experiment:
         if found == self.published:
             return None
         outcome = found and self.evidence.outcome(law())
-        held = wording.RESTORED if self.held else None
+        held = wording.RESTORED if self.held else wording.HELD if self.is_held else None
         return self.revision(outcome, wording.reason(self.plan, outcome) if outcome else held)
 
     def revision(self, outcome: Outcome | None, reason: str | None) -> Json:
         withdraws = None
         if self.decision and self.published:
-            withdraws = {key: self.decision[key] for key in ("revision", "verdict")}
+            withdraws = {name: self.decision[name] for name in ("revision", "verdict")}
             reason = wording.withdrawn(**withdraws, then=reason)
         stage = outcome or self.evidence.progress()
         failures = {group: self.ledger.units.ended["failure", group] for group in self.plan.groups}
         frozen = self.plan_entry["design"]
         simulated = ("size_error", "simulation") if frozen.get("simulation") else ()
-        return {
+        decision = {
             "experiment": self.plan.id,
             "action": "stop" if outcome else "continue",
             "verdict": outcome and outcome.finding.verdict,
@@ -360,33 +456,39 @@ class Experiment:
             "units_not_destroyed": {g: count(n) - failures[g] for g, n in self.plan.groups.items()},
             "withdraws": withdraws,
             "after_the_fact": self.after_the_fact,
-            "open_alerts": sorted(
-                {a.kind for a in self.alerts.values()} - set(alerts.SELF_CLEARING)
-            ),
-            **{key: frozen[key] for key in simulated},
+            "open_alerts": sorted({alert.kind for alert in self.alerts.values()} - {"silent"}),
+            "caveats": self.plan.caveats,
+            "rules": self.rulebook.version,
+            **{name: frozen[name] for name in simulated},
             **(outcome.details if outcome else {}),
             **self.estimate(),
         }
+        return self.rulebook.as_written(decision)
 
-    def alert_changes(self, incidents: Iterable[Alert] = ()) -> tuple[list[Alert], list[Alert]]:
+    def is_news(self, alert: Alert) -> bool:
+        """How a rig is set up is told once. Anything else is told again once it is cleared."""
+        is_about_setup = alert.kind == "delivery" and not alert.holds
+        return alert.key not in (self.raised_before if is_about_setup else self.alerts)
+
+    def alert_changes(self, incidents: Sequence[Alert] = ()) -> tuple[list[Alert], list[Alert]]:
         """The alerts to raise, and those to clear."""
         current = {} if self.archived else {alert.key: alert for alert in self.ledger.conditions()}
-        if self.held and self.state == "running":
+        if self.held and not self.archived and (self.published is None or self.stop_in_doubt):
             current[_RESTORED.key] = _RESTORED
         if not (current or incidents or self.alerts):
             return [], []
         cleared = [
             alert
-            for key, alert in self.alerts.items()
+            for alert in self.alerts.values()
             if self.archived
-            or (alert.kind in ("gap", "conflict") and key not in current)
+            or (alert.kind in ("gap", "conflict") and alert.key not in current)
             or (alert.kind == "stray_rig" and self.ledger.place(alert.rig) is not None)
             or (alert.kind == "silent" and not self.listens_to(alert.rig))
             or (alert.kind == "offline" and self.published)
         ]
-        for alert in incidents:
-            current.setdefault(alert.key, alert)
-        return [alert for key, alert in current.items() if key not in self.alerts], cleared
+        # An incident has the words of the moment, so it goes before a condition with its key.
+        current |= {alert.key: alert for alert in reversed(incidents) if self.is_news(alert)}
+        return [alert for alert in current.values() if alert.key not in self.alerts], cleared
 
 
 @lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ from monitor.errors import UserError
 from monitor.events import parse_event
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
-from monitor.fold.ledger import Ledger, Record
+from monitor.fold.ledger import Record
 from monitor.models import Model, Name, Number, Whole
 
 MAX_IMPORT_BYTES = 8 << 20
@@ -37,7 +37,7 @@ class Import(Action):
     """The planned withdrawals so far."""
 
     def _details(self, experiment: Experiment) -> Json:
-        trial, rigs = Ledger(experiment.plan, {}), {}
+        trial, rigs = experiment.rulebook.ledger(experiment.plan, {}), {}
         for rig, sent in self.events.items():
             if rig not in experiment.plan.layout:
                 known = ", ".join(map(repr, experiment.plan.layout))

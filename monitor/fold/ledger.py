@@ -1,7 +1,19 @@
-"""From messages to intervals: what each event says of its own unit, and vouches for the rest."""
+"""From messages to intervals: what each event says of its own unit, and vouches for the rest.
 
+An event tells of one unit, which `Units` records. With the rig clock it also vouches that the
+rig's other units were working at its age. The highest age so vouched for is the rig's *floor*.
+The rig's `Clock` counts only the messages with no gap before them.
+
+When an event contradicts what was vouched for, the ledger cannot know which is wrong. It keeps
+both, raises an alert, and notes in the rig's `Trust` a lower floor that holds either way. A new
+verdict is checked against that lower floor, inside `doubting`.
+
+The ledger only ever adds. After a correction, a new one is made and every record is applied again.
+"""
+
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from math import inf
@@ -11,13 +23,18 @@ from engine.lives import START, Bound
 from monitor.errors import RefusalError
 from monitor.events import Event
 from monitor.fold import wording
+from monitor.fold.ages import Ages
 from monitor.fold.alerts import Alert
 from monitor.fold.clock import Arrival, Clock, Mark
-from monitor.fold.units import EXACT, Units
+from monitor.fold.trust import Trust
+from monitor.fold.units import Unit, Units, key
 from monitor.plan import MAX_RIGS, SOLE_RIG, Plan
 
 Amendments = Mapping[tuple[str, Event], Event | None]
-"""What a person has put in the place of a rig's event, by `Event.identity`. None voids it."""
+"""What a person has put in the place of a rig's event, by `Event.identity`. None voids it.
+
+An ending that is given with its `seq` stands for just the report under that number.
+"""
 
 Fate = Literal["counted", "duplicate", "conflict", "stray_rig", "voided", "corrected"]
 
@@ -26,9 +43,17 @@ class Record(NamedTuple):
     """One input to the ledger."""
 
     source: Literal[
-        "message", "heartbeats", "person", "person-vouching", "import", "waiver", "ordered"
+        "message",
+        "ordered",
+        "heartbeats",
+        "person",
+        "person-vouching",
+        "import",
+        "waiver",
+        "acknowledgement",
     ]
-    """`ordered` is a message that is known to be its unit's latest, though it has no `seq`."""
+    """`ordered` is a message that is known to be its unit's latest, though it has no `seq`.
+    An `acknowledgement` is of the rig's `backwards` alert."""
     rig: str
     events: Sequence[Event] = ()
 
@@ -64,6 +89,16 @@ class _Taken(NamedTuple):
     """As it counts. None if it is voided, or the second claim in a conflict."""
     reach: Bound = START
     contradicts: Bound | None = None
+    """What had been vouched for, of its unit or of its rig, if the event is at odds with that."""
+    trusted: Bound | None = None
+    """If it is at odds with the rig's floor: how much of that floor is left beyond doubt."""
+    is_backdated: bool = False
+    """A failure below an age that was not in doubt. It came late, or its age is mistyped."""
+
+    @property
+    def is_current(self) -> bool:
+        """Whether its age is the rig's own word for how far it has got."""
+        return self.event == self.sent and (self.news or self.sent.type == "alive")
 
 
 def _numbered_first(seq: int | None) -> float:
@@ -71,15 +106,15 @@ def _numbered_first(seq: int | None) -> float:
 
 
 class Ledger:
-    def __init__(self, plan: Plan, amendments: Amendments) -> None:
-        self._plan, self._amendments = plan, amendments
-        self.units = Units(plan)
+    def __init__(self, plan: Plan, amendments: Amendments, ages: Ages) -> None:
+        self._plan, self._amendments, self.ages = plan, amendments, ages
+        self.units = Units(plan, ages)
         self.rigs: dict[str, Rig] = {}
         self.sole_rig: str | None = None
         """In a plan without `[rigs]`, the name of the first rig that reported."""
         self.unusable: list[RefusalError] = []
         """Why stored events were passed over. An amendment or a new plan can unfit them."""
-        self._by_hand = dict.fromkeys(plan.layout, START)
+        self._trust = {place: Trust() for place in plan.layout}
         self._imported = Decimal(0)
 
     def place(self, rig: str) -> str | None:
@@ -96,13 +131,19 @@ class Ledger:
         ages = (rig.age for name, rig in self.rigs.items() if self.place(name) is not None)
         return max([self._imported, *filter(None, ages)])
 
-    def floor(self, place: str, wary: bool = False) -> Bound:
-        if (rig := self.rigs.get(self.name(place))) is None:
-            return self._by_hand[place]
-        return max(rig.clock.wary_floor if wary else rig.clock.floor, self._by_hand[place])
+    def floor(self, place: str) -> Bound:
+        """No running unit on this rig ends before this."""
+        rig = self.rigs.get(self.name(place))
+        return max(rig.clock.floor if rig else START, self._trust[place].by_hand)
 
     def amended(self, rig: str, event: Event) -> Event | None:
-        return self._amendments.get((rig, event.identity), event) if self._amendments else event
+        if not self._amendments:
+            return event
+        return self._amendments.get(self.original(rig, event), event)
+
+    def original(self, rig: str, event: Event) -> tuple[str, Event]:
+        """The key under which an amendment of this event stands."""
+        return (rig, event) if (rig, event) in self._amendments else (rig, event.identity)
 
     def check(self, rig: str, events: Sequence[Event]) -> None:
         """Raise `RefusalError` if a new message cannot be taken."""
@@ -113,14 +154,13 @@ class Ledger:
 
     def apply(self, record: Record) -> Effect:
         effect, name, place = Effect(), record.rig, self.place(record.rig)
-        if record.source in ("person", "person-vouching", "import"):
+        if record.source == "acknowledgement":
+            backdated = self.units.backdated.items()
+            self.units.backdated = {about: unit for about, unit in backdated if unit.rig != place}
+        elif record.source in ("person", "person-vouching", "import"):
             if place is not None:
                 for event in record.events:
-                    taken = self._take(name, Rig(), place, event, effect)
-                    if record.source != "person":
-                        self._by_hand[place] = max(self._by_hand[place], taken.reach)
-                    if record.source == "import" and taken.event:
-                        self._imported = max(self._imported, taken.event.age)
+                    self._enter(record, place, event, effect)
         else:
             if name not in self.rigs:
                 self.rigs[name] = Rig()
@@ -138,6 +178,25 @@ class Ledger:
             self.units.vouch(place, self.floor(place))
         return effect
 
+    def _enter(self, record: Record, place: str, sent: Event, effect: Effect) -> None:
+        """Take one event from a person or a file."""
+        taken, trust = self._take(record.rig, None, place, sent, effect), self._trust[place]
+        if taken.event is None:
+            return
+        if record.source == "import":  # a file's rows come in no order of age
+            self._imported = max(self._imported, taken.event.age)
+            trust.vouch(taken.reach, is_contradicted=False)
+            return
+        vouches, name = record.source == "person-vouching", self.name(place)
+        if taken.contradicts:
+            effect.incidents.append(self._backwards(name, taken.event, taken.contradicts))
+        self._note_unit_doubts([taken])
+        self._note_rig_doubts(place, [taken], [taken] if vouches else [], effect)
+        if vouches:
+            trust.vouch(taken.reach, taken.trusted is not None and taken.trusted < taken.reach)
+        elif self._plan.clock == "rig":
+            trust.entered = max(trust.entered, self.ages.measured(taken.event.age))
+
     def _hear(self, record: Record, place: str | None, effect: Effect) -> None:
         name, rig = record.rig, self.rigs[record.rig]
         taken = [self._take(name, rig, place, event, effect) for event in record.events]
@@ -153,6 +212,8 @@ class Ledger:
                     self.sole_rig = name
         if place is None:
             effect.incidents.append(Alert("stray_rig", name, wording.stray(name, self.sole_rig)))
+        elif record.source != "heartbeats":
+            self._check_repeats(name, place, taken, effect)
 
         new_numbers = set()
         for seq in sorted(by_seq, key=_numbered_first):
@@ -161,7 +222,9 @@ class Ledger:
             effect.routine &= arrival == "next" or (seq is None and arrival == "repeat")
             if place is None:
                 continue
-            effect.incidents += self._incidents(name, seq, arrival, by_seq[seq])
+            if arrival == "restart":
+                effect.incidents.append(Alert("restart", name, wording.restart(name, seq)))
+            self._check_order(record, place, seq, arrival, by_seq[seq], effect)
             if seq is not None and arrival != "repeat":
                 new_numbers.add(seq)
                 for t in by_seq[seq]:
@@ -171,8 +234,12 @@ class Ledger:
             new_heartbeat = sent.type == "alive" and sent.seq in new_numbers
             effect.fates.append("counted" if fate == "duplicate" and new_heartbeat else fate)
 
-    def _take(self, name: str, rig: Rig, place: str | None, sent: Event, effect: Effect) -> _Taken:
+    def _take(
+        self, name: str, rig: Rig | None, place: str | None, sent: Event, effect: Effect
+    ) -> _Taken:
+        """Apply an event to its own unit. `rig` is None if it did not come from one."""
         event, heartbeat = self._usable(name, place, sent), sent.type == "alive"
+        is_from_rig, rig = rig is not None, rig or Rig()
         news, reworded = sent.age > rig.sent_age, False
         if not heartbeat:
             claim, number = sent.claim, (sent.group, sent.unit, sent.seq)
@@ -181,29 +248,74 @@ class Ledger:
                 rig.endings.add(claim)
                 rig.numbers.add(number)
                 effect.routine = False
-            if event != sent and (sent.seq is None or not reworded):
-                # A repeat of the old mistake, or this time the truth? Only a person can tell.
-                message = wording.amended(self._plan, name, sent)
-                effect.incidents.append(Alert("amended", name, message, sent.group, sent.unit))
+            if event != sent and is_from_rig:
+                is_known = reworded or (name, sent) in self._amendments
+                if sent.seq is None or not is_known:
+                    # A repeat of the old mistake, or this time the truth? Only a person can tell.
+                    message = wording.amended(self._plan, name, sent)
+                    effect.incidents.append(Alert("amended", name, message, sent.group, sent.unit))
         effect.changed |= news
         if event is None or place is None:
             return _Taken(sent, "stray_rig" if event else "voided", news, reworded, event)
 
-        vouched, adds = self.floor(place), heartbeat and (rig.age is None or event.age > rig.age)
+        floor, own = self.floor(place), START
+        adds = heartbeat and (rig.age is None or event.age > rig.age)
         if event.unit:
-            unit, unit_news = self.units.take(place, event)
-            vouched, adds, news = max(vouched, unit.alive), adds or unit_news, news or unit_news
-            effect.changed |= unit_news
+            unit, unit_news = self._tell_unit(place, event, effect)
+            adds, news = adds or unit_news, news or unit_news
             if unit.rivals and (place, event.claim) in unit.rivals:
                 return _Taken(sent, "conflict", news, reworded)
-            if heartbeat and unit_news and (ending := unit.outlived_ending):
-                effect.incidents.append(self._backwards(name, ending, unit.alive))
+            own = START if unit.outlived_its_failure else unit.alive  # which has its own alert
         fate: Fate = "corrected" if event != sent else "counted" if adds else "duplicate"
 
         # A person who corrects an age upwards has not seen the other units at that age.
         reach = self._reach(event if event.age <= sent.age else event._replace(age=sent.age))
-        behind = Bound(event.age, event.type != "failure") < vouched and (adds or heartbeat)
-        return _Taken(sent, fate, news, reworded, event, reach, vouched if behind else None)
+        if not (adds or heartbeat):
+            return _Taken(sent, fate, news, reworded, event, reach)
+        if event.type == "withdrawal" and not (is_from_rig and event == sent):
+            # A unit may be taken off, or written off, as of an age that its rig has since passed.
+            floor = self._trust[place].by_hand if event == sent else START
+            own = own if event == sent else START
+        trusted = self._at_odds(event, floor, reach)
+        is_behind = trusted is not None or self._at_odds(event, own, reach) is not None
+        contradicts = max(floor, own) if is_behind else None
+        if event != sent:  # a person has looked at it, so it is queried but casts no doubt
+            trusted = None
+        is_backdated = (
+            trusted is not None
+            and event.type == "failure"
+            and self.ages.is_well_before(event.age, self._beyond_doubt(place).age)
+        )
+        return _Taken(sent, fate, news, reworded, event, reach, contradicts, trusted, is_backdated)
+
+    def _tell_unit(self, place: str, event: Event, effect: Effect) -> tuple[Unit, bool]:
+        """Gives the event's unit, and whether this was news of it."""
+        plan, name, about = self._plan, self.name(place), key(event)
+        if earlier := self.units.lookalike(about):
+            message = wording.lookalike(*about, earlier)
+            effect.incidents.append(Alert("lookalike", name, message, *about))
+        had_outlived = (known := self.units.get(about)) and known.outlived_its_failure
+        unit, is_news = self.units.take(place, event)
+        effect.changed |= is_news
+        if unit.ending and unit.outlived_its_failure and not had_outlived:
+            message = wording.outlived(plan, unit.ending, unit.alive.age)
+            effect.incidents.append(Alert("backwards", name, message, *about, holds=True))
+            effect.routine = False
+        return unit, is_news
+
+    def _at_odds(self, event: Event, vouched: Bound, reach: Bound) -> Bound | None:
+        """None if the event agrees with `vouched`. Otherwise, as much as holds either way."""
+        ages = self.ages
+        if vouched == START:
+            return None
+        if event.type != "failure":
+            return reach if Bound(ages.measured(event.age), True) < vouched else None
+        if event.after is not None and ages.is_well_before(event.after, vouched.age):
+            return min(reach, ages.outlived(event.after))
+        if (age := Bound(ages.of_failure(event.age))) >= vouched:
+            return None
+        # A tie that comes in separate messages may have more to come.
+        return min(reach, age) if age.age == vouched.age else reach
 
     def _usable(self, name: str, place: str | None, sent: Event) -> Event | None:
         event = self.amended(name, sent)
@@ -218,50 +330,144 @@ class Ledger:
     def _reach(self, event: Event) -> Bound:
         if self._plan.clock == "unit":
             return START
-        if event.type == "failure" and self._plan.resolution:
-            return max(START, Bound(EXACT.subtract(event.age, self._plan.resolution), True))
-        return self.units.outlived(event.age)
+        if event.type == "failure":
+            return self.ages.outlived_by_the_rest(event.age)
+        return self.ages.outlived(event.age)
 
     def _advance(self, clock: Clock, seq: int | None, taken: list[_Taken], kept: bool) -> Arrival:
         """Move the rig's clock by the events that share one number."""
         reach, age, current, news, reworded = START, START.age, False, False, True
         for t in taken:
             reach, age = max(reach, t.reach), max(age, t.sent.age)
-            current |= t.event == t.sent and (t.news or t.sent.type == "alive")
+            current |= t.is_current
             news, reworded = news or t.news, reworded and t.reworded
         if seq is None:
             return "next" if clock.add_unnumbered(reach) else "repeat"
         # Units with clocks of their own come in no order of age.
-        mark = Mark(seq, age if self._plan.clock == "rig" else START.age, reach, current)
+        age = self.ages.measured(age) if self._plan.clock == "rig" else START.age
+        mark = Mark(seq, age, reach, current)
         if kept and clock.extend(mark):
             return "next"
         return clock.add(mark, news, reworded)
 
-    def _incidents(
-        self, name: str, seq: int | None, arrival: Arrival, taken: list[_Taken]
-    ) -> Iterator[Alert]:
-        if arrival == "restart":
-            yield Alert("restart", name, wording.restart(name, seq))
-        merely_late = seq is not None and arrival in ("filled", "repeat")
-        for t in taken:
-            if t.event and t.contradicts and not (merely_late and t.event.type == "alive"):
-                yield self._backwards(name, t.event, t.contradicts)
+    def _check_repeats(self, name: str, place: str, taken: list[_Taken], effect: Effect) -> None:
+        """One ending twice in a message, or under two numbers, may be two units under one name.
+
+        Some rigs list every failure so far in each message. A later age beside it shows that.
+        """
+        endings = [t.event for t in taken if t.event and t.event.type != "alive"]
+        if not endings:
+            return
+        latest, times = max(t.sent.age for t in taken), Counter(e.claim for e in endings)
+        for event in endings:
+            unit, is_twice = self.units.get(key(event)), times[event.claim] > 1
+            if not unit or (unit.rig, unit.ending) != (place, event.claim):
+                continue
+            is_new_number = event.seq not in (None, *unit.numbers) and len(unit.numbers) < 2
+            is_listed_again = bool(unit.numbers) and event.age < latest and not is_twice
+            if event.seq is not None and is_new_number and not is_listed_again:
+                unit.numbers += (event.seq,)
+                if len(unit.numbers) == 2:
+                    effect.incidents.append(self._repeated(name, event, unit.numbers))
+                    effect.changed, effect.routine = True, False
+        twice = (event for event, count in Counter(endings).items() if count > 1)
+        effect.incidents += (self._repeated(name, event, ()) for event in twice)
+
+    def _check_order(
+        self,
+        record: Record,
+        place: str,
+        seq: int | None,
+        arrival: Arrival,
+        taken: Sequence[_Taken],
+        effect: Effect,
+    ) -> None:
+        """Raise and note the doubts that the events under one number cast, and lift old ones."""
+        trust, is_late = self._trust[place], seq is not None and arrival in ("filled", "repeat")
+        at_odds = [t for t in taken if t.contradicts]
+        if is_late:  # its number shows why its age is low, but a failure was still missed
+            at_odds = [t._replace(is_backdated=False) for t in at_odds if t.sent.type != "alive"]
+        if not (at_odds or trust.has_setback or trust.entered or self.units.stepped_back):
+            return
+        if record.source != "ordered":  # whose sender has raised the alert
+            for t in at_odds:
+                assert t.event and t.contradicts
+                effect.incidents.append(self._backwards(record.rig, t.event, t.contradicts))
+        before, setback = trust.doubts, trust.setback
+        if seq is None:  # a broker delivers a run of messages again in order, so repeats count
+            current = [t for t in taken if t.event == t.sent]
+        else:
+            current = [] if is_late else [t for t in taken if t.is_current]
+        self._note_rig_doubts(place, at_odds, current, effect)
+        # Only the latest of a run of routine heartbeats is kept. Without numbers, those that bear
+        # on a doubt could not be put in order again, so they are all logged.
+        unit_doubts_changed = seq is None and self._note_unit_doubts(taken)
+        if (
+            trust.doubts != before
+            or unit_doubts_changed
+            or (seq is None and trust.setback != setback)
+        ):
+            effect.changed, effect.routine = True, False
+
+    def _note_unit_doubts(self, taken: Sequence[_Taken]) -> bool:
+        """For events without numbers, which are taken to be in order. True if a doubt changed."""
+        changes = [self.units.heard_in_order(t.event) for t in taken if t.event]
+        return any(changes)
+
+    def _note_rig_doubts(
+        self, place: str, at_odds: Sequence[_Taken], current: Sequence[_Taken], effect: Effect
+    ) -> None:
+        """`current` are the events that say how far the rig has got."""
+        trust, rig = self._trust[place], self.rigs.get(self.name(place))
+        for t in at_odds:
+            if t.is_backdated and (unit := self.units.get(key(t.sent))):
+                self.units.backdated[key(t.sent)] = unit
+        if trusted := [t.trusted for t in at_odds if t.trusted is not None]:
+            trust.contradict(min(trusted))
+        if trust.has_setback and (sound := [t.reach for t in current if t.trusted is None]):
+            trust.confirm(max(sound), rig.clock.floor if rig else START)
+        if trust.entered and current:
+            latest = max((t.event for t in current if t.event), key=lambda event: event.age)
+            was_overtaken = trust.is_overtaken
+            trust.is_overtaken = self.ages.is_well_before(latest.age, trust.entered)
+            if trust.is_overtaken and not was_overtaken:
+                name = self.name(place)
+                message = wording.overtaken(self._plan, name, latest, trust.entered)
+                effect.incidents.append(Alert("backwards", name, message))
 
     def _backwards(self, name: str, event: Event, vouched: Bound) -> Alert:
         return Alert("backwards", name, wording.backwards(self._plan, name, event, vouched.age))
 
+    def _repeated(self, name: str, event: Event, numbers: Sequence[int]) -> Alert:
+        return Alert("repeated", name, wording.repeated(self._plan, event, numbers), *key(event))
+
     def conditions(self) -> Iterator[Alert]:
-        """The gaps and conflicts that are open now."""
+        """The doubts that are open now, and that an alert must therefore show."""
         for name, rig in self.rigs.items():
             if rig.clock.has_gap and self.place(name) is not None:
                 yield Alert("gap", name, wording.gap(name, rig.clock.gaps()))
         for (group, name), unit in self.units.conflicts.items():
             message = wording.conflict(self._plan, unit.rig, unit.ending, *next(iter(unit.rivals)))
             yield Alert("conflict", self.name(unit.rig), message, group, name)
+        for unit in self.units.backdated.values():
+            assert unit.ending
+            yield self._backwards(self.name(unit.rig), unit.ending, self.floor(unit.rig))
+
+    def _ceilings(self) -> dict[str, Bound]:
+        """The rigs whose age has been contradicted, each with as much as is beyond doubt."""
+        found = {}
+        for place, trust in self._trust.items():
+            if (sure := self._beyond_doubt(place)) < self.floor(place) or trust.is_overtaken:
+                found[place] = sure
+        return found
+
+    def _beyond_doubt(self, place: str) -> Bound:
+        rig = self.rigs.get(self.name(place))
+        return self._trust[place].beyond_doubt(rig.clock.wary_floor if rig else START)
 
     def wary_floors(self) -> dict[str, Bound]:
-        """The rigs whose clock is in doubt, and how far it is beyond doubt."""
-        floors = {place: self.floor(place, wary=True) for place in self._plan.layout}
+        """The rigs whose floor is in doubt, from that or from a conflict, and what is left."""
+        floors = {place: self.floor(place) for place in self._plan.layout} | self._ceilings()
         for unit in self.units.conflicts.values():
             if unit.ending and self._reach(unit.ending) >= self.floor(unit.rig):
                 rivals = (self._reach(rival) for _, rival in unit.rivals)
@@ -277,14 +483,19 @@ class Ledger:
 
     def stepped_back(self) -> list[str]:
         """The rigs whose own age, or a unit's, is in doubt."""
-        places = [*self.wary_floors(), *(unit.rig for unit, _ in self.units.stepped_back.values())]
+        of_units = [unit.rig for unit, _ in self.units.stepped_back.values()]
+        of_units += (unit.rig for unit in self.units.backdated.values())
+        places = [*self.wary_floors(), *self._ceilings(), *of_units]
         return [self.name(place) for place in dict.fromkeys(places)]
+
+    def _doubting_units(self) -> AbstractContextManager[None]:
+        return self.units.disputed(self._ceilings())
 
     @contextmanager
     def doubting(self) -> Iterator[None]:
         """For a while, believe only what holds however the open questions are answered."""
         floors = self.wary_floors()
-        with self.units.disputed():
+        with self._doubting_units():
             for place, floor in floors.items():
                 self.units.vouch(place, floor)
             try:

@@ -8,10 +8,11 @@ from engine.interface import Outlook
 from engine.lives import Bound
 from monitor import codec
 from monitor.codec import Json
+from monitor.events import Event
 from monitor.fold import withdrawals, wording
+from monitor.fold.ages import EXACT
 from monitor.fold.alerts import Alert
 from monitor.fold.experiment import Experiment
-from monitor.fold.units import EXACT
 
 _GAPS_SHOWN = 10
 
@@ -24,7 +25,7 @@ def status(experiment: Experiment) -> Json:
             outlook = evidence.outlook(experiment.ledger.oldest)
         lagging = list(_lagging(experiment, outlook))
         waiting_for = _waiting_for(experiment, outlook, lagging)
-    warning = evidence.warning()
+    warning, decision = evidence.warning(), experiment.decision
     return {
         "experiment": plan.id,
         "instance": experiment.instance,
@@ -33,17 +34,19 @@ def status(experiment: Experiment) -> Json:
         "failures": experiment.tally("failure"),
         "withdrawals": experiment.tally("withdrawal"),
         **experiment.standing(),
-        "verdict": experiment.decision and experiment.decision["verdict"],
+        "verdict": decision["verdict"] if decision and not experiment.stop_in_doubt else None,
         "failures_to_stop": outlook.failures_to_stop,
         "waiting_for": waiting_for,
         "lagging": lagging,
         "candidate_worse": warning is not None,
         "warning": warning,
+        "caveats": experiment.caveats,
         "sign_offs": experiment.sign_offs,
         "amended_since": experiment.amended_since,
         "advice": experiment.advice(),
         "rigs": _rigs(experiment),
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
+        **({"stop_withheld": True} if experiment.stop_in_doubt else {}),
         **experiment.estimate(),
         **(_withdrawals(experiment) if plan.test.removals else {}),
     }
@@ -51,7 +54,7 @@ def status(experiment: Experiment) -> Json:
 
 def needs_attention(experiment: Experiment, status: Json) -> bool:
     """Whether the dashboard should put it before a person."""
-    if status["alerts"] or status.get("commands"):
+    if status["alerts"] or status.get("commands") or experiment.outdated_stop():
         return True
     stop_withdrawn = experiment.decision is not None
     return experiment.state == "running" and (stop_withdrawn or status["candidate_worse"])
@@ -79,6 +82,7 @@ def unreadable_status(name: str) -> Json:
         "placements": [],
         "waiting_for": why,
         "lagging": [],
+        "caveats": [],
         "candidate_worse": False,
         "rigs": {},
         "alerts": [alert.to_dict()],
@@ -112,7 +116,7 @@ def _lagging(experiment: Experiment, outlook: Outlook) -> Iterator[Json]:
     groups = [ledger.units.lives[group] for group in outlook.awaited_groups]
     goal = outlook.awaited_age
     if plan.resolution:  # the first rounded age at which a heartbeat settles it
-        goal = EXACT.add(ledger.units.outlived(goal).age, plan.resolution)
+        goal = EXACT.add(ledger.ages.outlived(goal).age, plan.resolution)
     for place in plan.layout:
         behind = sum(g.running_before(place, Bound(outlook.awaited_age, True)) for g in groups)
         if behind:
@@ -146,11 +150,21 @@ def _waiting_for(experiment: Experiment, outlook: Outlook, lagging: list[Json]) 
     if experiment.held:
         return "a person must check the data and acknowledge the alert, as a backup was restored"
     if experiment.evidence.finding:
+        if experiment.is_held:
+            return "a person must look into the alert that holds the stop, and acknowledge it"
         if ledger.units.conflicts:
             units = ", ".join(f"{u} of {g}" for g, u in islice(ledger.units.conflicts, 3))
             return f"a person must resolve the conflict over {units}, as the verdict depends on it"
-        rigs = " and ".join(ledger.stepped_back())
-        return f"an age on {rigs} stepped backwards, and the verdict depends on the higher one"
+        if ledger.units.backdated and not ledger.wary_floors():
+            units = ", ".join(f"{u} of {g}" for g, u in islice(ledger.units.backdated, 3))
+            return (
+                f"a person must check the age of {units}, and correct it or acknowledge the alert"
+            )
+        rigs = " and ".join(map(wording.rig, ledger.stepped_back()))
+        return (
+            f"an age on {rigs} stepped backwards, and the verdict depends on the higher one: it "
+            "must be reported again, or else corrected"
+        )
     return "; ".join(_lag(experiment, **lag) for lag in lagging) or outlook.hint
 
 
@@ -165,9 +179,21 @@ def units(experiment: Experiment) -> list[Json]:
             "state": unit.ending.type if unit.ending else "running",
             "age": (unit.ending or max(unit.alive, ledger.floor(unit.rig))).age,
             "after": unit.ending and unit.ending.after,
+            "reported_as": list(unit.numbers) if len(unit.numbers) > 1 else [],
             "conflicts": [
                 event.to_dict() | {"rig": ledger.name(rig)} for rig, event in unit.rivals
             ],
         }
         for (group, name), unit in ledger.units.items()
     ]
+
+
+def sightings(experiment: Experiment) -> list[Json]:
+    """What people have entered as seen working, as it now stands, with the highest age first."""
+    ledger, found = experiment.ledger, dict[tuple[str, Event], None]()
+    for record in experiment.history:
+        for sent in record.events if record.source in ("person", "person-vouching") else ():
+            if (event := ledger.amended(record.rig, sent)) and event.type == "alive":
+                found[ledger.name(record.rig), event] = None
+    ordered = sorted(found, key=lambda entry: entry[1].age, reverse=True)
+    return [{"rig": rig, "group": e.group, "unit": e.unit, "age": e.age} for rig, e in ordered]

@@ -1,18 +1,17 @@
 """The units of an experiment: which rig holds each, and what has been claimed about its life."""
 
+import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from decimal import Context, Decimal
 
-from engine.lives import START, Bound, Life, Lives
+from engine.lives import NEVER, START, Bound, Life, Lives
 from monitor.errors import RefusalError
 from monitor.events import Event, located
+from monitor.fold.ages import Ages
 from monitor.plan import Plan, count
-
-EXACT = Context(prec=1_000)
-"""Enough digits for any sum of two ages."""
 
 Key = tuple[str, str]
 """A group and a unit's name in it."""
@@ -27,12 +26,13 @@ class Unit:
     rivals: dict[tuple[str, Event], None] = field(default_factory=dict)
     """Endings that conflict with that, each with the rig that claimed it."""
     life: Life | None = None
+    numbers: tuple[int, ...] = ()
+    """The first two values of `seq` under which its ending came."""
 
     @property
-    def outlived_ending(self) -> Event | None:
-        """Its failure, if it has also been reported working after that."""
-        failure = self.ending if self.ending and self.ending.type == "failure" else None
-        return failure if failure and Bound(failure.age) < self.alive else None
+    def outlived_its_failure(self) -> bool:
+        """Whether it has been reported working at a later age than it failed."""
+        return self.life is not None and self.life.latest.age < self.alive.age
 
 
 def key(event: Event) -> Key:
@@ -40,11 +40,17 @@ def key(event: Event) -> Key:
     return event.group, event.unit
 
 
+def _spelling(name: str) -> tuple[str, ...]:
+    """The same for A2, a2, A-2 and A02."""
+    runs = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())
+    return tuple(run.lstrip("0") for run in runs) or (name,)
+
+
 class Units:
     """Rigs are named here as in `Plan.layout`."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, ages: Ages) -> None:
+        self._plan, self._ages = plan, ages
         self._units: dict[Key, Unit] = {}
         self._free: Counter[tuple[str, str]] = Counter()
         for rig, held in plan.layout.items():
@@ -54,6 +60,11 @@ class Units:
                 else:
                     self._units |= {(group, unit): Unit(rig) for unit in units}
         self._names = {g: set(units) for g, units in plan.groups.items() if isinstance(units, list)}
+        self._spellings = {
+            (group, _spelling(name)): name
+            for group, name in self._units
+            if group not in self._names
+        }
         self.lives = {
             group: Lives({rig: count(held[group]) for rig, held in plan.layout.items()})
             for group in plan.groups
@@ -62,7 +73,10 @@ class Units:
         """By the type of event and the group."""
         self.conflicts: dict[Key, Unit] = {}
         self.stepped_back: dict[Key, tuple[Unit, Bound]] = {}
-        """Running units whose latest numbered heartbeat is below an earlier one, and its age."""
+        """Running units whose latest heartbeat is below an earlier one, and its age."""
+        self.backdated: dict[Key, Unit] = {}
+        """Units reported failed at an age that they had been vouched to outlive, until a person
+        has acknowledged that."""
 
     def items(self) -> list[tuple[Key, Unit]]:
         return list(self._units.items())
@@ -86,12 +100,16 @@ class Units:
     def get(self, unit: Key) -> Unit | None:
         return self._units.get(unit)
 
-    def outlived(self, age: Decimal) -> Bound:
-        """Seen working at a rounded age, a unit may still fail at that same rounded age. The age
-        is rounded down here too, as a rig may round its failures but not its heartbeats."""
-        if step := self._plan.resolution:
-            return Bound(EXACT.subtract(age, EXACT.remainder(age, step)))
-        return Bound(age, True)
+    def numbers(self, unit: Key) -> tuple[int, ...]:
+        return self._units[unit].numbers if unit in self._units else ()
+
+    def lookalike(self, unit: Key) -> str | None:
+        """Note a name. Gives an earlier one in its group that is spelt nearly the same."""
+        group, name = unit
+        if unit in self._units or group in self._names:
+            return None
+        earlier = self._spellings.setdefault((group, _spelling(name)), name)
+        return None if earlier == name else earlier
 
     def check(self, rig: str, events: Sequence[Event]) -> None:
         """Raise `RefusalError` unless all of them can be taken together."""
@@ -136,9 +154,9 @@ class Units:
             self._units[name] = Unit(rig)
         unit, claim = self._units[name], event.claim
         if event.type == "alive":
-            if self.outlived(event.age) <= unit.alive and unit.life:
+            if (outlived := self._ages.outlived(event.age)) <= unit.alive and unit.life:
                 return unit, False
-            unit.alive = self.outlived(event.age)
+            unit.alive = outlived
         elif (rig, claim) in unit.rivals or (rig, claim) == (unit.rig, unit.ending):
             return unit, False
         elif unit.ending or rig != unit.rig:
@@ -151,20 +169,25 @@ class Units:
         self._set(group, unit, self._life(unit.ending) if unit.ending else Life.running(unit.alive))
         return unit, True
 
-    def heard_in_order(self, event: Event | None) -> None:
-        """Note an event that `seq` shows to be its rig's latest."""
-        if event and event.unit and event.type == "alive":
-            unit, age = self._units[key(event)], self.outlived(event.age)
-            self.stepped_back.pop(key(event), None)
-            if age < unit.alive and not unit.ending:
-                self.stepped_back[key(event)] = unit, age
+    def heard_in_order(self, event: Event) -> bool:
+        """Note an event that is its unit's latest. True if that changes a doubt about the unit."""
+        if not (event.unit and event.type == "alive"):
+            return False
+        unit, age = self._units[key(event)], self._ages.outlived(event.age)
+        before = self.stepped_back.pop(key(event), (unit, None))[1]
+        if age < unit.alive and not unit.ending:
+            self.stepped_back[key(event)] = unit, age
+            return age != before
+        return before is not None
 
     def _life(self, ending: Event) -> Life:
+        ages = self._ages
         if ending.type == "withdrawal":
-            return Life.withdrawn(self.outlived(ending.age))
-        return Life.failed(
-            ending.age, None if ending.after is None else self.outlived(ending.after)
-        )
+            return Life.withdrawn(ages.outlived(ending.age))
+        age = ages.of_failure(ending.age)
+        if ending.after is None:
+            return Life.failed(age)
+        return Life.failed(age, min(ages.outlived(ending.after), Bound(age)))
 
     def _set(self, group: str, unit: Unit, life: Life) -> None:
         if life != unit.life:
@@ -176,8 +199,11 @@ class Units:
             lives.vouch(rig, floor)
 
     @contextmanager
-    def disputed(self) -> Iterator[None]:
-        """For a while, let each unit in doubt end anywhere that any of its claims allows."""
+    def disputed(self, ceilings: Mapping[str, Bound]) -> Iterator[None]:
+        """For a while, let each unit in doubt end anywhere that any of its claims allows.
+
+        `ceilings` has the rigs whose age is in doubt. No unit is believed to have outlived those.
+        """
         doubts = {
             name: (unit, Life.running(age)) for name, (unit, age) in self.stepped_back.items()
         }
@@ -186,6 +212,18 @@ class Units:
             claims = list(filter(None, [own, *(self._life(rival) for _, rival in unit.rivals)]))
             earliest, latest = min(c.earliest for c in claims), max(c.latest for c in claims)
             doubts[name] = unit, Life(earliest, latest, "disputed")
+        for name, unit in self.backdated.items():  # its true age may be any later one
+            life = doubts[name][1] if name in doubts else unit.life
+            doubts[name] = unit, Life(life.earliest if life else START, NEVER, "disputed")
+        for name, unit in self._units.items() if ceilings else ():
+            life = doubts[name][1] if name in doubts else unit.life
+            if life is None or (ceiling := ceilings.get(unit.rig, NEVER)) >= life.earliest:
+                continue
+            if life.state == "running":
+                doubts[name] = unit, Life.running(ceiling)
+            elif self._ages.is_well_before(ceiling.age, life.earliest.age):
+                # It may be this age that was mistyped, and nothing else tells of the true one.
+                doubts[name] = unit, Life(START, life.latest, "disputed")
         standing = [(group, unit, unit.life) for (group, _), (unit, _) in doubts.items()]
         for (group, _), (unit, life) in doubts.items():
             self._set(group, unit, life)

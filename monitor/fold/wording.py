@@ -1,10 +1,10 @@
 """The sentences in decisions, alerts and statuses. Programs should read the fields instead."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from itertools import islice
 
-from engine.interface import Outcome
+from engine.interface import Finding, Outcome
 from engine.interface import plural as plural
 from monitor.events import Event
 from monitor.plan import Plan
@@ -16,16 +16,18 @@ _CAUSES = {
 }
 
 RESTORED = (
-    "The database was restored from a backup, so later events and corrections may be missing. "
-    "No stop is published until a person has made them good and acknowledged this."
+    "The database was restored from a backup, so later plans, events and corrections may be "
+    "missing. No stop is published, even one that the backup holds, until a person has made them "
+    "good and acknowledged this."
 )
+HELD = "No new stop is published until a person has looked into the alert and acknowledged it."
 
 
 def rig(name: str) -> str:
     return name or "the rig"
 
 
-def ending(plan: Plan, event: Event) -> str:
+def _ending(plan: Plan, event: Event) -> str:
     if event.type == "failure" and event.after is not None:
         return f"failed between {event.after:f} and {plan.at(event.age)}"
     verb = {"failure": "failed", "withdrawal": "withdrawn", "alive": "working"}[event.type]
@@ -35,7 +37,7 @@ def ending(plan: Plan, event: Event) -> str:
 def event(plan: Plan, event: Event) -> str:
     if event.unit is None:
         return f"a heartbeat at {plan.at(event.age)}"
-    return f"{event.unit} of {event.group} {ending(plan, event)}"
+    return f"{event.unit} of {event.group} {_ending(plan, event)}"
 
 
 def reason(plan: Plan, outcome: Outcome) -> str:
@@ -53,7 +55,8 @@ def reason(plan: Plan, outcome: Outcome) -> str:
     if outcome.causes == ("max_age",):
         return f"The test reached its max_age of {at} before the verdict was certain."
     causes = " and ".join(_CAUSES[cause] for cause in outcome.causes) or "the data"
-    advice = "; next time, logrank can use such data" if len(plan.groups) == 2 else ""
+    could_use_logrank = len(plan.groups) == 2 and plan.test.statistic != "logrank"
+    advice = "; next time, logrank can use such data" if could_use_logrank else ""
     return (
         f"No further data can settle the test: {causes} leave the order of failures open{advice}."
     )
@@ -98,19 +101,58 @@ def stray(name: str, sole_rig: str | None) -> str:
 
 
 def conflict(plan: Plan, home: str, standing: Event | None, other: str, rival: Event) -> str:
-    unit, claim = f"{rival.unit} of {rival.group}", ending(plan, rival)
+    unit, claim = f"{rival.unit} of {rival.group}", _ending(plan, rival)
     if standing is None or home != other:
         return f"Conflict: {other} reports {unit} {claim}, but that unit is on {home}."
-    return f"Conflict: {unit} is reported {ending(plan, standing)}, and also {claim}."
+    return f"Conflict: {unit} is reported {_ending(plan, standing)}, and also {claim}."
 
 
 def backwards(plan: Plan, name: str, late: Event, vouched: Decimal) -> str:
-    hint = "a late message, or a counter that stepped back"
-    if late.age == vouched:
-        hint = "send failures at one age in one array, or set `resolution`"
+    hint = "a late message, a typing mistake, or a counter that stepped back"
+    if late.age == vouched or (late.after is not None and late.age > vouched):
+        hint = "send all that one inspection finds in one array, or set `resolution` or `clock`"
     return (
         f"The age went backwards on {rig(name)}: it reported {event(plan, late)} but had vouched "
         f"for {plan.at(vouched)} ({hint})."
+    )
+
+
+def overtaken(plan: Plan, name: str, latest: Event, entered: Decimal) -> str:
+    return (
+        f"An age of {plan.at(entered)} was entered for {rig(name)}, which has since reported "
+        f"{event(plan, latest)}. If that entry was a typing mistake, correct it."
+    )
+
+
+def outlived(plan: Plan, failure: Event, working: Decimal) -> str:
+    return (
+        f"{event(plan, failure)}, but was reported working at {plan.at(working)}. No new stop is "
+        "published until this is acknowledged: first void whichever is wrong."
+    )
+
+
+def repeated(plan: Plan, ending: Event, numbers: Sequence[int]) -> str:
+    if numbers:
+        how = (
+            f"as seq {numbers[0]} and {numbers[1]}. If one was another unit, correct it by its seq"
+        )
+    else:
+        how = "in one message. If one was another unit, enter that"
+    return f"It was reported twice that {event(plan, ending)}, {how}. Until then it counts once."
+
+
+def lookalike(group: str, name: str, earlier: str) -> str:
+    return (
+        f"{name} and {earlier} count as two units of {group}. If they are one, void what was "
+        "reported under the wrong name."
+    )
+
+
+def voided(plan: Plan, ending: Event) -> str:
+    return (
+        f"{ending.unit} of {ending.group} now counts as running, since the report that it "
+        f"{'was ' * (ending.type != 'failure')}{_ending(plan, ending)} is void. If it is dead or "
+        "off the rig for another cause, enter it as withdrawn."
     )
 
 
@@ -130,4 +172,27 @@ def isolated(cause: str) -> str:
     return (
         f"{cause}. Its messages are refused and kept in the audit log, and it makes no stop. Once "
         "it is mended, restart the daemon, enter any refused failure, and acknowledge this."
+    )
+
+
+def outdated(version: int, today: Finding | None) -> str:
+    found = f"give {today.verdict.replace('_', ' ')}" if today else "not stop the test"
+    return (
+        f"This stop was made under version {version} of precede's rules. Today's rules would not "
+        f"make it: on the same evidence they would {found}. Review it before relying on it."
+    )
+
+
+def delivery(name: str, levels: Collection[int]) -> str:
+    how = " and ".join(f"QoS {level}" for level in sorted(levels))
+    return (
+        f"{name} sends events at {how} without seq. A failure could be lost or overtaken, and its "
+        "unit counted as running. Send at QoS 1 alone, or number the events."
+    )
+
+
+def sent_before_the_plan(messages: int) -> str:
+    return (
+        f"{plural(messages, 'message')} came before this plan was started, with failures or "
+        "withdrawals that did not count. Have the rig send them again, or enter them."
     )

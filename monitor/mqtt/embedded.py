@@ -34,7 +34,7 @@ from monitor.writer import Writer
 log = structlog.get_logger()
 
 
-Commit = Callable[[Visitor, str, bytes, bool], Awaitable[Any] | None]
+Commit = Callable[[Visitor, str, bytes, bool, int], Awaitable[Any] | None]
 
 
 class _Broker(Broker):
@@ -80,10 +80,9 @@ class _Broker(Broker):
         # Not a coroutine itself: amqtt cancels its tasks when a client hangs up, and a message
         # must be queued for storing even then.
         def commit_first(packet: PublishPacket) -> Coroutine[Any, Any, None]:
-            return after(
-                self._commit(visitor, packet.topic_name or "", packet.data or b"", packet.dup_flag),
-                packet,
-            )
+            topic, payload = packet.topic_name or "", packet.data or b""
+            stored = self._commit(visitor, topic, payload, packet.dup_flag, packet.qos or 0)
+            return after(stored, packet)
 
         handler.handle_publish = commit_first  # type: ignore[method-assign,assignment]
         return handler, session
@@ -100,6 +99,7 @@ class _Broker(Broker):
                 client_session.will_topic or "",
                 bytes(client_session.will_message or b""),
                 False,
+                client_session.will_qos or 0,
             )
         await super()._handle_disconnect(client_session, handler, disconnect_waiter)
 
@@ -186,9 +186,9 @@ class EmbeddedBroker:
             client.close()
 
     def _commit(
-        self, visitor: Visitor, topic: str, payload: bytes, redelivered: bool
+        self, visitor: Visitor, topic: str, payload: bytes, redelivered: bool, qos: int
     ) -> Awaitable[Any] | None:
-        message = self._topics.message(topic, payload)
+        message = self._topics.message(topic, payload, qos)
         allowed = self._doorman.may_publish(visitor, topic)
         if not (message or (allowed and self._listener.wants(topic))):
             return None
@@ -205,12 +205,12 @@ class EmbeddedBroker:
             return self._writer.submit(lambda recorder: recorder.refuse(own, why), own)
         if message:
             return self._writer.receive(message)
-        return self._listener.take(topic, bytes(payload), False, redelivered)
+        return self._listener.take(topic, bytes(payload), False, redelivered, qos)
 
     async def follow(self, topics: Collection[str]) -> list[str]:
         for topic in topics:
             if kept := self._broker.retained_messages.get(topic):
-                self._listener.take(topic, bytes(kept.data), True, False)
+                self._listener.take(topic, bytes(kept.data), True, False, kept.qos or 0)
         return []
 
     async def unfollow(self, topics: Collection[str]) -> None:
@@ -243,5 +243,5 @@ class EmbeddedBroker:
             if not answer.done():
                 answer.set_result(None)
 
-    async def retained(self, topic_filter: str) -> list[str]:
-        return []  # nothing outlives this process
+    async def retained(self, topic_filter: str) -> dict[str, bytes]:
+        return {}  # nothing outlives this process

@@ -68,7 +68,7 @@ class Listener:
     def committed(self, recorder: Recorder) -> None:
         self.reroute(recorder.transaction.rerouted)
         for name, wake in recorder.wakes:
-            job = methodcaller("read", name, methodcaller("wake", wake.route, wake.ticket))
+            job = methodcaller("read", name, methodcaller("wake", wake))
             asyncio.get_running_loop().call_later(wake.seconds, self._writer.submit, job)
         for node in recorder.rebirths:
             self._ask_for_birth(node)
@@ -104,7 +104,9 @@ class Listener:
             log.error("readings are being missed", cause=self.trouble)
         self._asked.clear()
         for name, topics in routes.items():
-            for topic in (t for t in topics if t.startswith(f"{SPARKPLUG}/")):
+            # One greeting is enough for other topics: it resumes the values that stand.
+            nodes = [topic for topic in topics if topic.startswith(f"{SPARKPLUG}/")]
+            for topic in nodes or [""]:
                 greet = methodcaller("greet", topic, self._connection)
                 self._writer.submit(methodcaller("read", name, greet))
 
@@ -112,10 +114,10 @@ class Listener:
         return route_of(topic) in self._readers
 
     def take(
-        self, topic: str, payload: bytes, retained: bool, redelivered: bool
+        self, topic: str, payload: bytes, retained: bool, redelivered: bool, qos: int
     ) -> asyncio.Future[Any] | None:
         """Resolves once all that follows from the message is committed. None if nobody reads it."""
-        reading, done = Reading(topic, payload, retained, redelivered, self._connection), None
+        reading, done = Reading(topic, payload, retained, redelivered, self._connection, qos), None
         for name in self._readers.get(route_of(topic), ()):
             job = methodcaller("read", name, methodcaller("take", reading))
             done = self._writer.submit(job, Message(name, "readings", payload))

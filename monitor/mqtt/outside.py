@@ -14,6 +14,7 @@ from monitor.errors import BrokerError
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.session import RECEIVE_WINDOW, Session
+from monitor.mqtt.survey import CONNECTED, CONNECTED_AFRESH, Survey
 from monitor.mqtt.topics import Topics
 from monitor.writer import BACKLOG_BYTES, Writer
 
@@ -34,15 +35,16 @@ class OutsideBroker:
         writer: Writer,
         publisher: Publisher,
         listener: Listener,
+        survey: Survey,
     ) -> None:
         """Connecting takes the session from any other daemon, so `may_connect` is asked first."""
         self._url, self._client_id, self._may_connect = url, client_id, may_connect
         self._topics, self._writer, self._publisher = topics, writer, publisher
-        self._listener = listener
+        self._listener, self._survey, self._has_connected = listener, survey, False
         self._taking = True
         self._session: Session | None = None
-        self._unanswered: deque[tuple[int, int]] = deque()
-        """How many jobs the writer must finish before each packet is acknowledged."""
+        self._unanswered: deque[tuple[int, int, int]] = deque()
+        """For each packet: the jobs to finish before it is acknowledged, its id and its QoS."""
         self.trouble: str | None = "not connected yet"
 
     async def run(self) -> None:
@@ -71,7 +73,12 @@ class OutsideBroker:
     async def _connect(self, session: Session) -> None:
         # What the last connection delivered comes again, and must not overtake itself.
         await self._writer.flush()
+        if not self._has_connected:
+            await self._survey.run(self._url)
+            if not self._may_connect():
+                return
         async with session.connected():
+            self._has_connected = True
             self._listener.attach(session)
             self._session, session.on_change = session, self.catch_up
             # Not a task group: that forgets being cancelled if a task fails at the same moment,
@@ -91,9 +98,9 @@ class OutsideBroker:
         await session.subscribe(self._topics.events)
         await self._listener.follow_all()
         self.trouble = None
-        what = "broker connected" + ("" if session.resumed else ", with no backlog kept")
+        what = CONNECTED if session.resumed else CONNECTED_AFRESH
         log.info(what, broker=str(self._url.address), client_id=self._client_id)
-        self._writer.submit(methodcaller("note", what))
+        self._writer.submit(methodcaller("note", what, place=self._survey.place))
 
     def catch_up(self) -> None:
         """Hand over what has arrived, and acknowledge what the writer has finished."""
@@ -108,16 +115,16 @@ class OutsideBroker:
             and (session.has_room or len(arrived) > RECEIVE_WINDOW)
         ):
             packet = arrived.popleft()
-            topic, payload = packet.topic, packet.payload
+            topic, payload, qos = packet.topic, packet.payload, packet.qos.value
             session.arrived_bytes -= len(payload)
-            if (message := self._topics.message(topic, payload)) is None:
-                self._listener.take(topic, payload, packet.retain, packet.duplicate)
+            if (message := self._topics.message(topic, payload, qos)) is None:
+                self._listener.take(topic, payload, packet.retain, packet.duplicate, qos)
             elif writer.share.holds(message.experiment):
                 writer.feed(message)
             if packet_id := packet.packet_id:
-                unanswered.append((writer.submitted, packet_id))
+                unanswered.append((writer.submitted, packet_id, qos))
         while unanswered and unanswered[0][0] <= writer.finished:
-            session.acknowledge(unanswered.popleft()[1])
+            session.acknowledge(*unanswered.popleft()[1:])
         full = len(arrived) > RECEIVE_WINDOW or session.arrived_bytes > BACKLOG_BYTES
         session.pause(full and not writer.has_room)
 

@@ -8,7 +8,6 @@ import asyncio
 import time
 from collections.abc import Callable, Collection, Coroutine, Sequence
 from functools import partial
-from operator import methodcaller
 from typing import Any, Protocol, TypeVar
 
 import structlog
@@ -16,7 +15,7 @@ from sqlalchemy import Connection
 
 from monitor.backoff import Backoff, woken
 from monitor.mqtt.topics import RETAINED, Topics
-from monitor.notices import Notice, stored_notices
+from monitor.notices import Notice, is_withheld, stored_notices
 from monitor.recorder import Recorder
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
@@ -38,8 +37,8 @@ class Link(Protocol):
     def publish(self, topic: str, payload: str, retain: bool) -> asyncio.Future[str | None]:
         """Resolves to None, or why it was refused."""
 
-    async def retained(self, topic_filter: str) -> list[str]:
-        """The matching topics that hold a retained message from before this daemon connected."""
+    async def retained(self, topic_filter: str) -> dict[str, bytes]:
+        """By topic, the matching messages retained from before this daemon connected."""
 
 
 class Publisher:
@@ -65,11 +64,12 @@ class Publisher:
                 link.send(f"{prefix}/{name}/{channel}", payload, channel.startswith(RETAINED))
         if self._fresh is not None:
             self._fresh |= {notice[:2] for notice in recorder.notices}
-        if recorder.handed_over:
+        must_read_outbox = recorder.handed_over or recorder.transaction.reposted
+        if must_read_outbox:
             self._posted = None
         if self._posted is not None:
             self._posted += filter(self._is_for_us, recorder.transaction.posted)
-        if recorder.transaction.posted or recorder.handed_over:
+        if recorder.transaction.posted or must_read_outbox:
             self._wake.set()
 
     def _is_for_us(self, parcel: Parcel) -> bool:
@@ -188,13 +188,13 @@ class Publisher:
                 again = [
                     Notice(r.id, "decision", r.decision)
                     for r in own
-                    if r.decision and r.decided not in sent
+                    if r.decision and r.decided not in sent and not is_withheld(r.status)
                 ]
                 for notice, refusal in zip(again, await self._send(link, again), strict=True):
                     if refusal:
                         self._writer.submit(partial(_repost, notice.experiment))
             for name in damaged:
-                await self._writer.submit_for(name, methodcaller("refresh", name))
+                await self._writer.submit_for(name, partial(_mend, name))
             if self._wake.is_set():  # a new decision does not wait for the rest
                 self._wake.clear()
                 sent |= await self._drained()
@@ -221,3 +221,9 @@ def _mark_sent(parcels: Sequence[Parcel], recorder: Recorder) -> None:
 
 def _repost(experiment: str, recorder: Recorder) -> None:
     recorder.transaction.repost_decision(experiment)
+
+
+def _mend(experiment: str, recorder: Recorder) -> None:
+    recorder.refresh(experiment)
+    if (found := recorder.find(experiment)) and not found.stop_in_doubt:
+        recorder.transaction.repost_decision(experiment)

@@ -48,7 +48,7 @@ class Session(asyncio.Protocol):
         self._requests: dict[int, asyncio.Future[Any]] = {}
         self._last_id, self._window, self._keepalive = 0, 1, _KEEPALIVE
         self._flushing = self._paused = False
-        self._collecting: dict[int, list[str]] = {}
+        self._collecting: dict[int, dict[str, bytes]] = {}
         self.arrived: deque[PublishPacket] = deque()
         self.arrived_bytes = 0
         self.on_change: Callable[[], None] = lambda: None
@@ -58,6 +58,9 @@ class Session(asyncio.Protocol):
         """The latest publish that the broker refused."""
         self.resumed = False
         """Whether the broker still had this client's session, and so its backlog."""
+        self.ends_with_connection = False
+        """Set it to have the broker forget the session when this connection is closed."""
+        self.was_turned_away = False
 
     @asynccontextmanager
     async def connected(
@@ -87,6 +90,7 @@ class Session(asyncio.Protocol):
             except BrokerError as error:
                 raise BrokerError(tls.explained(error)) from None
             if answer.reason_code != mqtt5.ConnAckReasonCode.SUCCESS:
+                self.was_turned_away = True
                 raise BrokerError(
                     f"the broker refused the connection: {_named(answer.reason_code)}"
                 )
@@ -95,7 +99,8 @@ class Session(asyncio.Protocol):
             yield
         finally:
             if self._transport and not self._lost.done():
-                self._out.append(mqtt5.DisconnectPacket().write())
+                left = 0 if self.ends_with_connection else None
+                self._out.append(mqtt5.DisconnectPacket(session_expiry_interval=left).write())
                 self._flush()
             self.close("the connection was closed")
 
@@ -156,9 +161,11 @@ class Session(asyncio.Protocol):
             self.arrived_bytes += len(packet.payload)
             if self._collecting and packet.retain:
                 for found in self._collecting.values():
-                    found.append(packet.topic)
+                    found[packet.topic] = packet.payload
         elif kind is mqtt5.PubAckPacket:
             self._published(packet)
+        elif kind is mqtt5.PubRelPacket:
+            self._send(mqtt5.PubCompPacket(packet.packet_id).write())
         elif kind is mqtt5.DisconnectPacket:
             self.close(f"the broker hung up: {_named(packet.reason_code)}")
         elif kind is not mqtt5.PingRespPacket:
@@ -171,9 +178,9 @@ class Session(asyncio.Protocol):
             self._paused, self._heard = paused, time.monotonic()
             (self._transport.pause_reading if paused else self._transport.resume_reading)()
 
-    def acknowledge(self, packet_id: int) -> None:
+    def acknowledge(self, packet_id: int, qos: int) -> None:
         """Call in order of arrival. After this connection ends, the broker delivers it again."""
-        self._send(mqtt5.PubAckPacket(packet_id).write())
+        self._send((mqtt5.PubAckPacket if qos == 1 else mqtt5.PubRecPacket)(packet_id).write())
 
     async def _ask(self, packet_id: int, packet: Any) -> Any:
         self._requests[packet_id] = answer = self._loop.create_future()
@@ -193,7 +200,8 @@ class Session(asyncio.Protocol):
         return answer.result()
 
     async def _subscribe(self, topics: Collection[str], **options: Any) -> list[int]:
-        options = {"max_qos": QoS.AT_LEAST_ONCE, "retain_as_published": False} | options
+        # At QoS 2 a message arrives at the QoS it was sent at, which shows if rigs mix them.
+        options = {"max_qos": QoS.EXACTLY_ONCE, "retain_as_published": False} | options
         filters, packet_id = (
             [mqtt5.TopicFilter(topic, **options) for topic in topics],
             self._new_id(),
@@ -203,14 +211,14 @@ class Session(asyncio.Protocol):
 
     async def subscribe(self, topic_filter: str) -> None:
         once = mqtt5.RetainHandling.SEND_IF_SUBSCRIPTION_NOT_EXISTS
-        if await self._subscribe([topic_filter], retain_handling=once) != [1]:
+        if await self._subscribe([topic_filter], retain_handling=once) not in ([1], [2]):
             raise BrokerError(f"the broker refused the subscription to {topic_filter} at QoS 1")
 
     async def follow(self, topics: Collection[str]) -> list[str]:
         refused = list(filter(_is_unfit, topics))
         for batch in _batches(topics):
             refused += (
-                t for t, code in zip(batch, await self._subscribe(batch), strict=True) if code > 1
+                t for t, code in zip(batch, await self._subscribe(batch), strict=True) if code > 2
             )
         return refused
 
@@ -218,16 +226,17 @@ class Session(asyncio.Protocol):
         for batch in _batches(topics):
             await self._ask(packet_id := self._new_id(), mqtt5.UnsubscribePacket(packet_id, batch))
 
-    async def retained(self, topic_filter: str) -> list[str]:
+    async def retained(self, topic_filter: str) -> dict[str, bytes]:
         # Retained messages follow the subscription, so they are in before it is undone.
-        found = list[str]()
+        found = dict[str, bytes]()
         self._collecting[id(found)] = found
         try:
             await self._subscribe([topic_filter], max_qos=QoS.AT_MOST_ONCE)
             await self.unfollow([topic_filter])
         finally:
             del self._collecting[id(found)]
-        return list(filter(_pattern(topic_filter).fullmatch, found))
+        matches = _pattern(topic_filter).fullmatch
+        return {topic: payload for topic, payload in found.items() if matches(topic)}
 
     # Sending
 

@@ -39,10 +39,10 @@ class Topics:
     def is_reserved(self, topic: str) -> bool:
         return self.is_ours(topic) or self.split(topic)[1] == "events"
 
-    def message(self, topic: str, payload: bytes) -> Message | None:
+    def message(self, topic: str, payload: bytes, qos: int) -> Message | None:
         experiment, channel, rig = self.split(topic)
         if channel != "events":
             return None
         answerable = len(topic) <= _LONGEST_ANSWERED and topic.isprintable()
         reply_to = "receipts" + (f"/{rig}" if rig else "")
-        return Message(experiment, rig, payload, reply_to if answerable else None)
+        return Message(experiment, rig, payload, reply_to if answerable else None, qos)

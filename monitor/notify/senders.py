@@ -42,6 +42,7 @@ class Notification(NamedTuple):
         lines = [self.body.get("reason") or self.body["message"]]
         if alerts := self.body.get("open_alerts"):
             lines.append(f"Look into the open alerts first: {', '.join(alerts)}.")
+        lines += self.body.get("caveats", ())
         if self.entry:
             lines.append(f"Audit entry {self.entry}, at {self.at[:19]}Z.")
         return "\n".join(lines)

@@ -1,11 +1,13 @@
 """What a live test would have decided on a file's data, and when. It runs the daemon's own fold."""
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
 from engine.catalogue import solve
 from engine.errors import DesignError
+from monitor.caveats import pairs_by_rig, unbalanced
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.events import Event
@@ -39,6 +41,19 @@ def _on_one_rig(plan: Plan, units: Sequence[Entry]) -> tuple[Json, list[Entry]]:
     return kept | {"groups": groups}, units
 
 
+def _caveats(plan: Plan, units: Sequence[Entry]) -> list[str]:
+    """The plan's own, and those of the file's rigs if the plan has none."""
+    rigs = list(dict.fromkeys(unit.rig for unit in units if unit.rig))
+    if plan.rigs or len(rigs) < 2:
+        return plan.caveats
+    held = Counter((unit.rig, unit.group) for unit in units)
+    found = [*unbalanced({rig: {g: held[rig, g] for g in plan.groups} for rig in rigs})]
+    if plan.is_paired:
+        own = ([unit.rig for unit in units if unit.group == group] for group in plan.order)
+        found += pairs_by_rig(list(zip(*own, strict=True)))
+    return found + plan.caveats
+
+
 def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
     """The decision object, with the `design`, what stopping then would have `saved`, and what the
     `whole` file shows."""
@@ -46,12 +61,12 @@ def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
         design, law = solve(plan.request)
     except DesignError as error:
         raise UserError(str(error)) from None
+    caveats = _caveats(plan, units)
     bare, units = _on_one_rig(plan, units)
-    entry = {"plan": bare, "design": design.to_dict(), "after_the_fact": True}
     draws, departure = schemes.draws_in(plan, units)
 
     def at(age: Decimal) -> Experiment:
-        experiment = Experiment(entry)
+        experiment = Experiment.unstored(bare, design, after_the_fact=True)
         # As a person's, each speaks only for its unit: inspections and starts need not line up.
         events = [event for unit in units if (event := _known_at(unit, age))]
         experiment.ledger.apply(Record("person", SOLE_RIG, events))
@@ -66,7 +81,7 @@ def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
     if departure and (experiment.finding() or ["inconclusive"])[0] == "inconclusive":
         raise UserError(departure)
     whole = (last.evidence.complete(law) or {}) | last.estimate()
-    extras = {"design": design.to_dict(), "whole": whole or None}
+    extras = {"design": design.to_dict(), "whole": whole or None, "caveats": caveats}
     if (decision := experiment.next_decision(lambda: law)) is None:
         reason = f"The test is still open: {status(experiment)['waiting_for']}."
         open_ = {"age": ages[-1], "revision": 0, "saved": None}

@@ -8,8 +8,8 @@ from decimal import Decimal
 from engine.lives import Bound
 from monitor import __version__, codec
 from monitor.codec import Json
+from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
-from monitor.fold.units import EXACT
 from monitor.tables.escaping import escape
 from monitor.tables.model import EXPORT_COLUMNS, EXPORT_FORMAT
 

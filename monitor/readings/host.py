@@ -92,7 +92,7 @@ class Host:
             self.release()
         elif expecting:
             node.wake += 1
-            roster.outcome.wake = Wake(float(self._pause), self._name.route, node.wake)
+            roster.outcome.wakes.append(Wake(float(self._pause), self._name.route, node.wake))
 
     def release(self, ticket: int | None = None) -> None:
         """Count what is held. With a ticket, only if no backfill has come since it was given."""

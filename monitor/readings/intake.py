@@ -6,7 +6,7 @@ from typing import Any
 from monitor.fold.experiment import Experiment
 from monitor.readings import plain
 from monitor.readings.host import Host
-from monitor.readings.roster import Outcome, Reading, Roster
+from monitor.readings.roster import Outcome, Reading, Roster, Wake
 from monitor.readings.source import route_of
 from monitor.readings.track import Track
 
@@ -37,6 +37,7 @@ class Intake:
             if route in self._hosts:
                 self._hosts[route].take(reading)
             elif reading.payload:  # an empty one only clears what is retained
+                self._roster.note_delivery(tracks, reading)
                 plain.take(self._roster, tracks, reading)
         except ValueError as error:
             if not reading.retained:
@@ -46,15 +47,16 @@ class Intake:
         return self._roster.finish()
 
     def greet(self, route: str, connection: str) -> Outcome:
-        """The daemon has begun to listen to a Sparkplug node."""
+        """The daemon has begun to listen on this route."""
         self._connect(connection)
         if route in self._hosts:
             self._hosts[route].ask_for_birth()
         return self._roster.finish()
 
-    def wake(self, route: str, ticket: int) -> Outcome:
-        if route in self._hosts:
-            self._hosts[route].release(ticket)
+    def wake(self, wake: Wake) -> Outcome:
+        if wake.route in self._hosts:
+            self._hosts[wake.route].release(wake.ticket)
+        self._roster.report_standing(wake.standing)
         return self._roster.finish()
 
     def reset(self, units: Collection[tuple[str | None, str | None]]) -> Outcome:

@@ -7,6 +7,9 @@ from monitor import values
 from monitor.readings import scalars
 from monitor.readings.source import ANY_OTHER, Source
 
+_NOISE = Decimal("0.1")
+"""As a share of the limit."""
+
 
 def _level(limit: Decimal | str, first: Decimal | None) -> Decimal:
     if isinstance(limit, Decimal):
@@ -37,6 +40,16 @@ def is_failing(source: Source, value: Any, first: Decimal | None) -> bool:
     return (low is not None and number < _level(low, first)) or (
         high is not None and number > _level(high, first)
     )
+
+
+def is_clearly_working(source: Source, value: Any, first: Decimal | None) -> bool:
+    """For a working reading: whether it is further from the limits than noise would take it."""
+    if source.fails_when:
+        return True
+    number = scalars.number(value)
+    limits = (limit for limit in (source.fails_below, source.fails_above) if limit is not None)
+    levels = (_level(limit, first or number) for limit in limits)
+    return all(abs(number - level) > _NOISE * abs(level) for level in levels)
 
 
 def describe(source: Source, first: Decimal | None) -> str:

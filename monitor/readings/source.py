@@ -159,6 +159,11 @@ class Channel(NamedTuple):
         """Whether a value stands until the next one, while the age moves on."""
         return bool(self.age) if self.source.is_sparkplug else self.source.on_change
 
+    @property
+    def is_on_two_topics(self) -> bool:
+        """If so, MQTT does not promise that its ages and values arrive in the order they left."""
+        return self.age_topic is not None and not self.source.is_sparkplug
+
     def age_of(self, given: Any) -> Decimal:
         """Below 0 for a reading from before the start."""
         if self.seconds is None:

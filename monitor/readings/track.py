@@ -11,7 +11,8 @@ from typing import Any, Literal, NamedTuple
 
 from monitor import values
 from monitor.codec import Json
-from monitor.readings import rule, scalars
+from monitor.readings import reference, rule, scalars
+from monitor.readings.reference import Peers
 from monitor.readings.source import Channel
 
 _RECENT = 24
@@ -20,9 +21,11 @@ _REPEATS = 3
 _BLIND = 5
 """Steps of the age without a value, before a person is told."""
 
-How = Literal["live", "redelivered", "restated", "retained", "late"]
-"""A birth restates a value. Late is backfill from before what has been counted."""
-Trouble = Literal["reading", "backwards", "uncounted"]
+How = Literal["live", "redelivered", "restated", "retained", "late", "standing"]
+"""A birth restates a value. Late is backfill from before what has been counted. With `on_change`,
+a value is standing at each age until the next one comes."""
+Trouble = Literal["reading", "backwards", "uncounted", "reference", "recovered", "disputed"]
+"""The first two concern all the units that share an age. The last holds any new stop."""
 
 
 @dataclass
@@ -46,6 +49,10 @@ class State:
     vouched: Decimal | None = None
     doubted: bool = False
     first: Decimal | None = None
+    first_is: Literal["confirmed", "unconfirmed", "doubted"] = "confirmed"
+    """It is doubted once a person has amended a failure that came before it was confirmed."""
+    standing: Decimal | None = None
+    """An age that is vouched for only by a value that stands, until it has been reported."""
     value: Any = None
     read_at: Decimal | None = None
     stands: bool = False
@@ -58,6 +65,8 @@ class State:
     repeats: int = 0
     blind: int = 0
     ended: bool = False
+    afterwards: Literal["", "watched", "near the limit", "done"] = ""
+    """What has been seen of it since it failed."""
     note: str = "no reading yet"
 
     @classmethod
@@ -79,12 +88,19 @@ class Derived(NamedTuple):
 
 
 class Track:
-    def __init__(self, channel: Channel, state: State) -> None:
+    def __init__(self, channel: Channel, state: State, peers: Peers) -> None:
         self.channel, self.state, self._source = channel, state, channel.source
+        self._peers = peers
+        if state.first and state.first_is == "confirmed" and not channel.first:
+            peers.add(channel.unit, state.first)
         state.first = state.first or channel.first
         state.coarse |= bool(channel.age_topic or channel.on_change)
         self.derived: list[Derived] = []
         self.troubles: dict[Trouble, str] = {}
+        self.outliers: list[tuple[str, Decimal, Decimal]] = []
+        """As `Peers.add` gives them."""
+        self.stood_until: Decimal | None = None
+        """An age to `report_standing` after a pause."""
 
     def is_repeat(self, message: str, value: Any, redelivered: bool) -> bool:
         """For a message with both an age and a value. A gateway that polls faster than its counter
@@ -162,15 +178,16 @@ class Track:
         if not (s.stands and s.current) or s.age < self._source.judge_from:
             return
         if s.read_at != s.age and s.value is not None:
-            self.read(s.value)
+            self.read(s.value, "standing")
         if not (s.run or s.ended):
-            self._vouch(s.age)
+            self._vouch(s.age, is_standing=True)
 
     def _step_back(self, age: Decimal, stopped: bool) -> None:
         s = self.state
         s.current, s.note = False, f"its age stepped back from {s.age} to {age}"
         if stopped:
             s.ended, s.note = True, "its age began again after the stop, as with a new unit"
+            s.afterwards = "done"
         elif s.behind is None or age < s.behind:
             self.troubles["backwards"] = s.note
             trusted = min(age, s.previous or Decimal(0))
@@ -194,8 +211,8 @@ class Track:
         failing = rule.is_failing(self._source, value, s.first)
         if failing and self._is_doubtful(value, how):
             return
-        if self._source.is_relative and s.first is None:
-            s.first = scalars.number(value)
+        if self._source.is_relative and (s.first is None or s.first_is != "confirmed"):
+            failing = self._weigh_first(scalars.number(value), failing, how)
         s.coarse |= age is not None and age == s.read_at and how == "live"
         s.value, s.read_at, s.stands = value, age, True
         reading = {"age": age, "value": value}
@@ -203,7 +220,7 @@ class Track:
             s.run, s.working = [], reading
             s.note = "working" if s.current else f"working, but {self._why_no_age}"
             if s.current and (vouched := s.previous if s.coarse else age) is not None:
-                self._vouch(vouched)
+                self._vouch(vouched, is_standing=how == "standing")
             return
         s.run = [*s.run, reading][: self._source.hold]
         s.note = f"failing, {len(s.run)} of {self._source.hold} readings"
@@ -211,6 +228,26 @@ class Track:
             self._check_run()
         elif len(s.run) == self._source.hold:
             self._leave(value, f"{self._why_no_age}, so it waits for the next age")
+
+    def _weigh_first(self, number: Decimal, failing: bool, how: How) -> bool:
+        """Take, confirm or replace the first reading. Gives whether this one is then failing."""
+        s = self.state
+        if s.first is None:
+            s.first, s.first_is = number, "unconfirmed"
+        elif number <= 0 or (failing and s.first_is == "unconfirmed") or how != "live":
+            pass  # if the unit now fails, `_check_run` queries that
+        elif reference.agree(self._source, s.first, number):
+            if (s.age, number) != (s.read_at, s.first):  # the same message again is no witness
+                s.first_is = "confirmed"
+                self.outliers += self._peers.add(self.channel.unit, s.first)
+        else:
+            self.troubles["reference"] = (
+                f"the first reading, {s.first}, does not agree with {number}, which is taken as "
+                "100% instead"
+            )
+            s.first, s.first_is = number, "unconfirmed"
+            return False
+        return failing
 
     def _is_doubtful(self, value: Any, how: How) -> bool:
         """Whether a failing reading may be no new one, or cannot be given an age."""
@@ -262,16 +299,56 @@ class Track:
         self.state.note = f"the failing reading {values.quoted(value)} is not counted: {why}"
         self.troubles["uncounted"] = self.state.note
 
+    def watch(self, failed_at: Decimal, age: Decimal | None, value: Any, stopped: bool) -> None:
+        """Follow a unit that has failed, in case it works again. Either part may be None.
+
+        Raises `ValueError` if the value cannot be judged.
+        """
+        s = self.state
+        if not s.afterwards:  # a value from before the failure says nothing
+            s.afterwards, s.stands = "watched", False
+        if age is not None and stopped and age < (s.age or 0):
+            s.afterwards = "done"  # a new unit has its channel
+        s.age = age if age is not None else s.age
+        if value is not None:
+            s.value, s.stands = value, not rule.is_failing(self._source, value, s.first)
+        if s.afterwards == "done" or not s.stands or s.age is None or s.age <= failed_at:
+            return
+        if value is None and not self.channel.on_change:
+            return
+        if rule.is_clearly_working(self._source, s.value, s.first):
+            # The ledger sees the contradiction, and holds any new stop.
+            self.derived.append(Derived(self._event("alive", s.age) | {"value": s.value}))
+            s.afterwards = "done"
+        elif s.afterwards == "watched":
+            s.afterwards = "near the limit"
+            self.troubles["recovered"] = (
+                f"the reading {s.value} at age {s.age} is within the limit again. Its failure at "
+                f"{failed_at} still counts"
+            )
+
     # Events
 
     def _event(self, kind: str, age: Decimal) -> Json:
         return {"type": kind, "group": self.channel.group, "unit": self.channel.unit, "age": age}
 
-    def _vouch(self, age: Decimal) -> None:
+    def _vouch(self, age: Decimal, is_standing: bool = False) -> None:
         s = self.state
-        if s.vouched is None or age > s.vouched:
+        if s.vouched is not None and age <= s.vouched:
+            return
+        if is_standing and self.channel.is_on_two_topics:
+            # The change that ends this value may be on its way, behind the ages.
+            s.vouched = s.standing = self.stood_until = age
+        else:
             self.derived.append(Derived(self._event("alive", age), ordered=s.doubted))
-            s.vouched, s.doubted = age, False
+            s.vouched, s.standing, s.doubted = age, None, False
+
+    def report_standing(self, age: Decimal) -> None:
+        """No change has come since the value was taken to have stood until this age."""
+        s = self.state
+        if s.standing is not None and age <= s.standing and not s.run and s.behind is None:
+            self.derived.append(Derived(self._event("alive", age), ordered=s.doubted))
+            s.standing, s.doubted = None if age == s.standing else s.standing, False
 
     def _check_run(self) -> None:
         s = self.state
@@ -286,6 +363,12 @@ class Track:
             "last_working": s.working,
         }
         self.derived.append(Derived(self._event("failure", age) | evidence))
+        if s.first and s.first_is != "confirmed" and not self._peers.support(s.first):
+            self.troubles["disputed"] = (
+                f"the failure rests on a first reading, {s.first}, that no other has borne out. No "
+                "new stop is published until this is acknowledged. If that reading was wrong, "
+                "first void the failure, and the next reading is taken as 100%"
+            )
         s.run, s.ended, s.note = [], True, "failed"
 
 

@@ -38,6 +38,12 @@ class Notary:
                 continue
         return None
 
+    def last_signed(self, database: str) -> Json | None:
+        try:
+            return self._last(self._journal(database))
+        except OSError:  # which signing will report
+            return None
+
     def _check_identity(self, journal: Path, is_known: bool) -> None:
         """A rewritten log must not pass for a new database by taking a new id."""
         place = sha256(self._database.location.encode(errors="replace")).hexdigest()[:16]

@@ -45,6 +45,10 @@ class Signer:
         if any(e.kind in ("decision", "action", "daemon") for e in recorder.transaction.appended):
             self._wake.set()
 
+    async def last_signed(self, database: str) -> Json | None:
+        """The latest checkpoint of that database in the file beside the key."""
+        return await asyncio.to_thread(self._notary.last_signed, database) if self._notary else None
+
     async def checkpoint(self) -> Json:
         try:
             return await asyncio.to_thread(self.notary.checkpoint)

@@ -11,7 +11,7 @@ from monitor.fold.wording import plural
 from monitor.store.chain import Entry
 
 _EVENTS_SHOWN = 12
-_STEPS = ("plan", "event", "heartbeats", "action", "draw")
+_STEPS = ("plan", "event", "heartbeats", "action", "draw", "rules")
 _DONE = {
     "correct": "Corrected an event",
     "void": "Voided an event",
@@ -101,6 +101,8 @@ def _text(kind: str, body: Json, unit: str) -> str:
             return f"Drew {', '.join(body['units'])} for removal at stage {body['stage']}"
         case "alert":
             return f"Alert {body['state']}: {body['message']}"
+        case "rules":
+            return f"Judged from here on by version {body['rules']} of the rules"
         case "account":
             roles = f" ({', '.join(body['roles'])})" if "roles" in body else ""
             return f"Account {body['account']}{roles}: {body['event']}"

@@ -8,13 +8,13 @@ from math import isclose
 from typing import Any
 
 from sqlalchemy import Connection
+from sqlalchemy.exc import SQLAlchemyError
 
 from engine.catalogue import Frozen, solve
 from engine.interface import Lottery
 from engine.law import Law
-from monitor import codec
+from monitor import codec, values
 from monitor.codec import Json
-from monitor.errors import UserError
 from monitor.fold import withdrawals
 from monitor.fold.experiment import Experiment
 from monitor.fold.wording import plural
@@ -23,6 +23,8 @@ from monitor.store import queries
 from monitor.store.chain import GENESIS, Entry
 
 _INPUTS = ("plan", "event", "heartbeats", "action")
+_SENTENCES = {"reason", "caveats"}
+"""Their wording may change from one release to the next."""
 
 
 @dataclass
@@ -32,6 +34,8 @@ class Report:
     decisions: int = 0
     head: str = GENESIS
     problems: list[Json] = field(default_factory=list)
+    warnings: list[Json] = field(default_factory=list)
+    """About stops that are in order, but that today's rules would not make."""
     signers: list[str] = field(default_factory=list)
     """The fingerprints of the keys of the checkpoints that were used."""
 
@@ -120,6 +124,7 @@ class Replay:
         self._name, self._report = name, report
         self._experiment: Experiment | None = None
         self._due: Json | None = None
+        self._decided: int | None = None
         self.position: int | None = None
 
     def run(self, entries: Iterable[Entry], finish: Callable[[], None] | None = None) -> None:
@@ -127,14 +132,24 @@ class Replay:
             for entry in entries:
                 self.step(entry)
             (finish or self._check_nothing_due)()
-        except (UserError, ValueError, LookupError, TypeError, AttributeError) as error:
+            for warning in self._experiment.outdated_stop() if self._experiment else ():
+                found = {"entry": self._decided, "experiment": self._name, "warning": warning}
+                self._report.warnings.append(found)
+        except SQLAlchemyError:
+            raise
+        except Exception as error:  # whatever one log holds, the others are still checked
             self._problem(f"cannot be replayed: {error!r}")
 
     def _problem(self, problem: str) -> None:
         self._report.add(self.position, self._name, problem)
 
     def _compare(self, what: str, stored: Json, computed: Json) -> None:
-        for key in stored.keys() & computed.keys() - {"reason"}:
+        may_lack = self._experiment.rulebook.later_keys if self._experiment else frozenset()
+        for key in sorted(stored.keys() - computed.keys()):
+            self._problem(f"{what} has a key {values.quoted(key)} that recomputing does not give")
+        for key in sorted(computed.keys() - stored.keys() - may_lack):
+            self._problem(f"{what} lacks its {key}")
+        for key in sorted(stored.keys() & computed.keys() - _SENTENCES):
             if not _same(stored[key], computed[key]):
                 found, right = (codec.dumps(v)[:200] for v in (stored[key], computed[key]))
                 self._problem(f"{what} has {key} {found}, but recomputing gives {right}")
@@ -170,7 +185,7 @@ class Replay:
             else:
                 self._problem("the events before this decision do not call for it")
             experiment.absorb("decision", body)
-            self._due = None
+            self._due, self._decided = None, entry.position
         elif entry.kind == "draw":
             self._check_draw(body, experiment.lottery)
             experiment.absorb("draw", body)
@@ -180,11 +195,13 @@ class Replay:
         else:
             if entry.kind == "plan" and experiment.frozen:
                 self._problem("the plan was changed after a failure")
+            if entry.kind == "rules" and body["rules"] <= experiment.rulebook.version:
+                self._problem("the rules were put back to an earlier version")
             experiment.absorb(entry.kind, body)
         if entry.kind == "plan":
             self._compare("the design", body["design"], self._solved(experiment)[0].to_dict())
         # An alert can hold a decision or free it, and a decision lists those that are open.
-        if entry.kind in _INPUTS or entry.kind == "alert":
+        if entry.kind in _INPUTS or entry.kind in ("alert", "rules"):
             self._look(experiment)
 
     def _solved(self, experiment: Experiment) -> tuple[Frozen, Law]:
@@ -207,13 +224,15 @@ class Replay:
             self._problem("the decision in the table of experiments is not the one in the log")
         else:
             shown = {"state": experiment.state, "failures": experiment.tally("failure")}
-            self._compare("the status", summary, shown)
+            self._compare("the status", {key: summary[key] for key in shown}, shown)
 
 
 def _same(stored: Any, computed: Any) -> bool:
     """Floating-point results may differ in their last digits from one machine to another."""
     if isinstance(stored, dict) and isinstance(computed, dict):
-        return all(_same(stored.get(k), computed[k]) for k in computed)
+        return stored.keys() == computed.keys() and all(
+            _same(stored[k], computed[k]) for k in stored
+        )
     if isinstance(stored, list) and isinstance(computed, list):
         pairs = zip(stored, computed, strict=False)
         return len(stored) == len(computed) and all(_same(a, b) for a, b in pairs)

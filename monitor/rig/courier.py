@@ -70,6 +70,8 @@ class Courier(threading.Thread):
         """The daemon sends a new status ahead of the receipt, and the decision after it."""
         if self.status is None or not self._confirmed:
             return False
+        if self.status.get("stop_withheld"):  # after a restore, nothing more is coming for now
+            return True
         return self.status.get("verdict") == (self.decision and self.decision["verdict"])
 
     def _wake(self) -> None:

@@ -17,6 +17,7 @@ KINDS = (
     "action",
     "draw",
     "alert",
+    "rules",
     "daemon",
     "account",
 )

@@ -161,6 +161,12 @@ def retained(
     return db.execute(query if only is None else query.where(experiments.c.id.in_(only))).all()
 
 
+def decisions(db: Connection) -> Sequence[Row[Any]]:
+    """The id and the decision, or None, of each experiment that is not archived."""
+    query = select(*experiments.c["id", "decision"])
+    return db.execute(query.where(experiments.c.state != "archived")).all()
+
+
 def running(db: Connection) -> int:
     return db.execute(select(func.count()).where(experiments.c.state == "running")).scalar_one()
 

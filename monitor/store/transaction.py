@@ -52,6 +52,7 @@ class Transaction:
         self._id, self.turn, self._position, self._hash, self._xid = taken.one()
         self.appended: list[Entry] = []
         self.posted: list[Parcel] = []
+        self.reposted = False
         self.rerouted: dict[str, list[str]] = {}
         self._flushed = 0
         self._forget()
@@ -198,6 +199,13 @@ class Transaction:
         found = queries.retained(self.db, only=[experiment])
         rows = [(r.decided, "decision", experiment, r.decision) for r in found if r.decision]
         bulk.insert(self.db, outbox, rows, replace=True)
+        self.reposted = True
+
+    def unpost_decision(self, experiment: str) -> None:
+        """Take an experiment's decision out of the outbox, for the broker and for every target."""
+        self.flush()
+        own = outbox.c.experiment == experiment, outbox.c.channel.endswith("decision")
+        self.db.execute(outbox.delete().where(*own))
 
     def mark_sent(self, parcels: Sequence[Parcel]) -> None:
         bulk.delete(self.db, outbox, ("position", "channel"), [parcel[:2] for parcel in parcels])

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request, Response
 
 from engine import SPENDINGS, TESTS
 from engine.errors import DesignError
-from monitor import preview
+from monitor import dealing, preview
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.files import MAX_PLAN_BYTES, parse_table
@@ -88,8 +88,11 @@ async def show_plan(request: Request, service: Daemon) -> Response:
         if mode == "file" and "file" not in form.files:
             raise UserError("choose a plan file")
         given = _table(*form.files["file"]) if mode == "file" else _chosen_test(form)
-        Plan.parse(given)
-        shown = await service.compute(preview.of_plan, given) | {"text": as_toml(given)}
+        plan, loading = Plan.parse(given), []
+        shown = await service.compute(preview.of_plan, given)
+        if plan.is_paired and mode != "file":
+            loading = list(dealing.instructions(dealing.deal_pairs(plan.request.spec.n1)))
+        shown = shown | {"text": as_toml(given, loading), "loading": loading}
     return as_json({"html": render(request, "preview.html", **shown)})
 
 
@@ -106,7 +109,7 @@ async def act(request: Request, service: Daemon, account: Asker, name: str) -> R
     form = await bodies.form(request)
     event = form.some("type", "group", "unit") | _numbers(form, "age", "after")
     fields = form.some("action", "reason", "rig", "kind") | _numbers(
-        form, "revision", "amendments", "pair", "value"
+        form, "revision", "amendments", "pair", "value", "seq"
     )
     if fields.get("action") == "enter":
         fields |= {"event": event, "vouch": "vouch" in form.fields}

@@ -27,6 +27,7 @@ router = APIRouter()
 PAGE_SIZE = 50
 _STEPS_SHOWN = 15
 _UNITS_SHOWN = 500
+_SIGHTINGS_SHOWN = 20
 _ROUTINE = ("evaluation", "heartbeats")
 
 Number = Annotated[int, Query(ge=1, le=2**53)]
@@ -88,7 +89,9 @@ async def experiment(request: Request, service: Daemon, name: str) -> Response:
             key=lambda u: (not u["conflicts"], u["state"] == "running", u["age"]),
         )
         return {
-            "e": queries.details(db, name),
+            # An archived experiment's stored status may be from before today's rules.
+            "e": (queries.details(db, name) or {}) | {"caveats": folded.caveats},
+            "sightings": status.sightings(folded)[:_SIGHTINGS_SHOWN],
             "plan": folded.plan,
             "charts": charts(folded),
             "units": units[:_UNITS_SHOWN],

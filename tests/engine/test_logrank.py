@@ -1,7 +1,9 @@
 """The anytime-valid logrank test, against its definition in fractions."""
 
+import random
 from decimal import Decimal
 from fractions import Fraction
+from math import ceil
 
 import pytest
 from hypothesis import given
@@ -65,3 +67,61 @@ def test_a_large_design_is_simulated_and_within_villes_bound():
     test, _ = solved("logrank", (60, 60), "0.05")
     assert test.to_dict()["simulation"]["runs"] == 100_000
     assert 0.03 < test.size < 0.05 + test.size_error
+
+
+def inspected(life, offset, period):
+    """Read at offset + period, offset + 2 period and so on."""
+    found = offset + period * max(ceil((Decimal(life) - offset) / period), 1)
+    seen = found - period if found > offset + period else Decimal(0)
+    return Life.failed(found, Bound(seen, True))
+
+
+def rejections(schedule, hazard, runs=600):
+    """`schedule` gives the offset and the period of a group's k-th unit."""
+    (test, _), rng, found = solved("logrank", (20, 20), "0.05"), random.Random(1), []
+    for _ in range(runs):
+        samples = (
+            [inspected(rng.expovariate(rate), *schedule(group, k)) for k in range(20)]
+            for group, rate in enumerate((hazard, 1))
+        )
+        found.append(weigh(test, *samples).finding.verdict == "reject")
+    return sum(found) / runs
+
+
+SECOND = Decimal("0.0001")
+
+
+@pytest.mark.parametrize("period", [Decimal("0.1"), Decimal("0.25"), Decimal("0.5")])
+@pytest.mark.parametrize("hazard", [1, 3])
+def test_a_scanned_sweep_is_the_tie_that_it_would_be_if_read_at_once(period, hazard):
+    at_once = rejections(lambda group, k: (0, period), hazard)
+    by_group = rejections(lambda group, k: (group * SECOND, period), hazard)
+    by_channel = rejections(lambda group, k: ((20 * group + k) * SECOND / 4, period), hazard)
+    assert by_group == pytest.approx(at_once, abs=0.01) == by_channel
+    assert at_once <= 0.05 if hazard == 1 else at_once > 0.1
+
+
+@pytest.mark.parametrize(
+    "schedule",
+    [
+        lambda group, k: (0, Decimal("0.1") * (1 + 4 * group)),
+        lambda group, k: (0, Decimal("0.5") * (1 + 4 * group)),
+        lambda group, k: (Decimal("0.25") * group, Decimal("0.5")),
+    ],
+    ids=["a fifth as often", "and coarsely", "half a period later"],
+)
+def test_unequal_inspections_keep_the_size(schedule):
+    assert rejections(schedule, 1) <= 0.05
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+@given(st.lists(st.integers(1, 60), min_size=11, max_size=11, unique=True), st.integers(2, 9))
+def test_intervals_that_overlap_favour_neither_verdict(sides, ages, period):
+    """The baseline's ages are exact. Each candidate is found in an interval of its own length."""
+    test, _ = solved("logrank", (6, 5), "0.25", sides, hazard_ratio=3)
+    truth = first_crossing([("xy"[k > 5], age, True) for k, age in enumerate(ages)], sides)
+    baseline = [Life.failed(Decimal(age)) for age in ages[:6]]
+    spans = ((age + Decimal(k) / 8, period + 2 * k) for k, age in enumerate(ages[6:]))
+    candidate = [Life.failed(end, Bound(max(end - long, Decimal(0)), True)) for end, long in spans]
+    verdict = weigh(test, baseline, candidate).finding.verdict
+    assert verdict in ("inconclusive", "reject" if truth else "not_rejected")

@@ -37,6 +37,8 @@ def test_the_decision_on_nelsons_data(lab):
         "withdraws": None,
         "after_the_fact": False,
         "open_alerts": [],
+        "caveats": [],
+        "rules": 2,
     }
 
 
@@ -237,11 +239,30 @@ def test_a_tie_on_the_boundary(lab, ties, verdict):
     assert lab.decision["causes"] == (["ties"] if verdict == "inconclusive" else [])
 
 
-def test_ages_compare_as_the_decimals_that_were_sent(lab):
-    lab.start(plan(test=FINAL))
-    later = Decimal("4.00000000000000000000000000000001")
-    lab.send(*old(1, 2, 3), [failure("B1", later), failure("A4", 4)])
-    assert lab.verdict == "reject"
+@pytest.mark.parametrize(
+    ("first", "second", "resolution", "verdict"),
+    [
+        ("4", "4.00000001", None, "reject"),
+        ("4", "4.000000004", None, "inconclusive"),
+        ("167.999999999942", "168.000000000058", None, "inconclusive"),
+        ("167.999999999942", "168.000000000058", 1, "inconclusive"),
+        ("168.1", "168.10000610351562", 0.1, "inconclusive"),  # as a 32-bit float holds it
+        ("167.6", "168.4", 1, "inconclusive"),
+        ("167.4", "167.6", 1, "reject"),
+        ("12345678901", "12345678902", None, "reject"),
+    ],
+)
+def test_when_two_ages_count_as_one(lab, first, second, resolution, verdict):
+    lab.start(plan(test=FINAL, resolution=resolution))
+    lab.send(*old(1, 2, 3), [failure("B1", Decimal(second)), failure("A4", Decimal(first))])
+    lab.send(alive(Decimal(second) + 2))
+    assert (lab.verdict, lab.decision["revision"], lab.alerts) == (verdict, 1, [])
+
+
+def test_noise_in_a_heartbeat_is_no_step_back(lab):
+    lab.start(plan())
+    lab.send(alive(Decimal("0.30000000000000004"), seq=1), alive(0.3, seq=2), alive(0.3))
+    assert lab.alerts == []
 
 
 def test_rounded_ages_wait_for_the_rest_of_a_tie(lab):

@@ -1,9 +1,19 @@
 """K groups, pairs, the logrank test and estimates: live, and from files."""
 
+import random
+from collections import Counter
+from decimal import Decimal
+from math import ceil
+
 import pytest
 
+from monitor.events import Event
+from monitor.fold.experiment import Experiment
+from monitor.plan import Plan
+from tests.harness import as_sent
 from tests.samples import FLUID, about, alive, asking, failure, plan
 from tests.servers import ROOT
+from tests.simulation import solved
 
 NELSON = ROOT / "examples/fluid.csv"
 THREE = {"a": 6, "old": 7, "b": 6}
@@ -184,3 +194,33 @@ def test_removals_from_a_file(precede, tmp_path):
     assert (found["verdict"], found["placements"][:2]) == ("reject", [0, 3])
     path.write_text("group,age,status,count\nold,1,F,3\nnew,2,F,1\nnew,3,F,1\nold,4,S,7\nnew,4,S,8")
     assert "call for 5 of new" in precede(*flags, "5,0,0,1", code=1)
+
+
+def test_identical_groups_read_seconds_apart_go_on(precede, tmp_path):
+    rows = ["A,0,24,8", "A,24,,8", "B,0,24.002,8", "B,24.002,,8"]
+    (path := tmp_path / "sweep.csv").write_text("\n".join(["Group,Start,End,Count", *rows]))
+    flags = "--baseline", "A", "--statistic", "logrank", "--hazard-ratio", 3, "--running", "--json"
+    assert precede("analyze", path, *flags)["action"] == "continue"
+
+
+@pytest.mark.parametrize("rounding", [round, ceil])
+def test_rounded_pairs_never_contradict_their_true_lives(rounding):
+    groups, verdicts = {"old": 8, "new": 8}, Counter()
+    for seed in range(400):
+        rng = random.Random(seed)
+        lives = {
+            (group, str(pair)): Decimal(f"{rng.expovariate(1) * mean:.6f}")
+            for group, mean in (("old", 3), ("new", 6))
+            for pair in range(1, 9)
+        }
+        found = []
+        for resolution, seen in ((None, lambda age: age), (1, rounding)):
+            given = asking("signed-rank-linear", groups, {"alpha": 0.2}, resolution=resolution)
+            parsed = Plan.parse(as_sent(given))
+            experiment = Experiment.unstored(parsed.to_dict(), solved(parsed.request)[0])
+            events = [Event("failure", Decimal(seen(age)), *unit) for unit, age in lives.items()]
+            experiment.receive("rig", events)
+            found.append(experiment.finding().verdict)
+        verdicts[tuple(found)] += 1
+    contradictions = verdicts["reject", "not_rejected"] + verdicts["not_rejected", "reject"]
+    assert (contradictions, verdicts["reject", "reject"] > 50) == (0, True)

@@ -27,7 +27,11 @@ def test_a_conflict_that_matters_waits_for_a_person(four, kept, age):
     assert four.decision is None
     assert "resolve the conflict over A1 of old" in four.get()["waiting_for"]
     four.act("resolve", unit="A1", age=kept)
-    assert (four.alerts, len(four.entries("event"))) == ([], 6)
+    assert ("conflict" in four.alerts, len(four.entries("event"))) == (False, 6)
+    assert (four.decision is None) == (kept > 1.08), "the rig went back from 9.9 to 1.08"
+    if kept > 1.08:
+        four.send(alive(10))
+        four.act("acknowledge")
     assert (four.verdict, four.decision["age"]) == ("reject", age)
 
 
@@ -186,7 +190,7 @@ def test_an_amendment_leaves_the_numbering_after_a_reboot_as_it_was(lab, action,
     lab.send(alive(1, seq=1), alive(5, seq=2))
     lab.send(*(failure(f"A{k}", 10 + k, seq=k + 1) for k in range(6)))
     lab.act(action, **fields)
-    assert (lab.decision["revision"], lab.alerts) == (1, ["restart"])
+    assert (lab.decision["revision"], "gap" in lab.alerts) == (1, False)
 
 
 def test_a_conflicting_message_takes_its_number_in_its_own_run(lab):

@@ -31,7 +31,7 @@ def test_a_threshold_held_becomes_a_failure_with_its_readings(lab):
     cycles(lab, "A1", 2.0, 1.5, 1.6, 1.59)  # a dip, the limit itself, and the start of a run
     assert lab.lives() == {"A1": 3}
     lab.restart()
-    cycles(lab, "A1", 1.58, 2.0, start=5)
+    cycles(lab, "A1", 1.58, 1.5, start=5)
     assert lab.lives() == {"A1": (3, 4)}
     (event,) = lab.entries("event")[-1]["body"]["events"]
     assert event["readings"] == [{"age": 4, "value": 1.59}, {"age": 5, "value": 1.58}]

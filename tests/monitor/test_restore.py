@@ -40,10 +40,35 @@ def test_a_stop_stands_and_can_be_withdrawn_but_not_made_again(lab, restore):
     lab.send(*FLUID[:5])
     lab.act("sign-off", revision=1)
     new = restore()
-    assert (new.decision, new.alerts, len(new.get()["sign_offs"])) == (lab.decision, [], 1)
+    assert (new.decision, new.alerts, len(new.get()["sign_offs"])) == (
+        lab.decision,
+        ["restored"],
+        1,
+    )
     new.act("void", unit="A5")
     assert (new.decision["action"], new.decision["revision"] > 1_000) == ("continue", True)
     new.send(failure("A6", 1.5))
-    assert (new.verdict, new.alerts) == (None, ["restored"])
+    assert (new.verdict, new.alerts) == (None, ["restored", "voided"])
     new.act("acknowledge", kind="restored")
     assert new.verdict == "reject"
+
+
+def test_a_stop_from_the_backup_is_not_sent_until_a_person_confirms_it(lab, restore):
+    lab.start(plan())
+    lab.send(*FLUID[:5])
+    new = restore()
+    assert (new.outbox("decision"), new.get()["verdict"], new.alerts) == ([], None, ["restored"])
+    new.act("acknowledge", kind="restored")
+    assert (new.outbox("decision"), new.get()["verdict"]) == ([lab.decision], "reject")
+
+
+@pytest.mark.parametrize(("days", "verdict"), [(29, None), (31, "reject")])
+def test_a_plan_that_may_be_from_after_the_backup_is_held_too(lab, restore, days, verdict):
+    new = restore()
+    new.now += days * 86_400
+    new.start(plan())
+    new.send(*FLUID[:5])  # without the failure of new that came first
+    assert new.verdict == verdict
+    if verdict is None:
+        new.act("acknowledge", kind="restored")
+        assert (new.verdict, new.decision["revision"] > 1_000) == ("reject", True)

@@ -26,7 +26,7 @@ def pause(lab):
     """As the daemon does when the last request to wake it falls due."""
     ((_, wake),) = lab.recorder.wakes
     lab.restart()
-    lab.write(methodcaller("read", "fluid", methodcaller("wake", wake.route, wake.ticket)))
+    lab.write(methodcaller("read", "fluid", methodcaller("wake", wake)))
 
 
 def edited(change):

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tests.samples import FLUID, plan
@@ -84,3 +86,22 @@ def test_an_unknown_experiment(http, name):
         http.post(f"/api/experiments/{name}/events/rig", json=FLUID[0]),
     ):
         assert response.status_code == 404
+
+
+@pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
+def test_a_confounded_plan_says_so_wherever_its_size_is_shown(daemon, precede, tmp_path):
+    confounded = plan(rigs={"hot": {"old": 10}, "cool": {"new": 10}})
+    (path := tmp_path / "plan.json").write_text(json.dumps(confounded))
+    preview = {"data": {"mode": "file"}, "files": {"file": path.read_bytes()}}
+    started = daemon.create(confounded)
+    for rig, events in (("hot", FLUID[:5]), ("cool", [{"type": "alive", "age": 2}])):
+        daemon.http.post(f"/api/experiments/fluid/events/{rig}", json=events)
+    for shown in (
+        started["warnings"][0],
+        daemon.get("fluid")["decision"]["caveats"][0],
+        precede("status", "fluid", "--url", daemon.url),
+        daemon.http.post("/forms/preview", **preview).text,
+        daemon.http.get("/experiments/fluid").text,
+        daemon.http.get("/api/experiments/fluid/report").text,
+    ):
+        assert "confounded with the rigs" in shown

@@ -1,5 +1,6 @@
 """A daemon with little memory, given too much, and given nonsense."""
 
+import asyncio
 import io
 import json
 import random
@@ -7,10 +8,15 @@ import resource
 import zipfile
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import quote
 
 import pytest
 
+from monitor.mqtt.embedded import EmbeddedBroker
+from monitor.mqtt.topics import Topics
+from monitor.settings import Settings
+from monitor.writer import BACKLOG_BYTES, Writer
 from tests import fuzzing
 from tests.samples import FLUID, plan
 from tests.servers import until
@@ -130,3 +136,15 @@ def test_no_request_meets_a_server_error(daemon, connect):
         request(path=path.replace("X", target), params=fields, **how)
     assert statuses.keys() >= {200, 201, 404, 422}
     assert still_decides(daemon, connect)
+
+
+def test_a_payload_sent_as_another_rig_counts_towards_the_backlog():
+    async def flood():
+        writer, topics = Writer(None, None, Settings()), Topics("precede")
+        broker = EmbeddedBroker(None, None, None, topics, writer, None, None)
+        broker._doorman.may_publish = lambda *_: False
+        for _ in range(BACKLOG_BYTES >> 20):
+            broker._commit(SimpleNamespace(name="oven"), EVENTS, b" " * 2**20, False, 1)
+        return writer.has_room
+
+    assert not asyncio.run(flood())

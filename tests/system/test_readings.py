@@ -82,3 +82,33 @@ def test_a_node_that_was_born_before_the_plan_and_dies_with_stored_data(daemon, 
 def test_a_plan_cannot_read_the_daemon_s_own_topics(daemon):
     plan = mapped(topic="precede/{unit}/status", age="age", fails_above=1)
     assert "the daemon's own topics" in daemon.http.post("/api/experiments", json=plan).text
+
+
+@pytest.mark.parametrize("daemon", ["mosquitto"], indirect=True)
+def test_failures_at_another_qos_than_their_ages_make_no_stop(daemon, connect):
+    source = {"topic": "{unit}/state", "age_topic": "hours", "on_change": True}
+    daemon.create(mapped(**source, fails_when="FAIL", works_when="RUN"))
+    rig = connect(daemon.mqtt_port)
+    for unit in ("A1", "A2", "A3", "B1", "B2", "B3"):
+        rig.send(f"{unit}/state", "RUN")
+    for topic, payload in [("hours", 9), ("hours", 10), *((f"A{k}/state", "FAIL") for k in "123")]:
+        rig.send(topic, payload)
+    for unit in ("B1", "B2", "B3"):  # a rig's buffer, sent in order
+        rig.publish(f"{unit}/state", "FAIL", qos=2)
+    for hours in range(11, 19):
+        rig.publish("hours", hours)
+    until(lambda: daemon.get("fluid")["failures"]["new"] == 3)
+    found = daemon.get("fluid")
+    assert (found["decision"], any(alert.get("holds") for alert in found["alerts"])) == (None, True)
+
+
+def test_a_value_that_stands_at_qos_0_decides_and_is_queried(daemon, connect):
+    source = {"topic": "{unit}/state", "age_topic": "hours", "on_change": True}
+    daemon.create(mapped(**source, fails_when="FAIL", works_when="RUN"))
+    rig = connect(daemon.mqtt_port)
+    running = [(f"{group}{k}/state", "RUN") for group in "AB" for k in "123"]
+    failing = [(f"A{k}/state", "FAIL") for k in "123"]
+    for topic, payload in [*running, ("hours", 9), ("hours", 10), *failing, ("hours", 11)]:
+        rig.publish(topic, payload, qos=0)
+    decision = until(lambda: daemon.get("fluid")["decision"])
+    assert (decision["verdict"], decision["open_alerts"]) == ("reject", ["delivery"])

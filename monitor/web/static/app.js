@@ -115,6 +115,8 @@ document.addEventListener("click", (event) => {
   if (!opens) return;
   const dialog = $(`dialog-${opens}`), form = dialog.querySelector("form");
   form.reset();
+  // A reset leaves hidden fields as they were, and they would pick out the last event.
+  for (const input of all("input[data-picks]", form)) input.value = "";
   form.querySelector(".error").textContent = "";
   for (const [name, value] of Object.entries({ what: "", ...JSON.parse(fill) })) {
     if (form.elements[name]) form.elements[name].value = value;

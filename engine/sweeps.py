@@ -1,0 +1,131 @@
+"""The order of failures that are known only as intervals, for a test on the units at risk.
+
+A logger reads its channels one after another, so the failures found in one sweep have nearly the
+same interval, and not quite. Taking the order in which they were read as the order in which they
+failed would favour the group that is read last. So they make one *sweep*, which counts as a tie.
+
+Sweeps are taken in the order of their ends. One that reaches back before the end of an earlier one
+has an order that nobody saw. It is split: one group's failures go to its start and the other's to
+its end. Doing that both ways round gives the two extremes between which the true order lies.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
+
+from engine.intervals import Samples
+from engine.lives import NEVER, Bound, Life
+
+SCAN = Decimal("0.02")
+"""The share of an interval's length by which the ages in one sweep may differ."""
+
+
+@dataclass(slots=True)
+class Sweep:
+    """The failures that were found together. For exact ages, those at one age."""
+
+    start: Decimal
+    end: Decimal
+    slack: Decimal
+    """How far from `start` and `end` the sweep's other readings may lie."""
+    failed: list[int]
+    """By group."""
+    overlaps: bool = False
+    """Whether it reaches back before the end of an earlier sweep."""
+
+    def is_complete(self, known_to: Bound) -> bool:
+        """Given the age that every unit is known to have reached, or to have failed by."""
+        return Bound(self.end - self.slack if self.slack else self.end) < known_to
+
+
+def sweeps_of(samples: Samples) -> list[Sweep]:
+    """The failures of two groups, in the order in which they were found."""
+    counts = Counter(
+        (life.latest.age, life.earliest.age, group)
+        for group, lives in enumerate(samples)
+        for life in lives
+        if life.state == "ended" and life.latest != NEVER
+    )
+    found: list[Sweep] = []
+    # Of two intervals with one end, the shorter comes first, so that it is the longer that splits.
+    for end, start, group in sorted(counts, key=lambda key: (key[0], -key[1])):
+        slack = SCAN * (end - start)
+        if (sweep := _same_sweep(found, start, end, slack)) is None:
+            overlaps = bool(found) and start + slack < found[-1].end and start < end
+            found.append(sweep := Sweep(start, end, slack, [0, 0], overlaps))
+        sweep.failed[group] += counts[end, start, group]
+    return found
+
+
+def _same_sweep(
+    found: Sequence[Sweep], start: Decimal, end: Decimal, slack: Decimal
+) -> Sweep | None:
+    for sweep in reversed(found):
+        if end - sweep.end > slack:
+            break
+        if max(end - sweep.end, abs(start - sweep.start)) <= min(slack, sweep.slack):
+            return sweep
+    return None
+
+
+class Step(NamedTuple):
+    """Failures that count as simultaneous, and the units at risk of being among them. By group."""
+
+    at_risk: tuple[int, int]
+    failed: tuple[int, int]
+
+
+class Order:
+    """One extreme: wherever the order is unknown, the group `early` fails first."""
+
+    def __init__(self, samples: Samples, sweeps: Sequence[Sweep], early: int) -> None:
+        self._early, self._sizes = early, [len(lives) for lives in samples]
+        self._withdrawn = [sorted(map(_age_taken_off, filter(_is_withdrawn, g))) for g in samples]
+        moved = (sweep for sweep in sweeps if sweep.overlaps and sweep.failed[early])
+        self._moved = sorted(moved, key=lambda sweep: sweep.start + sweep.slack, reverse=True)
+        self.failed = [0, 0]
+        """By group, in the steps so far."""
+
+    def before(self, sweep: Sweep) -> Iterator[Step]:
+        """The failures that have been moved back to before this sweep's end."""
+        while self._moved and self._moved[-1].start + self._moved[-1].slack < sweep.end:
+            yield from self._singly(self._moved.pop(), self._early)
+
+    def at(self, sweep: Sweep) -> Iterator[Step]:
+        """The failures that stay at this sweep's end."""
+        if sweep.overlaps:
+            yield from self._singly(sweep, 1 - self._early)
+        else:
+            seen_at = sweep.end - sweep.slack if sweep.slack else sweep.end
+            yield self._step([bisect_left(ages, seen_at) for ages in self._withdrawn], sweep.failed)
+
+    def _singly(self, sweep: Sweep, group: int) -> Iterator[Step]:
+        """A unit taken off during the interval leaves early or late, as its group fails."""
+        gone = [
+            bisect_left(ages, sweep.end) if own == self._early else bisect_right(ages, sweep.start)
+            for own, ages in enumerate(self._withdrawn)
+        ]
+        for _ in range(sweep.failed[group]):
+            yield self._step(gone, [1 - group, group])
+
+    def _step(self, gone: Sequence[int], failing: Sequence[int]) -> Step:
+        first, second = (self._sizes[g] - self.failed[g] - gone[g] for g in (0, 1))
+        self.failed = [self.failed[0] + failing[0], self.failed[1] + failing[1]]
+        return Step((first, second), (failing[0], failing[1]))
+
+    def still_at_risk(self, since: Bound) -> tuple[int, int]:
+        """The most units that a later step can have at risk, if none is before `since`."""
+        gone = [sum(Bound(age) < since for age in ages) for ages in self._withdrawn]
+        first, second = (self._sizes[g] - self.failed[g] - gone[g] for g in (0, 1))
+        return first, second
+
+
+def _is_withdrawn(life: Life) -> bool:
+    return life.state == "ended" and life.latest == NEVER
+
+
+def _age_taken_off(life: Life) -> Decimal:
+    return life.earliest.age

@@ -1,0 +1,78 @@
+"""Version 1 of the rules, as far as it differs from today's.
+
+It makes no new decision. It is here so that a log written under it can be recomputed, and so that
+its stops stand until their evidence changes. Never change what it concludes.
+"""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from decimal import Decimal
+
+from engine.interface import Draw, Group, Procedure, Weighing
+from engine.intervals import Judgement, Samples
+from engine.lives import NEVER, Life
+from engine.logrank import LogrankDesign, LogrankWeighing
+from monitor.codec import Json
+from monitor.fold.ages import Ages
+from monitor.fold.alerts import SELF_CLEARING
+from monitor.fold.ledger import Amendments, Ledger
+from monitor.fold.rules import Rulebook
+from monitor.plan import Plan
+
+
+class _AgesAsSent(Ages):
+    """Every digit counted, whatever the resolution."""
+
+    def measured(self, age: Decimal) -> Decimal:
+        return age
+
+    def of_failure(self, age: Decimal) -> Decimal:
+        return age
+
+
+class _TrustingLedger(Ledger):
+    """Only a conflict, or a step back that `seq` proved, cast doubt, and only on the floor."""
+
+    def _note_unit_doubts(self, taken: object) -> bool:
+        return False
+
+    def _note_rig_doubts(
+        self, place: str, at_odds: object, current: object, effect: object
+    ) -> None:
+        pass
+
+    def _doubting_units(self) -> AbstractContextManager[None]:
+        return self.units.disputed({})
+
+
+class _LogrankAsFound(LogrankWeighing):
+    """A failure counted at the age at which it was found."""
+
+    def judge(self, samples: Samples) -> Judgement:
+        def as_found(life: Life) -> Life:
+            has_failed = life.state == "ended" and life.latest != NEVER
+            return Life.failed(life.latest.age) if has_failed else life
+
+        return super().judge([[as_found(life) for life in group] for group in samples])
+
+
+class FirstRules(Rulebook):
+    version = 1
+    later_keys = frozenset({"after_the_fact"})
+
+    def ledger(self, plan: Plan, amendments: Amendments) -> Ledger:
+        return _TrustingLedger(plan, amendments, _AgesAsSent(plan.resolution))
+
+    def weigh(
+        self, test: Procedure, groups: Sequence[Group], plan: Plan, draws: Sequence[Draw]
+    ) -> Weighing:
+        rules = replace(plan.rules, resolution=None)  # pairs subtracted rounded ages as exact
+        if isinstance(test, LogrankDesign):
+            return _LogrankAsFound(test, groups, rules)
+        return test.weigh(groups, rules, draws)
+
+    def as_written(self, decision: Json) -> Json:
+        written = {key: value for key, value in decision.items() if key not in ("rules", "caveats")}
+        listed = [kind for kind in decision["open_alerts"] if kind not in SELF_CLEARING]
+        return written | {"open_alerts": listed}

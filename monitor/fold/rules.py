@@ -1,0 +1,34 @@
+"""The rules by which evidence becomes a verdict. Each version is kept, so that old logs verify.
+
+An experiment's `plan` entry says which version it starts under, and a `rules` entry moves it on.
+Every new decision is made under today's. The earlier ones are in `first_rules.py`.
+"""
+
+from collections.abc import Sequence
+
+from engine.interface import Draw, Group, Procedure, Weighing
+from monitor.codec import Json
+from monitor.fold.ages import Ages
+from monitor.fold.ledger import Amendments, Ledger
+from monitor.plan import Plan
+
+
+class Rulebook:
+    version = 2
+    later_keys: frozenset[str] = frozenset()
+    """Keys that a stored design or decision may lack, as they were added under this version."""
+
+    def ledger(self, plan: Plan, amendments: Amendments) -> Ledger:
+        return Ledger(plan, amendments, Ages(plan.resolution))
+
+    def weigh(
+        self, test: Procedure, groups: Sequence[Group], plan: Plan, draws: Sequence[Draw]
+    ) -> Weighing:
+        return test.weigh(groups, plan.rules, draws)
+
+    def as_written(self, decision: Json) -> Json:
+        """A decision in the form that this version logs."""
+        return decision
+
+
+TODAY = Rulebook()

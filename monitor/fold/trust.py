@@ -1,0 +1,54 @@
+"""How much of a rig's age is beyond doubt, when what was said of it contradicts itself.
+
+The rig's `Clock` knows what its numbered messages prove. This holds the rest: what people have
+entered, and the contradictions that need no numbers. A doubt ends with new evidence, when the rig
+or a person vouches for the higher age again, or when the wrong entry is voided.
+"""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from engine.lives import NEVER, START, Bound
+
+
+@dataclass(slots=True)
+class Trust:
+    by_hand: Bound = START
+    """The most that a person has vouched for."""
+    entered: Decimal = Decimal(0)
+    """The highest age that a person has entered without vouching."""
+    is_overtaken: bool = False
+    """Whether the rig has since been reported at a lower age than that."""
+    _uncontradicted: list[Bound] = field(default_factory=list)
+    """What people have vouched for and nothing has contradicted since, in rising order."""
+    setback: Bound = NEVER
+    """The rig's own word is believed only this far."""
+
+    @property
+    def has_setback(self) -> bool:
+        return self.setback != NEVER
+
+    @property
+    def doubts(self) -> tuple[bool, int, bool]:
+        """Changes whenever a doubt begins or ends."""
+        return self.has_setback, len(self._uncontradicted), self.is_overtaken
+
+    def vouch(self, reach: Bound, is_contradicted: bool) -> None:
+        """A person says that the rig's other units outlived `reach`."""
+        self.by_hand = max(self.by_hand, reach)
+        if not is_contradicted and reach > max(self._uncontradicted[-1:], default=START):
+            self._uncontradicted.append(reach)
+
+    def contradict(self, trusted: Bound) -> None:
+        """An event shows that whoever vouched for more than `trusted` may have been wrong."""
+        while self._uncontradicted and self._uncontradicted[-1] > trusted:
+            self._uncontradicted.pop()
+        self.setback = trusted
+
+    def confirm(self, reach: Bound, floor: Bound) -> None:
+        """The rig has vouched for `reach`, with no contradiction. `floor` is its clock's."""
+        self.setback = NEVER if reach >= floor else max(self.setback, reach)
+
+    def beyond_doubt(self, clock: Bound) -> Bound:
+        """Given how far the rig's own clock is beyond doubt."""
+        return max([min(clock, self.setback), *self._uncontradicted[-1:]])
