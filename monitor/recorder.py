@@ -219,7 +219,7 @@ class Recorder:
         experiment = None
         with suppress(IsolatedError):  # which has an alert of its own
             experiment = self.find(message.experiment)
-        if experiment and experiment.state == "running":
+        if experiment and not (experiment.archived or experiment.aborted):
             # Whatever it held is missing from the evidence, and later messages vouch without it.
             missing = Alert("refused", "", wording.refused(position, str(why)))
             if missing.key not in experiment.alerts:
@@ -301,7 +301,7 @@ class Recorder:
         # Alerts come first, so that a decision from this very message lists them.
         raised = list(filter(experiment.is_news, outcome.raised))
         if experiment.published:  # then only a doubt about the evidence behind the stop matters
-            raised = [alert for alert in raised if alert.holds]
+            raised = [alert for alert in raised if alert.holds or alert.kind == "delivery"]
         if cleared or raised:
             self._settle(experiment, raised, evaluated=False)
         for body in outcome.messages():

@@ -91,14 +91,14 @@ def draw_lab(rng, statistic, requests, sides=1, hazard=1, reading=None):
     numbered = rng.random() < 0.7
     streams = {}
     for rig in rigs:
-        messages = _report(rng, {unit: lives[unit] for unit in held[rig]}, reading, clock)
-        streams[rig] = _number(rng, messages, numbered, may_reboot=reading in READINGS[:2])
+        messages = report(rng, {unit: lives[unit] for unit in held[rig]}, reading, clock)
+        streams[rig] = number(rng, messages, numbered, may_reboot=reading in READINGS[:2])
     return Lab(
         plan, reading, numbered, lives, homes, streams, enumerated(statistic, request, sides)
     )
 
 
-def _report(rng, lives, reading, clock):
+def report(rng, lives, reading, clock):
     """One rig's messages, in the order it sends them."""
     timed = []
     for (group, unit), life in lives.items():
@@ -129,7 +129,7 @@ def _report(rng, lives, reading, clock):
     return messages
 
 
-def _number(rng, messages, numbered, may_reboot):
+def number(rng, messages, numbered, may_reboot):
     reboot = rng.randrange(3 * len(messages)) + 1 if may_reboot else None
     run, seq, stream = 0, 0, []
     for index, events in enumerate(messages):

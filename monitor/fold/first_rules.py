@@ -4,19 +4,19 @@ It makes no new decision. It is here so that a log written under it can be recom
 its stops stand until their evidence changes. Never change what it concludes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from decimal import Decimal
 
 from engine.interface import Draw, Group, Procedure, Weighing
 from engine.intervals import Judgement, Samples
-from engine.lives import NEVER, Life
+from engine.lives import NEVER, Bound, Life
 from engine.logrank import LogrankDesign, LogrankWeighing
 from monitor.codec import Json
 from monitor.fold.ages import Ages
 from monitor.fold.alerts import SELF_CLEARING
-from monitor.fold.ledger import Amendments, Ledger
+from monitor.fold.ledger import Amendments, Ledger, Taken
 from monitor.fold.rules import Rulebook
 from monitor.plan import Plan
 
@@ -34,6 +34,9 @@ class _AgesAsSent(Ages):
 class _TrustingLedger(Ledger):
     """Only a conflict, or a step back that `seq` proved, cast doubt, and only on the floor."""
 
+    def _is_current(self, taken: Taken) -> bool:
+        return taken.event == taken.sent and super()._is_current(taken)
+
     def _note_unit_doubts(self, taken: object) -> bool:
         return False
 
@@ -41,6 +44,9 @@ class _TrustingLedger(Ledger):
         self, place: str, at_odds: object, current: object, effect: object
     ) -> None:
         pass
+
+    def _misnamed(self) -> Iterator[tuple[str, str, Bound]]:
+        return iter(())
 
     def _doubting_units(self) -> AbstractContextManager[None]:
         return self.units.disputed({})

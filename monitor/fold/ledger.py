@@ -80,7 +80,9 @@ class Rig:
     """The group, unit and `seq` of each of those."""
 
 
-class _Taken(NamedTuple):
+class Taken(NamedTuple):
+    """What became of one event."""
+
     sent: Event
     fate: Fate
     news: bool
@@ -94,11 +96,6 @@ class _Taken(NamedTuple):
     """If it is at odds with the rig's floor: how much of that floor is left beyond doubt."""
     is_backdated: bool = False
     """A failure below an age that was not in doubt. It came late, or its age is mistyped."""
-
-    @property
-    def is_current(self) -> bool:
-        """Whether its age is the rig's own word for how far it has got."""
-        return self.event == self.sent and (self.news or self.sent.type == "alive")
 
 
 def _numbered_first(seq: int | None) -> float:
@@ -200,7 +197,7 @@ class Ledger:
     def _hear(self, record: Record, place: str | None, effect: Effect) -> None:
         name, rig = record.rig, self.rigs[record.rig]
         taken = [self._take(name, rig, place, event, effect) for event in record.events]
-        by_seq: dict[int | None, list[_Taken]] = {}
+        by_seq: dict[int | None, list[Taken]] = {}
         for one in taken:
             by_seq.setdefault(one.sent.seq, []).append(one)
             rig.sent_age = max(rig.sent_age, one.sent.age)
@@ -236,7 +233,7 @@ class Ledger:
 
     def _take(
         self, name: str, rig: Rig | None, place: str | None, sent: Event, effect: Effect
-    ) -> _Taken:
+    ) -> Taken:
         """Apply an event to its own unit. `rig` is None if it did not come from one."""
         event, heartbeat = self._usable(name, place, sent), sent.type == "alive"
         is_from_rig, rig = rig is not None, rig or Rig()
@@ -256,7 +253,7 @@ class Ledger:
                     effect.incidents.append(Alert("amended", name, message, sent.group, sent.unit))
         effect.changed |= news
         if event is None or place is None:
-            return _Taken(sent, "stray_rig" if event else "voided", news, reworded, event)
+            return Taken(sent, "stray_rig" if event else "voided", news, reworded, event)
 
         floor, own = self.floor(place), START
         adds = heartbeat and (rig.age is None or event.age > rig.age)
@@ -264,14 +261,14 @@ class Ledger:
             unit, unit_news = self._tell_unit(place, event, effect)
             adds, news = adds or unit_news, news or unit_news
             if unit.rivals and (place, event.claim) in unit.rivals:
-                return _Taken(sent, "conflict", news, reworded)
+                return Taken(sent, "conflict", news, reworded)
             own = START if unit.outlived_its_failure else unit.alive  # which has its own alert
         fate: Fate = "corrected" if event != sent else "counted" if adds else "duplicate"
 
         # A person who corrects an age upwards has not seen the other units at that age.
         reach = self._reach(event if event.age <= sent.age else event._replace(age=sent.age))
         if not (adds or heartbeat):
-            return _Taken(sent, fate, news, reworded, event, reach)
+            return Taken(sent, fate, news, reworded, event, reach)
         if event.type == "withdrawal" and not (is_from_rig and event == sent):
             # A unit may be taken off, or written off, as of an age that its rig has since passed.
             floor = self._trust[place].by_hand if event == sent else START
@@ -286,7 +283,7 @@ class Ledger:
             and event.type == "failure"
             and self.ages.is_well_before(event.age, self._beyond_doubt(place).age)
         )
-        return _Taken(sent, fate, news, reworded, event, reach, contradicts, trusted, is_backdated)
+        return Taken(sent, fate, news, reworded, event, reach, contradicts, trusted, is_backdated)
 
     def _tell_unit(self, place: str, event: Event, effect: Effect) -> tuple[Unit, bool]:
         """Gives the event's unit, and whether this was news of it."""
@@ -334,12 +331,17 @@ class Ledger:
             return self.ages.outlived_by_the_rest(event.age)
         return self.ages.outlived(event.age)
 
-    def _advance(self, clock: Clock, seq: int | None, taken: list[_Taken], kept: bool) -> Arrival:
+    def _is_current(self, taken: Taken) -> bool:
+        """Whether it is the rig's word for how far it has got. It is not if its age was too low."""
+        event, sent = taken.event, taken.sent
+        return event is not None and event.age <= sent.age and (taken.news or sent.type == "alive")
+
+    def _advance(self, clock: Clock, seq: int | None, taken: list[Taken], kept: bool) -> Arrival:
         """Move the rig's clock by the events that share one number."""
         reach, age, current, news, reworded = START, START.age, False, False, True
         for t in taken:
             reach, age = max(reach, t.reach), max(age, t.sent.age)
-            current |= t.is_current
+            current |= self._is_current(t)
             news, reworded = news or t.news, reworded and t.reworded
         if seq is None:
             return "next" if clock.add_unnumbered(reach) else "repeat"
@@ -350,7 +352,7 @@ class Ledger:
             return "next"
         return clock.add(mark, news, reworded)
 
-    def _check_repeats(self, name: str, place: str, taken: list[_Taken], effect: Effect) -> None:
+    def _check_repeats(self, name: str, place: str, taken: list[Taken], effect: Effect) -> None:
         """One ending twice in a message, or under two numbers, may be two units under one name.
 
         Some rigs list every failure so far in each message. A later age beside it shows that.
@@ -379,7 +381,7 @@ class Ledger:
         place: str,
         seq: int | None,
         arrival: Arrival,
-        taken: Sequence[_Taken],
+        taken: Sequence[Taken],
         effect: Effect,
     ) -> None:
         """Raise and note the doubts that the events under one number cast, and lift old ones."""
@@ -395,9 +397,9 @@ class Ledger:
                 effect.incidents.append(self._backwards(record.rig, t.event, t.contradicts))
         before, setback = trust.doubts, trust.setback
         if seq is None:  # a broker delivers a run of messages again in order, so repeats count
-            current = [t for t in taken if t.event == t.sent]
+            current = [t for t in taken if t.event and t.event.age <= t.sent.age]
         else:
-            current = [] if is_late else [t for t in taken if t.is_current]
+            current = [] if is_late else [t for t in taken if self._is_current(t)]
         self._note_rig_doubts(place, at_odds, current, effect)
         # Only the latest of a run of routine heartbeats is kept. Without numbers, those that bear
         # on a doubt could not be put in order again, so they are all logged.
@@ -409,13 +411,13 @@ class Ledger:
         ):
             effect.changed, effect.routine = True, False
 
-    def _note_unit_doubts(self, taken: Sequence[_Taken]) -> bool:
+    def _note_unit_doubts(self, taken: Sequence[Taken]) -> bool:
         """For events without numbers, which are taken to be in order. True if a doubt changed."""
         changes = [self.units.heard_in_order(t.event) for t in taken if t.event]
         return any(changes)
 
     def _note_rig_doubts(
-        self, place: str, at_odds: Sequence[_Taken], current: Sequence[_Taken], effect: Effect
+        self, place: str, at_odds: Sequence[Taken], current: Sequence[Taken], effect: Effect
     ) -> None:
         """`current` are the events that say how far the rig has got."""
         trust, rig = self._trust[place], self.rigs.get(self.name(place))
@@ -491,15 +493,29 @@ class Ledger:
     def _doubting_units(self) -> AbstractContextManager[None]:
         return self.units.disputed(self._ceilings())
 
+    def _misnamed(self) -> Iterator[tuple[str, str, Bound]]:
+        """One of a unit's two endings may be that of another unit of its group, which then counts
+        as running. Gives the group, the rig, and the earliest that such a unit may have ended."""
+        for (group, _), unit in self.units.conflicts.items():
+            if claims := [rival for place, rival in unit.rivals if place == unit.rig]:
+                claims += [unit.ending] if unit.ending else []
+                earliest = min(
+                    claim.age if claim.after is None else claim.after for claim in claims
+                )
+                yield group, unit.rig, Bound(self.ages.outlived(earliest).age)
+
     @contextmanager
     def doubting(self) -> Iterator[None]:
         """For a while, believe only what holds however the open questions are answered."""
-        floors = self.wary_floors()
+        wary = self.wary_floors()
+        floors = {(group, place): wary[place] for place in wary for group in self._plan.groups}
+        for group, place, earliest in self._misnamed():
+            floors[group, place] = min(floors.get((group, place), self.floor(place)), earliest)
         with self._doubting_units():
-            for place, floor in floors.items():
-                self.units.vouch(place, floor)
+            for (group, place), floor in floors.items():
+                self.units.lives[group].vouch(place, floor)
             try:
                 yield
             finally:
-                for place in floors:
+                for _, place in floors:
                     self.units.vouch(place, self.floor(place))

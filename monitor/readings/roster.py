@@ -121,6 +121,7 @@ class Roster:
         track.state.first, track.state.coarse = old.first, old.coarse
         if old.first_is != "confirmed":
             track.state.first_is = "doubted" if old.ended else old.first_is
+            track.state.second = old.second
         self._touched[track] = None
 
     def follows(self, track: Track) -> bool:

@@ -51,6 +51,8 @@ class State:
     first: Decimal | None = None
     first_is: Literal["confirmed", "unconfirmed", "doubted"] = "confirmed"
     """It is doubted once a person has amended a failure that came before it was confirmed."""
+    second: Decimal | None = None
+    """The reading that made such a failure. It takes the first one's place if that was wrong."""
     standing: Decimal | None = None
     """An age that is vouched for only by a value that stands, until it has been reported."""
     value: Any = None
@@ -241,12 +243,13 @@ class Track:
                 s.first_is = "confirmed"
                 self.outliers += self._peers.add(self.channel.unit, s.first)
         else:
+            instead = s.second if failing and s.second else number
             self.troubles["reference"] = (
-                f"the first reading, {s.first}, does not agree with {number}, which is taken as "
+                f"the first reading, {s.first}, does not agree with {instead}, which is taken as "
                 "100% instead"
             )
-            s.first, s.first_is = number, "unconfirmed"
-            return False
+            s.first, s.first_is, s.second = instead, "unconfirmed", None
+            return rule.is_failing(self._source, number, instead)
         return failing
 
     def _is_doubtful(self, value: Any, how: How) -> bool:
@@ -364,10 +367,11 @@ class Track:
         }
         self.derived.append(Derived(self._event("failure", age) | evidence))
         if s.first and s.first_is != "confirmed" and not self._peers.support(s.first):
+            s.second = max(scalars.number(s.run[0]["value"]), Decimal(0)) or None
             self.troubles["disputed"] = (
                 f"the failure rests on a first reading, {s.first}, that no other has borne out. No "
                 "new stop is published until this is acknowledged. If that reading was wrong, "
-                "first void the failure, and the next reading is taken as 100%"
+                "first void the failure, and the second is taken as 100%"
             )
         s.run, s.ended, s.note = [], True, "failed"
 

@@ -111,6 +111,23 @@ def test_a_failure_below_its_rigs_age_holds_a_stop_that_needs_it(lab, by_hand):
     assert (lab.verdict, lab.alerts) == ("reject", [])
 
 
+@pytest.mark.parametrize("to", [{"unit": "A6"}, {"age": 1}])
+def test_a_correction_of_a_rigs_last_message_is_no_step_back(lab, to):
+    lab.start(plan(rigs=OVENS))
+    lab.send(FLUID[0] | {"seq": 1}, FLUID[4] | {"seq": 2}, rig="oven-2")
+    lab.act("correct", unit="A5", to=to)
+    lab.send(*FLUID[1:4], alive(2), rig="oven-1")
+    assert lab.verdict == "reject"
+
+
+def test_a_conflict_may_hide_the_failure_of_another_unit(lab):
+    lab.start(plan(test={"statistic": "precedence", "r": 2, "spending": "final"}))
+    lab.send(failure("B1", 0.1), failure("B1", 0.2), *old(*range(1, 9)))  # the second was B2
+    assert (lab.decision, lab.alerts) == (None, ["conflict"])
+    lab.act("resolve", unit="B1", age=0.1)
+    assert lab.verdict == "reject"
+
+
 def test_messages_delivered_again_in_order_hold_nothing(lab):
     lab.start(plan(rigs=OVENS))
     run = [alive(50), *old(500)]
