@@ -323,7 +323,7 @@ class Experiment:
             today.held, today.alerts = False, {}
             today.absorb("rules", {"rules": TODAY.version})
             found = None if any(a.holds for a in today.suspicions()) else today.finding()
-            warning = wording.outdated(self.rulebook.version, found)
+            warning = wording.outdated(self.rulebook.version, found, bool(today.evidence.finding))
             self._second_opinion = len(self.history), [] if found == self.published else [warning]
         return self._second_opinion[1]
 

@@ -175,11 +175,15 @@ def isolated(cause: str) -> str:
     )
 
 
-def outdated(version: int, today: Finding | None) -> str:
-    found = f"give {today.verdict.replace('_', ' ')}" if today else "not stop the test"
+def outdated(version: int, today: Finding | None, is_in_doubt: bool) -> str:
+    instead = "they would wait for more evidence"
+    if today:
+        instead = f"their verdict would be {today.verdict.replace('_', ' ')}"
+    elif is_in_doubt:
+        instead = "they would hold it for a person, as the evidence contradicts itself"
     return (
         f"This stop was made under version {version} of precede's rules. Today's rules would not "
-        f"make it: on the same evidence they would {found}. Review it before relying on it."
+        f"make it: {instead}. Review it before relying on it."
     )
 
 

@@ -243,3 +243,39 @@ def test_every_test_has_its_pages_from_start_to_stop(daemon):
             f"/api/experiments/{statistic}/report",
         ):
             assert "does not verify" not in daemon.http.get(path).raise_for_status().text
+
+
+def test_mistakes_by_hand_are_undone_on_the_page(daemon, page):
+    daemon.create(plan(rigs=OVENS))
+    twice = [failure("B1", 5, seq=1), failure("B1", 5, seq=2)]
+    daemon.http.post("/api/experiments/fluid/events/oven-1", json=twice)
+    page.goto("/experiments/fluid")
+
+    def act(opens, verb, chosen=(), **fields):
+        opens.click()
+        for name, value in dict(chosen).items():
+            page.locator(f"[name={name}]:visible").select_option(value)
+        fill(page, reason="why", by="dana", **fields)
+        if verb == "Enter":
+            page.locator("[name=vouch]").set_checked(dict(chosen)["type"] == "alive")
+        press(page.locator("dialog[open]"), verb)
+        expect(page.locator("dialog[open]")).to_have_count(0)
+
+    def button(name, where=page):
+        return where.get_by_role("button", name=name)
+
+    for kind, unit, age in (("alive", "A1", 4560), ("failure", "A2", 888)):
+        chosen = {"type": kind, "group": "old", "rig": "oven-2"}
+        act(button("Enter an event"), "Enter", chosen, unit=unit, age=age)
+    expect(page.locator("#summary")).to_contain_text("had vouched for 4560 h")
+    act(button("Correct A1 of old on oven-2"), "Correct", to_age=456)
+    act(button("Void A1 of old on oven-2: working at 456"), "Void")
+    expect(page.locator("#tables")).not_to_contain_text("entered by hand")
+
+    second = page.locator("tr", has_text="Second report")
+    act(button("Correct", second), "Correct", to_unit="B2")
+    act(button("Other cause B2"), "Withdraw it")
+    act(button("Void B1"), "Void")
+    expect(page.locator("#summary")).to_contain_text("B1 of new now counts as running")
+    states = {unit["unit"]: unit["state"] for unit in daemon.get("fluid", "/units")}
+    assert states == {"A2": "failure", "B2": "withdrawal"}
