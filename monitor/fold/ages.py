@@ -16,14 +16,18 @@ DIGITS = 9
 _SIGNIFICANT = Context(prec=DIGITS)
 
 
+def without_noise(age: Decimal) -> Decimal:
+    """To `DIGITS` significant digits, though a large count keeps all of its whole part."""
+    rounded = _SIGNIFICANT.plus(age) if age.adjusted() < DIGITS else age.to_integral_value()
+    return age if rounded == age else _plain(rounded)
+
+
 class Ages:
     def __init__(self, resolution: Decimal | None) -> None:
         self._step = resolution
 
     def measured(self, age: Decimal) -> Decimal:
-        """Without its noise. A count keeps all of its whole part."""
-        rounded = _SIGNIFICANT.plus(age) if age.adjusted() < DIGITS else age.to_integral_value()
-        return age if rounded == age else _plain(rounded)
+        return without_noise(age)
 
     def of_failure(self, age: Decimal) -> Decimal:
         """With a resolution, the nearest multiple of it."""

@@ -9,6 +9,7 @@ from engine.spec import MAX_UNITS
 from monitor import values
 from monitor.codec import Json
 from monitor.errors import UserError
+from monitor.fold.ages import without_noise
 from monitor.plan import SOLE_RIG, Plan, count
 from monitor.tables import words
 from monitor.tables.model import Entry, LifeData
@@ -82,11 +83,18 @@ def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[Entr
             )
     units = []
     for entry in (entry for entry in data.entries if entry.group in names):
-        unit = entry._replace(group=names[entry.group], units=1)
+        unit = _without_noise(entry)._replace(group=names[entry.group], units=1)
         if unit.state == "suspended":
             unit = unit._replace(state="running" if running else "withdrawn")
         units += [unit] * entry.units
     return units
+
+
+def _without_noise(entry: Entry) -> Entry:
+    """A file is played in order of age, so its noise must go before that order is read."""
+    age = without_noise(entry.age)
+    after = None if entry.after is None else without_noise(entry.after)
+    return entry._replace(age=age, after=None if after == age else after)
 
 
 def plan_for(units: Sequence[Entry], groups: Sequence[str], fields: Json, live: bool) -> Plan:

@@ -183,3 +183,14 @@ def test_no_name_in_an_export_is_a_formula_and_each_comes_back(lab, precede, tmp
 @given(st.text("'=+-@; a\"", max_size=8))
 def test_escaping_can_be_undone(text):
     assert unescape(escape(text)) == text
+
+
+@pytest.mark.parametrize("flags", [(), ("--resolution", 1), ("--statistic", "logrank")])
+def test_ages_that_differ_by_noise_are_the_ties_that_they_were(precede, tmp_path, flags):
+    found = []
+    for low, high in (("47.9999999999418", "48.0000000000582"), ("48", "48")):
+        rows = ["A,12", *[f"A,{low}"] * 9, *[f"B,{high}"] * 9, "B,96"]
+        (path := tmp_path / "lives.csv").write_text("\n".join(["Design,Hours", *rows]))
+        found.append(precede("analyze", path, "--baseline", "A", *flags, "--json"))
+    assert found[0] == found[1]
+    assert found[0]["verdict"] != "reject"
