@@ -35,10 +35,15 @@ class Sweep:
     """By group."""
     overlaps: bool = False
     """Whether it reaches back before the end of an earlier sweep."""
+    spread: Decimal = Decimal(0)
+    """From its first failure to its last: the least time that the scan can have taken."""
 
     def is_complete(self, known_to: Bound) -> bool:
-        """Given the age that every unit is known to have reached, or to have failed by."""
-        return Bound(self.end - self.slack if self.slack else self.end) < known_to
+        """Given the age that every unit is known to have reached, or to have failed by.
+
+        A unit may have been read earlier in the scan. One that is further behind is waited for.
+        """
+        return Bound(self.end - self.spread if self.spread else self.end) < known_to
 
 
 def sweeps_of(samples: Samples) -> list[Sweep]:
@@ -56,6 +61,7 @@ def sweeps_of(samples: Samples) -> list[Sweep]:
         if (sweep := _same_sweep(found, start, end, slack)) is None:
             overlaps = bool(found) and start + slack < found[-1].end and start < end
             found.append(sweep := Sweep(start, end, slack, [0, 0], overlaps))
+        sweep.spread = end - sweep.end
         sweep.failed[group] += counts[end, start, group]
     return found
 

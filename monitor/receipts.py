@@ -31,6 +31,8 @@ class Message(NamedTuple):
     reply_to: str | None = None
     """The channel for the receipt, if it came over MQTT."""
     qos: int = 1
+    topic: str | None = None
+    """Only for a reading, whose topic says which unit it is about."""
 
     def rig_name(self) -> str:
         try:
@@ -97,7 +99,8 @@ def refusal_entry(message: Message, why: RefusalError) -> Json:
         payload = {"payload_base64": b64encode(kept).decode()}
     body = _receipt(message, "refused", why.code, str(why), None)
     del body["status"], body["entry"]
-    return body | {"bytes": len(message.payload)} | payload
+    topic = {"topic": message.topic} if message.topic else {}
+    return body | topic | {"bytes": len(message.payload)} | payload
 
 
 def held_an_ending(refusal: str) -> bool:

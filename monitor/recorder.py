@@ -14,6 +14,7 @@ from random import SystemRandom
 from socket import gethostname
 
 import structlog
+from sqlalchemy.exc import SQLAlchemyError
 
 from engine.catalogue import Frozen
 from engine.law import Law
@@ -85,7 +86,7 @@ class Recorder:
             self._settle(experiment, evaluated=False)
         return experiment
 
-    def isolate(self, name: str, cause: Exception) -> None:
+    def isolate(self, name: str, cause: Exception, withhold_stop: bool = False) -> None:
         """Set an experiment aside, with an alert. This needs nothing of the experiment itself."""
         transaction = self.transaction
         transaction.flush()
@@ -99,10 +100,12 @@ class Recorder:
         shown = {key: value for key, value in found[0].items() if key not in queries.BESIDE_STATUS}
         if alert.to_dict() not in shown["alerts"]:
             self._announce(name, alert, "raised")
-            others = [other for other in shown["alerts"] if other["kind"] != "isolated"]
-            payload = codec.dumps(shown | {"alerts": [alert.to_dict(), *others]})
-            transaction.set_status(name, payload, attention=True)
-            self.notices += status_notices(name, payload, {})
+        others = [other for other in shown["alerts"] if other["kind"] != "isolated"]
+        shown["alerts"] = [alert.to_dict(), *others]
+        if withhold_stop and shown["verdict"]:
+            shown |= {"verdict": None, "stop_withheld": True}
+        transaction.set_status(name, payload := codec.dumps(shown), attention=True)
+        self.notices += status_notices(name, payload, {})
 
     def finish(self) -> None:
         """A rig takes a status that comes before its receipt to be up to date."""
@@ -352,7 +355,19 @@ class Recorder:
         first = next(queries.entries(self.transaction.db, limit=1))
         age = self.transaction.now - datetime.fromisoformat(first.at).timestamp()
         revision = 1_000 + max(int(age), 0)
-        self.act(name, Restore(by=by, reason=reason, revision=revision, superseded=is_superseded))
+        try:
+            self.act(
+                name, Restore(by=by, reason=reason, revision=revision, superseded=is_superseded)
+            )
+        except SQLAlchemyError:
+            raise
+        except Exception as error:
+            # It is set aside, and will find the hold in its log when it has been mended.
+            body = {"action": "restore", "reason": reason, "revision": revision}
+            self.transaction.append(name, "action", by, body | {"stop": "unconfirmed"})
+            self.transaction.unpost_decision(name)
+            cause = error.cause if isinstance(error, IsolatedError) else error
+            self.isolate(name, cause, withhold_stop=True)
 
     def refresh(self, name: str) -> None:
         """Write an experiment's status and subscriptions again, from its log."""

@@ -23,8 +23,7 @@ def hold_everything(recorder: Recorder, by: str, reason: str, **facts: object) -
     transaction.append(None, "daemon", by, body)
     transaction.flush()
     for name in queries.unarchived(transaction.db):
-        with suppress(IsolatedError):  # which makes no stop in any case
-            recorder.hold(name, by, reason)
+        recorder.hold(name, by, reason)
 
 
 def hold_if_behind(recorder: Recorder, checkpoint: Json) -> None:

@@ -161,6 +161,9 @@ class Experiment:
         beats: dict[Slot, Event] = {}
         for event in events:
             slot = _slot(rig, event)
+            otherwise = rig, slot[1]._replace(seq=0 if event.seq is None else None)
+            if event.unit and (otherwise in beats or otherwise in self._waiting):
+                return {}  # a unit's heartbeats with and without numbers cannot be put in order
             earlier = beats.get(slot) or self._waiting.get(slot, event)
             if event.age < earlier.age or (event.seq or 0) < (earlier.seq or 0):
                 return {}
@@ -211,7 +214,8 @@ class Experiment:
         for change in body.get("changes", ()):
             new = change["new"] and parse_event(change["new"])
             self.amendments[change["rig"], parse_event(change["original"])] = new
-            if body["action"] == "void" and change["old"]["type"] != "alive":
+            is_undone = body["action"] in ("void", "correct") and (not new or new.type == "alive")
+            if is_undone and change["old"]["type"] != "alive":
                 self._voided.append(parse_event(change["old"]))
         if "changes" in body:
             self._refold()
@@ -241,13 +245,14 @@ class Experiment:
                 self.archived = True
             case "restore":
                 self.held, self.last_revision = True, body["revision"]
-                self.stop_in_doubt = body.get("stop")
+                self.stop_in_doubt = body.get("stop") if self.published else None
             case "acknowledge":
                 self.held &= all(alert["kind"] != "restored" for alert in body["alerts"])
                 self.stop_in_doubt = self.stop_in_doubt if self.held else None
                 for alert in body["alerts"]:
-                    if (alert["kind"], alert["unit"]) == ("backwards", None):
-                        self._apply(Record("acknowledgement", alert["rig"]))
+                    if alert["kind"] == "backwards" and alert["unit"]:
+                        about = alert["group"], alert["unit"]
+                        self._apply(Record("acknowledgement", alert["rig"], unit=about))
 
     def _refold(self) -> None:
         self.ledger = self.refolded(self.amendments)

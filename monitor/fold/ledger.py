@@ -27,7 +27,7 @@ from monitor.fold.ages import Ages
 from monitor.fold.alerts import Alert
 from monitor.fold.clock import Arrival, Clock, Mark
 from monitor.fold.trust import Trust
-from monitor.fold.units import Unit, Units, key
+from monitor.fold.units import Key, Unit, Units, key
 from monitor.plan import MAX_RIGS, SOLE_RIG, Plan
 
 Amendments = Mapping[tuple[str, Event], Event | None]
@@ -53,9 +53,10 @@ class Record(NamedTuple):
         "acknowledgement",
     ]
     """`ordered` is a message that is known to be its unit's latest, though it has no `seq`.
-    An `acknowledgement` is of the rig's `backwards` alert."""
+    An `acknowledgement` says that the backdated failure of `unit` is right."""
     rig: str
     events: Sequence[Event] = ()
+    unit: Key | None = None
 
 
 @dataclass(slots=True)
@@ -112,6 +113,7 @@ class Ledger:
         self.unusable: list[RefusalError] = []
         """Why stored events were passed over. An amendment or a new plan can unfit them."""
         self._trust = {place: Trust() for place in plan.layout}
+        self._backdated: dict[Key, Alert] = {}
         self._imported = Decimal(0)
 
     def place(self, rig: str) -> str | None:
@@ -152,8 +154,9 @@ class Ledger:
     def apply(self, record: Record) -> Effect:
         effect, name, place = Effect(), record.rig, self.place(record.rig)
         if record.source == "acknowledgement":
-            backdated = self.units.backdated.items()
-            self.units.backdated = {about: unit for about, unit in backdated if unit.rig != place}
+            assert record.unit
+            self.units.backdated.pop(record.unit, None)
+            self._backdated.pop(record.unit, None)
         elif record.source in ("person", "person-vouching", "import"):
             if place is not None:
                 for event in record.events:
@@ -186,7 +189,7 @@ class Ledger:
             return
         vouches, name = record.source == "person-vouching", self.name(place)
         if taken.contradicts:
-            effect.incidents.append(self._backwards(name, taken.event, taken.contradicts))
+            effect.incidents.append(self._backwards(name, taken))
         self._note_unit_doubts([taken])
         self._note_rig_doubts(place, [taken], [taken] if vouches else [], effect)
         if vouches:
@@ -355,7 +358,8 @@ class Ledger:
     def _check_repeats(self, name: str, place: str, taken: list[Taken], effect: Effect) -> None:
         """One ending twice in a message, or under two numbers, may be two units under one name.
 
-        Some rigs list every failure so far in each message. A later age beside it shows that.
+        Some rigs list every failure so far in each message. Such a repeat has a later age beside
+        it, and is out of the order of ages.
         """
         endings = [t.event for t in taken if t.event and t.event.type != "alive"]
         if not endings:
@@ -366,12 +370,16 @@ class Ledger:
             if not unit or (unit.rig, unit.ending) != (place, event.claim):
                 continue
             is_new_number = event.seq not in (None, *unit.numbers) and len(unit.numbers) < 2
-            is_listed_again = bool(unit.numbers) and event.age < latest and not is_twice
-            if event.seq is not None and is_new_number and not is_listed_again:
-                unit.numbers += (event.seq,)
-                if len(unit.numbers) == 2:
-                    effect.incidents.append(self._repeated(name, event, unit.numbers))
-                    effect.changed, effect.routine = True, False
+            if event.seq is None or not is_new_number:
+                continue
+            if unit.numbers and event.age < latest and not is_twice:
+                up_to_it = (t.sent.age for t in taken if (t.sent.seq or 0) <= event.seq)
+                if event.age < max(self.floor(place).age, *up_to_it):
+                    continue
+            unit.numbers += (event.seq,)
+            effect.changed, effect.routine = True, False
+            if len(unit.numbers) == 2:
+                effect.incidents.append(self._repeated(name, event, unit.numbers))
         twice = (event for event, count in Counter(endings).items() if count > 1)
         effect.incidents += (self._repeated(name, event, ()) for event in twice)
 
@@ -392,23 +400,19 @@ class Ledger:
         if not (at_odds or trust.has_setback or trust.entered or self.units.stepped_back):
             return
         if record.source != "ordered":  # whose sender has raised the alert
-            for t in at_odds:
-                assert t.event and t.contradicts
-                effect.incidents.append(self._backwards(record.rig, t.event, t.contradicts))
-        before, setback = trust.doubts, trust.setback
+            effect.incidents += (self._backwards(record.rig, t) for t in at_odds)
+        # Only the latest of a run of routine heartbeats is kept, and not their order. So one that
+        # changes a doubt is logged by itself, and those that were kept cast none.
+        if record.source == "heartbeats":
+            at_odds, taken = [], [t for t in taken if not t.contradicts]
+        before = trust.doubts
         if seq is None:  # a broker delivers a run of messages again in order, so repeats count
             current = [t for t in taken if t.event and t.event.age <= t.sent.age]
         else:
             current = [] if is_late else [t for t in taken if self._is_current(t)]
         self._note_rig_doubts(place, at_odds, current, effect)
-        # Only the latest of a run of routine heartbeats is kept. Without numbers, those that bear
-        # on a doubt could not be put in order again, so they are all logged.
         unit_doubts_changed = seq is None and self._note_unit_doubts(taken)
-        if (
-            trust.doubts != before
-            or unit_doubts_changed
-            or (seq is None and trust.setback != setback)
-        ):
+        if trust.doubts != before or unit_doubts_changed:
             effect.changed, effect.routine = True, False
 
     def _note_unit_doubts(self, taken: Sequence[Taken]) -> bool:
@@ -424,6 +428,7 @@ class Ledger:
         for t in at_odds:
             if t.is_backdated and (unit := self.units.get(key(t.sent))):
                 self.units.backdated[key(t.sent)] = unit
+                self._backdated[key(t.sent)] = self._backwards(self.name(place), t)
         if trusted := [t.trusted for t in at_odds if t.trusted is not None]:
             trust.contradict(min(trusted))
         if trust.has_setback and (sound := [t.reach for t in current if t.trusted is None]):
@@ -437,8 +442,13 @@ class Ledger:
                 message = wording.overtaken(self._plan, name, latest, trust.entered)
                 effect.incidents.append(Alert("backwards", name, message))
 
-    def _backwards(self, name: str, event: Event, vouched: Bound) -> Alert:
-        return Alert("backwards", name, wording.backwards(self._plan, name, event, vouched.age))
+    def _backwards(self, name: str, taken: Taken) -> Alert:
+        """One for the rig. A backdated failure has its own, as each must be looked at."""
+        assert taken.event and taken.contradicts
+        message = wording.backwards(self._plan, name, taken.event, taken.contradicts.age)
+        if taken.is_backdated:
+            return Alert("backwards", name, message, *key(taken.event))
+        return Alert("backwards", name, message)
 
     def _repeated(self, name: str, event: Event, numbers: Sequence[int]) -> Alert:
         return Alert("repeated", name, wording.repeated(self._plan, event, numbers), *key(event))
@@ -451,9 +461,7 @@ class Ledger:
         for (group, name), unit in self.units.conflicts.items():
             message = wording.conflict(self._plan, unit.rig, unit.ending, *next(iter(unit.rivals)))
             yield Alert("conflict", self.name(unit.rig), message, group, name)
-        for unit in self.units.backdated.values():
-            assert unit.ending
-            yield self._backwards(self.name(unit.rig), unit.ending, self.floor(unit.rig))
+        yield from self._backdated.values()
 
     def _ceilings(self) -> dict[str, Bound]:
         """The rigs whose age has been contradicted, each with as much as is beyond doubt."""

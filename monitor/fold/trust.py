@@ -29,9 +29,9 @@ class Trust:
         return self.setback != NEVER
 
     @property
-    def doubts(self) -> tuple[bool, int, bool]:
-        """Changes whenever a doubt begins or ends."""
-        return self.has_setback, len(self._uncontradicted), self.is_overtaken
+    def doubts(self) -> tuple[Bound, int, bool]:
+        """Changes whenever a doubt does."""
+        return self.setback, len(self._uncontradicted), self.is_overtaken
 
     def vouch(self, reach: Bound, is_contradicted: bool) -> None:
         """A person says that the rig's other units outlived `reach`."""

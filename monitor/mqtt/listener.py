@@ -120,5 +120,5 @@ class Listener:
         reading, done = Reading(topic, payload, retained, redelivered, self._connection, qos), None
         for name in self._readers.get(route_of(topic), ()):
             job = methodcaller("read", name, methodcaller("take", reading))
-            done = self._writer.submit(job, Message(name, "readings", payload))
+            done = self._writer.submit(job, Message(name, "readings", payload, topic=topic))
         return done

@@ -268,9 +268,10 @@ class Roster:
         for unit, first, usual in track.outliers:
             message = (
                 f"For {unit} of {channel.group}, the first reading is {first}, and the others' are "
-                f"about {usual}. If it was not sound at the start, withdraw it."
+                f"about {usual}. No new stop is published until this is acknowledged. If it was "
+                "not sound at the start, first withdraw it."
             )
-            yield Alert("reading", rig, message, channel.group, unit)
+            yield Alert("reading", rig, message, channel.group, unit, holds=True)
         has_failed = any(derived.event["type"] == "failure" for derived in track.derived)
         if has_failed and len(set(levels := self._qos(channel))) > 1:
             yield Alert("delivery", rig, delivery.misdated(channel, levels), *about, holds=True)

@@ -51,10 +51,18 @@ class State:
     first: Decimal | None = None
     first_is: Literal["confirmed", "unconfirmed", "doubted"] = "confirmed"
     """It is doubted once a person has amended a failure that came before it was confirmed."""
+    on_trial: int = 0
+    """For how many more readings a confirmed first one is still checked against them."""
+    far_better: int = 0
+    """How many of those in a row have been far better than it."""
     second: Decimal | None = None
     """The reading that made such a failure. It takes the first one's place if that was wrong."""
     standing: Decimal | None = None
     """An age that is vouched for only by a value that stands, until it has been reported."""
+    unsettled: int = 0
+    """How many such ages have not been reported."""
+    settled: Decimal | None = None
+    """While there are any, the last age that was."""
     value: Any = None
     read_at: Decimal | None = None
     stands: bool = False
@@ -215,6 +223,8 @@ class Track:
             return
         if self._source.is_relative and (s.first is None or s.first_is != "confirmed"):
             failing = self._weigh_first(scalars.number(value), failing, how)
+        elif s.on_trial and how == "live":
+            self._retry_first(scalars.number(value))
         s.coarse |= age is not None and age == s.read_at and how == "live"
         s.value, s.read_at, s.stands = value, age, True
         reading = {"age": age, "value": value}
@@ -240,7 +250,7 @@ class Track:
             pass  # if the unit now fails, `_check_run` queries that
         elif reference.agree(self._source, s.first, number):
             if (s.age, number) != (s.read_at, s.first):  # the same message again is no witness
-                s.first_is = "confirmed"
+                s.first_is, s.on_trial = "confirmed", reference.TRIAL
                 self.outliers += self._peers.add(self.channel.unit, s.first)
         else:
             instead = s.second if failing and s.second else number
@@ -251,6 +261,20 @@ class Track:
             s.first, s.first_is, s.second = instead, "unconfirmed", None
             return rule.is_failing(self._source, number, instead)
         return failing
+
+    def _retry_first(self, number: Decimal) -> None:
+        """Two partial cycles agree with each other, and only the later ones show them up."""
+        s = self.state
+        assert s.first is not None
+        is_far = number > 0 and rule.is_failing(self._source, s.first, number)
+        s.on_trial, s.far_better = s.on_trial - 1, s.far_better + 1 if is_far else 0
+        if s.far_better > 1:
+            s.on_trial = 0
+            self.troubles["disputed"] = (
+                f"the first reading, {s.first}, is far worse than the later {number}, so its limit "
+                "may be too lax. No new stop is published until this is acknowledged. If so, "
+                "withdraw it, or enter its failure when that comes"
+            )
 
     def _is_doubtful(self, value: Any, how: How) -> bool:
         """Whether a failing reading may be no new one, or cannot be given an age."""
@@ -341,6 +365,8 @@ class Track:
             return
         if is_standing and self.channel.is_on_two_topics:
             # The change that ends this value may be on its way, behind the ages.
+            s.settled = s.vouched if s.standing is None else s.settled
+            s.unsettled = 1 if s.standing is None else s.unsettled + 1
             s.vouched = s.standing = self.stood_until = age
         else:
             self.derived.append(Derived(self._event("alive", age), ordered=s.doubted))
@@ -351,15 +377,18 @@ class Track:
         s = self.state
         if s.standing is not None and age <= s.standing and not s.run and s.behind is None:
             self.derived.append(Derived(self._event("alive", age), ordered=s.doubted))
-            s.standing, s.doubted = None if age == s.standing else s.standing, False
+            s.settled, s.unsettled, s.doubted = age, s.unsettled - 1, False
+            s.standing = None if age == s.standing else s.standing
 
     def _check_run(self) -> None:
         s = self.state
         if len(s.run) < self._source.hold:
             return
         age = min(s.run[0]["age"] + s.lost, values.MAX_AGE)
+        # Ages that came in a rush, as from a rig's buffer, may have overtaken the change.
+        working_at = s.settled if s.standing is not None and s.unsettled > 1 else s.vouched
         evidence = {
-            "after": min(s.vouched or Decimal(0), age),
+            "after": min(working_at or Decimal(0), age),
             "rule": rule.describe(self._source, s.first),
             "topic": self.channel.topic,
             "readings": s.run,

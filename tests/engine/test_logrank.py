@@ -125,3 +125,14 @@ def test_intervals_that_overlap_favour_neither_verdict(sides, ages, period):
     candidate = [Life.failed(end, Bound(max(end - long, Decimal(0)), True)) for end, long in spans]
     verdict = weigh(test, baseline, candidate).finding.verdict
     assert verdict in ("inconclusive", "reject" if truth else "not_rejected")
+
+
+def test_a_rig_that_is_a_little_behind_a_sweep_is_waited_for():
+    test, _ = solved("logrank", (20, 20), "0.05", hazard_ratio=4)
+    found = [Life.failed(Decimal(1000), Bound(Decimal(0), True))] * 8
+    for behind, verdict in ((985, None), (1000, "reject")):
+        others = [running(behind)] * 10
+        finding = weigh(
+            test, found + [running(1000)] * 2 + others, [running(1000)] * 10 + others
+        ).finding
+        assert (finding and finding.verdict) == verdict

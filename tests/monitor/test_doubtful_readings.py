@@ -21,11 +21,29 @@ def the_rest_would_reject(lab):
         cycles(lab, unit, *[1.1] * 6)
 
 
-def test_a_partial_first_cycle_is_not_the_reference(lab):
+def test_two_partial_cycles_hold_the_stop(lab):
     lab.start(mapped(**CELL))
-    cycles(lab, "B1", 0.3, 1.1, 1.1, 0.5, 0.5)
+    cycles(lab, "B1", 0.3, 0.3, 1.1, 1.1, 0.5, 0.5)
+    (alert,) = lab.get()["alerts"]
+    assert (alert["holds"], "0.3, is far worse than the later 1.1" in alert["message"]) == (
+        True,
+        True,
+    )
+
+
+@pytest.mark.parametrize("readings", [(1.05, 1.1, 1.1), (1.1, 0.9, 0.89), (1.1, 1.1, 2.2, 1.1)])
+def test_settling_in_wear_and_one_spike_are_not_queried(lab, readings):
+    lab.start(mapped(**CELL))
+    cycles(lab, "B1", *readings)
+    assert (lab.alerts, lab.lives()) == ([], {"B1": len(readings)})
+
+
+@pytest.mark.parametrize("first", [0.3, 0.9])
+def test_a_partial_first_cycle_is_not_the_reference(lab, first):
+    lab.start(mapped(**CELL))
+    cycles(lab, "B1", first, 1.1, 1.1, 0.75, 0.75)
     assert (lab.lives(), lab.alerts) == ({"B1": (3, 4)}, ["reading"])
-    assert "first reading, 0.3, does not agree with 1.1" in messages(lab)
+    assert f"first reading, {first}, does not agree with 1.1" in messages(lab)
 
 
 def test_a_doubled_first_cycle_holds_the_stop_until_a_person_has_looked(lab):
@@ -133,10 +151,10 @@ def test_failures_that_the_ages_overtook_make_no_stop(lab, qos):
         lab.publish(f"{unit}/state", b"FAIL")
     lab.publish("hours", *range(11, 19), hastily=True)
     assert lab.decision is None, "a value that stands waits for a change that may be behind"
-    for unit in NEW if qos == 2 else ():
-        lab.publish(f"{unit}/state", b"FAIL", qos=2, hastily=True)
+    for unit in NEW:
+        lab.publish(f"{unit}/state", b"FAIL", qos=qos, hastily=True)
     lab.settle()
-    assert lab.verdict == (None if qos == 2 else "reject")
+    assert (lab.verdict, lab.lives()["B1"]) == (None if qos == 2 else "inconclusive", (9, 18))
     assert ("B1 of new may have the wrong age" in messages(lab)) == (qos == 2)
 
 

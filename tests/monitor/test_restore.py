@@ -6,6 +6,7 @@ import pytest
 
 from monitor import upkeep
 from monitor.errors import ClashError
+from monitor.fold.experiment import Experiment
 from monitor.settings import Settings
 from tests.harness import Harness
 from tests.samples import FLUID, failure, plan, progressive
@@ -72,3 +73,14 @@ def test_a_plan_that_may_be_from_after_the_backup_is_held_too(lab, restore, days
     if verdict is None:
         new.act("acknowledge", kind="restored")
         assert (new.verdict, new.decision["revision"] > 1_000) == ("reject", True)
+
+
+def test_an_experiment_that_trips_a_bug_is_held_all_the_same(lab, restore, monkeypatch):
+    lab.start(plan())
+    lab.send(*FLUID[:5])
+    with monkeypatch.context() as patched:
+        patched.setattr(Experiment, "absorb", lambda *_: 1 / 0)
+        new = restore()
+    assert (new.get()["verdict"], new.outbox("decision"), new.alerts) == (None, [], ["isolated"])
+    new.send(FLUID[5])
+    assert (new.get()["stop_withheld"], new.alerts) == (True, ["isolated", "restored"])

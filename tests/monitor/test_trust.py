@@ -95,7 +95,7 @@ def test_without_numbers_an_age_that_steps_back_holds_the_stop_too(lab, clock):
 def test_a_failure_whose_own_age_was_mistyped_is_not_relied_on(lab):
     lab.start(plan())
     lab.send(failure("B1", 45.6, seq=1), *(e | {"seq": k} for k, e in enumerate(FLUID[:5], 2)))
-    assert (lab.decision, lab.alerts) == (None, ["backwards"])
+    assert (lab.decision, set(lab.alerts)) == (None, {"backwards"})
 
 
 @pytest.mark.parametrize("by_hand", [True, False])
@@ -126,6 +126,50 @@ def test_a_conflict_may_hide_the_failure_of_another_unit(lab):
     assert (lab.decision, lab.alerts) == (None, ["conflict"])
     lab.act("resolve", unit="B1", age=0.1)
     assert lab.verdict == "reject"
+
+
+def test_a_backdated_failure_is_not_hidden_behind_an_earlier_alert(lab):
+    lab.start(plan())
+    lab.send(alive(50), alive(49), *old(100, 200, 300, 400), failure("B1", 450))
+    lab.send(failure("A5", 45.6), alive(500))
+    assert [alert["unit"] for alert in lab.get()["alerts"]] == [None, "A5"]
+
+
+@pytest.mark.parametrize(
+    ("clock", "messages"),
+    [
+        ("rig", [alive(3100, seq=1), alive(320, seq=2), [alive(330, seq=3), alive(420, seq=3)]]),
+        *(
+            (
+                "unit",
+                [[about("alive", f"B{k}", age, seq=seq) for k in range(5)] for age, seq in run],
+            )
+            for run in ([(420, 1), (450, None), (600, 2)], [(400, 1), (410, 2), (450, None)])
+        ),
+    ],
+)
+def test_heartbeats_that_were_not_all_kept_give_the_same_doubts_again(lab, clock, messages):
+    lab.start(plan(rigs=OVENS, clock=clock))
+    lab.send(*messages, rig="oven-2")
+    others = [about("alive", f"B{k}", 412) for k in range(5, 10)]
+    lab.send(*old(100, 200, 300, 400, 412), others, rig="oven-1")
+    before = lab.get()
+    lab.restart()
+    lab.write(lambda recorder: recorder.refresh("fluid"))
+    assert lab.get() == before
+
+
+def test_a_misnamed_failure_in_a_batch_with_later_events(lab):
+    lab.start(plan())
+    lab.send(failure("B1", 5, seq=1), [failure("B1", 5, seq=2), alive(6, seq=3)])
+    assert lab.alerts == ["repeated"]
+
+
+def test_a_failure_corrected_to_working_is_a_void(lab):
+    lab.start(plan())
+    lab.send(failure("B1", 0.1))
+    lab.act("correct", unit="B1", to={"type": "alive"})
+    assert lab.alerts == ["voided"]
 
 
 def test_messages_delivered_again_in_order_hold_nothing(lab):

@@ -102,7 +102,7 @@ def test_readings_for_an_experiment_that_is_set_aside_are_kept(daemon, connect):
     damage(daemon, "UPDATE readings SET state = 'junk'")
     connect(daemon.mqtt_port).send("cell/A1", {"n": 2, "value": 0})
     (kept,) = daemon.get("fluid", "/audit?kind=refusal")
-    assert kept["body"]["payload"] == '{"n": 2, "value": 0}'
+    assert (kept["body"]["topic"], kept["body"]["payload"]) == ("cell/A1", '{"n": 2, "value": 0}')
     assert [alert["kind"] for alert in daemon.get("fluid")["alerts"]] == ["isolated"]
 
 
