@@ -1,0 +1,27 @@
+"""A program that was written against the release keeps working, and so do its files."""
+
+import pytest
+
+from tests.contract.surface import EXAMPLES, PARTS
+from tests.servers import ROOT
+
+RELEASED = ROOT / "tests/contract/released"
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_every_released_fact_still_holds(part, tmp_path):
+    released = set((RELEASED / f"{part}.txt").read_text().splitlines())
+    assert released
+    assert sorted(released - set(PARTS[part](tmp_path))) == []
+
+
+def test_a_released_bundle_verifies(precede):
+    assert precede("audit", "verify", "--bundle", RELEASED / "fluid.bundle.json").startswith("OK")
+
+
+@pytest.mark.parametrize("name", ["fluid.export.csv", "fluid.export.json"])
+def test_a_released_export_gives_the_published_verdict(precede, name):
+    """Table 12 of Balakrishnan, Gouet, López and Sanz (2013)."""
+    as_one_rig = "--plan", EXAMPLES / "fluid.toml", "--rig-column", "none"
+    found = precede("analyze", RELEASED / name, *as_one_rig, "--json")
+    assert (found["verdict"], found["age"], found["placements"]) == ("reject", 1.08, [5])
