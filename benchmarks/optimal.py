@@ -11,7 +11,7 @@ from statistics import geometric_mean
 import numpy as np
 
 from engine import DesignError, characteristics, design
-from engine.alternatives import alternative
+from engine.core.alternatives import alternative
 from engine.operating.assessment import assess
 from tests.reference import SPENDINGS, STATISTICS
 

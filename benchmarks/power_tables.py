@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 from benchmarks import printed
 from engine import design
-from engine.alternatives import alternative
 from engine.catalogue import Request, solve
+from engine.core.alternatives import alternative
+from engine.core.options import Options
+from engine.core.request import Spec
+from engine.core.state_graph import Graph
 from engine.operating.exact import Exact
-from engine.operating.graph import Graph
 from engine.operating.simulation import simulate
-from engine.options import Options
 from engine.pairs.barriers import Barrier
 from engine.pairs.player import PairsPlayer
-from engine.spec import Spec
 
 ERRORS = 3.5
 """Of both simulations together. Chance alone then fails about one figure in 2,000."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.printed import TABLE_5
 from engine import design
-from engine.alternatives import alternative
+from engine.core.alternatives import alternative
 from engine.operating.exact import Exact
 from engine.operating.simulation import simulate
 from tests.reference import SPENDINGS, STATISTICS

@@ -4,11 +4,11 @@ The names here are the public interface. The modules behind them may change.
 """
 
 from engine.catalogue import design
+from engine.core.kinds import KINDS as _KINDS
+from engine.core.spending import SPENDINGS
 from engine.designs import Design
 from engine.errors import DesignError, NeverRejectsError, TooLargeError, UnreachableError
-from engine.kinds import KINDS as _KINDS
 from engine.operating.assessment import characteristics
-from engine.spending import SPENDINGS
 from engine.statistics import STATISTICS as _FORMULAS
 
 STATISTICS = tuple(_FORMULAS)

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine import precedences
+from engine.core import precedences
+from engine.core.arrays import Array
+from engine.core.interface import Group, Section
+from engine.core.lives import NEVER, Bound, Known
+from engine.core.request import MAX_STAGES, Number, Spec, exact, whole
 from engine.errors import DesignError
-from engine.interface import Group, Section
-from engine.lives import NEVER, Bound, Known
-from engine.spec import MAX_STAGES, Number, Spec, exact, whole
-from engine.table import Array
 
 _EXACT = Context(prec=1_000)
 

@@ -6,21 +6,21 @@ from functools import partial
 from typing import Any, NamedTuple, overload
 
 from engine import designs
-from engine.alternatives import MAX_CHAIN, Weibull
 from engine.bounds import Bounds, Wanted
+from engine.core.alternatives import MAX_CHAIN, Weibull
+from engine.core.interface import Procedure, Rules, Section
+from engine.core.kinds import KINDS
+from engine.core.null_law import Law
+from engine.core.options import Options
+from engine.core.request import Number, Spec
+from engine.core.stored_design import Record
 from engine.designs import Design
 from engine.errors import DesignError
 from engine.groups import design as groups
 from engine.groups import slivka
-from engine.interface import Procedure, Rules, Section
-from engine.kinds import KINDS
-from engine.law import Law
 from engine.logrank import LogrankDesign
 from engine.optimal import design as optimal
-from engine.options import Options
 from engine.pairs import design as pairs
-from engine.record import Record
-from engine.spec import Number, Spec
 
 
 class _Family(NamedTuple):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from engine.lives import NEVER, Bound, Ends
+from engine.core.lives import NEVER, Bound, Ends
 
 TieOrder = Literal["either", "first", "second"]
 """Which group counts as failing first when both fail at one age."""

@@ -7,19 +7,19 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from engine.core.interface import Draw, Group, Rules, Section, Weighing, plural
+from engine.core.null_law import Law
+from engine.core.request import MAX_UNITS, Spec
+from engine.core.simulator import Player
+from engine.core.spending import Spending, allowances, candidates
+from engine.core.state_graph import SMALL, Graph
 from engine.corridor import Corridor
 from engine.errors import NeverRejectsError, TooLargeError
-from engine.interface import Draw, Group, Rules, Section, Weighing, plural
-from engine.law import Law
-from engine.operating.graph import SMALL, Graph
 from engine.overlap import overlap
 from engine.recursion import Boundary, boundary
 from engine.shortcut import Paths, shortcut
 from engine.side import Side
-from engine.spec import MAX_UNITS, Spec
-from engine.spending import Spending, allowances, candidates
 from engine.staged import Staged
-from engine.walker import Player
 from engine.walkers import lattice_walker
 
 

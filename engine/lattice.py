@@ -11,8 +11,9 @@ from math import comb, log
 
 import numpy as np
 
+from engine.core.arrays import Array
 from engine.memory import Memory
-from engine.table import Array, Table
+from engine.table import Table
 
 NEGLIGIBLE = 1e-15
 """The most probability that `Chances` drops from one edge of a table at one stage."""

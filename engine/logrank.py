@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from engine.errors import NeverRejectsError
-from engine.interface import (
+from engine.core.arrays import Array
+from engine.core.interface import (
     Direction,
     Draw,
     Finding,
@@ -27,14 +27,14 @@ from engine.interface import (
     Weighing,
     plural,
 )
-from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
-from engine.law import NO_LAW, Law
-from engine.lives import NEVER, Bound
-from engine.record import Record, Size, generator
-from engine.spec import Spec
+from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.core.lives import NEVER, Bound
+from engine.core.null_law import NO_LAW, Law
+from engine.core.request import Spec
+from engine.core.simulator import BETTER, OPEN, Player, Walker
+from engine.core.stored_design import Record, Size, generator
+from engine.errors import NeverRejectsError
 from engine.sweeps import Order, Step, sweeps_of
-from engine.table import Array
-from engine.walker import BETTER, OPEN, Player, Walker
 
 _TOLERANCE = 1e-10
 _EXACT_PATHS = 1_000_000

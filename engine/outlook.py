@@ -7,9 +7,9 @@ from functools import lru_cache
 from math import exp, lgamma
 from typing import Literal
 
+from engine.core.interface import Progress
+from engine.core.lives import START, Bound, Lives
 from engine.corridor import Corridor, placements, surely_before
-from engine.interface import Progress
-from engine.lives import START, Bound, Lives
 from engine.verdict import Evidence, SideView
 
 CLEARLY_WORSE = 0.05

@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import islice, takewhile
 from math import comb, floor
 
-from engine import precedences
+from engine.core import precedences
 from engine.statistics import Precedence
 
 

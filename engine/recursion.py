@@ -13,10 +13,10 @@ from itertools import accumulate
 
 import numpy as np
 
+from engine.core.arrays import Array
+from engine.core.null_law import NO_TAIL, Tail
 from engine.lattice import Chances, Counts
-from engine.law import NO_TAIL, Tail
 from engine.statistics import Critical, Statistic
-from engine.table import Array
 
 EXACT_EFFORT = 30_000_000
 """The most that one boundary spends on exact counts (see `Counts.cost`) before using floats."""

@@ -8,8 +8,8 @@ seem sooner, so the size is kept.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from engine.interface import Draw, Lottery
-from engine.lives import NEVER, START, Bound, Ends, Known, Life, Lives
+from engine.core.interface import Draw, Lottery
+from engine.core.lives import NEVER, START, Bound, Ends, Known, Life, Lives
 
 
 class _Later(Ends):

@@ -11,13 +11,13 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from engine.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
-from engine.law import Law
-from engine.lives import START
-from engine.operating.graph import Graph
+from engine.core.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
+from engine.core.lives import START
+from engine.core.null_law import Law
+from engine.core.simulator import BETTER, NOT_REJECTED, OPEN, WORSE
+from engine.core.state_graph import Graph
 from engine.outlook import Prospect, worse_p_value
 from engine.staged import Staged, giving_up, hint, warning
-from engine.walker import BETTER, NOT_REJECTED, OPEN, WORSE
 
 if TYPE_CHECKING:
     from engine.designs import Design

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from engine.core.arrays import Array
+from engine.core.null_law import Tail
+from engine.core.options import NO_OPTIONS, Options
 from engine.corridor import Corridor
 from engine.formulas import FORMULAS
-from engine.law import Tail
-from engine.options import NO_OPTIONS, Options
 from engine.statistics import Statistic
-from engine.table import Array
 
 _NEVER = 1 << 40
 

@@ -6,8 +6,18 @@ from decimal import Decimal
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
-from engine.interface import Draw, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing, plural
-from engine.law import Law
+from engine.core.interface import (
+    Draw,
+    Group,
+    Outcome,
+    Outlook,
+    Progress,
+    Rules,
+    Trace,
+    Weighing,
+    plural,
+)
+from engine.core.null_law import Law
 from engine.outlook import Prospect, doing_worse, progress, prospect
 from engine.removals import thin
 from engine.side import Side

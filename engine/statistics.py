@@ -5,7 +5,7 @@ The placement m_j is the number of baseline failures between candidate failures 
 the count at stage i is m_1 + ... + m_i. Each statistic is a function of the count and of one
 integer of memory. Values are whole numbers of ticks, so no comparison is ever rounded.
 
-To add a statistic, subclass `Statistic` and list it in `STATISTICS` and in `engine.kinds`.
+To add a statistic, subclass `Statistic` and list it in `STATISTICS` and in `engine.core.kinds`.
 """
 
 from collections import Counter
@@ -15,9 +15,9 @@ from itertools import accumulate
 from math import floor
 from typing import Any, ClassVar
 
+from engine.core.options import NO_OPTIONS, Options
 from engine.corridor import Corridor
 from engine.memory import Area, Lead, LongestRun, Memory, Sum, at
-from engine.options import NO_OPTIONS, Options
 
 Critical = Sequence[int | None]
 """The least value that rejects at each stage, in ticks. None where the stage cannot reject."""

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from engine.intervals import Samples
-from engine.lives import NEVER, Bound, Life
+from engine.core.judging import Samples
+from engine.core.lives import NEVER, Bound, Life
 
 SCAN = Decimal("0.02")
 """The share of an interval's length by which the ages in one sweep may differ."""

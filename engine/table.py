@@ -1,12 +1,11 @@
 """A table of lattice paths at one stage, and the ways in which baseline failures move it."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from engine.core.arrays import Array
 
 
 @dataclass(frozen=True)

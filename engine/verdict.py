@@ -11,10 +11,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from engine.core.interface import Direction, Finding, Outcome, Rules
+from engine.core.lives import NEVER, START, Bound, Known, blur, last_word
+from engine.core.null_law import Law
 from engine.corridor import Corridor, TieOrder, Window, placements
-from engine.interface import Direction, Finding, Outcome, Rules
-from engine.law import Law
-from engine.lives import NEVER, START, Bound, Known, blur, last_word
 from engine.side import Side
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from engine.core.arrays import Array
+from engine.core.simulator import BETTER, NOT_REJECTED, WORSE, Walker
 from engine.exceedances import Exceedance
 from engine.side import Side
-from engine.table import Array
-from engine.walker import BETTER, NOT_REJECTED, WORSE, Walker
 
 
 def lattice_walker(sides: Sequence[Side], timing: str) -> Walker:

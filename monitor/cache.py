@@ -9,7 +9,7 @@ from itertools import islice
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from engine.law import Law
+from engine.core.null_law import Law
 from monitor import values
 from monitor.allowance import Allowance
 from monitor.errors import IsolatedError

@@ -11,7 +11,7 @@ import tomlkit
 from pydantic import model_validator
 
 from engine import planning
-from engine.alternatives import Weibull, alternative
+from engine.core.alternatives import Weibull, alternative
 from engine.errors import DesignError
 from engine.planning import Brief, Choice
 from monitor import codec

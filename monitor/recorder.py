@@ -17,7 +17,7 @@ import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
 from engine.catalogue import Frozen
-from engine.law import Law
+from engine.core.null_law import Law
 from monitor import __version__, codec, receipts, values
 from monitor.cache import Cache
 from monitor.codec import Json

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from engine.core.judging import Samples
+from engine.core.lives import NEVER
 from engine.groups.scores import Box, Score
-from engine.intervals import Samples
-from engine.lives import NEVER
 
 
 class Counts(NamedTuple):

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from engine.core.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
+from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.core.null_law import Law, Tail
+from engine.core.request import Spec
+from engine.core.simulator import Player
+from engine.core.stored_design import Record, Size, most_hits
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.groups import boxes
 from engine.groups.scores import RUNS, SCORES, Box, Score
 from engine.groups.walker import GroupsWalker
-from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
-from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
-from engine.law import Law, Tail
-from engine.record import Record, Size, most_hits
-from engine.spec import Spec
-from engine.walker import Player
 
 MAX_ALL_UNITS = 5_000
 _KEPT_VALUES = 20_000

@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from engine.precedences import rank_of
-from engine.record import generator
-from engine.table import Array
+from engine.core.arrays import Array
+from engine.core.precedences import rank_of
+from engine.core.stored_design import generator
 
 RUNS = 400_000
 _EXACT_STEPS = 1_500_000

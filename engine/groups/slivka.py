@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from engine import precedences
+from engine.core import precedences
+from engine.core.arrays import Array
+from engine.core.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
+from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples
+from engine.core.null_law import NO_LAW, Law
+from engine.core.request import Spec
+from engine.core.simulator import Player
+from engine.core.stored_design import Record, Size
 from engine.groups import boxes
 from engine.groups.design import never_rejects
 from engine.groups.scores import Box, Score
 from engine.groups.walker import GroupsWalker
-from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
-from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples
-from engine.law import NO_LAW, Law
-from engine.record import Record, Size
-from engine.spec import Spec
-from engine.table import Array
-from engine.walker import Player
 
 MAX_ALL_UNITS = 1_200
 

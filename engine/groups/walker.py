@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from engine.core.arrays import Array
+from engine.core.simulator import Endings, Walker, distinct, first_settled
 from engine.groups.scores import Box, Score
-from engine.table import Array
-from engine.walker import Endings, Walker, distinct, first_settled
 
 _AFFORDABLE = 3_000_000
 """States judged, times their effort, in a default simulation."""

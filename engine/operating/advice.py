@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from engine.alternatives import Weibull
-from engine.interface import Group, Procedure
-from engine.operating.graph import SMALL, Graph, failure_rates, next_failure
-from engine.record import SEED, generator
-from engine.table import Array
-from engine.walker import OPEN, Player, Walker
+from engine.core.alternatives import Weibull
+from engine.core.arrays import Array
+from engine.core.interface import Group, Procedure
+from engine.core.simulator import OPEN, Player, Walker
+from engine.core.state_graph import SMALL, Graph, failure_rates, next_failure
+from engine.core.stored_design import SEED, generator
 
 _MAX_FAILURES = 400
 _RUNS = 400

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from engine.alternatives import Alternative, Weibull, alternative
+from engine.core.alternatives import Alternative, Weibull, alternative
+from engine.core.interface import Procedure
+from engine.core.request import whole
+from engine.core.simulator import Walker
+from engine.core.stored_design import SEED
 from engine.errors import DesignError
-from engine.interface import Procedure
 from engine.operating.exact import Exact
 from engine.operating.result import Operation
 from engine.operating.simulation import MAX_RUNS, simulate
-from engine.record import SEED
-from engine.spec import whole
-from engine.walker import Walker
 
 
 @dataclass(frozen=True)

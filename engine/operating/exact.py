@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from engine.alternatives import MAX_CHAIN, Weibull
-from engine.operating.graph import Graph, failure_rates
+from engine.core.alternatives import MAX_CHAIN, Weibull
+from engine.core.arrays import Array
+from engine.core.simulator import Walker
+from engine.core.state_graph import Graph, failure_rates
 from engine.operating.result import Operation
-from engine.table import Array
-from engine.walker import Walker
 
 MAX_STATES = 3_000_000
 _MAX_TICKS = 1_500_000_000

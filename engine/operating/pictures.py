@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.alternatives import Weibull
-from engine.interface import Procedure
-from engine.operating.graph import Graph
+from engine.core.alternatives import Weibull
+from engine.core.interface import Procedure
+from engine.core.simulator import NOT_REJECTED, OPEN, Walker
+from engine.core.state_graph import Graph
+from engine.core.stored_design import SEED
 from engine.operating.simulation import simulate
-from engine.record import SEED
-from engine.walker import NOT_REJECTED, OPEN, Walker
 
 _MAX_STATES = 400_000
 

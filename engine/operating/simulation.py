@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.alternatives import Alternative
+from engine.core.alternatives import Alternative
+from engine.core.arrays import Array
+from engine.core.simulator import Endings, Player
 from engine.errors import DesignError
 from engine.operating.result import Operation
-from engine.table import Array
-from engine.walker import Endings, Player
 
 MAX_RUNS = 10_000_000
 _LIVES_AT_ONCE = 500_000

@@ -8,17 +8,17 @@ from statistics import NormalDist
 
 import numpy as np
 
-from engine.alternatives import Weibull
+from engine.core.alternatives import Weibull
+from engine.core.interface import Section
+from engine.core.null_law import Law
+from engine.core.options import Options
+from engine.core.request import Spec, reach
 from engine.designs import Design, soonest
 from engine.errors import DesignError, TooLargeError, UnreachableError
-from engine.interface import Section
-from engine.law import Law
 from engine.optimal.grid import Grid, Rules
 from engine.optimal.search import Search
-from engine.options import Options
 from engine.recursion import boundary
 from engine.side import Side
-from engine.spec import Spec, reach
 from engine.statistics import Optimal
 
 MAX_COLUMNS = 200

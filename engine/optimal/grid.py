@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.alternatives import Weibull
-from engine.table import Array
+from engine.core.alternatives import Weibull
+from engine.core.arrays import Array
 
 GO, REJECT, ACCEPT = range(3)
 

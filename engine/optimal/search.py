@@ -12,8 +12,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from engine.core.arrays import Array
 from engine.optimal.grid import ACCEPT, GO, REJECT, Grid, Rules
-from engine.table import Array
 
 _OFFSETS = np.mgrid[-2:3, -2:3].reshape(2, -1)
 _MOVES = 60

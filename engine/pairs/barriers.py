@@ -6,7 +6,7 @@ from functools import cached_property
 from math import floor, isqrt, log
 from typing import Any
 
-from engine.options import Options
+from engine.core.options import Options
 from engine.pairs.walks import LogRatio, SignedRank, Walk
 
 _TOLERANCE = 1e-9

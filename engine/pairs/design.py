@@ -14,17 +14,27 @@ from functools import cached_property, partial
 from math import ceil, exp
 from typing import NamedTuple
 
+from engine.core.interface import (
+    Draw,
+    Finding,
+    Group,
+    Progress,
+    Rules,
+    Section,
+    Trace,
+    Weighing,
+    plural,
+)
+from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.core.lives import NEVER, Bound, Life
+from engine.core.null_law import NO_LAW, Law
+from engine.core.request import Spec
+from engine.core.simulator import Player
+from engine.core.stored_design import Record, Size, most_hits
 from engine.errors import NeverRejectsError, TooLargeError
-from engine.interface import Draw, Finding, Group, Progress, Rules, Section, Trace, Weighing, plural
-from engine.intervals import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
-from engine.law import NO_LAW, Law
-from engine.lives import NEVER, Bound, Life
 from engine.pairs import walks
 from engine.pairs.barriers import Barrier
 from engine.pairs.player import PairsPlayer
-from engine.record import Record, Size, most_hits
-from engine.spec import Spec
-from engine.walker import Player
 
 MAX_PAIRS = 200
 _GRID = 1_000

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from engine.core.arrays import Array
+from engine.core.simulator import Endings, Player, first_settled
 from engine.pairs.barriers import Barrier
-from engine.table import Array
-from engine.walker import Endings, Player, first_settled
 
 
 class PairsPlayer(Player):

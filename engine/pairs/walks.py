@@ -10,8 +10,8 @@ from math import factorial, lgamma, log
 
 import numpy as np
 
-from engine.record import generator
-from engine.table import Array
+from engine.core.arrays import Array
+from engine.core.stored_design import generator
 
 EXACT_PAIRS = 20
 """The counts, of up to n!, fit in 63 bits."""

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from engine.interface import Group
-from engine.lives import Life, Lives
+from engine.core.interface import Group
+from engine.core.lives import Life, Lives
 
 Figures = Sequence[float | None]
 

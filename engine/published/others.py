@@ -5,7 +5,7 @@ from fractions import Fraction
 from math import comb, prod
 
 from engine.catalogue import design
-from engine.options import Options
+from engine.core.options import Options
 from engine.pairs import walks
 from engine.pairs.barriers import Barrier
 from engine.published.check import Check

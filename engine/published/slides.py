@@ -7,11 +7,11 @@ be that of a critical value next to 0.05, or of the one after.
 from collections.abc import Iterator
 from fractions import Fraction
 
+from engine.core.options import Options
+from engine.core.spending import allowances
 from engine.formulas import FORMULAS
-from engine.options import Options
 from engine.published.check import Check
 from engine.recursion import boundary
-from engine.spending import allowances
 
 _SOURCE = "Balakrishnan, slides on the Kaplan-Meier precedence test"
 _PLAIN = {  # for r = 2, 3 and 4

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from engine.alternatives import Weibull
+from engine.core.alternatives import Weibull
 from engine.operating.pictures import Cell, Cells
 from monitor.charts.svg import Axis, Chart, Point, short
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 from itertools import accumulate
 from math import log10
 
-from engine.interface import Group, Trace
-from engine.lives import NEVER, START, Bound, Life, last_word
+from engine.core.interface import Group, Trace
+from engine.core.lives import NEVER, START, Bound, Life, last_word
 from engine.operating import pictures
 from engine.operating.advice import Keyed
 from engine.operating.pictures import Cell, Cells

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from engine import SPENDINGS
-from engine.alternatives import scale_from_b10
+from engine.core.alternatives import scale_from_b10
 from monitor.cli.options import age_option, read_plan, spending_of
 from monitor.cli.output import say, warn
 from monitor.codec import Json

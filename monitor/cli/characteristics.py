@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress
 
-from engine.alternatives import Alternative, Weibull
-from engine.interface import Procedure
+from engine.core.alternatives import Alternative, Weibull
+from engine.core.interface import Procedure
+from engine.core.stored_design import SEED
 from engine.operating.assessment import Characteristics, assess
 from engine.operating.result import Operation
-from engine.record import SEED
 from monitor.cli.output import figure, print_table, say
 
 _ROWS = {

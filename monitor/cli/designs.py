@@ -6,7 +6,7 @@ import typer
 
 import engine
 from engine.catalogue import Frozen, solve
-from engine.record import SEED
+from engine.core.stored_design import SEED
 from monitor.cli import rehearsal
 from monitor.cli.bundles import estimate_keys, listed, takes, test_keys
 from monitor.cli.characteristics import assessed, print_characteristics

@@ -6,7 +6,7 @@ order is never read from digits that nobody measured. Rounding can only turn an 
 
 from decimal import ROUND_HALF_UP, Context, Decimal
 
-from engine.lives import START, Bound
+from engine.core.lives import START, Bound
 
 EXACT = Context(prec=1_000)
 """Enough digits for any sum of two ages."""

@@ -12,7 +12,7 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from engine.lives import START, Bound
+from engine.core.lives import START, Bound
 
 _RUNS_KEPT = 8
 

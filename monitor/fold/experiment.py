@@ -8,9 +8,9 @@ from itertools import chain
 from typing import Literal, NamedTuple
 
 from engine.catalogue import Frozen
-from engine.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
-from engine.law import Law
-from engine.lives import NEVER, START
+from engine.core.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
+from engine.core.lives import NEVER, START
+from engine.core.null_law import Law
 from engine.operating.advice import Adviser, adviser
 from monitor import codec
 from monitor.codec import Json

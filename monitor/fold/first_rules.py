@@ -9,9 +9,9 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from decimal import Decimal
 
-from engine.interface import Draw, Group, Procedure, Weighing
-from engine.intervals import Judgement, Samples
-from engine.lives import NEVER, Bound, Life
+from engine.core.interface import Draw, Group, Procedure, Weighing
+from engine.core.judging import Judgement, Samples
+from engine.core.lives import NEVER, Bound, Life
 from engine.logrank import LogrankDesign, LogrankWeighing
 from monitor.codec import Json
 from monitor.fold.ages import Ages

@@ -19,7 +19,7 @@ from decimal import Decimal
 from math import inf
 from typing import Literal, NamedTuple
 
-from engine.lives import START, Bound
+from engine.core.lives import START, Bound
 from monitor.errors import RefusalError
 from monitor.events import Event
 from monitor.fold import wording

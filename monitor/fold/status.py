@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from itertools import islice
 
-from engine.interface import Outlook
-from engine.lives import Bound
+from engine.core.interface import Outlook
+from engine.core.lives import Bound
 from monitor import codec
 from monitor.codec import Json
 from monitor.events import Event

@@ -8,7 +8,7 @@ or a person vouches for the higher age again, or when the wrong entry is voided.
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from engine.lives import NEVER, START, Bound
+from engine.core.lives import NEVER, START, Bound
 
 
 @dataclass(slots=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from engine.lives import NEVER, START, Bound, Life, Lives
+from engine.core.lives import NEVER, START, Bound, Life, Lives
 from monitor.errors import RefusalError
 from monitor.events import Event, located
 from monitor.fold.ages import Ages

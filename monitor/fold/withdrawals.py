@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from engine.interface import Draw, Lottery
+from engine.core.interface import Draw, Lottery
 from monitor import values
 from monitor.codec import Json
 from monitor.fold.ledger import Ledger

@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from itertools import islice
 
-from engine.interface import Finding, Outcome
-from engine.interface import plural as plural
+from engine.core.interface import Finding, Outcome, plural
 from monitor.events import Event
 from monitor.plan import Plan
 

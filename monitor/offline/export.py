@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator
 from decimal import Decimal
 
-from engine.lives import Bound
+from engine.core.lives import Bound
 from monitor import __version__, codec
 from monitor.codec import Json
 from monitor.fold.ages import EXACT

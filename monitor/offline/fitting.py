@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from difflib import get_close_matches
 
-from engine.spec import MAX_UNITS
+from engine.core.request import MAX_UNITS
 from monitor import values
 from monitor.codec import Json
 from monitor.errors import UserError

@@ -12,7 +12,7 @@ from math import ceil
 from pathlib import PurePath
 from typing import NamedTuple
 
-from engine.kinds import KINDS
+from engine.core.kinds import KINDS
 from monitor.codec import Json
 from monitor.errors import UserError
 from monitor.offline import analysis, fitting, importing, schemes

@@ -11,8 +11,8 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from engine.catalogue import Frozen, solve
-from engine.interface import Lottery
-from engine.law import Law
+from engine.core.interface import Lottery
+from engine.core.null_law import Law
 from monitor import codec, values
 from monitor.codec import Json
 from monitor.fold import withdrawals

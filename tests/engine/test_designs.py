@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import engine
 from engine import Design, DesignError, NeverRejectsError, TooLargeError, design
+from engine.core.spending import allowances
 from engine.recursion import boundary
-from engine.spending import allowances
 from engine.statistics import STATISTICS
 from tests import reference
 from tests.reference import Enumerated

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import design
-from engine.interface import Finding
-from engine.lives import Bound, Life
+from engine.core.interface import Finding
+from engine.core.lives import Bound, Life
 from tests import brute
 from tests.engine.watching import after, check_timing, solved, upper_tail, weigh
 

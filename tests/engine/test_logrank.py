@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.interface import Finding
-from engine.lives import Bound, Life
+from engine.core.interface import Finding
+from engine.core.lives import Bound, Life
 from tests import brute, reference
 from tests.engine.watching import check_timing, running, solved, weigh
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 from benchmarks import power_tables
 from engine import DesignError, characteristics, design
-from engine.interface import Rules
-from engine.kinds import KINDS
-from engine.lives import Life
+from engine.core.interface import Rules
+from engine.core.kinds import KINDS
+from engine.core.lives import Life
 from tests import brute, reference
 from tests.engine.watching import groups_of, running, solved, weigh
 

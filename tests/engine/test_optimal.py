@@ -7,8 +7,8 @@ from itertools import combinations_with_replacement, product
 import pytest
 
 from engine import DesignError, TooLargeError, UnreachableError, characteristics, design
-from engine.interface import Finding
-from engine.options import Options
+from engine.core.interface import Finding
+from engine.core.options import Options
 from tests import reference
 from tests.engine.watching import after, check_timing, solved
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.lives import Life
+from engine.core.lives import Life
 from tests import brute
 from tests.engine.watching import running, solved, weigh
 

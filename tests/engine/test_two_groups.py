@@ -12,12 +12,12 @@ from scipy import stats
 
 from engine import DesignError, NeverRejectsError, TooLargeError, design
 from engine.bounds import Bounds, Wanted
-from engine.interface import Draw, Finding, Rules
-from engine.lives import Bound, Life
+from engine.core.interface import Draw, Finding, Rules
+from engine.core.lives import Bound, Life
+from engine.core.request import Spec
+from engine.core.spending import allowances
 from engine.published.check import fluid
 from engine.recursion import boundary
-from engine.spec import Spec
-from engine.spending import allowances
 from tests import brute, reference
 from tests.engine.watching import after, check_timing, groups_of, running, solved, upper_tail
 

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import STATISTICS, design
+from engine.core.lives import Bound, Life, Lives
+from engine.core.null_law import Law
+from engine.core.request import Spec
 from engine.corridor import Corridor, placements
 from engine.designs import solve
-from engine.law import Law
-from engine.lives import Bound, Life, Lives
-from engine.spec import Spec
 from engine.staged import Staged
 from engine.verdict import Evidence, Rules
 from tests import reference

@@ -5,9 +5,9 @@ from fractions import Fraction
 from functools import cache
 
 from engine.catalogue import Request, solve
-from engine.interface import Group, Rules
-from engine.lives import Bound, Life, Lives
-from engine.spec import Spec
+from engine.core.interface import Group, Rules
+from engine.core.lives import Bound, Life, Lives
+from engine.core.request import Spec
 
 
 @cache

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from engine import TESTS
-from engine.kinds import KINDS
+from engine.core.kinds import KINDS
 from tests.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
 from tests.servers import ROOT, program, run
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from engine import TESTS
-from engine.kinds import KINDS
+from engine.core.kinds import KINDS
 from monitor.rig import Rig
 from tests.samples import asking, failure, progressive
 from tests.servers import until

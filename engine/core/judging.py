@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from engine.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
-from engine.law import Law
-from engine.lives import NEVER, START, Bound, Life, blur, last_word
+from engine.core.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
+from engine.core.lives import NEVER, START, Bound, Life, blur, last_word
+from engine.core.null_law import Law
 
 Samples = Sequence[Sequence[Life]]
 

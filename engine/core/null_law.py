@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.table import Array
+from engine.core.arrays import Array
 
 EXACT_VALUES = 2_048
 """How many values above a stage's critical value are kept. Beyond them, p-values round up."""

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, Protocol
 
-from engine.law import Law
-from engine.lives import NEVER, Bound, Life, Lives
-from engine.walker import Player
+from engine.core.lives import NEVER, Bound, Life, Lives
+from engine.core.null_law import Law
+from engine.core.simulator import Player
 
 Verdict = Literal["reject", "not_rejected", "inconclusive"]
 Direction = Literal["better", "worse"]

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from engine import exceedances
-from engine.alternatives import MAX_CHAIN, Alternative, Weibull, alternative
+from engine.core.alternatives import MAX_CHAIN, Alternative, Weibull, alternative
+from engine.core.kinds import KINDS, Kind
+from engine.core.options import NO_OPTIONS, Options
+from engine.core.spending import SPENDINGS, Spending
 from engine.errors import DesignError, TooLargeError
 from engine.formulas import FORMULAS
-from engine.kinds import KINDS, Kind
 from engine.lattice import NEGLIGIBLE
-from engine.options import NO_OPTIONS, Options
-from engine.spending import SPENDINGS, Spending
 from engine.statistics import Statistic
 
 Number = int | float | str | Decimal | Fraction

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.table import Array
+from engine.core.arrays import Array
 
 OPEN, NOT_REJECTED, BETTER, WORSE = 0, -1, 1, 2
 

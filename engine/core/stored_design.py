@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from engine.options import Options
-from engine.spec import Spec
+from engine.core.options import Options
+from engine.core.request import Spec
 
 SEED = 20_130_101
 _MARGIN = 3.1

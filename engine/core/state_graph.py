@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from engine.alternatives import Weibull
-from engine.table import Array
-from engine.walker import OPEN, Walker, distinct
+from engine.core.alternatives import Weibull
+from engine.core.arrays import Array
+from engine.core.simulator import OPEN, Walker, distinct
 
 SMALL = 30_000
 """The most states in a graph that is built, and kept, for a live test."""

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from engine.core.arrays import Array
 from engine.errors import DesignError
-from engine.table import Array
 
 STRENGTHS = (0.001, 1_000)
 SHAPES = (0.2, 20)
