@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, overload
 
-from engine import designs
 from engine.bounds import Bounds, Wanted
 from engine.core.alternatives import MAX_CHAIN, Weibull
 from engine.core.interface import Procedure, Rules, Section
@@ -14,10 +13,11 @@ from engine.core.null_law import Law
 from engine.core.options import Options
 from engine.core.request import Number, Spec
 from engine.core.stored_design import Record
-from engine.designs import Design
 from engine.errors import DesignError
 from engine.groups import design as groups
 from engine.groups import slivka
+from engine.lattice import design
+from engine.lattice.design import Design
 from engine.logrank import LogrankDesign
 from engine.optimal import design as optimal
 from engine.pairs import design as pairs
@@ -29,7 +29,7 @@ class _Family(NamedTuple):
     check_limits: Callable[[Spec], None] = lambda _: None
 
 
-_LATTICE = _Family(designs.solve, Design.from_dict)
+_LATTICE = _Family(design.solve, Design.from_dict)
 _FAMILIES = {
     "groups": _Family(
         groups.GroupsDesign.solve, groups.GroupsDesign.from_dict, groups.check_limits

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from engine import exceedances
 from engine.core.alternatives import MAX_CHAIN, Alternative, Weibull, alternative
 from engine.core.kinds import KINDS, Kind
 from engine.core.options import NO_OPTIONS, Options
 from engine.core.spending import SPENDINGS, Spending
 from engine.errors import DesignError, TooLargeError
-from engine.formulas import FORMULAS
-from engine.lattice import NEGLIGIBLE
-from engine.statistics import Statistic
+from engine.lattice.path_counts import NEGLIGIBLE
+from engine.lattice.statistics import exceedances
+from engine.lattice.statistics.formulas import FORMULAS
+from engine.lattice.statistics.staged import Statistic
 
 Number = int | float | str | Decimal | Fraction
 

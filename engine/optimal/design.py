@@ -13,13 +13,13 @@ from engine.core.interface import Section
 from engine.core.null_law import Law
 from engine.core.options import Options
 from engine.core.request import Spec, reach
-from engine.designs import Design, soonest
 from engine.errors import DesignError, TooLargeError, UnreachableError
+from engine.lattice.boundary import boundary
+from engine.lattice.design import Design, soonest
+from engine.lattice.side import Side
+from engine.lattice.statistics.staged import Optimal
 from engine.optimal.grid import Grid, Rules
 from engine.optimal.search import Search
-from engine.recursion import boundary
-from engine.side import Side
-from engine.statistics import Optimal
 
 MAX_COLUMNS = 200
 MAX_CELLS = 80_000

@@ -9,9 +9,9 @@ from fractions import Fraction
 
 from engine.core.options import Options
 from engine.core.spending import allowances
-from engine.formulas import FORMULAS
+from engine.lattice.boundary import boundary
+from engine.lattice.statistics.formulas import FORMULAS
 from engine.published.check import Check
-from engine.recursion import boundary
 
 _SOURCE = "Balakrishnan, slides on the Kaplan-Meier precedence test"
 _PLAIN = {  # for r = 2, 3 and 4

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import engine
 from engine import Design, DesignError, NeverRejectsError, TooLargeError, design
 from engine.core.spending import allowances
-from engine.recursion import boundary
-from engine.statistics import STATISTICS
+from engine.lattice.boundary import boundary
+from engine.lattice.statistics.staged import STATISTICS
 from tests import reference
 from tests.reference import Enumerated
 from tests.servers import ROOT

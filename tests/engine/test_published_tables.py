@@ -16,7 +16,9 @@ def test_every_published_figure_is_reproduced(precede, tmp_path):
 
 
 def test_a_fault_in_the_engine_fails_the_report(precede, tmp_path, monkeypatch):
-    monkeypatch.setattr("engine.statistics.Precedence.value", lambda _, k, count, m: count + 1)
+    monkeypatch.setattr(
+        "engine.lattice.statistics.staged.Precedence.value", lambda _, k, count, m: count + 1
+    )
     monkeypatch.setattr(published, "checks", published.sequential.checks)
     path = tmp_path / "report.md"
     assert "do not rely" in precede("validate", "-o", path, code=1)

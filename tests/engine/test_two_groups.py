@@ -16,8 +16,8 @@ from engine.core.interface import Draw, Finding, Rules
 from engine.core.lives import Bound, Life
 from engine.core.request import Spec
 from engine.core.spending import allowances
+from engine.lattice.boundary import boundary
 from engine.published.check import fluid
-from engine.recursion import boundary
 from tests import brute, reference
 from tests.engine.watching import after, check_timing, groups_of, running, solved, upper_tail
 

@@ -13,10 +13,10 @@ from engine import STATISTICS, design
 from engine.core.lives import Bound, Life, Lives
 from engine.core.null_law import Law
 from engine.core.request import Spec
-from engine.corridor import Corridor, placements
-from engine.designs import solve
-from engine.staged import Staged
-from engine.verdict import Evidence, Rules
+from engine.lattice.corridor import Corridor, placements
+from engine.lattice.design import solve
+from engine.lattice.verdict import Evidence, Rules
+from engine.lattice.weighing import Staged
 from tests import reference
 from tests.engine.watching import groups_of, running, solved
 
@@ -141,7 +141,7 @@ def test_two_sides_have_the_exact_size_and_the_first_certain_direction(statistic
 
 def test_a_crowded_overlap_is_bounded(monkeypatch):
     exact = design("wilcoxon-min", 30, 30, 25, 0.4, "constant", sides=2)
-    monkeypatch.setattr("engine.overlap.MAX_STATES", 25_000)
+    monkeypatch.setattr("engine.lattice.two_sided.MAX_STATES", 25_000)
     rough = design("wilcoxon-min", 30, 30, 25, 0.4, "constant", sides=2)
     assert exact.size < rough.size <= exact.size + rough.size_error
 

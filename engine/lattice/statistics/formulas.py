@@ -1,7 +1,7 @@
 """The statistic behind each test that runs on the two-group lattice."""
 
-from engine import exceedances, presets
-from engine.statistics import STATISTICS, Optimal, Statistic
+from engine.lattice.statistics import exceedances, presets
+from engine.lattice.statistics.staged import STATISTICS, Optimal, Statistic
 
 FORMULAS: dict[str, type[Statistic]] = STATISTICS | {
     "optimal": Optimal,

@@ -16,8 +16,8 @@ from math import floor
 from typing import Any, ClassVar
 
 from engine.core.options import NO_OPTIONS, Options
-from engine.corridor import Corridor
-from engine.memory import Area, Lead, LongestRun, Memory, Sum, at
+from engine.lattice.corridor import Corridor
+from engine.lattice.statistics.memory import Area, Lead, LongestRun, Memory, Sum, at
 
 Critical = Sequence[int | None]
 """The least value that rejects at each stage, in ticks. None where the stage cannot reject."""
@@ -73,7 +73,7 @@ class Statistic:
 
     # For a monotone statistic the corridor's edges settle these two. An override must likewise
     # lean towards one verdict as the edges close in, and accept edges that have crossed: that is
-    # how `engine.verdict` looks ahead.
+    # how `engine.lattice.verdict` looks ahead.
 
     def must_reject(self, critical: Critical, corridor: Corridor) -> bool:
         """Whether every path in the corridor rejects."""

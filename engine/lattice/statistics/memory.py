@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from engine.table import Flow, Table
+from engine.lattice.path_table import Flow, Table
 
 
 def larger(a: Any, b: Any) -> Any:

@@ -7,7 +7,7 @@ the states are kept as a sparse list and moved one failure at a time.
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.side import Side
+from engine.lattice.side import Side
 
 MAX_STATES = 6_000_000
 """Past this many states, divided by r, the lightest are dropped and go into the error."""

@@ -10,9 +10,9 @@ import numpy as np
 from engine.core.arrays import Array
 from engine.core.null_law import Tail
 from engine.core.options import NO_OPTIONS, Options
-from engine.corridor import Corridor
-from engine.formulas import FORMULAS
-from engine.statistics import Statistic
+from engine.lattice.corridor import Corridor
+from engine.lattice.statistics.formulas import FORMULAS
+from engine.lattice.statistics.staged import Statistic
 
 _NEVER = 1 << 40
 

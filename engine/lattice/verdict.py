@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 from engine.core.interface import Direction, Finding, Outcome, Rules
 from engine.core.lives import NEVER, START, Bound, Known, blur, last_word
 from engine.core.null_law import Law
-from engine.corridor import Corridor, TieOrder, Window, placements
-from engine.side import Side
+from engine.lattice.corridor import Corridor, TieOrder, Window, placements
+from engine.lattice.side import Side
 
 if TYPE_CHECKING:
-    from engine.designs import Design
+    from engine.lattice.design import Design
 
 _DIRECTIONS: tuple[Direction, ...] = ("better", "worse")
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.memory import larger
-from engine.statistics import Statistic
+from engine.lattice.statistics.memory import larger
+from engine.lattice.statistics.staged import Statistic
 
 MAX_CELLS = 400_000
 """The most that n1 n2 can be: the law is counted in a table of that many long integers."""

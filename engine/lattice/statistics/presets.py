@@ -10,7 +10,7 @@ from itertools import islice, takewhile
 from math import comb, floor
 
 from engine.core import precedences
-from engine.statistics import Precedence
+from engine.lattice.statistics.staged import Precedence
 
 
 class Rosenbaum(Precedence):

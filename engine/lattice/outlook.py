@@ -9,8 +9,8 @@ from typing import Literal
 
 from engine.core.interface import Progress
 from engine.core.lives import START, Bound, Lives
-from engine.corridor import Corridor, placements, surely_before
-from engine.verdict import Evidence, SideView
+from engine.lattice.corridor import Corridor, placements, surely_before
+from engine.lattice.verdict import Evidence, SideView
 
 CLEARLY_WORSE = 0.05
 """The one-sided p-value at or below which the candidate is said to be doing worse."""

@@ -12,8 +12,8 @@ from math import comb, log
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.memory import Memory
-from engine.table import Table
+from engine.lattice.path_table import Table
+from engine.lattice.statistics.memory import Memory
 
 NEGLIGIBLE = 1e-15
 """The most probability that `Chances` drops from one edge of a table at one stage."""

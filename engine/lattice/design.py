@@ -13,14 +13,14 @@ from engine.core.request import MAX_UNITS, Spec
 from engine.core.simulator import Player
 from engine.core.spending import Spending, allowances, candidates
 from engine.core.state_graph import SMALL, Graph
-from engine.corridor import Corridor
 from engine.errors import NeverRejectsError, TooLargeError
-from engine.overlap import overlap
-from engine.recursion import Boundary, boundary
-from engine.shortcut import Paths, shortcut
-from engine.side import Side
-from engine.staged import Staged
-from engine.walkers import lattice_walker
+from engine.lattice.boundary import Boundary, boundary
+from engine.lattice.corridor import Corridor
+from engine.lattice.fast_path import Paths, shortcut
+from engine.lattice.side import Side
+from engine.lattice.simulator import lattice_walker
+from engine.lattice.two_sided import overlap
+from engine.lattice.weighing import Staged
 
 
 @dataclass(frozen=True)

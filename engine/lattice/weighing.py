@@ -18,13 +18,13 @@ from engine.core.interface import (
     plural,
 )
 from engine.core.null_law import Law
-from engine.outlook import Prospect, doing_worse, progress, prospect
-from engine.removals import thin
-from engine.side import Side
-from engine.verdict import Evidence
+from engine.lattice.outlook import Prospect, doing_worse, progress, prospect
+from engine.lattice.removals import thin
+from engine.lattice.side import Side
+from engine.lattice.verdict import Evidence
 
 if TYPE_CHECKING:
-    from engine.designs import Design
+    from engine.lattice.design import Design
 
 
 class Staged(Weighing):

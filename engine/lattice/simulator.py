@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.core.arrays import Array
 from engine.core.simulator import BETTER, NOT_REJECTED, WORSE, Walker
-from engine.exceedances import Exceedance
-from engine.side import Side
+from engine.lattice.side import Side
+from engine.lattice.statistics.exceedances import Exceedance
 
 
 def lattice_walker(sides: Sequence[Side], timing: str) -> Walker:

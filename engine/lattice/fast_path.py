@@ -16,11 +16,11 @@ from engine.core.lives import START
 from engine.core.null_law import Law
 from engine.core.simulator import BETTER, NOT_REJECTED, OPEN, WORSE
 from engine.core.state_graph import Graph
-from engine.outlook import Prospect, worse_p_value
-from engine.staged import Staged, giving_up, hint, warning
+from engine.lattice.outlook import Prospect, worse_p_value
+from engine.lattice.weighing import Staged, giving_up, hint, warning
 
 if TYPE_CHECKING:
-    from engine.designs import Design
+    from engine.lattice.design import Design
 
 _FINDINGS = {
     OPEN: None,

@@ -15,8 +15,8 @@ import numpy as np
 
 from engine.core.arrays import Array
 from engine.core.null_law import NO_TAIL, Tail
-from engine.lattice import Chances, Counts
-from engine.statistics import Critical, Statistic
+from engine.lattice.path_counts import Chances, Counts
+from engine.lattice.statistics.staged import Critical, Statistic
 
 EXACT_EFFORT = 30_000_000
 """The most that one boundary spends on exact counts (see `Counts.cost`) before using floats."""
