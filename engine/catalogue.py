@@ -18,9 +18,9 @@ from engine.groups import design as groups
 from engine.groups import slivka
 from engine.lattice import design
 from engine.lattice.design import Design
-from engine.logrank import LogrankDesign
 from engine.optimal import design as optimal
 from engine.pairs import design as pairs
+from engine.risk_sets.logrank import LogrankDesign
 
 
 class _Family(NamedTuple):

@@ -4,7 +4,7 @@ At each failure age, the likelihood of who failed, given who was at risk, under 
 ratio over that under H0. The product is a martingale under H0, so by Ville's inequality it reaches
 1 / alpha with probability at most alpha, however units are withdrawn.
 
-`engine.sweeps` says how failures that are known only as intervals are put in order.
+`engine.risk_sets.sweeps` says how failures that are known only as intervals are put in order.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -34,7 +34,7 @@ from engine.core.request import Spec
 from engine.core.simulator import BETTER, OPEN, Player, Walker
 from engine.core.stored_design import Record, Size, generator
 from engine.errors import NeverRejectsError
-from engine.sweeps import Order, Step, sweeps_of
+from engine.risk_sets.sweeps import Order, Step, sweeps_of
 
 _TOLERANCE = 1e-10
 _EXACT_PATHS = 1_000_000

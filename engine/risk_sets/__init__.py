@@ -1,0 +1,1 @@
+"""Tests that compare each failure with the units that were at risk when it came."""
