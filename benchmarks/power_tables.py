@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from benchmarks import printed
 from engine import design
-from engine.catalogue import Request, solve
 from engine.core.alternatives import alternative
 from engine.core.options import Options
 from engine.core.request import Spec
@@ -19,6 +18,7 @@ from engine.operating.exact import Exact
 from engine.operating.simulation import simulate
 from engine.pairs.barriers import Barrier
 from engine.pairs.player import PairsPlayer
+from engine.registry import Request, solve
 
 ERRORS = 3.5
 """Of both simulations together. Chance alone then fails about one figure in 2,000."""

@@ -8,13 +8,13 @@ from functools import lru_cache
 from math import ceil, exp, inf
 from typing import Any, NamedTuple
 
-from engine.catalogue import Request, solve
 from engine.core.alternatives import Weibull
 from engine.core.interface import Procedure
 from engine.core.request import Spec
 from engine.errors import DesignError
 from engine.operating.assessment import Characteristics, assess
 from engine.optimal.design import MAX_COLUMNS, OptimalDesign, check_limits, failures_needed
+from engine.registry import Request, solve
 
 MAX_SLOTS = 2_000
 MOST_FAILURES = 1.7 * MAX_COLUMNS

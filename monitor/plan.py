@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from engine.bounds import Wanted
-from engine.catalogue import Request
 from engine.core.alternatives import is_weibull
 from engine.core.interface import Rules
 from engine.core.kinds import KINDS, Kind
 from engine.core.options import Options
 from engine.core.request import ALTERNATIVE_KEYS, MAX_UNITS, Spec
+from engine.estimation.shift_bounds import Wanted
+from engine.registry import Request
 from monitor import caveats, values
 from monitor.codec import Json
 from monitor.models import Model, Name, Number, RigName, Whole, unquoted

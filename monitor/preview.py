@@ -3,9 +3,9 @@
 from typing import Any
 
 from engine import planning
-from engine.catalogue import solve
 from engine.operating import pictures
 from engine.operating.assessment import assess
+from engine.registry import solve
 from monitor.charts import designs
 from monitor.codec import Json
 from monitor.errors import UserError

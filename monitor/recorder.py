@@ -16,8 +16,8 @@ from socket import gethostname
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
-from engine.catalogue import Frozen
 from engine.core.null_law import Law
+from engine.registry import Frozen
 from monitor import __version__, codec, receipts, values
 from monitor.cache import Cache
 from monitor.codec import Json

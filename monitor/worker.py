@@ -13,8 +13,8 @@ from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from engine.catalogue import Frozen, Request, solve
 from engine.errors import DesignError
+from engine.registry import Frozen, Request, solve
 from monitor.errors import UnavailableError, UserError
 
 Solution = tuple[Frozen, bytes]

@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cache
 from math import ceil, inf
 
-from engine.catalogue import solve
+from engine.registry import solve
 from monitor import codec
 from monitor.events import parse_message
 from monitor.fold.experiment import Experiment

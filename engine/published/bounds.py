@@ -7,7 +7,7 @@ and 100,000 times the chance of a miss. Their captions have the two levels the w
 from collections.abc import Iterator
 from fractions import Fraction
 
-from engine.bounds import Bounds, Wanted
+from engine.estimation.shift_bounds import Bounds, Wanted
 from engine.published.check import Check
 
 _AT_95 = [

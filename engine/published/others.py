@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 from math import comb, prod
 
-from engine.catalogue import design
 from engine.core.options import Options
 from engine.pairs import walks
 from engine.pairs.barriers import Barrier
 from engine.published.check import Check
+from engine.registry import design
 
 _MILLER = [  # His constants for a size of 0.05 come from 2,000 simulations. These sizes are exact.
     ("signed-rank-linear", 2, 10, "4.10", 0.04108),

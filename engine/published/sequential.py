@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from engine.catalogue import design
 from engine.core.interface import Procedure, Rules
 from engine.core.spending import SPENDINGS
 from engine.published.check import Check, fluid
+from engine.registry import design
 
 # n1 = 15, n2 = 20, alpha = 0.05. Rows follow SPENDINGS: critical values, then size.
 _TABLE_3 = {

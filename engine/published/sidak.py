@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from engine.catalogue import Request, design, solve
 from engine.core.interface import Rules
 from engine.core.request import Spec
 from engine.published.check import Check, fluid
+from engine.registry import Request, design, solve
 
 _SOURCE = "Stoimenova and Balakrishnan (2016)"
 # m = 40. For n = 20, 24 ... 40: the highest V that does not reject, and 1,000 times the size. The

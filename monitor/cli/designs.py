@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 import engine
-from engine.catalogue import Frozen, solve
 from engine.core.stored_design import SEED
+from engine.registry import Frozen, solve
 from monitor.cli import rehearsal
 from monitor.cli.bundles import estimate_keys, listed, takes, test_keys
 from monitor.cli.characteristics import assessed, print_characteristics

@@ -10,9 +10,9 @@ from zlib import crc32
 import typer
 
 from engine import planning
-from engine.catalogue import solve
 from engine.operating import pictures
 from engine.planning import Brief, Choice
+from engine.registry import solve
 from monitor import codec, dealing
 from monitor.charts import designs, svg
 from monitor.cli.bundles import gain_keys, takes

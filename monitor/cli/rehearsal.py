@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from engine.catalogue import Frozen
+from engine.registry import Frozen
 from monitor import values
 from monitor.cli.output import say
 from monitor.codec import Json

@@ -7,11 +7,11 @@ from functools import lru_cache, partial
 from itertools import chain
 from typing import Literal, NamedTuple
 
-from engine.catalogue import Frozen
 from engine.core.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
 from engine.core.lives import NEVER, START
 from engine.core.null_law import Law
 from engine.operating.advice import Adviser, adviser
+from engine.registry import Frozen
 from monitor import codec
 from monitor.codec import Json
 from monitor.events import Event, parse_event, parse_sent

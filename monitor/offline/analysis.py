@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
-from engine.catalogue import solve
 from engine.errors import DesignError
+from engine.registry import solve
 from monitor.caveats import pairs_by_rig, unbalanced
 from monitor.codec import Json
 from monitor.errors import UserError

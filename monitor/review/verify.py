@@ -10,9 +10,9 @@ from typing import Any
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from engine.catalogue import Frozen, solve
 from engine.core.interface import Lottery
 from engine.core.null_law import Law
+from engine.registry import Frozen, solve
 from monitor import codec, values
 from monitor.codec import Json
 from monitor.fold import withdrawals

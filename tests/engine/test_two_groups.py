@@ -11,11 +11,11 @@ import pytest
 from scipy import stats
 
 from engine import DesignError, NeverRejectsError, TooLargeError, design
-from engine.bounds import Bounds, Wanted
 from engine.core.interface import Draw, Finding, Rules
 from engine.core.lives import Bound, Life
 from engine.core.request import Spec
 from engine.core.spending import allowances
+from engine.estimation.shift_bounds import Bounds, Wanted
 from engine.lattice.boundary import boundary
 from engine.published.check import fluid
 from tests import brute, reference

@@ -4,10 +4,10 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 
-from engine.catalogue import Request, solve
 from engine.core.interface import Group, Rules
 from engine.core.lives import Bound, Life, Lives
 from engine.core.request import Spec
+from engine.registry import Request, solve
 
 
 @cache

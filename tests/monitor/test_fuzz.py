@@ -9,7 +9,7 @@ from operator import methodcaller
 import xlsxwriter
 
 from engine import DesignError
-from engine.catalogue import solve
+from engine.registry import solve
 from monitor.errors import UserError
 from monitor.files import parse_table
 from monitor.plan import Plan

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, overload
 
-from engine.bounds import Bounds, Wanted
 from engine.core.alternatives import MAX_CHAIN, Weibull
 from engine.core.interface import Procedure, Rules, Section
 from engine.core.kinds import KINDS
@@ -14,6 +13,7 @@ from engine.core.options import Options
 from engine.core.request import Number, Spec
 from engine.core.stored_design import Record
 from engine.errors import DesignError
+from engine.estimation.shift_bounds import Bounds, Wanted
 from engine.groups import design as groups
 from engine.groups import slivka
 from engine.lattice import design

@@ -1,0 +1,1 @@
+"""How much longer the candidate lasts. No verdict depends on these estimates."""
