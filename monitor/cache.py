@@ -10,13 +10,13 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from engine.core.null_law import Law
-from monitor import values
 from monitor.allowance import Allowance
-from monitor.errors import IsolatedError
+from monitor.common import checks
+from monitor.common.errors import IsolatedError
+from monitor.common.shares import ALL, Share
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
 from monitor.readings.intake import Intake
 from monitor.review.story import folded
-from monitor.shares import ALL, Share
 from monitor.store import queries
 from monitor.store.transaction import Transaction
 
@@ -25,7 +25,7 @@ _CACHED, _LAWS = 20_000, 8
 
 def load(db: Connection, name: str) -> Experiment | None:
     """Fold an experiment from its log. Raises `IsolatedError` if that cannot be done."""
-    if not values.is_id(name) or not queries.exists(db, name):
+    if not checks.is_id(name) or not queries.exists(db, name):
         return None
     with _blamed_on(name):
         experiment = folded(queries.entries(db, name, FOLDED_KINDS))

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import structlog
 import uvicorn
 
-from monitor import __version__, tls
+from monitor import __version__
 from monitor.access import accounts
-from monitor.addresses import Address
+from monitor.common import tls
+from monitor.common.addresses import Address
+from monitor.common.errors import UnavailableError, UserError
 from monitor.duty import Duty, Port
-from monitor.errors import UnavailableError, UserError
 from monitor.service import Service
 from monitor.settings import Settings
 from monitor.store import fitness, queries

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from random import Random, SystemRandom
 
 from monitor import caveats
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.plan import MAX_RIGS
 
 Deal = dict[str, list[int]]

@@ -11,7 +11,7 @@ from ssl import SSLContext
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from monitor import recovery
-from monitor.errors import BrokerError, UnavailableError
+from monitor.common.errors import BrokerError, UnavailableError
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.outside import OutsideBroker
 from monitor.mqtt.publisher import Publisher

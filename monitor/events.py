@@ -4,9 +4,9 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from monitor import codec, values
-from monitor.codec import Json
-from monitor.errors import RefusalError
+from monitor.common import checks, codec
+from monitor.common.codec import Json
+from monitor.common.errors import RefusalError
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_SEQ = 2**53
@@ -75,7 +75,7 @@ def parse_sent(given: Any) -> Event:
     """An event, or the difference of a pair."""
     if not isinstance(given, dict) or given.get("type") != "difference":
         return parse_event(given)
-    pair, value = _field(given, "pair", values.name), _field(given, "value", values.signed)
+    pair, value = _field(given, "pair", checks.name), _field(given, "value", checks.signed)
     if pair is None or value is None:
         raise _invalid(f"{'value' if pair else 'pair'} is missing")
     return Event("difference", value, unit=pair, seq=_field(given, "seq", _seq))
@@ -84,17 +84,17 @@ def parse_sent(given: Any) -> Event:
 def parse_event(given: Any) -> Event:
     """Keys that are not understood are allowed: gateways add their own."""
     if not isinstance(given, dict):
-        raise _invalid(f"an event must be a JSON object, not {values.quoted(given)}")
+        raise _invalid(f"an event must be a JSON object, not {checks.quoted(given)}")
     kind = given.get("type")
     if kind not in ("failure", "alive", "withdrawal"):
-        raise _invalid(f"type must be failure, alive or withdrawal, not {values.quoted(kind)}")
-    age = _field(given, "age", values.number, "invalid_age")
+        raise _invalid(f"type must be failure, alive or withdrawal, not {checks.quoted(kind)}")
+    age = _field(given, "age", checks.number, "invalid_age")
     if age is None:
         raise RefusalError("invalid_age", "age is missing")
-    group, unit = _field(given, "group", values.name), _field(given, "unit", values.name)
+    group, unit = _field(given, "group", checks.name), _field(given, "unit", checks.name)
     if (kind != "alive" or group or unit) and not (group and unit):
         raise _invalid(f"{'unit' if group else 'group'} is missing: a unit is named by both")
-    after = _field(given, "after", values.number, "invalid_age")
+    after = _field(given, "after", checks.number, "invalid_age")
     if after is not None and kind != "failure":
         raise _invalid("only a failure can have `after`")
     if after is not None and after > age:
@@ -114,7 +114,7 @@ def _field(
 
 def _seq(given: Any) -> int:
     if type(given) not in (int, Decimal) or not 0 <= given <= MAX_SEQ or given != int(given):
-        raise ValueError(f"must be a whole number from 0 to 2^53, not {values.quoted(given)}")
+        raise ValueError(f"must be a whole number from 0 to 2^53, not {checks.quoted(given)}")
     return int(given)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import structlog
 from structlog.typing import Processor
 
-from monitor import codec
+from monitor.common import codec
 from monitor.settings import LogFormat
 from monitor.store.chain import Entry
 

@@ -8,8 +8,8 @@ from math import nan
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
+from monitor.common.shares import Share, all_of
 from monitor.recorder import Recorder
-from monitor.shares import Share, all_of
 from monitor.store.queries import Totals
 from monitor.writer import Writer
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 
 
 class Notice(NamedTuple):

@@ -15,9 +15,10 @@ from engine.core.options import Options
 from engine.core.request import ALTERNATIVE_KEYS, MAX_UNITS, Spec
 from engine.estimation.shift_bounds import Wanted
 from engine.registry import Request
-from monitor import caveats, values
-from monitor.codec import Json
-from monitor.models import Model, Name, Number, RigName, Whole, unquoted
+from monitor import caveats
+from monitor.common import checks
+from monitor.common.codec import Json
+from monitor.common.models import Model, Name, Number, RigName, Whole, unquoted
 from monitor.readings.source import Channel, Source, channels, route_of
 
 MAX_RIGS = 100
@@ -31,14 +32,14 @@ def _units(given: Any) -> int | list[str]:
     count = len(given) if isinstance(given, list) else unquoted(given)
     if type(count) is not int or count < 0:
         raise ValueError(
-            f"must be a number of units or a list of their names, not {values.quoted(given)}"
+            f"must be a number of units or a list of their names, not {checks.quoted(given)}"
         )
     if count > MAX_UNITS:
         raise ValueError(f"{count:,} units are past the limit of {MAX_UNITS:,} a group")
     if not isinstance(given, list):
         return count
     try:
-        names = [values.name(unit) for unit in given]
+        names = [checks.name(unit) for unit in given]
     except ValueError as error:
         raise ValueError(f"a unit's name {error}") from None
     _no_repeats(names, "the unit {} is listed twice")
@@ -53,8 +54,8 @@ def _no_repeats(names: list[str], complaint: str) -> None:
 
 def _spending(given: Any) -> str | list[Decimal]:
     if isinstance(given, list):
-        return [values.number(unquoted(share)) for share in given]
-    return values.text(given, values.MAX_NAME)
+        return [checks.number(unquoted(share)) for share in given]
+    return checks.text(given, checks.MAX_NAME)
 
 
 Units = Annotated[int | list[str], PlainValidator(_units)]
@@ -77,7 +78,7 @@ class Test(Model):
     quantile: Number | None = None
     hazard_ratio: Number | None = None
     beta: Number | None = None
-    against: Annotated[str, PlainValidator(lambda given: values.text(given, 400))] | None = None
+    against: Annotated[str, PlainValidator(lambda given: checks.text(given, 400))] | None = None
     life_ratio: Number | None = None
     shape: Number | None = None
     scale: Number | None = None
@@ -123,9 +124,9 @@ def request_for(sizes: Sequence[int], test: Test, estimate: Estimate | None) -> 
 
 
 class Plan(Model):
-    id: Annotated[str, PlainValidator(values.experiment_id)]
-    title: Annotated[str, PlainValidator(lambda given: values.text(given, 200))] = ""
-    age_unit: Annotated[str, PlainValidator(lambda given: values.text(given, 20))] = ""
+    id: Annotated[str, PlainValidator(checks.experiment_id)]
+    title: Annotated[str, PlainValidator(lambda given: checks.text(given, 200))] = ""
+    age_unit: Annotated[str, PlainValidator(lambda given: checks.text(given, 20))] = ""
     baseline: Name
     clock: Literal["rig", "unit"] = "rig"
     resolution: Number | None = None

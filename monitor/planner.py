@@ -14,10 +14,10 @@ from engine import planning
 from engine.core.alternatives import Weibull, alternative
 from engine.errors import DesignError
 from engine.planning import Brief, Choice
-from monitor import codec
-from monitor.codec import Json
-from monitor.errors import UserError
-from monitor.models import Model, Name, Number, Whole
+from monitor.common import codec
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.models import Model, Name, Number, Whole
 from monitor.plan import Plan
 
 _HOURS: dict[str, Fraction | int] = {

@@ -7,8 +7,8 @@ from engine.operating import pictures
 from engine.operating.assessment import assess
 from engine.registry import solve
 from monitor.charts import designs
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.plan import Plan
 from monitor.planner import Question, as_toml
 

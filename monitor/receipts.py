@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from hashlib import sha256
 from typing import NamedTuple
 
-from monitor import codec, values
-from monitor.codec import Json
-from monitor.errors import RefusalError
+from monitor.common import checks, codec
+from monitor.common.codec import Json
+from monitor.common.errors import RefusalError
 from monitor.events import Event, parse_message
 
 KEPT_BYTES = 16 * 1024
@@ -36,7 +36,7 @@ class Message(NamedTuple):
 
     def rig_name(self) -> str:
         try:
-            return values.rig_name(self.rig)
+            return checks.rig_name(self.rig)
         except ValueError as error:
             raise RefusalError("invalid_rig", f"the rig's name {error}") from None
 

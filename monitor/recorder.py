@@ -18,10 +18,11 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from engine.core.null_law import Law
 from engine.registry import Frozen
-from monitor import __version__, codec, receipts, values
+from monitor import __version__, receipts
 from monitor.cache import Cache
-from monitor.codec import Json
-from monitor.errors import ClashError, IsolatedError, NotFoundError, RefusalError
+from monitor.common import checks, codec
+from monitor.common.codec import Json
+from monitor.common.errors import ClashError, IsolatedError, NotFoundError, RefusalError
 from monitor.events import Event, parse_event, parse_message
 from monitor.fold import withdrawals, wording
 from monitor.fold.actions import Acknowledge, Action, Restore
@@ -90,7 +91,7 @@ class Recorder:
         """Set an experiment aside, with an alert. This needs nothing of the experiment itself."""
         transaction = self.transaction
         transaction.flush()
-        if not (values.is_id(name) and (found := queries.summaries(transaction.db, only=name))):
+        if not (checks.is_id(name) and (found := queries.summaries(transaction.db, only=name))):
             return
         log.error("internal error: an experiment is set aside", experiment=name, exc_info=cause)
         self._cache.forget([name])
@@ -200,7 +201,7 @@ class Recorder:
             if (experiment := self.find(message.experiment)) is None:
                 raise RefusalError(
                     "unknown_experiment",
-                    f"unknown experiment {values.quoted(message.experiment)}: start its plan "
+                    f"unknown experiment {checks.quoted(message.experiment)}: start its plan "
                     "first, then send this again",
                 )
             receipt = self._take(experiment, message)
@@ -209,7 +210,7 @@ class Recorder:
         return self._answer(message, receipt)
 
     def refuse(self, message: Message, why: RefusalError) -> Json:
-        named = message.experiment if values.is_id(message.experiment) else None
+        named = message.experiment if checks.is_id(message.experiment) else None
         sender, position = (message.experiment[:200], message.rig[:200]), None
         unlogged = self._cache.refusals.spend(
             sender, min(len(message.payload), receipts.KEPT_BYTES)

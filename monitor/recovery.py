@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from monitor import __version__
-from monitor.codec import Json
-from monitor.errors import IsolatedError
+from monitor.common.codec import Json
+from monitor.common.errors import IsolatedError
 from monitor.recorder import DAEMON, Recorder
 from monitor.review import checkpoints
 from monitor.store import notes, queries

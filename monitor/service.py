@@ -8,12 +8,13 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from monitor import logs, shares, values
+from monitor import logs
 from monitor.access.gate import Gate
 from monitor.cache import load
-from monitor.codec import Json
+from monitor.common import checks, shares
+from monitor.common.codec import Json
+from monitor.common.errors import BrokerError, NotFoundError, UnavailableError, UserError
 from monitor.duty import Duty
-from monitor.errors import BrokerError, NotFoundError, UnavailableError, UserError
 from monitor.fold import status, wording
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
@@ -96,7 +97,7 @@ class Service:
 
     async def details(self, experiment: str) -> Json:
         found = None
-        if values.is_id(experiment):
+        if checks.is_id(experiment):
             found = await self.read(lambda db: queries.details(db, experiment))
         if not found:
             raise NotFoundError(experiment)
@@ -122,7 +123,7 @@ class Service:
     ) -> tuple[bool, Json]:
         """Whether it is new, and its details. By then its events are being listened for."""
         for topic in filter(self.topics.is_reserved, plan.routes):
-            raise UserError(f"readings: {values.quoted(topic)} is one of the daemon's own topics")
+            raise UserError(f"readings: {checks.quoted(topic)} is one of the daemon's own topics")
         design, law = await self._designer.solve(plan.request)
         await self._until_listening(plan.id)
         if plan.test.removals and not await self.read(lambda db: queries.exists(db, plan.id)):

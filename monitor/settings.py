@@ -9,19 +9,19 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
-from monitor import values
-from monitor.addresses import Address, BrokerUrl, broker_url, is_loopback
-from monitor.errors import UserError
-from monitor.files import read_table
-from monitor.models import Model, Whole
+from monitor.common import checks
+from monitor.common.addresses import Address, BrokerUrl, broker_url, is_loopback
+from monitor.common.errors import UserError
+from monitor.common.files import read_table
+from monitor.common.models import Model, Whole
+from monitor.common.shares import ALL, Share, parse_share
 from monitor.notify.targets import Target, parse_targets
-from monitor.shares import ALL, Share, parse_share
 
 
 def _address(given: Any) -> Address:
     host, _, port = str(given).rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 65536):
-        raise ValueError(f"must be HOST:PORT, such as 127.0.0.1:8000, not {values.quoted(given)}")
+        raise ValueError(f"must be HOST:PORT, such as 127.0.0.1:8000, not {checks.quoted(given)}")
     return Address(host.strip("[]") or "127.0.0.1", int(port))
 
 
@@ -34,15 +34,15 @@ def _hosts(given: Any) -> tuple[str, ...]:
 
 def _seconds(given: Any) -> float:
     try:
-        return float(values.number(Decimal(str(given))))
+        return float(checks.number(Decimal(str(given))))
     except InvalidOperation:
-        raise ValueError(f"must be a number of seconds, not {values.quoted(given)}") from None
+        raise ValueError(f"must be a number of seconds, not {checks.quoted(given)}") from None
 
 
 def _lower(*choices: str) -> PlainValidator:
     def check(given: Any) -> str:
         if str(given).lower() not in choices:
-            raise ValueError(f"must be one of {', '.join(choices)}, not {values.quoted(given)}")
+            raise ValueError(f"must be one of {', '.join(choices)}, not {checks.quoted(given)}")
         return str(given).lower()
 
     return PlainValidator(check)
@@ -56,7 +56,7 @@ class Settings(Model):
     http: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 8000)
     listen: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 1883)
     broker: Annotated[BrokerUrl | None, PlainValidator(broker_url)] = None
-    prefix: Annotated[str, PlainValidator(values.prefix)] = "precede"
+    prefix: Annotated[str, PlainValidator(checks.prefix)] = "precede"
     client_id: str | None = None
     silent_after: Annotated[float, PlainValidator(_seconds)] = 3600
     notify: Annotated[tuple[Target, ...], PlainValidator(parse_targets)] = ()

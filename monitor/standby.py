@@ -6,9 +6,9 @@ from secrets import token_hex
 
 import structlog
 
-from monitor.addresses import BrokerUrl
-from monitor.backoff import Backoff
-from monitor.errors import BrokerError
+from monitor.common.addresses import BrokerUrl
+from monitor.common.backoff import Backoff
+from monitor.common.errors import BrokerError
 from monitor.mqtt.session import ONE_ID, Session
 from monitor.settings import Settings
 from monitor.store import lease, notes

@@ -5,16 +5,16 @@ import time
 from collections.abc import Iterable
 
 from monitor import __version__, recovery
-from monitor.addresses import BrokerUrl
 from monitor.cache import Cache
-from monitor.errors import BrokerError, UserError
+from monitor.common.addresses import BrokerUrl
+from monitor.common.errors import BrokerError, UserError
+from monitor.common.shares import all_of
 from monitor.fold.wording import plural
 from monitor.mqtt.session import ONE_ID, Session, keeps_ids_apart
 from monitor.mqtt.topics import Topics
 from monitor.recorder import Recorder
 from monitor.review.verify import Report
 from monitor.settings import Settings
-from monitor.shares import all_of
 from monitor.store import fitness, notes, queries
 from monitor.store.copying import copy, unserved
 from monitor.store.database import Database

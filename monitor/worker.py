@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 from engine.errors import DesignError
 from engine.registry import Frozen, Request, solve
-from monitor.errors import UnavailableError, UserError
+from monitor.common.errors import UnavailableError, UserError
 
 Solution = tuple[Frozen, bytes]
 

@@ -19,14 +19,14 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import structlog
 from sqlalchemy import Connection
 
-from monitor.backoff import Backoff
 from monitor.cache import Cache
-from monitor.codec import Json
-from monitor.errors import IsolatedError, RefusalError, UnavailableError, UserError
+from monitor.common.backoff import Backoff
+from monitor.common.codec import Json
+from monitor.common.errors import IsolatedError, RefusalError, UnavailableError, UserError
+from monitor.common.shares import ALL, Share
 from monitor.receipts import Message
 from monitor.recorder import Recorder
 from monitor.settings import Settings
-from monitor.shares import ALL, Share
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.transaction import Transaction
 

@@ -5,8 +5,8 @@ import time
 from decimal import Decimal
 from operator import methodcaller
 
-from monitor import codec
 from monitor.cache import Cache, load
+from monitor.common import codec
 from monitor.fold import status
 from monitor.fold.actions import parse_action
 from monitor.plan import Plan

@@ -10,7 +10,7 @@ from functools import cache
 from math import ceil, inf
 
 from engine.registry import solve
-from monitor import codec
+from monitor.common import codec
 from monitor.events import parse_message
 from monitor.fold.experiment import Experiment
 from monitor.plan import Plan

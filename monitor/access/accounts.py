@@ -9,8 +9,8 @@ from argon2.exceptions import InvalidHashError, VerificationError
 from paho.mqtt.client import topic_matches_sub
 from sqlalchemy import Connection, delete, insert, select
 
-from monitor import codec, values
-from monitor.errors import ClashError, UserError
+from monitor.common import checks, codec
+from monitor.common.errors import ClashError, UserError
 from monitor.store.schema import accounts, tokens
 from monitor.store.transaction import Transaction
 
@@ -43,8 +43,8 @@ class Account(NamedTuple):
 
     def checked(self) -> "Account":
         try:
-            name = values.rig_name(self.name)
-            topics = tuple(values.text(topic, 1_000) for topic in self.topics)
+            name = checks.rig_name(self.name)
+            topics = tuple(checks.text(topic, 1_000) for topic in self.topics)
         except ValueError as error:
             raise UserError(f"a name or a topic {error}") from None
         if ":" in name or name == "precede":
@@ -89,7 +89,7 @@ def _topics(stored: str) -> tuple[str, ...]:
 
 def existing(db: Connection, name: str) -> Account:
     if (account := every(db).get(name)) is None:
-        raise ClashError(f"there is no account {values.quoted(name)}")
+        raise ClashError(f"there is no account {checks.quoted(name)}")
     return account
 
 
@@ -141,7 +141,7 @@ def new_token(transaction: Transaction, name: str, label: str, days: int | None,
 
 def revoke(transaction: Transaction, name: str, label: str, by: str) -> None:
     if label not in labels(transaction.db, name):
-        raise ClashError(f"{values.quoted(name)} has no token called {label!r}")
+        raise ClashError(f"{checks.quoted(name)} has no token called {label!r}")
     transaction.db.execute(delete(tokens).where(tokens.c.account == name, tokens.c.label == label))
     transaction.append(
         None, "account", by, {"event": "token revoked", "account": name, "label": label}

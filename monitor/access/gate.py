@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from monitor.access import accounts
 from monitor.access.accounts import Account
 from monitor.access.throttle import Throttle
-from monitor.errors import LoginError, ThrottledError
+from monitor.common.errors import LoginError, ThrottledError
 
 log = structlog.get_logger()
 

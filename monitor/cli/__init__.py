@@ -10,7 +10,7 @@ import typer
 
 from monitor import __version__
 from monitor.cli.output import complain
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 
 _PANELS = {
     "Run": {"daemon": "demo serve", "experiments": "start status", "notify": "notify"},

@@ -10,7 +10,7 @@ import typer
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, Url, age_option, person
 from monitor.cli.output import print_experiment, print_json
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 
 Id = Annotated[str, typer.Argument(metavar="ID")]
 Reason = Annotated[str, typer.Option(help="Why, for the audit log.")]

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor import codec
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, Config, Db, KeyFile, Url, load_settings
 from monitor.cli.output import print_json, say
-from monitor.errors import UserError
-from monitor.files import write_file
+from monitor.common import codec
+from monitor.common.errors import UserError
+from monitor.common.files import write_file
 from monitor.fold.wording import plural
 
 if TYPE_CHECKING:

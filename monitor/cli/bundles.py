@@ -13,9 +13,9 @@ from engine import SPENDINGS
 from engine.core.alternatives import scale_from_b10
 from monitor.cli.options import age_option, read_plan, spending_of
 from monitor.cli.output import say, warn
-from monitor.codec import Json
-from monitor.errors import UserError
-from monitor.files import read_bytes
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.files import read_bytes
 from monitor.offline.study import Question, Study
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 

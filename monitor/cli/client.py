@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from monitor import codec, tls, values
 from monitor.cli.options import load_settings
-from monitor.errors import NotFoundError, UserError
+from monitor.common import checks, codec, tls
+from monitor.common.errors import NotFoundError, UserError
 
 _NOT_THERE = "run `precede serve`, or give --url"
 
@@ -57,6 +57,6 @@ class Client:
 
 
 def experiment_path(experiment: str) -> str:
-    if not values.is_id(experiment):
+    if not checks.is_id(experiment):
         raise NotFoundError(experiment)
     return f"/api/experiments/{quote(experiment)}"

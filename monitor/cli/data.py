@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from monitor import codec
 from monitor.cli.bundles import file_hints, print_understood, question, studied, takes
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
@@ -19,9 +18,10 @@ from monitor.cli.output import (
     test_line,
     warn,
 )
-from monitor.codec import Json
-from monitor.errors import NotFoundError, UserError
-from monitor.files import write_file
+from monitor.common import codec
+from monitor.common.codec import Json
+from monitor.common.errors import NotFoundError, UserError
+from monitor.common.files import write_file
 from monitor.offline import analysis
 from monitor.offline import export as exporting
 from monitor.offline.study import Question

@@ -12,9 +12,9 @@ import typer
 from monitor.cli.audit import opened
 from monitor.cli.options import AsJson, Broker, Config, Db, Prefix, load_settings, shell_user
 from monitor.cli.output import print_json, say, warn
-from monitor.errors import UserError
+from monitor.common.errors import UserError
+from monitor.common.shares import MAX_SHARES
 from monitor.fold.wording import plural
-from monitor.shares import MAX_SHARES
 
 if TYPE_CHECKING:
     from monitor.review.verify import Report

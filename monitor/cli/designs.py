@@ -12,8 +12,8 @@ from monitor.cli.bundles import estimate_keys, listed, takes, test_keys
 from monitor.cli.characteristics import assessed, print_characteristics
 from monitor.cli.options import AsJson, PlanFile, read_plan
 from monitor.cli.output import print_json, print_table, say
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.plan import Estimate, Test, request_for
 
 

@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from monitor.addresses import broker_url
 from monitor.cli.options import AsJson, Config, Db, KeyFile, Prefix, Url, load_settings
 from monitor.cli.output import print_json, say
+from monitor.common.addresses import broker_url
+from monitor.common.errors import BrokerError, UserError
 from monitor.doctor.findings import Finding
-from monitor.errors import BrokerError, UserError
 
 
 def doctor(

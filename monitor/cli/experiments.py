@@ -16,8 +16,8 @@ from monitor.cli.output import (
     test_line,
     warn,
 )
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 
 
 def start(

@@ -4,7 +4,7 @@ import time
 
 from monitor.cli.options import AsJson, Config, Notify, load_settings
 from monitor.cli.output import print_json, say
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 
 
 def notify(notify: Notify = None, config: Config = None, as_json: AsJson = False) -> None:

@@ -9,8 +9,8 @@ import typer
 
 from monitor import settings
 from monitor.cli.output import warn
-from monitor.errors import UserError
-from monitor.files import read_table
+from monitor.common.errors import UserError
+from monitor.common.files import read_table
 
 if TYPE_CHECKING:
     from monitor.plan import Plan

@@ -9,8 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 
 
 def say(text: str = "") -> None:

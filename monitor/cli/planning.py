@@ -13,16 +13,17 @@ from engine import planning
 from engine.operating import pictures
 from engine.planning import Brief, Choice
 from engine.registry import solve
-from monitor import codec, dealing
+from monitor import dealing
 from monitor.charts import designs, svg
 from monitor.cli.bundles import gain_keys, takes
 from monitor.cli.characteristics import gain, time_unit, working
 from monitor.cli.options import AsJson
 from monitor.cli.output import figure, print_json, print_table, say, test_line
-from monitor.codec import Json
-from monitor.errors import UserError
-from monitor.files import write_file
-from monitor.models import unquoted
+from monitor.common import codec
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.files import write_file
+from monitor.common.models import unquoted
 from monitor.plan import Plan
 from monitor.planner import Question, as_toml
 

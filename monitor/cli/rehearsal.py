@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from engine.registry import Frozen
-from monitor import values
 from monitor.cli.output import say
-from monitor.codec import Json
-from monitor.errors import RefusalError, UserError
+from monitor.common import checks
+from monitor.common.codec import Json
+from monitor.common.errors import RefusalError, UserError
+from monitor.common.files import read_bytes
 from monitor.events import parse_event, parse_message
-from monitor.files import read_bytes
 from monitor.fold import wording
 from monitor.fold.experiment import Experiment
 from monitor.plan import Plan, count
@@ -35,7 +35,7 @@ def rehearse(
             result = _event(experiment, levels[-1], payload)
         else:
             like = next((c.topic for c in plan.channels), f"precede/{plan.id}/events/RIG")
-            raise UserError(f"the plan reads nothing on {values.quoted(topic)}: try {like}")
+            raise UserError(f"the plan reads nothing on {checks.quoted(topic)}: try {like}")
         if decision := experiment.next_decision(lambda: None):
             experiment.absorb("decision", decision)
         results.append({"topic": topic, **result, "decision": decision})

@@ -25,8 +25,8 @@ from monitor.cli.options import (
     read_plan,
 )
 from monitor.cli.output import print_json, say
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.fold.wording import plural
 from monitor.offline import playing
 from monitor.offline.study import Question

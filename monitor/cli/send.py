@@ -12,11 +12,11 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor import codec, values
 from monitor.cli.options import AsJson, Broker, Config, Prefix, age_option, load_settings
 from monitor.cli.output import complain, print_json, say, warn
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common import checks, codec
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.events import MAX_MESSAGE_BYTES
 from monitor.rig import Rig
 
@@ -159,7 +159,7 @@ def _events(
         pairs = zip(groups * len(units), units, strict=False)
         return [event | {"group": group, "unit": unit} for group, unit in pairs] or [event]
     if what and what != "-" and not what.lstrip().startswith(("{", "[")):
-        raise UserError(f"send {', '.join(_TYPES)}, JSON or -, not {values.quoted(what)}")
+        raise UserError(f"send {', '.join(_TYPES)}, JSON or -, not {checks.quoted(what)}")
     if groups or units or age is not None or after is not None:
         raise UserError(f"--age, --group, --unit and --after go with one of {', '.join(_TYPES)}")
     if what is None or what == "-":

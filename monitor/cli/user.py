@@ -10,13 +10,13 @@ from typing import Annotated
 
 import typer
 
-from monitor import values
 from monitor.access import accounts
 from monitor.access.accounts import Account
 from monitor.cli.audit import opened
 from monitor.cli.options import AsJson, Config, Db, shell_user
 from monitor.cli.output import complain, print_json, print_table, say
-from monitor.errors import ClashError, UserError
+from monitor.common import checks
+from monitor.common.errors import ClashError, UserError
 from monitor.store.transaction import Transaction
 
 user = typer.Typer(no_args_is_help=True, help="Manage the accounts of people and rigs.")
@@ -156,7 +156,7 @@ def token(
 ) -> None:
     """Print a new API token, for PRECEDE_TOKEN. It is shown only once."""
     try:
-        label = values.name(label)
+        label = checks.name(label)
     except ValueError as error:
         raise UserError(f"the label {error}") from None
     with _writing(config, db) as transaction:

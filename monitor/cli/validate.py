@@ -11,12 +11,12 @@ import typer
 
 from engine import published
 from engine.published.check import Figures
-from monitor import codec
 from monitor.cli.options import AsJson
 from monitor.cli.output import print_json, say
-from monitor.codec import Json
-from monitor.errors import UserError
-from monitor.files import write_file
+from monitor.common import codec
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.files import write_file
 
 
 def validate(

@@ -6,11 +6,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from monitor import daemon
-from monitor.addresses import Address
 from monitor.cli.client import Client
 from monitor.cli.output import print_json, say
+from monitor.common.addresses import Address
+from monitor.common.errors import UserError
 from monitor.demo import stories
-from monitor.errors import UserError
 from monitor.review.verify import verify
 from monitor.settings import Settings
 from monitor.store import queries

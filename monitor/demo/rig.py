@@ -7,9 +7,9 @@ from decimal import Decimal
 
 import aiomqtt
 
-from monitor import codec
-from monitor.addresses import Address
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.addresses import Address
+from monitor.common.codec import Json
 
 _PATIENCE = 30
 

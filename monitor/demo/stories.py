@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from monitor.addresses import Address
 from monitor.cli.client import Client
 from monitor.cli.output import per_group
-from monitor.codec import Json
+from monitor.common.addresses import Address
+from monitor.common.codec import Json
 from monitor.demo.rig import Rig
 
 # Minutes to breakdown of an insulating fluid: Nelson (1982), Applied Life Data Analysis.

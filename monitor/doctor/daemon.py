@@ -9,15 +9,16 @@ from itertools import count
 from queue import Empty, SimpleQueue
 from secrets import token_hex
 
-from monitor import __version__, codec
-from monitor.addresses import BrokerUrl
+from monitor import __version__
 from monitor.cli.client import Client
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.addresses import BrokerUrl
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.shares import all_of
 from monitor.doctor.findings import Finding
-from monitor.errors import UserError
 from monitor.rig.link import Link
 from monitor.settings import Settings
-from monitor.shares import all_of
 from monitor.store import notes, queries
 from monitor.store.database import Database
 

@@ -8,9 +8,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator
 
-from monitor import values
-from monitor.codec import Json
-from monitor.errors import ClashError, UserError
+from monitor.common import checks
+from monitor.common.codec import Json
+from monitor.common.errors import ClashError, UserError
+from monitor.common.models import Model, Name, Number, RigName, Whole
 from monitor.events import Event, parse_event
 from monitor.fold import wording
 from monitor.fold.alerts import SELF_CLEARING, Alert, Kind
@@ -18,7 +19,6 @@ from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Ledger
 from monitor.fold.units import key
-from monitor.models import Model, Name, Number, RigName, Whole
 from monitor.plan import SOLE_RIG
 
 _FIELDS = ("type", "group", "unit", "age", "after")
@@ -28,7 +28,7 @@ Claim = tuple[str, Event]
 
 
 def _reason(given: Any) -> str:
-    if not (reason := values.text(given, 1_000)):
+    if not (reason := checks.text(given, 1_000)):
         raise ValueError("must say why")
     return reason
 
@@ -244,7 +244,7 @@ class Difference(_Amendment):
     name = "difference"
 
     pair: Name
-    value: Annotated[Decimal, PlainValidator(values.signed)]
+    value: Annotated[Decimal, PlainValidator(checks.signed)]
 
     def _details(self, experiment: Experiment) -> Json:
         claims, entered = self._claims(experiment), list[Json]()

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from monitor.codec import Json
+from monitor.common.codec import Json
 
 Kind = Literal[
     "silent",

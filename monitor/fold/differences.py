@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
-from monitor.errors import RefusalError
+from monitor.common.errors import RefusalError
 from monitor.events import Event
 from monitor.plan import Plan
 

@@ -12,8 +12,8 @@ from engine.core.lives import NEVER, START
 from engine.core.null_law import Law
 from engine.operating.advice import Adviser, adviser
 from engine.registry import Frozen
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.events import Event, parse_event, parse_sent
 from monitor.fold import alerts, withdrawals, wording
 from monitor.fold.alerts import Alert

@@ -13,7 +13,7 @@ from engine.core.interface import Draw, Group, Procedure, Weighing
 from engine.core.judging import Judgement, Samples
 from engine.core.lives import NEVER, Bound, Life
 from engine.risk_sets.logrank import LogrankDesign, LogrankWeighing
-from monitor.codec import Json
+from monitor.common.codec import Json
 from monitor.fold.ages import Ages
 from monitor.fold.alerts import SELF_CLEARING
 from monitor.fold.ledger import Amendments, Ledger, Taken

@@ -4,21 +4,21 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from monitor import values
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.models import Model, Name, Number, Whole
 from monitor.events import parse_event
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Record
-from monitor.models import Model, Name, Number, Whole
 
 MAX_IMPORT_BYTES = 8 << 20
 
 
 class File(Model):
-    name: Annotated[str, PlainValidator(lambda given: values.text(given, 255))]
-    sha256: Annotated[str, PlainValidator(lambda given: values.text(given, 64))]
+    name: Annotated[str, PlainValidator(lambda given: checks.text(given, 255))]
+    sha256: Annotated[str, PlainValidator(lambda given: checks.text(given, 64))]
 
 
 class PastDraw(Model):
@@ -41,7 +41,7 @@ class Import(Action):
         for rig, sent in self.events.items():
             if rig not in experiment.plan.layout:
                 known = ", ".join(map(repr, experiment.plan.layout))
-                raise UserError(f"events: {values.quoted(rig)} is not one of the rigs: {known}")
+                raise UserError(f"events: {checks.quoted(rig)} is not one of the rigs: {known}")
             events = [parse_event(event).claim for event in sent]
             trial.units.check(rig, events)
             trial.apply(Record("import", rig, events))

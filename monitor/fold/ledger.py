@@ -20,7 +20,7 @@ from math import inf
 from typing import Literal, NamedTuple
 
 from engine.core.lives import START, Bound
-from monitor.errors import RefusalError
+from monitor.common.errors import RefusalError
 from monitor.events import Event
 from monitor.fold import wording
 from monitor.fold.ages import Ages

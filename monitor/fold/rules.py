@@ -7,7 +7,7 @@ Every new decision is made under today's. The earlier ones are in `first_rules.p
 from collections.abc import Sequence
 
 from engine.core.interface import Draw, Group, Procedure, Weighing
-from monitor.codec import Json
+from monitor.common.codec import Json
 from monitor.fold.ages import Ages
 from monitor.fold.ledger import Amendments, Ledger
 from monitor.plan import Plan

@@ -6,8 +6,8 @@ from itertools import islice
 
 from engine.core.interface import Outlook
 from engine.core.lives import Bound
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.events import Event
 from monitor.fold import withdrawals, wording
 from monitor.fold.ages import EXACT

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from engine.core.lives import NEVER, START, Bound, Life, Lives
-from monitor.errors import RefusalError
+from monitor.common.errors import RefusalError
 from monitor.events import Event, located
 from monitor.fold.ages import Ages
 from monitor.plan import Plan, count

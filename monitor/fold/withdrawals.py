@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from engine.core.interface import Draw, Lottery
-from monitor import values
-from monitor.codec import Json
+from monitor.common import checks
+from monitor.common.codec import Json
 from monitor.fold.ledger import Ledger
 
 
 def parse_draw(body: Json) -> Draw:
-    return Draw(body["stage"], values.number(body["age"]), tuple(body["units"]))
+    return Draw(body["stage"], checks.number(body["age"]), tuple(body["units"]))
 
 
 def draw_entry(lottery: Lottery, units: Sequence[str]) -> Json:

@@ -9,7 +9,7 @@ import structlog
 
 from monitor.access.accounts import Account
 from monitor.access.gate import Gate
-from monitor.errors import LoginError, UnavailableError
+from monitor.common.errors import LoginError, UnavailableError
 from monitor.mqtt.topics import Topics
 
 log = structlog.get_logger()

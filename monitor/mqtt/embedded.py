@@ -22,13 +22,13 @@ from amqtt.mqtt.publish import PublishPacket
 from amqtt.session import Session
 
 from monitor.access.gate import Gate
-from monitor.errors import RefusalError
+from monitor.common.checks import quoted
+from monitor.common.errors import RefusalError
 from monitor.mqtt.doorman import Doorman, Visitor
 from monitor.mqtt.framing import BoundedReader
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
-from monitor.values import quoted
 from monitor.writer import Writer
 
 log = structlog.get_logger()

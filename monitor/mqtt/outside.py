@@ -8,9 +8,9 @@ from operator import methodcaller
 
 import structlog
 
-from monitor.addresses import BrokerUrl
-from monitor.backoff import Backoff
-from monitor.errors import BrokerError
+from monitor.common.addresses import BrokerUrl
+from monitor.common.backoff import Backoff
+from monitor.common.errors import BrokerError
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.session import RECEIVE_WINDOW, Session

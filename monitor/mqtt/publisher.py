@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeVar
 import structlog
 from sqlalchemy import Connection
 
-from monitor.backoff import Backoff, woken
+from monitor.common.backoff import Backoff, woken
 from monitor.mqtt.topics import RETAINED, Topics
 from monitor.notices import Notice, is_withheld, stored_notices
 from monitor.recorder import Recorder

@@ -16,9 +16,9 @@ from typing import Any
 import mqtt5
 from mqtt5 import PublishPacket, QoS
 
-from monitor import tls
-from monitor.addresses import BrokerUrl
-from monitor.errors import BrokerError
+from monitor.common import tls
+from monitor.common.addresses import BrokerUrl
+from monitor.common.errors import BrokerError
 
 SESSION_EXPIRY = 90 * 24 * 3600
 MAX_PACKET_BYTES = 32 << 20

@@ -18,9 +18,10 @@ from typing import Any
 import structlog
 from sqlalchemy import Connection
 
-from monitor import codec, recovery
-from monitor.addresses import BrokerUrl
-from monitor.errors import BrokerError, UserError
+from monitor import recovery
+from monitor.common import codec
+from monitor.common.addresses import BrokerUrl
+from monitor.common.errors import BrokerError, UserError
 from monitor.mqtt.session import Session
 from monitor.mqtt.topics import Topics
 from monitor.recorder import Recorder

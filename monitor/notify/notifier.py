@@ -8,8 +8,8 @@ from functools import partial
 
 import structlog
 
-from monitor import codec
-from monitor.backoff import Backoff, woken
+from monitor.common import codec
+from monitor.common.backoff import Backoff, woken
 from monitor.notify.senders import Notification, Sender, sender
 from monitor.notify.targets import Target
 from monitor.recorder import Recorder

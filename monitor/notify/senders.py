@@ -10,10 +10,10 @@ from urllib.parse import unquote
 
 import httpx
 
-from monitor import codec
-from monitor.addresses import is_loopback
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common import codec
+from monitor.common.addresses import is_loopback
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.notify.targets import Target
 
 _PATIENCE = 20

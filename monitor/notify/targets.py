@@ -5,7 +5,7 @@ from collections import Counter
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, get_args
 
-from monitor import values
+from monitor.common import checks
 from monitor.fold.alerts import Kind
 
 _KEYS = ("url", "name", "on", "experiments")
@@ -40,7 +40,7 @@ def parse_targets(given: Any) -> tuple[Target, ...]:
             raise ValueError("must be URLs, such as https://HOST/hook or mailto://USER:PASS@HOST")
         scheme = url[1].lower()
         schemes[scheme] += 1
-        name = values.experiment_id(table.get("name", f"{scheme}-{schemes[scheme]}"))
+        name = checks.experiment_id(table.get("name", f"{scheme}-{schemes[scheme]}"))
         lists = {key: _words(table[key]) for key in ("on", "experiments") if key in table}
         for unknown in set(lists.get("on", ())) - set(_TOPICS):
             raise ValueError(f"on cannot be {unknown!r}: choose from {', '.join(_TOPICS)}")
@@ -51,4 +51,4 @@ def parse_targets(given: Any) -> tuple[Target, ...]:
 
 
 def _words(given: Any) -> tuple[str, ...]:
-    return tuple(map(values.name, given if isinstance(given, list) else [given]))
+    return tuple(map(checks.name, given if isinstance(given, list) else [given]))

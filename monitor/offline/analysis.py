@@ -8,8 +8,8 @@ from decimal import Decimal
 from engine.errors import DesignError
 from engine.registry import solve
 from monitor.caveats import pairs_by_rig, unbalanced
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.events import Event
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Record

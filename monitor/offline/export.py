@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from engine.core.lives import Bound
-from monitor import __version__, codec
-from monitor.codec import Json
+from monitor import __version__
+from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
 from monitor.tables.escaping import escape

@@ -6,9 +6,9 @@ from decimal import Decimal
 from difflib import get_close_matches
 
 from engine.core.request import MAX_UNITS
-from monitor import values
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.fold.ages import without_noise
 from monitor.plan import SOLE_RIG, Plan, count
 from monitor.tables import words
@@ -46,7 +46,7 @@ def chosen_groups(
             shown = listed([group + where.get(group, "") for group in among])
             raise UserError(f"say which group is the {flag}, with --{flag}: {shown}")
         if (found := among[0] if given is None else find_group(data, given)) not in among:
-            raise UserError(f"--{flag} {values.quoted(given)} is not one of {listed(among)}")
+            raise UserError(f"--{flag} {checks.quoted(given)} is not one of {listed(among)}")
         return str(found)
 
     if len(data.groups) < 2:

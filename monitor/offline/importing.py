@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.offline import fitting
 from monitor.plan import Plan
 from monitor.tables.model import Entry

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.plan import Plan
 from monitor.tables.model import Entry
 

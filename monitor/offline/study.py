@@ -13,8 +13,8 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from engine.core.kinds import KINDS
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 from monitor.offline import analysis, fitting, importing, schemes
 from monitor.plan import Plan
 from monitor.tables import reader

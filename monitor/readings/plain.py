@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
-from monitor import codec, values
+from monitor.common import checks, codec
 from monitor.readings import scalars
 from monitor.readings.roster import ABSENT, Reading, Roster, Sample
 from monitor.readings.source import Channel
@@ -116,7 +116,7 @@ def _value(item: Any, path: str | None) -> Any:
     if value is ABSENT:
         raise _MissingError(f"it has no {path!r}")
     if isinstance(value, dict | list) or (isinstance(value, str) and len(value) > 200):
-        raise ValueError(f"{values.quoted(value)} is not one reading")
+        raise ValueError(f"{checks.quoted(value)} is not one reading")
     return value
 
 
@@ -135,7 +135,7 @@ def _fault(channel: Channel, item: Any, path: str | None, value: Any, own: bool)
     good = state in (channel.source.good or _GOOD)
     if good or (not channel.source.good and state.startswith("good")):
         return None
-    return f"its quality is {values.quoted(quality)}"
+    return f"its quality is {checks.quoted(quality)}"
 
 
 def _usual_quality(channel: Channel, item: Any, path: str | None) -> Any:

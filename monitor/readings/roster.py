@@ -7,8 +7,8 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple, cast
 
-from monitor import values
-from monitor.codec import Json
+from monitor.common import checks
+from monitor.common.codec import Json
 from monitor.fold.alerts import Alert
 from monitor.fold.experiment import Experiment
 from monitor.readings import delivery
@@ -189,7 +189,7 @@ class Roster:
         if self.follows(track):
             track.spoil(f"not counted: {why}")
             message = (
-                f"A reading for {track.channel.unit} on {values.quoted(topic)} was not counted: "
+                f"A reading for {track.channel.unit} on {checks.quoted(topic)} was not counted: "
                 f"{why}. `precede status ID --units` shows each unit's latest."
             )
             self.outcome.raised.append(Alert("reading", self._rig(track), message))

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-from monitor import values
+from monitor.common import checks
 from monitor.readings import scalars
 from monitor.readings.source import ANY_OTHER, Source
 
@@ -26,7 +26,7 @@ def is_failing(source: Source, value: Any, first: Decimal | None) -> bool:
         if state in source.working or ANY_OTHER in source.working:
             return False
         raise ValueError(
-            f"the state {values.quoted(value)} is in neither fails_when nor works_when"
+            f"the state {checks.quoted(value)} is in neither fails_when nor works_when"
         )
     try:
         number = scalars.number(value)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from monitor import values
+from monitor.common import checks
 
 SECONDS = {
     name: Decimal(seconds)
@@ -26,13 +26,13 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 def number(given: Any) -> Decimal:
     if type(given) in (int, Decimal, str) and _NUMBER.fullmatch(text := str(given).strip()):
         return Decimal(text)
-    raise ValueError(f"must be a number, not {values.quoted(given)}")
+    raise ValueError(f"must be a number, not {checks.quoted(given)}")
 
 
 def state(given: Any) -> str:
     """One spelling for `true`, "True" and 1, and for "Fail" and "FAIL"."""
     if not isinstance(given, str | int | Decimal):
-        raise ValueError(f"must be text, a number or true or false, not {values.quoted(given)}")
+        raise ValueError(f"must be text, a number or true or false, not {checks.quoted(given)}")
     with suppress(ValueError):
         return f"{number(given).normalize() + 0:f}"
     text = str(given).strip().casefold()
@@ -49,7 +49,7 @@ def instant(given: Any) -> Decimal:
     try:
         moment = datetime.fromisoformat(given)
     except (TypeError, ValueError):
-        raise ValueError(f"must be a date and time, not {values.quoted(given)}") from None
+        raise ValueError(f"must be a date and time, not {checks.quoted(given)}") from None
     if moment.tzinfo is None:
         raise ValueError(f"must have a time zone, as in {moment.isoformat()}Z")
     return Decimal((moment - _EPOCH) // timedelta(microseconds=1)).scaleb(-6)

@@ -7,8 +7,8 @@ from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 from pydantic import Field, PlainValidator, model_validator
 
-from monitor import values
-from monitor.models import Model, Number, RigName, Whole
+from monitor.common import checks
+from monitor.common.models import Model, Number, RigName, Whole
 from monitor.readings import scalars
 
 SPARKPLUG = "spBv1.0"
@@ -18,15 +18,15 @@ _T = TypeVar("_T")
 
 
 def _text(given: Any) -> str:
-    if not (text := values.text(given, 500)):
+    if not (text := checks.text(given, 500)):
         raise ValueError("must not be empty")
     return text
 
 
 def _table(given: Any, check: Callable[[Any], _T]) -> dict[str, _T]:
     if not isinstance(given, dict):
-        raise ValueError(f"must be a table, not {values.quoted(given)}")
-    return {values.name(key): check(value) for key, value in given.items()}
+        raise ValueError(f"must be a table, not {checks.quoted(given)}")
+    return {checks.name(key): check(value) for key, value in given.items()}
 
 
 def _for_each_unit(check: Callable[[Any], Any]) -> PlainValidator:
@@ -35,7 +35,7 @@ def _for_each_unit(check: Callable[[Any], Any]) -> PlainValidator:
 
 def _units(given: Any) -> dict[str, str]:
     if isinstance(given, list):
-        return {name: name for name in map(values.name, given)}
+        return {name: name for name in map(checks.name, given)}
     return _table(given, lambda label: _text(str(label) if type(label) is int else label))
 
 
@@ -47,7 +47,7 @@ def _states(given: Any) -> list[str]:
 
 def _limit(given: Any) -> Decimal | str:
     if isinstance(given, str) and given.strip().endswith("%"):
-        return f"{values.number(scalars.number(given.strip()[:-1])):f}%"
+        return f"{checks.number(scalars.number(given.strip()[:-1])):f}%"
     return scalars.number(given)
 
 
@@ -171,7 +171,7 @@ class Channel(NamedTuple):
         else:
             age = (scalars.instant(given) - self.start) / self.seconds
             age = Decimal(f"{age:.9f}".rstrip("0").rstrip("."))
-        return age if age < 0 else values.number(age)
+        return age if age < 0 else checks.number(age)
 
 
 class Device(NamedTuple):
@@ -186,7 +186,7 @@ class Device(NamedTuple):
         levels = topic.split("/")
         if levels[0] != SPARKPLUG or len(levels) not in (4, 5) or "" in levels:
             raise ValueError(
-                f"{values.quoted(topic)} must be {SPARKPLUG}/GROUP/DDATA/NODE/DEVICE or "
+                f"{checks.quoted(topic)} must be {SPARKPLUG}/GROUP/DDATA/NODE/DEVICE or "
                 f"{SPARKPLUG}/GROUP/NDATA/NODE"
             )
         return cls(levels[1], *levels[3:])
@@ -268,7 +268,7 @@ def _channel(source: Source, group: str, unit: str, place: str, age_unit: str) -
     for text in filter(None, (topic, age_topic)):
         if set(text) & set("+#{}") or text.startswith("$share/"):
             raise ValueError(
-                f"{values.quoted(text)} must be one topic: write {{unit}} for what varies"
+                f"{checks.quoted(text)} must be one topic: write {{unit}} for what varies"
             )
         if len(text.encode()) > 500:
             raise ValueError("a topic must be at most 500 bytes long")

@@ -9,8 +9,8 @@ from decimal import Decimal
 from hashlib import blake2s
 from typing import Any, Literal, NamedTuple
 
-from monitor import values
-from monitor.codec import Json
+from monitor.common import checks
+from monitor.common.codec import Json
 from monitor.readings import reference, rule, scalars
 from monitor.readings.reference import Peers
 from monitor.readings.source import Channel
@@ -323,7 +323,7 @@ class Track:
             self._leave(value, "it is backfill that came after later readings")
 
     def _leave(self, value: Any, why: str) -> None:
-        self.state.note = f"the failing reading {values.quoted(value)} is not counted: {why}"
+        self.state.note = f"the failing reading {checks.quoted(value)} is not counted: {why}"
         self.troubles["uncounted"] = self.state.note
 
     def watch(self, failed_at: Decimal, age: Decimal | None, value: Any, stopped: bool) -> None:
@@ -384,7 +384,7 @@ class Track:
         s = self.state
         if len(s.run) < self._source.hold:
             return
-        age = min(s.run[0]["age"] + s.lost, values.MAX_AGE)
+        age = min(s.run[0]["age"] + s.lost, checks.MAX_AGE)
         # Ages that came in a rush, as from a rig's buffer, may have overtaken the change.
         working_at = s.settled if s.standing is not None and s.unsettled > 1 else s.vouched
         evidence = {

@@ -11,8 +11,8 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor import __version__
-from monitor.codec import Json
-from monitor.errors import ClashError, NotFoundError
+from monitor.common.codec import Json
+from monitor.common.errors import ClashError, NotFoundError
 from monitor.review import checkpoints
 from monitor.review.notary import Notary
 from monitor.review.verify import Replay, Report

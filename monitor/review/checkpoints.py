@@ -18,10 +18,10 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from platformdirs import user_state_path
 
-from monitor import charsets, codec
-from monitor.codec import Json
-from monitor.errors import UserError
-from monitor.files import read_bytes
+from monitor.common import charsets, codec
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.files import read_bytes
 
 FORMAT = "precede checkpoint 1"
 _SIGNED = ("format", "database", "position", "hash", "at", "experiment", "extract")

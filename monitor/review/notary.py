@@ -6,9 +6,9 @@ import time
 from hashlib import sha256
 from pathlib import Path
 
-from monitor import codec
-from monitor.codec import Json
-from monitor.errors import ClashError, UserError
+from monitor.common import codec
+from monitor.common.codec import Json
+from monitor.common.errors import ClashError, UserError
 from monitor.review import checkpoints
 from monitor.review.checkpoints import Key
 from monitor.store import queries

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import structlog
 
-from monitor import codec
-from monitor.backoff import woken
-from monitor.codec import Json
-from monitor.errors import UnavailableError, UserError
+from monitor.common import codec
+from monitor.common.backoff import woken
+from monitor.common.codec import Json
+from monitor.common.errors import UnavailableError, UserError
 from monitor.recorder import Recorder
 from monitor.review import checkpoints
 from monitor.review.notary import Notary

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import dropwhile
 from typing import NamedTuple
 
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.fold.wording import plural
 from monitor.store.chain import Entry

@@ -13,8 +13,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from engine.core.interface import Lottery
 from engine.core.null_law import Law
 from engine.registry import Frozen, solve
-from monitor import codec, values
-from monitor.codec import Json
+from monitor.common import checks, codec
+from monitor.common.codec import Json
 from monitor.fold import withdrawals
 from monitor.fold.experiment import Experiment
 from monitor.fold.wording import plural
@@ -146,7 +146,7 @@ class Replay:
     def _compare(self, what: str, stored: Json, computed: Json) -> None:
         may_lack = self._experiment.rulebook.later_keys if self._experiment else frozenset()
         for key in sorted(stored.keys() - computed.keys()):
-            self._problem(f"{what} has a key {values.quoted(key)} that recomputing does not give")
+            self._problem(f"{what} has a key {checks.quoted(key)} that recomputing does not give")
         for key in sorted(computed.keys() - stored.keys() - may_lack):
             self._problem(f"{what} lacks its {key}")
         for key in sorted(stored.keys() & computed.keys() - _SENTENCES):

@@ -12,10 +12,10 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
-from monitor import codec, values
-from monitor.addresses import BrokerUrl, broker_url
-from monitor.codec import Json
-from monitor.errors import RefusalError
+from monitor.common import checks, codec
+from monitor.common.addresses import BrokerUrl, broker_url
+from monitor.common.codec import Json
+from monitor.common.errors import RefusalError
 from monitor.events import MAX_SEQ, parse_message
 from monitor.rig.courier import Courier, log
 from monitor.rig.spool import Earlier, RigError, Spool, default_path, payload
@@ -50,9 +50,9 @@ class Rig:
         on_receipt: Callback | None = None,
         earlier: Earlier | None = None,
     ) -> None:
-        experiment = _checked("experiment", values.experiment_id, experiment)
-        name = _checked("the rig's name", values.rig_name, name)
-        topic = f"{_checked('prefix', values.prefix, prefix)}/{experiment}"
+        experiment = _checked("experiment", checks.experiment_id, experiment)
+        name = _checked("the rig's name", checks.rig_name, name)
+        topic = f"{_checked('prefix', checks.prefix, prefix)}/{experiment}"
         if not isinstance(broker, BrokerUrl):
             broker = _checked("broker", broker_url, broker)
         if heartbeat and not 0 < heartbeat <= 1e6:
@@ -220,7 +220,7 @@ def _checked(what: str, check: Callable[[Any], _T], given: Any) -> _T:
 def _plain(event: Any) -> Json:
     """With numbers of any type, numpy's too, as the decimals that they print as."""
     if not isinstance(event, Mapping):
-        raise ValueError(f"an event must be an object, not {values.quoted(event)}")
+        raise ValueError(f"an event must be an object, not {checks.quoted(event)}")
     if "seq" in event:
         raise ValueError("leave out seq: the client numbers its messages")
     plain = dict(event)
@@ -229,10 +229,10 @@ def _plain(event: Any) -> Json:
         if (signed or key in ("age", "after")) and value is not None:
             try:
                 number = Decimal(str(value))
-                _checked(key, values.number, number.copy_abs() if signed else number)
+                _checked(key, checks.number, number.copy_abs() if signed else number)
                 plain[key] = number
             except InvalidOperation:
-                raise ValueError(f"{key} must be a number, not {values.quoted(value)}") from None
+                raise ValueError(f"{key} must be a number, not {checks.quoted(value)}") from None
         elif isinstance(value, Integral) and not isinstance(value, bool):
             plain[key] = int(value)
     return plain

@@ -15,9 +15,9 @@ from collections.abc import Callable
 from hashlib import sha256
 from secrets import token_hex
 
-from monitor.addresses import BrokerUrl
-from monitor.backoff import Backoff
-from monitor.codec import Json
+from monitor.common.addresses import BrokerUrl
+from monitor.common.backoff import Backoff
+from monitor.common.codec import Json
 from monitor.rig.link import Link
 from monitor.rig.spool import Earlier, Numbered, RigError, Spool
 

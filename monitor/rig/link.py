@@ -9,9 +9,9 @@ from typing import Any
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from monitor import tls
-from monitor.addresses import BrokerUrl
-from monitor.errors import UserError
+from monitor.common import tls
+from monitor.common.addresses import BrokerUrl
+from monitor.common.errors import UserError
 
 _KEEPALIVE = 20
 

@@ -14,9 +14,9 @@ from urllib.parse import quote
 
 from platformdirs import user_state_path
 
-from monitor import codec
-from monitor.codec import Json
-from monitor.errors import UserError
+from monitor.common import codec
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
 
 Earlier = Literal["forget", "resend"]
 

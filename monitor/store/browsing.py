@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import ColumnElement, Connection, case, func, or_, select
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 from monitor.store import queries
 from monitor.store.chain import KINDS, Entry
 from monitor.store.schema import audit, contacts, experiments
@@ -26,7 +26,7 @@ VIEWS: dict[str, ColumnElement[bool]] = {
 
 def _text(what: str, given: str) -> str:
     try:
-        return values.text(given, 200)
+        return checks.text(given, 200)
     except ValueError as error:
         raise UserError(f"{what} {error}") from None
 
@@ -80,7 +80,7 @@ def entries_of(
     kinds: Collection[str] = (), actor: str = "", since: str = "", until: str = ""
 ) -> Where:
     for unknown in set(kinds) - set(KINDS):
-        raise UserError(f"unknown kind {values.quoted(unknown)}: choose from {', '.join(KINDS)}")
+        raise UserError(f"unknown kind {checks.quoted(unknown)}: choose from {', '.join(KINDS)}")
     actor = _text("the actor", actor)
     return [
         *([audit.c.kind.in_(kinds)] if kinds else []),

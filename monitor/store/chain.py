@@ -3,8 +3,8 @@
 from hashlib import sha256
 from typing import NamedTuple
 
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 
 GENESIS = "0" * 64
 KINDS = (

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from sqlalchemy import Connection, func, inspect, null, select
 
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from monitor.review.verify import Report, check_chain
 from monitor.store import bulk, lease
 from monitor.store.database import Database, sole_daemon

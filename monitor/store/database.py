@@ -22,7 +22,7 @@ from sqlalchemy.exc import (
 )
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
-from monitor.errors import UnavailableError, UserError
+from monitor.common.errors import UnavailableError, UserError
 from monitor.store import locks
 from monitor.store.fitness import check_not_backup
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from monitor.errors import UserError
-from monitor.shares import Share
+from monitor.common.errors import UserError
+from monitor.common.shares import Share
 from monitor.store import notes
 
 MOVED_AWAY = "moved away"

@@ -17,8 +17,8 @@ import psycopg
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
-from monitor.errors import UserError
-from monitor.shares import Share
+from monitor.common.errors import UserError
+from monitor.common.shares import Share
 from monitor.store import fitness, notes, queries
 from monitor.store.database import DATABASE_DOWN, Database, NotCommittedError, cause
 from monitor.store.locks import (

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from sqlalchemy import ColumnElement, Connection, select
 
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.store.queries import timestamp
 from monitor.store.schema import audit
 

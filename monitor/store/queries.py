@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import msgspec
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 
-from monitor import codec
-from monitor.codec import Json
-from monitor.errors import IsolatedError
+from monitor.common import codec
+from monitor.common.codec import Json
+from monitor.common.errors import IsolatedError
 from monitor.events import Event, parse_event
 from monitor.fold.status import read_status, unreadable_status
 from monitor.store.chain import GENESIS, Entry

@@ -9,8 +9,8 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from monitor import codec
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.events import Event
 from monitor.store import bulk, queries
 from monitor.store.chain import Entry, digest

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 from monitor.tables import escaping, numbers, words
 from monitor.tables.model import Entry, Hints, Raw, State
 
@@ -64,8 +64,8 @@ def _states(
     unknown.sort(key=raws.index if len(unknown) < 50 else lambda raw: raw.status)
     for code in hints.failed_is:
         if len(first) > 1 and not any(words.same_name(code, cell) for cell, _ in first):
-            shown = ", ".join(sorted({values.quoted(cell) for cell, _ in first})[:8])
-            raise UserError(f"--failed-is {values.quoted(code)} is not a status here: {shown}")
+            shown = ", ".join(sorted({checks.quoted(cell) for cell, _ in first})[:8])
+            raise UserError(f"--failed-is {checks.quoted(code)} is not a status here: {shown}")
     told = bool(hints.failed_is or hints.suspended_is)
     kinds = {words.tokens(raw.status or "") for raw in unknown}
     # Having been told one side, the other follows only if it is spelled in one way.
@@ -79,14 +79,14 @@ def _states(
             raise _unknown_status(raw, told, {cell for cell, _ in first})
     if found:
         meanings = sorted(
-            {f"{values.quoted(cell)} is {state}" for (cell, _), state in found.items()}
+            {f"{checks.quoted(cell)} is {state}" for (cell, _), state in found.items()}
         )
         understood.append(f"Status: {', '.join(meanings[:12])}")
     return found
 
 
 def _unknown_status(raw: Raw, told: bool, all_cells: set[str]) -> UserError:
-    cell, column = raw.status or "", values.quoted(raw.status_heading or "status")
+    cell, column = raw.status or "", checks.quoted(raw.status_heading or "status")
     if not cell:
         return UserError(
             f"{raw.where}: {column} is empty: fill it, or give --failed-is '' or --suspended-is ''"
@@ -98,7 +98,7 @@ def _unknown_status(raw: Raw, told: bool, all_cells: set[str]) -> UserError:
             f"{raw.where}: {column} holds {codes}{why}: say which is a failure, with --failed-is"
         )
     return UserError(
-        f"{raw.where}: the status {values.quoted(cell)} is not known: give --failed-is or "
+        f"{raw.where}: the status {checks.quoted(cell)} is not known: give --failed-is or "
         "--suspended-is for it"
     )
 
@@ -118,7 +118,7 @@ def _groups(raws: Sequence[Raw], mark: str, understood: list[str]) -> dict[str, 
     if len(usual) < 2:
         return {cell: number(cell) for cell in spellings}
     for cell in (cell for cell in spellings if usual[key(cell)] != cell):
-        understood.append(f"{values.quoted(cell)} is the group {values.quoted(usual[key(cell)])}")
+        understood.append(f"{checks.quoted(cell)} is the group {checks.quoted(usual[key(cell)])}")
     return {cell: number(usual[key(cell)]) for cell in spellings}
 
 
@@ -136,7 +136,7 @@ class _Reader:
             raise ValueError("the group is missing")
         units = 1 if raw.units is None else numbers.whole(raw.units)
         if units is None:
-            raise ValueError(f"the count must be a whole number, not {values.quoted(raw.units)}")
+            raise ValueError(f"the count must be a whole number, not {checks.quoted(raw.units)}")
         unit = _name("the unit", raw.unit) if units == 1 else None
         return Entry(raw.where, group, *self._life(raw), units, unit, _name("the rig", raw.rig))
 
@@ -168,18 +168,18 @@ class _Reader:
         if numbers.is_blank(cell):
             raise ValueError("the age is missing")
         if (parts := numbers.written(cell)) is None:
-            raise ValueError(f"the age {values.quoted(cell)} is not a number")
+            raise ValueError(f"the age {checks.quoted(cell)} is not a number")
         try:
-            age = values.number(parts.value(self._mark))
+            age = checks.number(parts.value(self._mark))
         except ValueError as error:
-            raise ValueError(f"the age {values.quoted(cell)} {error}") from None
+            raise ValueError(f"the age {checks.quoted(cell)} {error}") from None
         suffix = "" if parts.suffix == self._unit else parts.suffix
         if parts.sign:
             marked = "left" if parts.sign[0] in "<≤" else "suspended"
         else:
             marked = "suspended" if suffix == "*" else words.state(suffix) or ""
         if suffix and suffix != "*" and not words.state(suffix):
-            raise ValueError(f"the age {values.quoted(cell)} has a unit that the others do not")
+            raise ValueError(f"the age {checks.quoted(cell)} has a unit that the others do not")
         return Decimal(f"{age:f}"), "suspended" if marked in ("running", "withdrawn") else marked
 
 
@@ -187,7 +187,7 @@ def _name(what: str, cell: str) -> str | None:
     if "\ufffd" in cell:
         raise ValueError(f"{what} is in an unknown encoding: give --encoding, or save it as UTF-8")
     try:
-        return values.name(escaping.unescape(cell)) if cell else None
+        return checks.name(escaping.unescape(cell)) if cell else None
     except ValueError as error:
         raise ValueError(f"{what} {error}") from None
 
@@ -197,6 +197,6 @@ def _check_units(entries: Sequence[Entry]) -> None:
     for entry in entries:
         if entry.unit and (other := seen.setdefault((entry.group, entry.unit), entry)) is not entry:
             raise UserError(
-                f"{other.where} and {entry.where} are both unit {values.quoted(entry.unit)} of "
+                f"{other.where} and {entry.where} are both unit {checks.quoted(entry.unit)} of "
                 f"{entry.group}: remove one, or give --unit-column none"
             )

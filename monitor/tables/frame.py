@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 from monitor.tables import numbers, words
 from monitor.tables.model import Hints, Row
 
@@ -23,7 +23,7 @@ class Column:
     cells: list[str]
 
     def __str__(self) -> str:
-        return values.quoted(self.heading) if self.heading else f"column {self.index + 1}"
+        return checks.quoted(self.heading) if self.heading else f"column {self.index + 1}"
 
     @cached_property
     def given(self) -> list[str]:

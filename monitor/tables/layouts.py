@@ -8,8 +8,8 @@ from itertools import groupby
 from statistics import mean, median
 from typing import NamedTuple
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 from monitor.tables import numbers, roles, words
 from monitor.tables.frame import Column, Frame
 from monitor.tables.model import Hints, Raw, Row
@@ -327,7 +327,7 @@ def _rows(frame: Frame, hints: Hints) -> Arranged:
         parts = [c if (n := numbers.plain(c)) is None else f"{n.normalize():f}" for c in cells]
         group = cells[0] if len(cells) == 1 else "-".join(parts) if all(parts) else ""
         if group and seen.setdefault(group, row.number) != row.number:
-            raise UserError(f"rows {seen[group]} and {row.number} are both {values.quoted(group)}")
+            raise UserError(f"rows {seen[group]} and {row.number} are both {checks.quoted(group)}")
         raws += [Raw(f"row {row.number}, {c}", group, row.at(c.index)) for c in lives]
     names = ", ".join(map(str, labels))
     understood = [f"One row a group: named by {names}, ages from {lives[0]} to {lives[-1]}"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from monitor.codec import Json
+from monitor.common.codec import Json
 
 MAX_FILE_BYTES = 16 << 20
 MAX_CELLS = 500_000

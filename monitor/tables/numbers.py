@@ -8,8 +8,8 @@ from functools import lru_cache
 from statistics import median
 from typing import NamedTuple
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 from monitor.tables.model import Typed
 
 _AGE = re.compile(
@@ -111,6 +111,6 @@ def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str) -> str:
         return usual
     where, cell = doubts.get(other) or doubts[usual]
     raise UserError(
-        f"{where}: {values.quoted(cell)} could have a decimal mark or a thousands separator: give "
+        f"{where}: {checks.quoted(cell)} could have a decimal mark or a thousands separator: give "
         "--decimal point or --decimal comma"
     )

@@ -4,8 +4,8 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from monitor import codec, values
-from monitor.errors import UserError
+from monitor.common import checks, codec
+from monitor.common.errors import UserError
 from monitor.tables import entries, frame, layouts, numbers, text, words
 from monitor.tables.model import (
     EXPORT_COLUMNS,
@@ -38,7 +38,7 @@ def _blocks(grid: Grid) -> list[Grid]:
     for row in grid.rows:
         if len(row.filled) == 1 and not numbers.written(row.filled[0]):
             title = row.filled[0].rstrip(":")
-            blocks.append(Grid([], f"the block {values.quoted(title)}", grid.delimiter, title))
+            blocks.append(Grid([], f"the block {checks.quoted(title)}", grid.delimiter, title))
         elif blocks and row.filled:
             blocks[-1].rows.append(row)
         elif any(map(numbers.written, row.filled)):
@@ -184,11 +184,11 @@ def _export(document: dict[str, Any]) -> LifeData:
                 or count < 1
             ):
                 raise ValueError("its status or count is not valid")
-            name, rig = (unit[key] and values.name(unit[key]) for key in ("unit", "rig"))
-            after = None if unit["after"] is None else values.number(unit["after"])
-            life = state, values.number(unit["age"]), after
+            name, rig = (unit[key] and checks.name(unit[key]) for key in ("unit", "rig"))
+            after = None if unit["after"] is None else checks.number(unit["after"])
+            life = state, checks.number(unit["age"]), after
             found.append(
-                Entry(f"unit {number}", values.name(unit["group"]), *life, count, name, rig)
+                Entry(f"unit {number}", checks.name(unit["group"]), *life, count, name, rig)
             )
         except (ValueError, LookupError, TypeError) as error:
             raise UserError(f"unit {number} of the export cannot be read: {error}") from None

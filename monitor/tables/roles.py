@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 from monitor.tables import numbers, words
 from monitor.tables.frame import Column
 from monitor.tables.model import Hints
@@ -27,7 +27,7 @@ def chosen(columns: Sequence[Column], role: str, given: str) -> Column | None:
             return found
     if given.casefold() != "none":
         known = ", ".join(map(str, columns[:20]))
-        raise UserError(f"--{role}-column {values.quoted(given)} is not one of {known}")
+        raise UserError(f"--{role}-column {checks.quoted(given)} is not one of {known}")
     return None
 
 

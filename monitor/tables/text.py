@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from monitor import charsets, values
-from monitor.errors import UserError
+from monitor.common import charsets, checks
+from monitor.common.errors import UserError
 from monitor.tables import numbers
 from monitor.tables.model import MAX_CELLS, MAX_ROWS, Grid, Hints, Row
 
@@ -29,7 +29,7 @@ def decode(data: bytes, hints: Hints) -> tuple[str, str]:
     try:
         return data.decode(encoding), encoding.removesuffix("-sig").upper()
     except LookupError:
-        raise UserError(f"there is no encoding {values.quoted(encoding)}") from None
+        raise UserError(f"there is no encoding {checks.quoted(encoding)}") from None
     except UnicodeError as error:
         if encoding != "utf-8-sig":
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1

@@ -12,8 +12,8 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import column_index_from_string
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 from monitor.tables.model import MAX_CELLS, MAX_ROWS, Grid, Row, Typed
 from monitor.tables.text import clean
 
@@ -67,7 +67,7 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[Grid]:
                     )
                 rows.append(row)
             if rows or wanted:
-                yield Grid(rows, f"sheet {values.quoted(title)}", title=title)
+                yield Grid(rows, f"sheet {checks.quoted(title)}", title=title)
 
 
 def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:

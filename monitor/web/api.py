@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Request, Response
 
-from monitor.errors import ForbiddenError
+from monitor.common.errors import ForbiddenError
 from monitor.events import MAX_MESSAGE_BYTES
 from monitor.fold.actions import parse_action
 from monitor.fold.imports import MAX_IMPORT_BYTES, Import

@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
-from monitor import errors
+from monitor.common import errors
 from monitor.service import Service
 from monitor.web import api, forms, health, login, pages, reports
 from monitor.web.bodies import as_json

@@ -8,9 +8,9 @@ from fastapi import HTTPException, Request, Response
 from starlette.datastructures import UploadFile
 from starlette.requests import ClientDisconnect
 
-from monitor import codec
-from monitor.errors import UserError
-from monitor.files import MAX_PLAN_BYTES
+from monitor.common import codec
+from monitor.common.errors import UserError
+from monitor.common.files import MAX_PLAN_BYTES
 
 
 def as_json(value: Any, status: int = 200, headers: Mapping[str, str] = {}) -> Response:

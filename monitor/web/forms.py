@@ -11,9 +11,9 @@ from fastapi import APIRouter, Request, Response
 from engine import SPENDINGS, TESTS
 from engine.errors import DesignError
 from monitor import dealing, preview
-from monitor.codec import Json
-from monitor.errors import UserError
-from monitor.files import MAX_PLAN_BYTES, parse_table
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.common.files import MAX_PLAN_BYTES, parse_table
 from monitor.fold.actions import parse_action
 from monitor.fold.imports import Import
 from monitor.offline import analysis

@@ -13,10 +13,10 @@ from urllib.parse import urlsplit
 
 from fastapi import Depends, Request
 
-from monitor import values
 from monitor.access.accounts import Account
-from monitor.addresses import is_loopback
-from monitor.errors import ForbiddenError, LoginError, UserError
+from monitor.common import checks
+from monitor.common.addresses import is_loopback
+from monitor.common.errors import ForbiddenError, LoginError, UserError
 from monitor.service import Service
 
 
@@ -114,6 +114,6 @@ def actor(account: Account | None, claimed: object) -> str:
     if not account and claimed is None:
         raise UserError("by is missing: say who you are")
     try:
-        return account.name if account else values.name(claimed)
+        return account.name if account else checks.name(claimed)
     except ValueError as error:
         raise UserError(f"by {error}") from None

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from monitor import __version__
-from monitor.errors import UnavailableError
+from monitor.common.errors import UnavailableError
 from monitor.web.bodies import as_json
 from monitor.web.guard import Daemon, identify, require
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from monitor.access import accounts
-from monitor.errors import LoginError, ThrottledError
+from monitor.common.errors import LoginError, ThrottledError
 from monitor.web import bodies
 from monitor.web.guard import Daemon, address, cookie_name
 from monitor.web.rendering import page

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy import Connection
 
-from monitor import values
 from monitor.cache import load
 from monitor.charts.experiments import charts, of_the_test
-from monitor.codec import Json
-from monitor.errors import NotFoundError
+from monitor.common import checks
+from monitor.common.codec import Json
+from monitor.common.errors import NotFoundError
 from monitor.fold import status
 from monitor.fold.alerts import SELF_CLEARING
 from monitor.review import story
@@ -74,7 +74,7 @@ async def overview(
 
 
 def _known(name: str) -> str:
-    if not values.is_id(name):
+    if not checks.is_id(name):
         raise NotFoundError(name)
     return name
 

@@ -12,10 +12,11 @@ from fastapi import HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from monitor import __version__, codec
+from monitor import __version__
 from monitor.charts import svg
 from monitor.cli import output
-from monitor.codec import Json
+from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.fold.status import status as status_of
 

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from operator import methodcaller
 
-from monitor import codec
 from monitor.cache import Cache
+from monitor.common import codec
 from monitor.fold.actions import parse_action
 from monitor.fold.alerts import SELF_CLEARING
 from monitor.notices import stored_notices

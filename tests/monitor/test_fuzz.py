@@ -10,8 +10,8 @@ import xlsxwriter
 
 from engine import DesignError
 from engine.registry import solve
-from monitor.errors import UserError
-from monitor.files import parse_table
+from monitor.common.errors import UserError
+from monitor.common.files import parse_table
 from monitor.plan import Plan
 from monitor.receipts import Message
 from monitor.tables.model import Hints

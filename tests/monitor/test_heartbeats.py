@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from monitor.store import queries
 from tests.harness import Harness
 from tests.samples import OVENS, about, alive, failure, plan

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor import codec
-from monitor.errors import RefusalError
+from monitor.common import codec
+from monitor.common.errors import RefusalError
 from monitor.events import parse_message
 from tests.samples import FLUID, about, alive, failure, plan
 

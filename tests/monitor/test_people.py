@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.errors import ClashError, UserError
+from monitor.common.errors import ClashError, UserError
 from tests.samples import FLUID, OVENS, about, alive, failure, plan
 
 

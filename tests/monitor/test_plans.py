@@ -4,7 +4,7 @@ import pytest
 
 from monitor import settings
 from monitor.cli.options import read_plan
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from monitor.plan import Plan
 from tests.harness import as_sent
 from tests.samples import OVENS, plan

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from monitor.plan import Plan
 from tests import reference
 from tests.harness import as_sent

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from sqlalchemy import text
 
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from tests.monitor.test_verify import edit, rewrite_chain
 from tests.samples import about, alive, failure, progressive
 

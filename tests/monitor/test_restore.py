@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from monitor import upkeep
-from monitor.errors import ClashError
+from monitor.common.errors import ClashError
 from monitor.fold.experiment import Experiment
 from monitor.settings import Settings
 from tests.harness import Harness

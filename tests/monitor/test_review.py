@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from monitor.access.throttle import Throttle
 from monitor.cli import main
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from monitor.store import browsing, queries
 from tests.monitor.test_verify import edit, rewrite_chain
 from tests.samples import FLUID, failure, plan, progressive

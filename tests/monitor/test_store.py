@@ -10,7 +10,7 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from monitor.receipts import Message
 from monitor.store import queries, schema
 from monitor.store.database import Database

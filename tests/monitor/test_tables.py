@@ -10,7 +10,7 @@ import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 from monitor.tables.model import Hints
 from monitor.tables.reader import read
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.errors import ClashError
+from monitor.common.errors import ClashError
 from monitor.fold import status
 from tests.harness import plain
 from tests.samples import FLUID, OVENS, about, alive, failure, plan

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from monitor.errors import NotFoundError, UnavailableError
+from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.web.pages import _known
 from monitor.worker import Worker
 from tests.samples import FLUID, asking, plan

@@ -2,7 +2,7 @@
 
 import ssl
 
-from monitor.errors import UserError
+from monitor.common.errors import UserError
 
 
 def server(cert: str, key: str | None, client_ca: str | None = None) -> ssl.SSLContext:

@@ -8,8 +8,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from monitor import charsets, codec
-from monitor.errors import UserError
+from monitor.common import charsets, codec
+from monitor.common.errors import UserError
 
 MAX_PLAN_BYTES = 1 << 20
 

@@ -5,7 +5,7 @@ import unicodedata
 from decimal import Decimal
 from typing import Any
 
-from monitor.codec import NonFinite
+from monitor.common.codec import NonFinite
 
 MAX_NAME = 100
 MAX_AGE = Decimal("1e18")

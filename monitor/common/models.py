@@ -14,8 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from monitor import values
-from monitor.errors import UserError
+from monitor.common import checks
+from monitor.common.errors import UserError
 
 
 def unquoted(given: Any) -> Any:
@@ -25,9 +25,9 @@ def unquoted(given: Any) -> Any:
     return given
 
 
-Name = Annotated[str, PlainValidator(values.name)]
-RigName = Annotated[str, PlainValidator(values.rig_name)]
-Number = Annotated[Decimal, PlainValidator(lambda given: values.number(unquoted(given)))]
+Name = Annotated[str, PlainValidator(checks.name)]
+RigName = Annotated[str, PlainValidator(checks.rig_name)]
+Number = Annotated[Decimal, PlainValidator(lambda given: checks.number(unquoted(given)))]
 Whole = Annotated[int, BeforeValidator(unquoted)]
 
 
@@ -38,13 +38,13 @@ class Model(BaseModel):
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
-            raise ValueError(f"must be a table of keys and values, not {values.quoted(given)}")
+            raise ValueError(f"must be a table of keys and values, not {checks.quoted(given)}")
         for key in given:
             if key not in cls.model_fields:
                 guess = get_close_matches(key[:40].lower(), cls.model_fields, 1)
                 hint = f"did you mean {guess[0]}?" if guess else ", ".join(cls.model_fields)
                 raise ValueError(
-                    f"unknown key {values.quoted(key)} ({'' if guess else 'the keys are '}{hint})"
+                    f"unknown key {checks.quoted(key)} ({'' if guess else 'the keys are '}{hint})"
                 )
         return given
 
@@ -67,12 +67,12 @@ def _describe(fault: Any) -> str:
     parts = (
         str(part + 1 if isinstance(part, int) else part) for part in fault["loc"] if part != "[key]"
     )
-    key = ".".join(p if p.isprintable() and len(p) <= 60 else values.quoted(p) for p in parts)
+    key = ".".join(p if p.isprintable() and len(p) <= 60 else checks.quoted(p) for p in parts)
     if fault["type"] == "missing":
         return f"{key} is missing"
     if fault["type"] == "value_error":
         message = str(fault["ctx"]["error"])
     else:
         message = fault["msg"].replace("Input should", "must")
-        message += f", not {values.quoted(fault['input'])}"
+        message += f", not {checks.quoted(fault['input'])}"
     return f"{key}{' ' if message.startswith('must') else ': '}{message}" if key else message

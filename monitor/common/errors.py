@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from monitor.values import quoted
+from monitor.common.checks import quoted
 
 
 class UserError(Exception):
