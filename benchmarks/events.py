@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from monitor.receipts import Message
+from monitor.schema.receipts import Message
 from tests.harness import Harness
 from tests.samples import alive, failure, plan
 

@@ -8,8 +8,8 @@ from contextlib import closing
 
 import mqtt5
 
-from monitor.plan import Plan
-from monitor.receipts import Message
+from monitor.schema.plan import Plan
+from monitor.schema.receipts import Message
 from tests.harness import Harness, as_sent
 from tests.samples import alive, failure, plan
 from tests.simulation import solved

@@ -7,10 +7,10 @@ nothing to do with where a pair sits, as it would if the hottest oven had the fi
 from collections.abc import Iterator, Sequence
 from random import Random, SystemRandom
 
-from monitor import caveats
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.plan import MAX_RIGS
+from monitor.schema import caveats
+from monitor.schema.plan import MAX_RIGS
 
 Deal = dict[str, list[int]]
 """By rig, the numbers of its pairs in the order of its slots."""

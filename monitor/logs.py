@@ -8,7 +8,7 @@ import structlog
 from structlog.typing import Processor
 
 from monitor.common import codec
-from monitor.settings import LogFormat
+from monitor.schema.settings import LogFormat
 from monitor.store.chain import Entry
 
 log = structlog.get_logger()

@@ -18,7 +18,7 @@ from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.models import Model, Name, Number, Whole
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 
 _HOURS: dict[str, Fraction | int] = {
     "s sec second": Fraction(1, 3600),

@@ -9,8 +9,8 @@ from engine.registry import solve
 from monitor.charts import designs
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.plan import Plan
 from monitor.planner import Question, as_toml
+from monitor.schema.plan import Plan
 
 
 def of_plan(given: Json) -> dict[str, Any]:

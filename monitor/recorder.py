@@ -18,27 +18,28 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from engine.core.null_law import Law
 from engine.registry import Frozen
-from monitor import __version__, receipts
+from monitor import __version__
 from monitor.cache import Cache
 from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import ClashError, IsolatedError, NotFoundError, RefusalError
-from monitor.events import Event, parse_event, parse_message
 from monitor.fold import withdrawals, wording
 from monitor.fold.actions import Acknowledge, Action, Restore
-from monitor.fold.alerts import Alert, Kind
 from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.fold.rules import TODAY
 from monitor.fold.status import needs_attention, status
 from monitor.notices import Notice, status_notices, stored_notices
-from monitor.plan import SOLE_RIG, Plan
 from monitor.readings.intake import Intake
 from monitor.readings.roster import Outcome, Wake
-from monitor.readings.source import Device
-from monitor.receipts import Message
-from monitor.settings import Settings
+from monitor.schema import receipts
+from monitor.schema.alerts import Alert, Kind
+from monitor.schema.events import Event, parse_event, parse_message
+from monitor.schema.mapping import Device
+from monitor.schema.plan import SOLE_RIG, Plan
+from monitor.schema.receipts import Message
+from monitor.schema.settings import Settings
 from monitor.store import notes, queries
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction

@@ -21,13 +21,13 @@ from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.metrics import Metrics
 from monitor.mqtt.topics import Topics
-from monitor.plan import Plan
 from monitor.readings.roster import latest
-from monitor.receipts import Message
 from monitor.recorder import Recorder
 from monitor.review.checkpoints import key_path
 from monitor.review.signer import Signer
-from monitor.settings import Settings
+from monitor.schema.plan import Plan
+from monitor.schema.receipts import Message
+from monitor.schema.settings import Settings
 from monitor.standby import Standby
 from monitor.store import lease, queries
 from monitor.store.database import DATABASE_DOWN, Database, cause

@@ -10,7 +10,7 @@ from monitor.common.addresses import BrokerUrl
 from monitor.common.backoff import Backoff
 from monitor.common.errors import BrokerError
 from monitor.mqtt.session import ONE_ID, Session
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from monitor.store import lease, notes
 from monitor.store.database import DATABASE_DOWN, Database
 from monitor.store.lease import SILENCE, Lease

@@ -14,7 +14,7 @@ from monitor.mqtt.session import ONE_ID, Session, keeps_ids_apart
 from monitor.mqtt.topics import Topics
 from monitor.recorder import Recorder
 from monitor.review.verify import Report
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from monitor.store import fitness, notes, queries
 from monitor.store.copying import copy, unserved
 from monitor.store.database import Database

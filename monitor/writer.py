@@ -24,9 +24,9 @@ from monitor.common.backoff import Backoff
 from monitor.common.codec import Json
 from monitor.common.errors import IsolatedError, RefusalError, UnavailableError, UserError
 from monitor.common.shares import ALL, Share
-from monitor.receipts import Message
 from monitor.recorder import Recorder
-from monitor.settings import Settings
+from monitor.schema.receipts import Message
+from monitor.schema.settings import Settings
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.transaction import Transaction
 

@@ -21,7 +21,7 @@ from types import SimpleNamespace
 import psycopg
 
 from monitor.offline.analysis import analyse
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from monitor.store import queries
 from monitor.store.database import Database
 from monitor.tables.model import Entry

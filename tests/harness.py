@@ -9,12 +9,12 @@ from monitor.cache import Cache, load
 from monitor.common import codec
 from monitor.fold import status
 from monitor.fold.actions import parse_action
-from monitor.plan import Plan
 from monitor.readings.roster import Reading
-from monitor.receipts import Message
 from monitor.recorder import Recorder
 from monitor.review.verify import verify
-from monitor.settings import Settings
+from monitor.schema.plan import Plan
+from monitor.schema.receipts import Message
+from monitor.schema.settings import Settings
 from monitor.store import queries
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction

@@ -11,9 +11,9 @@ from math import ceil, inf
 
 from engine.registry import solve
 from monitor.common import codec
-from monitor.events import parse_message
 from monitor.fold.experiment import Experiment
-from monitor.plan import Plan
+from monitor.schema.events import parse_message
+from monitor.schema.plan import Plan
 from tests import reference
 
 SMALL = [(4, 4, 2, "0.25", "extremes"), (5, 4, 3, "0.3", "increasing")]

@@ -25,7 +25,7 @@ from monitor.common.files import write_file
 from monitor.offline import analysis
 from monitor.offline import export as exporting
 from monitor.offline.study import Question
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
 
 _NOT_SETTINGS = ("statistic", "spending", "ties", "decide", "sides")

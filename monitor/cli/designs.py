@@ -14,7 +14,7 @@ from monitor.cli.options import AsJson, PlanFile, read_plan
 from monitor.cli.output import print_json, print_table, say
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.plan import Estimate, Test, request_for
+from monitor.schema.plan import Estimate, Test, request_for
 
 
 @takes(test=test_keys, estimate=estimate_keys)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monitor import settings
 from monitor.cli.output import warn
 from monitor.common.errors import UserError
 from monitor.common.files import read_table
+from monitor.schema import settings
 
 if TYPE_CHECKING:
-    from monitor.plan import Plan
+    from monitor.schema.plan import Plan
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Config = Annotated[
@@ -78,7 +78,7 @@ def load_settings(config: Path | None, **flags: Any) -> settings.Settings:
 
 
 def read_plan(path: Path) -> "Plan":
-    from monitor.plan import Plan
+    from monitor.schema.plan import Plan
 
     table = read_table(path, warn)
     try:

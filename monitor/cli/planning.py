@@ -24,8 +24,8 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import write_file
 from monitor.common.models import unquoted
-from monitor.plan import Plan
 from monitor.planner import Question, as_toml
+from monitor.schema.plan import Plan
 
 
 def _limit(meaning: str, metavar: str | None = None, *names: str) -> Any:

@@ -9,14 +9,14 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import RefusalError, UserError
 from monitor.common.files import read_bytes
-from monitor.events import parse_event, parse_message
 from monitor.fold import wording
 from monitor.fold.experiment import Experiment
-from monitor.plan import Plan, count
 from monitor.readings import rule
 from monitor.readings.intake import MAX_READING_BYTES, Intake
 from monitor.readings.roster import Reading
-from monitor.readings.source import route_of
+from monitor.schema.events import parse_event, parse_message
+from monitor.schema.mapping import route_of
+from monitor.schema.plan import Plan, count
 
 _SHOWN = 20
 

@@ -30,8 +30,8 @@ from monitor.common.errors import UserError
 from monitor.fold.wording import plural
 from monitor.offline import playing
 from monitor.offline.study import Question
-from monitor.plan import Plan
 from monitor.rig import Rig
+from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
 
 

@@ -17,8 +17,8 @@ from monitor.cli.output import complain, print_json, say, warn
 from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.events import MAX_MESSAGE_BYTES
 from monitor.rig import Rig
+from monitor.schema.events import MAX_MESSAGE_BYTES
 
 UNDELIVERED = 3
 """The exit code when messages are safe in the spool, but have no receipt yet."""

@@ -12,7 +12,7 @@ from monitor.common.addresses import Address
 from monitor.common.errors import UserError
 from monitor.demo import stories
 from monitor.review.verify import verify
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from monitor.store import queries
 
 

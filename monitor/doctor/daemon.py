@@ -18,7 +18,7 @@ from monitor.common.errors import UserError
 from monitor.common.shares import all_of
 from monitor.doctor.findings import Finding
 from monitor.rig.link import Link
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from monitor.store import notes, queries
 from monitor.store.database import Database
 

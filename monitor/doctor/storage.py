@@ -15,7 +15,7 @@ from monitor.common.errors import UserError
 from monitor.doctor.findings import Finding
 from monitor.fold.wording import plural
 from monitor.review import checkpoints
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from monitor.store import fitness, notes, queries
 from monitor.store.database import Database
 

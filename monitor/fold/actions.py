@@ -12,14 +12,14 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import ClashError, UserError
 from monitor.common.models import Model, Name, Number, RigName, Whole
-from monitor.events import Event, parse_event
 from monitor.fold import wording
-from monitor.fold.alerts import SELF_CLEARING, Alert, Kind
 from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Ledger
 from monitor.fold.units import key
-from monitor.plan import SOLE_RIG
+from monitor.schema.alerts import SELF_CLEARING, Alert, Kind
+from monitor.schema.events import Event, parse_event
+from monitor.schema.plan import SOLE_RIG
 
 _FIELDS = ("type", "group", "unit", "age", "after")
 

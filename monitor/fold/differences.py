@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from monitor.common.errors import RefusalError
-from monitor.events import Event
-from monitor.plan import Plan
+from monitor.schema.events import Event
+from monitor.schema.plan import Plan
 
 
 def as_failures(plan: Plan, events: Sequence[Event]) -> list[Event]:

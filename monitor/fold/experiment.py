@@ -14,15 +14,16 @@ from engine.operating.advice import Adviser, adviser
 from engine.registry import Frozen
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.events import Event, parse_event, parse_sent
-from monitor.fold import alerts, withdrawals, wording
-from monitor.fold.alerts import Alert
+from monitor.fold import withdrawals, wording
 from monitor.fold.differences import as_failures
 from monitor.fold.first_rules import FirstRules
 from monitor.fold.ledger import Effect, Ledger, Record
 from monitor.fold.rules import TODAY
 from monitor.fold.units import key
-from monitor.plan import Plan, count
+from monitor.schema import alerts
+from monitor.schema.alerts import Alert
+from monitor.schema.events import Event, parse_event, parse_sent
+from monitor.schema.plan import Plan, count
 
 FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "draw", "alert", "decision", "rules")
 """The kinds of log entry that an experiment's state depends on."""

@@ -15,10 +15,10 @@ from engine.core.lives import NEVER, Bound, Life
 from engine.risk_sets.logrank import LogrankDesign, LogrankWeighing
 from monitor.common.codec import Json
 from monitor.fold.ages import Ages
-from monitor.fold.alerts import SELF_CLEARING
 from monitor.fold.ledger import Amendments, Ledger, Taken
 from monitor.fold.rules import Rulebook
-from monitor.plan import Plan
+from monitor.schema.alerts import SELF_CLEARING
+from monitor.schema.plan import Plan
 
 
 class _AgesAsSent(Ages):

@@ -8,10 +8,10 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.models import Model, Name, Number, Whole
-from monitor.events import parse_event
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Record
+from monitor.schema.events import parse_event
 
 MAX_IMPORT_BYTES = 8 << 20
 

@@ -21,14 +21,14 @@ from typing import Literal, NamedTuple
 
 from engine.core.lives import START, Bound
 from monitor.common.errors import RefusalError
-from monitor.events import Event
 from monitor.fold import wording
 from monitor.fold.ages import Ages
-from monitor.fold.alerts import Alert
 from monitor.fold.clock import Arrival, Clock, Mark
 from monitor.fold.trust import Trust
 from monitor.fold.units import Key, Unit, Units, key
-from monitor.plan import MAX_RIGS, SOLE_RIG, Plan
+from monitor.schema.alerts import Alert
+from monitor.schema.events import Event
+from monitor.schema.plan import MAX_RIGS, SOLE_RIG, Plan
 
 Amendments = Mapping[tuple[str, Event], Event | None]
 """What a person has put in the place of a rig's event, by `Event.identity`. None voids it.

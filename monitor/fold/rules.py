@@ -10,7 +10,7 @@ from engine.core.interface import Draw, Group, Procedure, Weighing
 from monitor.common.codec import Json
 from monitor.fold.ages import Ages
 from monitor.fold.ledger import Amendments, Ledger
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 
 
 class Rulebook:

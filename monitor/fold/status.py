@@ -8,11 +8,11 @@ from engine.core.interface import Outlook
 from engine.core.lives import Bound
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.events import Event
 from monitor.fold import withdrawals, wording
 from monitor.fold.ages import EXACT
-from monitor.fold.alerts import Alert
 from monitor.fold.experiment import Experiment
+from monitor.schema.alerts import Alert
+from monitor.schema.events import Event
 
 _GAPS_SHOWN = 10
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 from engine.core.lives import NEVER, START, Bound, Life, Lives
 from monitor.common.errors import RefusalError
-from monitor.events import Event, located
 from monitor.fold.ages import Ages
-from monitor.plan import Plan, count
+from monitor.schema.events import Event, located
+from monitor.schema.plan import Plan, count
 
 Key = tuple[str, str]
 """A group and a unit's name in it."""

@@ -5,8 +5,8 @@ from decimal import Decimal
 from itertools import islice
 
 from engine.core.interface import Finding, Outcome, plural
-from monitor.events import Event
-from monitor.plan import Plan
+from monitor.schema.events import Event
+from monitor.schema.plan import Plan
 
 _CAUSES = {
     "ties": "ties between the groups",

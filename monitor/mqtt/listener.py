@@ -11,9 +11,9 @@ import structlog
 
 from monitor.readings.protobuf import rebirth_request
 from monitor.readings.roster import Reading
-from monitor.readings.source import SPARKPLUG, Device, route_of
-from monitor.receipts import Message
 from monitor.recorder import Recorder
+from monitor.schema.mapping import SPARKPLUG, Device, route_of
+from monitor.schema.receipts import Message
 from monitor.writer import Writer
 
 log = structlog.get_logger()

@@ -25,7 +25,7 @@ from monitor.common.errors import BrokerError, UserError
 from monitor.mqtt.session import Session
 from monitor.mqtt.topics import Topics
 from monitor.recorder import Recorder
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from monitor.store import notes, queries
 from monitor.store.database import Database
 from monitor.writer import Writer

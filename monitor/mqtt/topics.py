@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monitor.receipts import Message
+from monitor.schema.receipts import Message
 
 RETAINED = ("status", "decision", "commands")
 _OURS = (*RETAINED, "receipts", "alerts")

@@ -11,8 +11,8 @@ import structlog
 from monitor.common import codec
 from monitor.common.backoff import Backoff, woken
 from monitor.notify.senders import Notification, Sender, sender
-from monitor.notify.targets import Target
 from monitor.recorder import Recorder
+from monitor.schema.targets import Target
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database
 from monitor.store.queries import Parcel

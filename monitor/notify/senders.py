@@ -14,7 +14,7 @@ from monitor.common import codec
 from monitor.common.addresses import is_loopback
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.notify.targets import Target
+from monitor.schema.targets import Target
 
 _PATIENCE = 20
 

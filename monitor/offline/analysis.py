@@ -7,15 +7,15 @@ from decimal import Decimal
 
 from engine.errors import DesignError
 from engine.registry import solve
-from monitor.caveats import pairs_by_rig, unbalanced
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.events import Event
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Record
 from monitor.fold.status import status
 from monitor.offline import schemes
-from monitor.plan import SOLE_RIG, Plan, count
+from monitor.schema.caveats import pairs_by_rig, unbalanced
+from monitor.schema.events import Event
+from monitor.schema.plan import SOLE_RIG, Plan, count
 from monitor.tables.model import Entry
 
 

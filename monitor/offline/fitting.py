@@ -10,7 +10,7 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.fold.ages import without_noise
-from monitor.plan import SOLE_RIG, Plan, count
+from monitor.schema.plan import SOLE_RIG, Plan, count
 from monitor.tables import words
 from monitor.tables.model import Entry, LifeData
 

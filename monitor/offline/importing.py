@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.offline import fitting
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from monitor.tables.model import Entry
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.offline import fitting
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from monitor.tables.model import Entry
 
 _BATCH = 150

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from monitor.tables.model import Entry
 
 

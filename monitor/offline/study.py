@@ -16,7 +16,7 @@ from engine.core.kinds import KINDS
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.offline import analysis, fitting, importing, schemes
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from monitor.tables import reader
 from monitor.tables.model import Hints, LifeData
 

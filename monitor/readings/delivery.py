@@ -7,7 +7,7 @@ drop a message at QoS 0.
 from collections.abc import Sequence
 
 from monitor.common.checks import quoted
-from monitor.readings.source import Channel
+from monitor.schema.mapping import Channel
 
 
 def risk(channel: Channel, topic: str, qos: int, levels: Sequence[int]) -> str | None:

@@ -7,12 +7,12 @@ birth waits, with whatever follows it, until the backfill has paused.
 from itertools import groupby
 from operator import attrgetter
 
-from monitor.fold.alerts import Alert
 from monitor.readings import protobuf, sparkplug
 from monitor.readings.roster import ABSENT, Reading, Roster, Sample, Wake
-from monitor.readings.source import Device
 from monitor.readings.sparkplug import Node, Value
 from monitor.readings.track import How, Track, mark
+from monitor.schema.alerts import Alert
+from monitor.schema.mapping import Device
 
 _MOST_HELD = 5_000
 

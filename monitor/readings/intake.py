@@ -7,8 +7,8 @@ from monitor.fold.experiment import Experiment
 from monitor.readings import plain
 from monitor.readings.host import Host
 from monitor.readings.roster import Outcome, Reading, Roster, Wake
-from monitor.readings.source import route_of
 from monitor.readings.track import Track
+from monitor.schema.mapping import route_of
 
 MAX_READING_BYTES = 1_000_000
 

@@ -5,10 +5,10 @@ from decimal import Decimal
 from typing import Any
 
 from monitor.common import checks, codec
-from monitor.readings import scalars
 from monitor.readings.roster import ABSENT, Reading, Roster, Sample
-from monitor.readings.source import Channel
 from monitor.readings.track import How, Track, mark
+from monitor.schema import scalars
+from monitor.schema.mapping import Channel
 
 _GOOD = {"1", "ok", "valid", *map(str, range(192, 220))}  # those numbers are OPC's
 

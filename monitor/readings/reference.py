@@ -8,7 +8,7 @@ from decimal import Decimal
 from statistics import median_low
 
 from monitor.readings import rule
-from monitor.readings.source import Source
+from monitor.schema.mapping import Source
 
 TRIAL = 10
 """The readings after its confirmation that can still show a first reading to be wrong."""

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, cast
 
 from monitor.common import checks
 from monitor.common.codec import Json
-from monitor.fold.alerts import Alert
 from monitor.fold.experiment import Experiment
 from monitor.readings import delivery
 from monitor.readings.reference import Peers
-from monitor.readings.source import Channel, Device
 from monitor.readings.track import Derived, How, State, Track, Trouble
+from monitor.schema.alerts import Alert
+from monitor.schema.mapping import Channel, Device
 
 ABSENT: Any = object()
 

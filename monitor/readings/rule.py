@@ -4,8 +4,8 @@ from decimal import Decimal
 from typing import Any
 
 from monitor.common import checks
-from monitor.readings import scalars
-from monitor.readings.source import ANY_OTHER, Source
+from monitor.schema import scalars
+from monitor.schema.mapping import ANY_OTHER, Source
 
 _NOISE = Decimal("0.1")
 """As a share of the limit."""

@@ -11,9 +11,10 @@ from typing import Any, Literal, NamedTuple
 
 from monitor.common import checks
 from monitor.common.codec import Json
-from monitor.readings import reference, rule, scalars
+from monitor.readings import reference, rule
 from monitor.readings.reference import Peers
-from monitor.readings.source import Channel
+from monitor.schema import scalars
+from monitor.schema.mapping import Channel
 
 _RECENT = 24
 _REPEATS = 3

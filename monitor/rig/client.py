@@ -16,9 +16,9 @@ from monitor.common import checks, codec
 from monitor.common.addresses import BrokerUrl, broker_url
 from monitor.common.codec import Json
 from monitor.common.errors import RefusalError
-from monitor.events import MAX_SEQ, parse_message
 from monitor.rig.courier import Courier, log
 from monitor.rig.spool import Earlier, RigError, Spool, default_path, payload
+from monitor.schema.events import MAX_SEQ, parse_message
 
 Age = float | Decimal | str
 Callback = Callable[[dict[str, Any]], object]

@@ -11,8 +11,8 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.common.errors import IsolatedError
-from monitor.events import Event, parse_event
 from monitor.fold.status import read_status, unreadable_status
+from monitor.schema.events import Event, parse_event
 from monitor.store.chain import GENESIS, Entry
 from monitor.store.schema import (
     audit,

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.events import Event
+from monitor.schema.events import Event
 from monitor.store import bulk, queries
 from monitor.store.chain import Entry, digest
 from monitor.store.queries import Parcel

@@ -6,12 +6,12 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Request, Response
 
 from monitor.common.errors import ForbiddenError
-from monitor.events import MAX_MESSAGE_BYTES
 from monitor.fold.actions import parse_action
 from monitor.fold.imports import MAX_IMPORT_BYTES, Import
 from monitor.offline import export
-from monitor.plan import Plan
-from monitor.receipts import Message
+from monitor.schema.events import MAX_MESSAGE_BYTES
+from monitor.schema.plan import Plan
+from monitor.schema.receipts import Message
 from monitor.store import browsing, queries
 from monitor.web import bodies
 from monitor.web.bodies import as_json

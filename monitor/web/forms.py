@@ -18,8 +18,8 @@ from monitor.fold.actions import parse_action
 from monitor.fold.imports import Import
 from monitor.offline import analysis
 from monitor.offline.study import Question, Study
-from monitor.plan import Plan
 from monitor.planner import as_toml
+from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 from monitor.web import bodies
 from monitor.web.bodies import Form, as_json

@@ -14,8 +14,8 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError
 from monitor.fold import status
-from monitor.fold.alerts import SELF_CLEARING
 from monitor.review import story
+from monitor.schema.alerts import SELF_CLEARING
 from monitor.service import Service
 from monitor.store import browsing, queries
 from monitor.store.chain import KINDS

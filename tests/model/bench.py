@@ -8,13 +8,13 @@ from operator import methodcaller
 from monitor.cache import Cache
 from monitor.common import codec
 from monitor.fold.actions import parse_action
-from monitor.fold.alerts import SELF_CLEARING
 from monitor.notices import stored_notices
-from monitor.plan import Plan
 from monitor.readings.roster import Reading
-from monitor.receipts import Message
 from monitor.recorder import Recorder
-from monitor.settings import Settings
+from monitor.schema.alerts import SELF_CLEARING
+from monitor.schema.plan import Plan
+from monitor.schema.receipts import Message
+from monitor.schema.settings import Settings
 from monitor.store import queries
 from tests.simulation import solved
 

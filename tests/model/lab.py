@@ -7,7 +7,7 @@ from functools import cache
 from math import ceil
 
 from monitor.fold.actions import Correct
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from monitor.store.chain import KINDS
 from tests import brute, reference
 from tests.simulation import STEP, enumerated

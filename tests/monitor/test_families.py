@@ -7,9 +7,9 @@ from math import ceil
 
 import pytest
 
-from monitor.events import Event
 from monitor.fold.experiment import Experiment
-from monitor.plan import Plan
+from monitor.schema.events import Event
+from monitor.schema.plan import Plan
 from tests.harness import as_sent
 from tests.samples import FLUID, about, alive, asking, failure, plan
 from tests.servers import ROOT

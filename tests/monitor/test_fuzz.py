@@ -12,8 +12,8 @@ from engine import DesignError
 from engine.registry import solve
 from monitor.common.errors import UserError
 from monitor.common.files import parse_table
-from monitor.plan import Plan
-from monitor.receipts import Message
+from monitor.schema.plan import Plan
+from monitor.schema.receipts import Message
 from monitor.tables.model import Hints
 from monitor.tables.reader import read
 from tests import fuzzing

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from monitor.common import codec
 from monitor.common.errors import RefusalError
-from monitor.events import parse_message
+from monitor.schema.events import parse_message
 from tests.samples import FLUID, about, alive, failure, plan
 
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from monitor import settings
 from monitor.cli.options import read_plan
 from monitor.common.errors import UserError
-from monitor.plan import Plan
+from monitor.schema import settings
+from monitor.schema.plan import Plan
 from tests.harness import as_sent
 from tests.samples import OVENS, plan
 from tests.servers import ROOT

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from monitor.common.errors import UserError
-from monitor.plan import Plan
+from monitor.schema.plan import Plan
 from tests import reference
 from tests.harness import as_sent
 from tests.samples import mapped, plan

@@ -7,7 +7,7 @@ import pytest
 from monitor import upkeep
 from monitor.common.errors import ClashError
 from monitor.fold.experiment import Experiment
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from tests.harness import Harness
 from tests.samples import FLUID, failure, plan, progressive
 

@@ -11,7 +11,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.errors import UserError
-from monitor.receipts import Message
+from monitor.schema.receipts import Message
 from monitor.store import queries, schema
 from monitor.store.database import Database
 from tests.harness import Harness

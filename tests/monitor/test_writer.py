@@ -3,8 +3,8 @@ import json
 
 from monitor.allowance import EACH, Allowance
 from monitor.fold.experiment import Experiment
-from monitor.receipts import Message
-from monitor.settings import Settings
+from monitor.schema.receipts import Message
+from monitor.schema.settings import Settings
 from monitor.writer import Writer
 from tests.samples import FLUID, plan
 

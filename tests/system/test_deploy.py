@@ -8,8 +8,8 @@ from configparser import ConfigParser
 import pytest
 import yaml
 
-from monitor import settings
 from monitor.rig import Rig
+from monitor.schema import settings
 from tests.samples import FLUID, plan
 from tests.servers import DEPLOY, ROOT
 from tests.system.test_mqtt import DECISION

@@ -15,7 +15,7 @@ import pytest
 
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.topics import Topics
-from monitor.settings import Settings
+from monitor.schema.settings import Settings
 from monitor.writer import BACKLOG_BYTES, Writer
 from tests import fuzzing
 from tests.samples import FLUID, plan

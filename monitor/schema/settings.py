@@ -15,7 +15,7 @@ from monitor.common.errors import UserError
 from monitor.common.files import read_table
 from monitor.common.models import Model, Whole
 from monitor.common.shares import ALL, Share, parse_share
-from monitor.notify.targets import Target, parse_targets
+from monitor.schema.targets import Target, parse_targets
 
 
 def _address(given: Any) -> Address:

@@ -15,11 +15,11 @@ from engine.core.options import Options
 from engine.core.request import ALTERNATIVE_KEYS, MAX_UNITS, Spec
 from engine.estimation.shift_bounds import Wanted
 from engine.registry import Request
-from monitor import caveats
 from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.models import Model, Name, Number, RigName, Whole, unquoted
-from monitor.readings.source import Channel, Source, channels, route_of
+from monitor.schema import caveats
+from monitor.schema.mapping import Channel, Source, channels, route_of
 
 MAX_RIGS = 100
 MAX_SOURCES = 200

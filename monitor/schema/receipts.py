@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import RefusalError
-from monitor.events import Event, parse_message
+from monitor.schema.events import Event, parse_message
 
 KEPT_BYTES = 16 * 1024
 """How much of a refused message goes into the audit log."""

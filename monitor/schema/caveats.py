@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
-from monitor.readings.source import Channel
+from monitor.schema.mapping import Channel
 
 Shares = Mapping[str, Mapping[str, int]]
 """By rig and then by group, a number of units."""

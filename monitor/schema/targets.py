@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, get_args
 
 from monitor.common import checks
-from monitor.fold.alerts import Kind
+from monitor.schema.alerts import Kind
 
 _KEYS = ("url", "name", "on", "experiments")
 _TOPICS = ("decision", "alert", *get_args(Kind))

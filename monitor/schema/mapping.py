@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from monitor.common import checks
 from monitor.common.models import Model, Number, RigName, Whole
-from monitor.readings import scalars
+from monitor.schema import scalars
 
 SPARKPLUG = "spBv1.0"
 ANY_OTHER = "*"
