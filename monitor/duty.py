@@ -10,16 +10,16 @@ from operator import methodcaller
 from ssl import SSLContext
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from monitor import recovery
 from monitor.common.errors import BrokerError, UnavailableError
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.outside import OutsideBroker
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.survey import Survey
 from monitor.notify.notifier import Notifier
-from monitor.recorder import Recorder
+from monitor.recording import recovery
+from monitor.recording.recorder import Recorder
+from monitor.recording.writer import Writer
 from monitor.store import queries
-from monitor.writer import Writer
 
 if TYPE_CHECKING:
     from monitor.service import Service

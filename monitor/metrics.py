@@ -9,9 +9,9 @@ from math import nan
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
 from monitor.common.shares import Share, all_of
-from monitor.recorder import Recorder
+from monitor.recording.recorder import Recorder
+from monitor.recording.writer import Writer
 from monitor.store.queries import Totals
-from monitor.writer import Writer
 
 
 class Metrics:

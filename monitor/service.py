@@ -10,7 +10,6 @@ from sqlalchemy import Connection
 
 from monitor import logs
 from monitor.access.gate import Gate
-from monitor.cache import load
 from monitor.common import checks, shares
 from monitor.common.codec import Json
 from monitor.common.errors import BrokerError, NotFoundError, UnavailableError, UserError
@@ -22,7 +21,9 @@ from monitor.fold.imports import Import
 from monitor.metrics import Metrics
 from monitor.mqtt.topics import Topics
 from monitor.readings.roster import latest
-from monitor.recorder import Recorder
+from monitor.recording.cache import load
+from monitor.recording.recorder import Recorder
+from monitor.recording.writer import Writer
 from monitor.review.checkpoints import key_path
 from monitor.review.signer import Signer
 from monitor.schema.plan import Plan
@@ -34,7 +35,6 @@ from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.lease import Lease
 from monitor.store.transaction import Transaction
 from monitor.worker import Designer, Worker
-from monitor.writer import Writer
 
 _PATIENCE = 10
 """Seconds that a request waits for the broker or the database."""

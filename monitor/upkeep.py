@@ -4,15 +4,16 @@ import asyncio
 import time
 from collections.abc import Iterable
 
-from monitor import __version__, recovery
-from monitor.cache import Cache
+from monitor import __version__
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError, UserError
 from monitor.common.shares import all_of
 from monitor.fold.wording import plural
 from monitor.mqtt.session import ONE_ID, Session, keeps_ids_apart
 from monitor.mqtt.topics import Topics
-from monitor.recorder import Recorder
+from monitor.recording import recovery
+from monitor.recording.cache import Cache
+from monitor.recording.recorder import Recorder
 from monitor.review.verify import Report
 from monitor.schema.settings import Settings
 from monitor.store import fitness, notes, queries

@@ -5,12 +5,12 @@ import time
 from decimal import Decimal
 from operator import methodcaller
 
-from monitor.cache import Cache, load
 from monitor.common import codec
 from monitor.fold import status
 from monitor.fold.actions import parse_action
 from monitor.readings.roster import Reading
-from monitor.recorder import Recorder
+from monitor.recording.cache import Cache, load
+from monitor.recording.recorder import Recorder
 from monitor.review.verify import verify
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message

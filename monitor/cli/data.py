@@ -139,8 +139,8 @@ def export(
     if (form := "json" if as_json else form or suffix or "csv") not in exporting.FORMATS:
         raise UserError(f"the format must be csv or json, not {form!r}: give --format")
     if db:
-        from monitor.cache import load
         from monitor.cli.audit import reading
+        from monitor.recording.cache import load
 
         with reading(config, db) as connection:
             if (found := load(connection, experiment)) is None:

@@ -29,7 +29,7 @@ from monitor.mqtt.framing import BoundedReader
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
-from monitor.writer import Writer
+from monitor.recording.writer import Writer
 
 log = structlog.get_logger()
 

@@ -11,10 +11,10 @@ import structlog
 
 from monitor.readings.protobuf import rebirth_request
 from monitor.readings.roster import Reading
-from monitor.recorder import Recorder
+from monitor.recording.recorder import Recorder
+from monitor.recording.writer import Writer
 from monitor.schema.mapping import SPARKPLUG, Device, route_of
 from monitor.schema.receipts import Message
-from monitor.writer import Writer
 
 log = structlog.get_logger()
 

@@ -16,7 +16,7 @@ from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.session import RECEIVE_WINDOW, Session
 from monitor.mqtt.survey import CONNECTED, CONNECTED_AFRESH, Survey
 from monitor.mqtt.topics import Topics
-from monitor.writer import BACKLOG_BYTES, Writer
+from monitor.recording.writer import BACKLOG_BYTES, Writer
 
 log = structlog.get_logger()
 

@@ -15,12 +15,12 @@ from sqlalchemy import Connection
 
 from monitor.common.backoff import Backoff, woken
 from monitor.mqtt.topics import RETAINED, Topics
-from monitor.notices import Notice, is_withheld, stored_notices
-from monitor.recorder import Recorder
+from monitor.recording.notices import Notice, is_withheld, stored_notices
+from monitor.recording.recorder import Recorder
+from monitor.recording.writer import Writer
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.queries import Parcel
-from monitor.writer import Writer
 
 log = structlog.get_logger()
 

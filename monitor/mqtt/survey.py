@@ -18,17 +18,17 @@ from typing import Any
 import structlog
 from sqlalchemy import Connection
 
-from monitor import recovery
 from monitor.common import codec
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError, UserError
 from monitor.mqtt.session import Session
 from monitor.mqtt.topics import Topics
-from monitor.recorder import Recorder
+from monitor.recording import recovery
+from monitor.recording.recorder import Recorder
+from monitor.recording.writer import Writer
 from monitor.schema.settings import Settings
 from monitor.store import notes, queries
 from monitor.store.database import Database
-from monitor.writer import Writer
 
 log = structlog.get_logger()
 

@@ -11,12 +11,12 @@ import structlog
 from monitor.common import codec
 from monitor.common.backoff import Backoff, woken
 from monitor.notify.senders import Notification, Sender, sender
-from monitor.recorder import Recorder
+from monitor.recording.recorder import Recorder
+from monitor.recording.writer import Writer
 from monitor.schema.targets import Target
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database
 from monitor.store.queries import Parcel
-from monitor.writer import Writer
 
 log = structlog.get_logger()
 

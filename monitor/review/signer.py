@@ -10,7 +10,7 @@ from monitor.common import codec
 from monitor.common.backoff import woken
 from monitor.common.codec import Json
 from monitor.common.errors import UnavailableError, UserError
-from monitor.recorder import Recorder
+from monitor.recording.recorder import Recorder
 from monitor.review import checkpoints
 from monitor.review.notary import Notary
 from monitor.store.database import DATABASE_DOWN, Database, cause

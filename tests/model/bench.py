@@ -5,12 +5,12 @@ from collections import Counter
 from dataclasses import dataclass
 from operator import methodcaller
 
-from monitor.cache import Cache
 from monitor.common import codec
 from monitor.fold.actions import parse_action
-from monitor.notices import stored_notices
 from monitor.readings.roster import Reading
-from monitor.recorder import Recorder
+from monitor.recording.cache import Cache
+from monitor.recording.notices import stored_notices
+from monitor.recording.recorder import Recorder
 from monitor.schema.alerts import SELF_CLEARING
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message

@@ -1,11 +1,11 @@
 import asyncio
 import json
 
-from monitor.allowance import EACH, Allowance
 from monitor.fold.experiment import Experiment
+from monitor.recording.refusal_quota import EACH, Allowance
+from monitor.recording.writer import Writer
 from monitor.schema.receipts import Message
 from monitor.schema.settings import Settings
-from monitor.writer import Writer
 from tests.samples import FLUID, plan
 
 

@@ -15,8 +15,8 @@ import pytest
 
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.topics import Topics
+from monitor.recording.writer import BACKLOG_BYTES, Writer
 from monitor.schema.settings import Settings
-from monitor.writer import BACKLOG_BYTES, Writer
 from tests import fuzzing
 from tests.samples import FLUID, plan
 from tests.servers import until

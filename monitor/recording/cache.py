@@ -10,12 +10,12 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from engine.core.null_law import Law
-from monitor.allowance import Allowance
 from monitor.common import checks
 from monitor.common.errors import IsolatedError
 from monitor.common.shares import ALL, Share
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
 from monitor.readings.intake import Intake
+from monitor.recording.refusal_quota import Allowance
 from monitor.review.story import folded
 from monitor.store import queries
 from monitor.store.transaction import Transaction

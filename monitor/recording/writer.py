@@ -19,12 +19,12 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import structlog
 from sqlalchemy import Connection
 
-from monitor.cache import Cache
 from monitor.common.backoff import Backoff
 from monitor.common.codec import Json
 from monitor.common.errors import IsolatedError, RefusalError, UnavailableError, UserError
 from monitor.common.shares import ALL, Share
-from monitor.recorder import Recorder
+from monitor.recording.cache import Cache
+from monitor.recording.recorder import Recorder
 from monitor.schema.receipts import Message
 from monitor.schema.settings import Settings
 from monitor.store.database import DATABASE_DOWN, Database, cause

@@ -11,7 +11,7 @@ from contextlib import suppress
 from monitor import __version__
 from monitor.common.codec import Json
 from monitor.common.errors import IsolatedError
-from monitor.recorder import DAEMON, Recorder
+from monitor.recording.recorder import DAEMON, Recorder
 from monitor.review import checkpoints
 from monitor.store import notes, queries
 

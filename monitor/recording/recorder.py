@@ -19,7 +19,6 @@ from sqlalchemy.exc import SQLAlchemyError
 from engine.core.null_law import Law
 from engine.registry import Frozen
 from monitor import __version__
-from monitor.cache import Cache
 from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import ClashError, IsolatedError, NotFoundError, RefusalError
@@ -30,9 +29,10 @@ from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.fold.rules import TODAY
 from monitor.fold.status import needs_attention, status
-from monitor.notices import Notice, status_notices, stored_notices
 from monitor.readings.intake import Intake
 from monitor.readings.roster import Outcome, Wake
+from monitor.recording.cache import Cache
+from monitor.recording.notices import Notice, status_notices, stored_notices
 from monitor.schema import receipts
 from monitor.schema.alerts import Alert, Kind
 from monitor.schema.events import Event, parse_event, parse_message
