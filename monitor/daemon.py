@@ -17,9 +17,9 @@ from monitor.access import accounts
 from monitor.common import tls
 from monitor.common.addresses import Address
 from monitor.common.errors import UnavailableError, UserError
-from monitor.duty import Duty, Port
+from monitor.runtime.service import Service
+from monitor.runtime.serving import Duty, Port
 from monitor.schema.settings import Settings
-from monitor.service import Service
 from monitor.store import fitness, queries
 from monitor.store.database import Database, sole_daemon
 from monitor.web.app import create_app

@@ -69,7 +69,8 @@ def serve(
     config: Config = None,
 ) -> None:
     """Run the daemon: take events over MQTT, store them, and publish decisions."""
-    from monitor import daemon, logs
+    from monitor import daemon
+    from monitor.runtime import logs
 
     settings = load_settings(
         config,
@@ -110,8 +111,8 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run a daemon and simulated rigs, from the first failure to a verified stop."""
-    from monitor import logs
     from monitor.demo import run_demo
+    from monitor.runtime import logs
 
     logs.configure("warning", "auto")
     _run(run_demo(db, http, listen, keep_serving=not exit_, as_json=as_json))

@@ -65,7 +65,7 @@ def _draft_of(file: Path) -> Iterator[Path]:
 @db.command()
 def backup(file: Backup, db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Write one moment of the database to a new file. The daemon can go on running."""
-    from monitor.store.copying import copy
+    from monitor.runtime.copying import copy
     from monitor.store.fitness import mark_backup
 
     with opened(config, db) as source, _draft_of(file) as draft:
@@ -80,11 +80,11 @@ def backup(file: Backup, db: Db = None, config: Config = None, as_json: AsJson =
 @db.command()
 def restore(file: Backup, db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Fill an empty database from a backup."""
-    from monitor import upkeep
+    from monitor.runtime import maintenance
 
     settings = load_settings(config, db=db)
     with opened(None, str(file)) as source, opened(None, settings.db, create=True) as target:
-        report = upkeep.restore(source, file.name, target, settings, shell_user())
+        report = maintenance.restore(source, file.name, target, settings, shell_user())
     _tell(report, str(target.name), as_json)
     warn(
         "whatever came after the backup is missing. An experiment publishes no stop until its "
@@ -102,11 +102,11 @@ def move(
     as_json: AsJson = False,
 ) -> None:
     """Move the lab to another database, as from SQLite to Postgres. Stop the daemon first."""
-    from monitor import upkeep
-    from monitor.store.copying import unserved
+    from monitor.runtime import maintenance
+    from monitor.runtime.copying import unserved
 
     with opened(config, db) as source, unserved(source), opened(None, to, create=True) as target:
-        report = upkeep.move(source, target, shell_user())
+        report = maintenance.move(source, target, shell_user())
     then = f"\nServe it with --db. {source.name} can still be read, but no longer served."
     _tell(report, str(target.name), as_json, then)
 
@@ -121,10 +121,10 @@ def split(
     config: Config = None,
 ) -> None:
     """Set the number of shares. Stop the daemons first. What waits at the broker is discarded."""
-    from monitor import upkeep
+    from monitor.runtime import maintenance
 
     settings = load_settings(config, db=db, broker=broker, prefix=prefix, client_id=client_id)
     with opened(None, settings.db, create=settings.db.startswith("postgres")) as database:
-        changed = upkeep.split(database, shares, settings, shell_user())
+        changed = maintenance.split(database, shares, settings, shell_user())
     how = f"one daemon for each --share K/{shares}" if shares > 1 else "a daemon with no --share"
     say(f"It {'now has' if changed else 'already has'} {plural(shares, 'share')}: serve {how}.")

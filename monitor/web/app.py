@@ -10,7 +10,7 @@ from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
 from monitor.common import errors
-from monitor.service import Service
+from monitor.runtime.service import Service
 from monitor.web import api, forms, health, login, pages, reports
 from monitor.web.bodies import as_json
 from monitor.web.guard import SameSite, needs

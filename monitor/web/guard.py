@@ -17,7 +17,7 @@ from monitor.access.accounts import Account
 from monitor.common import checks
 from monitor.common.addresses import is_loopback
 from monitor.common.errors import ForbiddenError, LoginError, UserError
-from monitor.service import Service
+from monitor.runtime.service import Service
 
 
 async def _service(request: Request) -> Service:

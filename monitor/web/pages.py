@@ -15,8 +15,8 @@ from monitor.common.errors import NotFoundError
 from monitor.fold import status
 from monitor.recording.cache import load
 from monitor.review import story
+from monitor.runtime.service import Service
 from monitor.schema.alerts import SELF_CLEARING
-from monitor.service import Service
 from monitor.store import browsing, queries
 from monitor.store.chain import KINDS
 from monitor.web.guard import Daemon

@@ -9,8 +9,8 @@ from alembic.config import Config
 from sqlalchemy import NullPool, create_engine, inspect, select
 
 from monitor.access import accounts
+from monitor.runtime.copying import unserved
 from monitor.store import queries, schema
-from monitor.store.copying import unserved
 from monitor.store.database import Database
 from tests.harness import Harness
 from tests.samples import alive, failure

@@ -4,9 +4,9 @@ from contextlib import closing
 
 import pytest
 
-from monitor import upkeep
 from monitor.common.errors import ClashError
 from monitor.fold.experiment import Experiment
+from monitor.runtime import maintenance
 from monitor.schema.settings import Settings
 from tests.harness import Harness
 from tests.samples import FLUID, failure, plan, progressive
@@ -17,7 +17,7 @@ def restore(lab, tmp_path):
     with closing((new := Harness(str(tmp_path / "restored.db"))).database):
 
         def restore():
-            upkeep.restore(lab.database, "monday.db", new.database, Settings(), "tester")
+            maintenance.restore(lab.database, "monday.db", new.database, Settings(), "tester")
             return new
 
         yield restore

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from monitor.common.errors import NotFoundError, UnavailableError
+from monitor.runtime.worker import Worker
 from monitor.web.pages import _known
-from monitor.worker import Worker
 from tests.samples import FLUID, asking, plan
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)

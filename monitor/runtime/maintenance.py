@@ -15,9 +15,9 @@ from monitor.recording import recovery
 from monitor.recording.cache import Cache
 from monitor.recording.recorder import Recorder
 from monitor.review.verify import Report
+from monitor.runtime.copying import copy, unserved
 from monitor.schema.settings import Settings
 from monitor.store import fitness, notes, queries
-from monitor.store.copying import copy, unserved
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction
 

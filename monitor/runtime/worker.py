@@ -44,7 +44,7 @@ class Worker:
 
     async def _run_in_turn(self, job: bytes) -> Any:
         # -P: a folder called `engine` where the daemon was started must not stand in for ours.
-        command = sys.executable, "-P", "-m", "monitor.worker"
+        command = sys.executable, "-P", "-m", "monitor.runtime.worker"
         async with self._turn:
             process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
             try:

@@ -8,33 +8,33 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from monitor import logs
 from monitor.access.gate import Gate
 from monitor.common import checks, shares
 from monitor.common.codec import Json
 from monitor.common.errors import BrokerError, NotFoundError, UnavailableError, UserError
-from monitor.duty import Duty
 from monitor.fold import status, wording
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
-from monitor.metrics import Metrics
 from monitor.mqtt.topics import Topics
 from monitor.readings.roster import latest
 from monitor.recording.cache import load
 from monitor.recording.recorder import Recorder
 from monitor.recording.writer import Writer
 from monitor.review.checkpoints import key_path
-from monitor.review.signer import Signer
+from monitor.runtime import logs
+from monitor.runtime.metrics import Metrics
+from monitor.runtime.serving import Duty
+from monitor.runtime.signer import Signer
+from monitor.runtime.standby import Standby
+from monitor.runtime.worker import Designer, Worker
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from monitor.schema.settings import Settings
-from monitor.standby import Standby
 from monitor.store import lease, queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.lease import Lease
 from monitor.store.transaction import Transaction
-from monitor.worker import Designer, Worker
 
 _PATIENCE = 10
 """Seconds that a request waits for the broker or the database."""

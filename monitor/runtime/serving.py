@@ -22,7 +22,7 @@ from monitor.recording.writer import Writer
 from monitor.store import queries
 
 if TYPE_CHECKING:
-    from monitor.service import Service
+    from monitor.runtime.service import Service
 
 _CLOCK_STEP = 5
 """Seconds by which the wall clock must jump to be noted."""
