@@ -6,10 +6,10 @@ from engine import planning
 from engine.operating import pictures
 from engine.operating.assessment import assess
 from engine.registry import solve
-from monitor.charts import designs
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.planner import Question, as_toml
+from monitor.present import design_charts
 from monitor.schema.plan import Plan
 
 
@@ -17,9 +17,9 @@ def of_plan(given: Json) -> dict[str, Any]:
     plan = Plan.parse(given)
     (design, _), against, decide = solve(plan.request), plan.request.advised, plan.rules.timing
     cells = pictures.cells(design.test, decide)
-    charts = [designs.boundary(cells, plan.order)] if cells else []
+    charts = [design_charts.boundary(cells, plan.order)] if cells else []
     if against.strength > 1:
-        charts.append(designs.power(pictures.power_curve(design.test, against)))
+        charts.append(design_charts.power(pictures.power_curve(design.test, against)))
     return {
         "id": plan.id,
         "age_unit": plan.age_unit,

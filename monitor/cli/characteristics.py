@@ -11,7 +11,8 @@ from engine.core.interface import Procedure
 from engine.core.stored_design import SEED
 from engine.operating.assessment import Characteristics, assess
 from engine.operating.result import Operation
-from monitor.cli.output import figure, print_table, say
+from monitor.cli.output import print_table, say
+from monitor.present.phrases import figure
 
 _ROWS = {
     "power": "Chance of rejecting",

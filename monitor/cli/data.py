@@ -9,15 +9,7 @@ import typer
 from monitor.cli.bundles import file_hints, print_understood, question, studied, takes
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
-from monitor.cli.output import (
-    estimate_line,
-    per_group,
-    print_experiment,
-    print_json,
-    say,
-    test_line,
-    warn,
-)
+from monitor.cli.output import print_experiment, print_json, say, warn
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError, UserError
@@ -25,6 +17,7 @@ from monitor.common.files import write_file
 from monitor.offline import analysis
 from monitor.offline import export as exporting
 from monitor.offline.study import Question
+from monitor.present.phrases import estimate_line, per_group, test_line
 from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
 

@@ -6,18 +6,10 @@ import typer
 
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, PlanFile, Url, person, read_plan
-from monitor.cli.output import (
-    headline,
-    per_group,
-    print_experiment,
-    print_json,
-    print_table,
-    say,
-    test_line,
-    warn,
-)
+from monitor.cli.output import print_experiment, print_json, print_table, say, warn
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
+from monitor.present.phrases import headline, per_group, test_line
 
 
 def start(

@@ -14,17 +14,18 @@ from engine.operating import pictures
 from engine.planning import Brief, Choice
 from engine.registry import solve
 from monitor import dealing
-from monitor.charts import designs, svg
 from monitor.cli.bundles import gain_keys, takes
 from monitor.cli.characteristics import gain, time_unit, working
 from monitor.cli.options import AsJson
-from monitor.cli.output import figure, print_json, print_table, say, test_line
+from monitor.cli.output import print_json, print_table, say
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import write_file
 from monitor.common.models import unquoted
 from monitor.planner import Question, as_toml
+from monitor.present import design_charts, svg
+from monitor.present.phrases import figure, test_line
 from monitor.schema.plan import Plan
 
 
@@ -99,7 +100,10 @@ def plan(
         raise UserError(f"--pick must be from 1 to {len(choices)}")
     chosen, groups = choices[pick - 1], [question.baseline, question.candidate]
     cells, curve = pictures.cells(chosen.design), pictures.power_curve(chosen.design, brief.against)
-    charts = [*([designs.boundary(cells, groups)] if cells else []), designs.power(curve)]
+    charts = [
+        *([design_charts.boundary(cells, groups)] if cells else []),
+        design_charts.power(curve),
+    ]
     written, picture = question.plan(chosen), output.with_suffix(".svg")
     _write_plan(output, written)
     write_file(picture, svg.document(charts).encode())
@@ -112,9 +116,9 @@ def plan(
     say(
         "\n".join(
             [
-                *(designs.boundary_text(cells, groups) if cells else ()),
+                *(design_charts.boundary_text(cells, groups) if cells else ()),
                 "",
-                *designs.power_text(curve),
+                *design_charts.power_text(curve),
             ]
         )
     )

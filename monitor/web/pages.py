@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy import Connection
 
-from monitor.charts.experiments import charts, of_the_test
 from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError
 from monitor.fold import status
+from monitor.present.experiment_charts import charts, of_the_test
 from monitor.recording.cache import load
 from monitor.review import story
 from monitor.runtime.service import Service

@@ -13,12 +13,11 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor import __version__
-from monitor.charts import svg
-from monitor.cli import output
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.fold.status import status as status_of
+from monitor.present import phrases, svg
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; "
@@ -66,12 +65,12 @@ templates.filters |= {
     "ago": _ago,
     "when": lambda timestamp: f"{timestamp[:10]} {timestamp[11:19]}",
     "number": _number,
-    "figure": output.figure,
+    "figure": phrases.figure,
     "sentence": lambda text: text[:1].upper() + text[1:].rstrip(".") + ".",
     "compact": codec.dumps,
-    "size": output.size_of,
-    "test": output.test_line,
-    "estimate": output.estimate_line,
+    "size": phrases.size_of,
+    "test": phrases.test_line,
+    "estimate": phrases.estimate_line,
 }
 templates.globals |= {"version": __version__}
 

@@ -9,11 +9,11 @@ from fastapi import APIRouter, Response
 from markupsafe import Markup
 from sqlalchemy import Connection
 
-from monitor.charts.experiments import charts
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.fold import status
+from monitor.present.experiment_charts import charts
 from monitor.recording.cache import load
 from monitor.review import bundle, checkpoints, story
 from monitor.review.notary import Notary

@@ -23,7 +23,7 @@ _SHAPES = {
 
 
 def styles() -> Markup:
-    return Markup(files("monitor.charts").joinpath("charts.css").read_text(encoding="utf-8"))
+    return Markup(files("monitor.present").joinpath("charts.css").read_text(encoding="utf-8"))
 
 
 def short(text: str, most: int = 22) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from engine.core.alternatives import Weibull
 from engine.operating.pictures import Cell, Cells
-from monitor.charts.svg import Axis, Chart, Point, short
+from monitor.present.svg import Axis, Chart, Point, short
 
 Curve = Sequence[tuple[Weibull, float]]
 

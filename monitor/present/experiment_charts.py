@@ -12,9 +12,9 @@ from engine.core.lives import NEVER, START, Bound, Life, last_word
 from engine.operating import pictures
 from engine.operating.advice import Keyed
 from engine.operating.pictures import Cell, Cells
-from monitor.charts import designs
-from monitor.charts.svg import Axis, Chart, Point, Shape, short
 from monitor.fold.experiment import Experiment
+from monitor.present import design_charts
+from monitor.present.svg import Axis, Chart, Point, Shape, short
 
 _COLOURS, _DASHES = ("poor", "main", "good", "other", "strong"), ("", " dashed", " dotted", " thin")
 _STYLES = [_COLOURS[k % 5] + _DASHES[k % 4] for k in range(20)]
@@ -71,7 +71,7 @@ def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
     cells = _cells(Keyed.of(experiment.design.test), experiment.plan.rules.timing)
     blank = Cells(set(), set(), set())
     more = [path[-1], (3, 3)] if cells else [path[-1], (groups[0].lives.size, groups[1].lives.size)]
-    chart = designs.boundary(cells or blank, experiment.plan.order, more)
+    chart = design_charts.boundary(cells or blank, experiment.plan.order, more)
     chart.title = "The path and the boundary" if cells else "The path of failures"
     if high != low and now.age:
         outline = [*high, (high[-1][0], low[-1][1]), *reversed(low)]
