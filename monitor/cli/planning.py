@@ -13,7 +13,6 @@ from engine import planning
 from engine.operating import pictures
 from engine.planning import Brief, Choice
 from engine.registry import solve
-from monitor import dealing
 from monitor.cli.bundles import gain_keys, takes
 from monitor.cli.characteristics import gain, time_unit, working
 from monitor.cli.options import AsJson
@@ -23,7 +22,8 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import write_file
 from monitor.common.models import unquoted
-from monitor.planner import Question, as_toml
+from monitor.offline import dealing
+from monitor.offline.planner import Question, as_toml
 from monitor.present import design_charts, svg
 from monitor.present.phrases import figure, test_line
 from monitor.schema.plan import Plan

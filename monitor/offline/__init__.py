@@ -1,1 +1,1 @@
-"""Between files and experiments: analysing, importing, replaying and exporting."""
+"""Work that needs no daemon: planning a test, and analysing, importing or exporting a file."""

@@ -10,18 +10,17 @@ from fastapi import APIRouter, Request, Response
 
 from engine import SPENDINGS, TESTS
 from engine.errors import DesignError
-from monitor import dealing, preview
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import MAX_PLAN_BYTES, parse_table
 from monitor.fold.actions import parse_action
 from monitor.fold.imports import Import
-from monitor.offline import analysis
+from monitor.offline import analysis, dealing
+from monitor.offline.planner import as_toml
 from monitor.offline.study import Question, Study
-from monitor.planner import as_toml
 from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES, Hints
-from monitor.web import bodies
+from monitor.web import bodies, preview
 from monitor.web.bodies import Form, as_json
 from monitor.web.guard import OPERATOR, Asker, Daemon, actor, require
 from monitor.web.rendering import page, render

@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 
-from monitor.dealing import deal_pairs
+from monitor.offline.dealing import deal_pairs
 from monitor.schema.plan import Plan
 from tests.harness import as_sent
 from tests.samples import asking, mapped, plan

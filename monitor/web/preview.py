@@ -8,7 +8,7 @@ from engine.operating.assessment import assess
 from engine.registry import solve
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.planner import Question, as_toml
+from monitor.offline.planner import Question, as_toml
 from monitor.present import design_charts
 from monitor.schema.plan import Plan
 
