@@ -111,7 +111,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run a daemon and simulated rigs, from the first failure to a verified stop."""
-    from monitor.demo import run_demo
+    from monitor.cli.demo import run_demo
     from monitor.runtime import logs
 
     logs.configure("warning", "auto")

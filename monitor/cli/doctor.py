@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
+from monitor.cli.diagnosis.findings import Finding
 from monitor.cli.options import AsJson, Config, Db, KeyFile, Prefix, Url, load_settings
 from monitor.cli.output import print_json, say
 from monitor.common.addresses import broker_url
 from monitor.common.errors import BrokerError, UserError
-from monitor.doctor.findings import Finding
 
 
 def doctor(
@@ -40,8 +40,8 @@ def doctor(
     """
     from sqlalchemy.exc import SQLAlchemyError
 
-    from monitor.doctor import broker as brokers
-    from monitor.doctor import daemon, storage
+    from monitor.cli.diagnosis import broker as brokers
+    from monitor.cli.diagnosis import daemon, storage
     from monitor.mqtt.session import ONE_ID, keeps_ids_apart
     from monitor.store.database import Database, cause
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from monitor.cli.client import Client
+from monitor.cli.demo.rig import Rig
 from monitor.common.addresses import Address
 from monitor.common.codec import Json
-from monitor.demo.rig import Rig
 from monitor.present.phrases import per_group
 
 # Minutes to breakdown of an insulating fluid: Nelson (1982), Applied Life Data Analysis.

@@ -10,9 +10,9 @@ from pathlib import Path
 from cryptography import x509
 from sqlalchemy import Connection
 
+from monitor.cli.diagnosis.findings import Finding
 from monitor.common import tls
 from monitor.common.errors import UserError
-from monitor.doctor.findings import Finding
 from monitor.fold.wording import plural
 from monitor.review import checkpoints
 from monitor.schema.settings import Settings

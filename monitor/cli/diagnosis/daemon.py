@@ -11,12 +11,12 @@ from secrets import token_hex
 
 from monitor import __version__
 from monitor.cli.client import Client
+from monitor.cli.diagnosis.findings import Finding
 from monitor.common import codec
 from monitor.common.addresses import BrokerUrl
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.shares import all_of
-from monitor.doctor.findings import Finding
 from monitor.rig.link import Link
 from monitor.schema.settings import Settings
 from monitor.store import notes, queries

@@ -8,10 +8,10 @@ from secrets import token_hex
 
 from cryptography import x509
 
+from monitor.cli.diagnosis.findings import Finding
+from monitor.cli.diagnosis.storage import lifetime
 from monitor.common.addresses import BrokerUrl, is_loopback
 from monitor.common.errors import BrokerError
-from monitor.doctor.findings import Finding
-from monitor.doctor.storage import lifetime
 from monitor.mqtt.session import RECEIVE_WINDOW, Session
 
 _BACKLOG = RECEIVE_WINDOW + 2_000

@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 
 from monitor import daemon
 from monitor.cli.client import Client
+from monitor.cli.demo import stories
 from monitor.cli.output import print_json, say
 from monitor.common.addresses import Address
 from monitor.common.errors import UserError
-from monitor.demo import stories
 from monitor.review.verify import verify
 from monitor.schema.settings import Settings
 from monitor.store import queries
