@@ -16,7 +16,7 @@ from engine.errors import DesignError
 from engine.estimation.shift_bounds import Bounds, Wanted
 from engine.groups import design as groups
 from engine.groups import slivka
-from engine.lattice import design
+from engine.lattice import design as lattice
 from engine.lattice.design import Design
 from engine.optimal import design as optimal
 from engine.pairs import design as pairs
@@ -29,7 +29,7 @@ class _Family(NamedTuple):
     check_limits: Callable[[Spec], None] = lambda _: None
 
 
-_LATTICE = _Family(design.solve, Design.from_dict)
+_LATTICE = _Family(lattice.solve, Design.from_dict)
 _FAMILIES = {
     "groups": _Family(
         groups.GroupsDesign.solve, groups.GroupsDesign.from_dict, groups.check_limits

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from itertools import islice
 
-from engine.core.interface import Finding, Outcome, plural
+from engine.core.interface import Finding, Outcome
+from engine.core.interface import plural as plural
 from monitor.schema.events import Event
 from monitor.schema.plan import Plan
 

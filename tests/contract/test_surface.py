@@ -1,8 +1,11 @@
 """A program that was written against the release keeps working, and so do its files."""
 
+import json
+
 import pytest
 
-from tests.contract.surface import EXAMPLES, PARTS
+from tests.contract.surface import PARTS
+from tests.samples import OVENS, plan
 from tests.servers import ROOT
 
 RELEASED = ROOT / "tests/contract/released"
@@ -20,8 +23,8 @@ def test_a_released_bundle_verifies(precede):
 
 
 @pytest.mark.parametrize("name", ["fluid.export.csv", "fluid.export.json"])
-def test_a_released_export_gives_the_published_verdict(precede, name):
+def test_a_released_export_gives_the_published_verdict(precede, name, tmp_path):
     """Table 12 of Balakrishnan, Gouet, López and Sanz (2013)."""
-    as_one_rig = "--plan", EXAMPLES / "fluid.toml", "--rig-column", "none"
-    found = precede("analyze", RELEASED / name, *as_one_rig, "--json")
+    (tmp_path / "plan.json").write_text(json.dumps(plan(rigs=OVENS)))
+    found = precede("analyze", RELEASED / name, "--plan", tmp_path / "plan.json", "--json")
     assert (found["verdict"], found["age"], found["placements"]) == ("reject", 1.08, [5])
