@@ -19,8 +19,8 @@ from statistics import median, quantiles
 
 from benchmarks import loads
 from benchmarks.loads import Firehose, heartbeat, in_turns, names, undecided
-from tests.samples import failure
-from tests.servers import Daemon, Mosquitto, Peer, Postgres
+from tests.support.samples import failure
+from tests.support.servers import Daemon, Mosquitto, Peer, Postgres
 
 MIB = 1 << 20
 

@@ -9,7 +9,7 @@ import timeit
 from concurrent.futures import ProcessPoolExecutor
 
 from engine import design
-from tests.reference import SPENDINGS, STATISTICS, Enumerated
+from tests.support.reference import SPENDINGS, STATISTICS, Enumerated
 
 
 def seconds(work, repeat):

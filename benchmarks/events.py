@@ -13,8 +13,8 @@ from pathlib import Path
 from statistics import median
 
 from monitor.schema.receipts import Message
-from tests.harness import Harness
-from tests.samples import alive, failure, plan
+from tests.support.harness import Harness
+from tests.support.samples import alive, failure, plan
 
 BATCH, TIMED = 50, 1_000
 SIZES = (10, 100, 1_000)

@@ -10,8 +10,8 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from tests import campaign
-from tests.servers import Postgres
+from tests.support import campaign
+from tests.support.servers import Postgres
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()

@@ -10,9 +10,9 @@ import mqtt5
 
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
-from tests.harness import Harness, as_sent
-from tests.samples import alive, failure, plan
-from tests.simulation import solved
+from tests.support.harness import Harness, as_sent
+from tests.support.samples import alive, failure, plan
+from tests.support.simulation import solved
 
 SIZES = {"old": 15, "new": 20}
 

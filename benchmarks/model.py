@@ -1,4 +1,4 @@
-"""A long run of the model of a lab in tests/model.
+"""A long run of the model of a lab in tests/support/model.
 
 python -m benchmarks.model [LABS] [FIRST_SEED]
 """
@@ -9,7 +9,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from tests.model.stories import run
+from tests.support.model.stories import run
 
 LABS_IN_A_DATABASE = 250
 

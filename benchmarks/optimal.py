@@ -13,7 +13,7 @@ import numpy as np
 from engine import DesignError, characteristics, design
 from engine.core.alternatives import alternative
 from engine.operating.assessment import assess
-from tests.reference import SPENDINGS, STATISTICS
+from tests.support.reference import SPENDINGS, STATISTICS
 
 GRID = [  # n1, n2, the hazard ratio, and the power that a rival must have
     (10, 10, 4, 0.6),

@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.printed import TABLE_5
 from engine import design
 from engine.core.alternatives import alternative
 from engine.operating.exact import Exact
 from engine.operating.simulation import simulate
-from tests.reference import SPENDINGS, STATISTICS
+from tests.support.printed import TABLE_5
+from tests.support.reference import SPENDINGS, STATISTICS
 
 SIZES = [(*pair, r) for pair in ((10, 10), (10, 15), (15, 15)) for r in (3, 4, 5)]
 SIZES += [(15, 20, r) for r in (3, 5, 7)]

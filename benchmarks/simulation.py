@@ -1,4 +1,4 @@
-"""A long run of the seeded simulation in tests/simulation.py.
+"""A long run of the seeded simulation in tests/support/simulation.py.
 
 python -m benchmarks.simulation [EXPERIMENTS]
 """
@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from math import inf, sqrt
 
 from engine import design
-from tests.reference import STATISTICS
-from tests.simulation import SMALL, USUAL, check, draw_lab, lateness, seeded
+from tests.support.reference import STATISTICS
+from tests.support.simulation import SMALL, USUAL, check, draw_lab, lateness, seeded
 
 
 def under_h0(statistic, runs):

@@ -8,8 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 
-from tests.engine.test_logrank import inspected
-from tests.engine.watching import solved, weigh
+from tests.support.watching import inspected, solved, weigh
 
 UNITS, GAIN = 30, 3
 

@@ -5,7 +5,7 @@ import hypothesis
 import pytest
 
 from monitor.cli import main
-from tests.servers import Postgres
+from tests.support.servers import Postgres
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100

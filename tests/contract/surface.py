@@ -16,9 +16,9 @@ import typer
 import engine
 import monitor.rig
 from monitor.cli import _application
-from tests.forked import Forked
-from tests.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
-from tests.servers import ROOT, Daemon, Peer, environment
+from tests.support.forked import Forked
+from tests.support.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
+from tests.support.servers import ROOT, Daemon, Peer, environment
 
 EXAMPLES = ROOT / "examples"
 JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "text", type(None): "null"}

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from tests.contract.surface import PARTS
-from tests.samples import OVENS, plan
-from tests.servers import ROOT
+from tests.support.samples import OVENS, plan
+from tests.support.servers import ROOT
 
 RELEASED = ROOT / "tests/contract/released"
 

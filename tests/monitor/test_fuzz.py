@@ -16,9 +16,9 @@ from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from monitor.tables.model import Hints
 from monitor.tables.reader import read
-from tests import fuzzing
-from tests.samples import plan
-from tests.servers import ROOT
+from tests.support import fuzzing
+from tests.support.samples import plan
+from tests.support.servers import ROOT
 
 
 def outcomes(parse, inputs):

@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.servers import Daemon, Mosquitto, Peer
+from tests.support.servers import Daemon, Mosquitto, Peer
 
 
 @pytest.fixture

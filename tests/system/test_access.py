@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 from monitor.rig import Rig
-from tests.samples import FLUID, failure, mapped, plan
-from tests.servers import program, until
+from tests.support.samples import FLUID, failure, mapped, plan
+from tests.support.servers import program, until
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 ACTIONS = "/api/experiments/fluid/actions"

@@ -9,10 +9,8 @@ from sqlalchemy import select
 from monitor.rig import Rig
 from monitor.store import schema
 from monitor.store.database import Database
-from tests.samples import FLUID, alive, plan
-from tests.servers import until
-from tests.system.test_failover import act
-from tests.system.test_mqtt import DECISION, EVENTS
+from tests.support.samples import DECISION, EVENTS, FLUID, alive, plan
+from tests.support.servers import act, until
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 

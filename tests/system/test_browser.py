@@ -8,8 +8,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from engine import TESTS
 from engine.core.kinds import KINDS
-from tests.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
-from tests.servers import ROOT, program, run
+from tests.support.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
+from tests.support.servers import ROOT, program, run
 
 pytestmark = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 

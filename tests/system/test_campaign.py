@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests import campaign
+from tests.support import campaign
 
 
 @pytest.mark.parametrize(("lab", "faults"), [("embedded", 8), ("standby", 10)])

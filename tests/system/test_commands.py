@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from tests.samples import FLUID, failure
-from tests.servers import PRECEDE, ROOT, Server, environment, free_port, program, run, until
+from tests.support.samples import FLUID, failure
+from tests.support.servers import PRECEDE, ROOT, Server, environment, free_port, program, run, until
 
 FLUID_PLAN = ROOT / "examples/fluid.toml"
 DESIGN = ["design", "--statistic", "precedence", "--n1", 15, "--n2", 20, "--r", 5, "--alpha", 0.05]

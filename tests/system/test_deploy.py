@@ -10,9 +10,8 @@ import yaml
 
 from monitor.rig import Rig
 from monitor.schema import settings
-from tests.samples import FLUID, plan
-from tests.servers import DEPLOY, ROOT
-from tests.system.test_mqtt import DECISION
+from tests.support.samples import DECISION, FLUID, plan
+from tests.support.servers import DEPLOY, ROOT
 
 
 def test_the_broker_as_deployed(mosquitto, make_daemon, connect, precede):

@@ -8,9 +8,9 @@ import pytest
 from monitor.cli import main
 from monitor.review.checkpoints import Key
 from monitor.store.database import Database
-from tests.certificates import Authority
-from tests.samples import mapped
-from tests.servers import free_port
+from tests.support.certificates import Authority
+from tests.support.samples import mapped
+from tests.support.servers import free_port
 
 
 @pytest.fixture

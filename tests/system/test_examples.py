@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.servers import ROOT, environment, program
+from tests.support.servers import ROOT, environment, program
 
 EXAMPLES = ROOT / "examples"
 

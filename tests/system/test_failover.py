@@ -8,10 +8,9 @@ import httpx
 import psycopg
 import pytest
 
-from tests.proxy import Proxy
-from tests.samples import FLUID, mapped, plan
-from tests.servers import until
-from tests.system.test_mqtt import DECISION, EVENTS, RECEIPTS
+from tests.support.proxy import Proxy
+from tests.support.samples import DECISION, EVENTS, FLUID, RECEIPTS, mapped, plan
+from tests.support.servers import act, until
 
 
 @pytest.fixture
@@ -33,11 +32,6 @@ def relay(cleanup):
 
 def is_serving(daemon):
     return daemon.http.get("/readyz").json()["serving"]
-
-
-def act(daemon, action, **fields):
-    body = {"action": action, "by": "dana", "reason": "why"} | fields
-    daemon.http.post("/api/experiments/fluid/actions", json=body).raise_for_status()
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])

@@ -7,8 +7,8 @@ import pytest
 from engine import TESTS
 from engine.core.kinds import KINDS
 from monitor.rig import Rig
-from tests.samples import asking, failure, progressive
-from tests.servers import until
+from tests.support.samples import asking, failure, progressive
+from tests.support.servers import until
 
 pytestmark = pytest.mark.parametrize("daemon", ["mosquitto"], indirect=True)
 

@@ -7,10 +7,9 @@ from contextlib import closing
 
 import pytest
 
-from tests import reference
-from tests.samples import FLUID, alive, failure, plan
-from tests.servers import until
-from tests.system.test_mqtt import DECISION, EVENTS, RECEIPTS, STATUS
+from tests.support import reference
+from tests.support.samples import DECISION, EVENTS, FLUID, RECEIPTS, STATUS, alive, failure, plan
+from tests.support.servers import until
 
 
 def stored(daemon):

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from tests.samples import OVENS, alive, failure, plan
-from tests.servers import ROOT
+from tests.support.samples import OVENS, alive, failure, plan
+from tests.support.servers import ROOT
 
 pytestmark = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from tests.samples import FLUID, plan
-from tests.servers import Daemon
+from tests.support.samples import FLUID, plan
+from tests.support.servers import Daemon
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from tests.servers import ROOT, environment, program
+from tests.support.servers import ROOT, environment, program
 
 
 def call(*command, cwd):

@@ -5,10 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from tests.samples import FLUID, alive, mapped, plan
-from tests.servers import until
-from tests.system.test_failover import act
-from tests.system.test_mqtt import DECISION, EVENTS
+from tests.support.samples import DECISION, EVENTS, FLUID, alive, mapped, plan
+from tests.support.servers import act, until
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 CELL = {"topic": "cell/{unit}", "age": "n", "fails_below": 1}

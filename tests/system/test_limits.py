@@ -17,10 +17,9 @@ from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.topics import Topics
 from monitor.recording.writer import BACKLOG_BYTES, Writer
 from monitor.schema.settings import Settings
-from tests import fuzzing
-from tests.samples import FLUID, plan
-from tests.servers import until
-from tests.system.test_mqtt import DECISION, EVENTS, RECEIPTS
+from tests.support import fuzzing
+from tests.support.samples import DECISION, EVENTS, FLUID, RECEIPTS, plan
+from tests.support.servers import until
 
 MIB = 1 << 20
 

@@ -6,11 +6,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.samples import FLUID, OVENS, alive, failure, plan
-from tests.servers import program, until
-
-EVENTS, RECEIPTS = "precede/fluid/events/rig", "precede/fluid/receipts/rig"
-STATUS, DECISION = "precede/fluid/status", "precede/fluid/decision"
+from tests.support.samples import (
+    DECISION,
+    EVENTS,
+    FLUID,
+    OVENS,
+    RECEIPTS,
+    STATUS,
+    alive,
+    failure,
+    plan,
+)
+from tests.support.servers import program, until
 
 embedded_only = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 

@@ -11,8 +11,8 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from monitor.cli import main
-from tests.samples import FLUID, plan
-from tests.servers import free_port, until
+from tests.support.samples import FLUID, plan
+from tests.support.servers import free_port, until
 
 
 class Hook(BaseHTTPRequestHandler):

@@ -4,10 +4,8 @@ import shutil
 
 import pytest
 
-from tests.samples import FLUID, plan
-from tests.servers import until
-from tests.system.test_failover import act
-from tests.system.test_mqtt import DECISION, EVENTS, RECEIPTS
+from tests.support.samples import DECISION, EVENTS, FLUID, RECEIPTS, plan
+from tests.support.servers import act, until
 
 
 def kinds(daemon):

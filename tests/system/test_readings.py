@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.samples import mapped
-from tests.servers import until
-from tests.sparkplug import SOURCE, EdgeNode, psp
+from tests.support.samples import mapped
+from tests.support.servers import until
+from tests.support.sparkplug import SOURCE, EdgeNode, psp
 
 DECISION, COMMANDS = "precede/fluid/decision", "spBv1.0/Lab/NCMD/Bench"
 UNITS = ["A1", "A2", "A3", "B1", "B2", "B3"]

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from monitor.rig import Rig
-from tests.samples import FLUID, failure, plan
-from tests.servers import PRECEDE, Server, environment, until
+from tests.support.samples import FLUID, failure, plan
+from tests.support.servers import PRECEDE, Server, environment, until
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 

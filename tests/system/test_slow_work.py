@@ -11,7 +11,7 @@ import pytest
 from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.runtime.worker import Worker
 from monitor.web.pages import _known
-from tests.samples import FLUID, asking, plan
+from tests.support.samples import FLUID, asking, plan
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 

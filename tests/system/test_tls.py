@@ -6,9 +6,9 @@ import httpx
 import pytest
 
 from monitor.rig import Rig
-from tests.certificates import Authority
-from tests.samples import FLUID, plan
-from tests.servers import ROOT, free_port, until
+from tests.support.certificates import Authority
+from tests.support.samples import FLUID, plan
+from tests.support.servers import ROOT, free_port, until
 
 
 @pytest.fixture

@@ -1,0 +1,73 @@
+"""Databases written by released versions open whole, and carry on where they left off."""
+
+from contextlib import closing
+
+import pytest
+
+from monitor.access import accounts
+from monitor.runtime.copying import unserved
+from monitor.store import queries
+from monitor.store.database import Database
+from tests.support.dumps import restored
+from tests.support.harness import Harness
+from tests.support.samples import alive, failure
+from tests.support.servers import ROOT
+from tests.support.sparkplug import EdgeNode
+
+DUMPS = sorted(ROOT.glob("tests/formats/*.sql"))
+
+
+pytestmark = pytest.mark.parametrize("url", ["sqlite", "postgres"], indirect=True)
+
+
+@pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.stem)
+def test_an_old_database_carries_on(tmp_path, dump, precede, url):
+    """Each has `decided`, and `fluid` with five old failures by 1.08 and oven-2 at 1."""
+    path = restored(dump, tmp_path, url)
+    assert precede("db", "backup", tmp_path / "copy.db", "--db", path, "--json")["entries"]
+    assert precede("audit", "verify", "--db", path).startswith("OK")  # before any migration
+    assert precede("export", "fluid", "--db", path).count(",failed,") == 5
+    lab = Harness(path)
+    assert (lab.problems(), lab.get("decided")["decision"]["verdict"]) == ([], "reject")
+    assert lab.get()["waiting_for"] == "oven-2 is at 1 h and must reach 1.08 h"
+    lab.send(alive(2, seq=8), rig="oven-2")
+    assert (lab.verdict, lab.decision["age"], lab.alerts) == ("reject", 1.08, [])
+    assert (lab.decision["p_value"] <= lab.decision["size"], lab.problems()) == (True, [])
+    lab.database.close()
+
+
+@pytest.mark.parametrize("dump", DUMPS[1:], ids=lambda path: path.stem)
+def test_old_readings_and_notifications_carry_on(tmp_path, dump, url):
+    """In `mapped`, B1 and A1 have one failing reading of two. A1's is in a birth that is held."""
+    lab = Harness(restored(dump, tmp_path, url))
+    lab.connection = "second"
+    lab.publish("cell/B1", {"n": 3, "value": 1.5}, to="mapped")
+    node = EdgeNode(lambda topic, payload: lab.publish(topic, payload, to="mapped"), seq=5)
+    node.data("A1", Hours=6, Vibration=3.0)
+    assert lab.lives("mapped") == {"A1": (1, 5), "B1": (1, 2)}
+    parcel, _ = lab.read(queries.next_notification, "mail", ())
+    assert (parcel.experiment, lab.get("imported")["after_the_fact"]) == ("imported", True)
+    assert lab.problems() == []
+    lab.database.close()
+
+
+@pytest.mark.parametrize("dump", DUMPS[2:], ids=lambda path: path.stem)
+def test_old_accounts_draws_and_designs_carry_on(tmp_path, dump, url):
+    lab = Harness(restored(dump, tmp_path, url))
+    assert accounts.matches(lab.read(accounts.existing, "dana"), "long enough")
+    assert [signed["by"] for signed in lab.get("decided")["sign_offs"]] == ["dana"]
+    drawn = lab.get("drawn")["removals"]
+    for name in ("drawn", "three", "anytime", "quick", "paired"):
+        assert lab.send(failure("A2", 2), to=name)["counted"]
+    assert (len(drawn), lab.get("drawn")["removals"], lab.problems()) == (4, drawn, [])
+    lab.database.close()
+
+
+def test_no_database_is_upgraded_under_a_daemon_that_serves_it(tmp_path, url, precede):
+    path = restored(DUMPS[2], tmp_path, url)
+    with closing(Database(path)) as old:
+        with unserved(old):
+            exposed = "--http", "127.0.0.1:0", "--listen", "127.0.0.1:0", "--host", "lab.example"
+            assert "another daemon is using it" in precede("serve", "--db", path, *exposed, code=1)
+        with old.reading() as db:
+            assert db.exec_driver_sql("SELECT * FROM alembic_version").scalar() == "0003"

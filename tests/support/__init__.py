@@ -1,0 +1,1 @@
+"""Helpers that tests and benchmarks share: servers, samples, models and reference methods."""
