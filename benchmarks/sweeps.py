@@ -8,7 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 
-from tests.support.watching import inspected, solved, weigh
+from tests.support.watching import evaluate, inspected, solved
 
 UNITS, GAIN = 30, 3
 
@@ -44,7 +44,7 @@ def rejections(case, shape, interval, hazard, runs):
             ]
             for group in (0, 1)
         ]
-        count += weigh(test, *samples).finding.verdict == "reject"
+        count += evaluate(test, *samples).finding.verdict == "reject"
     return count / runs
 
 

@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any, NamedTuple, overload
 
 from engine.core.alternatives import MAX_CHAIN, Weibull
-from engine.core.interface import Procedure, Rules, Section
+from engine.core.interface import DecisionRules, Procedure, Section
 from engine.core.kinds import KINDS
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.core.options import Options
 from engine.core.request import Number, Spec
-from engine.core.stored_design import Record
+from engine.core.stored_design import StoredDesign
 from engine.errors import DesignError
 from engine.estimation.shift_bounds import Bounds, Wanted
 from engine.groups import design as groups
@@ -24,7 +24,7 @@ from engine.risk_sets.logrank import LogrankDesign
 
 
 class _Family(NamedTuple):
-    solve: Callable[[Spec], tuple[Procedure, Law]]
+    solve: Callable[[Spec], tuple[Procedure, NullLaw]]
     restore: Callable[[Mapping[str, Any]], Procedure]
     check_limits: Callable[[Spec], None] = lambda _: None
 
@@ -60,11 +60,14 @@ class Request:
         self.spec.check_limits()
         _family(self.spec.statistic).check_limits(self.spec)
 
-    def check_rules(self, rules: Rules) -> None:
+    def check_rules(self, rules: DecisionRules) -> None:
         spec = self.spec
-        if not spec.kind.on_lattice and (rules.ties, rules.timing) != (Rules.ties, Rules.timing):
+        if not spec.kind.on_lattice and (rules.ties, rules.timing) != (
+            DecisionRules.ties,
+            DecisionRules.timing,
+        ):
             raise DesignError(f"{spec.statistic} has its own rule: leave out ties and decide")
-        if spec.kind.family == "optimal" and rules.timing != Rules.timing:
+        if spec.kind.family == "optimal" and rules.timing != DecisionRules.timing:
             raise DesignError("optimal stops as soon as it can: leave out decide")
         if self.advised.family == "lehmann" and (
             spec.kind.family != "optimal" or spec.n1 * spec.n2 > MAX_CHAIN
@@ -99,7 +102,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Frozen:
+class FrozenDesign:
     """All that is fixed before the data."""
 
     test: Procedure
@@ -113,7 +116,7 @@ class Frozen:
         return self.test.to_dict() | ({"estimate": self.bounds.to_dict()} if self.bounds else {})
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Frozen":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "FrozenDesign":
         bounds = Bounds.from_dict(stored["estimate"]) if "estimate" in stored else None
         return cls(_family(stored["statistic"]).restore(stored), bounds)
 
@@ -136,12 +139,12 @@ def accuracy(design: Mapping[str, Any]) -> str:
     return f"within {design['size_error']:.0e}" if design["size_error"] else "exact"
 
 
-def solve(request: Request) -> tuple[Frozen, Law]:
+def solve(request: Request) -> tuple[FrozenDesign, NullLaw]:
     request.check_limits()
     spec = request.spec
     bounds = Bounds.choose(request.estimate, spec.n1, spec.n2) if request.estimate else None
     test, law = _family(spec.statistic).solve(spec)
-    return Frozen(test, bounds), law
+    return FrozenDesign(test, bounds), law
 
 
 @overload
@@ -166,7 +169,7 @@ def design(
     spending: None = None,
     sides: int = 1,
     **options: Any,
-) -> Design | Record: ...
+) -> Design | StoredDesign: ...
 def design(
     statistic: str,
     n1: int,

@@ -18,7 +18,7 @@ from monitor.common import tls
 from monitor.common.addresses import Address
 from monitor.common.errors import UnavailableError, UserError
 from monitor.runtime.service import Service
-from monitor.runtime.serving import Duty, Port
+from monitor.runtime.serving import Port, Serving
 from monitor.schema.settings import Settings
 from monitor.store import fitness, queries
 from monitor.store.database import Database, sole_daemon
@@ -158,7 +158,7 @@ async def _serve_in_turns(service: Service, client_id: str, port: Port | None) -
         if standby and service.settings.broker:
             await standby.until_its_turn(service.settings.broker)
             what = "took over" if standby.has_waited else what
-        service.duty = duty = Duty(service, client_id, port)
+        service.duty = duty = Serving(service, client_id, port)
         duty.writer.submit(methodcaller("note_start", what, service.signer.fingerprint))
         if what != "started":
             log.info(what)

@@ -1,6 +1,6 @@
 """What every test offers, whatever its mathematics. Callers need to know nothing else of it.
 
-a request -> a `Procedure`, frozen before the data -> a `Weighing` of what is known now
+a request -> a `Procedure`, frozen before the data -> a `Evaluation` of what is known now
 """
 
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple, Protocol
 
 from engine.core.lives import NEVER, Bound, Life, Lives
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.core.simulator import Player
 
 Verdict = Literal["reject", "not_rejected", "inconclusive"]
@@ -19,7 +19,7 @@ Direction = Literal["better", "worse"]
 
 
 @dataclass(frozen=True)
-class Rules:
+class DecisionRules:
     ties: Literal["conservative", "baseline-first"] = "conservative"
     timing: Literal["anticipative", "y-failure"] = "anticipative"
     max_age: Decimal | None = None
@@ -52,7 +52,7 @@ class Draw(NamedTuple):
     units: tuple[str, ...]
 
 
-class Lottery(NamedTuple):
+class DueDraw(NamedTuple):
     """A draw that is due: `size` of these units, at random."""
 
     stage: int
@@ -121,19 +121,19 @@ class Trace(NamedTuple):
     is_ratio: bool = False
 
 
-class Weighing(ABC):
+class Evaluation(ABC):
     """A test and what is known of its groups. Make a new one when that changes."""
 
     finding: Finding | None
     """The verdict, or None while the test must go on."""
     is_steady = False
     """Whether it still holds after running units have merely grown older."""
-    lottery: Lottery | None = None
+    due_draw: DueDraw | None = None
     draws: Sequence[Draw] = ()
     """Those that are in force."""
 
     @abstractmethod
-    def outcome(self, law: Law | None) -> Outcome | None:
+    def outcome(self, law: NullLaw | None) -> Outcome | None:
         """The verdict in full. Without `law` it may have no p-value."""
 
     @abstractmethod
@@ -150,7 +150,7 @@ class Weighing(ABC):
         """Set if the candidate is doing worse, and the test cannot say so."""
         return None
 
-    def complete(self, law: Law | None) -> dict[str, Any] | None:
+    def complete(self, law: NullLaw | None) -> dict[str, Any] | None:
         """The `statistic` and `p_value`, if the data go on far enough to fix them."""
         return None
 
@@ -169,7 +169,9 @@ class Procedure(Protocol):
 
     def to_dict(self) -> dict[str, Any]: ...
 
-    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing: ...
+    def evaluate(
+        self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> Evaluation: ...
 
     def player(self, decide: str) -> Player: ...
 

@@ -11,9 +11,18 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from engine.core.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
+from engine.core.interface import (
+    DecisionRules,
+    Evaluation,
+    Finding,
+    Group,
+    Outcome,
+    Outlook,
+    Progress,
+    Trace,
+)
 from engine.core.lives import NEVER, START, Bound, Life, blur, last_word
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 
 Samples = Sequence[Sequence[Life]]
 
@@ -27,7 +36,7 @@ class Judgement:
     claim: str
     words: str
     """The grounds of a rejection. While there is no verdict, what is awaited."""
-    p_value: Callable[[Law | None], float | None] = lambda _: None
+    p_value: Callable[[NullLaw | None], float | None] = lambda _: None
     details: dict[str, Any] = field(default_factory=dict)
 
 
@@ -53,8 +62,8 @@ def rounded(value: float) -> float:
     return float(f"{value:.10g}")
 
 
-class ByIntervals(Weighing):
-    def __init__(self, groups: Sequence[Group], samples: Samples, rules: Rules) -> None:
+class ByIntervals(Evaluation):
+    def __init__(self, groups: Sequence[Group], samples: Samples, rules: DecisionRules) -> None:
         self.names, self._horizon = [group.name for group in groups], rules.horizon
         self.samples = as_of(samples, rules.horizon)
         self.now = self.judge(self.samples)
@@ -71,7 +80,7 @@ class ByIntervals(Weighing):
         """The ages at which the verdict can have become certain."""
         return (Bound(last_word(life).age) for group in self.samples for life in group)
 
-    def outcome(self, law: Law | None) -> Outcome | None:
+    def outcome(self, law: NullLaw | None) -> Outcome | None:
         if self.finding is None:
             return None
         then, moment = self.now, self._horizon

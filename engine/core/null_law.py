@@ -38,7 +38,7 @@ NO_TAIL = Tail(np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True)
-class Law:
+class NullLaw:
     """The tail at each stage of each side. Kept apart from the design, as it can be megabytes."""
 
     sides: tuple[tuple[Tail, ...], ...]
@@ -56,7 +56,7 @@ class Law:
         return np.concatenate(parts).astype("<f8").tobytes()
 
     @classmethod
-    def from_bytes(cls, packed: bytes) -> "Law":
+    def from_bytes(cls, packed: bytes) -> "NullLaw":
         numbers = np.frombuffer(packed, dtype="<f8")
 
         def unpack(rest: Array) -> Iterator[Tail]:
@@ -69,4 +69,4 @@ class Law:
         return cls(tuple(tails[start : start + r] for start in range(0, len(tails), r)))
 
 
-NO_LAW = Law(())
+NO_LAW = NullLaw(())

@@ -39,7 +39,7 @@ class Size(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Record:
+class StoredDesign:
     """`size`, `size_error`, `alpha`, `critical` and the dictionary form are public."""
 
     statistic: str

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
+from engine.core.interface import DecisionRules, Draw, Evaluation, Finding, Group, Progress, Section
 from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
-from engine.core.null_law import Law, Tail
+from engine.core.null_law import NullLaw, Tail
 from engine.core.request import Spec
 from engine.core.simulator import Player
-from engine.core.stored_design import Record, Size, most_hits
+from engine.core.stored_design import Size, StoredDesign, most_hits
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.groups import boxes
 from engine.groups.scores import RUNS, SCORES, Box, Score
@@ -40,14 +40,14 @@ def shown(value: Fraction) -> float:
     return int(value) if value.denominator == 1 else rounded(float(value))
 
 
-class GroupsDesign(Record):
+class GroupsDesign(StoredDesign):
     @cached_property
     def score(self) -> Score:
         assert self.options.quantile
         return SCORES[self.statistic](self.sizes, self.options.quantile)
 
     @classmethod
-    def solve(cls, spec: Spec) -> tuple["GroupsDesign", Law]:
+    def solve(cls, spec: Spec) -> tuple["GroupsDesign", NullLaw]:
         assert spec.options.quantile
         score = SCORES[spec.statistic](spec.sizes, spec.options.quantile)
         if not score.rank:
@@ -72,7 +72,7 @@ class GroupsDesign(Record):
             np.array([values[k] for k in kept], float),
             np.array([from_top[k] / total for k in kept]),
         )
-        return design, Law(((tail,),))
+        return design, NullLaw(((tail,),))
 
     def claim(self, names: Sequence[str]) -> str:
         if not self.score.falls:
@@ -81,7 +81,9 @@ class GroupsDesign(Record):
             return f"the candidates together outlast {names[0]}"
         return f"life rises in the order {', '.join(names)}"
 
-    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+    def evaluate(
+        self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> Evaluation:
         return _Weighing(self, groups, rules)
 
     def player(self, decide: str) -> Player:
@@ -105,7 +107,7 @@ class GroupsDesign(Record):
 
 
 class _Weighing(ByIntervals):
-    def __init__(self, design: GroupsDesign, groups: Sequence[Group], rules: Rules) -> None:
+    def __init__(self, design: GroupsDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
         self._design = design
         super().__init__(groups, [group.lives.each() for group in groups], rules)
 
@@ -129,7 +131,7 @@ class _Weighing(ByIntervals):
                 f"{value:.4g} at the least extreme"
             )
 
-        def p_value(law: Law | None) -> float | None:
+        def p_value(law: NullLaw | None) -> float | None:
             known = finding != NOT_REJECTED or least == greatest
             return (
                 min(1.0, law.sides[0][0].at(least) + design.size_error) if law and known else None
@@ -139,7 +141,7 @@ class _Weighing(ByIntervals):
         details = {"statistic": value, "counts": counted}
         return Judgement(finding, progress, design.claim(self.names), words, p_value, details)
 
-    def complete(self, law: Law | None) -> dict[str, Any] | None:
+    def complete(self, law: NullLaw | None) -> dict[str, Any] | None:
         least, greatest = self._design.score.span(
             boxes.counts(self._design.score, self.samples).box
         )

@@ -16,12 +16,12 @@ import numpy as np
 
 from engine.core import precedences
 from engine.core.arrays import Array
-from engine.core.interface import Draw, Finding, Group, Progress, Rules, Section, Weighing
+from engine.core.interface import DecisionRules, Draw, Evaluation, Finding, Group, Progress, Section
 from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples
-from engine.core.null_law import NO_LAW, Law
+from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
 from engine.core.simulator import Player
-from engine.core.stored_design import Record, Size
+from engine.core.stored_design import Size, StoredDesign
 from engine.groups import boxes
 from engine.groups.design import never_rejects
 from engine.groups.scores import Box, Score
@@ -52,14 +52,14 @@ class _Family(Score):
         return 1 - Fraction(losing.dot(np.array(weights, dtype=np.object_)), every)
 
 
-class SlivkaDesign(Record):
+class SlivkaDesign(StoredDesign):
     @cached_property
     def family(self) -> _Family:
         assert self.options.quantile
         return _Family(self.sizes, self.options.quantile)
 
     @classmethod
-    def solve(cls, spec: Spec) -> tuple["SlivkaDesign", Law]:
+    def solve(cls, spec: Spec) -> tuple["SlivkaDesign", NullLaw]:
         assert spec.options.quantile
         family = _Family(spec.sizes, spec.options.quantile)
         levels = sorted({level for own in family.levels for level in own if level <= spec.alpha})
@@ -74,7 +74,9 @@ class SlivkaDesign(Record):
         size = Size(float(family.error(levels[fitting - 1])))
         return cls.of(spec, critical, size, rank=family.rank), NO_LAW
 
-    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+    def evaluate(
+        self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> Evaluation:
         return _Weighing(self, groups, rules)
 
     @property
@@ -104,7 +106,7 @@ class SlivkaDesign(Record):
 
 
 class _Weighing(ByIntervals):
-    def __init__(self, design: SlivkaDesign, groups: Sequence[Group], rules: Rules) -> None:
+    def __init__(self, design: SlivkaDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
         self._design = design
         super().__init__(groups, [group.lives.each() for group in groups], rules)
 
@@ -129,7 +131,7 @@ class _Weighing(ByIntervals):
             few = ", ".join(f"{most} of {name}" for name, (_, most), _ in each if name in winners)
             words = f"at most {few} had failed before {threshold}"
 
-        def p_value(_: Law | None) -> float | None:
+        def p_value(_: NullLaw | None) -> float | None:
             if not winners and any(least < most for least, most in box):
                 return None
             pairs = zip(family.levels, box, strict=True)
@@ -140,7 +142,7 @@ class _Weighing(ByIntervals):
         details = {"winners": list(winners), "undecided": undecided, "counts": counted}
         return Judgement(finding, progress, claim, words, p_value, details)
 
-    def complete(self, law: Law | None) -> dict[str, Any] | None:
+    def complete(self, law: NullLaw | None) -> dict[str, Any] | None:
         if any(least < most for least, most in boxes.counts(self._design.family, self.samples).box):
             return None
         return {"statistic": self.now.progress.statistic, "p_value": self.now.p_value(law)}

@@ -72,7 +72,7 @@ def boundary(
         last = stage == statistic.r
         if last or bound <= top:
             tails[stage - 1] = Tail.of(top, from_top if last else from_top[: top + 1 - bound], last)
-        if rejected := paths.weigh(values >= bound):
+        if rejected := paths.evaluate(values >= bound):
             paths.discard(values >= bound)
             critical[stage - 1] = bound
             spent[-1] += rejected
@@ -99,4 +99,4 @@ def _fitting(paths: Counts | Chances, depths: Array, from_top: Array, room: Frac
     # Floats only narrow the search. Any tail that is close to the room is weighed properly.
     near = max(float(room), 0)
     low, high = from_top.searchsorted([near * (1 - 1e-6) - 1e-280, near * (1 + 1e-6) + 1e-280])
-    return bisect_left(range(high), True, lo=low, key=lambda d: paths.weigh(depths <= d) > room)
+    return bisect_left(range(high), True, lo=low, key=lambda d: paths.evaluate(depths <= d) > room)

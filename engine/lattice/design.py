@@ -7,8 +7,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from engine.core.interface import Draw, Group, Rules, Section, Weighing, plural
-from engine.core.null_law import Law
+from engine.core.interface import DecisionRules, Draw, Evaluation, Group, Section, plural
+from engine.core.null_law import NullLaw
 from engine.core.request import MAX_UNITS, Spec
 from engine.core.simulator import Player
 from engine.core.spending import Spending, allowances, candidates
@@ -16,11 +16,11 @@ from engine.core.state_graph import SMALL, Graph
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.lattice.boundary import Boundary, boundary
 from engine.lattice.corridor import Corridor
+from engine.lattice.evaluation import Staged
 from engine.lattice.fast_path import Paths, shortcut
 from engine.lattice.side import Side
 from engine.lattice.simulator import lattice_walker
 from engine.lattice.two_sided import overlap
-from engine.lattice.weighing import Staged
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,9 @@ class Design:
             float(stored["alpha"]), float(stored["size"]), float(stored["size_error"]), sides
         )
 
-    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+    def evaluate(
+        self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> Evaluation:
         paths = rules.timing == "anticipative" and self._paths
         return (paths and shortcut(paths, groups, rules)) or Staged(self, groups, rules, draws)
 
@@ -118,7 +120,7 @@ def _describe(side: Side, short: str, long: str) -> list[Section]:
     ]
 
 
-def solve(spec: Spec) -> tuple[Design, Law]:
+def solve(spec: Spec) -> tuple[Design, NullLaw]:
     spec.check_limits()
     chosen = _boundaries(spec)
     if chosen is None:
@@ -141,7 +143,7 @@ def solve(spec: Spec) -> tuple[Design, Law]:
     both, error = overlap(*sides) if spec.sides == 2 else (0.0, 0.0)
     size = float(sum(found.spent[-1] for _, found in chosen)) - both
     error += sum(found.error for _, found in chosen)
-    law = Law(tuple(found.tails for _, found in chosen))
+    law = NullLaw(tuple(found.tails for _, found in chosen))
     return Design(float(spec.alpha), size, error, sides), law
 
 

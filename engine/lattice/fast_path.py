@@ -11,13 +11,22 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from engine.core.interface import Finding, Group, Outcome, Outlook, Progress, Rules, Trace, Weighing
+from engine.core.interface import (
+    DecisionRules,
+    Evaluation,
+    Finding,
+    Group,
+    Outcome,
+    Outlook,
+    Progress,
+    Trace,
+)
 from engine.core.lives import START
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.core.simulator import BETTER, NOT_REJECTED, OPEN, WORSE
 from engine.core.state_graph import Graph
+from engine.lattice.evaluation import Staged, giving_up, hint, warning
 from engine.lattice.outlook import Prospect, worse_p_value
-from engine.lattice.weighing import Staged, giving_up, hint, warning
 
 if TYPE_CHECKING:
     from engine.lattice.design import Design
@@ -70,7 +79,7 @@ class Paths:
         )
 
 
-def shortcut(paths: Paths, groups: Sequence[Group], rules: Rules) -> Weighing | None:
+def shortcut(paths: Paths, groups: Sequence[Group], rules: DecisionRules) -> Evaluation | None:
     (_, baseline, _), (_, candidate, _) = groups
     if not (baseline.is_exact and candidate.is_exact):
         return None
@@ -89,8 +98,10 @@ def shortcut(paths: Paths, groups: Sequence[Group], rules: Rules) -> Weighing | 
     return _Quick(paths, bytes(order), groups, rules)
 
 
-class _Quick(Weighing):
-    def __init__(self, paths: Paths, order: bytes, groups: Sequence[Group], rules: Rules) -> None:
+class _Quick(Evaluation):
+    def __init__(
+        self, paths: Paths, order: bytes, groups: Sequence[Group], rules: DecisionRules
+    ) -> None:
         self._paths, self._order, self._groups, self._rules = paths, order, groups, rules
         self._state, self.finding, self._progress = paths.follow(order)
         self.is_steady = rules.max_age is None
@@ -113,7 +124,7 @@ class _Quick(Weighing):
         p_value = worse_p_value(side.n1, side.n2, before.count(0), before.count(1))
         return None if mirror else warning(p_value, self._groups[0].name, self._groups[1].name)
 
-    def outcome(self, law: Law | None) -> Outcome | None:
+    def outcome(self, law: NullLaw | None) -> Outcome | None:
         return self._full.outcome(law)
 
     def trace(self) -> Trace:

@@ -115,7 +115,7 @@ class Counts:
             cells += digit.cells * np.exp(np.minimum(logs + place * _DIGIT_BITS * log(2), 0))
         return first.holding(cells)
 
-    def weigh(self, chosen: Array) -> Fraction:
+    def evaluate(self, chosen: Array) -> Fraction:
         """The probability of the chosen cells, exactly."""
         endings = self._endings[self._digits[0].counts]
         paths = sum(
@@ -196,7 +196,7 @@ class Chances:
         steps[:, 0] = 1
         return np.cumprod(steps, axis=1)
 
-    def weigh(self, chosen: Array) -> Fraction:
+    def evaluate(self, chosen: Array) -> Fraction:
         """The probability of the chosen cells, within `error`."""
         return Fraction(self.table.cells.sum(axis=1, where=chosen).sum())
 

@@ -8,7 +8,7 @@ seem sooner, so the size is kept.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from engine.core.interface import Draw, Lottery
+from engine.core.interface import Draw, DueDraw
 from engine.core.lives import NEVER, START, Bound, Ends, Known, Life, Lives
 
 
@@ -46,12 +46,12 @@ class Thinning(NamedTuple):
     lives: Lives
     """Of the candidates that have not been removed."""
     draws: list[Draw]
-    lottery: Lottery | None
+    due_draw: DueDraw | None
 
 
 def thin(units: Mapping[str, Life], removals: Sequence[int], drawn: Sequence[Draw]) -> Thinning:
     """A draw lapses if a correction leaves one of its units not known to outlive its failure."""
-    left, in_force, lottery = dict(units), [], None
+    left, in_force, due_draw = dict(units), [], None
     latest = {draw.stage: draw for draw in drawn}
     undrawn = [0] * len(removals)
     for stage, count in enumerate(removals[:-1], 1):
@@ -71,11 +71,11 @@ def thin(units: Mapping[str, Life], removals: Sequence[int], drawn: Sequence[Dra
         open_ = (life for life in left.values() if life.state != "ended")
         if failure != NEVER and all(life.earliest > failure for life in open_):
             among = tuple(name for name, life in left.items() if life.earliest > failure)
-            lottery = Lottery(stage, failure.age, min(count, len(among)), among)
+            due_draw = DueDraw(stage, failure.age, min(count, len(among)), among)
         break
     lives = _Thinned.of(left.values())
     lives.ranks = [stage + sum(undrawn[:stage]) for stage in range(1, len(removals) + 1)]
-    return Thinning(lives, in_force, lottery)
+    return Thinning(lives, in_force, due_draw)
 
 
 def _stands(life: Life | None, draw: Draw, failure: Bound) -> bool:

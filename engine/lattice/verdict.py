@@ -11,9 +11,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from engine.core.interface import Direction, Finding, Outcome, Rules
+from engine.core.interface import DecisionRules, Direction, Finding, Outcome
 from engine.core.lives import NEVER, START, Bound, Known, blur, last_word
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.lattice.corridor import Corridor, TieOrder, Window, placements
 from engine.lattice.side import Side
 
@@ -26,7 +26,9 @@ _DIRECTIONS: tuple[Direction, ...] = ("better", "worse")
 class SideView:
     """The evidence as one side of the test sees it."""
 
-    def __init__(self, side: Side, first: Known, second: Known, ties: TieOrder, rules: Rules):
+    def __init__(
+        self, side: Side, first: Known, second: Known, ties: TieOrder, rules: DecisionRules
+    ):
         self.side, self.first, self.second, self.ties, self._rules = (
             side,
             first,
@@ -82,7 +84,9 @@ class SideView:
 class Evidence:
     """A design and what is known of its two groups. Make a new one when that changes."""
 
-    def __init__(self, design: "Design", baseline: Known, candidate: Known, rules: Rules) -> None:
+    def __init__(
+        self, design: "Design", baseline: Known, candidate: Known, rules: DecisionRules
+    ) -> None:
         self.design, self.baseline, self.candidate, self.rules = design, baseline, candidate, rules
         ordered = rules.ties == "baseline-first"
         self.views = [
@@ -118,7 +122,7 @@ class Evidence:
         more_to_come = self.baseline.open.up_to(moment) or self.candidate.open.up_to(moment)
         return None if more_to_come else Finding("inconclusive")
 
-    def outcome(self, law: Law | None = None) -> Outcome | None:
+    def outcome(self, law: NullLaw | None = None) -> Outcome | None:
         """The verdict in full. It has a p-value only if `law` is given."""
         match self.finding:
             case None:
@@ -129,7 +133,7 @@ class Evidence:
                 return self._non_rejection(self.finding, law)
         return self._deadlock(self.finding)
 
-    def _rejection(self, finding: Finding, index: int, law: Law | None) -> Outcome:
+    def _rejection(self, finding: Finding, index: int, law: NullLaw | None) -> Outcome:
         view = self.views[index]
         side, moment = view.side, view.announced_at or view.certain_at
         fewest, most = view.window.as_of(moment)
@@ -143,7 +147,7 @@ class Evidence:
             p_value = self._p_value([side.p_value(fewest, law.sides[index])])
         return Outcome(finding, stage, moment.age, placements(fewest[:stage]), p_value)
 
-    def _non_rejection(self, finding: Finding, law: Law | None) -> Outcome:
+    def _non_rejection(self, finding: Finding, law: NullLaw | None) -> Outcome:
         moment = max(view.announced_at or view.certain_at for view in self.views)
         corridors = [view.window.as_of(moment) for view in self.views]
         p_value = None

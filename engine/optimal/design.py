@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.core.alternatives import Weibull
 from engine.core.interface import Section
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.core.options import Options
 from engine.core.request import Spec, reach
 from engine.errors import DesignError, TooLargeError, UnreachableError
@@ -83,7 +83,7 @@ def _lists(rule: Rules) -> tuple[list[int], list[int]]:
 
 def _frozen(
     spec: Spec, reject: Sequence[int], accept: Sequence[int]
-) -> tuple["OptimalDesign", Law]:
+) -> tuple["OptimalDesign", NullLaw]:
     """The test ends at the first column in which no path can go on, or beyond those given."""
     accept = np.maximum.accumulate([*accept, *[-1] * len(reject)][: len(reject)]).tolist()
     closed = (
@@ -100,7 +100,7 @@ def _frozen(
     stages = "optimal", tuple(reject[:r]), (alpha,) * r, spent, found.error
     side = Side("optimal", spec.n1, spec.n2, r, *stages, options)
     fits = found.spent[-1] + Fraction(found.error) <= spec.alpha
-    return OptimalDesign(alpha, spent[-1], found.error, (side,), fits), Law((found.tails,))
+    return OptimalDesign(alpha, spent[-1], found.error, (side,), fits), NullLaw((found.tails,))
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class OptimalDesign(Design):
     fits: bool = True
 
     @classmethod
-    def solve(cls, spec: Spec, rounds: int = 30) -> tuple["OptimalDesign", Law]:
+    def solve(cls, spec: Spec, rounds: int = 30) -> tuple["OptimalDesign", NullLaw]:
         if (given := spec.options.reject_at) is None:
             assert isinstance(spec.against, Weibull)
             return _frozen(spec, *_lists(search(spec, spec.against, rounds)))

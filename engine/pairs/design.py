@@ -15,22 +15,22 @@ from math import ceil, exp
 from typing import NamedTuple
 
 from engine.core.interface import (
+    DecisionRules,
     Draw,
+    Evaluation,
     Finding,
     Group,
     Progress,
-    Rules,
     Section,
     Trace,
-    Weighing,
     plural,
 )
 from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
 from engine.core.lives import NEVER, Bound, Life
-from engine.core.null_law import NO_LAW, Law
+from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
 from engine.core.simulator import Player
-from engine.core.stored_design import Record, Size, most_hits
+from engine.core.stored_design import Size, StoredDesign, most_hits
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.pairs import walks
 from engine.pairs.barriers import Barrier
@@ -47,14 +47,14 @@ def check_limits(spec: Spec) -> None:
         raise TooLargeError(f"{spec.n1} pairs are past the limit of {MAX_PAIRS}")
 
 
-class PairsDesign(Record):
+class PairsDesign(StoredDesign):
     @cached_property
     def barrier(self) -> Barrier:
         alpha, constant = (Fraction(str(number)) for number in (self.alpha, self.own["constant"]))
         return Barrier(self.statistic, self.sizes[0], alpha, self.sides, self.options, constant)
 
     @classmethod
-    def solve(cls, spec: Spec) -> tuple["PairsDesign", Law]:
+    def solve(cls, spec: Spec) -> tuple["PairsDesign", NullLaw]:
         """With the least constant that keeps the size within alpha."""
         base = Barrier(spec.statistic, spec.n1, spec.alpha, spec.sides, spec.options, Fraction(1))
         if exact := spec.n1 <= walks.EXACT_PAIRS:
@@ -97,7 +97,9 @@ class PairsDesign(Record):
     def claim(self, names: Sequence[str], worse: bool = False) -> str:
         return " outlasts ".join(names if worse else names[::-1])
 
-    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+    def evaluate(
+        self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> Evaluation:
         return _Weighing(self, groups, rules)
 
     def player(self, decide: str) -> Player:
@@ -154,7 +156,7 @@ def _at_best(life: Life) -> Life:
 
 
 class _Weighing(ByIntervals):
-    def __init__(self, design: PairsDesign, groups: Sequence[Group], rules: Rules) -> None:
+    def __init__(self, design: PairsDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
         self._design, self._barrier = design, design.barrier
         self._rounding = rules.resolution or Decimal(0)
         super().__init__(groups, [list(group.units().values()) for group in groups], rules)

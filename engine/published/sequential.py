@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from engine.core.interface import Procedure, Rules
+from engine.core.interface import DecisionRules, Procedure
 from engine.core.spending import SPENDINGS
 from engine.published.check import Check, fluid
 from engine.registry import design
@@ -83,8 +83,8 @@ _NOTES = {
 _SOURCE = "Balakrishnan, Gouet, López and Sanz (2013)"
 
 
-def _stopping_stage(test: Procedure, rules: Rules) -> int | None:
-    outcome = test.weigh(fluid(), rules, ()).outcome(None)
+def _stopping_stage(test: Procedure, rules: DecisionRules) -> int | None:
+    outcome = test.evaluate(fluid(), rules, ()).outcome(None)
     return outcome.stage if outcome and outcome.finding.verdict == "reject" else None
 
 
@@ -105,7 +105,8 @@ def checks() -> Iterator[Check]:
         for spending, (stage, size) in zip(SPENDINGS, results, strict=True):
             found = design(statistic, 10, 10, 6, "0.05", spending)
             stages = [
-                _stopping_stage(found, rules) for rules in (Rules(timing="y-failure"), Rules())
+                _stopping_stage(found, rules)
+                for rules in (DecisionRules(timing="y-failure"), DecisionRules())
             ]
             yield Check(
                 *(

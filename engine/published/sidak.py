@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from engine.core.interface import Rules
+from engine.core.interface import DecisionRules
 from engine.core.request import Spec
 from engine.published.check import Check, fluid
 from engine.registry import Request, design, solve
@@ -38,7 +38,7 @@ def checks() -> Iterator[Check]:
         for r, (value, p_value, printed) in enumerate(results):
             spec = Spec.of(statistic, 10, 10, None, "0.05", None, rho=Fraction(r, 10))
             frozen, law = solve(Request(spec))
-            whole = frozen.test.weigh(fluid(), Rules(), ()).complete(law) or {}
+            whole = frozen.test.evaluate(fluid(), DecisionRules(), ()).complete(law) or {}
             yield Check(
                 *(_SOURCE, "Table 11", f"{statistic}, r = {r}: statistic and p-value"),
                 *([value, p_value], list(whole.values()), 0.00005),

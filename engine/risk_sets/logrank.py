@@ -16,23 +16,23 @@ import numpy as np
 
 from engine.core.arrays import Array
 from engine.core.interface import (
+    DecisionRules,
     Direction,
     Draw,
+    Evaluation,
     Finding,
     Group,
     Progress,
-    Rules,
     Section,
     Trace,
-    Weighing,
     plural,
 )
 from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
 from engine.core.lives import NEVER, Bound
-from engine.core.null_law import NO_LAW, Law
+from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
 from engine.core.simulator import BETTER, OPEN, Player, Walker
-from engine.core.stored_design import Record, Size, generator
+from engine.core.stored_design import Size, StoredDesign, generator
 from engine.errors import NeverRejectsError
 from engine.risk_sets.sweeps import Order, Step, sweeps_of
 
@@ -118,14 +118,14 @@ def _size(walker: _Walker) -> Size:
     raise AssertionError("a simulated test ends with its last unit")
 
 
-class LogrankDesign(Record):
+class LogrankDesign(StoredDesign):
     @property
     def ratios(self) -> list[float]:
         ratio = float(self.options.hazard_ratio or 1)
         return [ratio, 1 / ratio][: self.sides]
 
     @classmethod
-    def solve(cls, spec: Spec) -> tuple["LogrankDesign", Law]:
+    def solve(cls, spec: Spec) -> tuple["LogrankDesign", NullLaw]:
         critical, own = [rounded(float(1 / spec.alpha))], {"r": spec.r or None}
         draft = cls.of(spec, critical, Size(0), **own)
         ratios = draft.ratios
@@ -138,7 +138,9 @@ class LogrankDesign(Record):
             )
         return cls.of(spec, critical, _size(_Walker(draft)), **own), NO_LAW
 
-    def weigh(self, groups: Sequence[Group], rules: Rules, draws: Sequence[Draw]) -> Weighing:
+    def evaluate(
+        self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> Evaluation:
         return LogrankWeighing(self, groups, rules)
 
     def player(self, decide: str) -> Player:
@@ -178,7 +180,9 @@ class _Product:
 
 
 class LogrankWeighing(ByIntervals):
-    def __init__(self, design: LogrankDesign, groups: Sequence[Group], rules: Rules) -> None:
+    def __init__(
+        self, design: LogrankDesign, groups: Sequence[Group], rules: DecisionRules
+    ) -> None:
         self._design = design
         super().__init__(groups, [group.lives.each() for group in groups], rules)
 

@@ -16,7 +16,7 @@ from monitor.cli.output import say, warn
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import read_bytes
-from monitor.offline.study import Question, Study
+from monitor.offline.study import AnalysisRequest, Study
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 
 Command = Callable[..., Any]
@@ -104,7 +104,7 @@ def file_hints(
 def studied(
     path: Path,
     hints: Hints,
-    asked: Question,
+    asked: AnalysisRequest,
     running: bool,
     name: str | None = None,
     live: bool = False,
@@ -259,7 +259,9 @@ def question(
     resolution: Annotated[Decimal | None, _age("Ages are rounded to this.")] = None,
     age_unit: Annotated[str | None, _testing("A label for ages.", "from the heading")] = None,
     estimate: Json | None,
-) -> Question:
+) -> AnalysisRequest:
     fields = _given(max_age=max_age, resolution=resolution, age_unit=age_unit, estimate=estimate)
     test |= _given(statistic=statistic, ties=ties, decide=decide)
-    return Question(read_plan(plan) if plan else None, baseline, candidate or (), test, fields)
+    return AnalysisRequest(
+        read_plan(plan) if plan else None, baseline, candidate or (), test, fields
+    )

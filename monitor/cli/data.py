@@ -16,7 +16,7 @@ from monitor.common.errors import NotFoundError, UserError
 from monitor.common.files import write_file
 from monitor.offline import analysis
 from monitor.offline import export as exporting
-from monitor.offline.study import Question
+from monitor.offline.study import AnalysisRequest
 from monitor.present.phrases import estimate_line, per_group, test_line
 from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
@@ -26,7 +26,11 @@ _NOT_SETTINGS = ("statistic", "spending", "ties", "decide", "sides")
 
 @takes(asked=question, hints=file_hints)
 def analyze(
-    file: DataFile, asked: Question, hints: Hints, running: Running = False, as_json: AsJson = False
+    file: DataFile,
+    asked: AnalysisRequest,
+    hints: Hints,
+    running: Running = False,
+    as_json: AsJson = False,
 ) -> None:
     """Give a file's decision, when it could have been made, and what that would have saved."""
     study = studied(file, hints, asked, running)
@@ -73,7 +77,7 @@ def _print_decision(plan: Plan, decision: Json) -> None:
 @takes(asked=question, hints=file_hints)
 def import_(
     file: DataFile,
-    asked: Question,
+    asked: AnalysisRequest,
     hints: Hints,
     name: Annotated[
         str | None,

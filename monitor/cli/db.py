@@ -17,14 +17,14 @@ from monitor.common.shares import MAX_SHARES
 from monitor.fold.wording import plural
 
 if TYPE_CHECKING:
-    from monitor.review.verify import Report
+    from monitor.review.verify import Verification
 
 db = typer.Typer(no_args_is_help=True, help="Back up, restore, move or split the database.")
 
 Backup = Annotated[Path, typer.Argument(metavar="FILE", help="A backup, which is an SQLite file.")]
 
 
-def _tell(report: "Report", target: str, as_json: bool, then: str = "") -> None:
+def _tell(report: "Verification", target: str, as_json: bool, then: str = "") -> None:
     if as_json:
         counts = {"entries": report.entries, "experiments": report.experiments}
         print_json({"to": target, "head": report.head} | counts)

@@ -6,7 +6,7 @@ import typer
 
 import engine
 from engine.core.stored_design import SEED
-from engine.registry import Frozen, solve
+from engine.registry import FrozenDesign, solve
 from monitor.cli import rehearsal
 from monitor.cli.bundles import estimate_keys, listed, takes, test_keys
 from monitor.cli.characteristics import assessed, print_characteristics
@@ -95,7 +95,7 @@ def check(
             say("\nThese ignore max_age, which lowers both the power and the times.")
 
 
-def _print_design(found: Frozen, names: list[str]) -> None:
+def _print_design(found: FrozenDesign, names: list[str]) -> None:
     for number, (text, headings, rows) in enumerate(found.describe(names)):
         say(f"\n{text}" if number else text)
         if headings:

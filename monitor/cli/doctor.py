@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.diagnosis.findings import Finding
+from monitor.cli.diagnosis.findings import Diagnosis
 from monitor.cli.options import AsJson, Config, Db, KeyFile, Prefix, Url, load_settings
 from monitor.cli.output import print_json, say
 from monitor.common.addresses import broker_url
@@ -52,9 +52,9 @@ def doctor(
         as_rig = broker_url(rig) if rig else None
     except ValueError as error:
         raise UserError(f"--rig {error}") from None
-    findings, may_log_in = list[Finding](), True
+    findings, may_log_in = list[Diagnosis](), True
 
-    def tell(*found: Finding) -> None:
+    def tell(*found: Diagnosis) -> None:
         findings.extend(found)
         for finding in () if as_json else found:
             say(f"{finding.result:<8} {finding.part}: {finding.message}")
@@ -64,7 +64,7 @@ def doctor(
         try:
             yield
         except (UserError, BrokerError, SQLAlchemyError, OSError) as error:
-            tell(Finding("failed", part, cause(error)))
+            tell(Diagnosis("failed", part, cause(error)))
 
     async def try_the_broker() -> None:
         nonlocal may_log_in
@@ -74,7 +74,7 @@ def doctor(
             async for finding in brokers.check(settings.broker, settings.prefix, as_rig):
                 tell(finding)
         else:
-            tell(Finding("warning", "broker", f"not tried, as {ONE_ID}. Events need --rig"))
+            tell(Diagnosis("warning", "broker", f"not tried, as {ONE_ID}. Events need --rig"))
 
     with ExitStack() as resources:
         database = None

@@ -23,7 +23,7 @@ from monitor.common.errors import UserError
 from monitor.common.files import write_file
 from monitor.common.models import unquoted
 from monitor.offline import dealing
-from monitor.offline.planner import Question, as_toml
+from monitor.offline.planner import PlanningRequest, as_toml
 from monitor.present import design_charts, svg
 from monitor.present.phrases import figure, test_line
 from monitor.schema.plan import Plan
@@ -86,7 +86,9 @@ def plan(
         return
     if rigs != 1:
         raise UserError("--rigs goes with --pairs")
-    question = Question.parse({k: v for k, v in given.items() if v is not None} | names | wanted)
+    question = PlanningRequest.parse(
+        {k: v for k, v in given.items() if v is not None} | names | wanted
+    )
     output, detected = output or Path(f"{question.id}.toml"), not question.has_gain
     if output.suffix.lower() == ".svg":
         raise UserError("--output names the plan, such as plan.toml: the .svg goes beside it")
@@ -168,7 +170,9 @@ def _check_replaceable(path: Path) -> None:
             raise UserError(f"{path} exists: give another --output, or --force to replace it")
 
 
-def _print_choices(question: Question, brief: Brief, choices: list[Choice], detected: bool) -> None:
+def _print_choices(
+    question: PlanningRequest, brief: Brief, choices: list[Choice], detected: bool
+) -> None:
     aim = f"with power {question.power} at alpha {question.alpha}"
     if detected:
         say(f"{question.units} units can detect {gain(brief.against)}, {aim}.")

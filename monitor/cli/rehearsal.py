@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from engine.registry import Frozen
+from engine.registry import FrozenDesign
 from monitor.cli.output import say
 from monitor.common import checks
 from monitor.common.codec import Json
@@ -22,7 +22,7 @@ _SHOWN = 20
 
 
 def rehearse(
-    plan: Plan, design: Frozen, topics: Sequence[str], payloads: Sequence[str], retained: bool
+    plan: Plan, design: FrozenDesign, topics: Sequence[str], payloads: Sequence[str], retained: bool
 ) -> list[Json]:
     if len(topics) not in (min(len(payloads), 1), len(payloads)):
         raise UserError("give --payload with --topic: one topic, or one for each payload")

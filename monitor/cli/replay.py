@@ -29,7 +29,7 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.fold.wording import plural
 from monitor.offline import playing
-from monitor.offline.study import Question
+from monitor.offline.study import AnalysisRequest
 from monitor.rig import Rig
 from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
@@ -67,7 +67,7 @@ def replay(
         found = Plan.parse(Client.configured(config, url).call(experiment_path(experiment))["plan"])
     else:
         raise UserError("name the experiment, or give its --plan")
-    study = studied(file, hints, Question(found), running, experiment)
+    study = studied(file, hints, AnalysisRequest(found), running, experiment)
     with study.naming_the_file():
         steps = playing.steps(study.plan, study.units)
     if not as_json:
@@ -88,7 +88,7 @@ def replay(
                     on_receipt=receipts.append,
                 )
                 opened.callback(client.close, 0)
-            player = _Player(rigs, receipts, commands, wait)
+            player = _Replayer(rigs, receipts, commands, wait)
             report = player.play(steps, speed, to_the_end)
         except ValueError as error:
             raise UserError(str(error)) from None
@@ -100,7 +100,7 @@ def replay(
     say(f"{decision['action']}: {decision['reason']}" if decision else "There is no verdict yet.")
 
 
-class _Player:
+class _Replayer:
     def __init__(
         self, rigs: Mapping[str, Rig], receipts: list[Json], commands: list[Json], wait: float
     ) -> None:
@@ -126,7 +126,7 @@ class _Player:
             raise UserError(f"the daemon did not count a message: {receipt['reason']}")
         return rig.decision
 
-    def play(self, steps: Iterable[playing.Step], speed: float, to_the_end: bool) -> Json:
+    def play(self, steps: Iterable[playing.TimedMessage], speed: float, to_the_end: bool) -> Json:
         decision, began = self._settle(next(iter(self._rigs.values()))), time.monotonic()
         report: Json = {"messages": 0, "age": Decimal(0)}
         for age, messages in steps:

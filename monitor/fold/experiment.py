@@ -7,17 +7,17 @@ from functools import lru_cache, partial
 from itertools import chain
 from typing import Literal, NamedTuple
 
-from engine.core.interface import Draw, Finding, Group, Lottery, Outcome, Weighing
+from engine.core.interface import Draw, DueDraw, Evaluation, Finding, Group, Outcome
 from engine.core.lives import NEVER, START
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.operating.advice import Adviser, adviser
-from engine.registry import Frozen
+from engine.registry import FrozenDesign
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.fold import withdrawals, wording
 from monitor.fold.differences import as_failures
 from monitor.fold.first_rules import FirstRules
-from monitor.fold.ledger import Effect, Ledger, Record
+from monitor.fold.ledger import Effect, Ledger, Submission
 from monitor.fold.rules import TODAY
 from monitor.fold.units import key
 from monitor.schema import alerts
@@ -51,7 +51,7 @@ class Experiment:
     def __init__(self, plan_entry: Json, entry_hash: str = "") -> None:
         self.instance = entry_hash[:16]
         """Tells it from an experiment with the same id in another database."""
-        self.history: list[Record] = []
+        self.history: list[Submission] = []
         self.amendments: dict[tuple[str, Event], Event | None] = {}
         self.alerts: dict[alerts.Key, Alert] = {}
         self.raised_before: set[alerts.Key] = set()
@@ -78,11 +78,13 @@ class Experiment:
         self.after_the_fact = bool(plan_entry.get("after_the_fact"))
         """Whether there were data before there was a plan."""
         self._waiting: dict[Slot, Event] = {}
-        self._evidence: Weighing | None = None
+        self._evidence: Evaluation | None = None
         self.absorb("plan", plan_entry)
 
     @classmethod
-    def unstored(cls, plan: Json, design: Frozen, after_the_fact: bool = False) -> "Experiment":
+    def unstored(
+        cls, plan: Json, design: FrozenDesign, after_the_fact: bool = False
+    ) -> "Experiment":
         """One that has no log, for trying events on."""
         entry = {"plan": plan, "design": design.to_dict(), "after_the_fact": after_the_fact}
         return cls(entry | {"rules": TODAY.version})
@@ -109,7 +111,7 @@ class Experiment:
                 self._apply(_message(body["rig"], events, "ordered" in body))
             case "heartbeats":
                 for rig, beats in body["rigs"].items():
-                    self._apply(Record("heartbeats", rig, _parse(beats)))
+                    self._apply(Submission("heartbeats", rig, _parse(beats)))
             case "action":
                 self._act(body)
             case "draw":
@@ -186,17 +188,17 @@ class Experiment:
         rigs = {record.rig: [event.to_dict() for event in record.events] for record in records}
         return {"rigs": rigs} if rigs else None
 
-    def _waiting_records(self) -> list[Record]:
+    def _waiting_records(self) -> list[Submission]:
         by_rig: dict[str, list[Event]] = {}
         for (rig, _), event in self._waiting.items():
             by_rig.setdefault(rig, []).append(event)
-        return [Record("heartbeats", rig, events) for rig, events in by_rig.items()]
+        return [Submission("heartbeats", rig, events) for rig, events in by_rig.items()]
 
     @property
-    def records(self) -> list[Record]:
+    def records(self) -> list[Submission]:
         return self.history + self._waiting_records()
 
-    def _apply(self, record: Record) -> None:
+    def _apply(self, record: Submission) -> None:
         self.history.append(record)
         self.ledger.apply(record)
         self._evidence = None
@@ -229,17 +231,19 @@ class Experiment:
             case "enter":
                 event = parse_event(body["event"])
                 self._apply(
-                    Record("person-vouching" if body["vouch"] else "person", body["rig"], [event])
+                    Submission(
+                        "person-vouching" if body["vouch"] else "person", body["rig"], [event]
+                    )
                 )
             case "difference":
                 for half in body["entered"]:
-                    self._apply(Record("person", half["rig"], [parse_event(half["event"])]))
+                    self._apply(Submission("person", half["rig"], [parse_event(half["event"])]))
             case "import":
                 for rig, events in body["events"].items():
-                    self._apply(Record("import", rig, _parse(events)))
+                    self._apply(Submission("import", rig, _parse(events)))
                 self.draws += map(withdrawals.parse_draw, body.get("draws", ()))
             case "waive":
-                self._apply(Record("waiver", body["rig"]))
+                self._apply(Submission("waiver", body["rig"]))
             case "abort":
                 self.aborted = body["reason"]
             case "archive":
@@ -253,7 +257,7 @@ class Experiment:
                 for alert in body["alerts"]:
                     if alert["kind"] == "backwards" and alert["unit"]:
                         about = alert["group"], alert["unit"]
-                        self._apply(Record("acknowledgement", alert["rig"], unit=about))
+                        self._apply(Submission("acknowledgement", alert["rig"], unit=about))
 
     def _refold(self) -> None:
         self.ledger = self.refolded(self.amendments)
@@ -288,7 +292,7 @@ class Experiment:
     # Output
 
     @property
-    def evidence(self) -> Weighing:
+    def evidence(self) -> Evaluation:
         self._evidence = self._evidence or self._weigh()
         return self._evidence
 
@@ -299,15 +303,15 @@ class Experiment:
             Group(name, units.lives[name], partial(units.each, name)) for name in self.plan.order
         ]
 
-    def _weigh(self) -> Weighing:
-        return self.rulebook.weigh(self.design.test, self._groups, self.plan, self.draws)
+    def _weigh(self) -> Evaluation:
+        return self.rulebook.evaluate(self.design.test, self._groups, self.plan, self.draws)
 
     @property
-    def lottery(self) -> Lottery | None:
+    def due_draw(self) -> DueDraw | None:
         """The draw that is due. No unit is taken off for a test that is over."""
         if not self.plan.test.removals or self.archived or self.aborted or self.is_held:
             return None
-        return None if self.finding() else self.evidence.lottery
+        return None if self.finding() else self.evidence.due_draw
 
     @property
     def removals(self) -> list[Json]:
@@ -419,7 +423,7 @@ class Experiment:
         found = self.finding()
         return self.standing() | {"verdict": found and found.verdict}
 
-    def next_decision(self, law: Callable[[], Law | None]) -> Json | None:
+    def next_decision(self, law: Callable[[], NullLaw | None]) -> Json | None:
         """The revision that the evidence now calls for, if the outcome has changed."""
         if self.archived or (self.aborted and self.published):
             return None
@@ -498,17 +502,17 @@ class Experiment:
 
 
 @lru_cache(maxsize=256)
-def _design(stored: str) -> Frozen:
+def _design(stored: str) -> FrozenDesign:
     """Experiments with one design share it, and the tables that it keeps."""
-    return Frozen.from_dict(codec.loads(stored))
+    return FrozenDesign.from_dict(codec.loads(stored))
 
 
 def _finding(decision: Json) -> Finding:
     return Finding(decision["verdict"], decision["direction"], tuple(decision.get("winners", ())))
 
 
-def _message(rig: str, events: Sequence[Event], ordered: bool) -> Record:
-    return Record("ordered" if ordered else "message", rig, events)
+def _message(rig: str, events: Sequence[Event], ordered: bool) -> Submission:
+    return Submission("ordered" if ordered else "message", rig, events)
 
 
 def _parse(sent: Iterable[Json]) -> list[Event]:

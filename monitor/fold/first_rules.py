@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from decimal import Decimal
 
-from engine.core.interface import Draw, Group, Procedure, Weighing
+from engine.core.interface import Draw, Evaluation, Group, Procedure
 from engine.core.judging import Judgement, Samples
 from engine.core.lives import NEVER, Bound, Life
 from engine.risk_sets.logrank import LogrankDesign, LogrankWeighing
@@ -70,13 +70,13 @@ class FirstRules(Rulebook):
     def ledger(self, plan: Plan, amendments: Amendments) -> Ledger:
         return _TrustingLedger(plan, amendments, _AgesAsSent(plan.resolution))
 
-    def weigh(
+    def evaluate(
         self, test: Procedure, groups: Sequence[Group], plan: Plan, draws: Sequence[Draw]
-    ) -> Weighing:
+    ) -> Evaluation:
         rules = replace(plan.rules, resolution=None)  # pairs subtracted rounded ages as exact
         if isinstance(test, LogrankDesign):
             return _LogrankAsFound(test, groups, rules)
-        return test.weigh(groups, rules, draws)
+        return test.evaluate(groups, rules, draws)
 
     def as_written(self, decision: Json) -> Json:
         written = {key: value for key, value in decision.items() if key not in ("rules", "caveats")}

@@ -10,7 +10,7 @@ from monitor.common.errors import UserError
 from monitor.common.models import Model, Name, Number, Whole
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
-from monitor.fold.ledger import Record
+from monitor.fold.ledger import Submission
 from monitor.schema.events import parse_event
 
 MAX_IMPORT_BYTES = 8 << 20
@@ -44,7 +44,7 @@ class Import(Action):
                 raise UserError(f"events: {checks.quoted(rig)} is not one of the rigs: {known}")
             events = [parse_event(event).claim for event in sent]
             trial.units.check(rig, events)
-            trial.apply(Record("import", rig, events))
+            trial.apply(Submission("import", rig, events))
             rigs[rig] = [event.to_dict() for event in events]
         for alert in trial.conditions():
             raise UserError(alert.message)

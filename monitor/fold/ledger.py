@@ -39,7 +39,7 @@ An ending that is given with its `seq` stands for just the report under that num
 Fate = Literal["counted", "duplicate", "conflict", "stray_rig", "voided", "corrected"]
 
 
-class Record(NamedTuple):
+class Submission(NamedTuple):
     """One input to the ledger."""
 
     source: Literal[
@@ -69,7 +69,7 @@ class Effect:
 
 
 @dataclass(slots=True)
-class Rig:
+class RigState:
     clock: Clock = field(default_factory=Clock)
     age: Decimal | None = None
     """The highest age that it has reported, as amended."""
@@ -107,7 +107,7 @@ class Ledger:
     def __init__(self, plan: Plan, amendments: Amendments, ages: Ages) -> None:
         self._plan, self._amendments, self.ages = plan, amendments, ages
         self.units = Units(plan, ages)
-        self.rigs: dict[str, Rig] = {}
+        self.rigs: dict[str, RigState] = {}
         self.sole_rig: str | None = None
         """In a plan without `[rigs]`, the name of the first rig that reported."""
         self.unusable: list[RefusalError] = []
@@ -151,7 +151,7 @@ class Ledger:
         elif rig not in self.rigs and len(self.rigs) >= 2 * MAX_RIGS:
             raise RefusalError("too_many_rigs", f"{2 * MAX_RIGS} rig names have been used already")
 
-    def apply(self, record: Record) -> Effect:
+    def apply(self, record: Submission) -> Effect:
         effect, name, place = Effect(), record.rig, self.place(record.rig)
         if record.source == "acknowledgement":
             assert record.unit
@@ -163,7 +163,7 @@ class Ledger:
                     self._enter(record, place, event, effect)
         else:
             if name not in self.rigs:
-                self.rigs[name] = Rig()
+                self.rigs[name] = RigState()
                 effect.changed, effect.routine = True, False
             if record.source == "waiver":
                 self.rigs[name].clock.waive_gaps()
@@ -178,7 +178,7 @@ class Ledger:
             self.units.vouch(place, self.floor(place))
         return effect
 
-    def _enter(self, record: Record, place: str, sent: Event, effect: Effect) -> None:
+    def _enter(self, record: Submission, place: str, sent: Event, effect: Effect) -> None:
         """Take one event from a person or a file."""
         taken, trust = self._take(record.rig, None, place, sent, effect), self._trust[place]
         if taken.event is None:
@@ -197,7 +197,7 @@ class Ledger:
         elif self._plan.clock == "rig":
             trust.entered = max(trust.entered, self.ages.measured(taken.event.age))
 
-    def _hear(self, record: Record, place: str | None, effect: Effect) -> None:
+    def _hear(self, record: Submission, place: str | None, effect: Effect) -> None:
         name, rig = record.rig, self.rigs[record.rig]
         taken = [self._take(name, rig, place, event, effect) for event in record.events]
         by_seq: dict[int | None, list[Taken]] = {}
@@ -235,11 +235,11 @@ class Ledger:
             effect.fates.append("counted" if fate == "duplicate" and new_heartbeat else fate)
 
     def _take(
-        self, name: str, rig: Rig | None, place: str | None, sent: Event, effect: Effect
+        self, name: str, rig: RigState | None, place: str | None, sent: Event, effect: Effect
     ) -> Taken:
         """Apply an event to its own unit. `rig` is None if it did not come from one."""
         event, heartbeat = self._usable(name, place, sent), sent.type == "alive"
-        is_from_rig, rig = rig is not None, rig or Rig()
+        is_from_rig, rig = rig is not None, rig or RigState()
         news, reworded = sent.age > rig.sent_age, False
         if not heartbeat:
             claim, number = sent.claim, (sent.group, sent.unit, sent.seq)
@@ -385,7 +385,7 @@ class Ledger:
 
     def _check_order(
         self,
-        record: Record,
+        record: Submission,
         place: str,
         seq: int | None,
         arrival: Arrival,

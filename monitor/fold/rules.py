@@ -6,7 +6,7 @@ Every new decision is made under today's. The earlier ones are in `first_rules.p
 
 from collections.abc import Sequence
 
-from engine.core.interface import Draw, Group, Procedure, Weighing
+from engine.core.interface import Draw, Evaluation, Group, Procedure
 from monitor.common.codec import Json
 from monitor.fold.ages import Ages
 from monitor.fold.ledger import Amendments, Ledger
@@ -21,10 +21,10 @@ class Rulebook:
     def ledger(self, plan: Plan, amendments: Amendments) -> Ledger:
         return Ledger(plan, amendments, Ages(plan.resolution))
 
-    def weigh(
+    def evaluate(
         self, test: Procedure, groups: Sequence[Group], plan: Plan, draws: Sequence[Draw]
-    ) -> Weighing:
-        return test.weigh(groups, plan.rules, draws)
+    ) -> Evaluation:
+        return test.evaluate(groups, plan.rules, draws)
 
     def as_written(self, decision: Json) -> Json:
         """A decision in the form that this version logs."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from engine.core.interface import Draw, Lottery
+from engine.core.interface import Draw, DueDraw
 from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.fold.ledger import Ledger
@@ -12,14 +12,14 @@ def parse_draw(body: Json) -> Draw:
     return Draw(body["stage"], checks.number(body["age"]), tuple(body["units"]))
 
 
-def draw_entry(lottery: Lottery, units: Sequence[str]) -> Json:
+def draw_entry(due_draw: DueDraw, units: Sequence[str]) -> Json:
     """The units are listed in the plan's order."""
-    drawn = [unit for unit in lottery.among if unit in units]
+    drawn = [unit for unit in due_draw.among if unit in units]
     return {
-        "stage": lottery.stage,
-        "age": lottery.age,
+        "stage": due_draw.stage,
+        "age": due_draw.age,
         "units": drawn,
-        "among": list(lottery.among),
+        "among": list(due_draw.among),
     }
 
 

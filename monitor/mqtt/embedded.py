@@ -24,7 +24,7 @@ from amqtt.session import Session
 from monitor.access.gate import Gate
 from monitor.common.checks import quoted
 from monitor.common.errors import RefusalError
-from monitor.mqtt.doorman import Doorman, Visitor
+from monitor.mqtt.authoriser import Authoriser, Visitor
 from monitor.mqtt.framing import BoundedReader
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
@@ -37,8 +37,8 @@ log = structlog.get_logger()
 Commit = Callable[[Visitor, str, bytes, bool, int], Awaitable[Any] | None]
 
 
-class _Broker(Broker):
-    def __init__(self, doorman: Doorman, commit: Commit) -> None:
+class _PatchedBroker(Broker):
+    def __init__(self, doorman: Authoriser, commit: Commit) -> None:
         super().__init__(
             {"listeners": {"default": {"type": "external", "bind": ""}}, "plugins": {}}
         )
@@ -137,8 +137,8 @@ class EmbeddedBroker:
     ) -> None:
         self._port, self._topics, self._listener = port, topics, listener
         self._writer, self._publisher = writer, publisher
-        self._secure, self._doorman = secure, Doorman(gate, topics)
-        self._broker = _Broker(self._doorman, self._commit)
+        self._secure, self._doorman = secure, Authoriser(gate, topics)
+        self._broker = _PatchedBroker(self._doorman, self._commit)
         self._clients: set[asyncio.StreamWriter] = set()
         self._outgoing: asyncio.Queue[tuple[str, bytes, bool, asyncio.Future[str | None]]]
         self._outgoing = asyncio.Queue()

@@ -6,7 +6,7 @@ from io import BytesIO
 
 from amqtt.adapters import ReaderAdapter
 
-from monitor.mqtt.doorman import Visitor
+from monitor.mqtt.authoriser import Visitor
 
 MAX_PACKET_BYTES = 1 << 20
 """Well above the limit on messages, so that a packet cut to this is still seen to be too large."""

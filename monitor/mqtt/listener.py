@@ -21,7 +21,7 @@ log = structlog.get_logger()
 _BETWEEN_REQUESTS = 5.0
 
 
-class Link(Protocol):
+class Subscriber(Protocol):
     """One connection to a broker."""
 
     async def follow(self, topics: Collection[str]) -> list[str]:
@@ -42,7 +42,7 @@ class Listener:
         self._refused: set[str] = set()
         self._asked: dict[Device, float] = {}
         self._connection = ""
-        self.link: Link | None = None
+        self.link: Subscriber | None = None
 
     @property
     def trouble(self) -> str | None:
@@ -80,7 +80,7 @@ class Listener:
             topic = f"{SPARKPLUG}/{node.group}/NCMD/{node.node}"
             self.link.command(topic, rebirth_request(time.time_ns() // 1_000_000))
 
-    def attach(self, link: Link) -> None:
+    def attach(self, link: Subscriber) -> None:
         """Call before `take`, on each connection."""
         self.link, self._connection, self._refused = link, uuid4().hex, set()
 
@@ -97,7 +97,7 @@ class Listener:
         dropped, self._dropped = self._dropped - self._readers.keys(), set()
         await link.unfollow(dropped)
 
-    async def _follow(self, link: Link, routes: Mapping[str, Collection[str]]) -> None:
+    async def _follow(self, link: Subscriber, routes: Mapping[str, Collection[str]]) -> None:
         wanted = {topic for topics in routes.values() for topic in topics}
         self._refused = self._refused - wanted | set(await link.follow(wanted))
         if self.trouble:

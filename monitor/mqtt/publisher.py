@@ -29,7 +29,7 @@ _CHECKPOINT_RETRY = 600
 _T = TypeVar("_T")
 
 
-class Link(Protocol):
+class PublishingLink(Protocol):
     """One connection to a broker. Messages go out in the order of the calls."""
 
     def send(self, topic: str, payload: str, retain: bool) -> None: ...
@@ -44,7 +44,7 @@ class Link(Protocol):
 class Publisher:
     def __init__(self, database: Database, writer: Writer, topics: Topics) -> None:
         self._database, self._writer, self._topics = database, writer, topics
-        self.link: Link | None = None
+        self.link: PublishingLink | None = None
         self._wake, self._turn = asyncio.Event(), asyncio.Lock()
         self._fresh: set[tuple[str, str]] | None = None
         """While what is retained is being sent again: the topics that have had something newer."""
@@ -92,7 +92,9 @@ class Publisher:
         ):
             self.link.publish(self._topics.checkpoint, payload, True).add_done_callback(answered)
 
-    async def _send(self, link: Link, items: Sequence[Notice | Parcel]) -> list[str | None]:
+    async def _send(
+        self, link: PublishingLink, items: Sequence[Notice | Parcel]
+    ) -> list[str | None]:
         answers = [
             link.publish(
                 self._topics.of(item.experiment, item.channel),
@@ -112,7 +114,7 @@ class Publisher:
                 self.trouble = f"cannot read the database: {cause(error)}"
                 await backoff.sleep()
 
-    async def serve(self, link: Link, subscribing: Coroutine[Any, Any, None]) -> None:
+    async def serve(self, link: PublishingLink, subscribing: Coroutine[Any, Any, None]) -> None:
         """Runs until it is cancelled, which is when the connection ends."""
         self.link, self._fresh, self._posted = link, set(), None
         try:
@@ -165,7 +167,7 @@ class Publisher:
             self.trouble = trouble and f"the broker refuses it: {trouble}"
             return sent
 
-    async def _republish(self, link: Link, sent: set[int]) -> None:
+    async def _republish(self, link: PublishingLink, sent: set[int]) -> None:
         """Every decision and status, in case the broker has lost them."""
         after, holds = "", self._writer.share.holds
         while True:

@@ -10,16 +10,16 @@ from engine.registry import solve
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.fold.experiment import Experiment
-from monitor.fold.ledger import Record
+from monitor.fold.ledger import Submission
 from monitor.fold.status import status
 from monitor.offline import schemes
 from monitor.schema.caveats import pairs_by_rig, unbalanced
 from monitor.schema.events import Event
 from monitor.schema.plan import SOLE_RIG, Plan, count
-from monitor.tables.model import Entry
+from monitor.tables.model import UnitRecord
 
 
-def _known_at(unit: Entry, age: Decimal) -> Event | None:
+def _known_at(unit: UnitRecord, age: Decimal) -> Event | None:
     """What had been seen of a unit by the time that the test reached this age."""
     name = unit.group, unit.unit
     if unit.age <= age and unit.state == "failed":
@@ -30,7 +30,7 @@ def _known_at(unit: Entry, age: Decimal) -> Event | None:
     return Event("alive", min(age, seen), *name) if seen else None
 
 
-def _on_one_rig(plan: Plan, units: Sequence[Entry]) -> tuple[Json, list[Entry]]:
+def _on_one_rig(plan: Plan, units: Sequence[UnitRecord]) -> tuple[Json, list[UnitRecord]]:
     """The plan with nothing but its test and its units' order, and every unit with a name."""
     order = {key: number for number, key in enumerate(plan.places)}
     if plan.is_paired and all((u.group, u.unit or "") in order for u in units):
@@ -41,7 +41,7 @@ def _on_one_rig(plan: Plan, units: Sequence[Entry]) -> tuple[Json, list[Entry]]:
     return kept | {"groups": groups}, units
 
 
-def _caveats(plan: Plan, units: Sequence[Entry]) -> list[str]:
+def _caveats(plan: Plan, units: Sequence[UnitRecord]) -> list[str]:
     """The plan's own, and those of the file's rigs if the plan has none."""
     rigs = list(dict.fromkeys(unit.rig for unit in units if unit.rig))
     if plan.rigs or len(rigs) < 2:
@@ -54,7 +54,7 @@ def _caveats(plan: Plan, units: Sequence[Entry]) -> list[str]:
     return found + plan.caveats
 
 
-def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
+def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Json:
     """The decision object, with the `design`, what stopping then would have `saved`, and what the
     `whole` file shows."""
     try:
@@ -69,7 +69,7 @@ def analyse(plan: Plan, units: Sequence[Entry]) -> Json:
         experiment = Experiment.unstored(bare, design, after_the_fact=True)
         # As a person's, each speaks only for its unit: inspections and starts need not line up.
         events = [event for unit in units if (event := _known_at(unit, age))]
-        experiment.ledger.apply(Record("person", SOLE_RIG, events))
+        experiment.ledger.apply(Submission("person", SOLE_RIG, events))
         for draw in (draw for draw in draws if draw["age"] <= age):
             experiment.absorb("draw", draw)
         return experiment

@@ -12,12 +12,12 @@ from monitor.common.errors import UserError
 from monitor.fold.ages import without_noise
 from monitor.schema.plan import SOLE_RIG, Plan, count
 from monitor.tables import words
-from monitor.tables.model import Entry, LifeData
+from monitor.tables.model import LifeData, UnitRecord
 
 _TYPES = {"failed": "failure", "withdrawn": "withdrawal", "running": "alive"}
 
 
-def event(unit: Entry) -> Json:
+def event(unit: UnitRecord) -> Json:
     """The unit must have a name, and a state other than suspended."""
     about = {"type": _TYPES[unit.state], "group": unit.group, "unit": unit.unit, "age": unit.age}
     return about if unit.after is None else about | {"after": unit.after}
@@ -68,7 +68,7 @@ def misspelt(data: LifeData, groups: Sequence[str]) -> Iterator[str]:
                 yield f"{entry.where} is left out as the group {entry.group!r}: is it {group}?"
 
 
-def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[Entry]:
+def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[UnitRecord]:
     """An entry for each unit of these groups, under these names for them."""
     names = {found: group for group in groups if (found := find_group(data, group))}
     if (others := [g for g in data.groups if g not in names]) and len(names) < len(groups):
@@ -90,21 +90,21 @@ def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[Entr
     return units
 
 
-def _without_noise(entry: Entry) -> Entry:
+def _without_noise(entry: UnitRecord) -> UnitRecord:
     """A file is played in order of age, so its noise must go before that order is read."""
     age = without_noise(entry.age)
     after = None if entry.after is None else without_noise(entry.after)
     return entry._replace(age=age, after=None if after == age else after)
 
 
-def plan_for(units: Sequence[Entry], groups: Sequence[str], fields: Json, live: bool) -> Plan:
+def plan_for(units: Sequence[UnitRecord], groups: Sequence[str], fields: Json, live: bool) -> Plan:
     """A `live` one also takes the file's names and rigs, and the clock that suits its ages."""
 
-    def share(some: Sequence[Entry]) -> int | list[str]:
+    def share(some: Sequence[UnitRecord]) -> int | list[str]:
         named = live and some and all(unit.unit for unit in some)
         return [str(unit.unit) for unit in some] if named else len(some)
 
-    def shares(some: Sequence[Entry]) -> Json:
+    def shares(some: Sequence[UnitRecord]) -> Json:
         return {group: share([u for u in some if u.group == group]) for group in groups}
 
     plan: Json = {"baseline": groups[0], "groups": shares(units)} | fields
@@ -120,7 +120,7 @@ def plan_for(units: Sequence[Entry], groups: Sequence[str], fields: Json, live: 
     return Plan.parse({"clock": "rig" if shared or removing else "unit"} | plan)
 
 
-def against_rig_clock(units: Sequence[Entry]) -> str | None:
+def against_rig_clock(units: Sequence[UnitRecord]) -> str | None:
     """Why the units of a rig cannot all have one age, if they cannot."""
     oldest = {unit.rig: unit for unit in sorted(units, key=lambda unit: unit.age)}
     for unit in units:
@@ -129,7 +129,7 @@ def against_rig_clock(units: Sequence[Entry]) -> str | None:
     return None
 
 
-def placed(units: Sequence[Entry], plan: Plan) -> list[Entry]:
+def placed(units: Sequence[UnitRecord], plan: Plan) -> list[UnitRecord]:
     """Each with its rig as in `Plan.layout`. Raises `UserError` if they do not fit the plan."""
     if not plan.rigs and plan.clock == "rig" and len({u.rig for u in units} - {None}) > 1:
         raise UserError(
@@ -154,7 +154,7 @@ def placed(units: Sequence[Entry], plan: Plan) -> list[Entry]:
     return result
 
 
-def _place(unit: Entry, plan: Plan) -> str:
+def _place(unit: UnitRecord, plan: Plan) -> str:
     if not plan.rigs:
         return SOLE_RIG
     possible = [rig for rig, held in plan.layout.items() if count(held[unit.group])]
@@ -167,7 +167,7 @@ def _place(unit: Entry, plan: Plan) -> str:
     return rig
 
 
-def unlisted(units: Sequence[Entry], plan: Plan) -> Iterator[Entry]:
+def unlisted(units: Sequence[UnitRecord], plan: Plan) -> Iterator[UnitRecord]:
     """The plan's other units. On a rig's clock, they have outlived what it has reported."""
     held = Counter((unit.rig, unit.group) for unit in units)
     for rig, shares in plan.layout.items():
@@ -175,11 +175,11 @@ def unlisted(units: Sequence[Entry], plan: Plan) -> Iterator[Entry]:
         oldest = max((unit.age for unit in own), default=Decimal(0))
         age = min((unit.age for unit in own if unit.state == "running"), default=oldest)
         for group, share in shares.items():
-            absent = Entry("not in the file", group, "running", age, rig=rig)
+            absent = UnitRecord("not in the file", group, "running", age, rig=rig)
             yield from [absent] * (count(share) - held[rig, group])
 
 
-def named(units: Sequence[Entry], plan: Plan) -> list[Entry]:
+def named(units: Sequence[UnitRecord], plan: Plan) -> list[UnitRecord]:
     """Gives each placed unit that has no name a spare one of the plan's, or else its row's."""
     used = {(unit.group, unit.unit) for unit in units}
     spare: dict[tuple[str, str | None], list[str]] = {}

@@ -6,10 +6,10 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.offline import fitting
 from monitor.schema.plan import Plan
-from monitor.tables.model import Entry
+from monitor.tables.model import UnitRecord
 
 
-def events_by_rig(plan: Plan, units: Sequence[Entry]) -> dict[str, list[Json]]:
+def events_by_rig(plan: Plan, units: Sequence[UnitRecord]) -> dict[str, list[Json]]:
     """The units must be placed."""
     if plan.clock == "rig" and (why := fitting.against_rig_clock(units)):
         raise UserError(

@@ -64,7 +64,7 @@ def as_toml(plan: Json, comments: Iterable[str] = ()) -> str:
     return "".join(f"# {comment}\n" for comment in comments) + text
 
 
-class Question(Model):
+class PlanningRequest(Model):
     id: str = "life-test"
     title: str = ""
     age_unit: str = ""

@@ -10,30 +10,30 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.offline import fitting
 from monitor.schema.plan import Plan
-from monitor.tables.model import Entry
+from monitor.tables.model import UnitRecord
 
 _BATCH = 150
 """Events that fit in one message, however long their names."""
 
 
-class Step(NamedTuple):
+class TimedMessage(NamedTuple):
     age: Decimal
     messages: list[tuple[str, list[Json]]]
     """Each with its rig."""
 
 
-def steps(plan: Plan, units: Sequence[Entry]) -> Iterator[Step]:
+def steps(plan: Plan, units: Sequence[UnitRecord]) -> Iterator[TimedMessage]:
     """The units must be placed. Raises `UserError` at once if the plan's clock does not suit."""
     units = sorted(fitting.named(units, plan), key=attrgetter("age"))
     if plan.clock == "rig" and (why := fitting.against_rig_clock(units) or _straddle(units)):
         raise UserError(f'{why}: the plan needs clock = "unit"')
     ages = sorted({unit.age for unit in units if unit.age or unit.state != "running"})
-    return (Step(age, list(_messages(plan, units, age))) for age in ages)
+    return (TimedMessage(age, list(_messages(plan, units, age))) for age in ages)
 
 
-def _straddle(units: Sequence[Entry]) -> str | None:
+def _straddle(units: Sequence[UnitRecord]) -> str | None:
     """A message in the middle of a unit's interval would vouch for that unit."""
-    earlier: dict[str | None, Entry] = {}
+    earlier: dict[str | None, UnitRecord] = {}
     for _, alike in groupby(units, attrgetter("age")):
         found = list(alike)
         for unit in found:
@@ -44,7 +44,9 @@ def _straddle(units: Sequence[Entry]) -> str | None:
     return None
 
 
-def _messages(plan: Plan, units: Sequence[Entry], age: Decimal) -> Iterator[tuple[str, list[Json]]]:
+def _messages(
+    plan: Plan, units: Sequence[UnitRecord], age: Decimal
+) -> Iterator[tuple[str, list[Json]]]:
     for rig in plan.layout:
         own = [unit for unit in units if unit.rig == rig and unit.age >= age]
         failures = [fitting.event(u) for u in own if u.age == age and u.state == "failed"]

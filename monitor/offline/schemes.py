@@ -7,10 +7,12 @@ from decimal import Decimal
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.schema.plan import Plan
-from monitor.tables.model import Entry
+from monitor.tables.model import UnitRecord
 
 
-def in_pair_order(units: Sequence[Entry], groups: Sequence[str], plan: Plan | None) -> list[Entry]:
+def in_pair_order(
+    units: Sequence[UnitRecord], groups: Sequence[str], plan: Plan | None
+) -> list[UnitRecord]:
     """By the plan's lists, by name if both groups have the same names, or else as they come."""
     first, second = ([unit for unit in units if unit.group == group] for group in groups)
     if plan and all((unit.group, unit.unit) in plan.places for unit in units):
@@ -26,11 +28,11 @@ def in_pair_order(units: Sequence[Entry], groups: Sequence[str], plan: Plan | No
     return [*first, *second]
 
 
-def _by_name(unit: Entry) -> tuple[list[str], str | None]:
+def _by_name(unit: UnitRecord) -> tuple[list[str], str | None]:
     return [part.zfill(100) for part in re.split(r"(\d+)", unit.unit or "")], unit.unit
 
 
-def is_sorted(units: Sequence[Entry]) -> bool:
+def is_sorted(units: Sequence[UnitRecord]) -> bool:
     """Whether the pairs seem to have been put in order by either life, or by their difference."""
     first, second = ([u.age for u in units if (u.group == units[0].group) == k] for k in (1, 0))
     gaps = [b - a for a, b in zip(first, second, strict=False)]
@@ -40,7 +42,7 @@ def is_sorted(units: Sequence[Entry]) -> bool:
     )
 
 
-def draws_in(plan: Plan, units: Sequence[Entry]) -> tuple[list[Json], str | None]:
+def draws_in(plan: Plan, units: Sequence[UnitRecord]) -> tuple[list[Json], str | None]:
     """The units, which must have names, that were withdrawn after each failure as planned. Also
     where the file first departs from the plan, as it does once a test has stopped."""
     own = sorted((unit for unit in units if unit.group == plan.candidate), key=lambda u: u.age)

@@ -21,7 +21,7 @@ from monitor.tables import reader
 from monitor.tables.model import Hints, LifeData
 
 
-class Question(NamedTuple):
+class AnalysisRequest(NamedTuple):
     """The test that is wanted: a plan, or the parts from which to make one."""
 
     plan: Plan | None = None
@@ -37,7 +37,7 @@ class Study:
         path: PurePath,
         content: bytes,
         hints: Hints,
-        asked: Question,
+        asked: AnalysisRequest,
         running: bool,
         name: str | None = None,
         live: bool = False,
@@ -86,7 +86,7 @@ class Study:
         except UserError as error:
             raise UserError(f"{self.path}: {error}") from None
 
-    def _new_plan(self, asked: Question, groups: list[str], live: bool, family: str) -> Plan:
+    def _new_plan(self, asked: AnalysisRequest, groups: list[str], live: bool, family: str) -> Plan:
         sizes = Counter(unit.group for unit in self.units)
         test = {"statistic": "wilcoxon-min", "alpha": Decimal("0.05")} | (asked.test or {})
         if family == "staged" and "removals" not in test:
@@ -138,13 +138,15 @@ class Study:
         return {"events": events, "file": source, "draws": draws}
 
 
-def _groups(data: LifeData, asked: Question, statistic: str | None, several: bool) -> list[str]:
+def _groups(
+    data: LifeData, asked: AnalysisRequest, statistic: str | None, several: bool
+) -> list[str]:
     any_will_do = statistic == "mood-brown" and not asked.candidates
     baseline = asked.baseline or (data.groups[0] if any_will_do else None)
     return fitting.chosen_groups(data, baseline, asked.candidates, several)
 
 
-def _with_flags(plan: Plan, asked: Question) -> Plan:
+def _with_flags(plan: Plan, asked: AnalysisRequest) -> Plan:
     """An export's own plan, as far as flags do not say otherwise."""
     fields, test = plan.to_dict() | (asked.fields or {}), asked.test or {}
     kinds = (KINDS.get(keys.get("statistic", plan.test.statistic)) for keys in ({}, test))

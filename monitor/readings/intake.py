@@ -6,7 +6,7 @@ from typing import Any
 from monitor.fold.experiment import Experiment
 from monitor.readings import plain
 from monitor.readings.host import Host
-from monitor.readings.roster import Outcome, Reading, Roster, Wake
+from monitor.readings.roster import Reading, ReadingResult, Roster, Wake
 from monitor.readings.track import Track
 from monitor.schema.mapping import route_of
 
@@ -27,7 +27,7 @@ class Intake:
             if tracks[0].channel.source.is_sparkplug
         }
 
-    def take(self, reading: Reading) -> Outcome:
+    def take(self, reading: Reading) -> ReadingResult:
         self._connect(reading.connection)
         # It may have been on its way when the plan was replaced.
         tracks = self._routes.get(route := route_of(reading.topic), [])
@@ -46,20 +46,20 @@ class Intake:
                     self._roster.fault(track, reading.topic, str(error))
         return self._roster.finish()
 
-    def greet(self, route: str, connection: str) -> Outcome:
+    def greet(self, route: str, connection: str) -> ReadingResult:
         """The daemon has begun to listen on this route."""
         self._connect(connection)
         if route in self._hosts:
             self._hosts[route].ask_for_birth()
         return self._roster.finish()
 
-    def wake(self, wake: Wake) -> Outcome:
+    def wake(self, wake: Wake) -> ReadingResult:
         if wake.route in self._hosts:
             self._hosts[wake.route].release(wake.ticket)
         self._roster.report_standing(wake.standing)
         return self._roster.finish()
 
-    def reset(self, units: Collection[tuple[str | None, str | None]]) -> Outcome:
+    def reset(self, units: Collection[tuple[str | None, str | None]]) -> ReadingResult:
         """A person has amended these units' events, so follow them afresh."""
         for track in self._roster.tracks:
             if (track.channel.group, track.channel.unit) in units:

@@ -58,7 +58,7 @@ class Wake(NamedTuple):
 
 
 @dataclass
-class Outcome:
+class ReadingResult:
     derived: list[tuple[str, Derived]] = field(default_factory=list)
     """Each with its rig."""
     heard: set[str] = field(default_factory=set)
@@ -96,7 +96,7 @@ class Roster:
     def __init__(self, experiment: Experiment, stored: Mapping[str, Any]) -> None:
         self._experiment, self.stored = experiment, dict(stored)
         self._touched: dict[Track, None] = {}
-        self.outcome = Outcome()
+        self.outcome = ReadingResult()
         self._by_slot: dict[str, Track] = {}
         peers: dict[tuple[int, str], Peers] = {}
         for channel in experiment.plan.channels:
@@ -234,8 +234,8 @@ class Roster:
         else:
             self.stored[slot] = state
 
-    def finish(self) -> Outcome:
-        outcome, self.outcome = self.outcome, Outcome()
+    def finish(self) -> ReadingResult:
+        outcome, self.outcome = self.outcome, ReadingResult()
         standing = []
         # Doubts go first, so that no verdict comes from this message without them.
         for track in sorted(

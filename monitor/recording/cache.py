@@ -9,13 +9,13 @@ from itertools import islice
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from monitor.common import checks
 from monitor.common.errors import IsolatedError
 from monitor.common.shares import ALL, Share
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
 from monitor.readings.intake import Intake
-from monitor.recording.refusal_quota import Allowance
+from monitor.recording.refusal_quota import RefusalQuota
 from monitor.review.story import folded
 from monitor.store import queries
 from monitor.store.transaction import Transaction
@@ -50,12 +50,12 @@ class Cache:
 
     experiments: OrderedDict[str, Experiment] = field(default_factory=OrderedDict)
     intakes: dict[str, Intake] = field(default_factory=dict)
-    laws: dict[str, Law] = field(default_factory=dict)
+    laws: dict[str, NullLaw] = field(default_factory=dict)
     turn: int = -1
     share: Share = ALL
     is_told: bool = False
     """Whether other writers say what they change. If not, any write of theirs empties it."""
-    refusals: Allowance = field(default_factory=Allowance)
+    refusals: RefusalQuota = field(default_factory=RefusalQuota)
     isolated: dict[str, Exception] = field(default_factory=dict)
     """The experiments that are set aside until the daemon restarts, each with the cause."""
 
@@ -82,9 +82,11 @@ class Cache:
         self.experiments.move_to_end(name)
         return self.experiments[name]
 
-    def law(self, db: Connection, digest: str) -> Law | None:
+    def law(self, db: Connection, digest: str) -> NullLaw | None:
         if digest not in self.laws and (data := queries.law(db, digest)):
-            self.laws = dict(list(self.laws.items())[1 - _LAWS :]) | {digest: Law.from_bytes(data)}
+            self.laws = dict(list(self.laws.items())[1 - _LAWS :]) | {
+                digest: NullLaw.from_bytes(data)
+            }
         return self.laws.get(digest)
 
     def intake(self, db: Connection, experiment: Experiment) -> Intake:

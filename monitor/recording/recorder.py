@@ -16,8 +16,8 @@ from socket import gethostname
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
-from engine.core.null_law import Law
-from engine.registry import Frozen
+from engine.core.null_law import NullLaw
+from engine.registry import FrozenDesign
 from monitor import __version__
 from monitor.common import checks, codec
 from monitor.common.codec import Json
@@ -30,7 +30,7 @@ from monitor.fold.imports import Import
 from monitor.fold.rules import TODAY
 from monitor.fold.status import needs_attention, status
 from monitor.readings.intake import Intake
-from monitor.readings.roster import Outcome, Wake
+from monitor.readings.roster import ReadingResult, Wake
 from monitor.recording.cache import Cache
 from monitor.recording.notices import Notice, status_notices, stored_notices
 from monitor.schema import receipts
@@ -124,7 +124,13 @@ class Recorder:
     # Inputs
 
     def start(
-        self, plan: Plan, design: Frozen, law: bytes, by: str, replace: bool, imported: bool = False
+        self,
+        plan: Plan,
+        design: FrozenDesign,
+        law: bytes,
+        by: str,
+        replace: bool,
+        imported: bool = False,
     ) -> bool:
         """Freeze a plan with its design. False if that very plan was there already."""
         transaction, experiment = self.transaction, self.find(plan.id)
@@ -183,7 +189,7 @@ class Recorder:
         missed = sum(receipts.held_an_ending(entry.body) for entry in refusals)
         return [Alert("refused", "", wording.sent_before_the_plan(missed))] if missed else []
 
-    def take_over(self, plan: Plan, design: Frozen, law: bytes, past: Import) -> bool:
+    def take_over(self, plan: Plan, design: FrozenDesign, law: bytes, past: Import) -> bool:
         """Start an experiment with its events so far, which must have been checked. False if just
         this import has been made already."""
         if experiment := self.find(plan.id):
@@ -288,7 +294,7 @@ class Recorder:
         self._log_alerts(experiment, [], [experiment.alerts[key] for key in keys])
         return bool(keys)
 
-    def read(self, name: str, step: Callable[[Intake], Outcome]) -> None:
+    def read(self, name: str, step: Callable[[Intake], ReadingResult]) -> None:
         """Put a reading, or some other step, through an experiment's mapping."""
         experiment = self.find(name)
         if experiment is None or experiment.archived or not experiment.plan.readings:
@@ -455,16 +461,16 @@ class Recorder:
     def _draw(self, experiment: Experiment) -> bool:
         """Make the draws that are due. Once in the log, a draw is never made again."""
         before = len(experiment.draws)
-        while lottery := experiment.lottery:
+        while due_draw := experiment.due_draw:
             self._log_heartbeats(experiment, experiment.flush())
             body = withdrawals.draw_entry(
-                lottery, SystemRandom().sample(lottery.among, lottery.size)
+                due_draw, SystemRandom().sample(due_draw.among, due_draw.size)
             )
             self.transaction.append(experiment.plan.id, "draw", DAEMON, body)
             experiment.absorb("draw", body)
         return len(experiment.draws) > before
 
-    def _law(self, experiment: Experiment) -> Law | None:
+    def _law(self, experiment: Experiment) -> NullLaw | None:
         return self._cache.law(self.transaction.db, experiment.plan_entry["law"])
 
     def _log_heartbeats(self, experiment: Experiment, body: Json | None) -> None:

@@ -7,7 +7,7 @@ EACH, ALL, PERIOD = 16 << 20, 64 << 20, 3_600
 _OVERHEAD = 400
 
 
-class Allowance:
+class RefusalQuota:
     """In bytes an hour, for each sender and for all of them."""
 
     def __init__(self) -> None:

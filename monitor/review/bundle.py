@@ -15,7 +15,7 @@ from monitor.common.codec import Json
 from monitor.common.errors import ClashError, NotFoundError
 from monitor.review import checkpoints
 from monitor.review.notary import Notary
-from monitor.review.verify import Replay, Report
+from monitor.review.verify import Replay, Verification
 from monitor.store import queries
 from monitor.store.chain import Entry
 
@@ -53,8 +53,8 @@ def entries_of(bundle: Json) -> list[Entry]:
     return [Entry(*(entry[key] for key in Entry._fields)) for entry in bundle["entries"]]
 
 
-def verify(bundle: Any, signer: str | None = None) -> Report:
-    report = Report(experiments=1)
+def verify(bundle: Any, signer: str | None = None) -> Verification:
+    report = Verification(experiments=1)
     try:
         entries, checkpoint = entries_of(bundle), bundle["checkpoint"]
         name, before = bundle["experiment"], [entry["previous"] for entry in bundle["entries"]]

@@ -10,9 +10,9 @@ from typing import Any
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from engine.core.interface import Lottery
-from engine.core.null_law import Law
-from engine.registry import Frozen, solve
+from engine.core.interface import DueDraw
+from engine.core.null_law import NullLaw
+from engine.registry import FrozenDesign, solve
 from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.fold import withdrawals
@@ -28,7 +28,7 @@ _SENTENCES = {"reason", "caveats"}
 
 
 @dataclass
-class Report:
+class Verification:
     entries: int = 0
     experiments: int = 0
     decisions: int = 0
@@ -50,9 +50,9 @@ class Report:
         self.problems.append({"entry": entry, "experiment": experiment, "problem": problem})
 
 
-def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = None) -> Report:
+def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = None) -> Verification:
     """`signed` are checkpoints, and `signer` the fingerprint that their key must have."""
-    report = Report()
+    report = Verification()
     planned = check_chain(db, report)
     _check_signed(db, report, signed, signer)
     listed = {summary["id"]: summary for summary in queries.summaries(db)}
@@ -68,7 +68,7 @@ def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = Non
 
 
 def _check_signed(
-    db: Connection, report: Report, signed: Iterable[Json], signer: str | None
+    db: Connection, report: Verification, signed: Iterable[Json], signer: str | None
 ) -> None:
     """A change lies between the last checkpoint that still matches and the first that fails."""
     head, trusted, good = queries.read_head(db), [], 0
@@ -95,7 +95,7 @@ def _check_signed(
             return
 
 
-def check_chain(db: Connection, report: Report) -> dict[str, None]:
+def check_chain(db: Connection, report: Verification) -> dict[str, None]:
     """Gives the experiments that have a plan, in order."""
     planned: dict[str, None] = {}
     last = 0
@@ -120,7 +120,7 @@ _solve = lru_cache(maxsize=8)(solve)
 class Replay:
     """One experiment's entries, through the same fold that the daemon runs."""
 
-    def __init__(self, name: str, report: Report) -> None:
+    def __init__(self, name: str, report: Verification) -> None:
         self._name, self._report = name, report
         self._experiment: Experiment | None = None
         self._due: Json | None = None
@@ -157,17 +157,17 @@ class Replay:
     def _check_nothing_due(self) -> None:
         if self._due:
             self._problem(f"the events call for a decision ({self._due['verdict']}) that is absent")
-        if self._experiment and (lottery := self._experiment.lottery):
-            self._problem(f"the events call for a draw at stage {lottery.stage} that is absent")
+        if self._experiment and (due_draw := self._experiment.due_draw):
+            self._problem(f"the events call for a draw at stage {due_draw.stage} that is absent")
 
-    def _check_draw(self, body: Json, lottery: Lottery | None) -> None:
+    def _check_draw(self, body: Json, due_draw: DueDraw | None) -> None:
         """That it was due, and fair in form. No log can show that it was random."""
-        if lottery is None:
+        if due_draw is None:
             self._problem("the events before this draw do not call for it")
             return
-        self._compare("the draw", body, withdrawals.draw_entry(lottery, body["units"]))
-        if len(body["units"]) != lottery.size:
-            self._problem(f"the draw has {len(body['units'])} units, and not {lottery.size}")
+        self._compare("the draw", body, withdrawals.draw_entry(due_draw, body["units"]))
+        if len(body["units"]) != due_draw.size:
+            self._problem(f"the draw has {len(body['units'])} units, and not {due_draw.size}")
 
     def step(self, entry: Entry) -> None:
         body, experiment = codec.loads(entry.body), self._experiment
@@ -187,7 +187,7 @@ class Replay:
             experiment.absorb("decision", body)
             self._due, self._decided = None, entry.position
         elif entry.kind == "draw":
-            self._check_draw(body, experiment.lottery)
+            self._check_draw(body, experiment.due_draw)
             experiment.absorb("draw", body)
             self._look(experiment)
         elif entry.kind == "evaluation":
@@ -204,7 +204,7 @@ class Replay:
         if entry.kind in _INPUTS or entry.kind in ("alert", "rules"):
             self._look(experiment)
 
-    def _solved(self, experiment: Experiment) -> tuple[Frozen, Law]:
+    def _solved(self, experiment: Experiment) -> tuple[FrozenDesign, NullLaw]:
         return _solve(experiment.plan.request.as_frozen(experiment.plan_entry["design"]))
 
     def _look(self, experiment: Experiment) -> None:

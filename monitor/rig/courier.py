@@ -18,7 +18,7 @@ from secrets import token_hex
 from monitor.common.addresses import BrokerUrl
 from monitor.common.backoff import Backoff
 from monitor.common.codec import Json
-from monitor.rig.link import Link
+from monitor.rig.link import BrokerConnection
 from monitor.rig.spool import Earlier, Numbered, RigError, Spool
 
 log = logging.getLogger("monitor.rig")
@@ -45,7 +45,7 @@ class Courier(threading.Thread):
         super().__init__(name=f"precede {rig}", daemon=True)
         self._spool, self._broker, self._topic, self._rig = spool, broker, topic, rig
         self._heartbeat, self._earlier, self._tell = heartbeat, earlier, tell
-        self._link: Link | None = None
+        self._link: BrokerConnection | None = None
         self._awaited, self._receipt = "", Json()
         self._repeatable: bytes | None = None
         self._last_sent = 0.0
@@ -100,7 +100,7 @@ class Courier(threading.Thread):
         channels = ("decision", "status", f"receipts/{self._rig}")
         while not self.closing:
             topics = [f"{self._topic}/{channel}" for channel in channels]
-            self._link = link = Link(self._broker, topics, self._hear, self._wake)
+            self._link = link = BrokerConnection(self._broker, topics, self._hear, self._wake)
             link.open()
             with self.changed:
                 while self._wait_for_status(link):
@@ -119,7 +119,7 @@ class Courier(threading.Thread):
                     self._report(link.lost)
                     self._wait(lambda: False, backoff.next())
 
-    def _wait_for_status(self, link: Link) -> bool:
+    def _wait_for_status(self, link: BrokerConnection) -> bool:
         """The status shows that the experiment is started, and which one it is."""
         if self._wait(lambda: link.subscribed and self.status, 2) and not self.status:
             self._report(
@@ -128,7 +128,7 @@ class Courier(threading.Thread):
             )
         return self._wait(lambda: link.subscribed and self.status, None)
 
-    def _work(self, link: Link) -> None:
+    def _work(self, link: BrokerConnection) -> None:
         if not self._confirmed:
             self._exchange(link, json.dumps({"type": "ping", "id": token_hex(8)}).encode())
             return
@@ -152,11 +152,11 @@ class Courier(threading.Thread):
             due = self._last_sent + self._heartbeat - time.monotonic()
         self._wait(lambda: self.has_work or not self._confirmed, due)
 
-    def _publish(self, link: Link, payload: bytes) -> None:
+    def _publish(self, link: BrokerConnection, payload: bytes) -> None:
         self._last_sent = time.monotonic()
         link.publish(f"{self._topic}/events/{self._rig}", payload)
 
-    def _exchange(self, link: Link, payload: bytes) -> Json | None:
+    def _exchange(self, link: BrokerConnection, payload: bytes) -> Json | None:
         """Its receipt. None if things have changed, and it must be looked at again."""
         self._awaited, self._receipt = sha256(payload).hexdigest(), {}
         patience, instance = 1.0, self._instance

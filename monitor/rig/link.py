@@ -16,7 +16,7 @@ from monitor.common.errors import UserError
 _KEEPALIVE = 20
 
 
-class Link:
+class BrokerConnection:
     """Never reused: paho would send what it still holds before the rig has heard the status."""
 
     def __init__(

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from sqlalchemy import Connection, func, inspect, null, select
 
 from monitor.common.errors import UserError
-from monitor.review.verify import Report, check_chain
+from monitor.review.verify import Verification, check_chain
 from monitor.store import bulk, lease
 from monitor.store.database import Database, sole_daemon
 from monitor.store.schema import head, laws, metadata
@@ -29,7 +29,7 @@ def unserved(database: Database) -> Iterator[None]:
 
 def copy(
     source: Database, target: Database, then: Callable[[Transaction], None] | None = None
-) -> Report:
+) -> Verification:
     """One snapshot of the source, in one transaction, which commits only if the chain is whole.
 
     The report is of the entries that were copied. `then` adds to them, for a new home.
@@ -41,7 +41,7 @@ def copy(
                 raise UserError(f"{target.name} is not empty, so nothing was copied to it")
         new.execute(head.delete())
         _copy_rows(old, new)
-        report = Report()
+        report = Verification()
         report.experiments = len(check_chain(new, report))
         # A damaged log is still worth a backup, but must not become a lab's database unnoticed.
         if then and report.problems:

@@ -14,7 +14,7 @@ from monitor.mqtt.topics import Topics
 from monitor.recording import recovery
 from monitor.recording.cache import Cache
 from monitor.recording.recorder import Recorder
-from monitor.review.verify import Report
+from monitor.review.verify import Verification
 from monitor.runtime.copying import copy, unserved
 from monitor.schema.settings import Settings
 from monitor.store import fitness, notes, queries
@@ -28,7 +28,9 @@ def _note(transaction: Transaction, by: str, what: str, note: str, **facts: obje
     transaction.flush()
 
 
-def restore(backup: Database, name: str, target: Database, settings: Settings, by: str) -> Report:
+def restore(
+    backup: Database, name: str, target: Database, settings: Settings, by: str
+) -> Verification:
     def hold(transaction: Transaction) -> None:
         recorder = Recorder(transaction, Cache(), settings)
         recovery.hold_everything(recorder, by, f"From {name}. Later entries are lost")
@@ -38,7 +40,7 @@ def restore(backup: Database, name: str, target: Database, settings: Settings, b
         return copy(backup, target, hold)
 
 
-def move(source: Database, target: Database, by: str) -> Report:
+def move(source: Database, target: Database, by: str) -> Verification:
     with source.reading() as db:
         fitness.check_in_use(db)
     origin = f"From {'SQLite' if source.is_sqlite else 'Postgres'}"

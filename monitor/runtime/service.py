@@ -24,7 +24,7 @@ from monitor.recording.writer import Writer
 from monitor.review.checkpoints import key_path
 from monitor.runtime import logs
 from monitor.runtime.metrics import Metrics
-from monitor.runtime.serving import Duty
+from monitor.runtime.serving import Serving
 from monitor.runtime.signer import Signer
 from monitor.runtime.standby import Standby
 from monitor.runtime.worker import Designer, Worker
@@ -56,7 +56,7 @@ class Service:
             self.lease = Lease(database, settings.share, sole=not settings.broker)
         if self.lease and settings.broker:
             self.standby = Standby(database, self.lease, settings, self.signer.fingerprint)
-        self.duty: Duty | None = None
+        self.duty: Serving | None = None
         self.guest = Writer(database, self.committed, settings, shares.NONE)
         """Writes while the daemon stands by, and hands what it changes to the one that serves."""
 

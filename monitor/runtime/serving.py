@@ -47,7 +47,7 @@ class Broker(Protocol):
     def stop_taking(self) -> None: ...
 
 
-class Duty:
+class Serving:
     """It is made afresh each time that the daemon comes to serve, so nothing stale survives."""
 
     def __init__(self, service: "Service", client_id: str, port: Port | None) -> None:

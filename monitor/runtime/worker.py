@@ -14,10 +14,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from engine.errors import DesignError
-from engine.registry import Frozen, Request, solve
+from engine.registry import FrozenDesign, Request, solve
 from monitor.common.errors import UnavailableError, UserError
 
-Solution = tuple[Frozen, bytes]
+Solution = tuple[FrozenDesign, bytes]
 
 TIME_LIMIT = 300
 """Seconds for one job. The largest designs take a tenth of that."""

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from engine.core.alternatives import is_weibull
-from engine.core.interface import Rules
+from engine.core.interface import DecisionRules
 from engine.core.kinds import KINDS, Kind
 from engine.core.options import Options
 from engine.core.request import ALTERNATIVE_KEYS, MAX_UNITS, Spec
@@ -287,8 +287,8 @@ class Plan(Model):
         return request_for(sizes, self.test, self.estimate)
 
     @cached_property
-    def rules(self) -> Rules:
-        return Rules(self.test.ties, self.test.decide, self.max_age, self.resolution)
+    def rules(self) -> DecisionRules:
+        return DecisionRules(self.test.ties, self.test.decide, self.max_age, self.resolution)
 
     @cached_property
     def caveats(self) -> list[str]:

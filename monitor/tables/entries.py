@@ -8,14 +8,14 @@ from decimal import Decimal
 from monitor.common import checks
 from monitor.common.errors import UserError
 from monitor.tables import escaping, numbers, words
-from monitor.tables.model import Entry, Hints, Raw, State
+from monitor.tables.model import Hints, Raw, State, UnitRecord
 
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
 def interpret(
     raws: Sequence[Raw], hints: Hints, delimiter: str, understood: list[str]
-) -> list[Entry]:
+) -> list[UnitRecord]:
     if hints.decimal and hints.decimal not in _MARKS:
         raise UserError("--decimal must be point or comma")
     cells = [(raw.where, cell) for raw in raws for cell in (raw.age, raw.start) if cell]
@@ -130,7 +130,7 @@ class _Reader:
     ) -> None:
         self._mark, self._unit, self._states, self._groups = mark, unit, states, groups
 
-    def entry(self, raw: Raw) -> Entry:
+    def entry(self, raw: Raw) -> UnitRecord:
         group = _name("the group", self._groups[raw.group])
         if group is None:
             raise ValueError("the group is missing")
@@ -138,7 +138,9 @@ class _Reader:
         if units is None:
             raise ValueError(f"the count must be a whole number, not {checks.quoted(raw.units)}")
         unit = _name("the unit", raw.unit) if units == 1 else None
-        return Entry(raw.where, group, *self._life(raw), units, unit, _name("the rig", raw.rig))
+        return UnitRecord(
+            raw.where, group, *self._life(raw), units, unit, _name("the rig", raw.rig)
+        )
 
     def _life(self, raw: Raw) -> tuple[State, Decimal, Decimal | None]:
         state = self._states.get((raw.status or "", raw.status_heading))
@@ -192,8 +194,8 @@ def _name(what: str, cell: str) -> str | None:
         raise ValueError(f"{what} {error}") from None
 
 
-def _check_units(entries: Sequence[Entry]) -> None:
-    seen: dict[tuple[str, str], Entry] = {}
+def _check_units(entries: Sequence[UnitRecord]) -> None:
+    seen: dict[tuple[str, str], UnitRecord] = {}
     for entry in entries:
         if entry.unit and (other := seen.setdefault((entry.group, entry.unit), entry)) is not entry:
             raise UserError(

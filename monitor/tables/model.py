@@ -51,7 +51,7 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
 
-class Grid(NamedTuple):
+class Sheet(NamedTuple):
     rows: list[Row]
     source: str
     """How it was read, in words."""
@@ -74,7 +74,7 @@ class Raw(NamedTuple):
     rig: str = ""
 
 
-class Entry(NamedTuple):
+class UnitRecord(NamedTuple):
     where: str
     group: str
     state: State
@@ -87,7 +87,7 @@ class Entry(NamedTuple):
 
 @dataclass
 class LifeData:
-    entries: list[Entry]
+    entries: list[UnitRecord]
     understood: list[str]
     age_unit: str = ""
     plan: Json | None = None

@@ -11,12 +11,12 @@ from monitor.tables.model import (
     EXPORT_COLUMNS,
     EXPORT_FORMAT,
     MAX_CELLS,
-    Entry,
-    Grid,
     Hints,
     LifeData,
     Row,
+    Sheet,
     Typed,
+    UnitRecord,
 )
 
 
@@ -32,13 +32,13 @@ def read(data: bytes, hints: Hints) -> LifeData:
     return _one_for_each_group(_blocks(grid), hints) or _table(grid, hints)
 
 
-def _blocks(grid: Grid) -> list[Grid]:
+def _blocks(grid: Sheet) -> list[Sheet]:
     """The runs of rows that each have a title of one cell."""
-    blocks: list[Grid] = []
+    blocks: list[Sheet] = []
     for row in grid.rows:
         if len(row.filled) == 1 and not numbers.written(row.filled[0]):
             title = row.filled[0].rstrip(":")
-            blocks.append(Grid([], f"the block {checks.quoted(title)}", grid.delimiter, title))
+            blocks.append(Sheet([], f"the block {checks.quoted(title)}", grid.delimiter, title))
         elif blocks and row.filled:
             blocks[-1].rows.append(row)
         elif any(map(numbers.written, row.filled)):
@@ -46,7 +46,7 @@ def _blocks(grid: Grid) -> list[Grid]:
     return [block for block in blocks if block.rows]
 
 
-def _one_for_each_group(grids: list[Grid], hints: Hints) -> LifeData | None:
+def _one_for_each_group(grids: list[Sheet], hints: Hints) -> LifeData | None:
     """If these sheets or blocks are named for groups."""
     named = (any(words.same_name(name, grid.title) for grid in grids) for name in hints.groups)
     grids = [g for g in grids if any(numbers.written(c) for row in g.rows for c in row.filled)]
@@ -76,7 +76,7 @@ def _one_for_each_group(grids: list[Grid], hints: Hints) -> LifeData | None:
     return whole
 
 
-def _table(grid: Grid, hints: Hints, headed: bool = False) -> LifeData:
+def _table(grid: Sheet, hints: Hints, headed: bool = False) -> LifeData:
     if grid.rows and tuple(grid.rows[0].cells) == EXPORT_COLUMNS and not hints.layout:
         # Whatever its names look like, there is nothing to work out.
         own = {"start" if name == "after" else name: name for name in EXPORT_COLUMNS}
@@ -159,7 +159,7 @@ def _json(decoded: str, hints: Hints) -> LifeData:
     if len(keys) * len(document) > MAX_CELLS:
         raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
     rows = [Row(n, [_cell(item.get(key)) for key in keys]) for n, item in enumerate(document, 1)]
-    grid = Grid([Row(0, keys), *rows], "JSON, with an object for each row")
+    grid = Sheet([Row(0, keys), *rows], "JSON, with an object for each row")
     return _table(grid, hints, headed=True)
 
 
@@ -188,7 +188,7 @@ def _export(document: dict[str, Any]) -> LifeData:
             after = None if unit["after"] is None else checks.number(unit["after"])
             life = state, checks.number(unit["age"]), after
             found.append(
-                Entry(f"unit {number}", checks.name(unit["group"]), *life, count, name, rig)
+                UnitRecord(f"unit {number}", checks.name(unit["group"]), *life, count, name, rig)
             )
         except (ValueError, LookupError, TypeError) as error:
             raise UserError(f"unit {number} of the export cannot be read: {error}") from None

@@ -9,7 +9,7 @@ from itertools import islice
 from monitor.common import charsets, checks
 from monitor.common.errors import UserError
 from monitor.tables import numbers
-from monitor.tables.model import MAX_CELLS, MAX_ROWS, Grid, Hints, Row
+from monitor.tables.model import MAX_CELLS, MAX_ROWS, Hints, Row, Sheet
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _CODE_PAGES = (
@@ -44,7 +44,7 @@ def decode(data: bytes, hints: Hints) -> tuple[str, str]:
     return data.decode("utf-8-sig", "replace"), "an unknown encoding"
 
 
-def split(text: str, encoding: str, hints: Hints) -> Grid:
+def split(text: str, encoding: str, hints: Hints) -> Sheet:
     text = re.sub("\r+\n|[\r\x85\u2028]", "\n", text.lstrip("\ufeff"))
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4_096].rstrip("\x00"))) > 8:
         raise UserError("it is not a table: save it as CSV, TSV or xlsx")
@@ -70,7 +70,7 @@ def split(text: str, encoding: str, hints: Hints) -> Grid:
             raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
         rows.append(row)
     separated = _DELIMITERS.get(delimiter, repr(delimiter))
-    return Grid(rows, f"text in {encoding}, separated by {separated}", delimiter)
+    return Sheet(rows, f"text in {encoding}, separated by {separated}", delimiter)
 
 
 def _sniff(text: str) -> str:

@@ -14,7 +14,7 @@ from openpyxl.utils import column_index_from_string
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables.model import MAX_CELLS, MAX_ROWS, Grid, Row, Typed
+from monitor.tables.model import MAX_CELLS, MAX_ROWS, Row, Sheet, Typed
 from monitor.tables.text import clean
 
 MAX_UNPACKED_BYTES = 64 << 20
@@ -29,7 +29,7 @@ _SUMMARY = re.compile(
 """A formula over one column is a summary of units, and not one of them."""
 
 
-def sheets(data: bytes, wanted: str | None) -> list[Grid]:
+def sheets(data: bytes, wanted: str | None) -> list[Sheet]:
     """The sheet that is wanted, or else all that are visible and not empty."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -45,7 +45,7 @@ def sheets(data: bytes, wanted: str | None) -> list[Grid]:
         raise UserError(f"the workbook is damaged ({type(error).__name__})") from None
 
 
-def _sheets(data: bytes, wanted: str | None) -> Iterator[Grid]:
+def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
     def load(results: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
 
@@ -67,7 +67,7 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[Grid]:
                     )
                 rows.append(row)
             if rows or wanted:
-                yield Grid(rows, f"sheet {checks.quoted(title)}", title=title)
+                yield Sheet(rows, f"sheet {checks.quoted(title)}", title=title)
 
 
 def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:

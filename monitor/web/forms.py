@@ -17,7 +17,7 @@ from monitor.fold.actions import parse_action
 from monitor.fold.imports import Import
 from monitor.offline import analysis, dealing
 from monitor.offline.planner import as_toml
-from monitor.offline.study import Question, Study
+from monitor.offline.study import AnalysisRequest, Study
 from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 from monitor.web import bodies, preview
@@ -136,7 +136,7 @@ def _study(form: Form) -> Study:
         raise UserError(f"{name} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     test = form.some("statistic") | _numbers(form, "r", "alpha")
     candidates = list(form.some("candidate").values())
-    asked = Question(None, form.some("baseline").get("baseline"), candidates, test)
+    asked = AnalysisRequest(None, form.some("baseline").get("baseline"), candidates, test)
     if "plan" in form.files:
         asked = asked._replace(plan=Plan.parse(_table(*form.files["plan"])))
     roles = ("group", "age", "status")

@@ -8,7 +8,7 @@ from engine.operating.assessment import assess
 from engine.registry import solve
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.offline.planner import Question, as_toml
+from monitor.offline.planner import PlanningRequest, as_toml
 from monitor.present import design_charts
 from monitor.schema.plan import Plan
 
@@ -37,7 +37,7 @@ def of_plan(given: Json) -> dict[str, Any]:
 
 
 def of_question(given: Json, pick: int) -> dict[str, Any]:
-    question = Question.parse(given)
+    question = PlanningRequest.parse(given)
     question = question if question.has_gain else question.with_least_gain()
     if not (choices := planning.plan(question.brief())):
         raise UserError(question.nothing_fits())

@@ -24,7 +24,7 @@ from monitor.offline.analysis import analyse
 from monitor.schema.plan import Plan
 from monitor.store import queries
 from monitor.store.database import Database
-from monitor.tables.model import Entry
+from monitor.tables.model import UnitRecord
 from tests.support import reference
 from tests.support.harness import as_sent
 from tests.support.proxy import Proxy
@@ -278,7 +278,7 @@ def _check(lab, rigs):
 
 def _offline(name, lives):
     units = [
-        Entry("", "old" if u[0] == "A" else "new", "failed", Decimal(str(age)), unit=u)
+        UnitRecord("", "old" if u[0] == "A" else "new", "failed", Decimal(str(age)), unit=u)
         for u, age in lives.items()
     ]
     return analyse(Plan.parse(as_sent(_plan(name))), units)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cache
 from math import ceil
 
-from engine.core.interface import Group, Rules
+from engine.core.interface import DecisionRules, Group
 from engine.core.lives import Bound, Life, Lives
 from engine.core.request import Spec
 from engine.registry import Request, solve
@@ -28,8 +28,8 @@ def groups_of(*samples):
     return [Group(f"g{k}", Lives.of(lives), dict(enumerate(lives)).copy) for k, lives in each]
 
 
-def weigh(test, *samples):
-    return test.weigh(groups_of(*samples), Rules(), ())
+def evaluate(test, *samples):
+    return test.evaluate(groups_of(*samples), DecisionRules(), ())
 
 
 def after(test, order, seen=None):
@@ -39,7 +39,9 @@ def after(test, order, seen=None):
         Life.failed(Decimal(k)) if k <= seen else running(seen) for k in range(1, len(order) + 1)
     ]
     pairs = list(zip(order, lives, strict=True))
-    return weigh(test, *([life for g, life in pairs if g == group] for group in sorted(set(order))))
+    return evaluate(
+        test, *([life for g, life in pairs if g == group] for group in sorted(set(order)))
+    )
 
 
 def upper_tail(values, alpha):

@@ -14,7 +14,7 @@ from monitor.common.codec import Json
 _PATIENCE = 30
 
 
-class Rig:
+class SimulatedRig:
     def __init__(self, client: aiomqtt.Client, experiment: str, name: str) -> None:
         self._client, self._topic, self._name = client, f"precede/{experiment}", name
         self._seq = 0
@@ -23,7 +23,9 @@ class Rig:
 
     @classmethod
     @asynccontextmanager
-    async def connect(cls, broker: Address, experiment: str, name: str) -> AsyncIterator["Rig"]:
+    async def connect(
+        cls, broker: Address, experiment: str, name: str
+    ) -> AsyncIterator["SimulatedRig"]:
         async with aiomqtt.Client(*broker) as client:
             rig = cls(client, experiment, name)
             channels = ("decision", "status", f"receipts/{name}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from monitor.cli.client import Client
-from monitor.cli.demo.rig import Rig
+from monitor.cli.demo.rig import SimulatedRig
 from monitor.common.addresses import Address
 from monitor.common.codec import Json
 from monitor.present.phrases import per_group
@@ -57,7 +57,7 @@ async def fluid(stage: Stage) -> Json:
     stage.tell("1. fluid: Nelson's insulating fluid, 10 old units against 10 new, on one rig")
     stage.tell("   wilcoxon-min with extremes spending, r = 6, alpha = 0.05")
     await stage.start({"id": "fluid", "title": "Insulating fluid (Nelson 1982)"})
-    async with Rig.connect(stage.broker, "fluid", "rig-1") as rig:
+    async with SimulatedRig.connect(stage.broker, "fluid", "rig-1") as rig:
         for age, group, unit in _FLUID:
             decision = await rig.report("failure", age, group=group, unit=unit)
             waiting = "" if decision else f"; {rig.status['waiting_for']}"
@@ -76,8 +76,8 @@ async def two_ovens(stage: Stage) -> Json:
     rigs = {name: {"old": 5, "new": 5} for name in ("oven-1", "oven-2")}
     await stage.start({"id": "two-ovens", "title": "Two ovens", "age_unit": "h", "rigs": rigs})
     async with (
-        Rig.connect(stage.broker, "two-ovens", "oven-1") as fast,
-        Rig.connect(stage.broker, "two-ovens", "oven-2") as slow,
+        SimulatedRig.connect(stage.broker, "two-ovens", "oven-1") as fast,
+        SimulatedRig.connect(stage.broker, "two-ovens", "oven-2") as slow,
     ):
         script = [
             (fast, 188, "A1"),
@@ -107,7 +107,7 @@ async def two_ovens(stage: Stage) -> Json:
 
 async def your_turn(stage: Stage) -> None:
     await stage.start({"id": "try", "title": "One failure from stopping"})
-    async with Rig.connect(stage.broker, "try", "rig-1") as rig:
+    async with SimulatedRig.connect(stage.broker, "try", "rig-1") as rig:
         for age, group, unit in _FLUID[:4]:
             await rig.report("failure", age, group=group, unit=unit)
     at = f"-h {stage.broker.host} -p {stage.broker.port}"

@@ -8,7 +8,7 @@ from secrets import token_hex
 
 from cryptography import x509
 
-from monitor.cli.diagnosis.findings import Finding
+from monitor.cli.diagnosis.findings import Diagnosis
 from monitor.cli.diagnosis.storage import lifetime
 from monitor.common.addresses import BrokerUrl, is_loopback
 from monitor.common.errors import BrokerError
@@ -18,12 +18,12 @@ _BACKLOG = RECEIVE_WINDOW + 2_000
 """More than Mosquitto keeps by default, even counting those that it holds as in flight."""
 
 
-async def check(url: BrokerUrl, prefix: str, rig: BrokerUrl | None) -> AsyncIterator[Finding]:
+async def check(url: BrokerUrl, prefix: str, rig: BrokerUrl | None) -> AsyncIterator[Diagnosis]:
     """Raises `BrokerError`."""
     name = f"doctor{token_hex(8)}"
     topic, sender = f"{prefix}/~doctor/{name}", Session(url, f"{name}s")
     async with sender.connected(expiry=0):
-        yield Finding("ok", "broker", f"{url!r} takes the login, and speaks MQTT 5")
+        yield Diagnosis("ok", "broker", f"{url!r} takes the login, and speaks MQTT 5")
         if shown := sender.certificate:
             yield lifetime("the broker's", x509.load_der_x509_certificate(shown))
         async with (away := Session(url, name)).connected(expiry=60):
@@ -34,16 +34,16 @@ async def check(url: BrokerUrl, prefix: str, rig: BrokerUrl | None) -> AsyncIter
                 sender.send(topic, "queued", False)
             await _published(sender, topic, "last")
             if await sender.retained(topic):
-                yield Finding("ok", "retained", "a rig that connects late hears a stop")
+                yield Diagnosis("ok", "retained", "a rig that connects late hears a stop")
             else:
-                yield Finding("failed", "retained", "a rig that connects late would miss a stop")
+                yield Diagnosis("failed", "retained", "a rig that connects late would miss a stop")
             async with (back := Session(url, name)).connected(expiry=0):
                 yield _backlog(await _drained(back) - 1)
                 yield await _round_trip(back, topic)
         finally:
             await sender.publish(topic, "", retain=True)
     if not is_loopback(url.address.host) and not url.tls:
-        yield Finding("warning", "broker", "passwords and events cross the network in clear")
+        yield Diagnosis("warning", "broker", "passwords and events cross the network in clear")
     if url.username or not is_loopback(url.address.host):
         stranger = url._replace(username=None, password=None, tls=url.tls and url.tls[:1])
         yield await _access(stranger, "a client with no login", topic)
@@ -51,12 +51,12 @@ async def check(url: BrokerUrl, prefix: str, rig: BrokerUrl | None) -> AsyncIter
         yield await _access(rig, f"the rig {rig.username}", f"{prefix}/~doctor/decision")
 
 
-async def _access(url: BrokerUrl, who: str, topic: str) -> Finding:
+async def _access(url: BrokerUrl, who: str, topic: str) -> Diagnosis:
     with suppress(BrokerError):
         async with (session := Session(url, f"doctor{token_hex(8)}")).connected(expiry=0):
             await _published(session, topic, "trial")
-            return Finding("warning", "access", f"{who} could publish a stop: set an ACL")
-    return Finding("ok", "access", f"{who} cannot publish a stop")
+            return Diagnosis("warning", "access", f"{who} could publish a stop: set an ACL")
+    return Diagnosis("ok", "access", f"{who} cannot publish a stop")
 
 
 async def _published(session: Session, topic: str, payload: str, retain: bool = False) -> None:
@@ -85,10 +85,10 @@ async def _drained(session: Session, until: bytes = b"last") -> int:
     return count
 
 
-def _backlog(kept: int) -> Finding:
+def _backlog(kept: int) -> Diagnosis:
     if kept >= _BACKLOG:
-        return Finding("ok", "backlog", f"it kept {_BACKLOG:,} messages for an absent client")
-    return Finding(
+        return Diagnosis("ok", "backlog", f"it kept {_BACKLOG:,} messages for an absent client")
+    return Diagnosis(
         "failed",
         "backlog",
         f"it kept {max(kept, 0):,} of {_BACKLOG:,} messages for an absent client. For Mosquitto, "
@@ -96,15 +96,15 @@ def _backlog(kept: int) -> Finding:
     )
 
 
-async def _round_trip(session: Session, topic: str) -> Finding:
+async def _round_trip(session: Session, topic: str) -> Diagnosis:
     times = []
     for _ in range(9):
         began = time.monotonic()
         session.send(topic, "timed", False)
         if not await _drained(session, b"timed"):
-            return Finding("failed", "delivery", "a message was accepted, but never delivered")
+            return Diagnosis("failed", "delivery", "a message was accepted, but never delivered")
         times.append(1_000 * (time.monotonic() - began))
     if (usual := sorted(times)[4]) > 35:
         advice = "For Mosquitto, set set_tcp_nodelay true"
-        return Finding("warning", "delivery", f"a message takes {usual:.0f} ms. {advice}")
-    return Finding("ok", "delivery", f"a message takes {usual:.1f} ms")
+        return Diagnosis("warning", "delivery", f"a message takes {usual:.0f} ms. {advice}")
+    return Diagnosis("ok", "delivery", f"a message takes {usual:.1f} ms")

@@ -11,13 +11,13 @@ from secrets import token_hex
 
 from monitor import __version__
 from monitor.cli.client import Client
-from monitor.cli.diagnosis.findings import Finding
+from monitor.cli.diagnosis.findings import Diagnosis
 from monitor.common import codec
 from monitor.common.addresses import BrokerUrl
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.shares import all_of
-from monitor.rig.link import Link
+from monitor.rig.link import BrokerConnection
 from monitor.schema.settings import Settings
 from monitor.store import notes, queries
 from monitor.store.database import Database
@@ -25,35 +25,35 @@ from monitor.store.database import Database
 _PATIENCE = 5
 
 
-def web(settings: Settings, database: Database | None) -> Iterator[Finding]:
+def web(settings: Settings, database: Database | None) -> Iterator[Diagnosis]:
     client = Client(settings.daemon_url, settings.token, settings.ca)
     version = client.call("/healthz")["version"]
     state = client.call("/readyz", tolerate=503)
     for part, trouble in state.items():
         if isinstance(trouble, str) and trouble != "ok":
-            yield Finding("failed", "daemon", f"its {part}: {trouble}")
+            yield Diagnosis("failed", "daemon", f"its {part}: {trouble}")
     if state["ready"]:
         role = "serving" if state.get("serving", True) else "standing by"
-        yield Finding("ok", "daemon", f"{client.url} is ready, and {role}")
+        yield Diagnosis("ok", "daemon", f"{client.url} is ready, and {role}")
     if version != __version__:
-        yield Finding("warning", "daemon", f"it is {version}, and this command is {__version__}")
+        yield Diagnosis("warning", "daemon", f"it is {version}, and this command is {__version__}")
     try:
         signed = client.call("/api/checkpoint")
     except UserError as error:
-        yield Finding("warning", "checkpoints", f"none could be had: {error}")
+        yield Diagnosis("warning", "checkpoints", f"none could be had: {error}")
         return
-    yield Finding("ok", "checkpoints", f"entry {signed['position']:,} is signed")
+    yield Diagnosis("ok", "checkpoints", f"entry {signed['position']:,} is signed")
     if database:
         with database.reading() as db:
             if signed["database"] != queries.read_head(db).id:
-                yield Finding(
+                yield Diagnosis(
                     "failed", "daemon", f"it serves another database than {database.name}"
                 )
 
 
 def end_to_end(
     settings: Settings, rig: BrokerUrl | None, database: Database | None
-) -> Iterator[Finding]:
+) -> Iterator[Diagnosis]:
     """A message for an experiment that does not exist goes all the way into the log, and back."""
     name = (rig and rig.username) or "doctor"
     shares = settings.share.of
@@ -68,11 +68,11 @@ def end_to_end(
         except UserError as error:
             if rig or settings.broker or "refused the connection" not in str(error):
                 raise
-            yield Finding("warning", "events", "not tried, as a rig needs a login: give --rig")
+            yield Diagnosis("warning", "events", "not tried, as a rig needs a login: give --rig")
             return
         which = f" for share {share}" * (share.of > 1)
         if receipt is None:
-            yield Finding(
+            yield Diagnosis(
                 "failed",
                 "events",
                 f"no receipt came{which}. Is a daemon serving this broker with the prefix "
@@ -80,9 +80,9 @@ def end_to_end(
                 f"{topic}/receipts/{name}?",
             )
         elif database and receipt["entry"] and not _is_stored(database, receipt):
-            yield Finding("failed", "events", f"a daemon answered, but not from {database.name}")
+            yield Diagnosis("failed", "events", f"a daemon answered, but not from {database.name}")
         else:
-            yield Finding("ok", "events", f"a message{which} was committed, and its receipt came")
+            yield Diagnosis("ok", "events", f"a message{which} was committed, and its receipt came")
 
 
 def _is_stored(database: Database, receipt: Json) -> bool:
@@ -100,7 +100,7 @@ def _exchange(broker: BrokerUrl, topic: str, rig: str) -> Json | None:
             if json.loads(body)["sha256"] == sha256(payload).hexdigest():
                 receipts.put(body)
 
-    link = Link(broker, [f"{topic}/receipts/{rig}"], hear, changed.set)
+    link = BrokerConnection(broker, [f"{topic}/receipts/{rig}"], hear, changed.set)
     link.open()
     try:
         if not changed.wait(_PATIENCE) or link.lost:

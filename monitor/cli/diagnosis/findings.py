@@ -1,7 +1,7 @@
 from typing import Literal, NamedTuple
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     result: Literal["ok", "warning", "failed"]
     part: str
     message: str

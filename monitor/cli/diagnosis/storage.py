@@ -10,7 +10,7 @@ from pathlib import Path
 from cryptography import x509
 from sqlalchemy import Connection
 
-from monitor.cli.diagnosis.findings import Finding
+from monitor.cli.diagnosis.findings import Diagnosis
 from monitor.common import tls
 from monitor.common.errors import UserError
 from monitor.fold.wording import plural
@@ -29,69 +29,69 @@ _POSTGRES = {
 }
 
 
-def database(opened: Database) -> Iterator[Finding]:
+def database(opened: Database) -> Iterator[Diagnosis]:
     with opened.reading() as db:
         head, running = queries.read_head(db), queries.running(db)
         held = f"{head.position:,} entries and {plural(running, 'running experiment')}"
-        yield Finding("ok", "database", f"{opened.name} has {held}")
+        yield Diagnosis("ok", "database", f"{opened.name} has {held}")
         if queries.hash_at(db, head.position) != head.hash:
-            yield Finding("failed", "database", "the log is damaged: run precede audit verify")
+            yield Diagnosis("failed", "database", "the log is damaged: run precede audit verify")
         if opened.is_sqlite:
             yield from list(_disk(Path(opened.location))) or [
-                Finding("ok", "disk", "it is local, and has room")
+                Diagnosis("ok", "disk", "it is local, and has room")
             ]
         else:
             yield from _postgres(db)
 
 
-def history(opened: Database, settings: Settings) -> Iterator[Finding]:
+def history(opened: Database, settings: Settings) -> Iterator[Diagnosis]:
     """What the log shows of the daemons that have served it."""
     with opened.reading() as db:
         signer = notes.last(db, *notes.STARTS).get("signer")
         path = checkpoints.key_path(settings.key)
         if signer and path.exists() and signer != checkpoints.Key(path).fingerprint:
-            yield Finding("failed", "key", f"the last daemon to serve had another, {signer}")
+            yield Diagnosis("failed", "key", f"the last daemon to serve had another, {signer}")
         if (losses := notes.count_since(db, "broker lost", time.time() - 60)) > 2:
             why = "Is a daemon on a copy of this database using the same client id?"
-            yield Finding("failed", "broker", f"it was lost {losses} times in a minute. {why}")
+            yield Diagnosis("failed", "broker", f"it was lost {losses} times in a minute. {why}")
         for name, topics in islice(queries.unheard_routes(db).items(), 5):
             why = f"If it has begun, may the daemon read {topics[0]}?"
-            yield Finding("warning", "readings", f"none has come for {name}. {why}")
+            yield Diagnosis("warning", "readings", f"none has come for {name}. {why}")
         fitness.check_in_use(db)
 
 
-def _disk(path: Path) -> Iterator[Finding]:
+def _disk(path: Path) -> Iterator[Diagnosis]:
     if (free := shutil.disk_usage(path).free) < _LOW_SPACE:
-        yield Finding("warning", "disk", f"only {free >> 20} MiB are free for the database")
+        yield Diagnosis("warning", "disk", f"only {free >> 20} MiB are free for the database")
     if (table := Path("/proc/mounts")).exists():
         mounts = (line.split() for line in table.read_text(errors="replace").splitlines())
         kinds = {place: kind for _, place, kind, *_ in mounts if path.is_relative_to(place)}
         kind = kinds[max(kinds, key=len)] if kinds else ""
         if kind.startswith(_NETWORK):
-            yield Finding("failed", "disk", f"SQLite is not safe on a network disk ({kind})")
+            yield Diagnosis("failed", "disk", f"SQLite is not safe on a network disk ({kind})")
         if kind in ("tmpfs", "ramfs"):
-            yield Finding("warning", "disk", "the database is in memory: a reboot would lose it")
+            yield Diagnosis("warning", "disk", "the database is in memory: a reboot would lose it")
 
 
-def _postgres(db: Connection) -> Iterator[Finding]:
+def _postgres(db: Connection) -> Iterator[Diagnosis]:
     for name, (wanted, harm) in _POSTGRES.items():
         if (found := db.exec_driver_sql(f"SHOW {name}").scalar()) != wanted:
-            yield Finding("failed", "database", f"{name} is {found}, so {harm}")
+            yield Diagnosis("failed", "database", f"{name} is {found}, so {harm}")
     skew = db.exec_driver_sql("SELECT clock_timestamp()").scalar_one() - datetime.now(UTC)
     told = f"Postgres is {skew.total_seconds():+.1f} s from this machine"
-    yield Finding("warning" if abs(skew) > timedelta(seconds=5) else "ok", "clock", told)
+    yield Diagnosis("warning" if abs(skew) > timedelta(seconds=5) else "ok", "clock", told)
 
 
-def key(settings: Settings) -> Iterator[Finding]:
+def key(settings: Settings) -> Iterator[Diagnosis]:
     if not (path := checkpoints.key_path(settings.key)).exists():
-        yield Finding("warning", "key", f"there is none at {path}: a daemon would make a new one")
+        yield Diagnosis("warning", "key", f"there is none at {path}: a daemon would make a new one")
         return
-    yield Finding("ok", "key", f"it is {checkpoints.Key(path).fingerprint}")
+    yield Diagnosis("ok", "key", f"it is {checkpoints.Key(path).fingerprint}")
     if path.stat().st_mode & 0o004:
-        yield Finding("warning", "key", f"anybody on this machine can read {path}")
+        yield Diagnosis("warning", "key", f"anybody on this machine can read {path}")
 
 
-def certificates(settings: Settings) -> Iterator[Finding]:
+def certificates(settings: Settings) -> Iterator[Diagnosis]:
     own = settings.broker.tls if settings.broker and settings.broker.tls else ()
     if settings.tls_cert:
         tls.server(settings.tls_cert, settings.tls_key, settings.tls_client_ca)
@@ -103,9 +103,9 @@ def certificates(settings: Settings) -> Iterator[Finding]:
         yield lifetime(file, chain[0])
 
 
-def lifetime(name: str, certificate: x509.Certificate) -> Finding:
+def lifetime(name: str, certificate: x509.Certificate) -> Diagnosis:
     end = certificate.not_valid_after_utc
     if (left := end - datetime.now(UTC)) < timedelta(0):
-        return Finding("failed", "certificate", f"{name} expired on {end:%Y-%m-%d}")
+        return Diagnosis("failed", "certificate", f"{name} expired on {end:%Y-%m-%d}")
     lasts = f"{name} lasts until {end:%Y-%m-%d}"
-    return Finding("ok" if left.days >= 30 else "warning", "certificate", lasts)
+    return Diagnosis("ok" if left.days >= 30 else "warning", "certificate", lasts)

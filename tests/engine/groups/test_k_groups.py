@@ -12,7 +12,7 @@ from engine import design
 from engine.core.interface import Finding
 from engine.core.lives import Bound, Life
 from tests.support import brute
-from tests.support.watching import after, check_timing, solved, upper_tail, weigh
+from tests.support.watching import after, check_timing, evaluate, solved, upper_tail
 
 SIZES, RANK = (5, 3, 2), 3
 VALUES = {  # high ones reject
@@ -54,7 +54,7 @@ def test_blurred_ages_never_give_a_verdict_that_the_true_ones_would_not(statisti
         found = Life.failed(Decimal(age + data.draw(st.sampled_from([0, 0, 1]))), low)
         samples[group].append(data.draw(st.sampled_from([found] * 6 + [Life.withdrawn(low)])))
     truth = "reject" if values[tuple(order)] >= least else "not_rejected"
-    assert weigh(test, *samples).finding.verdict in (truth, "inconclusive")
+    assert evaluate(test, *samples).finding.verdict in (truth, "inconclusive")
 
 
 @pytest.mark.parametrize("statistic", VALUES)

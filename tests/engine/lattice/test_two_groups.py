@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from engine import DesignError, NeverRejectsError, TooLargeError, design
-from engine.core.interface import Draw, Finding, Rules
+from engine.core.interface import DecisionRules, Draw, Finding
 from engine.core.lives import Bound, Life
 from engine.core.request import Spec
 from engine.core.spending import allowances
@@ -220,10 +220,10 @@ def test_a_test_with_removals_is_run_at_its_size(statistic):
     def chance(order, seen, draws):
         lives = [Life.failed(Decimal(k)) if k <= seen else running(seen) for k in range(1, 11)]
         x, y = ([life for g, life in zip(order, lives, strict=True) if g == name] for name in "xy")
-        weighing = test.weigh(groups_of(x, y), Rules(), draws)
+        weighing = test.evaluate(groups_of(x, y), DecisionRules(), draws)
         if weighing.finding:
             return Fraction(weighing.finding == BETTER)
-        if due := weighing.lottery:
+        if due := weighing.due_draw:
             assert (due.age, due.size) == (seen, removals[due.stage - 1])
             ways = [Draw(due.stage, due.age, way) for way in combinations(due.among, due.size)]
             return sum(chance(order, seen, [*draws, draw]) for draw in ways) / len(ways)

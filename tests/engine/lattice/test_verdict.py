@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 from engine import STATISTICS, design
 from engine.core.lives import Bound, Life, Lives
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.core.request import Spec
 from engine.lattice.corridor import Corridor, placements
 from engine.lattice.design import solve
+from engine.lattice.evaluation import Staged
 from engine.lattice.verdict import Evidence, Rules
-from engine.lattice.weighing import Staged
 from tests.support import reference
 from tests.support.watching import groups_of, running, solved
 
@@ -104,7 +104,7 @@ def test_a_corridor_is_settled_only_when_all_its_paths_agree(statistic, request_
 @pytest.mark.parametrize("statistic", reference.STATISTICS)
 def test_p_values_are_the_share_of_orders_at_least_as_extreme(statistic, request_, timing):
     test, law = solve(Spec.of(statistic, *request_))
-    law, expected = Law.from_bytes(law.to_bytes()), both(statistic, request_)[1]
+    law, expected = NullLaw.from_bytes(law.to_bytes()), both(statistic, request_)[1]
     ranks = {o: expected.rank(reference.placements(o)) for o in reference.orders(*request_[:2])}
     for order in ranks:
         outcome = watch(test, order, timing, law)
@@ -163,7 +163,7 @@ def test_the_shortcut_says_what_the_corridor_does(statistic, sides):
                 for own, n in zip(lives, (6, 5), strict=True)
             )
         )
-        quick, full = test.weigh(groups, Rules(), ()), Staged(test, groups, Rules(), ())
+        quick, full = test.evaluate(groups, Rules(), ()), Staged(test, groups, Rules(), ())
         assert not isinstance(quick, Staged)
         assert (quick.finding, quick.progress(), quick.warning()) == (
             full.finding,

@@ -10,11 +10,11 @@ import pytest
 from scipy import stats
 
 from engine import DesignError, characteristics, design
-from engine.core.interface import Rules
+from engine.core.interface import DecisionRules
 from engine.core.kinds import KINDS
 from engine.core.lives import Life
 from tests.support import brute, power_tables, reference
-from tests.support.watching import groups_of, running, solved, weigh
+from tests.support.watching import evaluate, groups_of, running, solved
 
 FIGURES = ("power", "expected_stage", "expected_time", "time_90", "units_destroyed")
 
@@ -43,7 +43,9 @@ def test_a_simulated_test_stops_just_as_the_live_one_does(statistic):
         ended = test.player(decide).play(lives, None)
         for run in range(len(orders)):
             samples = ([Life.failed(Decimal(age)) for age in own[run]] for own in lives)
-            live = test.weigh(groups_of(*samples), Rules(timing=decide), ()).outcome(None)
+            live = test.evaluate(groups_of(*samples), DecisionRules(timing=decide), ()).outcome(
+                None
+            )
             expected = live.finding.verdict == "reject", live.stage, live.age, live.age
             assert tuple(part[run] for part in ended) == expected, (sides, decide, orders[run])
 
@@ -62,7 +64,7 @@ def test_simulated_pairs_stop_at_the_first_failure_that_settles_the_live_test(st
                 [Life.failed(Decimal(a)) if a <= now else running(now) for a in g]
                 for g in lives[:, run]
             )
-            if found := weigh(test, *samples).finding:
+            if found := evaluate(test, *samples).finding:
                 break
         assert (ended.rejected[run], ended.age[run]) == (found.verdict == "reject", now)
 

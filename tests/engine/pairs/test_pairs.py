@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from engine.core.lives import Life
 from tests.support import brute
-from tests.support.watching import running, solved, weigh
+from tests.support.watching import evaluate, running, solved
 
 N, ALPHA, BETA = 5, Fraction("0.2"), Fraction("0.3")
 TESTS = [
@@ -47,7 +47,7 @@ def direction(statistic, sides, constant, differences):
 def told(test, differences, pairs=N):
     unheard = [running(0)] * (pairs - len(differences))
     sides = ([Life.failed(Decimal(9 + max(0, k * d))) for d in differences] for k in (-1, 1))
-    return weigh(test, *(lives + unheard for lives in sides)).finding
+    return evaluate(test, *(lives + unheard for lives in sides)).finding
 
 
 @pytest.mark.parametrize(("statistic", "sides"), TESTS)
@@ -91,7 +91,7 @@ def test_running_units_and_rounded_ages_never_give_a_wrong_verdict(statistic, si
         samples = (
             [Life.failed(Decimal(a)) if a <= now else running(now) for a in g] for g in lives
         )
-        weighing = weigh(test, *samples)
+        weighing = evaluate(test, *samples)
         seen += [(now, weighing.finding.direction)] if weighing.finding else []
     assert {found for _, found in seen} == {truth}
     assert weighing.outcome(None).age == seen[0][0]

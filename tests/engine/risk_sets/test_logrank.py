@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from engine.core.interface import Finding
 from engine.core.lives import Bound, Life
 from tests.support import brute, reference
-from tests.support.watching import check_timing, inspected, running, solved, weigh
+from tests.support.watching import check_timing, evaluate, inspected, running, solved
 
 
 def first_crossing(units, sides):
@@ -53,7 +53,7 @@ def test_ties_and_withdrawals(sides, units):
 
     for now in range(13):
         samples = ([life(*u[1:], now) for u in units if u[0] == group] for group in "xy")
-        outcome = weigh(test, *samples).outcome(None)
+        outcome = evaluate(test, *samples).outcome(None)
         if expected and now >= expected[0]:
             assert (outcome.age, outcome.finding.direction) == expected[:2]
             assert outcome.p_value == pytest.approx(float(1 / expected[2]))
@@ -76,7 +76,7 @@ def rejections(schedule, hazard, runs=600):
             [inspected(rng.expovariate(rate), *schedule(group, k)) for k in range(20)]
             for group, rate in enumerate((hazard, 1))
         )
-        found.append(weigh(test, *samples).finding.verdict == "reject")
+        found.append(evaluate(test, *samples).finding.verdict == "reject")
     return sum(found) / runs
 
 
@@ -115,7 +115,7 @@ def test_intervals_that_overlap_favour_neither_verdict(sides, ages, period):
     baseline = [Life.failed(Decimal(age)) for age in ages[:6]]
     spans = ((age + Decimal(k) / 8, period + 2 * k) for k, age in enumerate(ages[6:]))
     candidate = [Life.failed(end, Bound(max(end - long, Decimal(0)), True)) for end, long in spans]
-    verdict = weigh(test, baseline, candidate).finding.verdict
+    verdict = evaluate(test, baseline, candidate).finding.verdict
     assert verdict in ("inconclusive", "reject" if truth else "not_rejected")
 
 
@@ -124,7 +124,7 @@ def test_a_rig_that_is_a_little_behind_a_sweep_is_waited_for():
     found = [Life.failed(Decimal(1000), Bound(Decimal(0), True))] * 8
     for behind, verdict in ((985, None), (1000, "reject")):
         others = [running(behind)] * 10
-        finding = weigh(
+        finding = evaluate(
             test, found + [running(1000)] * 2 + others, [running(1000)] * 10 + others
         ).finding
         assert (finding and finding.verdict) == verdict

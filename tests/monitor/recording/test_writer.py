@@ -2,7 +2,7 @@ import asyncio
 import json
 
 from monitor.fold.experiment import Experiment
-from monitor.recording.refusal_quota import EACH, Allowance
+from monitor.recording.refusal_quota import EACH, RefusalQuota
 from monitor.recording.writer import Writer
 from monitor.schema.receipts import Message
 from monitor.schema.settings import Settings
@@ -35,7 +35,7 @@ def test_a_bug_that_one_message_trips_loses_nothing_and_blocks_nothing(lab, monk
 
 
 def test_refusals_in_failed_commits_use_up_no_allowance():
-    allowance, sender = Allowance(), ("fluid", "rig")
+    allowance, sender = RefusalQuota(), ("fluid", "rig")
     for kept in (False, False, True):
         assert allowance.spend(sender, EACH) == 0
         allowance.settle(kept)

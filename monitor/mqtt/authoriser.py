@@ -25,7 +25,7 @@ class Visitor(NamedTuple):
         return self.account.name if self.account else ""
 
 
-class Doorman:
+class Authoriser:
     def __init__(self, gate: Gate, topics: Topics) -> None:
         self._gate, self._topics = gate, topics
         self._visitors: set[Visitor] = set()

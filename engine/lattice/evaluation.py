@@ -7,17 +7,17 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from engine.core.interface import (
+    DecisionRules,
     Draw,
+    Evaluation,
     Group,
     Outcome,
     Outlook,
     Progress,
-    Rules,
     Trace,
-    Weighing,
     plural,
 )
-from engine.core.null_law import Law
+from engine.core.null_law import NullLaw
 from engine.lattice.outlook import Prospect, doing_worse, progress, prospect
 from engine.lattice.removals import thin
 from engine.lattice.side import Side
@@ -27,20 +27,20 @@ if TYPE_CHECKING:
     from engine.lattice.design import Design
 
 
-class Staged(Weighing):
+class Staged(Evaluation):
     def __init__(
-        self, design: "Design", groups: Sequence[Group], rules: Rules, drawn: Sequence[Draw]
+        self, design: "Design", groups: Sequence[Group], rules: DecisionRules, drawn: Sequence[Draw]
     ) -> None:
         (self._short, baseline, _), (self._long, candidate, units) = groups
         self._side = design.sides[0]
         if removals := self._side.options.removals:
-            candidate, self.draws, self.lottery = thin(units(), removals, drawn)
+            candidate, self.draws, self.due_draw = thin(units(), removals, drawn)
         self._lives = baseline, candidate
         self._failed = len(baseline.failures), len(candidate.failures)
         self._evidence = Evidence(design, baseline.known(), candidate.known(), rules)
         self.finding = self._evidence.finding
 
-    def outcome(self, law: Law | None) -> Outcome | None:
+    def outcome(self, law: NullLaw | None) -> Outcome | None:
         if (found := self._evidence.outcome(law)) is None:
             return None
         verdict, direction, _ = found.finding
@@ -87,7 +87,7 @@ class Staged(Weighing):
         found = prospect(self._evidence, *self._lives, oldest)
         names = {"baseline": self._short, "candidate": self._long}
         awaited = tuple(names[role] for role in found.awaited_roles)
-        if found.awaited_age is None and self.lottery is None and self._draw_waits():
+        if found.awaited_age is None and self.due_draw is None and self._draw_waits():
             why = f"the draw waits for the other units of {self._long} to be seen to outlive it"
             return Outlook(why, found.failures_to_stop)
         return Outlook(
@@ -106,7 +106,7 @@ class Staged(Weighing):
             return None
         return warning(doing_worse(self._evidence), self._short, self._long)
 
-    def complete(self, law: Law | None) -> dict[str, Any] | None:
+    def complete(self, law: NullLaw | None) -> dict[str, Any] | None:
         if not (law and self._side.formula.one_look):
             return None
         results = []
