@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+from monitor.recording import messages
 from monitor.schema.receipts import Message
 from tests.support.harness import Harness
 from tests.support.samples import alive, failure, plan
@@ -20,11 +21,11 @@ BATCH, TIMED = 50, 1_000
 SIZES = (10, 100, 1_000)
 
 
-def send(lab, messages):
+def send(lab, events):
     """Seconds a message."""
-    batch = [Message(name, "fast", json.dumps(event).encode()) for name, event in messages]
+    batch = [Message(name, "fast", json.dumps(event).encode()) for name, event in events]
     began = time.perf_counter()
-    receipts = lab.write(lambda recorder: list(map(recorder.receive, batch)))
+    receipts = lab.write(lambda recorder: [messages.receive(recorder, one) for one in batch])
     taken = time.perf_counter() - began
     assert all(receipt["status"] == "stored" for receipt in receipts)
     return taken / len(batch)
@@ -34,8 +35,8 @@ def costs(cases):
     """The median over batches for each case, given as its database and its messages."""
     times = {case: [] for case in cases}
     for start in range(0, TIMED, BATCH):
-        for case, (lab, messages) in cases.items():
-            times[case].append(send(lab, messages[start : start + BATCH]))
+        for case, (lab, timed) in cases.items():
+            times[case].append(send(lab, timed[start : start + BATCH]))
     return {case: median(taken) for case, taken in times.items()}
 
 
@@ -58,7 +59,11 @@ def nearly_spent(lab, units):
 def after_messages(lab, count):
     """Heartbeats that follow `count` messages, half of which went into the log."""
     lab.start(plan())
-    lab.write(lambda r: [r.receive(Message("fluid", "fast", b"junk")) for _ in range(count // 2)])
+    lab.write(
+        lambda r: [
+            messages.receive(r, Message("fluid", "fast", b"junk")) for _ in range(count // 2)
+        ]
+    )
     beats = [("fluid", alive(k, seq=k)) for k in range(1, count // 2 + TIMED + 1)]
     send(lab, beats[:-TIMED])
     return beats[-TIMED:]

@@ -8,6 +8,8 @@ from contextlib import closing
 
 import mqtt5
 
+from monitor.recording import plans
+from monitor.recording.messages import receive
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from tests.support.harness import Harness, as_sent
@@ -26,16 +28,19 @@ def prepare(db, experiments, messages=(), **changes):
     lab = Harness(db)
     with closing(lab.database):
         for start in range(0, len(experiments), 500):
-            plans = [
+            parsed = [
                 Plan.parse(as_sent(plan(name, {"r": 7}, groups=SIZES) | changes))
                 for name in experiments[start : start + 500]
             ]
-            design, law = solved(plans[0].request)
-            made = [(one, design, law.to_bytes(), "tester", False) for one in plans]
-            lab.write(lambda recorder, made=made: [recorder.start(*one) for one in made])
+            design, law = solved(parsed[0].request)
+            made = [(one, design, law.to_bytes(), "tester", False) for one in parsed]
+            lab.write(lambda recorder, made=made: [plans.start(recorder, *one) for one in made])
         for start in range(0, len(messages), 5_000):
             batch = [Message(n, "rig", encoded(e)) for n, e in messages[start : start + 5_000]]
-            lab.write(lambda recorder, b=batch: list(map(recorder.receive, b)), hurried=True)
+            lab.write(
+                lambda recorder, b=batch: [receive(recorder, one) for one in b],
+                hurried=True,
+            )
 
 
 def encoded(event):

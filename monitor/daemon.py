@@ -5,7 +5,7 @@ import signal
 import socket
 from collections.abc import AsyncIterator, Coroutine, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
-from operator import methodcaller
+from functools import partial
 from ssl import SSLContext
 from typing import Any, NamedTuple
 
@@ -17,6 +17,9 @@ from monitor.access import accounts
 from monitor.common import tls
 from monitor.common.addresses import Address
 from monitor.common.errors import UnavailableError, UserError
+from monitor.recording.recorder import Recorder
+from monitor.runtime.parts import Parts
+from monitor.runtime.role import Role
 from monitor.runtime.service import Service
 from monitor.runtime.serving import Port, Serving
 from monitor.schema.settings import Settings
@@ -101,14 +104,15 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
             mqtt = resources.enter_context(bind(settings.listen, "--listen, or use --broker"))
         resources.enter_context(sole_daemon(settings.db))
         database = resources.enter_context(closing(Database(settings.db, create=True, locked=True)))
-        service = Service(database, settings)
-        await service.gate.refresh()
-        await service.read(lambda db: fitness.check(db, None if mqtt else settings.share))
-        head = await service.read(queries.read_head)
+        parts = Parts(database, settings)
+        role = Role(parts)
+        await parts.gate.refresh()
+        await parts.read(lambda db: fitness.check(db, None if mqtt else settings.share))
+        head = await parts.read(queries.read_head)
         name = settings.share.client_id(settings.client_id, head.id)
-        await _claim(service)
+        await _claim(parts)
         config = uvicorn.Config(
-            create_app(service, settings.hosts, settings.web_exposed),
+            create_app(Service(parts, role), settings.hosts, settings.web_exposed),
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -122,25 +126,28 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         web = _WebServer(config)
         broker = Address(*mqtt.getsockname()[:2]) if mqtt else settings.rig_broker.address
         url = f"http{'s' * bool(web_tls)}://{Address(*http.getsockname()[:2])}"
-        duties = _serve_in_turns(service, name, Port(mqtt, broker_tls) if mqtt else None)
-        async with _background(service.guest.run(), duties, web.serve([http])) as (*_, serving):
+        turns = _serve_in_turns(parts, role, name, Port(mqtt, broker_tls) if mqtt else None)
+        async with _background(role.standby_writer.run(), turns, web.serve([http])) as (
+            *_,
+            web_task,
+        ):
             facts = {
                 "db": database.name,
                 "version": __version__,
-                "signer": service.signer.fingerprint,
+                "signer": parts.signer.fingerprint,
             }
             log.info("serving", url=url, mqtt=str(broker), **facts)
             try:
                 yield Daemon(url, broker, database)
             finally:
                 web.should_exit = True
-                await _finish(service, serving)
+                await _finish(role, web_task)
     log.info("stopped")
 
 
-async def _claim(service: Service) -> None:
+async def _claim(parts: Parts) -> None:
     """Only daemons that share a broker and Postgres can stand in for each other."""
-    settings, lease = service.settings, service.lease
+    settings, lease = parts.settings, parts.lease
     if settings.share.of > 1 and not (lease and settings.broker):
         raise UserError("a share needs Postgres and an outside broker")
     if lease and not settings.broker:
@@ -149,48 +156,52 @@ async def _claim(service: Service) -> None:
                 return
             await asyncio.sleep(0.2)
         why = lease.trouble or "another daemon is using it, and a standby needs --broker"
-        raise UserError(f"cannot open {service.database.name}: {why}")
+        raise UserError(f"cannot open {parts.database.name}: {why}")
 
 
-async def _serve_in_turns(service: Service, client_id: str, port: Port | None) -> None:
-    lease, standby, what = service.lease, service.standby, "started"
+async def _serve_in_turns(parts: Parts, role: Role, client_id: str, port: Port | None) -> None:
+    lease, standby, what = parts.lease, parts.standby, "started"
     while True:
-        if standby and service.settings.broker:
-            await standby.until_its_turn(service.settings.broker)
+        if standby and parts.settings.broker:
+            await standby.until_its_turn(parts.settings.broker)
             what = "took over" if standby.has_waited else what
-        service.duty = duty = Serving(service, client_id, port)
-        duty.writer.submit(methodcaller("note_start", what, service.signer.fingerprint))
+        role.serving = serving = Serving(parts, client_id, port)
+        serving.writer.submit(
+            partial(Recorder.note_start, event=what, signer=parts.signer.fingerprint)
+        )
         if what != "started":
             log.info(what)
-        async with _background(duty.run()):
-            await (lease.keep(duty.is_connected) if lease else asyncio.Future())
+        async with _background(serving.run()):
+            await (lease.keep(serving.is_connected) if lease else asyncio.Future())
             # Its own broker has no other daemon to turn to, so it keeps its clients and waits.
             while lease and port:
                 is_back = await lease.acquire()
-                await (lease.keep(duty.is_connected) if is_back else asyncio.sleep(0.5))
-            service.duty, what = None, "took over"
+                await (lease.keep(serving.is_connected) if is_back else asyncio.sleep(0.5))
+            role.serving, what = None, "took over"
             log.warning("no longer serving", cause=lease and lease.trouble)
 
 
-async def _finish(service: Service, serving: asyncio.Task[None]) -> None:
-    if duty := service.duty:
-        duty.broker.stop_taking()
+async def _finish(role: Role, web_task: asyncio.Task[None]) -> None:
+    if serving := role.serving:
+        serving.broker.stop_taking()
     with suppress(TimeoutError, UnavailableError):
         async with asyncio.timeout(_GRACE):
-            await asyncio.wait([serving])
-            if duty:
-                await duty.writer.submit(methodcaller("note", "stopped"))
-                await duty.publisher.drain()
+            await asyncio.wait([web_task])
+            if serving:
+                await serving.writer.submit(lambda recorder: recorder.note("stopped"))
+                await serving.publisher.drain()
             return
     log.warning("stopping with work unfinished; none of it was acknowledged")
 
 
 @asynccontextmanager
-async def _background(*parts: Coroutine[Any, Any, None]) -> AsyncIterator[list[asyncio.Task[None]]]:
+async def _background(
+    *coroutines: Coroutine[Any, Any, None],
+) -> AsyncIterator[list[asyncio.Task[None]]]:
     """Like a task group, but it ends its tasks with the block, and lets a user's error through."""
     try:
         async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(part) for part in parts]
+            tasks = [group.create_task(coroutine) for coroutine in coroutines]
             yield tasks
             for task in tasks:
                 task.cancel()

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from monitor.common import checks, codec
 from monitor.common.errors import ClashError, UserError
+from monitor.schema.log_entries import AccountEntry
 from monitor.store.schema import accounts, tokens
 from monitor.store.transaction import Transaction
 
@@ -101,7 +102,12 @@ def put(transaction: Transaction, account: Account, what: str, by: str) -> None:
     db.execute(delete(accounts).where(accounts.c.name == name))
     row = {"roles": " ".join(account.roles), "topics": codec.dumps(account.topics)}
     db.execute(insert(accounts), account._asdict() | row)
-    facts = {"event": what, "account": name, "roles": account.roles, "topics": account.topics}
+    facts: AccountEntry = {
+        "event": what,
+        "account": name,
+        "roles": account.roles,
+        "topics": account.topics,
+    }
     transaction.append(None, "account", by, facts)
 
 
@@ -134,7 +140,7 @@ def new_token(transaction: Transaction, name: str, label: str, days: int | None,
     existing(transaction.db, name)
     if label in labels(transaction.db, name):
         raise ClashError(f"{name} has a token called {label!r}: revoke it, or give another --label")
-    facts = {"event": "token made", "account": name, "label": label, "days": days}
+    facts: AccountEntry = {"event": "token made", "account": name, "label": label, "days": days}
     transaction.append(None, "account", by, facts)
     return _issue(transaction.db, name, label, transaction.now + days * 86_400 if days else None)
 

@@ -85,11 +85,13 @@ def verify(
         for found_signer in report.signers:
             say(f"Signed by the key {found_signer}{advice}")
     else:
-        for found in report.problems[:_SHOWN]:
-            where = [found["entry"] and f"entry {found['entry']}", found["experiment"]]
-            say(f"{', '.join(filter(None, where)) or 'database'}: {found['problem']}")
-    for found in () if as_json else report.warnings:
-        say(f"Warning: entry {found['entry']}, {found['experiment']}: {found['warning']}")
+        for problem in report.problems[:_SHOWN]:
+            entry = f"entry {problem['entry']}" if problem["entry"] else None
+            where = ", ".join(filter(None, [entry, problem["experiment"]])) or "database"
+            say(f"{where}: {problem['problem']}")
+    if not as_json:
+        for stop in report.warnings:
+            say(f"Warning: entry {stop['entry']}, {stop['experiment']}: {stop['warning']}")
     if report.problems:
         raise UserError(f"the audit log does not verify: {plural(len(report.problems), 'problem')}")
 

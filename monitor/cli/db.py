@@ -17,7 +17,7 @@ from monitor.common.shares import MAX_SHARES
 from monitor.fold.wording import plural
 
 if TYPE_CHECKING:
-    from monitor.review.verify import Verification
+    from monitor.review.verification import Verification
 
 db = typer.Typer(no_args_is_help=True, help="Back up, restore, move or split the database.")
 

@@ -9,7 +9,7 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import RefusalError, UserError
 from monitor.common.files import read_bytes
-from monitor.fold import wording
+from monitor.fold import decisions, wording
 from monitor.fold.experiment import Experiment
 from monitor.readings import rule
 from monitor.readings.intake import MAX_READING_BYTES, Intake
@@ -36,8 +36,8 @@ def rehearse(
         else:
             like = next((c.topic for c in plan.channels), f"precede/{plan.id}/events/RIG")
             raise UserError(f"the plan reads nothing on {checks.quoted(topic)}: try {like}")
-        if decision := experiment.next_decision(lambda: None):
-            experiment.absorb("decision", decision)
+        if decision := decisions.next_decision(experiment, lambda: None):
+            experiment.take_decision(decision)
         results.append({"topic": topic, **result, "decision": decision})
     return results
 

@@ -1,524 +1,343 @@
-"""One experiment: its evidence, its alerts and the decisions that follow from them."""
+"""The state of one experiment: its plan, its evidence, its alerts and its decisions so far.
 
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+The state follows from the experiment's entries in the log, and from nothing else. `replay` takes
+in a stored entry. The recorder calls the same `take_` methods for each entry that it writes, so a
+restart, or `precede audit verify`, arrives at the state that the daemon had.
+
+What the state calls for is worked out elsewhere: see `decisions`, `alerting` and `status`.
+"""
+
+from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import lru_cache, partial
-from itertools import chain
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from engine.core.interface import Draw, DueDraw, Evaluation, Finding, Group, Outcome
-from engine.core.lives import NEVER, START
-from engine.core.null_law import NullLaw
+from engine.core.interface import Draw, Evaluation, Finding, Group
 from engine.operating.advice import Adviser, adviser
 from engine.registry import FrozenDesign
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.fold import withdrawals, wording
+from monitor.fold import withdrawals
 from monitor.fold.differences import as_failures
 from monitor.fold.first_rules import FirstRules
-from monitor.fold.ledger import Effect, Ledger, Submission
+from monitor.fold.history import History, Reception
+from monitor.fold.ledger import Ledger
 from monitor.fold.rules import TODAY
-from monitor.fold.units import key
-from monitor.schema import alerts
-from monitor.schema.alerts import Alert
+from monitor.fold.submissions import Source, Submission
+from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event, parse_event, parse_sent
-from monitor.schema.plan import Plan, count
+from monitor.schema.log_entries import (
+    ActionEntry,
+    AlertEntry,
+    EntryKind,
+    EventEntry,
+    HeartbeatsEntry,
+    PastDrawEntry,
+    PlanEntry,
+)
+from monitor.schema.payloads import Decision, ExperimentState, Removal, Signature
+from monitor.schema.plan import Plan
 
-FOLDED_KINDS = ("plan", "event", "heartbeats", "action", "draw", "alert", "decision", "rules")
+FOLDED_KINDS: tuple[EntryKind, ...] = (
+    "plan",
+    "event",
+    "heartbeats",
+    "action",
+    "draw",
+    "alert",
+    "decision",
+    "rules",
+)
 """The kinds of log entry that an experiment's state depends on."""
 
-_RESTORED = Alert("restored", "", wording.RESTORED)
 _RULEBOOKS = {rulebook.version: rulebook for rulebook in (FirstRules(), TODAY)}
-_FOUND_ON_REFOLDING = ("backwards", "lookalike", "repeated")
-"""The kinds of alert that depend on the evidence as amended, and not on how it arrived."""
-
-Slot = tuple[str, Event]
-"""A rig and an event, less whatever a later one of its kind would replace."""
+_INSTANCE_LENGTH = 16
 
 
-class Reception(NamedTuple):
-    effect: Effect
-    earlier: Json | None = None
-    """A `heartbeats` entry that must be logged before this message."""
-    waiting: Sequence[tuple[Slot, Event]] = ()
-    """If there are any, the message needs no entry: these heartbeats stand for it."""
+class SecondOpinion(NamedTuple):
+    """What today's rules make of a stop under earlier ones. It is slow to find, so it is kept."""
+
+    submissions: int
+    """The length of the history when it was found."""
+    warnings: list[str]
 
 
 class Experiment:
-    """Live input and replayed entries change the state through the same steps."""
-
-    def __init__(self, plan_entry: Json, entry_hash: str = "") -> None:
-        self.instance = entry_hash[:16]
+    def __init__(self, plan_entry: PlanEntry, entry_hash: str = "") -> None:
+        self.instance = entry_hash[:_INSTANCE_LENGTH]
         """Tells it from an experiment with the same id in another database."""
-        self.history: list[Submission] = []
-        self.amendments: dict[tuple[str, Event], Event | None] = {}
-        self.alerts: dict[alerts.Key, Alert] = {}
-        self.raised_before: set[alerts.Key] = set()
-        self._qos: dict[str, int] = {}
-        """By rig, that of its first message without `seq` since the experiment was loaded."""
-        self._voided: list[Event] = []
-        """The failures and withdrawals that a person has voided."""
-        self._second_opinion: tuple[int, list[str]] | None = None
-        """What today's rules make of an older stop, with the length of the history at the time."""
-        self.decision: Json | None = None
-        self.published: Finding | None = None
-        """The verdict of the stop that is in force."""
+        self.after_the_fact = bool(plan_entry.get("after_the_fact"))
+        """Whether there were data before there was a plan."""
+        self._read_plan(plan_entry)
+        self.history = History(self.plan, self.rulebook)
         self.draws: list[Draw] = []
-        self.sign_offs: list[Json] = []
+
+        self.alerts: dict[AlertKey, Alert] = {}
+        """Those that are open."""
+        self.alerts_ever_raised: set[AlertKey] = set()
+
+        self.decision: Decision | None = None
+        """The latest revision. It says "continue" if a stop has been withdrawn."""
+        self.last_revision = 0
+        self.stop_in_force: Finding | None = None
+        self.sign_offs: list[Signature] = []
         """Of the decision in force, on the evidence as it now stands amended."""
         self.amended_since = 0
+        """How many times people have changed the evidence since the latest decision."""
+
         self.aborted: str | None = None
+        """The reason that a person gave."""
         self.archived = False
-        self.held = False
+        self.is_held_by_restore = False
         """From a restore, until a person says that the evidence is whole again."""
         self.stop_in_doubt: Literal["unconfirmed", "superseded"] | None = None
         """Set if the stop in force is from a backup. It is then not published."""
-        self.last_revision = 0
-        self.after_the_fact = bool(plan_entry.get("after_the_fact"))
-        """Whether there were data before there was a plan."""
-        self._waiting: dict[Slot, Event] = {}
-        self._evidence: Evaluation | None = None
-        self.absorb("plan", plan_entry)
+
+        # These do not follow from the log, and start afresh whenever the experiment is loaded.
+        self.first_qos: dict[str, int] = {}
+        """By rig, the QoS of its first message without `seq`."""
+        self.second_opinion: SecondOpinion | None = None
+        self._evaluation: Evaluation | None = None
 
     @classmethod
     def unstored(
         cls, plan: Json, design: FrozenDesign, after_the_fact: bool = False
     ) -> "Experiment":
         """One that has no log, for trying events on."""
-        entry = {"plan": plan, "design": design.to_dict(), "after_the_fact": after_the_fact}
-        return cls(entry | {"rules": TODAY.version})
+        return cls(
+            {
+                "plan": plan,
+                "design": design.to_dict(),
+                "after_the_fact": after_the_fact,
+                "rules": TODAY.version,
+            }
+        )
 
-    # Input
+    def under_todays_rules(self) -> "Experiment":
+        """A copy with the same evidence and no stop, hold or alert. It is only to be read."""
+        today = copy(self)
+        today.history = copy(self.history)
+        today.stop_in_force = today.stop_in_doubt = None
+        today.is_held_by_restore = False
+        today.alerts = {}
+        today.take_rules(TODAY.version)
+        return today
 
-    def absorb(self, kind: str, body: Json) -> None:
-        """Take in one entry of the log."""
+    # Taking in entries
+
+    def replay(self, kind: str, body: Any) -> None:
+        """Take in a stored entry, whose body has just been read from JSON."""
         match kind:
             case "plan":
-                self.plan_entry = body
-                self.plan, self.design = (
-                    Plan.parse(body["plan"]),
-                    _design(codec.dumps(body["design"])),
-                )
-                self._adviser: Adviser | None = None
-                self.rulebook = _RULEBOOKS[body.get("rules", FirstRules.version)]
-                self._refold()
+                self.take_plan(body)
             case "rules":
-                self.rulebook = _RULEBOOKS[body["rules"]]
-                self._refold()
-            case "event" if not self.archived:
-                events = as_failures(self.plan, [parse_sent(event) for event in body["events"]])
-                self._apply(_message(body["rig"], events, "ordered" in body))
+                self.take_rules(body["rules"])
+            case "event":
+                self._take_event(body)
             case "heartbeats":
-                for rig, beats in body["rigs"].items():
-                    self._apply(Submission("heartbeats", rig, _parse(beats)))
+                self._take_heartbeats(body)
             case "action":
-                self._act(body)
+                self.take_action(body)
             case "draw":
-                self.draws.append(withdrawals.parse_draw(body))
-                self._evidence = None
-            case "alert" if body["state"] == "raised":
-                alert = Alert.from_dict(body)
-                self.alerts[alert.key] = alert
-                self.raised_before.add(alert.key)
+                self.take_draw(body)
             case "alert":
-                del self.alerts[Alert.from_dict(body).key]
+                self.take_alert(body)
             case "decision":
-                self.decision, self.sign_offs, self.amended_since = body, [], 0
-                self.last_revision, self.stop_in_doubt = body["revision"], None
-                self.published = _finding(body) if body["action"] == "stop" else None
+                self.take_decision(body)
 
-    def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
-        """Take in a new message. On `RefusalError` nothing has changed."""
-        self.ledger.check(rig, events)
-        record = _message(rig, events, ordered)
-        effect = self.ledger.apply(record)
-        steady = self._evidence and self._evidence.is_steady and not self.amendments
-        if not (steady and effect.routine and all(event.type == "alive" for event in events)):
-            self._evidence = None
-        if not effect.changed:
-            return Reception(effect)
-        if effect.routine and (beats := self._may_wait(rig, events, effect)):
-            self._waiting |= beats
-            return Reception(effect, waiting=list(beats.items()))
-        earlier = self.flush()
-        self.history.append(record)
-        return Reception(effect, earlier)
+    def take_plan(self, entry: PlanEntry) -> None:
+        """A plan that replaces the one before. The heartbeats so far still count."""
+        self._read_plan(entry)
+        self._refold()
 
-    def delivery_risks(self, rig: str, events: Sequence[Event], qos: int) -> list[Alert]:
-        """Without `seq`, a message that is lost or overtaken cannot be missed."""
-        if self.plan.clock == "unit" or self.ledger.place(rig) is None:
-            return []
-        if all(event.seq is not None for event in events):
-            return []
-        first = self._qos.setdefault(rig, qos)
-        if qos == first != 0:
-            return []
-        alert = Alert("delivery", rig, wording.delivery(rig, {first, qos}))
-        return [alert] if self.is_news(alert) else []
+    def _read_plan(self, entry: PlanEntry) -> None:
+        self.plan_entry = entry
+        self.plan = Plan.parse(entry["plan"])
+        self.design = _shared_design(codec.dumps(entry["design"]))
+        self.rulebook = _RULEBOOKS[entry.get("rules", FirstRules.version)]
+        self._adviser: Adviser | None = None
 
-    def _may_wait(self, rig: str, events: Sequence[Event], effect: Effect) -> dict[Slot, Event]:
-        """The heartbeats by slot, if replaying the last in each slot gives the same state."""
-        if any(alert.key not in self.alerts for alert in effect.incidents):
-            return {}
-        beats: dict[Slot, Event] = {}
-        for event in events:
-            slot = _slot(rig, event)
-            otherwise = rig, slot[1]._replace(seq=0 if event.seq is None else None)
-            if event.unit and (otherwise in beats or otherwise in self._waiting):
-                return {}  # a unit's heartbeats with and without numbers cannot be put in order
-            earlier = beats.get(slot) or self._waiting.get(slot, event)
-            if event.age < earlier.age or (event.seq or 0) < (earlier.seq or 0):
-                return {}
-            beats[slot] = event
-        return beats
+    def take_rules(self, version: int) -> None:
+        self.rulebook = _RULEBOOKS[version]
+        self._refold()
 
-    def resume(self, waiting: Iterable[tuple[str, Event]]) -> None:
-        """After the log is replayed, take back the heartbeats that were waiting outside it."""
-        self._waiting = {_slot(rig, event): event for rig, event in waiting}
-        for record in self._waiting_records():
-            self.ledger.apply(record)
-        self._evidence = None
+    def _refold(self) -> None:
+        self.history.refold(self.plan, self.rulebook)
+        self._evaluation = self.second_opinion = None
 
-    def flush(self) -> Json | None:
-        """A `heartbeats` entry for those waiting. It must precede any entry that they bear on."""
-        records = self._waiting_records()
-        self.history += records
-        self._waiting = {}
-        rigs = {record.rig: [event.to_dict() for event in record.events] for record in records}
-        return {"rigs": rigs} if rigs else None
+    def _take_event(self, entry: EventEntry) -> None:
+        if not self.archived:
+            events = as_failures(self.plan, [parse_sent(event) for event in entry["events"]])
+            self._submit(_message(entry["rig"], events, "ordered" in entry))
 
-    def _waiting_records(self) -> list[Submission]:
-        by_rig: dict[str, list[Event]] = {}
-        for (rig, _), event in self._waiting.items():
-            by_rig.setdefault(rig, []).append(event)
-        return [Submission("heartbeats", rig, events) for rig, events in by_rig.items()]
+    def _take_heartbeats(self, entry: HeartbeatsEntry) -> None:
+        for rig, heartbeats in entry["rigs"].items():
+            self._submit(Submission("heartbeats", rig, [parse_event(one) for one in heartbeats]))
 
-    @property
-    def records(self) -> list[Submission]:
-        return self.history + self._waiting_records()
+    def take_draw(self, entry: PastDrawEntry) -> None:
+        self.draws.append(withdrawals.parse_draw(entry))
+        self._evaluation = None
 
-    def _apply(self, record: Submission) -> None:
-        self.history.append(record)
-        self.ledger.apply(record)
-        self._evidence = None
+    def take_alert(self, entry: AlertEntry) -> None:
+        alert = Alert.from_dict(entry)
+        if entry["state"] == "raised":
+            self.alerts[alert.key] = alert
+            self.alerts_ever_raised.add(alert.key)
+        else:
+            del self.alerts[alert.key]
 
-    def take_action(self, body: Json) -> list[Alert]:
-        """Take in a new `action` entry. Gives the doubts that it adds, so that what people enter
-        meets the same checks as what rigs send."""
-        if not ("changes" in body or body["action"] in ("enter", "import")):
-            self._act(body)
-            return []
-        known = set(self.suspicions())
-        self._act(body)
-        return [alert for alert in self.suspicions() if alert not in known]
+    def take_decision(self, decision: Decision) -> None:
+        self.decision = decision
+        self.last_revision = decision["revision"]
+        self.sign_offs = []
+        self.amended_since = 0
+        self.stop_in_doubt = self.stop_in_force = None
+        if decision["action"] == "stop" and decision["verdict"]:
+            winners = tuple(decision.get("winners", ()))
+            self.stop_in_force = Finding(decision["verdict"], decision["direction"], winners)
 
-    def _act(self, body: Json) -> None:
-        for change in body.get("changes", ()):
-            new = change["new"] and parse_event(change["new"])
-            self.amendments[change["rig"], parse_event(change["original"])] = new
-            is_undone = body["action"] in ("void", "correct") and (not new or new.type == "alive")
-            if is_undone and change["old"]["type"] != "alive":
-                self._voided.append(parse_event(change["old"]))
-        if "changes" in body:
-            self._refold()
-        if "changes" in body or body["action"] in ("enter", "waive"):
-            self.sign_offs = []
-            self.amended_since += bool(self.decision)
-        match body["action"]:
-            case "sign-off":
-                self.sign_offs.append({name: body[name] for name in ("by", "revision", "reason")})
+    def take_action(self, entry: ActionEntry) -> None:
+        if "changes" in entry:
+            self.history.amend(entry)
+            self._evaluation = self.second_opinion = None
+        if "changes" in entry or entry["action"] in ("enter", "waive"):
+            self.sign_offs = []  # they were given on other evidence
+            if self.decision:
+                self.amended_since += 1
+        match entry["action"]:
             case "enter":
-                event = parse_event(body["event"])
-                self._apply(
-                    Submission(
-                        "person-vouching" if body["vouch"] else "person", body["rig"], [event]
-                    )
-                )
+                source: Source = "person-vouching" if entry["vouch"] else "person"
+                self._submit(Submission(source, entry["rig"], [parse_event(entry["event"])]))
             case "difference":
-                for half in body["entered"]:
-                    self._apply(Submission("person", half["rig"], [parse_event(half["event"])]))
+                for half in entry["entered"]:
+                    self._submit(Submission("person", half["rig"], [parse_event(half["event"])]))
             case "import":
-                for rig, events in body["events"].items():
-                    self._apply(Submission("import", rig, _parse(events)))
-                self.draws += map(withdrawals.parse_draw, body.get("draws", ()))
+                for rig, events in entry["events"].items():
+                    self._submit(Submission("import", rig, [parse_event(one) for one in events]))
+                for draw in entry.get("draws", ()):
+                    self.take_draw(draw)
             case "waive":
-                self._apply(Submission("waiver", body["rig"]))
+                self._submit(Submission("waiver", entry["rig"]))
+            case "acknowledge":
+                self._take_acknowledgement(entry)
+            case "sign-off":
+                self.sign_offs.append(
+                    {"by": entry["by"], "revision": entry["revision"], "reason": entry["reason"]}
+                )
             case "abort":
-                self.aborted = body["reason"]
+                self.aborted = entry["reason"]
             case "archive":
                 self.archived = True
             case "restore":
-                self.held, self.last_revision = True, body["revision"]
-                self.stop_in_doubt = body.get("stop") if self.published else None
-            case "acknowledge":
-                self.held &= all(alert["kind"] != "restored" for alert in body["alerts"])
-                self.stop_in_doubt = self.stop_in_doubt if self.held else None
-                for alert in body["alerts"]:
-                    if alert["kind"] == "backwards" and alert["unit"]:
-                        about = alert["group"], alert["unit"]
-                        self._apply(Submission("acknowledgement", alert["rig"], unit=about))
+                self.is_held_by_restore = True
+                self.last_revision = entry["revision"]
+                self.stop_in_doubt = entry.get("stop") if self.stop_in_force else None
 
-    def _refold(self) -> None:
-        self.ledger = self.refolded(self.amendments)
-        self._evidence = self._second_opinion = None
+    def _take_acknowledgement(self, entry: ActionEntry) -> None:
+        """The alerts themselves are cleared by entries of their own, which follow this one."""
+        for alert in entry["alerts"]:
+            if alert["kind"] == "restored":
+                self.is_held_by_restore = False
+                self.stop_in_doubt = None
+            elif alert["kind"] == "backwards" and alert["group"] and alert["unit"]:
+                unit = alert["group"], alert["unit"]
+                self._submit(Submission("acknowledgement", alert["rig"], unit=unit))
 
-    def refolded(self, amendments: dict[tuple[str, Event], Event | None]) -> Ledger:
-        ledger = self.rulebook.ledger(self.plan, amendments)
-        for record in self.records:
-            ledger.apply(record)
-        return ledger
+    def _submit(self, submission: Submission) -> None:
+        self.history.apply(submission)
+        self._evaluation = None
 
-    def suspicions(self) -> list[Alert]:
-        """Every doubt that the evidence, as now amended, would raise if it all came again."""
-        ledger, found = self.rulebook.ledger(self.plan, self.amendments), []
-        for record in self.records:
-            incidents = ledger.apply(record).incidents
-            found += [alert for alert in incidents if alert.kind in _FOUND_ON_REFOLDING]
-        for ending in self._voided:
-            unit = ledger.units.get(key(ending))
-            if not (unit and unit.ending):
-                rig = ledger.name(unit.rig) if unit else ""
-                found.append(Alert("voided", rig, wording.voided(self.plan, ending), *key(ending)))
-        return found
+    # Taking in what is not in the log
 
-    @property
-    def is_due_for_new_rules(self) -> bool:
-        """A stop stands under the rules that made it, for as long as they still give it."""
-        if self.rulebook is TODAY or self.archived or self.aborted:
-            return False
-        return self.published is None or self.finding() != self.published
-
-    # Output
-
-    @property
-    def evidence(self) -> Evaluation:
-        self._evidence = self._evidence or self._weigh()
-        return self._evidence
-
-    @property
-    def _groups(self) -> list[Group]:
-        units = self.ledger.units
-        return [
-            Group(name, units.lives[name], partial(units.each, name)) for name in self.plan.order
-        ]
-
-    def _weigh(self) -> Evaluation:
-        return self.rulebook.evaluate(self.design.test, self._groups, self.plan, self.draws)
-
-    @property
-    def due_draw(self) -> DueDraw | None:
-        """The draw that is due. No unit is taken off for a test that is over."""
-        if not self.plan.test.removals or self.archived or self.aborted or self.is_held:
-            return None
-        return None if self.finding() else self.evidence.due_draw
-
-    @property
-    def removals(self) -> list[Json]:
-        """The units that count as removed, whatever has become of them since."""
-        return list(withdrawals.each(self.ledger, self.plan.candidate, self.evidence.draws))
-
-    @property
-    def caveats(self) -> list[str]:
-        """What qualifies the size or the stop, in sentences."""
-        return [*self.outdated_stop(), *self.plan.caveats]
-
-    def outdated_stop(self) -> list[str]:
-        """A warning, if the stop in force was made under earlier rules and today's would not."""
-        if self.rulebook is TODAY or self.published is None or self.aborted:
-            return []
-        if self._second_opinion is None or self._second_opinion[0] != len(self.history):
-            today = copy(self)
-            today.published = today.stop_in_doubt = None
-            today.held, today.alerts = False, {}
-            today.absorb("rules", {"rules": TODAY.version})
-            found = None if any(a.holds for a in today.suspicions()) else today.finding()
-            warning = wording.outdated(self.rulebook.version, found, bool(today.evidence.finding))
-            self._second_opinion = len(self.history), [] if found == self.published else [warning]
-        return self._second_opinion[1]
-
-    def estimate(self) -> Json:
-        """`estimate`, if the plan asks for one."""
-        bounds = self.design.bounds
-        return {"estimate": bounds.report(self._groups, self.plan.resolution)} if bounds else {}
-
-    def advice(self) -> Json | None:
-        plan = self.plan
-        if self.state != "running":
-            return None
-        try:
-            if self._adviser is None:
-                self._adviser = adviser(self.design.test, plan.request.advised, plan.rules.timing)
-            return self._adviser.advise(
-                self.counted_groups, float(self.ledger.oldest), plan.max_age
-            )
-        except Exception as error:  # advice must never cost an event
-            warnings.warn(f"no advice: {error!r}", RuntimeWarning, stacklevel=1)
-            return None
-
-    @property
-    def counted_groups(self) -> list[Group]:
-        """Without the units that have been drawn, whose failures do not count."""
-        groups = self._groups
-        if drawn := {unit for draw in self.evidence.draws for unit in draw.units}:
-            groups[1] = groups[1].without(drawn)
-        return groups
-
-    @property
-    def state(self) -> str:
-        return "archived" if self.archived else "stopped" if self.published else "running"
-
-    @property
-    def frozen(self) -> bool:
-        """Whether it is too late to change the plan. Voiding a failure does not undo that."""
-        # A stray rig's failures are included: a new plan could make them count, once seen.
-        sent = (event for record in self.history for event in record.events)
-        return bool(self.decision) or any(
-            e.type == "failure" for e in chain(sent, filter(None, self.amendments.values()))
+    def receive(self, rig: str, events: Sequence[Event], ordered: bool = False) -> Reception:
+        """Take in a new message. On `RefusalError` nothing has changed."""
+        reception = self.history.receive(_message(rig, events, ordered), self.alerts)
+        # Heartbeats are by far the most common message, and most cannot change the evaluation.
+        evaluation_stands = (
+            self._evaluation is not None
+            and self._evaluation.is_steady
+            and not self.history.amendments
+            and reception.effect.routine
+            and all(event.type == "alive" for event in events)
         )
+        if not evaluation_stands:
+            self._evaluation = None
+        return reception
 
-    def listens_to(self, rig: str) -> bool:
-        """Whether the test is running and has running units on this rig."""
-        place, groups = self.ledger.place(rig), self.ledger.units.lives.values()
-        if self.state != "running" or place is None:
-            return False
-        return any(lives.running_before(place, NEVER) for lives in groups)
+    def resume(self, waiting: Iterable[tuple[str, Event]]) -> None:
+        """After the log is replayed, take back the heartbeats that were waiting outside it."""
+        self.history.resume(waiting)
+        self._evaluation = None
 
-    def tally(self, event_type: str) -> dict[str, int]:
-        """A unit that has been drawn is a withdrawal, even if it fails before it is taken off."""
-        counts = {group: self.ledger.units.ended[event_type, group] for group in self.plan.groups}
-        states = [removal["state"] for removal in self.removals]
-        moved = len(states) - states.count("confirmed")
-        counts[self.plan.candidate] += -states.count("failed") if event_type == "failure" else moved
-        return counts
+    # Reading the state
+
+    @property
+    def state(self) -> ExperimentState:
+        if self.archived:
+            return "archived"
+        return "stopped" if self.stop_in_force else "running"
+
+    @property
+    def is_plan_frozen(self) -> bool:
+        """Whether it is too late to change the plan, since people may have seen a failure."""
+        return self.decision is not None or self.history.has_failure
 
     @property
     def is_held(self) -> bool:
         """Whether a person must acknowledge an alert before there can be a new stop or draw."""
-        return self.held or any(alert.holds for alert in self.alerts.values())
+        return self.is_held_by_restore or any(alert.holds for alert in self.alerts.values())
 
-    def finding(self) -> Finding | None:
-        """A new verdict must hold however the open conflicts are resolved. One that is already
-        published is not withdrawn for a conflict alone: that is for a person to settle."""
-        found, ledger = self.evidence.finding, self.ledger
-        if self.stop_in_doubt == "superseded" or (found != self.published and self.is_held):
-            return None
-        if found in (None, self.published) or not (ledger.units.conflicts or ledger.stepped_back()):
-            return found
-        with ledger.doubting():
-            return found if self._weigh().finding == found else None
+    @property
+    def ledger(self) -> Ledger:
+        return self.history.ledger
 
-    def standing(self) -> Json:
-        """The test on the failures reported so far."""
-        now = self.evidence.progress()
-        return {
-            "stage": now.stage,
-            "placements": list(now.placements),
-            "statistic": now.statistic,
-            "critical": now.critical,
-        }
-
-    def evaluation(self) -> Json:
-        """The body of an `evaluation` entry."""
-        found = self.finding()
-        return self.standing() | {"verdict": found and found.verdict}
-
-    def next_decision(self, law: Callable[[], NullLaw | None]) -> Json | None:
-        """The revision that the evidence now calls for, if the outcome has changed."""
-        if self.archived or (self.aborted and self.published):
-            return None
-        if self.aborted:
-            reason = f"A person aborted the test before it had a verdict: {self.aborted}"
-            return self.revision(None, reason) | {
-                "action": "stop",
-                "verdict": "inconclusive",
-                "causes": ["aborted"],
-            }
-        found = self.finding()
-        if found == self.published:
-            return None
-        outcome = found and self.evidence.outcome(law())
-        held = wording.RESTORED if self.held else wording.HELD if self.is_held else None
-        return self.revision(outcome, wording.reason(self.plan, outcome) if outcome else held)
-
-    def revision(self, outcome: Outcome | None, reason: str | None) -> Json:
-        withdraws = None
-        if self.decision and self.published:
-            withdraws = {name: self.decision[name] for name in ("revision", "verdict")}
-            reason = wording.withdrawn(**withdraws, then=reason)
-        stage = outcome or self.evidence.progress()
-        failures = {group: self.ledger.units.ended["failure", group] for group in self.plan.groups}
-        frozen = self.plan_entry["design"]
-        simulated = ("size_error", "simulation") if frozen.get("simulation") else ()
-        decision = {
-            "experiment": self.plan.id,
-            "action": "stop" if outcome else "continue",
-            "verdict": outcome and outcome.finding.verdict,
-            "stage": stage.stage,
-            "age": outcome.age if outcome else self.ledger.oldest,
-            "placements": list(stage.placements),
-            "size": self.design.size,
-            "revision": self.last_revision + 1,
-            "reason": reason,
-            "direction": outcome and outcome.finding.direction,
-            "p_value": outcome and outcome.p_value and float(f"{outcome.p_value:.10g}"),
-            "causes": list(outcome.causes) if outcome else [],
-            "units_not_destroyed": {g: count(n) - failures[g] for g, n in self.plan.groups.items()},
-            "withdraws": withdraws,
-            "after_the_fact": self.after_the_fact,
-            "open_alerts": sorted({alert.kind for alert in self.alerts.values()} - {"silent"}),
-            "caveats": self.plan.caveats,
-            "rules": self.rulebook.version,
-            **{name: frozen[name] for name in simulated},
-            **(outcome.details if outcome else {}),
-            **self.estimate(),
-        }
-        return self.rulebook.as_written(decision)
-
-    def is_news(self, alert: Alert) -> bool:
-        """How a rig is set up is told once. Anything else is told again once it is cleared."""
-        is_about_setup = alert.kind == "delivery" and not alert.holds
-        return alert.key not in (self.raised_before if is_about_setup else self.alerts)
-
-    def alert_changes(self, incidents: Sequence[Alert] = ()) -> tuple[list[Alert], list[Alert]]:
-        """The alerts to raise, and those to clear."""
-        current = {} if self.archived else {alert.key: alert for alert in self.ledger.conditions()}
-        if self.held and not self.archived and (self.published is None or self.stop_in_doubt):
-            current[_RESTORED.key] = _RESTORED
-        if not (current or incidents or self.alerts):
-            return [], []
-        cleared = [
-            alert
-            for alert in self.alerts.values()
-            if self.archived
-            or (alert.kind in ("gap", "conflict") and alert.key not in current)
-            or (alert.kind == "stray_rig" and self.ledger.place(alert.rig) is not None)
-            or (alert.kind == "silent" and not self.listens_to(alert.rig))
-            or (alert.kind == "offline" and self.published)
+    @property
+    def groups(self) -> list[Group]:
+        """What is known of each group's lives, with the baseline first."""
+        units = self.ledger.units
+        return [
+            Group(name, units.lives[name], partial(units.lives_by_name, name))
+            for name in self.plan.order
         ]
-        # An incident has the words of the moment, so it goes before a condition with its key.
-        current |= {alert.key: alert for alert in reversed(incidents) if self.is_news(alert)}
-        return [alert for alert in current.values() if alert.key not in self.alerts], cleared
+
+    @property
+    def counted_groups(self) -> list[Group]:
+        """Without the candidates that have been drawn for removal, whose failures do not count."""
+        groups = self.groups
+        drawn = {unit for draw in self.evaluation.draws for unit in draw.units}
+        if not drawn:
+            return groups
+        baseline, candidate = groups
+        return [baseline, candidate.without(drawn)]
+
+    @property
+    def evaluation(self) -> Evaluation:
+        """The engine's view of the evidence, which is kept until the evidence changes."""
+        if self._evaluation is None:
+            self._evaluation = self.evaluate_afresh()
+        return self._evaluation
+
+    def evaluate_afresh(self) -> Evaluation:
+        return self.rulebook.evaluate(self.design.test, self.groups, self.plan, self.draws)
+
+    @property
+    def adviser(self) -> Adviser:
+        if self._adviser is None:
+            plan = self.plan
+            self._adviser = adviser(self.design.test, plan.request.advised, plan.rules.timing)
+        return self._adviser
+
+    @property
+    def removals(self) -> list[Removal]:
+        """The units that count as removed, whatever has become of them since."""
+        return withdrawals.removals(self.ledger, self.plan.candidate, self.evaluation.draws)
 
 
 @lru_cache(maxsize=256)
-def _design(stored: str) -> FrozenDesign:
+def _shared_design(stored: str) -> FrozenDesign:
     """Experiments with one design share it, and the tables that it keeps."""
     return FrozenDesign.from_dict(codec.loads(stored))
 
 
-def _finding(decision: Json) -> Finding:
-    return Finding(decision["verdict"], decision["direction"], tuple(decision.get("winners", ())))
-
-
 def _message(rig: str, events: Sequence[Event], ordered: bool) -> Submission:
     return Submission("ordered" if ordered else "message", rig, events)
-
-
-def _parse(sent: Iterable[Json]) -> list[Event]:
-    return [parse_event(event) for event in sent]
-
-
-def _slot(rig: str, event: Event) -> Slot:
-    kind, age, group, unit, after, seq = event
-    return rig, Event(kind, START.age if kind == "alive" else age, group, unit, after, seq and 0)

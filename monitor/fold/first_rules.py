@@ -13,11 +13,12 @@ from engine.core.interface import Draw, Evaluation, Group, Procedure
 from engine.core.judging import Judgement, Samples
 from engine.core.lives import NEVER, Bound, Life
 from engine.risk_sets.logrank import LogrankDesign, LogrankWeighing
-from monitor.common.codec import Json
 from monitor.fold.ages import Ages
-from monitor.fold.ledger import Amendments, Ledger, Taken
+from monitor.fold.ledger import AppliedEvent, Ledger
 from monitor.fold.rules import Rulebook
+from monitor.fold.submissions import Amendments
 from monitor.schema.alerts import SELF_CLEARING
+from monitor.schema.payloads import Decision
 from monitor.schema.plan import Plan
 
 
@@ -34,10 +35,10 @@ class _AgesAsSent(Ages):
 class _TrustingLedger(Ledger):
     """Only a conflict, or a step back that `seq` proved, cast doubt, and only on the floor."""
 
-    def _is_current(self, taken: Taken) -> bool:
-        return taken.event == taken.sent and super()._is_current(taken)
+    def _tells_current_age(self, applied: AppliedEvent) -> bool:
+        return applied.event == applied.sent and super()._tells_current_age(applied)
 
-    def _note_unit_doubts(self, taken: object) -> bool:
+    def _note_unit_doubts(self, applied: object) -> bool:
         return False
 
     def _note_rig_doubts(
@@ -45,10 +46,10 @@ class _TrustingLedger(Ledger):
     ) -> None:
         pass
 
-    def _misnamed(self) -> Iterator[tuple[str, str, Bound]]:
+    def _possibly_misnamed(self) -> Iterator[tuple[str, str, Bound]]:
         return iter(())
 
-    def _doubting_units(self) -> AbstractContextManager[None]:
+    def _units_in_dispute(self) -> AbstractContextManager[None]:
         return self.units.disputed({})
 
 
@@ -78,7 +79,10 @@ class FirstRules(Rulebook):
             return _LogrankAsFound(test, groups, rules)
         return test.evaluate(groups, rules, draws)
 
-    def as_written(self, decision: Json) -> Json:
-        written = {key: value for key, value in decision.items() if key not in ("rules", "caveats")}
-        listed = [kind for kind in decision["open_alerts"] if kind not in SELF_CLEARING]
-        return written | {"open_alerts": listed}
+    def as_written(self, decision: Decision) -> Decision:
+        written = decision.copy()
+        del written["rules"], written["caveats"]
+        written["open_alerts"] = [
+            kind for kind in decision["open_alerts"] if kind not in SELF_CLEARING
+        ]
+        return written

@@ -7,16 +7,19 @@ Every new decision is made under today's. The earlier ones are in `first_rules.p
 from collections.abc import Sequence
 
 from engine.core.interface import Draw, Evaluation, Group, Procedure
-from monitor.common.codec import Json
 from monitor.fold.ages import Ages
-from monitor.fold.ledger import Amendments, Ledger
+from monitor.fold.ledger import Ledger
+from monitor.fold.submissions import Amendments
+from monitor.schema.payloads import Decision
 from monitor.schema.plan import Plan
 
 
 class Rulebook:
+    """Today's rules. An earlier version is a subclass that overrides what it did differently."""
+
     version = 2
     later_keys: frozenset[str] = frozenset()
-    """Keys that a stored design or decision may lack, as they were added under this version."""
+    """Keys that a stored decision may lack, as they were added while this version was in use."""
 
     def ledger(self, plan: Plan, amendments: Amendments) -> Ledger:
         return Ledger(plan, amendments, Ages(plan.resolution))
@@ -26,7 +29,7 @@ class Rulebook:
     ) -> Evaluation:
         return test.evaluate(groups, plan.rules, draws)
 
-    def as_written(self, decision: Json) -> Json:
+    def as_written(self, decision: Decision) -> Decision:
         """A decision in the form that this version logs."""
         return decision
 

@@ -1,79 +1,98 @@
 """An experiment's status: where the test stands, and what it is waiting for."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable
 from decimal import Decimal
 from itertools import islice
+from typing import Literal, NamedTuple, cast
 
 from engine.core.interface import Outlook
 from engine.core.lives import Bound
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.fold import withdrawals, wording
+from monitor.fold import decisions, withdrawals, wording
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
+from monitor.fold.units import UnitKey
 from monitor.schema.alerts import Alert
-from monitor.schema.events import Event
+from monitor.schema.payloads import LaggingRig, RigStatus, Status, UnitStatus
 
 _GAPS_SHOWN = 10
+_UNITS_NAMED = 3
 
 
-def status(experiment: Experiment) -> Json:
-    plan, evidence = experiment.plan, experiment.evidence
-    outlook, lagging, waiting_for = Outlook(), [], None
-    if experiment.state == "running":
-        if evidence.finding is None:
-            outlook = evidence.outlook(experiment.ledger.oldest)
-        lagging = list(_lagging(experiment, outlook))
-        waiting_for = _waiting_for(experiment, outlook, lagging)
-    warning, decision = evidence.warning(), experiment.decision
-    return {
+def status(experiment: Experiment) -> Status:
+    plan, evaluation, decision = experiment.plan, experiment.evaluation, experiment.decision
+    is_running = experiment.state == "running"
+    outlook = Outlook()
+    if is_running and evaluation.finding is None:
+        outlook = evaluation.outlook(experiment.ledger.oldest)
+    lagging = _lagging_rigs(experiment, outlook)
+    standing, warning = decisions.standing(experiment), evaluation.warning()
+    found: Status = {
         "experiment": plan.id,
         "instance": experiment.instance,
         "state": experiment.state,
         "after_the_fact": experiment.after_the_fact,
-        "failures": experiment.tally("failure"),
-        "withdrawals": experiment.tally("withdrawal"),
-        **experiment.standing(),
+        "failures": tally(experiment, "failure"),
+        "withdrawals": tally(experiment, "withdrawal"),
+        "stage": standing["stage"],
+        "placements": standing["placements"],
+        "statistic": standing["statistic"],
+        "critical": standing["critical"],
         "verdict": decision["verdict"] if decision and not experiment.stop_in_doubt else None,
         "failures_to_stop": outlook.failures_to_stop,
-        "waiting_for": waiting_for,
+        "waiting_for": _waiting_for(experiment, outlook, lagging) if is_running else None,
         "lagging": lagging,
         "candidate_worse": warning is not None,
         "warning": warning,
-        "caveats": experiment.caveats,
+        "caveats": decisions.caveats(experiment),
         "sign_offs": experiment.sign_offs,
         "amended_since": experiment.amended_since,
-        "advice": experiment.advice(),
+        "advice": _advice(experiment) if is_running else None,
         "rigs": _rigs(experiment),
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
-        **({"stop_withheld": True} if experiment.stop_in_doubt else {}),
-        **experiment.estimate(),
-        **(_withdrawals(experiment) if plan.test.removals else {}),
     }
+    if experiment.stop_in_doubt:
+        found["stop_withheld"] = True
+    if estimate := decisions.estimate(experiment):
+        found["estimate"] = estimate
+    if plan.test.removals:
+        found["removals"] = experiment.removals
+        still_due = found["removals"] if is_running else []
+        found["commands"] = withdrawals.commands(plan.id, experiment.instance, still_due)
+    return found
 
 
-def needs_attention(experiment: Experiment, status: Json) -> bool:
+def needs_attention(experiment: Experiment, status: Status) -> bool:
     """Whether the dashboard should put it before a person."""
-    if status["alerts"] or status.get("commands") or experiment.outdated_stop():
+    if status["alerts"] or status.get("commands") or decisions.outdated_stop(experiment):
         return True
-    stop_withdrawn = experiment.decision is not None
-    return experiment.state == "running" and (stop_withdrawn or status["candidate_worse"])
+    if experiment.state != "running":
+        return False
+    was_stop_withdrawn = experiment.decision is not None
+    return was_stop_withdrawn or status["candidate_worse"]
 
 
-def read_status(stored: str) -> Json:
+def read_status(stored: str) -> Status:
     """Raises `ValueError` if it is damaged."""
     found = codec.loads(stored)
     if not (isinstance(found, dict) and found.keys() >= {"state", "failures", "rigs", "alerts"}):
         raise ValueError("it is not a status")
-    return found
+    return cast(Status, found)
 
 
-def unreadable_status(name: str) -> Json:
+def unreadable_status(name: str) -> Status:
     """Stands in for a status that is damaged."""
     why = "its stored status cannot be read"
     alert = Alert("isolated", "", f"For {name}, {why}: run `precede audit verify`.", holds=True)
-    unknown = ("instance", "statistic", "critical", "verdict", "failures_to_stop", "warning")
-    return dict.fromkeys(unknown) | {
+    return {
+        "instance": None,
+        "statistic": None,
+        "critical": None,
+        "verdict": None,
+        "failures_to_stop": None,
+        "warning": None,
         "experiment": name,
         "state": "running",
         "failures": {},
@@ -89,86 +108,114 @@ def unreadable_status(name: str) -> Json:
     }
 
 
-def _withdrawals(experiment: Experiment) -> Json:
-    removals = experiment.removals
-    due = removals if experiment.state == "running" else []
-    commands = withdrawals.commands(experiment.plan.id, experiment.instance, due)
-    return {"removals": removals, "commands": commands}
+def tally(experiment: Experiment, ending: Literal["failure", "withdrawal"]) -> dict[str, int]:
+    """By group. A unit that is drawn is a withdrawal, even if it fails before it is taken off."""
+    plan, ended = experiment.plan, experiment.ledger.units.ended
+    counts = {group: ended[ending, group] for group in plan.groups}
+    for removal in experiment.removals:
+        if ending == "failure" and removal["state"] == "failed":
+            counts[plan.candidate] -= 1
+        elif ending == "withdrawal" and removal["state"] != "confirmed":
+            counts[plan.candidate] += 1
+    return counts
 
 
-def _rigs(experiment: Experiment) -> Json:
+def _advice(experiment: Experiment) -> Json | None:
+    try:
+        oldest = float(experiment.ledger.oldest)
+        return experiment.adviser.advise(experiment.counted_groups, oldest, experiment.plan.max_age)
+    except Exception as error:  # no verdict depends on advice, so its bugs must not lose an event
+        warnings.warn(f"no advice: {error!r}", RuntimeWarning, stacklevel=1)
+        return None
+
+
+def _rigs(experiment: Experiment) -> dict[str, RigStatus]:
+    """The plan's rigs, and any others that have been heard."""
     ledger = experiment.ledger
-    return {
-        name: {
-            "age": rig and rig.age,
+    found: dict[str, RigStatus] = {}
+    for name, rig in (dict.fromkeys(experiment.plan.rigs) | ledger.rigs).items():
+        gaps = islice(rig.clock.gaps(), _GAPS_SHOWN) if rig else ()
+        found[name] = {
+            "age": rig.age if rig else None,
             "counted": ledger.place(name) is not None,
-            "missing": [list(gap) for gap in islice(rig.clock.gaps(), _GAPS_SHOWN)] if rig else [],
+            "missing": [list(gap) for gap in gaps],
         }
-        for name, rig in (dict.fromkeys(experiment.plan.rigs) | ledger.rigs).items()
-    }
+    return found
 
 
-def _lagging(experiment: Experiment, outlook: Outlook) -> Iterator[Json]:
+def _lagging_rigs(experiment: Experiment, outlook: Outlook) -> list[LaggingRig]:
     """The rigs with running units that the verdict needs to see outlive some age."""
     if outlook.awaited_age is None:
-        return
+        return []
     plan, ledger = experiment.plan, experiment.ledger
     groups = [ledger.units.lives[group] for group in outlook.awaited_groups]
-    goal = outlook.awaited_age
+    just_past = Bound(outlook.awaited_age, True)
+    must_reach = outlook.awaited_age
     if plan.resolution:  # the first rounded age at which a heartbeat settles it
-        goal = EXACT.add(ledger.ages.outlived(goal).age, plan.resolution)
+        must_reach = EXACT.add(ledger.ages.outlived(must_reach).age, plan.resolution)
+    found: list[LaggingRig] = []
     for place in plan.layout:
-        behind = sum(g.running_before(place, Bound(outlook.awaited_age, True)) for g in groups)
-        if behind:
-            yield {
-                "rig": ledger.name(place),
-                "age": ledger.floor(place).age if plan.clock == "rig" else None,
-                "must_reach": goal,
-                "units": behind,
-            }
+        if units_behind := sum(group.running_before(place, just_past) for group in groups):
+            found.append(
+                {
+                    "rig": ledger.name(place),
+                    "age": ledger.floor(place).age if plan.clock == "rig" else None,
+                    "must_reach": must_reach,
+                    "units": units_behind,
+                }
+            )
+    return found
 
 
-def _lag(
-    experiment: Experiment, rig: str, age: Decimal | None, must_reach: Decimal, units: int
-) -> str:
-    plan, heard = experiment.plan, experiment.ledger.rigs.get(rig)
-    name, goal = wording.rig(rig), f"must reach {plan.at(must_reach)}"
+def _waiting_for(experiment: Experiment, outlook: Outlook, lagging: list[LaggingRig]) -> str:
+    if experiment.is_held_by_restore:
+        return "a person must check the data and acknowledge the alert, as a backup was restored"
+    if experiment.evaluation.finding:
+        return _why_the_verdict_waits(experiment)
+    return "; ".join(_how_it_lags(experiment, rig) for rig in lagging) or outlook.hint
+
+
+def _why_the_verdict_waits(experiment: Experiment) -> str:
+    """For a test whose evidence gives a verdict, if all of it is believed."""
+    ledger = experiment.ledger
+    if experiment.is_held:
+        return "a person must look into the alert that holds the stop, and acknowledge it"
+    if ledger.units.conflicts:
+        named = _first_few(ledger.units.conflicts)
+        return f"a person must resolve the conflict over {named}, as the verdict depends on it"
+    if ledger.units.backdated and not ledger.doubted_floors():
+        named = _first_few(ledger.units.backdated)
+        return f"a person must check the age of {named}, and correct it or acknowledge the alert"
+    rigs = " and ".join(map(wording.rig, ledger.rigs_in_doubt()))
+    return (
+        f"an age on {rigs} stepped backwards, and the verdict depends on the higher one: it "
+        "must be reported again, or else corrected"
+    )
+
+
+def _first_few(units: Iterable[UnitKey]) -> str:
+    return ", ".join(f"{name} of {group}" for group, name in islice(units, _UNITS_NAMED))
+
+
+def _how_it_lags(experiment: Experiment, lagging: LaggingRig) -> str:
+    plan, rig = experiment.plan, experiment.ledger.rigs.get(lagging["rig"])
+    name, age = wording.rig(lagging["rig"]), lagging["age"]
+    goal = f"must reach {plan.at(lagging['must_reach'])}"
     if age is None:
-        return f"{wording.plural(units, 'unit')} on {name} {goal}"
-    if heard and heard.clock.has_gap:
-        missing = wording.missing(heard.clock.gaps())
+        return f"{wording.plural(lagging['units'], 'unit')} on {name} {goal}"
+    if rig is None and not age:
+        return f"{name} has not reported and {goal}"
+    if rig and rig.clock.has_gap:
+        missing = wording.missing(rig.clock.gaps())
         return (
             f"{name} is trusted only to {plan.at(age)} while seq {missing} is missing, and {goal}"
         )
-    if not heard and not age:
-        return f"{name} has not reported and {goal}"
-    return f"{name} is at {plan.at(max(age, (heard and heard.age) or age))} and {goal}"
+    if rig and rig.age:  # with a resolution, the age that it reported is above the floor
+        age = max(age, rig.age)
+    return f"{name} is at {plan.at(age)} and {goal}"
 
 
-def _waiting_for(experiment: Experiment, outlook: Outlook, lagging: list[Json]) -> str:
-    ledger = experiment.ledger
-    if experiment.held:
-        return "a person must check the data and acknowledge the alert, as a backup was restored"
-    if experiment.evidence.finding:
-        if experiment.is_held:
-            return "a person must look into the alert that holds the stop, and acknowledge it"
-        if ledger.units.conflicts:
-            units = ", ".join(f"{u} of {g}" for g, u in islice(ledger.units.conflicts, 3))
-            return f"a person must resolve the conflict over {units}, as the verdict depends on it"
-        if ledger.units.backdated and not ledger.wary_floors():
-            units = ", ".join(f"{u} of {g}" for g, u in islice(ledger.units.backdated, 3))
-            return (
-                f"a person must check the age of {units}, and correct it or acknowledge the alert"
-            )
-        rigs = " and ".join(map(wording.rig, ledger.stepped_back()))
-        return (
-            f"an age on {rigs} stepped backwards, and the verdict depends on the higher one: it "
-            "must be reported again, or else corrected"
-        )
-    return "; ".join(_lag(experiment, **lag) for lag in lagging) or outlook.hint
-
-
-def units(experiment: Experiment) -> list[Json]:
+def units(experiment: Experiment) -> list[UnitStatus]:
     """Every unit that the plan or an event has named."""
     ledger = experiment.ledger
     return [
@@ -178,22 +225,35 @@ def units(experiment: Experiment) -> list[Json]:
             "rig": ledger.name(unit.rig),
             "state": unit.ending.type if unit.ending else "running",
             "age": (unit.ending or max(unit.alive, ledger.floor(unit.rig))).age,
-            "after": unit.ending and unit.ending.after,
+            "after": unit.ending.after if unit.ending else None,
             "reported_as": list(unit.numbers) if len(unit.numbers) > 1 else [],
             "conflicts": [
-                event.to_dict() | {"rig": ledger.name(rig)} for rig, event in unit.rivals
+                {**event.to_dict(), "rig": ledger.name(rig)} for rig, event in unit.conflicting
             ],
         }
         for (group, name), unit in ledger.units.items()
     ]
 
 
-def sightings(experiment: Experiment) -> list[Json]:
+class Sighting(NamedTuple):
+    """A person saw a unit working at this age, or a whole rig if no unit is named."""
+
+    rig: str
+    group: str | None
+    unit: str | None
+    age: Decimal
+
+
+def sightings(experiment: Experiment) -> list[Sighting]:
     """What people have entered as seen working, as it now stands, with the highest age first."""
-    ledger, found = experiment.ledger, dict[tuple[str, Event], None]()
-    for record in experiment.history:
-        for sent in record.events if record.source in ("person", "person-vouching") else ():
-            if (event := ledger.amended(record.rig, sent)) and event.type == "alive":
-                found[ledger.name(record.rig), event] = None
-    ordered = sorted(found, key=lambda entry: entry[1].age, reverse=True)
-    return [{"rig": rig, "group": e.group, "unit": e.unit, "age": e.age} for rig, e in ordered]
+    ledger = experiment.ledger
+    found: list[Sighting] = []
+    for submission in experiment.history.logged:
+        if submission.source not in ("person", "person-vouching"):
+            continue
+        for sent in submission.events:
+            event = ledger.amended(submission.rig, sent)
+            if event and event.type == "alive":
+                rig = ledger.name(submission.rig)
+                found.append(Sighting(rig, event.group, event.unit, event.age))
+    return sorted(dict.fromkeys(found), key=lambda sighting: sighting.age, reverse=True)

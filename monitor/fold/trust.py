@@ -30,13 +30,13 @@ class Trust:
 
     @property
     def doubts(self) -> tuple[Bound, int, bool]:
-        """Changes whenever a doubt does."""
+        """A summary to compare before and after an event: it changes whenever a doubt does."""
         return self.setback, len(self._uncontradicted), self.is_overtaken
 
     def vouch(self, reach: Bound, is_contradicted: bool) -> None:
         """A person says that the rig's other units outlived `reach`."""
         self.by_hand = max(self.by_hand, reach)
-        if not is_contradicted and reach > max(self._uncontradicted[-1:], default=START):
+        if not is_contradicted and reach > self._highest_uncontradicted:
             self._uncontradicted.append(reach)
 
     def contradict(self, trusted: Bound) -> None:
@@ -50,5 +50,9 @@ class Trust:
         self.setback = NEVER if reach >= floor else max(self.setback, reach)
 
     def beyond_doubt(self, clock: Bound) -> Bound:
-        """Given how far the rig's own clock is beyond doubt."""
-        return max([min(clock, self.setback), *self._uncontradicted[-1:]])
+        """The floor that nothing contradicts, given how far the rig's own clock is beyond doubt."""
+        return max(min(clock, self.setback), self._highest_uncontradicted)
+
+    @property
+    def _highest_uncontradicted(self) -> Bound:
+        return self._uncontradicted[-1] if self._uncontradicted else START

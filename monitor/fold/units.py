@@ -13,7 +13,7 @@ from monitor.fold.ages import Ages
 from monitor.schema.events import Event, located
 from monitor.schema.plan import Plan, count
 
-Key = tuple[str, str]
+UnitKey = tuple[str, str]
 """A group and a unit's name in it."""
 
 
@@ -21,11 +21,13 @@ Key = tuple[str, str]
 class Unit:
     rig: str
     alive: Bound = START
+    """How far its own heartbeats show it to have lasted."""
     ending: Event | None = None
     """The first failure or withdrawal that its rig reported. It stands until a person acts."""
-    rivals: dict[tuple[str, Event], None] = field(default_factory=dict)
+    conflicting: dict[tuple[str, Event], None] = field(default_factory=dict)
     """Endings that conflict with that, each with the rig that claimed it."""
     life: Life | None = None
+    """Its interval, apart from its rig's floor. None until something is reported of it."""
     numbers: tuple[int, ...] = ()
     """The first two values of `seq` under which its ending came."""
 
@@ -35,7 +37,7 @@ class Unit:
         return self.life is not None and self.life.latest.age < self.alive.age
 
 
-def key(event: Event) -> Key:
+def unit_key(event: Event) -> UnitKey:
     assert event.group is not None and event.unit is not None
     return event.group, event.unit
 
@@ -47,23 +49,29 @@ def _spelling(name: str) -> tuple[str, ...]:
 
 
 class Units:
-    """Rigs are named here as in `Plan.layout`."""
+    """Every unit of an experiment. A rig is named here by its place: its key in `Plan.layout`.
+
+    A plan either lists a group's units or gives only their number. In that case a unit gets its
+    name, and its rig, from the first event about it.
+    """
 
     def __init__(self, plan: Plan, ages: Ages) -> None:
         self._plan, self._ages = plan, ages
-        self._units: dict[Key, Unit] = {}
-        self._free: Counter[tuple[str, str]] = Counter()
+        self._units: dict[UnitKey, Unit] = {}
+        self._unnamed: Counter[tuple[str, str]] = Counter()
         for rig, held in plan.layout.items():
             for group, units in held.items():
                 if isinstance(units, int):
-                    self._free[rig, group] = units
+                    self._unnamed[rig, group] = units
                 else:
                     self._units |= {(group, unit): Unit(rig) for unit in units}
-        self._names = {g: set(units) for g, units in plan.groups.items() if isinstance(units, list)}
+        self._listed_names = {
+            g: set(units) for g, units in plan.groups.items() if isinstance(units, list)
+        }
         self._spellings = {
             (group, _spelling(name)): name
             for group, name in self._units
-            if group not in self._names
+            if group not in self._listed_names
         }
         self.lives = {
             group: Lives({rig: count(held[group]) for rig, held in plan.layout.items()})
@@ -71,22 +79,22 @@ class Units:
         }
         self.ended: Counter[tuple[str, str]] = Counter()
         """By the type of event and the group."""
-        self.conflicts: dict[Key, Unit] = {}
-        self.stepped_back: dict[Key, tuple[Unit, Bound]] = {}
+        self.conflicts: dict[UnitKey, Unit] = {}
+        self.stepped_back: dict[UnitKey, tuple[Unit, Bound]] = {}
         """Running units whose latest heartbeat is below an earlier one, and its age."""
-        self.backdated: dict[Key, Unit] = {}
+        self.backdated: dict[UnitKey, Unit] = {}
         """Units reported failed at an age that they had been vouched to outlive, until a person
         has acknowledged that."""
 
-    def items(self) -> list[tuple[Key, Unit]]:
+    def items(self) -> list[tuple[UnitKey, Unit]]:
         return list(self._units.items())
 
     @property
     def unnamed(self) -> Counter[tuple[str, str]]:
         """How many units have no name yet, by rig and group."""
-        return +self._free
+        return Counter({where: units for where, units in self._unnamed.items() if units > 0})
 
-    def each(self, group: str) -> dict[str, Life]:
+    def lives_by_name(self, group: str) -> dict[str, Life]:
         """The lives of a group's units that the plan names, in its order."""
         lives, found = self.lives[group], {}
         rigs = [rig for rig, own in self.unnamed if own == group]
@@ -97,16 +105,16 @@ class Units:
                 found[name] = min(lives.floored(rig, None) for rig in rigs)
         return found
 
-    def get(self, unit: Key) -> Unit | None:
+    def get(self, unit: UnitKey) -> Unit | None:
         return self._units.get(unit)
 
-    def numbers(self, unit: Key) -> tuple[int, ...]:
+    def numbers(self, unit: UnitKey) -> tuple[int, ...]:
         return self._units[unit].numbers if unit in self._units else ()
 
-    def lookalike(self, unit: Key) -> str | None:
+    def lookalike(self, unit: UnitKey) -> str | None:
         """Note a name. Gives an earlier one in its group that is spelt nearly the same."""
         group, name = unit
-        if unit in self._units or group in self._names:
+        if unit in self._units or group in self._listed_names:
             return None
         earlier = self._spellings.setdefault((group, _spelling(name)), name)
         return None if earlier == name else earlier
@@ -122,7 +130,7 @@ class Units:
                 raise located(refusal, index, len(events)) from None
 
     def _check(self, rig: str, event: Event, new: dict[str, set[str]]) -> None:
-        group, name = key(event)
+        group, name = unit_key(event)
         if group not in self.lives:
             known = " and ".join(self.lives)
             raise RefusalError("unknown_group", f"unknown group {group!r}: the plan has {known}")
@@ -130,37 +138,45 @@ class Units:
             if unit.rig != rig and event.type == "alive":
                 raise RefusalError("wrong_rig", f"unit {name!r} of {group} is on {unit.rig}")
             return
-        held, where = self._plan.layout[rig][group], f" on {rig}" if rig else ""
-        if isinstance(held, list) or name not in self._names.get(group, (name,)):
-            others = (
-                g for g in self.lives if (g, name) in self._units or name in self._names.get(g, ())
+        held = self._plan.layout[rig][group]
+        where = f" on {rig}" if rig else ""
+        listed = self._listed_names.get(group)
+        if isinstance(held, list) or (listed is not None and name not in listed):
+            hint = "".join(
+                f" (it is in {other})"
+                for other in self.lives
+                if other != group and self._is_named(other, name)
             )
-            hint = "".join(f" (it is in {other})" for other in others if other != group)
             raise RefusalError(
                 "unknown_unit", f"unknown unit {name!r}: not in {group}{where}{hint}"
             )
         new.setdefault(group, set()).add(name)
-        if len(new[group]) > self._free[rig, group]:
+        if len(new[group]) > self._unnamed[rig, group]:
             raise RefusalError(
                 "too_many_units",
                 f"unit {name!r} would make more units than the {held} that {group} has{where}",
             )
 
+    def _is_named(self, group: str, name: str) -> bool:
+        return (group, name) in self._units or name in self._listed_names.get(group, ())
+
     def take(self, rig: str, event: Event) -> tuple[Unit, bool]:
         """Record a checked event about one unit. Gives the unit, and whether this was news."""
-        group, _ = name = key(event)
+        name = unit_key(event)
+        group, _ = name
         if name not in self._units:
-            self._free[rig, group] -= 1
+            self._unnamed[rig, group] -= 1
             self._units[name] = Unit(rig)
         unit, claim = self._units[name], event.claim
         if event.type == "alive":
-            if (outlived := self._ages.outlived(event.age)) <= unit.alive and unit.life:
+            outlived = self._ages.outlived(event.age)
+            if outlived <= unit.alive and unit.life:
                 return unit, False
             unit.alive = outlived
-        elif (rig, claim) in unit.rivals or (rig, claim) == (unit.rig, unit.ending):
+        elif (rig, claim) in unit.conflicting or (rig, claim) == (unit.rig, unit.ending):
             return unit, False
         elif unit.ending or rig != unit.rig:
-            unit.rivals[rig, claim] = None
+            unit.conflicting[rig, claim] = None
             self.conflicts[name] = unit
         else:
             unit.ending = claim
@@ -173,12 +189,13 @@ class Units:
         """Note an event that is its unit's latest. True if that changes a doubt about the unit."""
         if not (event.unit and event.type == "alive"):
             return False
-        unit, age = self._units[key(event)], self._ages.outlived(event.age)
-        before = self.stepped_back.pop(key(event), (unit, None))[1]
+        key, age = unit_key(event), self._ages.outlived(event.age)
+        unit = self._units[key]
+        _, doubted_age = self.stepped_back.pop(key, (unit, None))
         if age < unit.alive and not unit.ending:
-            self.stepped_back[key(event)] = unit, age
-            return age != before
-        return before is not None
+            self.stepped_back[key] = unit, age
+            return age != doubted_age
+        return doubted_age is not None
 
     def _life(self, ending: Event) -> Life:
         ages = self._ages
@@ -204,32 +221,40 @@ class Units:
 
         `ceilings` has the rigs whose age is in doubt. No unit is believed to have outlived those.
         """
-        doubts = {
-            name: (unit, Life.running(age)) for name, (unit, age) in self.stepped_back.items()
-        }
-        for name, unit in self.conflicts.items():
-            own = doubts[name][1] if name in doubts else unit.life
-            claims = list(filter(None, [own, *(self._life(rival) for _, rival in unit.rivals)]))
-            earliest, latest = min(c.earliest for c in claims), max(c.latest for c in claims)
-            doubts[name] = unit, Life(earliest, latest, "disputed")
-        for name, unit in self.backdated.items():  # its true age may be any later one
-            life = doubts[name][1] if name in doubts else unit.life
-            doubts[name] = unit, Life(life.earliest if life else START, NEVER, "disputed")
-        for name, unit in self._units.items() if ceilings else ():
-            life = doubts[name][1] if name in doubts else unit.life
-            if life is None or (ceiling := ceilings.get(unit.rig, NEVER)) >= life.earliest:
-                continue
-            if life.state == "running":
-                doubts[name] = unit, Life.running(ceiling)
-            elif self._ages.is_well_before(ceiling.age, life.earliest.age):
-                # It may be this age that was mistyped, and nothing else tells of the true one.
-                doubts[name] = unit, Life(START, life.latest, "disputed")
-        standing = [(group, unit, unit.life) for (group, _), (unit, _) in doubts.items()]
-        for (group, _), (unit, life) in doubts.items():
-            self._set(group, unit, life)
+        widened = self._widened_lives(ceilings)
+        standing = {key: self._units[key].life for key in widened}
+        self._set_all(widened)
         try:
             yield
         finally:
-            for group, unit, before in standing:
-                assert before is not None
-                self._set(group, unit, before)
+            self._set_all(standing)
+
+    def _set_all(self, lives: Mapping[UnitKey, Life | None]) -> None:
+        for (group, name), life in lives.items():
+            assert life is not None
+            self._set(group, self._units[group, name], life)
+
+    def _widened_lives(self, ceilings: Mapping[str, Bound]) -> dict[UnitKey, Life]:
+        """Each kind of doubt widens what the kinds before it have left."""
+        widened = {key: Life.running(age) for key, (_, age) in self.stepped_back.items()}
+        for key, unit in self.conflicts.items():
+            claims = [self._life(claim) for _, claim in unit.conflicting]
+            if own := widened.get(key, unit.life):
+                claims.insert(0, own)
+            earliest = min(claim.earliest for claim in claims)
+            widened[key] = Life(earliest, max(claim.latest for claim in claims), "disputed")
+        for key, unit in self.backdated.items():  # its true age may be any later one
+            life = widened.get(key, unit.life)
+            widened[key] = Life(life.earliest if life else START, NEVER, "disputed")
+        if not ceilings:
+            return widened
+        for key, unit in self._units.items():
+            life, ceiling = widened.get(key, unit.life), ceilings.get(unit.rig, NEVER)
+            if life is None or ceiling >= life.earliest:
+                continue
+            if life.state == "running":
+                widened[key] = Life.running(ceiling)
+            elif self._ages.is_well_before(ceiling.age, life.earliest.age):
+                # It may be this age that was mistyped, and nothing else tells of the true one.
+                widened[key] = Life(START, life.latest, "disputed")
+        return widened

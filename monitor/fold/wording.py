@@ -9,6 +9,7 @@ from engine.core.interface import plural as plural
 from monitor.schema.events import Event
 from monitor.schema.plan import Plan
 
+_GAPS_NAMED = 3
 _CAUSES = {
     "ties": "ties between the groups",
     "inspections": "failures known only between inspections",
@@ -68,8 +69,12 @@ def withdrawn(revision: int, verdict: str, then: str | None) -> str:
 
 
 def missing(gaps: Iterable[tuple[int, int]]) -> str:
-    shown = [str(a) if a == b else f"{a} to {b}" for a, b in islice(gaps, 4)]
-    return ", ".join(shown[:3]) + (" and more" if shown[3:] else "")
+    remaining = iter(gaps)
+    named = [
+        str(first) if first == last else f"{first} to {last}"
+        for first, last in islice(remaining, _GAPS_NAMED)
+    ]
+    return ", ".join(named) + (" and more" if next(remaining, None) else "")
 
 
 def gap(name: str, gaps: Iterable[tuple[int, int]]) -> str:
@@ -149,9 +154,10 @@ def lookalike(group: str, name: str, earlier: str) -> str:
 
 
 def voided(plan: Plan, ending: Event) -> str:
+    was = "" if ending.type == "failure" else "was "
     return (
         f"{ending.unit} of {ending.group} now counts as running, since the report that it "
-        f"{'was ' * (ending.type != 'failure')}{_ending(plan, ending)} is void. If it is dead or "
+        f"{was}{_ending(plan, ending)} is void. If it is dead or "
         "off the rig for another cause, enter it as withdrawn."
     )
 

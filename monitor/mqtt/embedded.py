@@ -29,6 +29,7 @@ from monitor.mqtt.framing import BoundedReader
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
+from monitor.recording import messages
 from monitor.recording.writer import Writer
 
 log = structlog.get_logger()
@@ -202,7 +203,7 @@ class EmbeddedBroker:
             own = message._replace(
                 rig=visitor.name, reply_to=message.reply_to and f"receipts/{visitor.name}"
             )
-            return self._writer.submit(lambda recorder: recorder.refuse(own, why), own)
+            return self._writer.submit(lambda recorder: messages.refuse(recorder, own, why), own)
         if message:
             return self._writer.receive(message)
         return self._listener.take(topic, bytes(payload), False, redelivered, qos)

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Collection, Mapping
-from operator import methodcaller
+from functools import partial
 from typing import Any, Protocol
 from uuid import uuid4
 
@@ -11,6 +11,7 @@ import structlog
 
 from monitor.readings.protobuf import rebirth_request
 from monitor.readings.roster import Reading
+from monitor.recording import messages
 from monitor.recording.recorder import Recorder
 from monitor.recording.writer import Writer
 from monitor.schema.mapping import SPARKPLUG, Device, route_of
@@ -68,7 +69,7 @@ class Listener:
     def committed(self, recorder: Recorder) -> None:
         self.reroute(recorder.transaction.rerouted)
         for name, wake in recorder.wakes:
-            job = methodcaller("read", name, methodcaller("wake", wake))
+            job = partial(messages.wake_readings, name=name, wake=wake)
             asyncio.get_running_loop().call_later(wake.seconds, self._writer.submit, job)
         for node in recorder.rebirths:
             self._ask_for_birth(node)
@@ -107,8 +108,11 @@ class Listener:
             # One greeting is enough for other topics: it resumes the values that stand.
             nodes = [topic for topic in topics if topic.startswith(f"{SPARKPLUG}/")]
             for topic in nodes or [""]:
-                greet = methodcaller("greet", topic, self._connection)
-                self._writer.submit(methodcaller("read", name, greet))
+                self._writer.submit(
+                    partial(
+                        messages.greet_node, name=name, topic=topic, connection=self._connection
+                    )
+                )
 
     def wants(self, topic: str) -> bool:
         return route_of(topic) in self._readers
@@ -119,6 +123,6 @@ class Listener:
         """Resolves once all that follows from the message is committed. None if nobody reads it."""
         reading, done = Reading(topic, payload, retained, redelivered, self._connection, qos), None
         for name in self._readers.get(route_of(topic), ()):
-            job = methodcaller("read", name, methodcaller("take", reading))
+            job = partial(messages.take_reading, name=name, reading=reading)
             done = self._writer.submit(job, Message(name, "readings", payload, topic=topic))
         return done

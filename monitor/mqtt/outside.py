@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable
-from operator import methodcaller
 
 import structlog
 
@@ -16,7 +15,7 @@ from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.session import RECEIVE_WINDOW, Session
 from monitor.mqtt.survey import CONNECTED, CONNECTED_AFRESH, Survey
 from monitor.mqtt.topics import Topics
-from monitor.recording.writer import BACKLOG_BYTES, Writer
+from monitor.recording.writer import MAX_BACKLOG_BYTES, Writer
 
 log = structlog.get_logger()
 
@@ -58,7 +57,7 @@ class OutsideBroker:
                     await self._connect(session)
             except BrokerError as error:
                 if self.trouble is None:
-                    self._writer.submit(methodcaller("note", "broker lost"))
+                    self._writer.submit(lambda recorder: recorder.note("broker lost"))
                 brief = brief + 1 if self._session and time.monotonic() - began < _STEADY else 0
                 rival = _RIVAL if brief > 2 and not session.refusal else None
                 self.trouble = "; ".join(filter(None, [str(error), session.refusal, rival]))
@@ -100,7 +99,7 @@ class OutsideBroker:
         self.trouble = None
         what = CONNECTED if session.resumed else CONNECTED_AFRESH
         log.info(what, broker=str(self._url.address), client_id=self._client_id)
-        self._writer.submit(methodcaller("note", what, place=self._survey.place))
+        self._writer.submit(lambda recorder: recorder.note(what, {"place": self._survey.place}))
 
     def catch_up(self) -> None:
         """Hand over what has arrived, and acknowledge what the writer has finished."""
@@ -125,7 +124,7 @@ class OutsideBroker:
                 unanswered.append((writer.submitted, packet_id, qos))
         while unanswered and unanswered[0][0] <= writer.finished:
             session.acknowledge(*unanswered.popleft()[1:])
-        full = len(arrived) > RECEIVE_WINDOW or session.arrived_bytes > BACKLOG_BYTES
+        full = len(arrived) > RECEIVE_WINDOW or session.arrived_bytes > MAX_BACKLOG_BYTES
         session.pause(full and not writer.has_room)
 
     def stop_taking(self) -> None:

@@ -34,7 +34,7 @@ class Notifier:
         self._wake = {name: asyncio.Event() for name in self._senders}
 
     def committed(self, recorder: Recorder) -> None:
-        for name in recorder.notified:
+        for name in recorder.consequences.notified:
             self._wake[name].set()
 
     async def run(self) -> None:

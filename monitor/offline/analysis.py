@@ -9,9 +9,10 @@ from engine.errors import DesignError
 from engine.registry import solve
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
+from monitor.fold import decisions
 from monitor.fold.experiment import Experiment
-from monitor.fold.ledger import Submission
 from monitor.fold.status import status
+from monitor.fold.submissions import Submission
 from monitor.offline import schemes
 from monitor.schema.caveats import pairs_by_rig, unbalanced
 from monitor.schema.events import Event
@@ -70,22 +71,27 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Json:
         # As a person's, each speaks only for its unit: inspections and starts need not line up.
         events = [event for unit in units if (event := _known_at(unit, age))]
         experiment.ledger.apply(Submission("person", SOLE_RIG, events))
-        for draw in (draw for draw in draws if draw["age"] <= age):
-            experiment.absorb("draw", draw)
+        for draw in draws:
+            if draw["age"] <= age:
+                experiment.take_draw(
+                    {"stage": draw["stage"], "age": draw["age"], "units": draw["units"]}
+                )
         return experiment
 
     ages = sorted({unit.age for unit in units})
-    first = bisect_left(ages, True, key=lambda age: at(age).finding() is not None)
+    first = bisect_left(ages, True, key=lambda age: decisions.finding(at(age)) is not None)
     last = at(ages[-1])
     experiment = last if first >= len(ages) - 1 else at(ages[first])
-    if departure and (experiment.finding() or ["inconclusive"])[0] == "inconclusive":
+    if departure and (decisions.finding(experiment) or ["inconclusive"])[0] == "inconclusive":
         raise UserError(departure)
-    whole = (last.evidence.complete(law) or {}) | last.estimate()
+    whole = dict(last.evaluation.complete(law) or {})
+    if estimate := decisions.estimate(last):
+        whole["estimate"] = estimate
     extras = {"design": design.to_dict(), "whole": whole or None, "caveats": caveats}
-    if (decision := experiment.next_decision(lambda: law)) is None:
+    if (decision := decisions.next_decision(experiment, lambda: law)) is None:
         reason = f"The test is still open: {status(experiment)['waiting_for']}."
         open_ = {"age": ages[-1], "revision": 0, "saved": None}
-        return experiment.revision(None, reason) | open_ | extras
+        return decisions.revision(experiment, None, reason) | open_ | extras
     later = [unit.group for unit in units if unit.state == "failed" and unit.age > decision["age"]]
     failures = sorted(u.age for u in units if u.state == "failed" and u.group == plan.candidate)
     spared = {group: later.count(group) for group in plan.groups}

@@ -21,7 +21,7 @@ _STATUS = {"failure": "failed", "withdrawal": "withdrawn"}
 
 def _units(experiment: Experiment) -> Iterator[tuple[object, ...]]:
     ledger, step = experiment.ledger, experiment.plan.resolution
-    wary = ledger.wary_floors()
+    wary = ledger.doubted_floors()
 
     def running(place: str, own: Bound) -> Decimal:
         """As the heartbeat that vouches for as much as is beyond doubt."""

@@ -30,7 +30,7 @@ def of_the_test(experiment: Experiment) -> list[Chart]:
     else:
         own = _lattice(experiment, groups)
     has_statistic = plan.test.statistic != "slivka"
-    return [own, _statistic(experiment.evidence.trace())] if has_statistic else [own]
+    return [own, _statistic(experiment.evaluation.trace())] if has_statistic else [own]
 
 
 def charts(experiment: Experiment) -> list[Chart]:
@@ -60,7 +60,10 @@ def _path(baseline: Sequence[Bound], candidate: Sequence[Bound], ties: int) -> l
 
 
 def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
-    now, decision = Bound(experiment.ledger.oldest), experiment.published and experiment.decision
+    now, decision = (
+        Bound(experiment.ledger.oldest),
+        experiment.stop_in_force and experiment.decision,
+    )
     lives = [group.lives.each() for group in groups]
     now = max([now, *(life.latest for own in lives for life in own if life.latest != NEVER)])
     now = min(now, Bound(Decimal(decision["age"]))) if decision else now
@@ -108,7 +111,7 @@ def _statistic(trace: Trace) -> Chart:
 
 
 def _counts(experiment: Experiment) -> Chart:
-    counts, names = experiment.evidence.progress().placements, experiment.plan.order
+    counts, names = experiment.evaluation.progress().placements, experiment.plan.order
     names, design = names[len(names) - len(counts) :], experiment.design.to_dict()
     chart = Chart(
         f"Failures known to come before failure {design['rule']['rank']} of "

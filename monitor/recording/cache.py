@@ -16,11 +16,12 @@ from monitor.common.shares import ALL, Share
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
 from monitor.readings.intake import Intake
 from monitor.recording.refusal_quota import RefusalQuota
-from monitor.review.story import folded
 from monitor.store import queries
+from monitor.store.folding import folded
 from monitor.store.transaction import Transaction
 
-_CACHED, _LAWS = 20_000, 8
+_EXPERIMENTS_KEPT = 20_000
+_NULL_LAWS_KEPT = 8
 
 
 def load(db: Connection, name: str) -> Experiment | None:
@@ -52,21 +53,24 @@ class Cache:
     intakes: dict[str, Intake] = field(default_factory=dict)
     laws: dict[str, NullLaw] = field(default_factory=dict)
     turn: int = -1
+    """The number of the last transaction that it has seen. A jump means another writer's work."""
     share: Share = ALL
-    is_told: bool = False
-    """Whether other writers say what they change. If not, any write of theirs empties it."""
+    is_told_of_changes: bool = False
+    """Whether other writers list the experiments that they change, as daemons on Postgres do. If
+    not, any write of theirs empties the cache."""
     refusals: RefusalQuota = field(default_factory=RefusalQuota)
     isolated: dict[str, Exception] = field(default_factory=dict)
     """The experiments that are set aside until the daemon restarts, each with the cause."""
 
     def begin(self, transaction: Transaction) -> list[str]:
-        """Gives the experiments that others have changed."""
+        """Forget what other writers have changed, and give the names that they have listed."""
         changed = []
         if transaction.turn != self.turn + 1:
             changed = list(filter(self.share.holds, queries.handed_over(transaction.db)))
             transaction.caught_up(changed)
-            self.forget(changed if self.is_told else list(self.experiments))
-        self.forget(list(islice(self.experiments, max(len(self.experiments) - _CACHED, 0))))
+            self.forget(changed if self.is_told_of_changes else list(self.experiments))
+        surplus = max(len(self.experiments) - _EXPERIMENTS_KEPT, 0)
+        self.forget(list(islice(self.experiments, surplus)))
         return changed
 
     def forget(self, names: Iterable[str]) -> None:
@@ -84,9 +88,10 @@ class Cache:
 
     def law(self, db: Connection, digest: str) -> NullLaw | None:
         if digest not in self.laws and (data := queries.law(db, digest)):
-            self.laws = dict(list(self.laws.items())[1 - _LAWS :]) | {
-                digest: NullLaw.from_bytes(data)
-            }
+            self.laws[digest] = NullLaw.from_bytes(data)
+            if len(self.laws) > _NULL_LAWS_KEPT:
+                oldest = next(iter(self.laws))
+                del self.laws[oldest]
         return self.laws.get(digest)
 
     def intake(self, db: Connection, experiment: Experiment) -> Intake:

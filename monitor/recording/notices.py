@@ -5,7 +5,7 @@ from typing import NamedTuple
 import msgspec
 
 from monitor.common import codec
-from monitor.common.codec import Json
+from monitor.schema.payloads import WithdrawCommand
 
 
 class Notice(NamedTuple):
@@ -27,10 +27,13 @@ class _StoredStatus(msgspec.Struct):
 _DECODER = msgspec.json.Decoder(_StoredStatus)
 
 
-def status_notices(name: str, status: str, commands: dict[str, Json]) -> list[Notice]:
+def status_notices(name: str, status: str, commands: dict[str, WithdrawCommand]) -> list[Notice]:
     """A status, and the commands in it for the rigs whose names are known."""
-    own = (Notice(name, f"commands/{rig}", codec.dumps(commands[rig])) for rig in commands if rig)
-    return [Notice(name, "status", status), *own]
+    notices = [Notice(name, "status", status)]
+    for rig, command in commands.items():
+        if rig:
+            notices.append(Notice(name, f"commands/{rig}", codec.dumps(command)))
+    return notices
 
 
 def stored_notices(name: str, status: str) -> list[Notice]:

@@ -3,37 +3,51 @@
 import time
 from collections import Counter
 
-EACH, ALL, PERIOD = 16 << 20, 64 << 20, 3_600
-_OVERHEAD = 400
+BYTES_FOR_EACH_SENDER = 16 << 20
+BYTES_FOR_ALL = 64 << 20
+PERIOD = 3_600
+"""The seconds after which the quota starts afresh."""
+_BYTES_AROUND_A_PAYLOAD = 400
+
+Sender = tuple[str, str]
+"""An experiment and a rig."""
 
 
 class RefusalQuota:
-    """In bytes an hour, for each sender and for all of them."""
-
     def __init__(self) -> None:
-        self._began, self._total = time.monotonic(), 0
-        self._spent = Counter[tuple[str, str]]()
-        self._unlogged = self._settled = 0
-        self._unsettled = Counter[tuple[str, str]]()
+        self._period_began = time.monotonic()
+        self._total = 0
+        self._spent = Counter[Sender]()
+        self._uncommitted = Counter[Sender]()
+        """The part of `_spent` that the present transaction has added."""
+        self._unlogged = 0
+        """The refusals that have been left out since the last one that was logged."""
+        self._unlogged_at_last_commit = 0
 
-    def spend(self, sender: tuple[str, str], size: int) -> int | None:
-        """None if it is past the limit. Otherwise, how many were since the last that was not."""
-        if time.monotonic() - self._began > PERIOD:
-            self._began, self._total, self._spent = time.monotonic(), 0, Counter()
-            self._unsettled.clear()
-        if self._total > ALL or self._spent[sender] > EACH:
+    def spend(self, sender: Sender, size: int) -> int | None:
+        """Ask to log a refusal with this many bytes of payload.
+
+        Gives None if it must be left out, and otherwise how many were left out just before it.
+        """
+        if time.monotonic() - self._period_began > PERIOD:
+            self._period_began, self._total = time.monotonic(), 0
+            self._spent.clear()
+            self._uncommitted.clear()
+        if self._total > BYTES_FOR_ALL or self._spent[sender] > BYTES_FOR_EACH_SENDER:
             self._unlogged += 1
             return None
-        self._total += size + _OVERHEAD
-        self._spent[sender] += size + _OVERHEAD
-        self._unsettled[sender] += size + _OVERHEAD
+        cost = size + _BYTES_AROUND_A_PAYLOAD
+        self._total += cost
+        self._spent[sender] += cost
+        self._uncommitted[sender] += cost
         unlogged, self._unlogged = self._unlogged, 0
         return unlogged
 
-    def settle(self, kept: bool) -> None:
-        """After each transaction. One that failed has added nothing to the log."""
-        if not kept:
-            self._spent.subtract(self._unsettled)
-            self._total, self._unlogged = self._total - self._unsettled.total(), self._settled
-        self._settled = self._unlogged
-        self._unsettled.clear()
+    def end_transaction(self, committed: bool) -> None:
+        """A transaction that failed has added nothing to the log, so its bytes are given back."""
+        if not committed:
+            self._spent.subtract(self._uncommitted)
+            self._total -= self._uncommitted.total()
+            self._unlogged = self._unlogged_at_last_commit
+        self._unlogged_at_last_commit = self._unlogged
+        self._uncommitted.clear()

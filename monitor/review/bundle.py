@@ -15,7 +15,8 @@ from monitor.common.codec import Json
 from monitor.common.errors import ClashError, NotFoundError
 from monitor.review import checkpoints
 from monitor.review.notary import Notary
-from monitor.review.verify import Replay, Verification
+from monitor.review.replay import Replay
+from monitor.review.verification import Verification
 from monitor.store import queries
 from monitor.store.chain import Entry
 

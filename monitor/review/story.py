@@ -1,12 +1,10 @@
 """The log in words, and an experiment as it stood after each piece of evidence."""
 
 from collections.abc import Iterable, Sequence
-from itertools import dropwhile
 from typing import NamedTuple
 
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.fold.experiment import Experiment
 from monitor.fold.wording import plural
 from monitor.store.chain import Entry
 
@@ -134,11 +132,3 @@ def steps(entries: Iterable[Entry]) -> list[list[Entry]]:
     decided = [(k, e) for k, step in enumerate(found) for e in step if e.kind == "decision"]
     stopped = decided and codec.loads(decided[-1][1].body)["action"] == "stop"
     return found[: decided[-1][0] + 1] if stopped else found
-
-
-def folded(entries: Iterable[Entry]) -> Experiment:
-    first, *rest = dropwhile(lambda entry: entry.kind != "plan", entries)
-    experiment = Experiment(codec.loads(first.body), first.hash)
-    for entry in rest:
-        experiment.absorb(entry.kind, codec.loads(entry.body))
-    return experiment

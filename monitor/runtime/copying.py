@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from sqlalchemy import Connection, func, inspect, null, select
 
 from monitor.common.errors import UserError
-from monitor.review.verify import Verification, check_chain
+from monitor.review.verification import Verification
+from monitor.review.verify import check_chain
 from monitor.store import bulk, lease
 from monitor.store.database import Database, sole_daemon
 from monitor.store.schema import head, laws, metadata

@@ -14,17 +14,22 @@ from monitor.mqtt.topics import Topics
 from monitor.recording import recovery
 from monitor.recording.cache import Cache
 from monitor.recording.recorder import Recorder
-from monitor.review.verify import Verification
+from monitor.review.verification import Verification
 from monitor.runtime.copying import copy, unserved
+from monitor.schema.log_entries import DaemonEntry
 from monitor.schema.settings import Settings
 from monitor.store import fitness, notes, queries
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction
 
 
-def _note(transaction: Transaction, by: str, what: str, note: str, **facts: object) -> None:
-    body = {"event": what, "version": __version__, "note": note} | facts
-    transaction.append(None, "daemon", by, body)
+def _note(
+    transaction: Transaction, by: str, event: str, note: str, shares: int | None = None
+) -> None:
+    entry: DaemonEntry = {"event": event, "version": __version__, "note": note}
+    if shares is not None:
+        entry["shares"] = shares
+    transaction.append(None, "daemon", by, entry)
     transaction.flush()
 
 

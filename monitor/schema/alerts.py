@@ -1,36 +1,19 @@
 """Things that a person should look at."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from monitor.common.codec import Json
+from monitor.schema.payloads import AlertKind, AlertPayload
 
-Kind = Literal[
-    "silent",
-    "gap",
-    "conflict",
-    "backwards",
-    "restart",
-    "stray_rig",
-    "refused",
-    "amended",
-    "reading",
-    "offline",
-    "restored",
-    "isolated",
-    "voided",
-    "repeated",
-    "lookalike",
-    "delivery",
-]
+Kind = AlertKind
 
 SELF_CLEARING = ("silent", "gap", "conflict", "offline")
 """These last as long as their cause. The others last until a person acknowledges them."""
 
-Key = tuple[str, str, str | None, str | None, bool]
+AlertKey = tuple[str, str, str | None, str | None, bool]
 
 
 class Alert(NamedTuple):
-    kind: Kind
+    kind: AlertKind
     rig: str
     message: str
     group: str | None = None
@@ -39,16 +22,29 @@ class Alert(NamedTuple):
     """Whether no new stop is published while it is open."""
 
     @property
-    def key(self) -> Key:
-        """One cause raises one alert, however often it recurs."""
+    def key(self) -> AlertKey:
+        """All but the wording, so that one cause raises one alert however often it recurs."""
         return self.kind, self.rig, self.group, self.unit, self.holds
 
-    def to_dict(self) -> Json:
-        fields = self._asdict()
-        if not self.holds:
-            del fields["holds"]
-        return fields
+    def to_dict(self) -> AlertPayload:
+        payload: AlertPayload = {
+            "kind": self.kind,
+            "rig": self.rig,
+            "message": self.message,
+            "group": self.group,
+            "unit": self.unit,
+        }
+        if self.holds:
+            payload["holds"] = True
+        return payload
 
     @classmethod
-    def from_dict(cls, stored: Json) -> "Alert":
-        return cls(**{name: stored[name] for name in cls._fields if name in stored})
+    def from_dict(cls, stored: AlertPayload) -> "Alert":
+        return cls(
+            kind=stored["kind"],
+            rig=stored["rig"],
+            message=stored["message"],
+            group=stored.get("group"),
+            unit=stored.get("unit"),
+            holds=stored.get("holds", False),
+        )

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import RefusalError
+from monitor.schema.payloads import EventPayload, EventType
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_SEQ = 2**53
@@ -15,7 +16,7 @@ _T = TypeVar("_T")
 
 
 class Event(NamedTuple):
-    type: Literal["failure", "alive", "withdrawal", "difference"]
+    type: EventType
     """A difference has its pair as `unit` and its value as `age`, until a plan gives it units."""
     age: Decimal
     group: str | None = None
@@ -26,16 +27,30 @@ class Event(NamedTuple):
     @property
     def claim(self) -> "Event":
         """What it says, apart from the number of the message that said it."""
-        return self if self.seq is None else Event(*self[:-1])
+        if self.seq is None:
+            return self
+        return Event(self.type, self.age, self.group, self.unit, self.after)
 
     @property
     def identity(self) -> "Event":
-        """A unit ends once, under whatever number. A rig can truly reach an age it once misread."""
+        """What a person's correction of this event applies to.
+
+        For a failure or a withdrawal that is the claim under any number, as a unit ends only once.
+        A heartbeat keeps its number, because a rig can truly reach an age that it once misread.
+        """
         return self if self.type == "alive" else self.claim
 
-    def to_dict(self) -> Json:
-        pairs = zip(self._fields, self, strict=False)
-        return {key: value for key, value in pairs if value is not None}
+    def to_dict(self) -> EventPayload:
+        payload: EventPayload = {"type": self.type, "age": self.age}
+        if self.group is not None:
+            payload["group"] = self.group
+        if self.unit is not None:
+            payload["unit"] = self.unit
+        if self.after is not None:
+            payload["after"] = self.after
+        if self.seq is not None:
+            payload["seq"] = self.seq
+        return payload
 
 
 def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
@@ -66,6 +81,7 @@ def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
 
 
 def located(refusal: RefusalError, index: int, total: int) -> RefusalError:
+    """The refusal of one event, reworded to say which event of its message it was."""
     if total == 1:
         return refusal
     return RefusalError(refusal.code, f"event {index + 1} of {total}: {refusal}; none was counted")
@@ -92,7 +108,8 @@ def parse_event(given: Any) -> Event:
     if age is None:
         raise RefusalError("invalid_age", "age is missing")
     group, unit = _field(given, "group", checks.name), _field(given, "unit", checks.name)
-    if (kind != "alive" or group or unit) and not (group and unit):
+    is_about_a_unit = kind != "alive" or group or unit
+    if is_about_a_unit and not (group and unit):
         raise _invalid(f"{'unit' if group else 'group'} is missing: a unit is named by both")
     after = _field(given, "after", checks.number, "invalid_age")
     if after is not None and kind != "failure":

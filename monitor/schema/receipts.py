@@ -9,11 +9,16 @@ from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import RefusalError
 from monitor.schema.events import Event, parse_message
+from monitor.schema.log_entries import RefusalEntry
+from monitor.schema.payloads import Fate, Receipt
 
 KEPT_BYTES = 16 * 1024
 """How much of a refused message goes into the audit log."""
+_LONGEST_NAME = 200
+"""An experiment's or a rig's name is cut to this, as a refused message can have any."""
+_LONGEST_KEY, _MOST_IGNORED_KEYS = 40, 20
 
-_NOT_COUNTED = {
+_NOT_COUNTED: dict[Fate, str] = {
     "conflict": "conflict: that unit has another ending or another rig; a person must settle it",
     "stray_rig": "not counted: this rig is not one of the experiment's",
     "voided": "not counted: a person has voided this event",
@@ -34,7 +39,13 @@ class Message(NamedTuple):
     topic: str | None = None
     """Only for a reading, whose topic says which unit it is about."""
 
+    @property
+    def sender(self) -> tuple[str, str]:
+        """The experiment and the rig that it claims, cut to a length that is safe to keep."""
+        return self.experiment[:_LONGEST_NAME], self.rig[:_LONGEST_NAME]
+
     def rig_name(self) -> str:
+        """Raises `RefusalError` if the name is not one that a rig may have."""
         try:
             return checks.rig_name(self.rig)
         except ValueError as error:
@@ -42,65 +53,79 @@ class Message(NamedTuple):
 
     @property
     def actor(self) -> str:
+        """Who the audit log says sent it."""
         try:
             return f"rig:{self.rig_name()}"
         except RefusalError:
             return "rig:"
 
 
-def _receipt(
-    message: Message, status: str, code: str | None, reason: str | None, entry: int | None
-) -> Json:
-    return {
-        "experiment": message.experiment[:200],
-        "rig": message.rig[:200],
-        "status": status,
-        "code": code,
-        "reason": reason,
-        "entry": entry,
-        "sha256": sha256(message.payload).hexdigest(),
-    }
-
-
-def taken(
+def accepted(
     message: Message,
     sent: Sequence[Json],
     events: Sequence[Event],
-    fates: Sequence[str],
+    fates: Sequence[Fate],
     entry: int | None,
-) -> Json:
-    code, status, told = None, "duplicate", []
-    for event, fate in zip(events, fates, strict=True):
-        code = code or (fate if fate in _NOT_COUNTED else None)
-        status = status if fate == "duplicate" else "stored"
-        told.append(event.to_dict() | {"fate": fate})
-    return _receipt(message, status, code, code and _NOT_COUNTED[code], entry) | {
+) -> Receipt:
+    """The receipt for a message that was understood. `entry` is its position in the log."""
+    code = next((fate for fate in fates if fate in _NOT_COUNTED), None)
+    is_duplicate = fates.count("duplicate") == len(fates)
+    ignored = {key[:_LONGEST_KEY] for event in sent for key in _ignored_keys(event)}
+    return {
+        "experiment": message.experiment[:_LONGEST_NAME],
+        "rig": message.rig[:_LONGEST_NAME],
+        "status": "duplicate" if is_duplicate else "stored",
+        "code": code,
+        "reason": _NOT_COUNTED[code] if code else None,
+        "entry": entry,
+        "sha256": sha256(message.payload).hexdigest(),
         "counted": code is None,
-        "events": told,
-        "ignored": sorted({key[:40] for event in sent for key in _ignored(event)})[:20],
+        "events": [
+            {**event.to_dict(), "fate": fate} for event, fate in zip(events, fates, strict=True)
+        ],
+        "ignored": sorted(ignored)[:_MOST_IGNORED_KEYS],
     }
 
 
-def _ignored(sent: Json) -> set[str]:
+def _ignored_keys(sent: Json) -> set[str]:
     known = ("type", "pair", "value", "seq") if sent["type"] == "difference" else Event._fields
     return sent.keys() - known
 
 
-def refused(message: Message, why: RefusalError, entry: int | None) -> Json:
-    nothing: Json = {"counted": False, "events": [], "ignored": []}
-    return _receipt(message, "refused", why.code, str(why), entry) | nothing
+def refused(message: Message, why: RefusalError, entry: int | None) -> Receipt:
+    return {
+        "experiment": message.experiment[:_LONGEST_NAME],
+        "rig": message.rig[:_LONGEST_NAME],
+        "status": "refused",
+        "code": why.code,
+        "reason": str(why),
+        "entry": entry,
+        "sha256": sha256(message.payload).hexdigest(),
+        "counted": False,
+        "events": [],
+        "ignored": [],
+    }
 
 
-def refusal_entry(message: Message, why: RefusalError) -> Json:
+def refusal_entry(message: Message, why: RefusalError) -> RefusalEntry:
+    """What the log keeps of a refused message, so that a person can enter it by hand."""
+    body: RefusalEntry = {
+        "experiment": message.experiment[:_LONGEST_NAME],
+        "rig": message.rig[:_LONGEST_NAME],
+        "code": why.code,
+        "reason": str(why),
+        "sha256": sha256(message.payload).hexdigest(),
+        "topic": message.topic or "",
+        "bytes": len(message.payload),
+    }
+    if not message.topic:
+        del body["topic"]
     kept = message.payload[:KEPT_BYTES]
     try:
-        payload = {"payload": kept.decode()}
+        body["payload"] = kept.decode()
     except UnicodeDecodeError:
-        payload = {"payload_base64": b64encode(kept).decode()}
-    body = _receipt(message, "refused", why.code, str(why), None)
-    del body["status"], body["entry"]
-    topic = {"topic": message.topic} if message.topic else {}
-    return body | topic | {"bytes": len(message.payload)} | payload
+        body["payload_base64"] = b64encode(kept).decode()
+    return body
 
 
 def held_an_ending(refusal: str) -> bool:

@@ -1,26 +1,14 @@
 """Entries of the audit log, and the hash that ties each to all those before it."""
 
 from hashlib import sha256
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from monitor.common import codec
 from monitor.common.codec import Json
+from monitor.schema.log_entries import EntryKind
 
 GENESIS = "0" * 64
-KINDS = (
-    "plan",
-    "event",
-    "heartbeats",
-    "refusal",
-    "evaluation",
-    "decision",
-    "action",
-    "draw",
-    "alert",
-    "rules",
-    "daemon",
-    "account",
-)
+KINDS: tuple[EntryKind, ...] = get_args(EntryKind)
 
 
 def digest(

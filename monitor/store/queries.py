@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgspec
 from sqlalchemy import ColumnElement, Connection, Row, func, select
@@ -13,6 +13,7 @@ from monitor.common.codec import Json
 from monitor.common.errors import IsolatedError
 from monitor.fold.status import read_status, unreadable_status
 from monitor.schema.events import Event, parse_event
+from monitor.schema.payloads import Decision, Details, Status, Summary
 from monitor.store.chain import GENESIS, Entry
 from monitor.store.schema import (
     audit,
@@ -28,8 +29,6 @@ from monitor.store.schema import (
 )
 
 _IS_NOTIFICATION = outbox.c.channel.startswith("notify/")
-BESIDE_STATUS = ("id", "title", "age_unit", "decision", "updated_at")
-"""The keys that a summary adds to a status."""
 # A database that is only read may have an older schema, without `attention`.
 _SUMMARY = experiments.c["id", "title", "age_unit", "state", "status", "decision", "updated_at"]
 
@@ -102,7 +101,7 @@ def summaries(
     limit: int | None = None,
     offset: int = 0,
     where: Sequence[ColumnElement[bool]] = (),
-) -> list[Json]:
+) -> list[Summary]:
     """The status of each experiment with its decision, newest first."""
     query = select(*_SUMMARY).where(*where).order_by(experiments.c.planned.desc())
     query = query.limit(limit).offset(offset)
@@ -113,17 +112,36 @@ def summaries(
     return [_summary(row) for row in db.execute(query)]
 
 
-def _summary(row: Row[Any]) -> Json:
-    """A row that is damaged is listed as such, so that it hides no other."""
+def _summary(row: Row[Any]) -> Summary:
+    status, decision = _status_and_decision(row)
+    return {
+        "id": row.id,
+        "title": row.title,
+        "age_unit": row.age_unit,
+        **status,
+        "decision": decision,
+        "updated_at": row.updated_at,
+    }
+
+
+def _status_and_decision(row: Row[Any]) -> tuple[Status, Decision | None]:
+    """A row that is damaged gets a status that says so, and thus hides no other row."""
     try:
-        status, decision = read_status(row.status), row.decision and {**codec.loads(row.decision)}
+        decision = cast(Decision, {**codec.loads(row.decision)}) if row.decision else None
+        return read_status(row.status), decision
     except (ValueError, TypeError):
-        status, decision = unreadable_status(row.id), None
-    about = {"id": row.id, "title": row.title, "age_unit": row.age_unit}
-    return about | status | {"decision": decision, "updated_at": row.updated_at}
+        return unreadable_status(row.id), None
 
 
-def add_contacts(db: Connection, found: Sequence[Json]) -> None:
+def stored_status(db: Connection, experiment: str) -> Status | None:
+    row = db.execute(select(*_SUMMARY).where(experiments.c.id == experiment)).first()
+    if row is None:
+        return None
+    status, _ = _status_and_decision(row)
+    return status
+
+
+def add_contacts(db: Connection, found: Sequence[Summary]) -> None:
     """Give each rig in these summaries its `last_contact`."""
     own = contacts.c.experiment.in_([summary["id"] for summary in found])
     rows = db.execute(select(contacts).where(own, contacts.c.heard))
@@ -133,7 +151,7 @@ def add_contacts(db: Connection, found: Sequence[Json]) -> None:
             rig["last_contact"] = since.get((summary["id"], name))
 
 
-def details(db: Connection, experiment: str) -> Json | None:
+def details(db: Connection, experiment: str) -> Details | None:
     """Its summary, with the plan, the design and when each rig was last heard."""
     if not (found := summaries(db, only=experiment)):
         return None
@@ -142,7 +160,8 @@ def details(db: Connection, experiment: str) -> Json | None:
     add_contacts(db, found)
     try:
         entry = codec.loads(row.body)
-        return found[0] | {"plan": entry["plan"], "design": entry["design"], "started_at": row.at}
+        frozen = {"plan": entry["plan"], "design": entry["design"], "started_at": row.at}
+        return cast(Details, {**found[0], **frozen})
     except (ValueError, LookupError, TypeError) as error:
         raise IsolatedError(experiment, error) from error
 

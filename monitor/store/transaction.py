@@ -5,13 +5,28 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from hashlib import sha256
-from typing import Any
+from typing import Any, Literal, overload
 
 from sqlalchemy import Connection, select
 
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.schema.events import Event
+from monitor.schema.log_entries import (
+    AccountEntry,
+    ActionEntry,
+    AlertEntry,
+    DaemonEntry,
+    DrawEntry,
+    EntryKind,
+    EvaluationEntry,
+    EventEntry,
+    HeartbeatsEntry,
+    PlanEntry,
+    RefusalEntry,
+    RulesEntry,
+)
+from monitor.schema.payloads import Decision, ExperimentState
 from monitor.store import bulk, queries
 from monitor.store.chain import Entry, digest
 from monitor.store.queries import Parcel
@@ -77,7 +92,56 @@ class Transaction:
         state = later.db.exec_driver_sql("SELECT pg_xact_status(%s::xid8)", (self._xid,)).scalar()
         return state == "committed" and queries.hash_at(later.db, self._position) == self._hash
 
-    def append(self, experiment: str | None, kind: str, actor: str, body: Json) -> int:
+    # These overloads let mypy check that each kind of entry gets its own kind of body.
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["plan"], actor: str, body: PlanEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["event"], actor: str, body: EventEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["heartbeats"], actor: str, body: HeartbeatsEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str | None, kind: Literal["refusal"], actor: str, body: RefusalEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["evaluation"], actor: str, body: EvaluationEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["decision"], actor: str, body: Decision
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["action"], actor: str, body: ActionEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["draw"], actor: str, body: DrawEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["alert"], actor: str, body: AlertEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: str, kind: Literal["rules"], actor: str, body: RulesEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: None, kind: Literal["daemon"], actor: str, body: DaemonEntry
+    ) -> int: ...
+    @overload
+    def append(
+        self, experiment: None, kind: Literal["account"], actor: str, body: AccountEntry
+    ) -> int: ...
+    def append(self, experiment: str | None, kind: EntryKind, actor: str, body: object) -> int:
         """Add an entry to the audit log, and give its position."""
         self._position += 1
         fields = self._position, self._at, experiment, kind, actor, codec.dumps(body)
@@ -135,7 +199,7 @@ class Transaction:
     def set_status(self, experiment: str, status: str, attention: bool) -> None:
         self._statuses[experiment] = status, attention, self._at, experiment
 
-    def set_state(self, experiment: str, state: str) -> None:
+    def set_state(self, experiment: str, state: ExperimentState) -> None:
         self._states[experiment] = state, experiment
 
     def set_decision(self, experiment: str, position: int, decision: str) -> None:

@@ -6,7 +6,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Request, Response
 
 from monitor.common.errors import ForbiddenError
-from monitor.fold.actions import parse_action
+from monitor.fold.action_parser import parse_action
 from monitor.fold.imports import MAX_IMPORT_BYTES, Import
 from monitor.offline import export
 from monitor.schema.events import MAX_MESSAGE_BYTES
@@ -89,7 +89,7 @@ async def events(
     payload = await bodies.body(request, MAX_MESSAGE_BYTES)
     receipt = await service.receive(Message(experiment, rig, payload))
     refused = receipt["status"] == "refused"
-    return as_json(receipt, _REFUSAL_STATUS.get(receipt["code"], 422) if refused else 200)
+    return as_json(receipt, _REFUSAL_STATUS.get(receipt["code"] or "", 422) if refused else 200)
 
 
 @router.post("/experiments/{experiment}/actions")

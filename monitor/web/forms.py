@@ -13,7 +13,7 @@ from engine.errors import DesignError
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import MAX_PLAN_BYTES, parse_table
-from monitor.fold.actions import parse_action
+from monitor.fold.action_parser import parse_action
 from monitor.fold.imports import Import
 from monitor.offline import analysis, dealing
 from monitor.offline.planner import as_toml

@@ -22,10 +22,12 @@ async def alive() -> Response:
 
 @router.get("/readyz")
 async def ready(service: Daemon) -> Response:
-    troubles = await service.troubles()
+    troubles = await service.health.troubles()
     report = {part: trouble or "ok" for part, trouble in troubles.items()}
     ok = not any(troubles.values())
-    return as_json({"ready": ok} | report | {"serving": service.is_serving}, 200 if ok else 503)
+    return as_json(
+        {"ready": ok} | report | {"serving": service.role.is_serving}, 200 if ok else 503
+    )
 
 
 async def _known(request: Request, service: Daemon) -> None:
@@ -45,4 +47,4 @@ async def _known(request: Request, service: Daemon) -> None:
 
 @router.get("/metrics", dependencies=[Depends(_known)])
 async def metrics(service: Daemon) -> Response:
-    return Response(await service.measured(), media_type=CONTENT_TYPE_LATEST)
+    return Response(await service.health.metrics(), media_type=CONTENT_TYPE_LATEST)

@@ -11,13 +11,13 @@ from sqlalchemy import Connection
 from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError
-from monitor.fold import status
+from monitor.fold import decisions, status
 from monitor.present.experiment_charts import charts, of_the_test
 from monitor.recording.cache import load
 from monitor.review import story
 from monitor.runtime.service import Service
 from monitor.schema.alerts import SELF_CLEARING
-from monitor.store import browsing, queries
+from monitor.store import browsing, folding, queries
 from monitor.store.chain import KINDS
 from monitor.web.guard import Daemon
 from monitor.web.rendering import as_it_stands, page
@@ -40,7 +40,7 @@ async def _live(
     version: Callable[[Connection], object],
     context: Callable[[Connection], Json],
 ) -> Response:
-    troubles = await service.warnings()
+    troubles = await service.health.warnings()
 
     def answer(db: Connection) -> Response:
         # Every few seconds it is drawn anyway, for "2 min ago" and the like.
@@ -90,7 +90,7 @@ async def experiment(request: Request, service: Daemon, name: str) -> Response:
         )
         return {
             # An archived experiment's stored status may be from before today's rules.
-            "e": (queries.details(db, name) or {}) | {"caveats": folded.caveats},
+            "e": (queries.details(db, name) or {}) | {"caveats": decisions.caveats(folded)},
             "sightings": status.sightings(folded)[:_SIGHTINGS_SHOWN],
             "plan": folded.plan,
             "charts": charts(folded),
@@ -111,7 +111,7 @@ async def why(request: Request, service: Daemon, name: str, step: Number = 1) ->
         if not (steps := story.steps(queries.entries(db, _known(name)))):
             raise NotFoundError(name)
         at = min(step, len(steps))
-        then = story.folded(entry for own in steps[:at] for entry in own)
+        then = folding.folded(entry for own in steps[:at] for entry in own)
         unit, first = (
             then.plan.age_unit,
             max(min(at - _STEPS_SHOWN // 2, len(steps) - _STEPS_SHOWN + 1), 1),

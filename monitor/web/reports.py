@@ -40,7 +40,7 @@ def build(db: Connection, name: str, notary: Notary) -> Json:
         story.tell(e, plan.age_unit) for e in entries if e.kind not in ("evaluation", "heartbeats")
     ]
     decided = [t.entry.position for t in told if t.entry.kind == "decision"]
-    end = decided[-1] if experiment.published else 2**53
+    end = decided[-1] if experiment.stop_in_force else 2**53
     outages = browsing.newest(db, name, browsing.entries_of(["daemon"]), end, _OUTAGES_SHOWN)
     planned = next(entry for entry in reversed(entries) if entry.kind == "plan")
     html = templates.get_template("report.html").render(

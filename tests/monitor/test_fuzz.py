@@ -4,7 +4,7 @@ import io
 import random
 import zipfile
 from collections import Counter
-from operator import methodcaller
+from functools import partial
 
 import xlsxwriter
 
@@ -12,6 +12,7 @@ from engine import DesignError
 from engine.registry import solve
 from monitor.common.errors import UserError
 from monitor.common.files import parse_table
+from monitor.recording import messages
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from monitor.tables.model import Hints
@@ -41,7 +42,9 @@ def test_events(lab):
     for number, payload in enumerate(fuzzing.cases(fuzzing.EVENTS, 1_500)):
         if number % 30 == 0:
             lab.start(plan(name := f"e{number}"))
-        statuses[lab.write(methodcaller("receive", Message(name, "rig", payload)))["status"]] += 1
+        statuses[
+            lab.write(partial(messages.receive, message=Message(name, "rig", payload)))["status"]
+        ] += 1
     assert statuses.keys() == {"stored", "duplicate", "refused"}
 
 

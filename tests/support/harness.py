@@ -3,12 +3,13 @@
 import json
 import time
 from decimal import Decimal
-from operator import methodcaller
+from functools import partial
 
 from monitor.common import codec
 from monitor.fold import status
-from monitor.fold.actions import parse_action
+from monitor.fold.action_parser import parse_action
 from monitor.readings.roster import Reading
+from monitor.recording import messages, people, plans
 from monitor.recording.cache import Cache, load
 from monitor.recording.recorder import Recorder
 from monitor.review.verify import verify
@@ -55,13 +56,15 @@ class Harness:
     def start(self, plan, replace=False):
         plan = Plan.parse(as_sent(plan))
         design, law = solved(plan.request)
-        return self.write(lambda r: r.start(plan, design, law.to_bytes(), "tester", replace))
+        return self.write(lambda r: plans.start(r, plan, design, law.to_bytes(), "tester", replace))
 
     def send(self, *payloads, rig="rig", to="fluid", qos=1):
         """Each payload is one message. Gives the last receipt."""
         for payload in payloads:
             data = payload if isinstance(payload, bytes) else codec.dumps(payload).encode()
-            receipt = self.write(lambda r, data=data: r.receive(Message(to, rig, data, qos=qos)))
+            receipt = self.write(
+                lambda r, data=data: messages.receive(r, Message(to, rig, data, qos=qos))
+            )
         return plain(receipt)
 
     def publish(self, topic, *payloads, to="fluid", hastily=False, **flags):
@@ -70,7 +73,7 @@ class Harness:
         for payload in payloads:
             data = payload if isinstance(payload, bytes) else codec.dumps(payload).encode()
             reading = Reading(topic, data, connection=self.connection, **flags)
-            self.write(methodcaller("read", to, methodcaller("take", reading)))
+            self.write(partial(messages.take_reading, name=to, reading=reading))
             self.unsettled += [(name, wake) for name, wake in self.recorder.wakes if wake.standing]
             if not hastily:
                 self.settle()
@@ -78,7 +81,7 @@ class Harness:
     def settle(self):
         while self.unsettled:
             name, wake = self.unsettled.pop(0)
-            self.write(methodcaller("read", name, methodcaller("wake", wake)))
+            self.write(partial(messages.wake_readings, name=name, wake=wake))
 
     def lives(self, name="fluid"):
         """By name: a running unit's age, or a failed one's interval."""
@@ -92,12 +95,12 @@ class Harness:
 
     def act(self, action, **fields):
         parsed = parse_action(as_sent({"action": action, "by": "tester", "reason": "why"} | fields))
-        self.write(lambda recorder: recorder.act("fluid", parsed))
+        self.write(lambda recorder: people.act(recorder, "fluid", parsed))
 
     def pass_time(self, seconds, listening_for=1e6):
         self.now += seconds
         for silent in self.read(queries.silent_rigs, self.now, self.now - listening_for, 3600):
-            self.write(lambda recorder, silent=silent: recorder.notice_silence(*silent))
+            self.write(lambda recorder, silent=silent: messages.notice_silence(recorder, *silent))
 
     def get(self, name="fluid"):
         return plain(self.read(queries.details, name))

@@ -11,6 +11,7 @@ from math import ceil, inf
 
 from engine.registry import solve
 from monitor.common import codec
+from monitor.fold import decisions
 from monitor.fold.experiment import Experiment
 from monitor.schema.events import parse_message
 from monitor.schema.plan import Plan
@@ -177,9 +178,9 @@ def play(lab, arrivals):
         experiment.receive(rig, parse_message(codec.dumps(events).encode())[1])
         late = [alert.to_dict() for alert in experiment.ledger.conditions()]
         if late := [alert for alert in late if alert["kind"] == "backwards"]:
-            experiment.absorb("action", {"action": "acknowledge", "alerts": late})
-        if decision := experiment.next_decision(lambda: law):
-            experiment.absorb("decision", decision)
+            experiment.replay("action", {"action": "acknowledge", "alerts": late})
+        if decision := decisions.next_decision(experiment, lambda: law):
+            experiment.take_decision(decision)
             published.append((index, decision["verdict"], decision["direction"]))
     return published
 

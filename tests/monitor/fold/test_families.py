@@ -7,6 +7,7 @@ from math import ceil
 
 import pytest
 
+from monitor.fold import decisions
 from monitor.fold.experiment import Experiment
 from monitor.schema.events import Event
 from monitor.schema.plan import Plan
@@ -220,7 +221,7 @@ def test_rounded_pairs_never_contradict_their_true_lives(rounding):
             experiment = Experiment.unstored(parsed.to_dict(), solved(parsed.request)[0])
             events = [Event("failure", Decimal(seen(age)), *unit) for unit, age in lives.items()]
             experiment.receive("rig", events)
-            found.append(experiment.finding().verdict)
+            found.append(decisions.finding(experiment).verdict)
         verdicts[tuple(found)] += 1
     contradictions = verdicts["reject", "not_rejected"] + verdicts["not_rejected", "reject"]
     assert (contradictions, verdicts["reject", "reject"] > 50) == (0, True)

@@ -18,7 +18,7 @@ def test_the_log_does_not_grow_with_heartbeats(lab, clock, numbered):
         assert lab.send(beat | ({"seq": k} if numbered else {}))["status"] == "stored"
     assert [entry["kind"] for entry in lab.entries()] == ["plan", "event", "evaluation"]
     assert len(lab.read(queries.waiting_heartbeats, "fluid")) == (10 if clock == "unit" else 1)
-    assert lab.cache.experiments["fluid"].history[1:] == []
+    assert lab.cache.experiments["fluid"].history.logged[1:] == []
 
 
 @pytest.mark.parametrize("numbered", [True, False])

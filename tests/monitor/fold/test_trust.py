@@ -4,7 +4,6 @@ import pytest
 
 from monitor.common.errors import ClashError
 from monitor.fold import status
-from tests.support.harness import plain
 from tests.support.samples import FLUID, OVENS, about, alive, failure, plan
 
 
@@ -49,8 +48,8 @@ def test_a_mistyped_age_by_hand_is_queried_and_can_be_undone(lab, seen, vouch):
     lab.send(*old(1100, 1200, 1300, first=3), rig="oven-1")
     assert lab.decision is None
     assert "oven-2 stepped backwards" in lab.get()["waiting_for"]
-    (shown,) = plain(status.sightings(lab.cache.experiments["fluid"]))
-    assert (shown["rig"], shown["age"]) == ("oven-2", 4560)
+    (shown,) = status.sightings(lab.cache.experiments["fluid"])
+    assert (shown.rig, shown.age) == ("oven-2", 4560)
     lab.act("void", rig="oven-2", age=4560)
     assert (lab.decision, lab.get()["lagging"][0]["must_reach"]) == (None, 1300)
     lab.act("enter", rig="oven-2", event=alive(1300), vouch=True)

@@ -2,11 +2,12 @@
 
 import gzip
 import zlib
-from operator import methodcaller
+from functools import partial
 
 import pytest
 
 from monitor.readings import protobuf
+from monitor.recording import messages
 from tests.support.samples import mapped
 from tests.support.sparkplug import SOURCE, EdgeNode, psp
 
@@ -26,7 +27,7 @@ def pause(lab):
     """As the daemon does when the last request to wake it falls due."""
     ((_, wake),) = lab.recorder.wakes
     lab.restart()
-    lab.write(methodcaller("read", "fluid", methodcaller("wake", wake)))
+    lab.write(partial(messages.wake_readings, name="fluid", wake=wake))
 
 
 def edited(change):

@@ -79,7 +79,7 @@ def test_an_experiment_that_trips_a_bug_is_held_all_the_same(lab, restore, monke
     lab.start(plan())
     lab.send(*FLUID[:5])
     with monkeypatch.context() as patched:
-        patched.setattr(Experiment, "absorb", lambda *_: 1 / 0)
+        patched.setattr(Experiment, "replay", lambda *_: 1 / 0)
         new = restore()
     assert (new.get()["verdict"], new.outbox("decision"), new.alerts) == (None, [], ["isolated"])
     new.send(FLUID[5])

@@ -1,8 +1,9 @@
 import asyncio
 import json
 
+from monitor.fold import decisions
 from monitor.fold.experiment import Experiment
-from monitor.recording.refusal_quota import EACH, RefusalQuota
+from monitor.recording.refusal_quota import BYTES_FOR_EACH_SENDER, RefusalQuota
 from monitor.recording.writer import Writer
 from monitor.schema.receipts import Message
 from monitor.schema.settings import Settings
@@ -34,18 +35,18 @@ def test_a_bug_that_one_message_trips_loses_nothing_and_blocks_nothing(lab, monk
     assert (lab.get()["failures"]["old"], lab.decision, lab.alerts) == (4, None, ["refused"])
 
 
-def test_refusals_in_failed_commits_use_up_no_allowance():
-    allowance, sender = RefusalQuota(), ("fluid", "rig")
+def test_refusals_in_failed_commits_use_up_no_quota():
+    quota, sender = RefusalQuota(), ("fluid", "rig")
     for kept in (False, False, True):
-        assert allowance.spend(sender, EACH) == 0
-        allowance.settle(kept)
-    assert allowance.spend(sender, 1) is None
+        assert quota.spend(sender, BYTES_FOR_EACH_SENDER) == 0
+        quota.end_transaction(kept)
+    assert quota.spend(sender, 1) is None
 
 
 def test_a_bug_that_one_experiment_always_trips_sets_it_aside(lab, monkeypatch):
     lab.start(plan())
     lab.start(plan("sound"))
-    standing, tripped = Experiment.standing, []
+    standing, tripped = decisions.standing, []
 
     def buggy(self):
         return tripped.append(1) or 1 / 0 if self.plan.id == "fluid" else standing(self)
@@ -59,7 +60,7 @@ def test_a_bug_that_one_experiment_always_trips_sets_it_aside(lab, monkeypatch):
         running.cancel()
 
     with monkeypatch.context() as patched:
-        patched.setattr(Experiment, "standing", buggy)
+        patched.setattr(decisions, "standing", buggy)
         asyncio.run(send_all())
     assert (lab.alerts, len(lab.entries("refusal")), len(tripped)) == (["isolated"], 5, 2)
     assert lab.get("sound")["decision"]["verdict"] == "reject"

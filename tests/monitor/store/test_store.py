@@ -11,6 +11,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.errors import UserError
+from monitor.recording import messages
 from monitor.schema.receipts import Message
 from monitor.store import queries, schema
 from monitor.store.database import Database
@@ -51,7 +52,7 @@ def test_one_hurried_batch_ends_as_the_same_messages_do_one_by_one(lab):
         lab.start(plan(name))
     lab.send(*events, to="calm")
     batch = [Message("hurried", "rig", json.dumps(e).encode(), "receipts/rig") for e in events]
-    lab.write(lambda recorder: list(map(recorder.receive, batch)), hurried=True)
+    lab.write(lambda recorder: [messages.receive(recorder, one) for one in batch], hurried=True)
     assert [notice.channel for notice in lab.recorder.notices] == ["status", *["receipts/rig"] * 60]
     calm, hurried = (
         [(e["kind"], e["body"] | {"experiment": ""}) for e in lab.entries() if e["experiment"] == n]
@@ -87,7 +88,7 @@ def test_an_event_and_all_that_follows_from_it_commit_together(lab):
 
     def crash(recorder):
         deciding = b'{"type":"failure","group":"old","unit":"A5","age":1.08}'
-        recorder.receive(Message("fluid", "rig", deciding))
+        messages.receive(recorder, Message("fluid", "rig", deciding))
         recorder.transaction.flush()
         raise ZeroDivisionError
 

@@ -3,11 +3,12 @@
 import json
 from collections import Counter
 from dataclasses import dataclass
-from operator import methodcaller
+from functools import partial
 
 from monitor.common import codec
-from monitor.fold.actions import parse_action
+from monitor.fold.action_parser import parse_action
 from monitor.readings.roster import Reading
+from monitor.recording import messages, people, plans
 from monitor.recording.cache import Cache
 from monitor.recording.notices import stored_notices
 from monitor.recording.recorder import Recorder
@@ -74,22 +75,22 @@ class Bench:
     def start(self, plan):
         plan = Plan.parse(plan)
         design, law = solved(plan.request)
-        self._do(methodcaller("start", plan, design, law.to_bytes(), "model", False))
+        self._do(lambda recorder: plans.start(recorder, plan, design, law.to_bytes(), "model"))
 
     def send(self, rig, events):
         message = Message(self.name, rig, codec.dumps(events).encode())
-        return self._do(methodcaller("receive", message))
+        return self._do(partial(messages.receive, message=message))
 
     def publish(self, topic, payload, hastily=False, **flags):
         """Unless it comes `hastily`, there is then a pause in which standing values settle."""
         reading = Reading(topic, codec.dumps(payload).encode(), connection="one", **flags)
-        self._do(methodcaller("read", self.name, methodcaller("take", reading)))
+        self._do(partial(messages.take_reading, name=self.name, reading=reading))
         while self._wakes and not hastily:
-            self._do(methodcaller("read", self.name, methodcaller("wake", self._wakes.pop(0))))
+            self._do(partial(messages.wake_readings, name=self.name, wake=self._wakes.pop(0)))
 
     def act(self, action, **fields):
         parsed = parse_action({"action": action, "by": "model", "reason": "why"} | fields)
-        self._do(methodcaller("act", self.name, parsed))
+        self._do(partial(people.act, name=self.name, action=parsed))
 
     def acknowledge(self):
         for kind in sorted(self.alerts - set(SELF_CLEARING)):
@@ -102,7 +103,7 @@ class Bench:
         (row,) = queries.retained(self._transaction.db, only=[self.name])
         assert stored_notices(self.name, row.status)[0].payload == row.status
         self._recorder = Recorder(self._transaction, Cache(), SETTINGS)
-        self._do(methodcaller("refresh", self.name), is_input=False)
+        self._do(partial(Recorder.refresh, name=self.name), is_input=False)
         assert self.status == before, (self.status, before)
         self.tally["restarts", ""] += 1
 
@@ -118,7 +119,8 @@ class Bench:
         statuses = [notice.payload for notice in recorder.notices if notice.channel == "status"]
         self.status = statuses[-1] if statuses else self.status
         self._wakes += [wake for _, wake in recorder.wakes]
-        recorder.notices, recorder.wakes = [], []
+        recorder.notices.clear()
+        recorder.wakes = []
         fresh = self._transaction.appended[self._judged :]
         self._judged += len(fresh)
         for entry in (entry for entry in fresh if entry.kind == "decision"):

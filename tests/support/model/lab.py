@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cache
 from math import ceil
 
-from monitor.fold.actions import Correct
+from monitor.fold.amendments import Correct
 from monitor.schema.plan import Plan
 from monitor.store.chain import KINDS
 from tests.support import brute, reference

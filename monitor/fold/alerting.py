@@ -1,0 +1,108 @@
+"""Which alerts an experiment's state calls for, and which it no longer does.
+
+An alert comes from an *incident*, which is something that has just happened, or from a *condition*,
+which is true of the evidence now. Nothing here opens or closes one: the recorder logs each change,
+and the experiment then takes it in.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from engine.core.lives import NEVER
+from monitor.fold import wording
+from monitor.fold.experiment import Experiment
+from monitor.schema.alerts import Alert, AlertKey
+from monitor.schema.events import Event
+from monitor.schema.log_entries import ActionEntry
+
+_RESTORED = Alert("restored", "", wording.RESTORED)
+
+
+class AlertChanges(NamedTuple):
+    raised: Sequence[Alert] = ()
+    cleared: Sequence[Alert] = ()
+
+
+def changes(experiment: Experiment, incidents: Sequence[Alert] = ()) -> AlertChanges:
+    current = _conditions(experiment)
+    if not (current or incidents or experiment.alerts):
+        return AlertChanges()
+    open_alerts = experiment.alerts
+    cleared = [alert for alert in open_alerts.values() if _is_over(experiment, alert, current)]
+    # Where alerts share a key, the first incident gives the wording, as it says what happened.
+    current |= {alert.key: alert for alert in reversed(incidents) if is_news(experiment, alert)}
+    return AlertChanges(
+        [alert for key, alert in current.items() if key not in open_alerts], cleared
+    )
+
+
+def _conditions(experiment: Experiment) -> dict[AlertKey, Alert]:
+    if experiment.archived:
+        return {}
+    found = {alert.key: alert for alert in experiment.ledger.conditions()}
+    is_stop_sound = experiment.stop_in_force and not experiment.stop_in_doubt
+    if experiment.is_held_by_restore and not is_stop_sound:
+        found[_RESTORED.key] = _RESTORED
+    return found
+
+
+def _is_over(experiment: Experiment, alert: Alert, conditions: dict[AlertKey, Alert]) -> bool:
+    if experiment.archived:
+        return True
+    match alert.kind:
+        case "gap" | "conflict":
+            return alert.key not in conditions
+        case "stray_rig":
+            return experiment.ledger.place(alert.rig) is not None
+        case "silent":
+            return not silence_matters(experiment, alert.rig)
+        case "offline":
+            return experiment.stop_in_force is not None
+    return False
+
+
+def is_news(experiment: Experiment, alert: Alert) -> bool:
+    """A warning about a rig's set-up is given once. Any other is given again once it is cleared."""
+    if alert.kind == "delivery" and not alert.holds:
+        return alert.key not in experiment.alerts_ever_raised
+    return alert.key not in experiment.alerts
+
+
+def silence_matters(experiment: Experiment, rig: str) -> bool:
+    """Whether the test is running and has running units on this rig."""
+    ledger = experiment.ledger
+    place = ledger.place(rig)
+    if experiment.state != "running" or place is None:
+        return False
+    return any(lives.running_before(place, NEVER) for lives in ledger.units.lives.values())
+
+
+def delivery_risks(
+    experiment: Experiment, rig: str, events: Sequence[Event], qos: int
+) -> list[Alert]:
+    """An alert if a rig without `seq` sends at QoS 0, or at more than one QoS.
+
+    A failure could then be lost, or overtaken by a later heartbeat, and nothing would show it.
+    """
+    if experiment.plan.clock == "unit" or experiment.ledger.place(rig) is None:
+        return []
+    if all(event.seq is not None for event in events):
+        return []
+    first = experiment.first_qos.setdefault(rig, qos)
+    if qos == first and qos != 0:
+        return []
+    alert = Alert("delivery", rig, wording.delivery(rig, {first, qos}))
+    return [alert] if is_news(experiment, alert) else []
+
+
+def take_checked_action(experiment: Experiment, entry: ActionEntry) -> list[Alert]:
+    """Have the experiment take in a new action, and give the doubts that it adds.
+
+    What people enter thus meets the same checks as what rigs send.
+    """
+    if "changes" not in entry and entry["action"] not in ("enter", "import"):
+        experiment.take_action(entry)
+        return []
+    known = set(experiment.history.suspicions())
+    experiment.take_action(entry)
+    return [alert for alert in experiment.history.suspicions() if alert not in known]

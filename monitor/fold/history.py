@@ -1,0 +1,176 @@
+"""Everything that has been submitted about an experiment's units, and the ledger that it gives.
+
+A ledger only ever adds. So when a person amends an event, or the plan or the rules change, a new
+ledger is made and the whole history is applied to it again.
+
+Most messages are routine heartbeats, and logging each one would swamp the audit log. They *wait*
+here instead, and in a table beside the log, where each replaces the last one of its kind. Before
+any entry that they bear on, the waiting heartbeats are written as one `heartbeats` entry. That is
+safe only if replaying the latest of each kind gives the same ledger as replaying them all, which
+`_as_waiting` checks.
+"""
+
+from collections.abc import Container, Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+from engine.core.lives import START
+from monitor.fold import wording
+from monitor.fold.ledger import Ledger
+from monitor.fold.rules import Rulebook
+from monitor.fold.submissions import Amendments, Effect, Submission
+from monitor.fold.units import unit_key
+from monitor.schema.alerts import Alert, AlertKey
+from monitor.schema.events import Event, parse_event
+from monitor.schema.log_entries import ActionEntry, HeartbeatsEntry
+from monitor.schema.plan import Plan
+
+_FOUND_ON_REFOLDING = ("backwards", "lookalike", "repeated")
+"""The kinds of alert that depend on the evidence as amended, and not on how it arrived."""
+
+
+class Slot(NamedTuple):
+    """Heartbeats with the same slot replace one another while they wait."""
+
+    rig: str
+    pattern: Event
+    """The event with a heartbeat's age set to 0, and its `seq` set to 0 if it has one."""
+
+    @classmethod
+    def of(cls, rig: str, event: Event) -> "Slot":
+        age = START.age if event.type == "alive" else event.age
+        seq = None if event.seq is None else 0
+        return cls(rig, Event(event.type, age, event.group, event.unit, event.after, seq))
+
+
+class Reception(NamedTuple):
+    """What a new message did, and so what must be stored."""
+
+    effect: Effect
+    earlier: HeartbeatsEntry | None = None
+    """An entry that must be logged before this message."""
+    waiting: Sequence[tuple[Slot, Event]] = ()
+    """If there are any, the message needs no entry: these heartbeats stand for it."""
+
+
+class History:
+    def __init__(self, plan: Plan, rulebook: Rulebook) -> None:
+        self.logged: list[Submission] = []
+        self.amendments: dict[tuple[str, Event], Event | None] = {}
+        self._waiting: dict[Slot, Event] = {}
+        self._voided: list[Event] = []
+        """The failures and withdrawals that a person has voided."""
+        self.refold(plan, rulebook)
+
+    @property
+    def submissions(self) -> list[Submission]:
+        """Those in the log, and then the heartbeats that are waiting."""
+        return self.logged + self._waiting_submissions()
+
+    @property
+    def has_failure(self) -> bool:
+        """Whether any was ever reported, even if it was voided or came from a stray rig."""
+        sent = (event for submission in self.logged for event in submission.events)
+        corrected = filter(None, self.amendments.values())
+        return any(event.type == "failure" for event in chain(sent, corrected))
+
+    # Adding to it
+
+    def apply(self, submission: Submission) -> None:
+        """Take in a submission that is in the log."""
+        self.logged.append(submission)
+        self.ledger.apply(submission)
+
+    def receive(self, submission: Submission, open_alerts: Container[AlertKey]) -> Reception:
+        """Take in a rig's new message. On `RefusalError` nothing has changed."""
+        self.ledger.check(submission.rig, submission.events)
+        effect = self.ledger.apply(submission)
+        if not effect.changed:
+            return Reception(effect)
+        may_wait = effect.routine and all(alert.key in open_alerts for alert in effect.incidents)
+        if may_wait and (heartbeats := self._as_waiting(submission)):
+            self._waiting |= heartbeats
+            return Reception(effect, waiting=list(heartbeats.items()))
+        earlier = self.flush_heartbeats()
+        self.logged.append(submission)
+        return Reception(effect, earlier)
+
+    def amend(self, action: ActionEntry) -> None:
+        """Take in the `changes` of an action."""
+        for change in action["changes"]:
+            old = change["old"]
+            new = parse_event(change["new"]) if change["new"] else None
+            self.amendments[change["rig"], parse_event(change["original"])] = new
+            leaves_no_ending = new is None or new.type == "alive"
+            is_undone = action["action"] in ("void", "correct") and leaves_no_ending
+            if is_undone and old and old["type"] != "alive":
+                self._voided.append(parse_event(old))
+        self.ledger = self.refolded(self.amendments)
+
+    # Waiting heartbeats
+
+    def _as_waiting(self, submission: Submission) -> dict[Slot, Event]:
+        """The message's events by slot. Empty if they cannot stand for those that they replace."""
+        heartbeats: dict[Slot, Event] = {}
+        for event in submission.events:
+            slot = Slot.of(submission.rig, event)
+            if event.unit:
+                # A unit's heartbeats with numbers and without them cannot be put in order later.
+                other_seq = 0 if event.seq is None else None
+                other_slot = Slot(slot.rig, slot.pattern._replace(seq=other_seq))
+                if other_slot in heartbeats or other_slot in self._waiting:
+                    return {}
+            replaced = heartbeats.get(slot) or self._waiting.get(slot, event)
+            if event.age < replaced.age or (event.seq or 0) < (replaced.seq or 0):
+                return {}
+            heartbeats[slot] = event
+        return heartbeats
+
+    def resume(self, waiting: Iterable[tuple[str, Event]]) -> None:
+        """After the log is replayed, take back the heartbeats that were waiting outside it."""
+        self._waiting = {Slot.of(rig, event): event for rig, event in waiting}
+        for submission in self._waiting_submissions():
+            self.ledger.apply(submission)
+
+    def flush_heartbeats(self) -> HeartbeatsEntry | None:
+        """End their wait, and give the entry that the caller must now log. None if none waited."""
+        flushed = self._waiting_submissions()
+        if not flushed:
+            return None
+        self.logged += flushed
+        self._waiting = {}
+        return {"rigs": {one.rig: [event.to_dict() for event in one.events] for one in flushed}}
+
+    def _waiting_submissions(self) -> list[Submission]:
+        by_rig: dict[str, list[Event]] = {}
+        for slot, event in self._waiting.items():
+            by_rig.setdefault(slot.rig, []).append(event)
+        return [Submission("heartbeats", rig, events) for rig, events in by_rig.items()]
+
+    # Folding it again
+
+    def refold(self, plan: Plan, rulebook: Rulebook) -> None:
+        self._plan, self._rulebook = plan, rulebook
+        self.ledger = self.refolded(self.amendments)
+
+    def refolded(self, amendments: Amendments) -> Ledger:
+        """The ledger that these amendments would give. This history does not change."""
+        ledger = self._rulebook.ledger(self._plan, amendments)
+        for submission in self.submissions:
+            ledger.apply(submission)
+        return ledger
+
+    def suspicions(self) -> list[Alert]:
+        """Every doubt that the evidence, as now amended, would raise if it all came again."""
+        ledger = self._rulebook.ledger(self._plan, self.amendments)
+        found: list[Alert] = []
+        for submission in self.submissions:
+            incidents = ledger.apply(submission).incidents
+            found += [alert for alert in incidents if alert.kind in _FOUND_ON_REFOLDING]
+        for ending in self._voided:
+            group, name = unit_key(ending)
+            unit = ledger.units.get((group, name))
+            if not (unit and unit.ending):
+                rig = ledger.name(unit.rig) if unit else ""
+                found.append(Alert("voided", rig, wording.voided(self._plan, ending), group, name))
+        return found

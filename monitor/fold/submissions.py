@@ -1,0 +1,54 @@
+"""What goes into the ledger, and what it says became of that."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from monitor.fold.units import UnitKey
+from monitor.schema.alerts import Alert
+from monitor.schema.events import Event
+from monitor.schema.payloads import Fate
+
+Amendments = Mapping[tuple[str, Event], Event | None]
+"""What a person has put in the place of an event, by its rig and `Event.identity`. None voids it.
+
+A failure or withdrawal that is given with its `seq` stands for just the report under that number.
+"""
+
+Source = Literal[
+    "message",  # from a rig
+    "ordered",  # a message that is known to be its unit's latest, though it has no `seq`
+    "heartbeats",  # the latest of a run of routine heartbeats, which stand for them all
+    "person",  # an entry by hand, which speaks only for its own unit
+    "person-vouching",  # one that also says that the rig's other units were working
+    "import",  # the rows of a file
+    "waiver",  # a person says that the rig's missing messages held nothing new
+    "acknowledgement",  # a person says that the backdated failure of `unit` is right
+]
+
+
+class Submission(NamedTuple):
+    """One input to the ledger."""
+
+    source: Source
+    rig: str
+    events: Sequence[Event] = ()
+    unit: UnitKey | None = None
+
+
+@dataclass(slots=True)
+class Effect:
+    """What one submission did."""
+
+    fates: list[Fate] = field(default_factory=list)
+    """One for each of a rig's events."""
+    incidents: list[Alert] = field(default_factory=list)
+    """The alerts that it calls for."""
+    changed: bool = False
+    """Whether it told the ledger anything new."""
+    routine: bool = True
+    """Whether it had only heartbeats and repeats, in order. Such a message needs no log entry."""
+
+    def needs_an_entry(self) -> None:
+        """Mark it as a change that a later heartbeat cannot stand for."""
+        self.changed, self.routine = True, False

@@ -1,0 +1,56 @@
+"""Recording what people do to an experiment."""
+
+from monitor.common.errors import NotFoundError
+from monitor.fold import alerting
+from monitor.fold.actions import Acknowledge, Action
+from monitor.fold.experiment import Experiment
+from monitor.recording import messages
+from monitor.recording.recorder import Recorder
+from monitor.schema.log_entries import Change
+from monitor.store.queries import Parcel
+from monitor.store.transaction import Transaction
+
+
+def act(recorder: Recorder, name: str, action: Action) -> None:
+    """Check an action, log it, and write what follows from it."""
+    transaction, consequences = recorder.transaction, recorder.consequences
+    experiment = recorder.find(name)
+    if experiment is None:
+        raise NotFoundError(name)
+    entry = action.entry(experiment)
+    consequences.flush_heartbeats(experiment)
+    position = transaction.append(name, "action", action.by, entry)
+    was_stop_withheld = experiment.stop_in_doubt is not None
+    incidents = alerting.take_checked_action(experiment, entry)
+    if isinstance(action, Acknowledge):
+        consequences.clear_alerts(experiment, action.alerts(experiment))
+    consequences.settle(experiment, incidents, has_new_evidence=not experiment.archived)
+
+    if experiment.stop_in_doubt:
+        transaction.unpost_decision(name)
+    elif was_stop_withheld and not experiment.archived:
+        transaction.repost_decision(name)
+    if changes := entry.get("changes"):
+        _restart_readings(recorder, name, changes)
+    if experiment.archived:
+        _leave_the_broker(transaction, experiment, position)
+
+
+def _restart_readings(recorder: Recorder, name: str, changes: list[Change]) -> None:
+    """What the readings had concluded of these units has been overruled."""
+    events = [event for change in changes for event in (change["old"], change["new"]) if event]
+    units = [(event.get("group"), event.get("unit")) for event in events]
+    messages.apply_to_readings(recorder, name, lambda intake: intake.reset(units))
+
+
+def _leave_the_broker(transaction: Transaction, experiment: Experiment, position: int) -> None:
+    """End an archived experiment's subscriptions, and clear its retained messages."""
+    plan = experiment.plan
+    if plan.readings:
+        transaction.route(plan.id, [])
+    channels = ["status", "decision"]
+    if experiment.draws:
+        rigs = map(experiment.ledger.name, plan.layout)
+        channels += [f"commands/{rig}" for rig in rigs if rig]
+    for channel in channels:  # an empty payload clears a retained message
+        transaction.post(Parcel(position, channel, plan.id, ""), supersedes=True)

@@ -1,0 +1,123 @@
+"""Recording the start of an experiment."""
+
+from engine.registry import FrozenDesign
+from monitor import __version__
+from monitor.common import codec
+from monitor.common.errors import ClashError
+from monitor.fold import wording
+from monitor.fold.experiment import Experiment
+from monitor.fold.imports import Import
+from monitor.fold.rules import TODAY
+from monitor.recording import people, recovery
+from monitor.recording.messages import patience
+from monitor.recording.recorder import Recorder
+from monitor.schema import receipts
+from monitor.schema.alerts import Alert
+from monitor.schema.log_entries import PlanEntry
+from monitor.schema.plan import Plan
+from monitor.store import queries
+
+_EARLY_REFUSALS_READ = 1_000
+
+
+def start(
+    recorder: Recorder,
+    plan: Plan,
+    design: FrozenDesign,
+    law: bytes,
+    by: str,
+    replace: bool = False,
+    after_the_fact: bool = False,
+) -> bool:
+    """Freeze a plan with its design and null law. False if that very plan was there already."""
+    transaction, replaced = recorder.transaction, recorder.find(plan.id)
+    if replaced:
+        if not replaced.archived and replaced.plan.to_dict() == plan.to_dict():
+            return False
+        _check_replaceable(replaced, replace)
+        recorder.consequences.flush_heartbeats(replaced)
+    elif queries.running(transaction.db) >= (most := recorder.settings.max_experiments):
+        raise ClashError(f"{most:,} experiments are running, which is the max_experiments")
+
+    entry: PlanEntry = {
+        "plan": plan.to_dict(),
+        "design": design.to_dict(),
+        "law": transaction.put_law(law),
+        "version": __version__,
+        "rules": TODAY.version,
+    }
+    if after_the_fact:
+        entry["after_the_fact"] = True
+    position = transaction.append(plan.id, "plan", by, entry)
+    transaction.put_experiment(plan.id, position, plan.title, plan.age_unit)
+    if plan.readings or (replaced and replaced.plan.readings):
+        transaction.route(plan.id, plan.routes)
+        recorder.cache.intakes.pop(plan.id, None)
+
+    if replaced:
+        replaced.take_plan(entry)
+        about_old_rigs = [a for a in replaced.alerts.values() if a.kind in ("silent", "offline")]
+        recorder.consequences.clear_alerts(replaced, about_old_rigs)
+        _watch_rigs(recorder, replaced)
+        recorder.consequences.settle(replaced, has_new_evidence=False)
+    else:
+        experiment = Experiment(entry, transaction.appended[-1].hash)
+        recorder.cache.experiments[plan.id] = experiment
+        _watch_rigs(recorder, experiment)
+        missed = _missed_endings(recorder, plan.id)
+        recorder.consequences.settle(experiment, missed, has_new_evidence=False)
+        recovery.hold_if_lately_restored(recorder, plan.id)
+    return True
+
+
+def _check_replaceable(experiment: Experiment, is_asked_for: bool) -> None:
+    name = experiment.plan.id
+    if experiment.archived:
+        raise ClashError(f"{name} is archived: give the new experiment another id")
+    if experiment.is_plan_frozen:
+        raise ClashError(
+            f"{name} already exists, and its plan cannot change: a failure has been "
+            "reported or it has stopped"
+        )
+    if not is_asked_for:
+        raise ClashError(
+            f"{name} already exists with another plan. No failure has come, so it "
+            "can be replaced (--replace)"
+        )
+
+
+def _watch_rigs(recorder: Recorder, experiment: Experiment) -> None:
+    """From now on, a rig that stays silent raises an alert."""
+    plan = experiment.plan
+    for place in plan.layout:
+        rig = experiment.ledger.name(place)
+        recorder.transaction.set_contact(
+            plan.id, rig, heard=False, watched=True, patience=patience(plan)
+        )
+
+
+def _missed_endings(recorder: Recorder, name: str) -> list[Alert]:
+    """An alert if a failure or withdrawal was refused because the plan had not been started."""
+    recorder.transaction.flush()
+    db = recorder.transaction.db
+    refusals = queries.entries(db, name, ["refusal"], limit=_EARLY_REFUSALS_READ)
+    missed = sum(receipts.held_an_ending(entry.body) for entry in refusals)
+    return [Alert("refused", "", wording.sent_before_the_plan(missed))] if missed else []
+
+
+def start_under_way(
+    recorder: Recorder, plan: Plan, design: FrozenDesign, law: bytes, past: Import
+) -> bool:
+    """Start an experiment with its events so far. False if this very import was made already.
+
+    The events must have been tried on an unstored experiment, so that they cannot be refused here.
+    """
+    if experiment := recorder.find(plan.id):
+        first_action = queries.entries(recorder.transaction.db, plan.id, ["action"], limit=1)
+        imported = [codec.loads(entry.body).get("events") for entry in first_action]
+        if experiment.plan.to_dict() == plan.to_dict() and imported == [past.events]:
+            return False
+        raise ClashError(f"{plan.id} already exists: an import needs a new id")
+    start(recorder, plan, design, law, past.by, after_the_fact=True)
+    people.act(recorder, plan.id, past)
+    return True
