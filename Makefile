@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint benchmarks clean
+.PHONY: demo test coverage lint benchmarks constraints clean
 
 # make demo ARGS=--exit ends when the story is told.
 demo: .venv/run.stamp
@@ -10,6 +11,10 @@ demo: .venv/run.stamp
 test: .venv/dev.stamp
 	@sh .ci/system-packages
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+# The tests again, more slowly. htmlcov/index.html then shows the lines that none of them ran.
+coverage:
+	$(MAKE) test ARGS="--cov --cov-report=term --cov-report=html $(ARGS)"
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -23,8 +28,15 @@ benchmarks: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.events
 	$(BIN)/python -m benchmarks.daemon
 
+# Pins the newest versions that pyproject.toml allows, in a new .venv.
+constraints: clean
+	grep '^#' constraints.txt > constraints.new
+	$(MAKE) .venv/dev.stamp INSTALL="$(BIN)/pip install --quiet"
+	$(BIN)/pip freeze --exclude-editable >> constraints.new
+	mv constraints.new constraints.txt
+
 clean:
-	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis dist
+	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis .coverage htmlcov dist
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
@@ -32,12 +44,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh .ci/system-packages python3-venv
 	$(PYTHON) -m venv .venv
 
-.venv/run.stamp: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+.venv/run.stamp: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
 	@touch $@
 
-.venv/dev.stamp: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+.venv/dev.stamp: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[dev]'
 	@# The tests use only its encoder. It pins an older paho-mqtt, so it cannot be in the extra.
-	$(BIN)/pip install --quiet --no-deps pysparkplug==0.6.1
+	$(INSTALL) --no-deps pysparkplug==0.6.1
 	@touch $@ .venv/run.stamp

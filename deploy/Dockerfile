@@ -1,11 +1,12 @@
 # From the root of the checkout: docker build -f deploy/Dockerfile -t precede .
 FROM python:3.12-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml constraints.txt README.md ./
 COPY engine engine
 COPY migrations migrations
 COPY monitor monitor
-RUN python -m venv /opt/precede && /opt/precede/bin/pip install --no-cache-dir '.[notify]'
+RUN python -m venv /opt/precede \
+    && /opt/precede/bin/pip install --no-cache-dir --constraint constraints.txt '.[notify]'
 
 FROM python:3.12-slim
 RUN useradd --uid 10001 --home-dir /var/lib/precede --create-home precede

@@ -4,9 +4,12 @@ import re
 import shlex
 import tomllib
 from configparser import ConfigParser
+from itertools import chain
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from monitor.rig import Rig
 from monitor.schema import settings
@@ -80,3 +83,17 @@ def test_the_image_gets_all_that_the_wheel_needs_and_drops_root():
     wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]
     assert copied >= {project["project"]["readme"], *wheel["packages"], *wheel["force-include"]}
     assert ["USER", "10001"] in lines
+
+
+def test_the_image_has_the_constraints_and_they_pin_every_dependency_within_its_range():
+    assert "!constraints.txt" in (DEPLOY / "Dockerfile.dockerignore").read_text().split()
+    assert "--constraint constraints.txt" in (DEPLOY / "Dockerfile").read_text()
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    # Nothing but names and versions: a lock file can otherwise give away a private registry.
+    pins = [re.fullmatch(r"([\w.-]+)==([\w.]+)", line) for line in lines if line[0] != "#"]
+    pinned = {canonicalize_name(pin[1]): pin[2] for pin in pins}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = chain.from_iterable(project["optional-dependencies"].values())
+    for needed in map(Requirement, [*project["dependencies"], *extras]):
+        if needed.name != "precede":
+            assert pinned[canonicalize_name(needed.name)] in needed.specifier, needed
