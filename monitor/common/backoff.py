@@ -24,7 +24,7 @@ class Backoff:
 
 
 async def woken(wake: asyncio.Event, patience: float | None) -> None:
-    """Returns when it is set, or after that many seconds."""
+    """Returns when `wake` is set, or after `patience` seconds if that is not None."""
     with suppress(TimeoutError):
         async with asyncio.timeout(patience):
             await wake.wait()

@@ -11,14 +11,19 @@ MAX_NAME = 100
 MAX_AGE = Decimal("1e18")
 MAX_DIGITS = 40
 
-_NOT_IN_A_LEVEL = frozenset("/+#")
+_MAX_EXPONENT = 400
+_MAX_PREFIX = 200
+_MAX_QUOTED = 60
+_CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+"""Unicode's controls, surrogates, and separators of lines and of paragraphs."""
+_NOT_IN_A_TOPIC_LEVEL = frozenset("/+#")
 _ID = re.compile(r"\w[\w.-]{0,63}")
 
 
 def quoted(value: Any) -> str:
     """Somebody's input, made short and harmless for a message."""
     shown = str(value) if isinstance(value, Decimal | NonFinite) else repr(value)
-    return shown if len(shown) <= 60 else shown[:57] + "..."
+    return shown if len(shown) <= _MAX_QUOTED else shown[: _MAX_QUOTED - len("...")] + "..."
 
 
 def text(value: Any, limit: int) -> str:
@@ -26,23 +31,25 @@ def text(value: Any, limit: int) -> str:
         raise ValueError(f"must be text, not {quoted(value)}")
     if len(value) <= limit and value.isascii() and value.isprintable():
         return value.strip()
-    normal = unicodedata.normalize("NFC", value[: limit + 1])  # which can lengthen it
+    normal = unicodedata.normalize("NFC", value[: limit + 1])  # this can lengthen it
     if max(len(value), len(normal)) > limit:
         raise ValueError(f"must be at most {limit} characters long")
-    if any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in value):
+    if any(unicodedata.category(c) in _CONTROL_CATEGORIES for c in value):
         raise ValueError(f"must not hold control characters, as {quoted(value)} does")
     return normal.strip()
 
 
 def name(value: Any) -> str:
     """A group or a unit. 7, "7" and " 7 " are one name, or a unit could be counted twice."""
-    if not (found := text(str(value) if type(value) is int else value, MAX_NAME)):
+    found = text(str(value) if type(value) is int else value, MAX_NAME)
+    if not found:
         raise ValueError("must not be empty")
     return found
 
 
 def rig_name(value: Any) -> str:
-    if not _NOT_IN_A_LEVEL.isdisjoint(found := name(value)):
+    found = name(value)
+    if not _NOT_IN_A_TOPIC_LEVEL.isdisjoint(found):
         raise ValueError(f"must be one level of a topic, without / + or #, not {quoted(value)}")
     return found
 
@@ -52,7 +59,8 @@ def is_id(value: str) -> bool:
 
 
 def experiment_id(value: Any) -> str:
-    if not is_id(found := name(value)):
+    found = name(value)
+    if not is_id(found):
         raise ValueError(
             f"must be up to 64 letters, digits, dots, dashes or underscores, not {quoted(value)}"
         )
@@ -60,7 +68,7 @@ def experiment_id(value: Any) -> str:
 
 
 def prefix(value: Any) -> str:
-    found = text(value, 200)
+    found = text(value, _MAX_PREFIX)
     if "" in found.split("/") or set(found) & set("+#") or found.startswith("$"):
         raise ValueError(f"must be topic levels without + # or $, not {quoted(value)}")
     return found
@@ -77,12 +85,15 @@ def number(value: Any) -> Decimal:
         raise ValueError(f"must not be negative, as {quoted(value)} is")
     if found > MAX_AGE:
         raise ValueError(f"must be finite and at most 1e18, not {quoted(value)}")
+    # The length of the text is quick to find, and spares most numbers the count of their digits.
     too_long = len(str(found)) > MAX_DIGITS and len(found.as_tuple().digits) > MAX_DIGITS
-    if too_long or abs(found.adjusted()) > 400:
+    if too_long or abs(found.adjusted()) > _MAX_EXPONENT:
         raise ValueError(f"must have at most {MAX_DIGITS} digits and not be below 1e-400")
     return found.copy_abs()  # -0 is 0
 
 
 def signed(given: Any) -> Decimal:
-    negative = type(given) in (int, Decimal) and given < 0
-    return number(Decimal(given).copy_abs()).copy_negate() if negative else number(given)
+    """As `number`, but it may be negative."""
+    if type(given) in (int, Decimal) and given < 0:
+        return number(Decimal(given).copy_abs()).copy_negate()
+    return number(given)

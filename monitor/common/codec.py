@@ -7,6 +7,7 @@ import msgspec
 import simplejson
 
 MAX_DEPTH = 16
+_MAX_NUMBER_LENGTH = 1_000
 _TOO_DEEP = f"it is nested more than {MAX_DEPTH} deep"
 
 Json = dict[str, Any]
@@ -27,7 +28,8 @@ _DECODER = simplejson.JSONDecoder(parse_float=Decimal)
 def dumps(value: Any) -> str:
     """Compact ASCII, safe in any database column or terminal."""
     try:
-        if (quick := _QUICK_ENCODER.encode(value)).isascii():
+        quick = _QUICK_ENCODER.encode(value)
+        if quick.isascii():
             return quick.decode()
     except (TypeError, ValueError, OverflowError):
         pass
@@ -50,12 +52,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
 
 def _decimal(text: str) -> Decimal:
     # Thousands of digits could be written back as an integer too long to read.
-    if len(text) > 1_000:
-        raise ValueError("a number has more than 1,000 digits")
+    if len(text) > _MAX_NUMBER_LENGTH:
+        raise ValueError(f"a number has more than {_MAX_NUMBER_LENGTH:,} digits")
     return Decimal(text)
 
 
-_WARY_DECODER = simplejson.JSONDecoder(
+_STRICT_DECODER = simplejson.JSONDecoder(
     parse_float=_decimal,
     parse_constant=NonFinite,
     object_pairs_hook=_without_repeats,
@@ -66,20 +68,29 @@ _WARY_DECODER = simplejson.JSONDecoder(
 def parse(data: bytes) -> Any:
     """For anybody else's JSON. Raises `ValueError` with the cause."""
     try:
-        value = _WARY_DECODER.decode(data.decode().removeprefix("\ufeff"))
+        value = _STRICT_DECODER.decode(data.decode().removeprefix("\ufeff"))
     except UnicodeDecodeError as error:
         raise ValueError(f"byte {error.start} is not UTF-8") from None
     except RecursionError:
         raise ValueError(_TOO_DEEP) from None
     except ArithmeticError:
         raise ValueError("a number is out of range") from None
-    if data.count(b"{") + data.count(b"[") <= MAX_DEPTH:
-        return value
+    # Few brackets cannot nest deeply, so most messages need no walk.
+    if data.count(b"{") + data.count(b"[") > MAX_DEPTH and _is_too_deep(value):
+        raise ValueError(_TOO_DEEP)
+    return value
+
+
+def _is_too_deep(value: Any) -> bool:
     level = [value]
     for _ in range(MAX_DEPTH + 1):
-        nested = (
-            v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list)
-        )
-        if not (level := [inner for outer in nested for inner in outer]):
-            return value
-    raise ValueError(_TOO_DEEP)
+        deeper: list[Any] = []
+        for item in level:
+            if type(item) is dict:
+                deeper += item.values()
+            elif type(item) is list:
+                deeper += item
+        if not deeper:
+            return False
+        level = deeper
+    return True

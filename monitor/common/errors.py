@@ -9,11 +9,11 @@ class UserError(Exception):
     """What was asked is not valid."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """So that it can come back from the worker, whatever its class's constructor takes."""
-        return _revived, (type(self), str(self))
+        """Lets it be pickled by the worker process, whatever its class's constructor takes."""
+        return _unpickle, (type(self), str(self))
 
 
-def _revived(kind: type[UserError], message: str) -> UserError:
+def _unpickle(kind: type[UserError], message: str) -> UserError:
     return kind.__new__(kind, message)
 
 
@@ -57,6 +57,8 @@ class LoginError(UserError):
 
 
 class ThrottledError(LoginError):
+    """Logins are refused for a while, to slow down the guessing of passwords."""
+
     def __init__(self, seconds: int) -> None:
         super().__init__(f"too many wrong passwords: try again in {seconds} seconds")
         self.seconds = seconds

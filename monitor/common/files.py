@@ -14,8 +14,10 @@ from monitor.common.errors import UserError
 MAX_PLAN_BYTES = 1 << 20
 
 _SECRET = re.compile(r"://|@|token|password|secret|^\W*(db|broker|url)\b", re.IGNORECASE)
-"""A line that is not quoted in an error, which may reach a log."""
+"""Marks a line that may hold a secret. An error does not quote it, as errors can reach a log."""
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+"""The line that opens or closes a block of code in Markdown, which gets pasted along with it."""
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_table(path: Path, warn: Callable[[str], None]) -> Any:
@@ -54,8 +56,9 @@ def parse_table(data: bytes, warn: Callable[[str], None]) -> Any:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     with suppress(UserError):
-        if "\ufffd" not in repr(table := _parse(data.decode(encoding, "replace"))):
-            return table  # only comments were affected
+        table = _parse(data.decode(encoding, "replace"))
+        if "\ufffd" not in repr(table):
+            return table  # the bytes that could not be decoded were all in comments
     if encoding != "utf-8-sig" or not charsets.is_western(data):
         raise UserError(f"has an unknown encoding at line {line}: save it as UTF-8")
     warn(f"is not UTF-8, so it was read as Windows-1252: check the text at line {line}")
@@ -63,7 +66,7 @@ def parse_table(data: bytes, warn: Callable[[str], None]) -> Any:
 
 
 def _parse(text: str) -> Any:
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip(_DOS_END_OF_FILE)
     text = _FENCE.sub("", text)
     is_json = text.lstrip().startswith("{")
     # Text pasted from a page has no-break spaces. They are mended only if they are in the way.
@@ -74,8 +77,15 @@ def _parse(text: str) -> Any:
             return tomllib.loads(attempt, parse_float=Decimal)
         except (ValueError, ArithmeticError, RecursionError) as error:
             fault = str(error)
+    language = "JSON" if is_json else "TOML"
+    raise UserError(f"is not valid {language}: {_with_its_line(fault, text)}")
+
+
+def _with_its_line(fault: str, text: str) -> str:
+    """A parser's message, followed by the line that it speaks of if that is safe to show."""
     lines = text.split("\n")
-    if (at := re.search(r"line (\d+)", fault)) and int(at[1]) <= len(lines):
-        line = lines[int(at[1]) - 1].strip()
-        fault += "" if _SECRET.search(line) else f": {line[:80]!r}"
-    raise UserError(f"is not valid {'JSON' if is_json else 'TOML'}: {fault}")
+    found = re.search(r"line (?P<number>\d+)", fault)
+    if not found or int(found["number"]) > len(lines):
+        return fault
+    line = lines[int(found["number"]) - 1].strip()
+    return fault if _SECRET.search(line) else f"{fault}: {line[:80]!r}"

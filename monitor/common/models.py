@@ -17,6 +17,9 @@ from pydantic import (
 from monitor.common import checks
 from monitor.common.errors import UserError
 
+_MAX_FAULTS_SHOWN = 4
+_MAX_KEY_SHOWN = 60
+
 
 def unquoted(given: Any) -> Any:
     """A number that a person put in quotes, as a number."""
@@ -41,15 +44,13 @@ class Model(BaseModel):
             raise ValueError(f"must be a table of keys and values, not {checks.quoted(given)}")
         for key in given:
             if key not in cls.model_fields:
-                guess = get_close_matches(key[:40].lower(), cls.model_fields, 1)
-                hint = f"did you mean {guess[0]}?" if guess else ", ".join(cls.model_fields)
-                raise ValueError(
-                    f"unknown key {checks.quoted(key)} ({'' if guess else 'the keys are '}{hint})"
-                )
+                hint = _hint(key, list(cls.model_fields))
+                raise ValueError(f"unknown key {checks.quoted(key)} ({hint})")
         return given
 
     def given(self) -> dict[str, Any]:
         """The fields that have a value."""
+        # Iterating over the model itself would also give its cached properties.
         fields = {key: getattr(self, key) for key in type(self).model_fields}
         return {key: value for key, value in fields.items() if value is not None}
 
@@ -59,15 +60,20 @@ class Model(BaseModel):
         try:
             return cls.model_validate(given)
         except ValidationError as error:
-            faults = [_describe(fault) for fault in error.errors(include_url=False)[:4]]
+            faults = [
+                _describe(fault) for fault in error.errors(include_url=False)[:_MAX_FAULTS_SHOWN]
+            ]
             raise UserError("; ".join(faults)) from None
 
 
+def _hint(unknown_key: str, keys: list[str]) -> str:
+    guesses = get_close_matches(unknown_key[:40].lower(), keys, n=1)
+    return f"did you mean {guesses[0]}?" if guesses else f"the keys are {', '.join(keys)}"
+
+
 def _describe(fault: Any) -> str:
-    parts = (
-        str(part + 1 if isinstance(part, int) else part) for part in fault["loc"] if part != "[key]"
-    )
-    key = ".".join(p if p.isprintable() and len(p) <= 60 else checks.quoted(p) for p in parts)
+    """One of pydantic's errors, in plain words."""
+    key = ".".join(_describe_step(step) for step in fault["loc"] if step != "[key]")
     if fault["type"] == "missing":
         return f"{key} is missing"
     if fault["type"] == "value_error":
@@ -75,4 +81,12 @@ def _describe(fault: Any) -> str:
     else:
         message = fault["msg"].replace("Input should", "must")
         message += f", not {checks.quoted(fault['input'])}"
-    return f"{key}{' ' if message.startswith('must') else ': '}{message}" if key else message
+    if not key:
+        return message
+    return f"{key} {message}" if message.startswith("must") else f"{key}: {message}"
+
+
+def _describe_step(step: int | str) -> str:
+    """One step of the path to a fault: a key, or a place in a list, which people count from 1."""
+    text = str(step + 1 if isinstance(step, int) else step)
+    return text if text.isprintable() and len(text) <= _MAX_KEY_SHOWN else checks.quoted(text)

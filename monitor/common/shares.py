@@ -9,7 +9,7 @@ MAX_SHARES = 64
 
 class Share(NamedTuple):
     number: int = 1
-    """From 1. 0 holds nothing."""
+    """Counted from 1. Share 0 holds no experiment."""
     of: int = 1
 
     def __str__(self) -> str:
@@ -22,10 +22,12 @@ class Share(NamedTuple):
 
     def client_id(self, chosen: str | None, database: str) -> str:
         """The broker keeps a backlog under this name, so it lasts as long as the database."""
-        return (chosen or f"precede{database[:16]}") + f"-{self.number}of{self.of}" * (self.of > 1)
+        name = chosen or f"precede{database[:16]}"
+        return f"{name}-{self.number}of{self.of}" if self.of > 1 else name
 
 
-ALL, NONE = Share(), Share(0)
+ALL = Share(number=1, of=1)
+NONE = Share(number=0, of=1)
 
 
 def all_of(number: int) -> list[Share]:
@@ -34,6 +36,8 @@ def all_of(number: int) -> list[Share]:
 
 def parse_share(given: Any) -> Share:
     found = re.fullmatch(r"(\d{1,3})/(\d{1,3})", str(given).strip(), re.ASCII)
-    if not (found and 1 <= int(found[1]) <= int(found[2]) <= MAX_SHARES):
-        raise ValueError(f"must be such as 2/3, for the second of three shares, up to {MAX_SHARES}")
-    return Share(int(found[1]), int(found[2]))
+    if found:
+        number, of = map(int, found.groups())
+        if 1 <= number <= of <= MAX_SHARES:
+            return Share(number, of)
+    raise ValueError(f"must be such as 2/3, for the second of three shares, up to {MAX_SHARES}")

@@ -22,7 +22,8 @@ def client(ca: str | None, cert: str | None = None, key: str | None = None) -> s
 
 def advice(error: object, where: str = "?ca=FILE", scheme: str = "mqtts") -> str | None:
     """For the failures to connect that TLS can cause. `where` is how to name an authority."""
-    if "CERTIFICATE_VERIFY_FAILED" in (text := str(error)):
+    text = str(error)
+    if "CERTIFICATE_VERIFY_FAILED" in text:
         return f"if the lab's own authority issued its certificate, name that with {where}"
     if any(sign in text for sign in ("SSL", "reset by peer", "without sending a response")):
         return f"use {scheme}:// if that port speaks TLS, and only then"
@@ -30,7 +31,7 @@ def advice(error: object, where: str = "?ca=FILE", scheme: str = "mqtts") -> str
 
 
 def explained(error: object) -> str:
-    """A failure to connect to a broker."""
+    """A failure to connect to a broker, followed by any advice."""
     return ": ".join(filter(None, [str(error), advice(error)]))
 
 
@@ -43,6 +44,8 @@ def _load(context: ssl.SSLContext, ca: str | None, cert: str | None, key: str | 
         if cert:
             context.load_cert_chain(cert, key, password="")  # never ask on a terminal
     except (OSError, ValueError) as error:
-        why = "it must be PEM, and a key must match and have no passphrase"
-        why = why if isinstance(error, ssl.SSLError | ValueError) else str(error.strerror)
+        if isinstance(error, ssl.SSLError | ValueError):
+            why = "it must be PEM, and a key must match and have no passphrase"
+        else:
+            why = str(error.strerror)
         raise UserError(f"{what} cannot be used: {why}") from None
