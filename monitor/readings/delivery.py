@@ -4,14 +4,21 @@ A broker keeps the order of messages only on one topic at one QoS (MQTT 5.0, sec
 drop a message at QoS 0.
 """
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 from monitor.common.checks import quoted
 from monitor.schema.mapping import Channel
 
 
-def risk(channel: Channel, topic: str, qos: int, levels: Sequence[int]) -> str | None:
-    """For a message that came at `qos`. `levels` are the QoS of the values and of the ages."""
+class MixedQos(NamedTuple):
+    """The QoS of a unit's values and of its ages, when these differ."""
+
+    values: int
+    ages: int
+
+
+def risk(channel: Channel, topic: str, qos: int, mixed: MixedQos | None) -> str | None:
+    """The text of an alert, if it is unsafe for this channel that `topic` comes at `qos`."""
     if qos == 0 and channel.on_change and topic == channel.topic:
         return (
             f"{quoted(topic)} comes at QoS 0, and only when its value changes. This mapping can "
@@ -22,21 +29,21 @@ def risk(channel: Channel, topic: str, qos: int, levels: Sequence[int]) -> str |
             f"The ages on {quoted(topic)} come at QoS 0. If one is lost, a failure is dated too "
             "early. Publish at QoS 1."
         )
-    if len(set(levels)) > 1:
-        return f"{_mixed(channel, levels)} Publish both at QoS 1."
+    if mixed:
+        return f"{_describe(channel, mixed)} Publish both at QoS 1."
     return None
 
 
-def misdated(channel: Channel, levels: Sequence[int]) -> str:
+def misdated(channel: Channel, mixed: MixedQos) -> str:
     return (
         f"The failure of {channel.unit} of {channel.group} may have the wrong age. "
-        f"{_mixed(channel, levels)} No new stop is published until this is acknowledged: first "
+        f"{_describe(channel, mixed)} No new stop is published until this is acknowledged: first "
         "check the age against the rig's own record."
     )
 
 
-def _mixed(channel: Channel, levels: Sequence[int]) -> str:
+def _describe(channel: Channel, mixed: MixedQos) -> str:
     return (
-        f"{quoted(channel.topic)} comes at QoS {levels[0]} and its ages at QoS {levels[1]}, so "
+        f"{quoted(channel.topic)} comes at QoS {mixed.values} and its ages at QoS {mixed.ages}, so "
         "either can overtake the other."
     )

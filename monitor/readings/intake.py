@@ -1,4 +1,8 @@
-"""The way in: each call takes one step for one experiment, and gives all that follows from it."""
+"""The way in: each call takes one step for one experiment, and returns all that follows from it.
+
+A *route* is the subscription that brings a topic. It is the topic itself, except that all the
+topics of one Sparkplug node share a route.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -28,9 +32,10 @@ class Intake:
         }
 
     def take(self, reading: Reading) -> ReadingResult:
-        self._connect(reading.connection)
-        # It may have been on its way when the plan was replaced.
-        tracks = self._routes.get(route := route_of(reading.topic), [])
+        self._note_connection(reading.connection)
+        route = route_of(reading.topic)
+        # The route is unknown if the message was on its way when the plan was replaced.
+        tracks = self._routes.get(route, [])
         try:
             if len(reading.payload) > MAX_READING_BYTES:
                 raise ValueError(f"it is past the limit of {MAX_READING_BYTES:,} bytes")
@@ -43,12 +48,12 @@ class Intake:
             if not reading.retained:
                 self._roster.interrupt(tracks)
                 for track in tracks:
-                    self._roster.fault(track, reading.topic, str(error))
+                    self._roster.report_fault(track, reading.topic, str(error))
         return self._roster.finish()
 
     def greet(self, route: str, connection: str) -> ReadingResult:
         """The daemon has begun to listen on this route."""
-        self._connect(connection)
+        self._note_connection(connection)
         if route in self._hosts:
             self._hosts[route].ask_for_birth()
         return self._roster.finish()
@@ -66,11 +71,14 @@ class Intake:
                 self._roster.reset(track)
         return self._roster.finish()
 
-    def _connect(self, connection: str) -> None:
-        if self._roster.stored.get("connection") != connection:
-            self._roster.keep("connection", connection)
-            for host in self._hosts.values():
-                host.release()
-            # A Sparkplug node's sequence will show whether anything was missed.
-            tracks = self._roster.tracks
-            self._roster.interrupt(t for t in tracks if not t.channel.source.is_sparkplug)
+    def _note_connection(self, connection: str) -> None:
+        """If the daemon has connected anew, it may have missed messages meanwhile."""
+        if self._roster.stored.get("connection") == connection:
+            return
+        self._roster.store("connection", connection)
+        for host in self._hosts.values():
+            host.release()
+        # Sparkplug units are spared, as their node's sequence will show if anything was missed.
+        self._roster.interrupt(
+            track for track in self._roster.tracks if not track.channel.source.is_sparkplug
+        )

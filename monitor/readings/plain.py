@@ -6,11 +6,12 @@ from typing import Any
 
 from monitor.common import checks, codec
 from monitor.readings.roster import ABSENT, Reading, Roster, Sample
-from monitor.readings.track import How, Track, mark
+from monitor.readings.track import Arrival, Track, fingerprint
 from monitor.schema import scalars
 from monitor.schema.mapping import Channel
 
-_GOOD = {"1", "ok", "valid", *map(str, range(192, 220))}  # those numbers are OPC's
+_GOOD_BY_DEFAULT = {"1", "ok", "valid", *map(str, scalars.OPC_GOOD_QUALITY)}
+_MAX_VALUE_LENGTH = 200
 
 
 class _MissingError(ValueError):
@@ -20,10 +21,11 @@ class _MissingError(ValueError):
 def take(roster: Roster, tracks: Sequence[Track], reading: Reading) -> None:
     """Raises `ValueError` if the payload cannot be read."""
     document, topic = _decode(reading.payload), reading.topic
-    missing, about_some = {}, False
+    missing: dict[Track, str] = {}
+    about_some_unit = False
     for track in tracks:
         is_age = topic == track.channel.age_topic
-        for item in _items(track.channel, document, is_age):
+        for item in _own_items(track.channel, document, is_age):
             try:
                 sample = _sample(track.channel, item, is_age)
             except _MissingError as error:
@@ -31,27 +33,37 @@ def take(roster: Roster, tracks: Sequence[Track], reading: Reading) -> None:
                 continue
             except ValueError as error:
                 sample = Sample(None if is_age else ABSENT, fault=str(error))
-            about_some = True
+            about_some_unit = True
             _take_sample(roster, track, reading, sample, item)
-    if not (about_some or reading.retained):
+    # A message may leave some units out. One that is about none of them does not fit the plan.
+    if not (about_some_unit or reading.retained):
         for track, why in missing.items():
-            roster.fault(track, topic, why)
+            roster.report_fault(track, topic, why)
 
 
 def _take_sample(roster: Roster, track: Track, reading: Reading, sample: Sample, item: Any) -> None:
-    how: How = "retained" if reading.retained else "redelivered" if reading.redelivered else "live"
-    if sample.age is not ABSENT and sample.value is not ABSENT and roster.follows(track):
-        own = mark(reading.topic, item)
+    # Only a message with both an age and a value can be recognised as a repeat.
+    if sample.age is not ABSENT and sample.value is not ABSENT and roster.touch_if_running(track):
+        message = fingerprint(reading.topic, item)
         if reading.retained:
-            track.state.retained = own
-        elif own == track.state.retained or track.is_repeat(own, sample.value, reading.redelivered):
-            roster.hear(track)
-            roster.outcome.notes.append("This repeats an earlier message.")
+            track.state.retained_fingerprint = message
+        elif message == track.state.retained_fingerprint or track.is_repeat(
+            message, sample.value, reading.redelivered
+        ):
+            roster.note_heard(track)
+            roster.result.notes.append("This repeats an earlier message.")
             return
-    roster.feed(track, reading.topic, sample, how)
+    roster.feed(track, reading.topic, sample, _arrival(reading))
+
+
+def _arrival(reading: Reading) -> Arrival:
+    if reading.retained:
+        return "retained"
+    return "redelivered" if reading.redelivered else "live"
 
 
 def _decode(payload: bytes) -> Any:
+    """JSON, or else bare text such as RUN."""
     try:
         return codec.parse(payload)
     except ValueError as error:
@@ -62,7 +74,7 @@ def _decode(payload: bytes) -> Any:
 
 
 def _pick(document: Any, path: str) -> Any:
-    """Follows keys and list indexes between dots. A key may hold dots itself."""
+    """What is at a path of keys and list indexes between dots, or ABSENT. A key may hold dots."""
     if isinstance(document, list):
         head, dot, rest = path.partition(".")
         if head.isascii() and head.isdigit() and int(head) < len(document):
@@ -71,38 +83,51 @@ def _pick(document: Any, path: str) -> Any:
         if path in document:
             return document[path]
         for cut in (at for at, character in enumerate(path) if character == "."):
-            if (found := _pick(document.get(path[:cut]), path[cut + 1 :])) is not ABSENT:
+            found = _pick(document.get(path[:cut]), path[cut + 1 :])
+            if found is not ABSENT:
                 return found
     return ABSENT
 
 
-def _items(channel: Channel, document: Any, is_age: bool) -> Iterator[Any]:
+def _own_items(channel: Channel, document: Any, is_age: bool) -> Iterator[Any]:
     """The parts of the payload that may be this unit's."""
     path = channel.age if is_age else channel.value
     items = _pick(document, channel.each) if channel.each else document
-    if items is ABSENT or (path and path.partition(".")[0].isdigit() and items is document):
+    # A payload that is a list holds several readings, unless the path picks from it by index.
+    if items is ABSENT or (items is document and path and path.partition(".")[0].isdigit()):
         yield document
         return
     for item in items if isinstance(items, list) else [items]:
-        found = ((_pick(item, key), wanted) for key, wanted in channel.match)
-        if all(is_age if v is ABSENT else _state(v) == wanted for v, wanted in found):
+        if _matches(channel, item, is_age):
             yield item
+
+
+def _matches(channel: Channel, item: Any, is_age: bool) -> bool:
+    """Whether the item has what `match` asks for. An age may lack a key, as units can share it."""
+    for key, wanted in channel.match:
+        found = _pick(item, key)
+        if found is ABSENT:
+            if not is_age:
+                return False
+        elif _state(found) != wanted:
+            return False
+    return True
 
 
 def _sample(channel: Channel, item: Any, is_age: bool) -> Sample:
     """Raises `ValueError`."""
     if is_age:
         age = _value(item, channel.age)
-        return Sample(age, ABSENT, _fault(channel, item, channel.age, age, own=False))
+        return Sample(age, ABSENT, _fault(channel, item, channel.age, age, is_age=True))
     value = _value(item, channel.value)
-    fault = _fault(channel, item, channel.value, value, own=True)
+    fault = _fault(channel, item, channel.value, value, is_age=False)
     if channel.age_topic:
         return Sample(ABSENT, value, fault)
     try:
         age = _value(item, channel.age)
     except _MissingError as error:
         raise ValueError(f"{error} to give the age") from None
-    return Sample(age, value, fault or _fault(channel, item, channel.age, age, own=False))
+    return Sample(age, value, fault or _fault(channel, item, channel.age, age, is_age=True))
 
 
 def _state(value: Any) -> str | None:
@@ -112,42 +137,56 @@ def _state(value: Any) -> str | None:
 def _value(item: Any, path: str | None) -> Any:
     value = _pick(item, path) if path else item
     if isinstance(value, dict):
-        path, value = f"{path}.value" if path else "value", value.get("value", ABSENT)
+        path = f"{path}.value" if path else "value"
+        value = value.get("value", ABSENT)
     if value is ABSENT:
         raise _MissingError(f"it has no {path!r}")
-    if isinstance(value, dict | list) or (isinstance(value, str) and len(value) > 200):
+    if isinstance(value, dict | list) or (
+        isinstance(value, str) and len(value) > _MAX_VALUE_LENGTH
+    ):
         raise ValueError(f"{checks.quoted(value)} is not one reading")
     return value
 
 
-def _fault(channel: Channel, item: Any, path: str | None, value: Any, own: bool) -> str | None:
-    """`own` is for the reading itself, and not its age: the plan's `quality` must be there."""
+def _fault(channel: Channel, item: Any, path: str | None, value: Any, is_age: bool) -> str | None:
+    """Why the age or value that was found at this path is not to be believed, if it is not."""
     if value is None or isinstance(value, codec.NonFinite):
-        return f"its {'value' if own else 'age'} is {value or 'null'}"
+        return f"its {'age' if is_age else 'value'} is {value or 'null'}"
     if channel.quality == "none":
         return None
-    quality = (
-        _pick(item, channel.quality) if channel.quality else _usual_quality(channel, item, path)
-    )
-    if quality is ABSENT:
-        return f"it has no {channel.quality!r}" if channel.quality and own else None
-    state = _state(quality) or ""
-    good = state in (channel.source.good or _GOOD)
-    if good or (not channel.source.good and state.startswith("good")):
+    if channel.quality:
+        quality = _pick(item, channel.quality)
+        if quality is ABSENT and not is_age:
+            return f"it has no {channel.quality!r}"
+    else:
+        quality = _nearest_quality(channel, item, path)
+    if quality is ABSENT or _is_good(channel, quality):
         return None
     return f"its quality is {checks.quoted(quality)}"
 
 
-def _usual_quality(channel: Channel, item: Any, path: str | None) -> Any:
-    """A key called quality or q, as near to the value as there is one."""
+def _is_good(channel: Channel, quality: Any) -> bool:
+    state = _state(quality) or ""
+    if channel.source.good:
+        return state in channel.source.good
+    return state in _GOOD_BY_DEFAULT or state.startswith("good")
+
+
+def _nearest_quality(channel: Channel, item: Any, path: str | None) -> Any:
+    """What is under a key called quality or q, as near to the path's end as there is one."""
     parts = path.split(".") if path else []
-    taken = {own.rpartition(".")[2] for own in (channel.value, channel.age) if own}
+    keys_in_use = {used.rpartition(".")[2] for used in (channel.value, channel.age) if used}
     for depth in range(len(parts), -1, -1):
         holder = _pick(item, ".".join(parts[:depth])) if depth else item
-        for key, value in holder.items() if isinstance(holder, dict) else ():
-            # A battery's charge is called q too, but is no small whole number.
-            coded = isinstance(value, bool | str) or (isinstance(value, int) and 0 <= value < 256)
-            named = key.lower() == "quality" or (key == "q" and coded)
-            if named and key not in taken:
+        if not isinstance(holder, dict):
+            continue
+        for key, value in holder.items():
+            is_quality = key.lower() == "quality" or (key == "q" and _is_quality_code(value))
+            if is_quality and key not in keys_in_use:
                 return value
     return ABSENT
+
+
+def _is_quality_code(value: Any) -> bool:
+    """A battery's charge is called q too, but it is not a whole number that fits in a byte."""
+    return isinstance(value, bool | str) or (isinstance(value, int) and 0 <= value < 256)

@@ -1,4 +1,8 @@
-"""Sparkplug B's wire format: the fields that readings need. Protobuf skips the others."""
+"""Sparkplug B's wire format.
+
+Only the fields that readings need are declared, since protobuf skips the others. They are declared
+here at run time, so there is no generated code to keep in step with the protobuf library.
+"""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -10,20 +14,65 @@ import numpy as np
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
+from monitor.schema.scalars import OPC_GOOD_QUALITY
+
 MAX_UNPACKED_BYTES = 8 << 20
 
+_MAX_TEXT_LENGTH = 200
+_GZIP_OR_DEFLATE = zlib.MAX_WBITS | 32
+
+# Sparkplug's numbers for its datatypes
+_BITS_OF_SIGNED_DATATYPE = {1: 8, 2: 16, 3: 32, 4: 64}
+_BOOLEAN_DATATYPE = 11
+
+_Proto = descriptor_pb2.FieldDescriptorProto
+
+
+class _WireField(NamedTuple):
+    name: str
+    number: int
+    type: Any
+    """One of protobuf's scalar types, or the name of a message."""
+    repeated: bool = False
+
+
 _MESSAGES = {
-    "Payload": "timestamp:1:uint64 metrics:2:Metric* seq:3:uint64 uuid:4:bytes body:5:bytes",
-    "Metric": "name:1:bytes alias:2:uint64 timestamp:3:uint64 datatype:4:uint32 historical:5:bool "
-    "null:7:bool properties:9:Properties int:10:uint32 long:11:uint64 float:12:float "
-    "double:13:double boolean:14:bool string:15:bytes template:18:Template",
-    "Properties": "keys:1:bytes* values:2:Property*",
-    "Property": "int:3:uint32 long:4:uint64",
-    "Template": "metrics:2:Metric* definition:5:bool",
+    "Payload": [
+        _WireField("timestamp", 1, _Proto.TYPE_UINT64),
+        _WireField("metrics", 2, "Metric", repeated=True),
+        _WireField("seq", 3, _Proto.TYPE_UINT64),
+        _WireField("uuid", 4, _Proto.TYPE_BYTES),
+        _WireField("body", 5, _Proto.TYPE_BYTES),
+    ],
+    "Metric": [
+        _WireField("name", 1, _Proto.TYPE_BYTES),
+        _WireField("alias", 2, _Proto.TYPE_UINT64),
+        _WireField("timestamp", 3, _Proto.TYPE_UINT64),
+        _WireField("datatype", 4, _Proto.TYPE_UINT32),
+        _WireField("historical", 5, _Proto.TYPE_BOOL),
+        _WireField("null", 7, _Proto.TYPE_BOOL),
+        _WireField("properties", 9, "Properties"),
+        _WireField("int", 10, _Proto.TYPE_UINT32),
+        _WireField("long", 11, _Proto.TYPE_UINT64),
+        _WireField("float", 12, _Proto.TYPE_FLOAT),
+        _WireField("double", 13, _Proto.TYPE_DOUBLE),
+        _WireField("boolean", 14, _Proto.TYPE_BOOL),
+        _WireField("string", 15, _Proto.TYPE_BYTES),
+        _WireField("template", 18, "Template"),
+    ],
+    "Properties": [
+        _WireField("keys", 1, _Proto.TYPE_BYTES, repeated=True),
+        _WireField("values", 2, "Property", repeated=True),
+    ],
+    "Property": [
+        _WireField("int", 3, _Proto.TYPE_UINT32),
+        _WireField("long", 4, _Proto.TYPE_UINT64),
+    ],
+    "Template": [
+        _WireField("metrics", 2, "Metric", repeated=True),
+        _WireField("definition", 5, _Proto.TYPE_BOOL),
+    ],
 }
-_SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by datatype
-_BOOLEAN = 11
-_GOOD_QUALITY = range(192, 220)
 
 
 class Metric(NamedTuple):
@@ -39,17 +88,20 @@ class Metric(NamedTuple):
 
     def value(self, datatype: int) -> Any:
         """A data message leaves out the datatype, and signed integers travel as unsigned."""
-        if type(self.raw) is int and (bits := _SIGNED_BITS.get(datatype)):
-            return (self.raw + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
+        bits = _BITS_OF_SIGNED_DATATYPE.get(datatype)
+        if bits and type(self.raw) is int:
+            half = 1 << (bits - 1)
+            return (self.raw + half) % (2 * half) - half  # two's complement
         return self.raw
 
     @property
     def may_be_negative(self) -> bool:
-        return type(self.raw) is int and self.raw.bit_length() in _SIGNED_BITS.values()
+        """Whether its highest bit would be the sign of some signed datatype."""
+        return type(self.raw) is int and self.raw.bit_length() in _BITS_OF_SIGNED_DATATYPE.values()
 
     @property
     def fault(self) -> str | None:
-        if self.quality is not None and self.quality not in _GOOD_QUALITY:
+        if self.quality is not None and self.quality not in OPC_GOOD_QUALITY:
             return f"its quality is {self.quality}"
         return "it has no value" if self.raw is None else None
 
@@ -62,17 +114,17 @@ class Payload(NamedTuple):
 
 @cache
 def _payload_class() -> Any:
-    kinds = descriptor_pb2.FieldDescriptorProto
     file = descriptor_pb2.FileDescriptorProto(name="sparkplug.proto", syntax="proto2")
-    for name, spelled in _MESSAGES.items():
+    for name, fields in _MESSAGES.items():
         message = file.message_type.add(name=name)
-        for key, number, kind in (item.split(":") for item in spelled.split()):
-            label = kinds.LABEL_REPEATED if kind.endswith("*") else kinds.LABEL_OPTIONAL
-            entry = message.field.add(name=key, number=int(number), label=label)
-            if (kind := kind.rstrip("*")) in _MESSAGES:
-                entry.type, entry.type_name = kinds.TYPE_MESSAGE, f".{kind}"
+        for field in fields:
+            label = _Proto.LABEL_REPEATED if field.repeated else _Proto.LABEL_OPTIONAL
+            declared = message.field.add(name=field.name, number=field.number, label=label)
+            if isinstance(field.type, str):
+                declared.type = _Proto.TYPE_MESSAGE
+                declared.type_name = f".{field.type}"
             else:
-                entry.type = getattr(kinds, f"TYPE_{kind.upper()}")
+                declared.type = field.type
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
     return message_factory.GetMessageClass(pool.FindMessageTypeByName("Payload"))
@@ -83,57 +135,90 @@ def decode(data: bytes) -> Payload:
     try:
         outer = message = _payload_class().FromString(data)
         if outer.uuid == b"SPBV1.0_COMPRESSED":
-            unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)  # gzip or deflate
+            unpacker = zlib.decompressobj(_GZIP_OR_DEFLATE)
             unpacked = unpacker.decompress(outer.body, MAX_UNPACKED_BYTES)
             if not unpacker.eof:
                 raise ValueError(f"it is cut short, or unpacks past {MAX_UNPACKED_BYTES:,} bytes")
             message = _payload_class().FromString(unpacked)
     except (DecodeError, zlib.error):
         raise ValueError("it is not a Sparkplug B payload") from None
-    seq = _given(message, "seq") if message.HasField("seq") else _given(outer, "seq")
-    return Payload(_given(message, "timestamp"), seq, list(_metrics(message.metrics, None)))
-
-
-def _given(message: Any, *keys: str) -> Any:
-    return next((getattr(message, key) for key in keys if message.HasField(key)), None)
+    # A compressed payload may have its sequence number inside or outside.
+    numbered = message if message.HasField("seq") else outer
+    return Payload(
+        timestamp=message.timestamp if message.HasField("timestamp") else None,
+        seq=numbered.seq if numbered.HasField("seq") else None,
+        metrics=list(_metrics(message.metrics, parent=None)),
+    )
 
 
 def _metrics(messages: Sequence[Any], parent: Metric | None) -> Iterator[Metric]:
-    for m in messages:
-        name = m.name.decode(errors="replace") or None
-        properties = dict(zip(m.properties.keys, m.properties.values, strict=False))
-        quality = (
-            _given(properties[b"Quality"], "int", "long") if b"Quality" in properties else None
-        )
+    """The metrics, with each instance of a template replaced by its members."""
+    for message in messages:
         metric = Metric(
-            parent.name if parent else name,
-            parent.alias if parent else _given(m, "alias"),
-            f"{parent.member}/{name}" if parent else "",
-            _given(m, "timestamp") or (parent.timestamp if parent else None),
-            m.datatype,
-            m.historical or bool(parent and parent.historical),
-            None if m.null else _raw(m),
-            parent.quality if parent and quality is None else quality,
+            name=message.name.decode(errors="replace") or None,
+            alias=message.alias if message.HasField("alias") else None,
+            member="",
+            timestamp=message.timestamp or None,
+            datatype=message.datatype,
+            historical=message.historical,
+            raw=None if message.null else _raw_value(message),
+            quality=_quality(message),
         )
-        if not m.HasField("template"):
+        if parent:
+            metric = _as_member(metric, parent)
+        if not message.HasField("template"):
             yield metric
-        elif not m.template.definition:
-            yield from _metrics(m.template.metrics, metric)
+        elif not message.template.definition:
+            yield from _metrics(message.template.metrics, parent=metric)
 
 
-def _raw(metric: Any) -> Any:
-    value = _given(metric, "int", "long", "float", "double", "boolean", "string")
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")[:200]
-    if isinstance(value, float):
-        # The shortest decimal, or 0.8 in 32 bits would be above a limit of 0.8.
-        exact = Decimal(str(np.float32(value)) if metric.HasField("float") else repr(value))
-        return exact if exact.is_finite() else None
-    return value
+def _as_member(metric: Metric, parent: Metric) -> Metric:
+    """A member goes by its template's name and alias, and inherits what it does not state."""
+    return Metric(
+        name=parent.name,
+        alias=parent.alias,
+        member=f"{parent.member}/{metric.name}",
+        timestamp=metric.timestamp or parent.timestamp,
+        datatype=metric.datatype,
+        historical=metric.historical or parent.historical,
+        raw=metric.raw,
+        quality=parent.quality if metric.quality is None else metric.quality,
+    )
+
+
+def _quality(metric: Any) -> int | None:
+    properties = dict(zip(metric.properties.keys, metric.properties.values, strict=False))
+    return _integer(properties[b"Quality"]) if b"Quality" in properties else None
+
+
+def _integer(message: Any) -> int | None:
+    if message.HasField("int"):
+        return int(message.int)
+    return int(message.long) if message.HasField("long") else None
+
+
+def _raw_value(metric: Any) -> Any:
+    if (integer := _integer(metric)) is not None:
+        return integer
+    if metric.HasField("float"):
+        # The shortest decimal for 32 bits. Otherwise 0.8 would be above a limit of 0.8.
+        return _finite(str(np.float32(metric.float)))
+    if metric.HasField("double"):
+        return _finite(repr(metric.double))
+    if metric.HasField("boolean"):
+        return metric.boolean
+    if metric.HasField("string"):
+        return metric.string.decode(errors="replace")[:_MAX_TEXT_LENGTH]
+    return None
+
+
+def _finite(digits: str) -> Decimal | None:
+    number = Decimal(digits)
+    return number if number.is_finite() else None
 
 
 def rebirth_request(timestamp: int) -> bytes:
     message = _payload_class()(timestamp=timestamp)
     name = b"Node Control/Rebirth"
-    message.metrics.add(name=name, timestamp=timestamp, datatype=_BOOLEAN, boolean=True)
+    message.metrics.add(name=name, timestamp=timestamp, datatype=_BOOLEAN_DATATYPE, boolean=True)
     return bytes(message.SerializeToString())

@@ -1,28 +1,50 @@
-"""The tracks of one experiment's units, and what one message does to them."""
+"""The tracks of one experiment's units, and all that one message does to them.
+
+How it works
+------------
+A roster has a `Track` for each unit that the plan maps. Whatever decodes a message calls `feed`
+with a `Sample` for each unit in it. The roster checks with the ledger that the unit has not ended,
+and passes the sample to the track in the way that suits how it arrived.
+
+Each track that may have changed is marked as *touched*. `finish` then ends the step: it collects
+the touched tracks' events, alerts and states in one `ReadingResult`, which the caller commits in
+one transaction. Nothing is stored or sent from here.
+
+State is stored as JSON in named *slots*. Their names are a released format, and join these parts
+with newlines, which no name can hold:
+
+    unit, GROUP, UNIT     a `StoredTrack`
+    qos, TOPIC            the QoS at which the topic last came
+    connection            the name of the daemon's connection (see `intake`)
+    node, NODE            a `StoredNode` (see `host`)
+    held, NODE, INDEX     the values of a Sparkplug message that waits for backfill to end
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.readings import delivery
+from monitor.readings.delivery import MixedQos
 from monitor.readings.reference import Peers
-from monitor.readings.track import Derived, How, State, Track, Trouble
+from monitor.readings.track import Arrival, DerivedEvent, Track, Trouble
+from monitor.readings.track_state import TrackState
 from monitor.schema.alerts import Alert
 from monitor.schema.mapping import Channel, Device
 
 ABSENT: Any = object()
+"""Stands for what a message does not have. None would not do, since JSON has null."""
 
 _DEFAULT_RIG = "readings"
-_AFTER_THE_END: tuple[Trouble, ...] = ("reference", "recovered", "disputed")
-"""The troubles that a unit's failure does not settle."""
-SETTLING = 2.0
-"""Seconds that a standing value waits before it vouches, for a change that the ages overtook."""
+_TROUBLES_THAT_OUTLAST_FAILURE: tuple[Trouble, ...] = ("reference", "recovered", "disputed")
+_SETTLING_SECONDS = 2.0
+"""How long a standing value's heartbeat waits, in case the ages have overtaken a change."""
 
 
 class Reading(NamedTuple):
@@ -46,39 +68,57 @@ class Sample(NamedTuple):
     """Why it is not to be believed."""
 
 
+class WaitingHeartbeat(NamedTuple):
+    """A unit's value has stood until this age, which is reported if no change comes soon."""
+
+    slot: str
+    age: Decimal
+
+
 class Wake(NamedTuple):
-    """A request to call `Intake.wake` after a while."""
+    """A request to call `Intake.wake` after a while. It has a `route` or `standing`."""
 
     seconds: float
     route: str = ""
+    """Of a Sparkplug node whose backfill may have ended by then."""
     ticket: int = 0
-    """With `route`, for a Sparkplug node whose backfill may have ended."""
-    standing: Sequence[tuple[str, Decimal]] = ()
-    """Or the slots of units whose values stand, each with the age to report."""
+    """Numbers that node's requests. Only the latest one releases what is held."""
+    standing: Sequence[WaitingHeartbeat] = ()
+
+
+class RigEvent(NamedTuple):
+    rig: str
+    event: DerivedEvent
 
 
 @dataclass
 class ReadingResult:
-    derived: list[tuple[str, Derived]] = field(default_factory=list)
-    """Each with its rig."""
+    """All that follows from one step, for the caller to store and to act on."""
+
+    events: list[RigEvent] = field(default_factory=list)
     heard: set[str] = field(default_factory=set)
+    """The rigs that have shown a sign of life."""
     raised: list[Alert] = field(default_factory=list)
     online: list[str] = field(default_factory=list)
     """Sparkplug nodes and devices that have been born."""
     rebirth: Device | None = None
+    """A Sparkplug node to ask for a new birth."""
     wakes: list[Wake] = field(default_factory=list)
     states: dict[str, Any] = field(default_factory=dict)
     """What to store, by slot. None removes one."""
     notes: list[str] = field(default_factory=list)
+    """What became of the message, for `precede check`."""
 
     def messages(self) -> Iterator[Json]:
         """The events, as bodies of log entries."""
-        for (rig, ordered), batch in groupby(self.derived, lambda d: (d[0], d[1].ordered)):
-            body = {"rig": rig, "events": [derived.event for _, derived in batch]}
-            yield body | ({"ordered": True} if ordered else {})
+        for (rig, ordered), batch in groupby(self.events, lambda one: (one.rig, one.event.ordered)):
+            body: Json = {"rig": rig, "events": [one.event.body for one in batch]}
+            if ordered:
+                body["ordered"] = True
+            yield body
 
 
-def _slot(group: str, unit: str) -> str:
+def _unit_slot(group: str, unit: str) -> str:
     return f"unit\n{group}\n{unit}"
 
 
@@ -88,200 +128,247 @@ def _qos_slot(topic: str) -> str:
 
 def latest(stored: Mapping[str, Any], group: str, unit: str) -> Json:
     """A unit's latest reading, for people."""
-    state = State.from_dict(stored.get(_slot(group, unit), {}))
+    state = TrackState.from_stored(stored.get(_unit_slot(group, unit), {}))
     return {"age": state.age, "value": state.value, "first": state.first, "note": state.note}
 
 
 class Roster:
     def __init__(self, experiment: Experiment, stored: Mapping[str, Any]) -> None:
-        self._experiment, self.stored = experiment, dict(stored)
-        self._touched: dict[Track, None] = {}
-        self.outcome = ReadingResult()
+        self._experiment = experiment
+        self.stored = dict(stored)
+        """By slot, all but the units' states, which their tracks hold."""
+        self.result = ReadingResult()
+        """Of the step that is under way."""
+        self._touched: dict[Track, None] = {}  # a set that keeps its order
         self._by_slot: dict[str, Track] = {}
-        peers: dict[tuple[int, str], Peers] = {}
+        peers_of: dict[tuple[int, str], Peers] = {}
         for channel in experiment.plan.channels:
-            kept = self.stored.pop(slot := _slot(channel.group, channel.unit), None)
-            state = State.from_dict(kept) if kept else self._fresh(channel)
-            own = peers.setdefault((id(channel.source), channel.group), Peers(channel.source))
-            self._by_slot[slot] = track = Track(channel, state, own)
-            if state.standing is not None:  # its wake may have ended with the last daemon
-                track.stood_until, self._touched[track] = state.standing, None
+            slot = _unit_slot(channel.group, channel.unit)
+            kept = self.stored.pop(slot, None)
+            state = TrackState.from_stored(kept) if kept else self._fresh_state(channel)
+            peers = peers_of.setdefault((id(channel.source), channel.group), Peers(channel.source))
+            track = self._by_slot[slot] = Track(channel, state, peers)
+            if state.unreported_age is not None:
+                # The timer for this heartbeat may have died with the last daemon, so ask again.
+                track.stood_until = state.unreported_age
+                self._touched[track] = None
         self.tracks = list(self._by_slot.values())
 
     @property
     def stopped(self) -> bool:
         return self._experiment.state != "running"
 
-    def _fresh(self, channel: Channel) -> State:
+    def _fresh_state(self, channel: Channel) -> TrackState:
         unit = self._experiment.ledger.units.get((channel.group, channel.unit))
-        return State(vouched=(unit and unit.alive.age) or None)
+        if unit and unit.alive.age:
+            return TrackState(vouched_age=unit.alive.age)
+        return TrackState()
 
-    def reset(self, track: Track) -> None:
-        old, track.state = track.state, self._fresh(track.channel)
-        track.state.first, track.state.coarse = old.first, old.coarse
-        if old.first_is != "confirmed":
-            track.state.first_is = "doubted" if old.ended else old.first_is
-            track.state.second = old.second
-        self._touched[track] = None
+    def _rig(self, track: Track) -> str:
+        channel = track.channel
+        return self._experiment.ledger.name(channel.place) or channel.source.rig or _DEFAULT_RIG
 
-    def follows(self, track: Track) -> bool:
-        """False once the unit has ended. Otherwise its state will be stored."""
+    def touch_if_running(self, track: Track) -> bool:
+        """Whether the unit has not ended. If so, its state is stored at the end of this step."""
         unit = self._experiment.ledger.units.get((track.channel.group, track.channel.unit))
         if track.state.ended or (unit and unit.ending):
             return False
         self._touched[track] = None
         return True
 
-    def _failed_at(self, track: Track) -> Decimal | None:
-        unit = self._experiment.ledger.units.get((track.channel.group, track.channel.unit))
-        if unit and unit.ending:
-            return unit.ending.age if unit.ending.type == "failure" else None
-        just_now = (one.event["age"] for one in track.derived if one.event["type"] == "failure")
-        return next(just_now, None)
-
-    def _watch(self, track: Track, sample: Sample, how: How) -> None:
-        """A reading for a unit that has ended matters only if it shows the unit working."""
-        if how != "live" or sample.fault or track.state.afterwards == "done":
-            return
-        if (failed_at := self._failed_at(track)) is not None:
-            with suppress(ValueError):
-                age = None if sample.age is ABSENT else track.channel.age_of(sample.age)
-                value = None if sample.value is ABSENT else sample.value
-                track.watch(failed_at, age, value, self.stopped)
-                self._touched[track] = None
-
-    def report_standing(self, standing: Iterable[tuple[str, Decimal]]) -> None:
-        for slot, age in standing:
-            if (track := self._by_slot.get(slot)) and self.follows(track):
-                track.report_standing(age)
-
-    def note_delivery(self, tracks: Iterable[Track], reading: Reading) -> None:
-        """Remember how a topic arrives, and raise the doubts that this gives."""
-        for track in tracks:
-            channel = track.channel
-            if not (channel.on_change or channel.age_topic):
-                continue  # each message stands alone, so its loss or delay only widens an interval
-            if self.stored.get(slot := _qos_slot(reading.topic)) != reading.qos:
-                self.keep(slot, reading.qos)
-            if why := delivery.risk(channel, reading.topic, reading.qos, self._qos(channel)):
-                self.outcome.raised.append(Alert("delivery", self._rig(track), why))
-
-    def _qos(self, channel: Channel) -> list[int]:
-        """Of the values and then the ages, if they come on two topics and both have been heard."""
-        topics = (channel.topic, channel.age_topic or "") if channel.is_on_two_topics else ()
-        found = [self.stored.get(_qos_slot(topic)) for topic in topics]
-        return [] if None in found else cast(list[int], found)
-
-    def _rig(self, track: Track) -> str:
-        channel = track.channel
-        return self._experiment.ledger.name(channel.place) or channel.source.rig or _DEFAULT_RIG
-
-    def hear(self, track: Track) -> None:
-        self.outcome.heard.add(self._rig(track))
-
-    def interrupt(self, tracks: Iterable[Track]) -> None:
-        """Messages about these units may have been missed."""
-        for track in tracks:
-            if (track.state.stands or track.state.current) and self.follows(track):
-                track.state.stands = track.state.current = False
-
-    def fault(self, track: Track, topic: str, why: str) -> None:
-        if self.follows(track):
-            track.spoil(f"not counted: {why}")
-            message = (
-                f"A reading for {track.channel.unit} on {checks.quoted(topic)} was not counted: "
-                f"{why}. `precede status ID --units` shows each unit's latest."
-            )
-            self.outcome.raised.append(Alert("reading", self._rig(track), message))
-
-    def feed(self, track: Track, topic: str, sample: Sample, how: How) -> None:
-        if not self.follows(track):
-            self._watch(track, sample, how)
-            return
-        try:
-            if sample.fault:
-                raise ValueError(sample.fault)
-            self._feed(track, sample, how)
-        except ValueError as error:
-            if how not in ("retained", "late"):
-                track.state.current &= sample.age is ABSENT
-                self.fault(track, topic, str(error))
-
-    def _feed(self, track: Track, sample: Sample, how: How) -> None:
-        try:
-            age = None if sample.age is ABSENT else track.channel.age_of(sample.age)
-        except ValueError as error:
-            raise ValueError(f"the age {error}") from None
-        value = None if sample.value is ABSENT else sample.value
-        state = track.state
-        if how == "retained":
-            track.recall(age, None if age is not None and age < 0 else value)
-        elif how == "late":
-            track.review(None if age is not None and age < 0 else value)
-        elif how == "redelivered" and age is not None and age < (state.age or 0):
-            state.current = False
-        else:
-            self.hear(track)
-            if age is not None:
-                track.tick(age, self.stopped)
-            if value is not None:
-                track.read(value, how)
-
-    def keep(self, slot: str, state: Any) -> None:
-        self.outcome.states[slot] = state
+    def store(self, slot: str, state: Any) -> None:
+        """None removes the slot."""
+        self.result.states[slot] = state
         if state is None:
             del self.stored[slot]
         else:
             self.stored[slot] = state
 
+    # Samples
+
+    def feed(self, track: Track, topic: str, sample: Sample, arrival: Arrival) -> None:
+        if not self.touch_if_running(track):
+            self._feed_ended(track, sample, arrival)
+            return
+        try:
+            if sample.fault:
+                raise ValueError(sample.fault)
+            self._feed_running(track, sample, arrival)
+        except ValueError as error:
+            if arrival not in ("retained", "late"):
+                if sample.age is not ABSENT:
+                    track.state.age_is_current = False
+                self.report_fault(track, topic, str(error))
+
+    def _feed_running(self, track: Track, sample: Sample, arrival: Arrival) -> None:
+        try:
+            age = None if sample.age is ABSENT else track.channel.age_of(sample.age)
+        except ValueError as error:
+            raise ValueError(f"the age {error}") from None
+        value = None if sample.value is ABSENT else sample.value
+        if arrival in ("retained", "late"):
+            if age is not None and age < 0:
+                value = None  # it is from before the start
+            if arrival == "retained":
+                track.take_retained(age, value)
+            else:
+                track.take_late(value)
+        elif arrival == "redelivered" and age is not None and age < (track.state.age or 0):
+            # An old message that comes again does not show that the age has stepped back.
+            track.state.age_is_current = False
+        else:
+            self.note_heard(track)
+            if age is not None:
+                track.take_age(age, self.stopped)
+            if value is not None:
+                track.take_value(value, arrival)
+
+    def _feed_ended(self, track: Track, sample: Sample, arrival: Arrival) -> None:
+        """A reading for a unit that has ended matters only if it shows a failed unit working."""
+        if arrival != "live" or sample.fault or track.state.after_failure == "done":
+            return
+        failed_at = self._failed_at(track)
+        if failed_at is None:
+            return
+        with suppress(ValueError):
+            age = None if sample.age is ABSENT else track.channel.age_of(sample.age)
+            value = None if sample.value is ABSENT else sample.value
+            track.watch_for_recovery(failed_at, age, value, self.stopped)
+            self._touched[track] = None
+
+    def _failed_at(self, track: Track) -> Decimal | None:
+        unit = self._experiment.ledger.units.get((track.channel.group, track.channel.unit))
+        if unit and unit.ending:
+            return unit.ending.age if unit.ending.type == "failure" else None
+        # A failure from this very message has not reached the ledger yet.
+        for event in track.events:
+            if event.body["type"] == "failure":
+                return event.body["age"]
+        return None
+
+    def note_heard(self, track: Track) -> None:
+        self.result.heard.add(self._rig(track))
+
+    def report_fault(self, track: Track, topic: str, why: str) -> None:
+        if self.touch_if_running(track):
+            track.take_faulty(f"not counted: {why}")
+            message = (
+                f"A reading for {track.channel.unit} on {checks.quoted(topic)} was not counted: "
+                f"{why}. `precede status ID --units` shows each unit's latest."
+            )
+            self.result.raised.append(Alert("reading", self._rig(track), message))
+
+    # Other steps
+
+    def interrupt(self, tracks: Iterable[Track]) -> None:
+        """Messages about these units may have been missed, so their ages and values are stale."""
+        for track in tracks:
+            state = track.state
+            if (state.value_stands or state.age_is_current) and self.touch_if_running(track):
+                state.value_stands = False
+                state.age_is_current = False
+
+    def reset(self, track: Track) -> None:
+        """Follow a unit afresh, but keep what is known of its first reading."""
+        old, new = track.state, self._fresh_state(track.channel)
+        new.first = old.first
+        new.age_is_coarse = old.age_is_coarse
+        if old.first_status != "confirmed":
+            new.first_status = "doubted" if old.ended else old.first_status
+            new.second = old.second
+        track.state = new
+        self._touched[track] = None
+
+    def report_standing(self, heartbeats: Iterable[WaitingHeartbeat]) -> None:
+        for slot, age in heartbeats:
+            track = self._by_slot.get(slot)
+            if track and self.touch_if_running(track):
+                track.report_standing(age)
+
+    # How topics are delivered
+
+    def note_delivery(self, tracks: Iterable[Track], reading: Reading) -> None:
+        """Remember the QoS at which a topic comes, and raise an alert if that is a risk."""
+        for track in tracks:
+            channel = track.channel
+            if not (channel.on_change or channel.age_topic):
+                continue  # each message stands alone, so its loss or delay only widens an interval
+            slot = _qos_slot(reading.topic)
+            if self.stored.get(slot) != reading.qos:
+                self.store(slot, reading.qos)
+            if why := delivery.risk(channel, reading.topic, reading.qos, self._mixed_qos(channel)):
+                self.result.raised.append(Alert("delivery", self._rig(track), why))
+
+    def _mixed_qos(self, channel: Channel) -> MixedQos | None:
+        """None unless values and ages have been heard on two topics, at different QoS."""
+        if not channel.is_on_two_topics:
+            return None
+        values = self.stored.get(_qos_slot(channel.topic))
+        ages = self.stored.get(_qos_slot(channel.age_topic or ""))
+        if values is None or ages is None or values == ages:
+            return None
+        return MixedQos(values, ages)
+
+    # The end of a step
+
     def finish(self) -> ReadingResult:
-        outcome, self.outcome = self.outcome, ReadingResult()
-        standing = []
-        # Doubts go first, so that no verdict comes from this message without them.
-        for track in sorted(
-            self._touched, key=lambda t: (not any(d.ordered for d in t.derived), self._rig(t))
-        ):
+        result, self.result = self.result, ReadingResult()
+        waiting = []
+        for track in sorted(self._touched, key=self._doubts_first):
             channel, rig = track.channel, self._rig(track)
-            outcome.derived += ((rig, one) for one in _without_superseded(track.derived))
-            outcome.states[_slot(channel.group, channel.unit)] = vars(track.state)
-            outcome.notes.append(f"{channel.unit} of {channel.group}: {track.state.note}")
-            outcome.raised += self._alerts(track, rig)
+            slot = _unit_slot(channel.group, channel.unit)
+            for event in _without_superseded(track.events):
+                result.events.append(RigEvent(rig, event))
+            result.states[slot] = track.state.to_stored()
+            result.notes.append(f"{channel.unit} of {channel.group}: {track.state.note}")
+            result.raised += self._alerts(track, rig)
             if track.stood_until is not None:
-                standing.append((_slot(channel.group, channel.unit), track.stood_until))
-            track.derived, track.troubles, track.outliers, track.stood_until = [], {}, [], None
-        if standing:
-            outcome.wakes.append(Wake(SETTLING, standing=standing))
+                waiting.append(WaitingHeartbeat(slot, track.stood_until))
+            track.clear_findings()
+        if waiting:
+            result.wakes.append(Wake(_SETTLING_SECONDS, standing=waiting))
         self._touched = {}
-        return outcome
+        return result
+
+    def _doubts_first(self, track: Track) -> tuple[bool, str]:
+        """A sort key, so that no verdict comes from a message before its doubts are counted."""
+        has_doubts = any(event.ordered for event in track.events)
+        return not has_doubts, self._rig(track)
 
     def _alerts(self, track: Track, rig: str) -> Iterator[Alert]:
         channel = track.channel
-        about = channel.group, channel.unit
+        group, unit = channel.group, channel.unit
         for trouble, note in track.troubles.items():
-            message = f"For {channel.unit} of {channel.group}, {note}."
-            if track.state.ended and trouble not in _AFTER_THE_END:
+            if track.state.ended and trouble not in _TROUBLES_THAT_OUTLAST_FAILURE:
                 continue
+            message = f"For {unit} of {group}, {note}."
             if trouble == "reading" or trouble == "backwards":
                 yield Alert(trouble, rig, message)  # one for the rig, as units share an age
             else:
-                yield Alert("reading", rig, message, *about, holds=trouble == "disputed")
-        for unit, first, usual in track.outliers:
+                yield Alert("reading", rig, message, group, unit, holds=trouble == "disputed")
+        for outlier in track.outliers:
             message = (
-                f"For {unit} of {channel.group}, the first reading is {first}, and the others' are "
-                f"about {usual}. No new stop is published until this is acknowledged. If it was "
-                "not sound at the start, first withdraw it."
+                f"For {outlier.unit} of {group}, the first reading is {outlier.first}, and the "
+                f"others' are about {outlier.usual}. No new stop is published until this is "
+                "acknowledged. If it was not sound at the start, first withdraw it."
             )
-            yield Alert("reading", rig, message, channel.group, unit, holds=True)
-        has_failed = any(derived.event["type"] == "failure" for derived in track.derived)
-        if has_failed and len(set(levels := self._qos(channel))) > 1:
-            yield Alert("delivery", rig, delivery.misdated(channel, levels), *about, holds=True)
+            yield Alert("reading", rig, message, group, outlier.unit, holds=True)
+        has_failed = any(event.body["type"] == "failure" for event in track.events)
+        if has_failed and (mixed := self._mixed_qos(channel)):
+            yield Alert("delivery", rig, delivery.misdated(channel, mixed), group, unit, holds=True)
 
 
-def _without_superseded(derived: list[Derived]) -> list[Derived]:
-    """Of several heartbeats in a row, the last says it all."""
+def _without_superseded(events: list[DerivedEvent]) -> list[DerivedEvent]:
+    """Of several ordinary heartbeats in a row, only the last is needed."""
+    if len(events) < 2:
+        return events
+    kept = [
+        event
+        for event, following in pairwise(events)
+        if not (_is_ordinary_heartbeat(event) and _is_ordinary_heartbeat(following))
+    ]
+    return [*kept, events[-1]]
 
-    def is_routine(one: Derived) -> bool:
-        return one.event["type"] == "alive" and not one.ordered
 
-    kept = (a for a, b in pairwise(derived) if not (is_routine(a) and is_routine(b)))
-    return [*kept, *derived[-1:]]
+def _is_ordinary_heartbeat(event: DerivedEvent) -> bool:
+    return event.body["type"] == "alive" and not event.ordered

@@ -1,4 +1,7 @@
-"""Whether one reading shows a unit failing."""
+"""Whether one reading shows a unit failing.
+
+`first` is the unit's first reading, which is 100% for a limit such as "80%".
+"""
 
 from decimal import Decimal
 from typing import Any
@@ -8,22 +11,23 @@ from monitor.schema import scalars
 from monitor.schema.mapping import ANY_OTHER, Source
 
 _NOISE = Decimal("0.1")
-"""As a share of the limit."""
+"""How far noise alone might take a reading, as a share of the limit."""
 
 
-def _level(limit: Decimal | str, first: Decimal | None) -> Decimal:
+def _absolute(limit: Decimal | str, first: Decimal | None) -> Decimal:
     if isinstance(limit, Decimal):
         return limit
     assert first is not None
-    return (Decimal(limit[:-1]) * first).scaleb(-2).normalize()
+    return (Decimal(limit.removesuffix("%")) * first).scaleb(-2).normalize()
 
 
 def is_failing(source: Source, value: Any, first: Decimal | None) -> bool:
     """A reading at the limit itself is working. Raises `ValueError` if it cannot be judged."""
     if source.fails_when:
-        if (state := scalars.state(value)) in source.fails_when:
+        state = scalars.state(value)
+        if state in source.fails_when:
             return True
-        if state in source.working or ANY_OTHER in source.working:
+        if state in source.working_states or ANY_OTHER in source.working_states:
             return False
         raise ValueError(
             f"the state {checks.quoted(value)} is in neither fails_when nor works_when"
@@ -37,8 +41,8 @@ def is_failing(source: Source, value: Any, first: Decimal | None) -> bool:
             raise ValueError(f"{number} cannot be the first reading that is 100%")
         first = number
     low, high = source.fails_below, source.fails_above
-    return (low is not None and number < _level(low, first)) or (
-        high is not None and number > _level(high, first)
+    return (low is not None and number < _absolute(low, first)) or (
+        high is not None and number > _absolute(high, first)
     )
 
 
@@ -48,7 +52,7 @@ def is_clearly_working(source: Source, value: Any, first: Decimal | None) -> boo
         return True
     number = scalars.number(value)
     limits = (limit for limit in (source.fails_below, source.fails_above) if limit is not None)
-    levels = (_level(limit, first or number) for limit in limits)
+    levels = (_absolute(limit, first or number) for limit in limits)
     return all(abs(number - level) > _NOISE * abs(level) for level in levels)
 
 
@@ -58,7 +62,7 @@ def describe(source: Source, first: Decimal | None) -> str:
             return f"{given:f}"
         if first is None:
             return f"{given} of the first reading"
-        return f"{_level(given, first):f} ({given} of {first:f})"
+        return f"{_absolute(given, first):f} ({given} of {first:f})"
 
     sides = {"below": source.fails_below, "above": source.fails_above}
     ways = [f"{side} {limit(given)}" for side, given in sides.items() if given is not None]

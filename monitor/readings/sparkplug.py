@@ -1,121 +1,228 @@
 """A Sparkplug B edge node as its host sees it: births, aliases, sequence and death.
 
-A node sends a metric only when it changes. So silence about a metric means something only while
-the sequence is unbroken, and an alias only while no birth can have been missed.
+How it works
+------------
+A *node* is a gateway, which may have *devices* behind it. Each begins with a *birth* message
+(NBIRTH or DBIRTH) that lists its metrics, with their values, datatypes and numeric *aliases*. Data
+messages (NDATA, DDATA) then carry only the metrics that have changed, often by alias alone. A
+*death* (NDEATH, DDEATH) says that it has gone offline.
+
+All of a node's messages but NDEATH share one sequence number, `seq`. Silence about a metric shows
+that it has not changed only while that sequence is unbroken. After a gap a birth may have been
+missed too, so the aliases are forgotten until the next one.
+
+The broker sends NDEATH on the node's behalf, perhaps after the node has connected again. The metric
+`bdSeq` numbers the node's sessions, so that such a late death can be ignored.
+
+`Node.take` applies these rules to one message, and gives the values that the plan uses. `host`
+decides when they are counted.
 """
 
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Self, TypedDict
 
 from monitor.readings.protobuf import Metric, Payload
 
-_NUMBERED = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "DDEATH")
-KINDS = (*_NUMBERED, "NDEATH")
-UNTYPED = "without a birth, it is not known whether its integer is signed"
+MESSAGE_TYPES = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "DDEATH", "NDEATH")
+BIRTHS = ("NBIRTH", "DBIRTH")
+UNKNOWN_SIGN = "without a birth, it is not known whether its integer is signed"
+
+_SEQ_MODULUS = 256
+
+Origin = Literal["birth", "live", "historical"]
+"""A historical value is backfill: the node stored it during an outage."""
 
 
-class Value(NamedTuple):
-    """Stored as a list while it is held, so fields may be added only at the end."""
+class MetricValue(NamedTuple):
+    """It is stored as a list while it is held, so fields may be added only at the end."""
 
-    order: int
-    """When it was true, in milliseconds. Those that belong together have the same."""
+    moment: int
+    """When it was true, in milliseconds, for sorting. Values that belong together share one."""
     timestamp: int | None
     device: str
     name: str
     value: Any
     fault: str | None
-    kind: str
-    """birth, live or historical."""
-    message: int
+    origin: Origin
+    message_number: int
 
 
 @dataclass
-class Heard:
-    values: list[Value] = field(default_factory=list)
-    broken: str | None = None
+class NodeUpdate:
+    """What one message means."""
+
+    values: list[MetricValue] = field(default_factory=list)
+    interruption: str | None = None
     """Why what was known of the whole node no longer stands."""
-    unknown: bool = False
-    """Whether a birth is needed to understand it."""
+    needs_birth: bool = False
+
+
+class StoredNode(TypedDict):
+    """A released format, so no key may be renamed. `Node.to_stored` shows what each holds."""
+
+    seq: int | None
+    mark: str
+    birth: Any
+    aliases: dict[str, dict[str, str | None]]
+    types: dict[str, dict[str, int]]
+    messages: int
+    counted_to: dict[str, int]
+    held: int
+    wake: int
 
 
 @dataclass
 class Node:
-    """Stored, so fields may be added but not renamed."""
+    """What is known of a node. Its tables are by device, with "" for the node itself."""
 
     seq: int | None = None
-    mark: str = ""
-    birth: Any = None
-    """The bdSeq of its session."""
+    last_fingerprint: str = ""
+    session: Any = None
+    """The bdSeq of its latest birth."""
     aliases: dict[str, dict[str, str | None]] = field(default_factory=dict)
-    """By device, with "" for the node, for the metrics that the plan uses."""
-    types: dict[str, dict[str, int]] = field(default_factory=dict)
-    messages: int = 0
+    """Names by alias, for the metrics that the plan uses."""
+    datatypes: dict[str, dict[str, int]] = field(default_factory=dict)
+    message_count: int = 0
     counted_to: dict[str, int] = field(default_factory=dict)
-    """By device, the latest `Value.order` that has been counted."""
-    held: int = 0
-    """Messages that wait for backfill to end."""
-    wake: int = 0
+    """The latest `MetricValue.moment` that has been counted."""
+    held_count: int = 0
+    """How many messages are waiting for backfill to end."""
+    wake_ticket: int = 0
+    """The number of the latest request to be woken."""
 
-    def hear(
-        self, kind: str, device: str, payload: Payload, mark: str, wanted: Collection[str]
-    ) -> Heard | None:
-        """None for a repeat, or for the death of an earlier session."""
-        heard = Heard()
-        session = next((m.raw for m in payload.metrics if m.name == "bdSeq"), None)
-        if kind == "NDEATH":
-            if None not in (session, self.birth) and session != self.birth:
+    def to_stored(self) -> StoredNode:
+        return {
+            "seq": self.seq,
+            "mark": self.last_fingerprint,
+            "birth": self.session,
+            "aliases": self.aliases,
+            "types": self.datatypes,
+            "messages": self.message_count,
+            "counted_to": self.counted_to,
+            "held": self.held_count,
+            "wake": self.wake_ticket,
+        }
+
+    @classmethod
+    def from_stored(cls, given: StoredNode) -> Self:
+        """A key that an earlier release did not store takes its default."""
+        defaults = cls().to_stored()
+        if unknown := given.keys() - defaults.keys():
+            raise TypeError(f"unknown keys in a node's state: {sorted(unknown)}")
+        stored = defaults | given
+        return cls(
+            seq=stored["seq"],
+            last_fingerprint=stored["mark"],
+            session=stored["birth"],
+            aliases=stored["aliases"],
+            datatypes=stored["types"],
+            message_count=stored["messages"],
+            counted_to=stored["counted_to"],
+            held_count=stored["held"],
+            wake_ticket=stored["wake"],
+        )
+
+    def take(
+        self,
+        message_type: str,
+        device: str,
+        payload: Payload,
+        fingerprint: str,
+        wanted: Collection[str],
+    ) -> NodeUpdate | None:
+        """`wanted` names the device's metrics that the plan uses.
+
+        Returns None for a repeat, or for the death of an earlier session.
+        """
+        session = next((metric.raw for metric in payload.metrics if metric.name == "bdSeq"), None)
+        if message_type == "NDEATH":
+            if session is not None and self.session is not None and session != self.session:
                 return None
-            self.seq, self.aliases = None, {}
-            return Heard(broken="it has gone offline")
-        if mark == self.mark and self.seq is not None:
+            self.seq = None
+            self.aliases = {}
+            return NodeUpdate(interruption="it has gone offline")
+        if fingerprint == self.last_fingerprint and self.seq is not None:
             return None
-        if kind == "NBIRTH":
-            self.birth, self.aliases = session, {}
-        elif self.seq is not None and payload.seq != (self.seq + 1) % 256:
-            heard.broken = f"messages are missing: seq {payload.seq} came after {self.seq}"
-            heard.unknown, self.aliases = True, {}
-        self.seq, self.mark = payload.seq, mark
-        self.messages += 1
-        if kind == "DDEATH":
+        update = NodeUpdate()
+        if message_type == "NBIRTH":
+            self.session = session
+            self.aliases = {}
+        elif self.seq is not None and payload.seq != (self.seq + 1) % _SEQ_MODULUS:
+            update.interruption = f"messages are missing: seq {payload.seq} came after {self.seq}"
+            update.needs_birth = True
+            self.aliases = {}
+        self.seq = payload.seq
+        self.last_fingerprint = fingerprint
+        self.message_count += 1
+        if message_type == "DDEATH":
             self.aliases.pop(device, None)
         elif wanted:
-            if kind.endswith("BIRTH"):
+            is_birth = message_type in BIRTHS
+            if is_birth:
                 self._declare(device, payload.metrics, wanted)
-            heard.unknown |= device not in self.aliases
-            heard.values = self._values(kind, device, payload, wanted)
-        return heard
+            if device not in self.aliases:
+                update.needs_birth = True
+            update.values = self._values(is_birth, device, payload, wanted)
+        return update
 
     def _declare(self, device: str, metrics: list[Metric], wanted: Collection[str]) -> None:
-        used = [m for m in metrics if f"{m.name}{m.member}" in wanted]
-        self.aliases[device] = {str(m.alias): m.name for m in used if m.alias is not None}
-        self.types[device] = {f"{m.name}{m.member}": m.datatype for m in used}
+        aliases: dict[str, str | None] = {}
+        datatypes: dict[str, int] = {}
+        for metric in metrics:
+            name = f"{metric.name}{metric.member}"
+            if name in wanted:
+                datatypes[name] = metric.datatype
+                if metric.alias is not None:
+                    aliases[str(metric.alias)] = metric.name
+        self.aliases[device] = aliases
+        self.datatypes[device] = datatypes
 
     def _values(
-        self, kind: str, device: str, payload: Payload, wanted: Collection[str]
-    ) -> list[Value]:
-        aliases, types = self.aliases.get(device, {}), self.types.get(device, {})
-        named = [
-            (name, m)
-            for m in payload.metrics
-            if (name := f"{m.name or aliases.get(str(m.alias))}{m.member}") in wanted
-        ]
-        # A gateway reads the age and the value a moment apart, and means them together.
-        series = max(Counter((n, m.historical) for n, m in named).values(), default=0) > 1
-        latest = {
-            old: max((m.timestamp or 0 for _, m in named if m.historical == old), default=0)
-            for old in (False, True)
-        }
+        self, is_birth: bool, device: str, payload: Payload, wanted: Collection[str]
+    ) -> list[MetricValue]:
+        aliases, datatypes = self.aliases.get(device, {}), self.datatypes.get(device, {})
+        named: list[tuple[str, Metric]] = []
+        for metric in payload.metrics:
+            name = f"{metric.name or aliases.get(str(metric.alias))}{metric.member}"
+            if name in wanted:
+                named.append((name, metric))
+
+        # A gateway reads the age and the value a moment apart, and means them together. So they
+        # all take the latest of their timestamps, with backfill apart from the rest. But a message
+        # that has one metric several times is a series, in which each keeps its own timestamp.
+        occurrences = Counter((name, metric.historical) for name, metric in named)
+        is_series = len(occurrences) < len(named)
+        latest_by_historical = {False: 0, True: 0}
+        for _, metric in named:
+            so_far = latest_by_historical[metric.historical]
+            latest_by_historical[metric.historical] = max(so_far, metric.timestamp or 0)
+
         values = []
-        for name, m in named:
-            role = "historical" if m.historical else "birth" if "BIRTH" in kind else "live"
+        for name, metric in named:
+            origin = _origin(metric, is_birth)
             # A birth's metrics are dated from their last change, but are true as it is sent.
-            own = None if role == "birth" else m.timestamp
-            order = own if series else latest[m.historical] if own else None
-            value = m.value(datatype := m.datatype or types.get(name, 0))
-            fault = m.fault or (UNTYPED if not datatype and m.may_be_negative else None)
-            timestamp = own or payload.timestamp or m.timestamp
-            when = order or timestamp or 0, timestamp
-            values.append(Value(*when, device, name, value, fault, role, self.messages))
+            if origin == "birth" or not metric.timestamp:
+                timestamp = payload.timestamp or metric.timestamp
+                moment = timestamp or 0
+            else:
+                timestamp = metric.timestamp
+                moment = timestamp if is_series else latest_by_historical[metric.historical]
+            datatype = metric.datatype or datatypes.get(name, 0)
+            fault = metric.fault
+            if not fault and not datatype and metric.may_be_negative:
+                fault = UNKNOWN_SIGN
+            value = metric.value(datatype)
+            values.append(
+                MetricValue(
+                    moment, timestamp, device, name, value, fault, origin, self.message_count
+                )
+            )
         return values
+
+
+def _origin(metric: Metric, is_birth: bool) -> Origin:
+    if metric.historical:
+        return "historical"
+    return "birth" if is_birth else "live"

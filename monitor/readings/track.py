@@ -1,410 +1,514 @@
-"""One unit's readings, followed until it fails.
+"""Following one unit's readings until it fails.
 
-A working reading vouches for the unit. A failing one vouches for nothing, and starts a run. Once
-the run is long enough, the unit has failed between the last age vouched for and the run's first.
+How it works
+------------
+A track is given ages (`take_age`) and values (`take_value`), together or apart, and makes events.
+
+A working reading *vouches* for an age: it shows that the unit was alive then, and becomes a
+heartbeat. A failing reading is not taken as a sign of life, and joins a *run*. A working reading
+ends the run. Once the run is `hold` readings long, the unit has failed between the last age vouched
+for and the age of the run's first reading.
+
+A heartbeat that claims too much could cause a wrong stop, so these cases need care:
+
+- An age is *coarse* if the unit can be read more than once at it. The unit may still fail at that
+  age, so a working reading vouches only for the age before.
+- With `on_change`, a value *stands* until the next one comes, and counts as a reading at each step
+  of the age. If ages and values come on two topics, the ages may overtake a change of value. The
+  heartbeat then waits until the roster calls `report_standing`, a little later.
+- The age can *step back*. If nothing rests on the highest age, that is forgotten as a glitch.
+  Otherwise the heartbeats above the new age are put in doubt, and no reading is counted until the
+  age has caught up.
+- A limit such as "80%" rests on the first reading, which may be wrong. See `reference`.
+- A unit that has failed is still watched, in case the failure was a dropout of its sensor.
+
+All that must outlast a restart is in `Track.state`. Events and troubles gather in the track's other
+attributes, until the roster collects them at the end of each message.
 """
 
-from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from hashlib import blake2s
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
 from monitor.common import checks
-from monitor.common.codec import Json
 from monitor.readings import reference, rule
-from monitor.readings.reference import Peers
+from monitor.readings.reference import Outlier, Peers
+from monitor.readings.track_state import StoredReading, TrackState
 from monitor.schema import scalars
 from monitor.schema.mapping import Channel
 
-_RECENT = 24
-_REPEATS = 3
-"""How often one message might be delivered again without being marked so."""
-_BLIND = 5
-"""Steps of the age without a value, before a person is told."""
+_FINGERPRINTS_KEPT = 24
+_MAX_UNMARKED_REPEATS = 3
+"""How often one message might be delivered again without the broker marking it as a repeat."""
+_STEPS_WITHOUT_VALUE_TO_ALERT = 5
+_FAR_BETTER_TO_DISPUTE = 2
+"""How many readings in a row must be far better than a confirmed first one, to dispute it."""
 
-How = Literal["live", "redelivered", "restated", "retained", "late", "standing"]
-"""A birth restates a value. Late is backfill from before what has been counted. With `on_change`,
-a value is standing at each age until the next one comes."""
-Trouble = Literal["reading", "backwards", "uncounted", "reference", "recovered", "disputed"]
-"""The first two concern all the units that share an age. The last holds any new stop."""
+Arrival = Literal[
+    "live",
+    "redelivered",  # the broker has marked it as a possible repeat
+    "restated",  # a Sparkplug birth states a value, which may have been sent before
+    "retained",  # the broker kept it from before the subscription
+    "late",  # it is backfill, from before readings that have been counted
+    "standing",  # nothing came, but with `on_change` the last value holds at a new age
+]
+"""How a reading came."""
 
-
-@dataclass
-class State:
-    """What is kept between messages. It is stored, so fields may be added but not renamed."""
-
-    age: Decimal | None = None
-    """The highest age heard."""
-    previous: Decimal | None = None
-    current: bool = False
-    """Whether `age` is the unit's age now: nothing was missed, and it has not stepped back."""
-    coarse: bool = False
-    """Whether the unit can fail at an age at which it has already been read."""
-    early: bool = False
-    """Whether the age last heard was before the start."""
-    behind: Decimal | None = None
-    """The age last heard, while that is below the highest."""
-    fell_from: Decimal | None = None
-    lost: Decimal = Decimal(0)
-    """How much of the age its counter may have gone over twice."""
-    vouched: Decimal | None = None
-    doubted: bool = False
-    first: Decimal | None = None
-    first_is: Literal["confirmed", "unconfirmed", "doubted"] = "confirmed"
-    """It is doubted once a person has amended a failure that came before it was confirmed."""
-    on_trial: int = 0
-    """For how many more readings a confirmed first one is still checked against them."""
-    far_better: int = 0
-    """How many of those in a row have been far better than it."""
-    second: Decimal | None = None
-    """The reading that made such a failure. It takes the first one's place if that was wrong."""
-    standing: Decimal | None = None
-    """An age that is vouched for only by a value that stands, until it has been reported."""
-    unsettled: int = 0
-    """How many such ages have not been reported."""
-    settled: Decimal | None = None
-    """While there are any, the last age that was."""
-    value: Any = None
-    read_at: Decimal | None = None
-    stands: bool = False
-    """Whether `value` is still the unit's value."""
-    working: Json | None = None
-    run: list[Json] = field(default_factory=list)
-    recent: list[str] = field(default_factory=list)
-    retained: str = ""
-    """The mark of the last retained message, which a gateway may publish again."""
-    repeats: int = 0
-    blind: int = 0
-    ended: bool = False
-    afterwards: Literal["", "watched", "near the limit", "done"] = ""
-    """What has been seen of it since it failed."""
-    note: str = "no reading yet"
-
-    @classmethod
-    def from_dict(cls, stored: Json) -> "State":
-        decimals = {f.name for f in fields(cls) if f.type in (Decimal, Decimal | None)}
-        whole: Json = {k: Decimal(v) for k, v in stored.items() if k in decimals and v is not None}
-        return cls(**(stored | whole))
+Trouble = Literal[
+    "reading",  # the age moves on, and no value is known
+    "backwards",  # the age has stepped back
+    "uncounted",  # a failing reading was passed over
+    "reference",  # the first reading has been replaced
+    "recovered",  # a failed unit is just inside its limit again
+    "disputed",  # the first reading may be wrong, so any new stop is held
+]
+"""Why a person should look at a unit. The roster turns each into an alert."""
 
 
-def mark(*parts: Any) -> str:
-    """Enough to know a message again."""
+def fingerprint(*parts: Any) -> str:
+    """A short hash by which a message is recognised if it comes again. It is stored."""
     return blake2s(repr(parts).encode(errors="replace"), digest_size=6).hexdigest()
 
 
-class Derived(NamedTuple):
-    event: Json
+class DerivedEventBody(TypedDict):
+    """An event as it goes into the audit log."""
+
+    type: Literal["alive", "failure"]
+    group: str
+    unit: str
+    age: Decimal
+    # For a heartbeat after a failure: the reading that contradicts the failure.
+    value: NotRequired[Any]
+    # For a failure: the start of its interval, and the evidence.
+    after: NotRequired[Decimal]
+    rule: NotRequired[str]
+    topic: NotRequired[str]
+    readings: NotRequired[list[StoredReading]]
+    last_working: NotRequired[StoredReading | None]
+
+
+class DerivedEvent(NamedTuple):
+    body: DerivedEventBody
     ordered: bool = False
-    """The event casts doubt on an earlier heartbeat, or lifts that doubt."""
+    """Whether it casts doubt on an earlier heartbeat, or lifts that doubt."""
 
 
 class Track:
-    def __init__(self, channel: Channel, state: State, peers: Peers) -> None:
-        self.channel, self.state, self._source = channel, state, channel.source
+    def __init__(self, channel: Channel, state: TrackState, peers: Peers) -> None:
+        self.channel = channel
+        self.state = state
+        self._source = channel.source
         self._peers = peers
-        if state.first and state.first_is == "confirmed" and not channel.first:
+        if state.first and state.first_status == "confirmed" and not channel.first:
             peers.add(channel.unit, state.first)
         state.first = state.first or channel.first
-        state.coarse |= bool(channel.age_topic or channel.on_change)
-        self.derived: list[Derived] = []
+        if channel.age_topic or channel.on_change:
+            state.age_is_coarse = True
+        self.clear_findings()
+
+    def clear_findings(self) -> None:
+        """Forget what the last message gave rise to, once the roster has collected it."""
+        self.events: list[DerivedEvent] = []
         self.troubles: dict[Trouble, str] = {}
-        self.outliers: list[tuple[str, Decimal, Decimal]] = []
-        """As `Peers.add` gives them."""
+        self.outliers: list[Outlier] = []
         self.stood_until: Decimal | None = None
-        """An age to `report_standing` after a pause."""
+        """An age with which `report_standing` is to be called after a pause."""
 
     def is_repeat(self, message: str, value: Any, redelivered: bool) -> bool:
-        """For a message with both an age and a value. A gateway that polls faster than its counter
-        moves sends the same again too, so only a failing one is in doubt, and not for long."""
-        s = self.state
-        if redelivered and message in s.recent:
+        """Whether to pass over a message that has both an age and a value, given its fingerprint.
+
+        A gateway that polls faster than its counter moves also sends the same message again. So an
+        unmarked repeat is passed over only if it would lengthen a run, and only a few times.
+        """
+        state = self.state
+        recent = state.recent_fingerprints
+        if redelivered and message in recent:
             return True
-        s.repeats = s.repeats + 1 if s.recent[-1:] == [message] else 0
-        s.recent = [*s.recent[1 - _RECENT :], message]
-        return 0 < s.repeats <= _REPEATS and bool(s.run) and value == s.value
+        state.repeats = state.repeats + 1 if recent and recent[-1] == message else 0
+        state.recent_fingerprints = [*recent, message][-_FINGERPRINTS_KEPT:]
+        return 0 < state.repeats <= _MAX_UNMARKED_REPEATS and self._is_failing_again(value)
+
+    def _is_failing_again(self, value: Any) -> bool:
+        return bool(self.state.failing_run) and value == self.state.value
 
     # The age
 
-    def tick(self, age: Decimal, stopped: bool = False) -> None:
-        """Below 0 for an age before the start."""
-        s = self.state
-        s.early = age < 0
-        if s.early and s.age is None:
-            s.run, s.working, s.first, s.note = (
-                [],
-                None,
-                self.channel.first,
-                "from before the start",
-            )
+    def take_age(self, age: Decimal, stopped: bool = False) -> None:
+        """An age below 0 is from before the start. `stopped` is whether the test has stopped."""
+        state = self.state
+        state.before_start = age < 0
+        if state.before_start and state.age is None:
+            state.failing_run = []
+            state.last_working = None
+            state.first = self.channel.first
+            state.note = "from before the start"
             return
-        if s.age is not None and age < s.age and self._was_glitch(age):
-            s.run = [reading | {"age": min(_or(reading["age"], age), age)} for reading in s.run]
-            s.age, s.previous = (s.previous, None) if s.vouched is not None else (None, None)
-            s.current = False
-        self._count_lost(age)
-        if s.age is not None and age < s.age:
+        if state.age is not None and age < state.age and self._highest_age_was_glitch(age):
+            self._forget_highest_age(age)
+        self._count_lost_age(age)
+        if state.age is not None and age < state.age:
             self._step_back(max(age, Decimal(0)), stopped)
             return
-        s.behind = None
-        if age != s.age:
-            if self.channel.on_change and s.age is not None:
+        state.stepped_back_to = None
+        if age != state.age:
+            if self.channel.on_change and state.age is not None:
                 self._close_age()
-            s.previous, s.age = s.age, age
-        s.current = True
-        if any(reading["age"] is None for reading in s.run):
-            s.run = [reading | {"age": _or(reading["age"], age)} for reading in s.run]
-            s.read_at = age
-            self._check_run()
+            state.previous_age, state.age = state.age, age
+        state.age_is_current = True
+        if any(reading["age"] is None for reading in state.failing_run):
+            # Failing readings that came while the age was not known take this one.
+            state.failing_run = [
+                {"age": _age_or(reading, age), "value": reading["value"]}
+                for reading in state.failing_run
+            ]
+            state.read_at = age
+            self._fail_if_run_is_complete()
 
-    def _was_glitch(self, age: Decimal) -> bool:
-        """Whether to forget the highest age: nothing rests on it, and this one follows on."""
-        s = self.state
-        if s.early or s.behind is not None or s.age is None:
+    def _highest_age_was_glitch(self, age: Decimal) -> bool:
+        """It was, if no heartbeat rests on it and this age follows on from the one before it."""
+        state = self.state
+        if state.before_start or state.stepped_back_to is not None or state.age is None:
             return False
-        return s.vouched is None or (
-            s.vouched < s.age and s.previous is not None and s.previous <= age
-        )
+        if state.vouched_age is None:
+            return True
+        follows_on = state.previous_age is not None and state.previous_age <= age
+        return state.vouched_age < state.age and follows_on
 
-    def _count_lost(self, age: Decimal) -> None:
-        """A counter that falls and climbs again has lost count. One that jumps back has not."""
-        s = self.state
-        last = s.age if s.behind is None else s.behind
-        if last is None or age == last or self.channel.seconds:
+    def _forget_highest_age(self, age: Decimal) -> None:
+        state = self.state
+        state.failing_run = [
+            {"age": min(_age_or(reading, age), age), "value": reading["value"]}
+            for reading in state.failing_run
+        ]
+        state.age = None if state.vouched_age is None else state.previous_age
+        state.previous_age = None
+        state.age_is_current = False
+
+    def _count_lost_age(self, age: Decimal) -> None:
+        """A counter that falls and then climbs over the same ages has lost count.
+
+        One that falls and then jumps straight back has not. Nor can a time lose count.
+        """
+        state = self.state
+        last = state.age if state.stepped_back_to is None else state.stepped_back_to
+        if last is None or age == last or self.channel.seconds_per_age_unit:
             return
         if age < last:
-            s.fell_from = max(last, s.fell_from or last)
+            state.fell_from = max(last, state.fell_from or last)
             return
-        if s.fell_from is not None and age < s.fell_from:
-            s.lost += (s.fell_from - last) + (age - last)
-        s.fell_from = None
+        if state.fell_from is not None and age < state.fell_from:
+            state.lost_age += (state.fell_from - last) + (age - last)
+        state.fell_from = None
 
     def _close_age(self) -> None:
         """If the value stands, it has done so through the whole of the age that is ending."""
-        s = self.state
-        assert s.age is not None
-        s.blind = 0 if s.stands else s.blind + 1
-        if s.blind == _BLIND:
-            s.note = "its age moves on, but its value is not known: have the rig publish it again"
-            self.troubles["reading"] = s.note
-        if not (s.stands and s.current) or s.age < self._source.judge_from:
+        state = self.state
+        assert state.age is not None
+        state.steps_without_value = 0 if state.value_stands else state.steps_without_value + 1
+        if state.steps_without_value == _STEPS_WITHOUT_VALUE_TO_ALERT:
+            state.note = (
+                "its age moves on, but its value is not known: have the rig publish it again"
+            )
+            self.troubles["reading"] = state.note
+        if not (state.value_stands and state.age_is_current) or state.age < self._source.judge_from:
             return
-        if s.read_at != s.age and s.value is not None:
-            self.read(s.value, "standing")
-        if not (s.run or s.ended):
-            self._vouch(s.age, is_standing=True)
+        if state.read_at != state.age and state.value is not None:
+            self.take_value(state.value, "standing")
+        if not (state.failing_run or state.ended):
+            self._vouch(state.age, is_standing=True)
 
     def _step_back(self, age: Decimal, stopped: bool) -> None:
-        s = self.state
-        s.current, s.note = False, f"its age stepped back from {s.age} to {age}"
+        state = self.state
+        state.age_is_current = False
+        state.note = f"its age stepped back from {state.age} to {age}"
         if stopped:
-            s.ended, s.note = True, "its age began again after the stop, as with a new unit"
-            s.afterwards = "done"
-        elif s.behind is None or age < s.behind:
-            self.troubles["backwards"] = s.note
-            trusted = min(age, s.previous or Decimal(0))
-            if s.vouched is not None and trusted < s.vouched:
-                s.doubted = True
-                self.derived.append(Derived(self._event("alive", trusted), ordered=True))
-        s.behind = age
+            state.ended = True
+            state.note = "its age began again after the stop, as with a new unit"
+            state.after_failure = "done"
+        elif state.stepped_back_to is None or age < state.stepped_back_to:
+            self.troubles["backwards"] = state.note
+            trusted_age = min(age, state.previous_age or Decimal(0))
+            if state.vouched_age is not None and trusted_age < state.vouched_age:
+                state.heartbeat_doubted = True
+                self.events.append(DerivedEvent(self._heartbeat(trusted_age), ordered=True))
+        state.stepped_back_to = age
 
     # The value
 
-    def read(self, value: Any, how: How = "live") -> None:
+    def take_value(self, value: Any, arrival: Arrival = "live") -> None:
         """Raises `ValueError` if it cannot be judged."""
-        s = self.state
-        if s.ended:
+        state, source = self.state, self._source
+        if state.ended:
             return
-        s.stands, age = False, s.age if s.current else None
-        if s.early or (s.age or 0) < self._source.judge_from:
-            s.value, s.stands = value, True
-            s.note = s.note if s.early else f"not judged before age {self._source.judge_from}"
+        if state.before_start or (state.age or 0) < source.judge_from:
+            state.value = value
+            state.value_stands = True
+            if not state.before_start:
+                state.note = f"not judged before age {source.judge_from}"
             return
-        failing = rule.is_failing(self._source, value, s.first)
-        if failing and self._is_doubtful(value, how):
+        state.value_stands = False  # the old value has gone, even if the new one cannot be judged
+        failing = rule.is_failing(source, value, state.first)
+        if failing and self._pass_over_if_doubtful(value, arrival):
             return
-        if self._source.is_relative and (s.first is None or s.first_is != "confirmed"):
-            failing = self._weigh_first(scalars.number(value), failing, how)
-        elif s.on_trial and how == "live":
-            self._retry_first(scalars.number(value))
-        s.coarse |= age is not None and age == s.read_at and how == "live"
-        s.value, s.read_at, s.stands = value, age, True
-        reading = {"age": age, "value": value}
-        if not failing:
-            s.run, s.working = [], reading
-            s.note = "working" if s.current else f"working, but {self._why_no_age}"
-            if s.current and (vouched := s.previous if s.coarse else age) is not None:
-                self._vouch(vouched, is_standing=how == "standing")
-            return
-        s.run = [*s.run, reading][: self._source.hold]
-        s.note = f"failing, {len(s.run)} of {self._source.hold} readings"
-        if s.current:
-            self._check_run()
-        elif len(s.run) == self._source.hold:
-            self._leave(value, f"{self._why_no_age}, so it waits for the next age")
-
-    def _weigh_first(self, number: Decimal, failing: bool, how: How) -> bool:
-        """Take, confirm or replace the first reading. Gives whether this one is then failing."""
-        s = self.state
-        if s.first is None:
-            s.first, s.first_is = number, "unconfirmed"
-        elif number <= 0 or (failing and s.first_is == "unconfirmed") or how != "live":
-            pass  # if the unit now fails, `_check_run` queries that
-        elif reference.agree(self._source, s.first, number):
-            if (s.age, number) != (s.read_at, s.first):  # the same message again is no witness
-                s.first_is, s.on_trial = "confirmed", reference.TRIAL
-                self.outliers += self._peers.add(self.channel.unit, s.first)
+        if source.is_relative and (state.first is None or state.first_status != "confirmed"):
+            failing = self._settle_first(scalars.number(value), failing, arrival)
+        elif state.rechecks_left and arrival == "live":
+            self._recheck_first(scalars.number(value))
+        age = state.age if state.age_is_current else None
+        if age is not None and age == state.read_at and arrival == "live":
+            state.age_is_coarse = True
+        state.value = value
+        state.read_at = age
+        state.value_stands = True
+        if failing:
+            self._count_failing({"age": age, "value": value})
         else:
-            instead = s.second if failing and s.second else number
-            self.troubles["reference"] = (
-                f"the first reading, {s.first}, does not agree with {instead}, which is taken as "
-                "100% instead"
-            )
-            s.first, s.first_is, s.second = instead, "unconfirmed", None
-            return rule.is_failing(self._source, number, instead)
-        return failing
+            self._count_working({"age": age, "value": value}, arrival)
 
-    def _retry_first(self, number: Decimal) -> None:
-        """Two partial cycles agree with each other, and only the later ones show them up."""
-        s = self.state
-        assert s.first is not None
-        is_far = number > 0 and rule.is_failing(self._source, s.first, number)
-        s.on_trial, s.far_better = s.on_trial - 1, s.far_better + 1 if is_far else 0
-        if s.far_better > 1:
-            s.on_trial = 0
-            self.troubles["disputed"] = (
-                f"the first reading, {s.first}, is far worse than the later {number}, so its limit "
-                "may be too lax. No new stop is published until this is acknowledged. If so, "
-                "withdraw it, or enter its failure when that comes"
-            )
+    def _count_working(self, reading: StoredReading, arrival: Arrival) -> None:
+        state = self.state
+        state.failing_run = []
+        state.last_working = reading
+        if not state.age_is_current:
+            state.note = f"working, but {self._why_no_age}"
+            return
+        state.note = "working"
+        working_at = state.previous_age if state.age_is_coarse else reading["age"]
+        if working_at is not None:
+            self._vouch(working_at, is_standing=arrival == "standing")
 
-    def _is_doubtful(self, value: Any, how: How) -> bool:
-        """Whether a failing reading may be no new one, or cannot be given an age."""
-        s = self.state
-        again = bool(s.run) and value == s.value
-        if how == "restated" and again:
-            s.stands, s.read_at = True, s.age
-        elif how == "restated" and s.value is None and s.vouched is None:
-            self._leave(value, "the unit's first birth states it, so it may be an earlier test's")
-        elif (how == "redelivered" and again) or s.behind is not None:
-            s.value, s.stands = value, True
-            self._leave(value, "it may be a repeat" if s.behind is None else self._why_no_age)
-        else:
-            return False
-        return True
+    def _count_failing(self, reading: StoredReading) -> None:
+        state, hold = self.state, self._source.hold
+        state.failing_run = [*state.failing_run, reading][:hold]
+        state.note = f"failing, {len(state.failing_run)} of {hold} readings"
+        if state.age_is_current:
+            self._fail_if_run_is_complete()
+        elif len(state.failing_run) == hold:
+            why = f"{self._why_no_age}, so it waits for the next age"
+            self._report_uncounted(reading["value"], why)
+
+    def _pass_over_if_doubtful(self, value: Any, arrival: Arrival) -> bool:
+        """Pass over a failing reading that may be an old one, or cannot be given an age.
+
+        Returns whether it was passed over.
+        """
+        state = self.state
+        again = self._is_failing_again(value)
+        if arrival == "restated" and again:
+            state.value_stands = True
+            state.read_at = state.age
+            return True
+        if arrival == "restated" and state.value is None and state.vouched_age is None:
+            why = "the unit's first birth states it, so it may be an earlier test's"
+            self._report_uncounted(value, why)
+            return True
+        if (arrival == "redelivered" and again) or state.stepped_back_to is not None:
+            state.value = value
+            state.value_stands = True
+            why = "it may be a repeat" if state.stepped_back_to is None else self._why_no_age
+            self._report_uncounted(value, why)
+            return True
+        return False
 
     @property
     def _why_no_age(self) -> str:
-        s = self.state
-        return "its age is not known" if s.behind is None else f"its age stepped back from {s.age}"
+        if self.state.stepped_back_to is None:
+            return "its age is not known"
+        return f"its age stepped back from {self.state.age}"
 
-    def spoil(self, why: str) -> None:
-        """The reading is not to be believed. It neither lengthens a run nor ends one."""
-        self.state.stands, self.state.note = False, why
-
-    def recall(self, age: Decimal | None, value: Any) -> None:
-        """A retained message, of unknown date. It can only say that things are as they were."""
-        s = self.state
-        if age is not None and age == s.age and s.behind is None:
-            self.tick(age)
-        if value is None or s.ended:
-            return
-        stood, s.stands = s.stands, value == s.value
-        if s.stands:
-            return
-        if rule.is_failing(self._source, value, s.first):
-            self._leave(value, "it was retained, and may be an earlier test's")
-            return
-        s.stands = not (s.run or (self._source.is_relative and s.first is None))
-        if s.stands and not stood:
-            s.value, s.note = None, "a retained reading, which is not counted"
-
-    def review(self, value: Any) -> None:
-        """Backfill that is older than readings which have been counted."""
-        if value is not None and rule.is_failing(self._source, value, self.state.first):
-            self._leave(value, "it is backfill that came after later readings")
-
-    def _leave(self, value: Any, why: str) -> None:
+    def _report_uncounted(self, value: Any, why: str) -> None:
         self.state.note = f"the failing reading {checks.quoted(value)} is not counted: {why}"
         self.troubles["uncounted"] = self.state.note
 
-    def watch(self, failed_at: Decimal, age: Decimal | None, value: Any, stopped: bool) -> None:
-        """Follow a unit that has failed, in case it works again. Either part may be None.
+    # The first reading
 
-        Raises `ValueError` if the value cannot be judged.
+    def _settle_first(self, number: Decimal, failing: bool, arrival: Arrival) -> bool:
+        """Take, confirm or replace the first reading. Returns whether this one is then failing."""
+        state = self.state
+        if state.first is None:
+            state.first = number
+            state.first_status = "unconfirmed"
+            return failing
+        if number <= 0 or (failing and state.first_status == "unconfirmed") or arrival != "live":
+            # This settles nothing. If the unit now fails, the failure is disputed.
+            return failing
+        if reference.agree(self._source, state.first, number):
+            is_same_message = state.age == state.read_at and number == state.first
+            if not is_same_message:
+                state.first_status = "confirmed"
+                state.rechecks_left = reference.RECHECKS
+                self.outliers += self._peers.add(self.channel.unit, state.first)
+            return failing
+        instead = state.second if failing and state.second else number
+        self.troubles["reference"] = (
+            f"the first reading, {state.first}, does not agree with {instead}, which is taken as "
+            "100% instead"
+        )
+        state.first = instead
+        state.first_status = "unconfirmed"
+        state.second = None
+        return rule.is_failing(self._source, number, instead)
+
+    def _recheck_first(self, number: Decimal) -> None:
+        """Two partial cycles confirm each other, so only later readings can show them wrong."""
+        state = self.state
+        assert state.first is not None
+        # It is far better if the first reading would be a failure with this one as 100%.
+        is_far_better = number > 0 and rule.is_failing(self._source, state.first, first=number)
+        state.rechecks_left -= 1
+        state.far_better_count = state.far_better_count + 1 if is_far_better else 0
+        if state.far_better_count >= _FAR_BETTER_TO_DISPUTE:
+            state.rechecks_left = 0
+            self.troubles["disputed"] = (
+                f"the first reading, {state.first}, is far worse than the later {number}, so its "
+                "limit may be too lax. No new stop is published until this is acknowledged. If so, "
+                "withdraw it, or enter its failure when that comes"
+            )
+
+    # Readings that are not counted
+
+    def take_faulty(self, note: str) -> None:
+        """A reading that is not to be believed neither lengthens a run nor ends one."""
+        self.state.value_stands = False
+        self.state.note = note
+
+    def take_retained(self, age: Decimal | None, value: Any) -> None:
+        """A retained message is of unknown date, so it can only say that nothing has changed."""
+        state = self.state
+        if age is not None and age == state.age and state.stepped_back_to is None:
+            self.take_age(age)
+        if value is None or state.ended:
+            return
+        stood_before = state.value_stands
+        state.value_stands = value == state.value
+        if state.value_stands:
+            return
+        if rule.is_failing(self._source, value, state.first):
+            self._report_uncounted(value, "it was retained, and may be an earlier test's")
+            return
+        lacks_first = self._source.is_relative and state.first is None
+        state.value_stands = not (state.failing_run or lacks_first)
+        if state.value_stands and not stood_before:
+            state.value = None
+            state.note = "a retained reading, which is not counted"
+
+    def take_late(self, value: Any) -> None:
+        """Backfill that is older than readings which have been counted can only raise an alert."""
+        if value is not None and rule.is_failing(self._source, value, self.state.first):
+            self._report_uncounted(value, "it is backfill that came after later readings")
+
+    def watch_for_recovery(
+        self, failed_at: Decimal, age: Decimal | None, value: Any, stopped: bool
+    ) -> None:
+        """Follow a unit that has failed, in case it works again. `age` or `value` may be None.
+
+        Raises `ValueError` if the value cannot be judged. From the failure on, `value_stands`
+        means that a working value stands.
         """
-        s = self.state
-        if not s.afterwards:  # a value from before the failure says nothing
-            s.afterwards, s.stands = "watched", False
-        if age is not None and stopped and age < (s.age or 0):
-            s.afterwards = "done"  # a new unit has its channel
-        s.age = age if age is not None else s.age
+        state = self.state
+        if not state.after_failure:
+            state.after_failure = "watched"
+            state.value_stands = False  # a value from before the failure is no sign of recovery
+        if age is not None:
+            if stopped and age < (state.age or 0):
+                state.after_failure = "done"  # a new unit has been put on its channel
+            state.age = age
         if value is not None:
-            s.value, s.stands = value, not rule.is_failing(self._source, value, s.first)
-        if s.afterwards == "done" or not s.stands or s.age is None or s.age <= failed_at:
+            state.value_stands = not rule.is_failing(self._source, value, state.first)
+            state.value = value
+        if state.after_failure == "done" or not state.value_stands:
+            return
+        if state.age is None or state.age <= failed_at:
             return
         if value is None and not self.channel.on_change:
             return
-        if rule.is_clearly_working(self._source, s.value, s.first):
-            # The ledger sees the contradiction, and holds any new stop.
-            self.derived.append(Derived(self._event("alive", s.age) | {"value": s.value}))
-            s.afterwards = "done"
-        elif s.afterwards == "watched":
-            s.afterwards = "near the limit"
+        if rule.is_clearly_working(self._source, state.value, state.first):
+            # The ledger will see that this contradicts the failure, and hold any new stop.
+            heartbeat = self._heartbeat(state.age)
+            heartbeat["value"] = state.value
+            self.events.append(DerivedEvent(heartbeat))
+            state.after_failure = "done"
+        elif state.after_failure == "watched":
+            state.after_failure = "near the limit"
             self.troubles["recovered"] = (
-                f"the reading {s.value} at age {s.age} is within the limit again. Its failure at "
-                f"{failed_at} still counts"
+                f"the reading {state.value} at age {state.age} is within the limit again. Its "
+                f"failure at {failed_at} still counts"
             )
 
     # Events
 
-    def _event(self, kind: str, age: Decimal) -> Json:
-        return {"type": kind, "group": self.channel.group, "unit": self.channel.unit, "age": age}
+    def _heartbeat(self, age: Decimal) -> DerivedEventBody:
+        return {"type": "alive", "group": self.channel.group, "unit": self.channel.unit, "age": age}
 
-    def _vouch(self, age: Decimal, is_standing: bool = False) -> None:
-        s = self.state
-        if s.vouched is not None and age <= s.vouched:
+    def _send_heartbeat(self, age: Decimal) -> None:
+        self.events.append(DerivedEvent(self._heartbeat(age), self.state.heartbeat_doubted))
+        self.state.heartbeat_doubted = False
+
+    def _vouch(self, age: Decimal, is_standing: bool) -> None:
+        state = self.state
+        if state.vouched_age is not None and age <= state.vouched_age:
             return
         if is_standing and self.channel.is_on_two_topics:
-            # The change that ends this value may be on its way, behind the ages.
-            s.settled = s.vouched if s.standing is None else s.settled
-            s.unsettled = 1 if s.standing is None else s.unsettled + 1
-            s.vouched = s.standing = self.stood_until = age
+            # The change that ends this value may be on its way behind the ages, so wait for it.
+            if state.unreported_age is None:
+                state.reported_age = state.vouched_age
+                state.unreported_count = 0
+            state.unreported_count += 1
+            state.unreported_age = age
+            self.stood_until = age
         else:
-            self.derived.append(Derived(self._event("alive", age), ordered=s.doubted))
-            s.vouched, s.standing, s.doubted = age, None, False
+            self._send_heartbeat(age)
+            state.unreported_age = None
+        state.vouched_age = age
 
     def report_standing(self, age: Decimal) -> None:
-        """No change has come since the value was taken to have stood until this age."""
-        s = self.state
-        if s.standing is not None and age <= s.standing and not s.run and s.behind is None:
-            self.derived.append(Derived(self._event("alive", age), ordered=s.doubted))
-            s.settled, s.unsettled, s.doubted = age, s.unsettled - 1, False
-            s.standing = None if age == s.standing else s.standing
-
-    def _check_run(self) -> None:
-        s = self.state
-        if len(s.run) < self._source.hold:
+        """Send the heartbeat that was waiting for this age, unless things have changed since."""
+        state = self.state
+        if state.unreported_age is None or age > state.unreported_age:
             return
-        age = min(s.run[0]["age"] + s.lost, checks.MAX_AGE)
-        # Ages that came in a rush, as from a rig's buffer, may have overtaken the change.
-        working_at = s.settled if s.standing is not None and s.unsettled > 1 else s.vouched
-        evidence = {
+        if state.failing_run or state.stepped_back_to is not None:
+            return
+        self._send_heartbeat(age)
+        state.reported_age = age
+        state.unreported_count -= 1
+        if age == state.unreported_age:
+            state.unreported_age = None
+
+    def _fail_if_run_is_complete(self) -> None:
+        state = self.state
+        if len(state.failing_run) < self._source.hold:
+            return
+        first_failing = state.failing_run[0]
+        assert first_failing["age"] is not None
+        age = min(first_failing["age"] + state.lost_age, checks.MAX_AGE)
+        # Ages that came in a rush, as from a rig's buffer, may all have overtaken the change.
+        ages_rushed = state.unreported_age is not None and state.unreported_count > 1
+        working_at = state.reported_age if ages_rushed else state.vouched_age
+        failure: DerivedEventBody = {
+            "type": "failure",
+            "group": self.channel.group,
+            "unit": self.channel.unit,
+            "age": age,
             "after": min(working_at or Decimal(0), age),
-            "rule": rule.describe(self._source, s.first),
+            "rule": rule.describe(self._source, state.first),
             "topic": self.channel.topic,
-            "readings": s.run,
-            "last_working": s.working,
+            "readings": state.failing_run,
+            "last_working": state.last_working,
         }
-        self.derived.append(Derived(self._event("failure", age) | evidence))
-        if s.first and s.first_is != "confirmed" and not self._peers.support(s.first):
-            s.second = max(scalars.number(s.run[0]["value"]), Decimal(0)) or None
+        self.events.append(DerivedEvent(failure))
+        unconfirmed = state.first_status != "confirmed"
+        if state.first and unconfirmed and not self._peers.support(state.first):
+            second = scalars.number(first_failing["value"])
+            state.second = second if second > 0 else None
             self.troubles["disputed"] = (
-                f"the failure rests on a first reading, {s.first}, that no other has borne out. No "
-                "new stop is published until this is acknowledged. If that reading was wrong, "
-                "first void the failure, and the second is taken as 100%"
+                f"the failure rests on a first reading, {state.first}, that no other has borne "
+                "out. No new stop is published until this is acknowledged. If that reading was "
+                "wrong, first void the failure, and the second is taken as 100%"
             )
-        s.run, s.ended, s.note = [], True, "failed"
+        state.failing_run = []
+        state.ended = True
+        state.note = "failed"
 
 
-def _or(given: Decimal | None, otherwise: Decimal) -> Decimal:
-    return otherwise if given is None else given
+def _age_or(reading: StoredReading, otherwise: Decimal) -> Decimal:
+    return otherwise if reading["age"] is None else reading["age"]

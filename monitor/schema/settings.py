@@ -1,4 +1,7 @@
-"""Settings. A flag beats the environment, which beats the file, which beats the default."""
+"""The settings of the daemon and of the commands, and where they come from.
+
+A flag beats the environment, which beats the file, which beats the default.
+"""
 
 import os
 import re
@@ -10,17 +13,19 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from monitor.common import checks
-from monitor.common.addresses import Address, BrokerUrl, broker_url, is_loopback
+from monitor.common.addresses import Address, BrokerUrl, TlsFiles, broker_url, is_loopback
 from monitor.common.errors import UserError
 from monitor.common.files import read_table
 from monitor.common.models import Model, Whole
 from monitor.common.shares import ALL, Share, parse_share
 from monitor.schema.targets import Target, parse_targets
 
+_MAX_PORT = 65_535
+
 
 def _address(given: Any) -> Address:
     host, _, port = str(given).rpartition(":")
-    if not (port.isascii() and port.isdigit() and int(port) < 65536):
+    if not (port.isascii() and port.isdigit() and int(port) <= _MAX_PORT):
         raise ValueError(f"must be HOST:PORT, such as 127.0.0.1:8000, not {checks.quoted(given)}")
     return Address(host.strip("[]") or "127.0.0.1", int(port))
 
@@ -39,7 +44,9 @@ def _seconds(given: Any) -> float:
         raise ValueError(f"must be a number of seconds, not {checks.quoted(given)}") from None
 
 
-def _lower(*choices: str) -> PlainValidator:
+def _one_of(*choices: str) -> PlainValidator:
+    """Accepts any case, and gives lower case."""
+
     def check(given: Any) -> str:
         if str(given).lower() not in choices:
             raise ValueError(f"must be one of {', '.join(choices)}, not {checks.quoted(given)}")
@@ -60,8 +67,8 @@ class Settings(Model):
     client_id: str | None = None
     silent_after: Annotated[float, PlainValidator(_seconds)] = 3600
     notify: Annotated[tuple[Target, ...], PlainValidator(parse_targets)] = ()
-    log_level: Annotated[str, _lower("debug", "info", "warning", "error")] = "info"
-    log_format: Annotated[LogFormat, _lower("auto", "text", "json")] = "auto"
+    log_level: Annotated[str, _one_of("debug", "info", "warning", "error")] = "info"
+    log_format: Annotated[LogFormat, _one_of("auto", "text", "json")] = "auto"
     share: Annotated[Share, PlainValidator(parse_share)] = ALL
     max_experiments: Annotated[Whole, Field(ge=1)] = 20_000
     hosts: Annotated[tuple[str, ...], PlainValidator(_hosts)] = ()
@@ -77,8 +84,10 @@ class Settings(Model):
     @property
     def rig_broker(self) -> BrokerUrl:
         """Where a rig on this machine finds the daemon's broker."""
-        secure = (self.ca, None, None) if self.tls_cert else None
-        return self.broker or BrokerUrl(_reachable(self.listen), None, None, secure)
+        if self.broker:
+            return self.broker
+        tls = TlsFiles(ca=self.ca) if self.tls_cert else None
+        return BrokerUrl(_reachable(self.listen), username=None, password=None, tls=tls)
 
     @property
     def session(self) -> dict[str, str | None]:
@@ -86,20 +95,22 @@ class Settings(Model):
         return {"prefix": self.prefix, "client_id": self.client_id} if self.broker else {}
 
     def departure_from(self, start: Mapping[str, Any]) -> str | None:
-        """Given the log's entry for a daemon's start."""
+        """How `session` differs from an earlier daemon's, given the log's entry for its start."""
         for key, own in self.session.items():
-            if (other := start.get(key, own)) != own:
+            other = start.get(key, own)
+            if other != own:
                 had = f"the {key} {other}" if other else f"no {key}"
                 return f"the last daemon to serve had {had}, unlike these settings"
         return None
 
     @property
     def daemon_url(self) -> str:
-        return self.url or f"http{'s' * bool(self.tls_cert)}://{_reachable(self.http)}"
+        scheme = "https" if self.tls_cert else "http"
+        return self.url or f"{scheme}://{_reachable(self.http)}"
 
     @property
     def web_exposed(self) -> bool:
-        """A name is only of use to other machines, as through a proxy."""
+        """Whether other machines can reach the pages. Naming `hosts` implies a proxy for them."""
         return bool(self.hosts) or not is_loopback(self.http.host)
 
     @property
@@ -108,6 +119,7 @@ class Settings(Model):
 
 
 def _reachable(address: Address) -> Address:
+    """Where to connect to a server on this machine that listens at this address."""
     return address._replace(host="localhost") if address.host in ("0.0.0.0", "::") else address
 
 
@@ -128,6 +140,6 @@ def load(config: Path | None, flags: Mapping[str, Any], warn: Callable[[str], No
         except UserError as error:
             raise UserError(f"in {source}: {error}") from None
         if "listen" in given:
-            chosen.pop("broker", None)
+            chosen.pop("broker", None)  # or a weaker layer's broker would win over it
         chosen |= given
     return Settings.parse(chosen)

@@ -10,17 +10,21 @@ from monitor.schema.alerts import Kind
 
 _KEYS = ("url", "name", "on", "experiments")
 _TOPICS = ("decision", "alert", *get_args(Kind))
+_DEFAULT_TOPICS = ("decision", "alert")
+_ALL_EXPERIMENTS = ("*",)
+_URL = re.compile(r"(?P<scheme>[A-Za-z][A-Za-z0-9]{0,30})://.+")
 
 
 class Target(NamedTuple):
     name: str
     """Its backlog is kept under this, so mending its URL loses nothing."""
     url: str
-    on: tuple[str, ...] = ("decision", "alert")
-    experiments: tuple[str, ...] = ("*",)
+    on: tuple[str, ...] = _DEFAULT_TOPICS
+    experiments: tuple[str, ...] = _ALL_EXPERIMENTS
+    """Patterns for their ids, as in a shell."""
 
     def __repr__(self) -> str:
-        return self.name
+        return self.name  # not the URL, which must stay out of logs
 
     def wants(self, experiment: str, *topics: str) -> bool:
         named = any(fnmatchcase(experiment, pattern) for pattern in self.experiments)
@@ -36,17 +40,19 @@ def parse_targets(given: Any) -> tuple[Target, ...]:
         table = item if isinstance(item, dict) else {"url": item}
         if table.keys() - _KEYS:
             raise ValueError(f"takes the keys {', '.join(_KEYS)}")
-        if not (url := re.fullmatch(r"([A-Za-z][A-Za-z0-9]{0,30})://.+", str(table.get("url")))):
+        url = _URL.fullmatch(str(table.get("url")))
+        if not url:
             raise ValueError("must be URLs, such as https://HOST/hook or mailto://USER:PASS@HOST")
-        scheme = url[1].lower()
+        scheme = url["scheme"].lower()
         schemes[scheme] += 1
         name = checks.experiment_id(table.get("name", f"{scheme}-{schemes[scheme]}"))
-        lists = {key: _words(table[key]) for key in ("on", "experiments") if key in table}
-        for unknown in set(lists.get("on", ())) - set(_TOPICS):
-            raise ValueError(f"on cannot be {unknown!r}: choose from {', '.join(_TOPICS)}")
+        on = _words(table["on"]) if "on" in table else _DEFAULT_TOPICS
+        experiments = _words(table["experiments"]) if "experiments" in table else _ALL_EXPERIMENTS
+        if unknown := set(on) - set(_TOPICS):
+            raise ValueError(f"on cannot be {unknown.pop()!r}: choose from {', '.join(_TOPICS)}")
         if any(name == target.name for target in targets):
             raise ValueError(f"has two targets called {name}")
-        targets.append(Target(name, url[0], **lists))
+        targets.append(Target(name, url.group(), on, experiments))
     return tuple(targets)
 
 
