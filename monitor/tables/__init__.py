@@ -1,7 +1,14 @@
-"""Life data in files, as labs keep it.
+"""Reading life data from files, as labs keep them. `reader.read` is the way in.
 
-    bytes -> rows of cells -> a heading and a body -> a layout -> entries
+    text, workbook, json_files    from bytes to rows of cells
+    frame                         finds the heading and the body among those rows
+    layouts, roles                pick out the cells that describe each unit
+    entries, statuses             turn those cells into `UnitRecord`s
 
-What can be told from names and contents is worked out, and reported. What could be read in two
-ways is an error that names the row or the column, and the flag that settles it.
+`model` has the types that pass between these steps. `column`, `numbers` and `words` say what cells
+and headings look like.
+
+What can be told from names and contents is worked out, and each step adds what it took the file to
+mean to a list of sentences, `understood`, for the user to check. What could be read in two ways is
+an error that names the row or the column, and the flag that settles it.
 """

@@ -1,188 +1,184 @@
-"""From cells to units: their ages, their states and their names."""
+"""From the cells that describe each unit to its record: its age, its state and its names.
+
+Some things can be settled only from the whole file: the decimal mark, the unit of age, the meaning
+of each status and the spelling of each group. Those come first, and then each unit is read alone.
+"""
 
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
+from typing import Literal, NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import escaping, numbers, words
-from monitor.tables.model import Hints, Raw, State, UnitRecord
+from monitor.tables import escaping, numbers, statuses, words
+from monitor.tables.model import Hints, UnitCells, UnitRecord, UnitState
+from monitor.tables.numbers import AgeCell, WrittenAge
 
-_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+_Marking = Literal["failed", "failed by then", "suspended"]
+"""What a sign or a letter on an age says, as in 120F, <120 and 120+."""
 
 
 def interpret(
-    raws: Sequence[Raw], hints: Hints, delimiter: str, understood: list[str]
+    units: Sequence[UnitCells], hints: Hints, delimiter: str, understood: list[str]
 ) -> list[UnitRecord]:
-    if hints.decimal and hints.decimal not in _MARKS:
+    if hints.decimal and hints.decimal not in _DECIMAL_MARKS:
         raise UserError("--decimal must be point or comma")
-    cells = [(raw.where, cell) for raw in raws for cell in (raw.age, raw.start) if cell]
-    mark = _MARKS[hints.decimal] if hints.decimal else numbers.decimal_mark(cells, delimiter)
+    ages = [AgeCell(unit.where, text) for unit in units for text in (unit.age, unit.start) if text]
+    mark = _DECIMAL_MARKS[hints.decimal] if hints.decimal else numbers.decimal_mark(ages, delimiter)
     if mark == ",":
         understood.append("Ages have a decimal comma")
-    suffixes = {parts.suffix for _, cell in cells if (parts := numbers.written(cell))}
-    unit = min(suffixes) if len(suffixes) == 1 and min(suffixes).isalpha() else ""
-    reader = _Reader(mark, unit, _states(raws, hints, understood), _groups(raws, mark, understood))
+    suffixes = {parts.suffix for age in ages if (parts := numbers.written(age.text))}
+    reader = _UnitReader(
+        decimal_mark=mark,
+        age_unit=_shared_age_unit(suffixes),
+        states=statuses.meanings(units, hints, understood),
+        groups=_group_names(units, mark, understood),
+    )
     entries = []
-    for raw in raws:
+    for cells in units:
         try:
-            if (entry := reader.entry(raw)).units:
-                entries.append(entry)
+            entry = reader.read(cells)
         except ValueError as error:
-            raise UserError(f"{raw.where}: {error}") from None
+            raise UserError(f"{cells.where}: {error}") from None
+        if entry.units:
+            entries.append(entry)
     if suffixes & {"+", "*"}:
         understood.append("An age followed by + or * is a suspension")
-    elif all(entry.state == "failed" for entry in entries) and all(r.status is None for r in raws):
+    elif all_failed_by_default(units, entries):
         understood.append("There is no status, so every unit has failed")
         oldest = max((entry.age for entry in entries), default=None)
-        if (tied := sum(entry.units for entry in entries if entry.age == oldest)) > 1:
+        tied = sum(entry.units for entry in entries if entry.age == oldest)
+        if tied > 1:
             understood.append(f"CHECK: {tied} units end at {oldest}, as if the test ended there")
-    _check_units(entries)
+    _check_no_unit_twice(entries)
     return entries
 
 
-def _states(
-    raws: Sequence[Raw], hints: Hints, understood: list[str]
-) -> dict[tuple[str, str], State]:
-    """The meaning of each status, under each heading."""
-    first = {(r.status, r.status_heading): r for r in reversed(raws) if r.status is not None}
-    if hints.failed_is and not first:
-        raise UserError("--failed-is needs a status column: give --status-column")
-    found: dict[tuple[str, str], State] = {}
-    unknown: list[Raw] = []
-    for (cell, heading), raw in first.items():
-        if any(words.same_name(code, cell) for code in hints.failed_is):
-            found[cell, heading] = "failed"
-        elif any(words.same_name(code, cell) for code in hints.suspended_is):
-            found[cell, heading] = "suspended"
-        elif meaning := words.state(cell, heading):
-            found[cell, heading] = meaning
-        else:
-            unknown.append(raw)
-    unknown.sort(key=raws.index if len(unknown) < 50 else lambda raw: raw.status)
-    for code in hints.failed_is:
-        if len(first) > 1 and not any(words.same_name(code, cell) for cell, _ in first):
-            shown = ", ".join(sorted({checks.quoted(cell) for cell, _ in first})[:8])
-            raise UserError(f"--failed-is {checks.quoted(code)} is not a status here: {shown}")
-    told = bool(hints.failed_is or hints.suspended_is)
-    kinds = {words.tokens(raw.status or "") for raw in unknown}
-    # Having been told one side, the other follows only if it is spelled in one way.
-    if told and len(kinds) == 1 and not (hints.failed_is and hints.suspended_is):
-        other: State = "suspended" if hints.failed_is else "failed"
-        if other not in found.values():
-            found |= {(raw.status or "", raw.status_heading): other for raw in unknown}
-            unknown = []
-    for raw in unknown:
-        if raw.status or not (raw.start is not None or numbers.is_blank(raw.age)):
-            raise _unknown_status(raw, told, {cell for cell, _ in first})
-    if found:
-        meanings = sorted(
-            {f"{checks.quoted(cell)} is {state}" for (cell, _), state in found.items()}
-        )
-        understood.append(f"Status: {', '.join(meanings[:12])}")
-    return found
+def all_failed_by_default(units: Sequence[UnitCells], entries: Sequence[UnitRecord]) -> bool:
+    """Whether the file has no statuses, and nothing else in it marks a suspension."""
+    has_status = any(cells.status is not None for cells in units)
+    return not has_status and all(entry.state == "failed" for entry in entries)
 
 
-def _unknown_status(raw: Raw, told: bool, all_cells: set[str]) -> UserError:
-    cell, column = raw.status or "", checks.quoted(raw.status_heading or "status")
-    if not cell:
-        return UserError(
-            f"{raw.where}: {column} is empty: fill it, or give --failed-is '' or --suspended-is ''"
-        )
-    if not told and (numbers.plain(cell) is not None or words.is_answer(cell)):
-        codes = " and ".join(sorted(all_cells)[:4])
-        why = "" if words.is_answer(cell) else ", which mean opposite things in R, JMP and Minitab"
-        return UserError(
-            f"{raw.where}: {column} holds {codes}{why}: say which is a failure, with --failed-is"
-        )
-    return UserError(
-        f"{raw.where}: the status {checks.quoted(cell)} is not known: give --failed-is or "
-        "--suspended-is for it"
-    )
+def _shared_age_unit(suffixes: set[str]) -> str:
+    """Letters that follow every age are its unit, and not a status."""
+    if len(suffixes) != 1:
+        return ""
+    (suffix,) = suffixes
+    return suffix if suffix.isalpha() else ""
 
 
-def _groups(raws: Sequence[Raw], mark: str, understood: list[str]) -> dict[str, str]:
-    """One name for each group's spellings. "Old" among "old" must not become a third group."""
+def _group_names(units: Sequence[UnitCells], mark: str, understood: list[str]) -> dict[str, str]:
+    """One name for all of a group's spellings. "Old" among "old" must not become a third group."""
 
-    def number(cell: str) -> str:
+    def with_point(cell: str) -> str:
         return cell.replace(",", ".") if mark == "," and numbers.plain(cell) is not None else cell
 
     def key(cell: str) -> str:
-        text = unicodedata.normalize("NFKC", number(cell)).casefold()
+        text = unicodedata.normalize("NFKC", with_point(cell)).casefold()
         return " ".join(text.split()).rstrip(".,;:").removesuffix(".0")
 
-    spellings = Counter(raw.group for raw in raws)
-    usual = {key(cell): cell for cell, _ in reversed(spellings.most_common())}
-    if len(usual) < 2:
-        return {cell: number(cell) for cell in spellings}
-    for cell in (cell for cell in spellings if usual[key(cell)] != cell):
-        understood.append(f"{checks.quoted(cell)} is the group {checks.quoted(usual[key(cell)])}")
-    return {cell: number(usual[key(cell)]) for cell in spellings}
+    spellings = Counter(cells.group for cells in units)
+    commonest: dict[str, str] = {}
+    for spelling, _ in spellings.most_common():
+        commonest.setdefault(key(spelling), spelling)
+    if len(commonest) < 2:
+        # A test needs two groups, so here the spelling must be what tells them apart.
+        return {spelling: with_point(spelling) for spelling in spellings}
+    names = {}
+    for spelling in spellings:
+        usual = commonest[key(spelling)]
+        if usual != spelling:
+            understood.append(f"{checks.quoted(spelling)} is the group {checks.quoted(usual)}")
+        names[spelling] = with_point(usual)
+    return names
 
 
-class _Reader:
-    """Its methods raise `ValueError`."""
+class _UnitLife(NamedTuple):
+    state: UnitState
+    age: Decimal
+    after: Decimal | None
 
-    def __init__(
-        self, mark: str, unit: str, states: dict[tuple[str, str], State], groups: dict[str, str]
-    ) -> None:
-        self._mark, self._unit, self._states, self._groups = mark, unit, states, groups
 
-    def entry(self, raw: Raw) -> UnitRecord:
-        group = _name("the group", self._groups[raw.group])
+@dataclass
+class _UnitReader:
+    """Reads units with what has been settled for the whole file. Its methods raise `ValueError`."""
+
+    decimal_mark: str
+    age_unit: str
+    states: statuses.Meanings
+    groups: dict[str, str]
+
+    def read(self, cells: UnitCells) -> UnitRecord:
+        group = _name("the group", self.groups[cells.group])
         if group is None:
             raise ValueError("the group is missing")
-        units = 1 if raw.units is None else numbers.whole(raw.units)
-        if units is None:
-            raise ValueError(f"the count must be a whole number, not {checks.quoted(raw.units)}")
-        unit = _name("the unit", raw.unit) if units == 1 else None
-        return UnitRecord(
-            raw.where, group, *self._life(raw), units, unit, _name("the rig", raw.rig)
-        )
+        count = 1 if cells.units is None else numbers.whole(cells.units)
+        if count is None:
+            raise ValueError(f"the count must be a whole number, not {checks.quoted(cells.units)}")
+        unit = _name("the unit", cells.unit) if count == 1 else None
+        state, age, after = self._life(cells)
+        rig = _name("the rig", cells.rig)
+        return UnitRecord(cells.where, group, state, age, after, count, unit, rig)
 
-    def _life(self, raw: Raw) -> tuple[State, Decimal, Decimal | None]:
-        state = self._states.get((raw.status or "", raw.status_heading))
-        start = None if numbers.is_open(raw.start or "") else self._age(raw.start or "")[0]
-        if start is not None and numbers.is_open(raw.age):
+    def _life(self, cells: UnitCells) -> _UnitLife:
+        state = self.states.get((cells.status or "", cells.status_heading))
+        start = None
+        if cells.start is not None and not numbers.is_open_end(cells.start):
+            start, _ = self._age(cells.start)
+        if start is not None and numbers.is_open_end(cells.age):
             if state == "failed":
                 raise ValueError("it has failed, but the end of its interval is missing")
-            return state or "suspended", start, None
-        age, marked = self._age(raw.age)
-        if marked and state and (marked == "suspended") == (state == "failed"):
-            raise ValueError(f"the age {raw.age} contradicts the status {raw.status}")
+            return _UnitLife(state or "suspended", start, None)
+
+        age, marking = self._age(cells.age)
+        if marking and state and (marking == "suspended") == (state == "failed"):
+            raise ValueError(f"the age {cells.age} contradicts the status {cells.status}")
         if start is not None and start > age:
             raise ValueError(f"the start ({start}) is after the end ({age})")
-        if (state := state or ("suspended" if marked == "suspended" else "failed")) != "failed":
-            return state, age, None
-        word = " ".join(words.tokens(raw.status or ""))
-        left = (marked == "left" or word in words.LEFT) and start in (None, age)
-        # With no status, a missing start means "before the first inspection". With one, "exact".
-        if left or (start is None and raw.start is not None and not word):
-            start = Decimal(0)
-        elif start is None and word.startswith("interval"):
-            raise ValueError("it is an interval, but has no start: give --start-column")
-        return state, age, None if start == age else start
+        if state is None:
+            state = "suspended" if marking == "suspended" else "failed"
+        if state != "failed":
+            return _UnitLife(state, age, None)
 
-    def _age(self, cell: str) -> tuple[Decimal, str]:
-        """And what its sign or letter says, if anything: suspended, failed or left."""
+        status = " ".join(words.tokens(cells.status or ""))
+        is_left_censored = marking == "failed by then" or status in words.LEFT_CENSORED
+        # An empty start means "before the first inspection" if there is no status. With a status
+        # it means that the age is exact.
+        before_first_inspection = start is None and cells.start is not None and not status
+        if (is_left_censored and start in (None, age)) or before_first_inspection:
+            start = Decimal(0)
+        elif start is None and status.startswith("interval"):
+            raise ValueError("it is an interval, but has no start: give --start-column")
+        return _UnitLife(state, age, None if start == age else start)
+
+    def _age(self, cell: str) -> tuple[Decimal, _Marking | None]:
         if numbers.is_blank(cell):
             raise ValueError("the age is missing")
-        if (parts := numbers.written(cell)) is None:
+        parts = numbers.written(cell)
+        if parts is None:
             raise ValueError(f"the age {checks.quoted(cell)} is not a number")
         try:
-            age = checks.number(parts.value(self._mark))
+            age = checks.number(parts.value(self.decimal_mark))
         except ValueError as error:
             raise ValueError(f"the age {checks.quoted(cell)} {error}") from None
-        suffix = "" if parts.suffix == self._unit else parts.suffix
-        if parts.sign:
-            marked = "left" if parts.sign[0] in "<≤" else "suspended"
-        else:
-            marked = "suspended" if suffix == "*" else words.state(suffix) or ""
-        if suffix and suffix != "*" and not words.state(suffix):
-            raise ValueError(f"the age {checks.quoted(cell)} has a unit that the others do not")
-        return Decimal(f"{age:f}"), "suspended" if marked in ("running", "withdrawn") else marked
+        return Decimal(f"{age:f}"), self._marking(cell, parts)  # so 1e3 is kept as 1000
+
+    def _marking(self, cell: str, parts: WrittenAge) -> _Marking | None:
+        marking: _Marking | None = None
+        if parts.suffix and parts.suffix != self.age_unit:
+            state = "suspended" if parts.suffix == "*" else words.state(parts.suffix)
+            if state is None:
+                raise ValueError(f"the age {checks.quoted(cell)} has a unit that the others do not")
+            marking = "failed" if state == "failed" else "suspended"
+        if parts.inequality:
+            marking = "failed by then" if parts.inequality.startswith(("<", "≤")) else "suspended"
+        return marking
 
 
 def _name(what: str, cell: str) -> str | None:
@@ -194,11 +190,14 @@ def _name(what: str, cell: str) -> str | None:
         raise ValueError(f"{what} {error}") from None
 
 
-def _check_units(entries: Sequence[UnitRecord]) -> None:
+def _check_no_unit_twice(entries: Sequence[UnitRecord]) -> None:
     seen: dict[tuple[str, str], UnitRecord] = {}
     for entry in entries:
-        if entry.unit and (other := seen.setdefault((entry.group, entry.unit), entry)) is not entry:
+        if not entry.unit:
+            continue
+        first = seen.setdefault((entry.group, entry.unit), entry)
+        if first is not entry:
             raise UserError(
-                f"{other.where} and {entry.where} are both unit {checks.quoted(entry.unit)} of "
+                f"{first.where} and {entry.where} are both unit {checks.quoted(entry.unit)} of "
                 f"{entry.group}: remove one, or give --unit-column none"
             )

@@ -2,10 +2,13 @@
 
 import re
 
-# After a semicolon too, where a spreadsheet set to semicolons would start a cell.
-_FORMULA = r"(?=['=+\-@\uff1d\uff0b\uff0d\uff20\"])"
-_RISKY = re.compile(rf"((?:^|;)\s*){_FORMULA}")
-_ESCAPED = re.compile(rf"((?:^|;)\s*)'{_FORMULA}")
+# A formula can begin with = + - or @, in their full-width forms too, or behind a quotation mark. A
+# name that begins with ' is escaped as well, or `unescape` would take that for its own.
+_BEFORE_FORMULA = r"(?=['=+\-@\uff1d\uff0b\uff0d\uff20\"])"
+# A spreadsheet that is set to semicolons starts a new cell after each one.
+_CELL_START = r"((?:^|;)\s*)"
+_RISKY = re.compile(f"{_CELL_START}{_BEFORE_FORMULA}")
+_ESCAPED = re.compile(f"{_CELL_START}'{_BEFORE_FORMULA}")
 
 
 def escape(text: str) -> str:

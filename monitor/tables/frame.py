@@ -1,4 +1,12 @@
-"""Finding the table among titles, notes, units and totals."""
+"""Finding a table's heading and body among titles, notes, units and totals.
+
+Data is told by its numbers. The heading is the row of text that does best over such rows, and the
+body is what follows it, less any summaries. Dropping a unit would change the result, so a row that
+could be a unit without an age is kept, and becomes an error later.
+
+A *label* is text in a row of data, such as a group's name. Labels recur down their column, which
+headings and the titles of summaries do not.
+"""
 
 import re
 from collections import Counter
@@ -6,64 +14,34 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
+from typing import NamedTuple
 
-from monitor.common import checks
 from monitor.common.errors import UserError
 from monitor.tables import numbers, words
+from monitor.tables.column import Column
 from monitor.tables.model import Hints, Row
 
-_SEARCHED = 100
-_ROLES = (words.AGE, words.GROUP, words.STATUS, words.COUNT, words.UNIT, words.START, words.END)
+_ROWS_SEARCHED_FOR_HEADER = 100
+_ROWS_SAMPLED = 200
+"""How many rows, starting with a possible heading, are looked at to judge it."""
+_DATA_BEGINS_WITHIN = 3
+"""Rows under the heading. A row of units or a note may come first."""
+_ROLES_WORTH_A_GROUP = 10
+_MAX_PADDED_CELLS = 5_000_000
+_ROLE_WORDS = (
+    words.AGE,
+    words.GROUP,
+    words.STATUS,
+    words.COUNT,
+    words.UNIT,
+    words.START,
+    words.END,
+)
+_SUMMARY_WORDS = words.TOTALS | words.AGE | {"grand", "dev", "units", "of"}
+_RULED_LINE_OR_FENCE = re.compile(r"[-=:_*+ ]+|```\w*")
 
-
-@dataclass(eq=False)
-class Column:
-    index: int
-    heading: str
-    cells: list[str]
-
-    def __str__(self) -> str:
-        return checks.quoted(self.heading) if self.heading else f"column {self.index + 1}"
-
-    @cached_property
-    def given(self) -> list[str]:
-        """Among words, "None" can be a name."""
-        if any(map(numbers.written, set(self.cells))):
-            return [cell for cell in self.cells if not numbers.is_blank(cell)]
-        return [cell for cell in self.cells if cell.strip("-*")]
-
-    @cached_property
-    def distinct(self) -> set[str]:
-        return set(self.given)
-
-    @cached_property
-    def is_numeric(self) -> bool:
-        """Mostly, so that one mistyped age is reported as that."""
-        closed = [cell for cell in self.given if not numbers.is_open(cell)]
-        return 2 * sum(numbers.written(cell) is not None for cell in closed) > len(closed)
-
-    @cached_property
-    def wholes(self) -> list[int]:
-        """Empty unless all of it is whole numbers."""
-        found = [numbers.whole(cell) for cell in self.given]
-        return [] if None in found else [number for number in found if number is not None]
-
-    @property
-    def is_code(self) -> bool:
-        return bool(self.wholes) and (set(self.wholes) <= {0, 1} or set(self.wholes) <= {1, 2})
-
-    @property
-    def is_index(self) -> bool:
-        """Whether it counts up from 0 or 1, perhaps afresh for each group."""
-        if len(set(self.wholes)) < 3 or (first := self.wholes[0]) > 1:
-            return False
-        return all(b == a + 1 or b == first < a - 1 for a, b in pairwise(self.wholes))
-
-    def named(self, vocabulary: frozenset[str]) -> bool:
-        return words.has(self.heading, vocabulary)
-
-    def holds(self, names: Sequence[str]) -> bool:
-        return any(words.same_name(name, cell) for name in names for cell in self.distinct)
+_Labels = Counter[tuple[int, str]]
+"""How often each label, in lower case, stands in each column."""
 
 
 @dataclass
@@ -76,185 +54,264 @@ class Frame:
     def columns(self) -> list[Column]:
         """Those with something in them or over them."""
         header = self.header or Row(0, [])
-        used = sorted({i for row in (header, *self.body) for i, c in enumerate(row.cells) if c})
-        if len(used) * len(self.body) > 5_000_000:
+        used = {i for row in (header, *self.body) for i, cell in enumerate(row.cells) if cell}
+        if len(used) * len(self.body) > _MAX_PADDED_CELLS:
             raise UserError("its rows differ too much in length to be one table")
-        columns = [Column(i, header.at(i), [row.at(i) for row in self.body]) for i in used]
-        for k, (left, right) in enumerate(pairwise(columns), 1):
-            apart, beyond = right.index > left.index + 1 and k > 1, columns[k:]
-            short = (
-                all(2 * len(column.given) < len(self.body) for column in beyond) if apart else False
-            )
-            if short and any(column.named(words.TOTALS) for column in beyond):
-                return columns[:k]  # a summary beside the table
+        columns = [Column(i, header.at(i), [row.at(i) for row in self.body]) for i in sorted(used)]
+        # A summary may stand beside the table, beyond an empty column.
+        for width in range(2, len(columns)):
+            is_apart = columns[width].index > columns[width - 1].index + 1
+            if is_apart and self._is_summary(columns[width:]):
+                return columns[:width]
         return columns
 
-
-def _has_number(row: Row) -> bool:
-    return any(map(numbers.written, row.filled))
-
-
-def _is_aside(row: Row) -> bool:
-    """Blank, a ruled line, or a comment."""
-    if all(re.fullmatch(r"[-=:_*+ ]+|```\w*", cell) for cell in row.filled):
-        return True
-    numbered = any(numbers.plain(cell) is not None for cell in row.cells[1:])
-    return row.at(0).startswith(("# ", "//")) and len(row.filled) < 3 and not numbered
+    def _is_summary(self, columns: Sequence[Column]) -> bool:
+        mostly_empty = all(2 * len(column.filled) < len(self.body) for column in columns)
+        return mostly_empty and any(column.named(words.TOTALS) for column in columns)
 
 
 def find(rows: Sequence[Row], hints: Hints) -> Frame:
-    rows = [row for row in rows if row.number == hints.header_row or not _is_aside(row)]
-    if not any(map(_has_number, rows)):
+    rows = [row for row in rows if row.number == hints.header_row or not _is_decoration(row)]
+    if not any(map(has_number, rows)):
         raise UserError("it has no ages" if rows else "it is empty")
-    if hints.header_row:
-        if (header := next((r for r in rows if r.number == hints.header_row), None)) is None:
-            raise UserError(f"there is no row {hints.header_row}")
-    else:
-        header = None if hints.header_row == 0 else _text_header(rows, hints)
-    if header:
-        header = _whole_heading(rows, header)
+    header = _header(rows, hints)
     below = [row for row in rows if header is None or row.number > header.number]
     body = _body(below, header)
-    if header is None and hints.header_row is None and body[1:] and _is_numeric_header(body, hints):
+    may_have_header = header is None and hints.header_row is None and len(body) > 1
+    if may_have_header and _starts_with_numeric_header(body, hints):
         header, body = body[0], body[1:]
-    if header and not hints.header_row:
-        _check_above([row for row in rows if row.number < header.number], header, body)
-    if header and all(
-        len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(number)
-        for number, row in enumerate(body, 1)
-    ):
-        header = header._replace(cells=["", *header.cells])  # R heads its row numbers with nothing
-    kept = {row.number for row in (*body, *filter(None, [header]))}
-    return Frame(header, body, [row for row in rows if row.number not in kept])
+    kept = {row.number for row in body}
+    if header:
+        if not hints.header_row:
+            _check_no_data_above(rows, header, body)
+        if _has_unheaded_row_numbers(header, body):
+            header = header._replace(cells=["", *header.cells])
+        kept.add(header.number)
+    return Frame(header, body, skipped=[row for row in rows if row.number not in kept])
 
 
-def _whole_heading(rows: Sequence[Row], header: Row) -> Row:
-    """Two rows make one heading if the upper one spans columns that the lower names alike."""
-    at = rows.index(header)
-    for upper, lower in pairwise(rows[max(at - 1, 0) : at + 2]):
-        if _has_number(upper) or _has_number(lower) or len(upper.filled) < 2:
-            continue
-        if len(set(lower.filled)) < len(lower.filled) > len(upper.filled):
-            last, cells = "", []
-            for i, cell in enumerate(lower.cells):
-                last = upper.at(i) or last
-                cells.append(f"{last} {cell}".strip())
-            return lower._replace(cells=cells)
-    return header
+def has_number(row: Row) -> bool:
+    return any(map(numbers.written, row.filled))
 
 
-def _labels(rows: Sequence[Row]) -> Counter[tuple[int, str]]:
-    """How often each text stands in each column, in rows of data."""
+def _is_decoration(row: Row) -> bool:
+    """Whether it is blank, a ruled line, or a comment."""
+    if all(_RULED_LINE_OR_FENCE.fullmatch(cell) for cell in row.filled):
+        return True
+    if not row.at(0).startswith(("# ", "//")) or len(row.filled) > 2:
+        return False
+    return all(numbers.plain(cell) is None for cell in row.cells[1:])  # "# 1,90" is a unit
+
+
+def _count_labels(rows: Sequence[Row]) -> _Labels:
     return Counter(
         (index, cell.casefold())
-        for row in filter(_has_number, rows)
+        for row in filter(has_number, rows)
         for index, cell in enumerate(row.cells)
         if cell and not numbers.written(cell)
     )
 
 
-def _text_header(rows: Sequence[Row], hints: Hints) -> Row | None:
-    labels = _labels(rows)
-    scored = [
-        (score, row)
-        for at, row in enumerate(rows[:_SEARCHED])
-        if (score := _as_header(row, rows[at + 1 : at + 200], labels, hints))
+def _has_label(row: Row, labels: _Labels, at_least: int) -> bool:
+    """Whether one of its cells stands at least so often in the same column of the data."""
+    return any(labels[i, cell.casefold()] >= at_least for i, cell in enumerate(row.cells))
+
+
+# The heading
+
+
+class _HeaderScore(NamedTuple):
+    """How well a row would do as the heading. Each field outranks those after it."""
+
+    over_several_rows: bool
+    fits: bool
+    known_words: int
+    rows_of_data: int
+
+
+def _header(rows: Sequence[Row], hints: Hints) -> Row | None:
+    if hints.header_row == 0:
+        return None
+    if hints.header_row is None:
+        header = _best_text_header(rows, hints)
+    else:
+        header = next((row for row in rows if row.number == hints.header_row), None)
+        if header is None:
+            raise UserError(f"there is no row {hints.header_row}")
+    return _join_two_row_header(rows, header) if header else None
+
+
+def _best_text_header(rows: Sequence[Row], hints: Hints) -> Row | None:
+    labels = _count_labels(rows)
+    scores: dict[int, _HeaderScore] = {}
+    for at, row in enumerate(rows[:_ROWS_SEARCHED_FOR_HEADER]):
+        if score := _score_as_header(row, rows[at + 1 : at + _ROWS_SAMPLED], labels, hints):
+            scores[at] = score
+    if not scores:
+        return None
+    best = rows[max(scores, key=lambda at: scores[at])]
+    # A heading may be repeated further down, and then its first appearance counts.
+    return next(rows[at] for at in scores if rows[at].filled == best.filled)
+
+
+def _score_as_header(
+    row: Row, below: Sequence[Row], labels: _Labels, hints: Hints
+) -> _HeaderScore | None:
+    """None if it could not be the heading at all."""
+    if len(row.filled) < 2 or any(numbers.plain(cell) is not None for cell in row.filled):
+        return None
+    begins = _first_with_number(below[:_DATA_BEGINS_WITHIN])
+    if begins is None:
+        return None
+    data = list(takewhile(has_number, below[begins:]))
+    over_numbers = [
+        cell
+        for index, cell in enumerate(row.cells)
+        if cell and any(numbers.written(other.at(index)) for other in data)
     ]
-    if not scored:
-        return None
-    best = max(scored, key=lambda pair: pair[0])[1]
-    return next(row for _, row in scored if row.filled == best.filled)  # it may be repeated
-
-
-def _as_header(
-    row: Row, below: Sequence[Row], labels: Counter[tuple[int, str]], hints: Hints
-) -> tuple[int, ...] | None:
-    """How well it would do as the heading, if it could at all."""
-    first = next((k for k, other in enumerate(below[:3]) if _has_number(other)), None)
-    figures = any(numbers.plain(cell) is not None for cell in row.filled)
-    if first is None or figures or len(row.filled) < 2:
-        return None
-    data, cells = list(takewhile(_has_number, below[first:])), list(enumerate(row.cells))
-    over_numbers = [c for i, c in cells if c and any(numbers.written(r.at(i)) for r in data)]
-    roles = sum(any(words.has(cell, role) for cell in row.filled) for role in _ROLES)
+    roles = sum(any(words.has(cell, role) for cell in row.filled) for role in _ROLE_WORDS)
     groups = sum(words.same_name(name, cell) for name in hints.groups for cell in over_numbers)
-    fits = len(row.filled) >= len(data[0].filled) - 1
-    # A group's name in its column makes this a unit that lacks its age.
-    recurs = any(labels[i, cell.casefold()] > _has_number(row) for i, cell in cells)
-    if not over_numbers or (recurs and roles < 2) or not (fits or roles or groups):
+    is_wide_enough = len(row.filled) >= len(data[0].filled) - 1
+    if not over_numbers or not (is_wide_enough or roles or groups):
         return None
-    # A list of settings has few rows under it.
-    long = len(data) > 1
-    return (
-        (long, fits or groups > 0, 10 * groups + roles, len(data))
-        if long or not _has_number(row)
-        else None
+    # A label in its column, such as a group's name, makes this a unit that lacks its age. A row
+    # that has a number, such as "500 h", has itself been counted among the labels.
+    if roles < 2 and _has_label(row, labels, at_least=2 if has_number(row) else 1):
+        return None
+    if len(data) < 2 and has_number(row):
+        return None  # this is a line in a list of settings
+    return _HeaderScore(
+        over_several_rows=len(data) > 1,
+        fits=is_wide_enough or groups > 0,
+        known_words=_ROLES_WORTH_A_GROUP * groups + roles,
+        rows_of_data=len(data),
     )
 
 
-def _is_numeric_header(body: Sequence[Row], hints: Hints) -> bool:
+def _first_with_number(rows: Sequence[Row]) -> int | None:
+    return next((at for at, row in enumerate(rows) if has_number(row)), None)
+
+
+def _join_two_row_header(rows: Sequence[Row], header: Row) -> Row:
+    """Two rows make one heading if the upper one spans columns that the lower names alike."""
+    at = rows.index(header)
+    for upper, lower in pairwise(rows[max(at - 1, 0) : at + 2]):
+        if has_number(upper) or has_number(lower) or len(upper.filled) < 2:
+            continue
+        lower_repeats = len(set(lower.filled)) < len(lower.filled)
+        if lower_repeats and len(lower.filled) > len(upper.filled):
+            spanning, cells = "", []
+            for index, cell in enumerate(lower.cells):
+                spanning = upper.at(index) or spanning
+                cells.append(f"{spanning} {cell}".strip())
+            return lower._replace(cells=cells)
+    return header
+
+
+def _starts_with_numeric_header(body: Sequence[Row], hints: Hints) -> bool:
     """Whether the first row names groups, or numbers the units, in figures."""
     first, rest = body[0], body[1:]
-    label, *others = first.cells
+    corner, *others = first.cells
     figures = [numbers.whole(cell) for cell in others if cell]
-    counts_up = len(figures) > 1 and figures in (
-        [*range(len(figures))],
-        [*range(1, len(figures) + 1)],
-    )
-    if counts_up and (not label or words.has(label, words.GROUP | words.UNIT)):
-        return not any(row.at(0) == label for row in rest)
+    from_zero, from_one = list(range(len(figures))), list(range(1, len(figures) + 1))
+    counts_up = len(figures) > 1 and figures in (from_zero, from_one)
+    if counts_up and (not corner or words.has(corner, words.GROUP | words.UNIT)):
+        return not any(row.at(0) == corner for row in rest)
     if hints.layout:
         return hints.layout == "columns"
     for index, cell in enumerate(first.cells):
         if any(words.same_name(name, cell) for name in hints.groups):
             under = [row.at(index) for row in rest if row.at(index)]
-            names_rows = cell in under and len(set(under)) <= max(2, len(under) // 3)
+            is_group_column = cell in under and len(set(under)) <= max(2, len(under) // 3)
             names_this_row = index == 0 and len(body) <= len(first.filled)
-            return all(map(numbers.written, under)) and not (names_rows or names_this_row)
+            return all(map(numbers.written, under)) and not (is_group_column or names_this_row)
     return False
 
 
-def _body(rows: Sequence[Row], header: Row | None) -> list[Row]:
-    """A row without a number is dropped only where it cannot be a unit that lacks its age."""
-    labels = _labels(rows)
-    if header is None:  # settings above the table are narrower than it
-        width = Counter(len(row.filled) for row in rows if _has_number(row)).most_common(1)[0][0]
-        rows = rows[next((k for k, r in enumerate(rows) if len(r.filled) >= min(width, 3)), 0) :]
-    begun = next((k for k, row in enumerate(rows) if _has_number(row)), 0)
-    titles = (k for k, row in enumerate(rows) if k > begun and len(row.filled) == 1)
-    rows = rows[: next((k for k in titles if words.only(rows[k].filled[0], words.TOTALS)), None)]
-    data = [row for row in rows if _is_data(row, labels)]
-    if not data:
-        raise UserError("it has no ages under its heading")
-    body, headings = [], header and [cell.casefold() for cell in header.filled]
-    for row in (row for row in rows if [cell.casefold() for cell in row.filled] != headings):
-        known = any(labels[i, cell.casefold()] > 1 for i, cell in enumerate(row.cells))
-        inside = data[0].number < row.number < data[-1].number and len(row.filled) > 1
-        if _is_data(row, labels) or (not _has_number(row) and (known or inside)):
-            body.append(row)
-    return body
+def _has_unheaded_row_numbers(header: Row, body: Sequence[Row]) -> bool:
+    """R numbers the rows that it writes, and leaves no cell for that in the heading."""
+    return all(
+        len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(number)
+        for number, row in enumerate(body, 1)
+    )
 
 
-def _is_data(row: Row, labels: Counter[tuple[int, str]]) -> bool:
-    if not _has_number(row):
-        return False
-    index, first = next((i, cell) for i, cell in enumerate(row.cells) if cell)
-    lead = words.tokens(first)
-    summary = bool(lead) and not words.TOTALS.isdisjoint(lead[:2]) and not numbers.written(first)
-    summary &= set(lead) <= words.TOTALS | words.AGE | {"grand", "dev", "units", "of"}
-    group, _, last = first.rpartition(" ")  # a subtotal, such as "Old Average"
-    summary |= words.only(last, words.TOTALS) and labels[index, group.casefold()] > 0
-    setting = first.endswith(":") and len(row.filled) < 3
-    return not ((summary or setting) and labels[index, first.casefold()] < 2)
+def _check_no_data_above(rows: Sequence[Row], header: Row, body: Sequence[Row]) -> None:
+    def shape(row: Row) -> list[bool]:
+        return [numbers.written(cell) is not None for cell in row.filled]
 
-
-def _check_above(above: Sequence[Row], header: Row, body: Sequence[Row]) -> None:
-    labels, shape = _labels(body), [bool(numbers.written(cell)) for cell in body[0].filled]
-    for row in filter(_has_number, above):
-        alike = [bool(numbers.written(cell)) for cell in row.filled] == shape
-        known = any(labels[i, cell.casefold()] for i, cell in enumerate(row.cells))
-        if alike and (known or all(shape)):
+    labels, body_shape = _count_labels(body), shape(body[0])
+    for row in rows:
+        if row.number >= header.number or not has_number(row) or shape(row) != body_shape:
+            continue
+        if all(body_shape) or _has_label(row, labels, at_least=1):
             raise UserError(
                 f"row {row.number} looks like data, but row {header.number} like a heading: mend "
                 "it, or give --header-row (0 for none)"
             )
+
+
+# The body
+
+
+def _body(rows: Sequence[Row], header: Row | None) -> list[Row]:
+    """A row without a number is dropped only where it cannot be a unit that lacks its age."""
+    labels = _count_labels(rows)
+    if header is None:
+        rows = _without_leading_settings(rows)
+    rows = _without_closing_summary(rows)
+    data = [row for row in rows if _is_data(row, labels)]
+    if not data:
+        raise UserError("it has no ages under its heading")
+    headings = [cell.casefold() for cell in header.filled] if header else None
+    body = []
+    for row in rows:
+        if [cell.casefold() for cell in row.filled] == headings:
+            continue  # the heading again, as on a new page
+        if has_number(row):
+            keep = _is_data(row, labels)
+        else:
+            is_among_data = data[0].number < row.number < data[-1].number and len(row.filled) > 1
+            keep = is_among_data or _has_label(row, labels, at_least=2)
+        if keep:
+            body.append(row)
+    return body
+
+
+def _without_leading_settings(rows: Sequence[Row]) -> Sequence[Row]:
+    """Settings above a table are narrower than it, with at most a name and a value."""
+    widths = Counter(len(row.filled) for row in rows if has_number(row))
+    usual_width, _ = widths.most_common(1)[0]
+    for at, row in enumerate(rows):
+        if len(row.filled) >= min(usual_width, 3):
+            return rows[at:]
+    return rows
+
+
+def _without_closing_summary(rows: Sequence[Row]) -> Sequence[Row]:
+    """The data ends at a title such as "Summary"."""
+    data_begins = _first_with_number(rows) or 0
+    for at, row in enumerate(rows):
+        if at > data_begins and len(row.filled) == 1 and words.only(row.filled[0], words.TOTALS):
+            return rows[:at]
+    return rows
+
+
+def _is_data(row: Row, labels: _Labels) -> bool:
+    if not has_number(row):
+        return False
+    index, title = next((index, cell) for index, cell in enumerate(row.cells) if cell)
+    if labels[index, title.casefold()] > 1:
+        return True  # it recurs, so it is a group's name, whatever it looks like
+    group, _, last_word = title.rpartition(" ")  # as in "Old Average"
+    is_subtotal = words.only(last_word, words.TOTALS) and labels[index, group.casefold()] > 0
+    is_setting = title.endswith(":") and len(row.filled) < 3
+    return not (_is_title_of_summary(title) or is_subtotal or is_setting)
+
+
+def _is_title_of_summary(cell: str) -> bool:
+    """Such as "Mean life" or "Grand total"."""
+    tokens = words.tokens(cell)
+    if words.TOTALS.isdisjoint(tokens[:2]) or numbers.written(cell):
+        return False
+    return set(tokens) <= _SUMMARY_WORDS

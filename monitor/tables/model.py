@@ -13,7 +13,7 @@ MAX_ROWS = 50_000
 EXPORT_FORMAT = "precede-export-1"
 EXPORT_COLUMNS = ("group", "unit", "rig", "status", "age", "after", "count")
 
-State = Literal["failed", "suspended", "running", "withdrawn"]
+UnitState = Literal["failed", "suspended", "running", "withdrawn"]
 """A suspended unit may or may not still be on test: the file does not say."""
 
 
@@ -35,12 +35,13 @@ class Hints:
     decimal: str | None = None
 
 
-class Typed(str):
+class NumberCell(str):
     """A cell that the file itself marks as a number, so its point is a decimal point."""
 
 
 class Row(NamedTuple):
     number: int
+    """As the user would count it in the file, from 1."""
     cells: list[str]
 
     def at(self, index: int) -> str:
@@ -60,26 +61,34 @@ class Sheet(NamedTuple):
     """Of a sheet or a block of rows. It may be a group's name."""
 
 
-class Raw(NamedTuple):
-    """The cells that describe one unit, or several that are alike."""
+class UnitCells(NamedTuple):
+    """The cells that describe one unit, or several that are alike.
+
+    None means that the table has no such column, and "" that the cell is empty.
+    """
 
     where: str
+    """Its place in the file, for messages."""
     group: str
     age: str
     start: str | None = None
     status: str | None = None
     status_heading: str = ""
     units: str | None = None
+    """How many units the row stands for."""
     unit: str = ""
     rig: str = ""
 
 
 class UnitRecord(NamedTuple):
+    """One unit as a file gives it, or several that are alike."""
+
     where: str
     group: str
-    state: State
+    state: UnitState
     age: Decimal
     after: Decimal | None = None
+    """For a failure in an interval, the age at which that began."""
     units: int = 1
     unit: str | None = None
     rig: str | None = None
@@ -89,6 +98,7 @@ class UnitRecord(NamedTuple):
 class LifeData:
     entries: list[UnitRecord]
     understood: list[str]
+    """How the file was read, in sentences for the user to check."""
     age_unit: str = ""
     plan: Json | None = None
     """If the file is a JSON export."""

@@ -10,107 +10,155 @@ from typing import NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables.model import Typed
+from monitor.tables.model import NumberCell
 
+_MAX_LENGTH = 80
+_MAX_PLAIN_EXPONENT_LENGTH = 5
+_MAX_COUNT = 10**18
 _AGE = re.compile(
-    r"(?P<sign>>=?|<=?|≥|≤)? ?"
+    r"(?P<inequality>>=?|<=?|≥|≤)? ?"
     r"(?P<digits>[-+]?(?:\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*))"  # noqa: RUF001
     r"(?P<exponent>[eE][-+]?\d{1,6})? ?(?P<suffix>[+*]|\(?[^\W\d_]{1,12}\.?\)?)?"
 )
-_FORMS = {
-    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?")
-    for mark, other in (".,", ",.")
+_DIGITS_BY_MARK = {
+    ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?"),  # 1,234.5
+    ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),  # 1.234,5
 }
+_MARK_NAMES = {".": "point", ",": "comma"}
+_OTHER_MARK = {".": ",", ",": "."}
 _BLANKS = {"", "-", "--", "–", "—", ".", "*", "na", "n/a", "nan", "null", "none", "#n/a"}  # noqa: RUF001
-_ENDLESS = {"inf", "+inf", "infinity", "∞"}
+_INFINITIES = {"inf", "+inf", "infinity", "∞"}
 
 
-class Written(NamedTuple):
-    sign: str
+class WrittenAge(NamedTuple):
+    """The parts of a cell such as ">1,200.5e3 h". Its value depends on the decimal mark."""
+
+    inequality: str
     digits: str
+    """With any sign, points and commas."""
     exponent: str
     suffix: str
-    typed: bool
+    """A unit, a letter for a status, + or *."""
+    is_number_cell: bool
 
     def value(self, mark: str) -> Decimal:
-        mark = "." if self.typed else mark
-        if not _FORMS[mark].fullmatch(self.digits):
-            raise ValueError(f"is not a number with a decimal {_NAMES[mark]}")
-        plain = self.digits.replace("," if mark == "." else ".", "").replace(",", ".")
-        return Decimal(plain + self.exponent)
+        """Raises `ValueError` if it cannot be read with this decimal mark."""
+        if self.is_number_cell:
+            mark = "."
+        if not _DIGITS_BY_MARK[mark].fullmatch(self.digits):
+            raise ValueError(f"is not a number with a decimal {_MARK_NAMES[mark]}")
+        ungrouped = self.digits.replace(_OTHER_MARK[mark], "")
+        return Decimal(ungrouped.replace(",", ".") + self.exponent)
 
     @property
-    def marks(self) -> list[str]:
-        return [mark for mark, form in _FORMS.items() if form.fullmatch(self.digits)]
+    def possible_marks(self) -> list[str]:
+        return [mark for mark, form in _DIGITS_BY_MARK.items() if form.fullmatch(self.digits)]
 
 
-_NAMES = {".": "point", ",": "comma"}
+class AgeCell(NamedTuple):
+    where: str
+    text: str
 
 
 def is_blank(cell: str) -> bool:
     return cell.casefold() in _BLANKS
 
 
-def is_open(cell: str) -> bool:
+def is_open_end(cell: str) -> bool:
     """Whether it can stand for the missing end of an interval."""
-    return is_blank(cell) or cell.casefold().lstrip("-") in _ENDLESS
+    return is_blank(cell) or cell.casefold().lstrip("-") in _INFINITIES
 
 
 @lru_cache(maxsize=1 << 16, typed=True)
-def written(cell: str) -> Written | None:
-    text = unicodedata.normalize("NFKC", cell[:81]).replace("\u2212", "-")
-    if len(cell) > 80 or not (found := _AGE.fullmatch(text)):
+def written(cell: str) -> WrittenAge | None:
+    """Its parts, if it looks like an age."""
+    if len(cell) > _MAX_LENGTH:
         return None
-    digits = re.sub(r"[^-+.,\d]", "", found["digits"])
-    suffix = (found["suffix"] or "").strip("().")
-    parts = Written(
-        found["sign"] or "", digits, found["exponent"] or "", suffix, type(cell) is Typed
+    found = _AGE.fullmatch(unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-"))
+    if not found:
+        return None
+    parts = WrittenAge(
+        inequality=found["inequality"] or "",
+        digits=re.sub(r"[^-+.,\d]", "", found["digits"]),
+        exponent=found["exponent"] or "",
+        suffix=(found["suffix"] or "").strip("()."),
+        is_number_cell=type(cell) is NumberCell,
     )
-    return parts if parts.marks else None
+    return parts if parts.possible_marks else None
 
 
 def plain(cell: str) -> Decimal | None:
-    """A bare number, for telling cells apart. Ages are read with the file's own mark."""
-    if (parts := written(cell)) is None or parts.sign or parts.suffix or parts.exponent[5:]:
+    """A bare number, for telling cells apart. Ages are read with the file's own mark instead."""
+    parts = written(cell)
+    if parts is None or parts.inequality or parts.suffix:
         return None
-    return parts.value("," if "," in parts.digits and "," in parts.marks else parts.marks[0])
+    if len(parts.exponent) > _MAX_PLAIN_EXPONENT_LENGTH:
+        return None
+    marks = parts.possible_marks
+    return parts.value("," if "," in parts.digits and "," in marks else marks[0])
 
 
 def whole(cell: str) -> int | None:
-    """A count, in which three digits after a mark are thousands."""
+    """A count, in which three digits after a mark are thousands. But 2.000 is taken as 2."""
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and cell[1:] not in (".000", ",000"):
-        return None if type(cell) is Typed else int(re.sub(r"\D", "", cell))
+        return None if type(cell) is NumberCell else int(re.sub(r"\D", "", cell))
     number = plain(cell)
-    return int(number) if number is not None and 0 <= number < 10**18 and number % 1 == 0 else None
+    if number is None or not 0 <= number < _MAX_COUNT or number % 1 != 0:
+        return None
+    return int(number)
 
 
-def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str) -> str:
-    """The mark that all of these ages use. Each comes with where it is."""
-    proofs: dict[str, tuple[str, str]] = {}
-    doubts: dict[str, tuple[str, str]] = {}
-    wholes, doubtful = [], []
-    for where, cell in cells:
-        if (parts := written(cell)) is None or parts.typed:
+def decimal_mark(ages: Iterable[AgeCell], delimiter: str) -> str:
+    """The decimal mark that all of these ages use. Raises `UserError` if that is not clear.
+
+    An age such as 1.5 proves its mark. One such as 1.500 is doubtful, as the mark could also
+    separate thousands. If there are only doubtful ones, the file's delimiter and the size of the
+    other ages must both point the same way.
+    """
+    proofs: dict[str, AgeCell] = {}  # the first for each mark
+    doubts: dict[str, AgeCell] = {}
+    without_mark: list[Decimal] = []
+    doubtful_as_decimals: list[Decimal] = []
+    for age in ages:
+        parts = written(age.text)
+        if parts is None or parts.is_number_cell:
             continue
-        if not (own := set(parts.digits) & set(".,")):
-            wholes.append(parts.value("."))
-        elif len(parts.marks) == 1 or parts.exponent:
-            proofs.setdefault(parts.marks[0] if len(parts.marks) == 1 else min(own), (where, cell))
+        if "." not in parts.digits and "," not in parts.digits:
+            without_mark.append(parts.value("."))
+            continue
+        possible = parts.possible_marks
+        mark = "," if "," in parts.digits else "."
+        if len(possible) == 1:
+            proofs.setdefault(possible[0], age)
+        elif parts.exponent:  # nobody groups the digits before an exponent
+            proofs.setdefault(mark, age)
         else:
-            doubts.setdefault(min(own), (where, cell))
-            doubtful.append(parts.value(min(own)))
+            doubts.setdefault(mark, age)
+            doubtful_as_decimals.append(parts.value(mark))
     if len(proofs) == 2:
-        (a, point), (b, comma) = proofs["."], proofs[","]
-        raise UserError(f"{a} has {point} with a decimal point, but {b} has {comma} with a comma")
-    if proofs or not doubts or (delimiter == "," and doubts.keys() == {"."}):
-        return next(iter(proofs), ".")
-    # As 1,089 among 761 and 907: as decimals, only the very smallest ages would have any.
-    grouped = len(wholes) > 2 and 5 * max(doubtful) < median(wholes) and max(wholes) < 1_000
-    usual, other = ",." if delimiter == ";" else ".,"
-    if doubts.keys() == {other if grouped else usual}:
+        point, comma = proofs["."], proofs[","]
+        raise UserError(
+            f"{point.where} has {point.text} with a decimal point, but {comma.where} has "
+            f"{comma.text} with a comma"
+        )
+    if proofs:
+        return next(iter(proofs))
+    if not doubts or (delimiter == "," and doubts.keys() == {"."}):
+        return "."
+    usual = "," if delimiter == ";" else "."
+    other = _OTHER_MARK[usual]
+    expected = other if _look_like_thousands(doubtful_as_decimals, without_mark) else usual
+    if doubts.keys() == {expected}:
         return usual
-    where, cell = doubts.get(other) or doubts[usual]
+    doubt = doubts.get(other) or doubts[usual]
     raise UserError(
-        f"{where}: {checks.quoted(cell)} could have a decimal mark or a thousands separator: give "
-        "--decimal point or --decimal comma"
+        f"{doubt.where}: {checks.quoted(doubt.text)} could have a decimal mark or a thousands "
+        "separator: give --decimal point or --decimal comma"
     )
+
+
+def _look_like_thousands(as_decimals: list[Decimal], without_mark: list[Decimal]) -> bool:
+    """As with 1,089 among 761 and 907. Read as decimals, only the tiniest ages would have any."""
+    if len(without_mark) < 3 or max(without_mark) >= 1_000:
+        return False
+    return 5 * max(as_decimals) < median(without_mark)

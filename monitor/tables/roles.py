@@ -1,139 +1,168 @@
-"""Which column is which, in a table with a row for each unit or for several alike."""
+"""Which column is which, in a table with a row for each unit or for several alike.
+
+A column's *role* is one of `ROLES`. The user's flags assign theirs first. The other roles are then
+filled one at a time from the columns that are still free, by their headings and their contents. Two
+columns that fit one role equally are an error. So is a column left over that may be a count or a
+status, since to pass over either would change the data.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 
 from monitor.common import checks
 from monitor.common.errors import UserError
 from monitor.tables import numbers, words
-from monitor.tables.frame import Column
+from monitor.tables.column import Column
 from monitor.tables.model import Hints
 
 ROLES = ("group", "age", "start", "status", "count", "unit", "rig")
 
+_LAST_LETTERED_COLUMN = 18_278  # ZZZ
+_MAX_DISTINCT_STATUSES = 12
+_MAX_STATUS_CODE = 3
+_STATUS_ITSELF = frozenset({"status", "state"})
+_NEITHER_COUNT_NOR_STATUS = words.INCIDENTAL | words.RIG | words.UNIT | words.AGE
 
-def chosen(columns: Sequence[Column], role: str, given: str) -> Column | None:
+
+def column_for_flag(columns: Sequence[Column], role: str, given: str) -> Column | None:
     """The column that a flag names: by its heading, or else its number or letter."""
     from openpyxl.utils import get_column_letter  # slow to import
 
-    tests: list[Callable[[Column], bool]] = [
-        lambda c: c.heading == given,
-        lambda c: c.heading.casefold() == given.casefold(),
-        lambda c: given.upper() in (str(c.index + 1), get_column_letter(min(c.index + 1, 18_278))),
-    ]
-    for test in tests:
-        if found := next(filter(test, columns), None):
-            return found
+    for column in columns:
+        if column.heading == given:
+            return column
+    for column in columns:
+        if column.heading.casefold() == given.casefold():
+            return column
+    for column in columns:
+        number = column.index + 1
+        if given.upper() in (str(number), get_column_letter(min(number, _LAST_LETTERED_COLUMN))):
+            return column
     if given.casefold() != "none":
         known = ", ".join(map(str, columns[:20]))
         raise UserError(f"--{role}-column {checks.quoted(given)} is not one of {known}")
     return None
 
 
-def is_status(column: Column) -> bool:
+def holds_statuses(column: Column) -> bool:
     """Whether every cell is a word for failed or not failed."""
-    return bool(column.given) and all(words.state(c, column.heading) for c in column.distinct)
+    return bool(column.filled) and all(words.state(c, column.heading) for c in column.distinct)
 
 
-def _is_named_status(column: Column) -> bool:
-    heading = re.sub(r"\(.*?\)", "", column.heading)
-    named = column.named(words.STATUS) or words.tokens(heading) in (("p", "f"), ("f", "s"))
-    return named and words.only(heading, words.STATUS | words.ABOUT_STATUS)
+def _is_headed_status(column: Column) -> bool:
+    heading = re.sub(r"\(.*?\)", "", column.heading)  # without a key, such as "(1 = failed)"
+    is_initials = words.tokens(heading) in (("p", "f"), ("f", "s"))  # pass/fail, failed/suspended
+    if not (column.named(words.STATUS) or is_initials):
+        return False
+    return words.only(heading, words.STATUS | words.ABOUT_STATUS)
 
 
 def group_column(columns: Sequence[Column], hints: Hints) -> Column | None:
+    """The one that holds a group that the user named, or is headed so, or has repeating words."""
     if "group" in hints.columns:
-        return chosen(columns, "group", hints.columns["group"])
-
-    def could_be(c: Column) -> bool:
-        if not c.is_numeric:
-            return not (_is_named_status(c) and is_status(c)) and bool(c.given)
-        counts = words.COUNT | words.FREQUENCY | words.READOUT
-        other = c.named(words.AGE | words.STATUS | counts | words.START | words.END)
-        return not other and (c.named(words.GROUP) or 2 * len(c.distinct) <= len(c.given))
-
-    possible = list(filter(could_be, columns))
+        return column_for_flag(columns, "group", hints.columns["group"])
+    possible = [c for c in columns if _could_be_group(c)]
     holding = [c for c in possible if c.holds(hints.groups)]
     if len(holding) > 1:
-        holding = [c for c in holding if c.named(words.GROUP)] or [
-            c for c in holding if not c.named(words.NUMBER | words.UNIT | words.ASIDE)
-        ]
+        headed = [c for c in holding if c.named(words.GROUP)]
+        unlikely = words.NUMBER | words.UNIT | words.INCIDENTAL
+        holding = headed or [c for c in holding if not c.named(unlikely)]
         # A part number can repeat the group's name, and then either will do.
         if len({tuple(c.cells) for c in holding}) > 1:
-            raise _which("group", holding)
-    varied = [c for c in possible if len(c.distinct) > 1 and not is_status(c)]
-    named = [c for c in varied if c.named(words.GROUP) and not _is_named_status(c)]
-    others = words.RIG | words.ASIDE | words.STATUS | words.UNIT
-    unnamed = [
-        c
-        for c in varied
-        if not (c.is_numeric or c.named(others)) and len(c.distinct) < len(c.given)
-    ]
-    return next(iter(holding + named + unnamed), None)
+            raise _ambiguous("group", holding)
+    if holding:
+        return holding[0]
+    varied = [c for c in possible if len(c.distinct) > 1 and not holds_statuses(c)]
+    for column in varied:
+        if column.named(words.GROUP) and not _is_headed_status(column):
+            return column
+    other_roles = words.RIG | words.INCIDENTAL | words.STATUS | words.UNIT
+    for column in varied:
+        if column.has_repeats and not column.is_numeric and not column.named(other_roles):
+            return column
+    return None
 
 
-def _which(role: str, columns: Iterable[Column]) -> UserError:
+def _could_be_group(column: Column) -> bool:
+    if not column.is_numeric:
+        return bool(column.filled) and not (_is_headed_status(column) and holds_statuses(column))
+    counts = words.COUNT | words.FREQUENCY | words.READOUT
+    if column.named(words.AGE | words.STATUS | counts | words.START | words.END):
+        return False
+    return column.named(words.GROUP) or 2 * len(column.distinct) <= len(column.filled)
+
+
+def _ambiguous(role: str, columns: Iterable[Column]) -> UserError:
     return UserError(f"the {role} could be {' or '.join(map(str, columns))}: give --{role}-column")
 
 
-class Roles:
-    """Takes columns one role at a time, the surest first."""
+def _at_most_one(role: str, columns: Sequence[Column]) -> Column | None:
+    if len(columns) > 1:
+        raise _ambiguous(role, columns)
+    return columns[0] if columns else None
+
+
+def _by_state(columns: Sequence[Column]) -> dict[str, Column]:
+    """The one column named for failures alone, and the one for suspensions alone, if any."""
+    failed = [c for c in columns if c.named(words.FAILURE) and not c.named(words.TAKEN_OFF)]
+    suspended = [c for c in columns if c.named(words.TAKEN_OFF) and not c.named(words.FAILURE)]
+    found = {}
+    if len(failed) == 1:
+        found["failed"] = failed[0]
+    if len(suspended) == 1:
+        found["suspended"] = suspended[0]
+    return found
+
+
+class ColumnRoles:
+    """Making one assigns the roles, or raises `UserError`."""
 
     def __init__(self, columns: Sequence[Column], hints: Hints) -> None:
-        self._hints, self.free = hints, list(columns)
-        self.of: dict[str, Column | None] = {}
-        self.counted: dict[str, Column] = {}
-        """Columns that count the failed and the suspended units of each row."""
-        self.aged: dict[str, Column] = {}
-        """Columns with the age of a unit that failed, and of one that was suspended."""
+        self._hints = hints
+        self.free = list(columns)
+        """The columns that have no role."""
+        self.by_role: dict[str, Column | None] = {}
+        """A role is missing until it is settled. None means that no column has it."""
+        self.counts_by_state: dict[str, Column] = {}
+        """In place of a status: columns that count each row's failed and suspended units."""
+        self.ages_by_state: dict[str, Column] = {}
+        """In place of an age and a status: a column for ages of failure, and one of suspension."""
         for role, given in hints.columns.items():
-            self._take(role, chosen(columns, role, given))
-        self._find("group", lambda: group_column(self.free, hints))
-        if self.of["group"] is None:
+            self._assign(role, column_for_flag(columns, role, given))
+        self._settle("group", lambda: group_column(self.free, hints))
+        group = self.by_role["group"]
+        if group is None:
             raise UserError("no column names the groups: give --group-column, or --layout")
-        self._groups = self.of["group"].cells
-        for role, find in (
-            ("start", self._start),
-            ("status", self._status),
-            ("count", self._count),
-            ("age", self._age),
-            ("rig", lambda: next((c for c in self.free if c.named(words.RIG)), None)),
-            ("unit", self._unit),
-        ):
-            self._find(role, find)
-        if not ("status" in hints.columns or self.of["status"] or self.counted or self.aged):
-            self._check_for_a_status()
-        self._check_counts()
+        self._groups = group.cells
+        # The surest go first, since each leaves fewer columns for the others to choose from.
+        self._settle("start", self._find_start)
+        self._settle("status", self._find_status)
+        self._settle("count", self._find_count)
+        self._settle("age", self._find_age)
+        self._settle("rig", self._find_rig)
+        self._settle("unit", self._find_unit)
+        has_states = self.by_role["status"] or self.counts_by_state or self.ages_by_state
+        if "status" not in hints.columns and not has_states:
+            self._check_no_status_is_missed()
+        if "count" not in hints.columns:
+            self._check_count_is_no_measurement()
+            self._check_no_readout_tally()
+            self._check_no_count_is_missed()
 
-    def _take(self, role: str, column: Column | None) -> None:
-        self.of[role] = column
+    def _assign(self, role: str, column: Column | None) -> None:
+        self.by_role[role] = column
         self.free = [c for c in self.free if c is not column]
 
-    def _find(self, role: str, find: Callable[[], Column | None]) -> None:
-        if role not in self.of:
-            self._take(role, find())
+    def _settle(self, role: str, find: Callable[[], Column | None]) -> None:
+        if role not in self.by_role:
+            self._assign(role, find())
 
-    def _one(self, role: str, columns: Sequence[Column]) -> Column | None:
-        if len(columns) > 1:
-            raise _which(role, columns)
-        return next(iter(columns), None)
-
-    def _pair(self, columns: Sequence[Column]) -> dict[str, Column]:
-        """Those of them that are named for failures alone or suspensions alone, if one each."""
-        found = {}
-        for state, own, other in (
-            ("failed", words.FAILURE, words.TAKEN_OFF),
-            ("suspended", words.TAKEN_OFF, words.FAILURE),
-        ):
-            if len(named := [c for c in columns if c.named(own) and not c.named(other)]) == 1:
-                found[state] = named[0]
-        return found
-
-    def _repeats(self, column: Column) -> bool:
-        """Whether some value comes twice within a group."""
-        pairs = Counter(pair for pair in zip(self._groups, column.cells, strict=True) if pair[1])
-        return max(pairs.values(), default=0) > 1
+    def _repeats_within_a_group(self, column: Column) -> bool:
+        rows = zip(self._groups, column.cells, strict=True)
+        counts = Counter((group, cell) for group, cell in rows if cell)
+        return max(counts.values(), default=0) > 1
 
     def _is_setting(self, column: Column) -> bool:
         """Whether it is the same throughout each group, of which some have several rows."""
@@ -142,175 +171,265 @@ class Roles:
 
     def _has_age_besides(self, column: Column) -> bool:
         others = (c for c in self.free if c is not column and c.is_numeric)
-        return "age" in self.of or any(
+        return "age" in self.by_role or any(
             c.named(words.AGE | words.END) and not c.named(words.NOT_LIFE) for c in others
         )
 
-    def _start(self) -> Column | None:
+    # The start of an interval
+
+    def _find_start(self) -> Column | None:
         headings = {c.heading.casefold(): c for c in self.free}
         if {"time", "time2"} <= headings.keys():  # as R's Surv has them
             return headings["time"]
-        usual = words.START | words.AGE | words.INTERVAL
         starts = [
             c
             for c in self.free
-            if c.named(words.START) and words.only(c.heading, usual)
-            if c.is_numeric or all(map(numbers.is_open, c.cells))
+            if c.named(words.START) and c.named_only(words.START | words.AGE | words.INTERVAL)
+            if c.is_numeric or all(map(numbers.is_open_end, c.cells))
         ]
+        if "age" in self.by_role:
+            return _at_most_one("start", starts)
         numeric = [c for c in self.free if c not in starts and c.is_numeric]
         ends = [c for c in numeric if c.named(words.END | words.AGE | words.FAILURE)]
-        if starts and "age" not in self.of and sum(c.named(words.AGE) for c in ends) > 1:
-            # The readings of an hour meter, beside the life that lies between them.
-            first, *rest = ([numbers.plain(cell) or 0 for cell in c.cells] for c in starts + ends)
-            for life, column in zip(rest[len(starts) - 1 :], ends, strict=True):
-                if any([a + b for a, b in zip(first, life, strict=True)] == end for end in rest):
-                    self._take("age", column)
-                    return None
-            raise _which("age", ends)
-        return self._one("start", starts) if "age" in self.of or ends else None
+        if not (starts and ends):
+            return None
+        if sum(c.named(words.AGE) for c in ends) > 1:
+            self._assign("age", _life_between_meter_readings(starts, ends))
+            return None
+        return _at_most_one("start", starts)
 
-    def _status(self) -> Column | None:
-        free = [c for c in self.free if c.given and not c.is_index]
-        named = list(filter(_is_named_status, free))
-        if codes := self._hints.failed_is:
-            others = words.AGE | words.COUNT | words.NUMBER
-            told = [c for c in free if c.holds(codes) and len(c.distinct) <= 12]
-            told = [c for c in told if c in named] or [c for c in told if not c.named(others)]
-            return self._one("status", [c for c in told if c.is_code] or told or named)
-        if found := [c for c in free if is_status(c) and self._means_status(c)]:
-            sure = [c for c in found if c.named(frozenset({"status", "state"}))]
-            return self._one("status", sure or [c for c in found if c in named] or found)
-        if counts := self._tallies(self.free):
-            self.counted = counts
+    # The status
+
+    def _find_status(self) -> Column | None:
+        possible = [c for c in self.free if c.filled and not c.is_index]
+        headed = [c for c in possible if _is_headed_status(c)]
+        if self._hints.failed_is:
+            return self._find_status_by_flag(possible, headed)
+        worded = [c for c in possible if holds_statuses(c) and _is_meant_as_status(c)]
+        if worded:
+            surest = [c for c in worded if c.named(_STATUS_ITSELF)]
+            return _at_most_one("status", surest or [c for c in worded if c in headed] or worded)
+        if counts := self._find_counts_by_state():
+            self.counts_by_state = counts
             self.free = [c for c in self.free if c not in counts.values()]
             return None
-        named = [
-            c for c in named if not c.is_numeric or len(c.distinct) <= 4 > max(c.wholes or [4])
+        headed = [c for c in headed if not c.is_numeric or _holds_small_codes(c)]
+        return _at_most_one("status", [c for c in headed if c.is_code] or headed)
+
+    def _find_status_by_flag(self, possible: list[Column], headed: list[Column]) -> Column | None:
+        """The column that holds what `--failed-is` gives."""
+        holding = [
+            c
+            for c in possible
+            if c.holds(self._hints.failed_is) and len(c.distinct) <= _MAX_DISTINCT_STATUSES
         ]
-        return self._one("status", [c for c in named if c.is_code] or named)
+        other_roles = words.AGE | words.COUNT | words.NUMBER
+        likely = [c for c in holding if c in headed]
+        if not likely:
+            likely = [c for c in holding if not c.named(other_roles)]
+        return _at_most_one("status", [c for c in likely if c.is_code] or likely or headed)
 
-    def _means_status(self, column: Column) -> bool:
-        """A revision can be C, a leak check Pass, and a side Left or Right."""
-        if _is_named_status(column):
-            return True
-        states = {words.state(cell, column.heading) == "failed" for cell in column.distinct}
-        other = column.named(words.ASIDE | words.UNIT | words.RIG) and not column.named(
-            words.STATUS
-        )
-        return not other and states == {True, False}
-
-    def _tallies(self, free: Sequence[Column]) -> dict[str, Column]:
+    def _find_counts_by_state(self) -> dict[str, Column]:
         counting = words.COUNT | words.NUMBER | words.PLURAL
         allowed = words.FAILURE | words.TAKEN_OFF | counting
-        counts = self._pair([c for c in free if c.wholes and words.only(c.heading, allowed)])
-        if (failed := counts.get("failed")) is None or not self._has_age_besides(failed):
+        counts = _by_state([c for c in self.free if c.whole_numbers and c.named_only(allowed)])
+        failed = counts.get("failed")
+        if failed is None or not self._has_age_besides(failed):
             return {}
-        return counts if len(counts) == 2 or not failed.is_code or failed.named(counting) else {}
+        if "suspended" not in counts and failed.is_code and not failed.named(counting):
+            return {}  # 0 and 1 under "Failed" alone are a status
+        return counts
 
-    def _count(self) -> Column | None:
+    # The count
+
+    def _find_count(self) -> Column | None:
+        return _at_most_one("count", [c for c in self.free if self._is_count(c)])
+
+    def _is_count(self, column: Column) -> bool:
         allowed = words.COUNT | words.FREQUENCY | words.NUMBER | words.PLURAL | {"state", "unit"}
+        if not (column.filled and column.named_only(allowed)):
+            return False
+        if column.named(words.COUNT):
+            return True
+        if not column.whole_numbers or column.is_index:
+            return False
+        has_ones = 1 in column.whole_numbers
+        if not (has_ones or self._has_age_besides(column)):
+            return False
+        if column.named(words.FREQUENCY):  # a frequency may be in hertz, and a weight in grams
+            return has_ones or not self._is_setting(column)
+        if column.named(words.PLURAL | {"of", "in"}) or words.tokens(column.heading) == ("n",):
+            return True
+        # "Number" may also name the units, but then it would not repeat.
+        return column.named_only(words.NUMBER) and self._repeats_within_a_group(column)
 
-        def counts(c: Column) -> bool:
-            if not (c.given and words.only(c.heading, allowed)):
-                return False
-            if c.named(words.COUNT):
-                return True
-            if not c.wholes or c.is_index or not (1 in c.wholes or self._has_age_besides(c)):
-                return False
-            if c.named(words.FREQUENCY):  # which may be in hertz or grams
-                return 1 in c.wholes or not self._is_setting(c)
-            plural = c.named(words.PLURAL | {"of", "in"}) or words.tokens(c.heading) == ("n",)
-            return plural or (self._repeats(c) and words.only(c.heading, words.NUMBER))
+    # The age and the names
 
-        return self._one("count", list(filter(counts, self.free)))
-
-    def _age(self) -> Column | None:
-        others = words.UNIT | words.RIG | words.ASIDE | words.GROUP
+    def _find_age(self) -> Column | None:
         numeric = [c for c in self.free if c.is_numeric]
-        named = [c for c in numeric if c.named(words.AGE) and not c.named(words.NOT_LIFE)]
-        if self.of["start"]:
-            named = [c for c in numeric if c.named(words.END | words.FAILURE)] or named
-        elif len(pair := self._pair(named)) == 2 and not self.of["status"]:
-            self.aged = pair
-            self.free = [c for c in self.free if c not in pair.values()]
-            return None
-        if len(named) == 2 and any("time" in c.heading.casefold() for c in named):
-            named = [c for c in named if c.heading.casefold() != "age"]  # a patient's, in R's data
-        if not named and (meant := [c for c in self.free if _is_named_age(c) and c.given]):
-            return meant[0]  # its cells will say what is wrong with them
-        found = named or [c for c in numeric if not c.named(others)]
-        for unlikely in (self._is_setting, lambda c: c.is_index or c.is_code):
-            found = [c for c in found if not unlikely(c)] or found
+        headed = [c for c in numeric if c.named(words.AGE) and not c.named(words.NOT_LIFE)]
+        if self.by_role["start"]:
+            headed = [c for c in numeric if c.named(words.END | words.FAILURE)] or headed
+        elif not self.by_role["status"]:
+            ages = _by_state(headed)
+            if len(ages) == 2:
+                self.ages_by_state = ages
+                self.free = [c for c in self.free if c not in ages.values()]
+                return None
+        if len(headed) == 2 and any("time" in c.heading.casefold() for c in headed):
+            # In R's data sets, "age" beside "time" is a patient's age.
+            headed = [c for c in headed if c.heading.casefold() != "age"]
+        if not headed:
+            for column in self.free:
+                if column.filled and not column.is_numeric and _is_headed_age(column):
+                    return column  # so that the error will say what is wrong with its cells
+        other_roles = words.UNIT | words.RIG | words.INCIDENTAL | words.GROUP
+        found = headed or [c for c in numeric if not c.named(other_roles)]
+        found = [c for c in found if not self._is_setting(c)] or found
+        found = [c for c in found if not (c.is_index or c.is_code)] or found
         if not found:
             raise UserError("no column holds the ages: give --age-column")
-        return self._one("age", found)
+        return _at_most_one("age", found)
 
-    def _unit(self) -> Column | None:
-        varied = [c for c in self.free if c.given and (len(c.distinct) > 1 or not self._repeats(c))]
-        sure = [c for c in varied if words.only(c.heading, words.UNIT | words.NUMBER)]
-        sure = [c for c in sure if c.named(words.UNIT_ONLY)]
-        if sure and not self.of["count"]:  # even with repeats, which are then reported
-            return min(sure, key=self._repeats)
-        named = [c for c in varied if c.named(words.UNIT) or (c.index == 0 and not c.is_numeric)]
-        usable = (c for c in sure + named if not (self._repeats(c) or c.named(words.ASIDE)))
+    def _find_rig(self) -> Column | None:
+        return next((c for c in self.free if c.named(words.RIG)), None)
+
+    def _find_unit(self) -> Column | None:
+        repeats = self._repeats_within_a_group
+        varied = [c for c in self.free if c.filled and (len(c.distinct) > 1 or not repeats(c))]
+        sure = [
+            c
+            for c in varied
+            if c.named(words.SURELY_UNIT) and c.named_only(words.UNIT | words.NUMBER)
+        ]
+        if sure and not self.by_role["count"]:
+            # If they all have repeats, one is taken anyway, so that the repeats are reported.
+            return next((c for c in sure if not repeats(c)), sure[0])
+        likely = [c for c in varied if c.named(words.UNIT) or (c.index == 0 and not c.is_numeric)]
+        usable = (c for c in sure + likely if not (repeats(c) or c.named(words.INCIDENTAL)))
         return next(usable, None)
 
-    # To pass over a count or a status would change the data.
+    # Checks, where the user has not said which column is the count or the status
 
-    def _check_counts(self) -> None:
-        count, unit = self.of["count"], self.of["unit"]
-        if "count" in self._hints.columns:
+    def _check_count_is_no_measurement(self) -> None:
+        """If each row names one unit, a frequency or a weight is more likely a measurement."""
+        count, unit = self.by_role["count"], self.by_role["unit"]
+        if count is None or unit is None:
             return
-        each_named = unit and unit.named(words.UNIT_ONLY) and len(unit.given) == len(unit.cells)
-        if count and each_named and count.named(words.FREQUENCY) and set(count.wholes) != {1}:
+        each_row_is_named = unit.named(words.SURELY_UNIT) and len(unit.filled) == len(unit.cells)
+        if each_row_is_named and count.named(words.FREQUENCY) and set(count.whole_numbers) != {1}:
             raise UserError(f"{count} may not count units: give --count-column, or none")
-        wholes = [c for c in self.free if c.wholes and not c.is_index]
-        tallies = [c for c in wholes if c.named(words.READOUT | words.FAILURE | words.SUSPENSION)]
-        if (tallies and not self.of["status"] and len(self.counted) < 2) or (
-            self.counted and count
-        ):
-            raise UserError(
-                f"{count if self.counted and count else tallies[0]} looks like a tally at each "
-                "readout. Give each row a start, an end, a status and a count, with one more row "
-                "for each group's survivors; or give --count-column"
-            )
-        for c in wholes if not (count or self.counted) else ():
-            mostly_ones = 0 not in c.wholes and len(c.cells) / 3 < c.wholes.count(1) < len(c.wholes)
-            if mostly_ones and not c.named(words.ASIDE | words.RIG | words.UNIT | words.AGE):
-                raise UserError(f"{c} may count units: give --count-column {c.index + 1}, or none")
 
-    def _check_for_a_status(self) -> None:
-        if (age := self.of["age"]) is None:
+    def _free_whole_numbers(self) -> list[Column]:
+        return [c for c in self.free if c.whole_numbers and not c.is_index]
+
+    def _check_no_readout_tally(self) -> None:
+        """A tally of passes and fails at each readout does not say when the survivors left."""
+        tally = None
+        if self.counts_by_state and self.by_role["count"]:
+            tally = self.by_role["count"]
+        elif not self.by_role["status"] and len(self.counts_by_state) < 2:
+            vocabulary = words.READOUT | words.FAILURE | words.SUSPENSION
+            tally = next((c for c in self._free_whole_numbers() if c.named(vocabulary)), None)
+        if tally:
+            raise UserError(
+                f"{tally} looks like a tally at each readout. Give each row a start, an end, a "
+                "status and a count, with one more row for each group's survivors; or give "
+                "--count-column"
+            )
+
+    def _check_no_count_is_missed(self) -> None:
+        if self.by_role["count"] or self.counts_by_state:
+            return
+        for column in self._free_whole_numbers():
+            values = column.whole_numbers
+            # A count is never 0, and is often 1, but not always.
+            is_like_count = 0 not in values and len(column.cells) / 3 < values.count(1) < len(
+                values
+            )
+            if is_like_count and not column.named(_NEITHER_COUNT_NOR_STATUS):
+                raise UserError(
+                    f"{column} may count units: give --count-column {column.index + 1}, or none"
+                )
+
+    def _check_no_status_is_missed(self) -> None:
+        age = self.by_role["age"]
+        if age is None:
             return
         ages = [numbers.plain(cell) or 0 for cell in age.cells]
         highest = max(ages)
-        oldest = [value == highest for value in ages]
-        for c in self.free:
-            # A mode or a date of failure that only some units have.
-            partly = c.named(words.FAILURE) and 0 < len(c.given) < len(c.cells)
-            if c.named(words.ASIDE | words.RIG | words.UNIT | words.AGE) and not partly:
-                continue
-            constant = len(set(c.cells)) == 1
-            spared = any(
-                words.has(cell, words.SUSPENSION) or words.state(cell) not in (None, "failed")
-                for cell in c.distinct
-            )
-            prose = c.named(words.NOTES) or any(len(words.tokens(t)) > 2 for t in c.distinct)
-            two = len({cell.casefold() for cell in c.cells}) == 2 and not self._is_setting(c)
-            coded = two and not prose and (c.is_code or not c.is_numeric)
-            # One remark on all the oldest units and no other, such as "end of test".
-            marks = {cell for cell, top in zip(c.cells, oldest, strict=False) if top}
-            ends = len(marks) == 1 and c.cells.count(min(marks)) == sum(oldest) > 1 and min(marks)
-            if (spared and not (constant and age.named(words.FAILURE))) or coded or ends or partly:
+        oldest_rows = [position for position, value in enumerate(ages) if value == highest]
+        for column in self.free:
+            if self._may_be_status(column, age, oldest_rows):
                 raise UserError(
-                    f"{c} may say which units failed: give --status-column {c.index + 1} with "
-                    "--failed-is, or --status-column none"
+                    f"{column} may say which units failed: give --status-column "
+                    f"{column.index + 1} with --failed-is, or --status-column none"
                 )
 
+    def _may_be_status(self, column: Column, age: Column, oldest_rows: list[int]) -> bool:
+        if column.named(words.FAILURE) and 0 < len(column.filled) < len(column.cells):
+            return True  # a mode or a date of failure that only some units have
+        if column.named(_NEITHER_COUNT_NOR_STATUS):
+            return False
+        # The same word on every row does not outweigh a heading such as "Time to failure".
+        is_overruled = len(set(column.cells)) == 1 and age.named(words.FAILURE)
+        if not is_overruled and any(map(_speaks_of_survival, column.distinct)):
+            return True
+        return self._is_two_valued_code(column) or _marks_only(column, oldest_rows)
 
-def _is_named_age(column: Column) -> bool:
-    return (
-        not column.is_numeric
-        and words.only(column.heading, words.AGE | words.FAILURE | {"to"})
-        and column.named(words.AGE)
-    )
+    def _is_two_valued_code(self, column: Column) -> bool:
+        if len({cell.casefold() for cell in column.cells}) != 2 or self._is_setting(column):
+            return False
+        has_sentences = any(len(words.tokens(cell)) > 2 for cell in column.distinct)
+        if has_sentences or column.named(words.NOTES):
+            return False
+        return column.is_code or not column.is_numeric
+
+
+def _life_between_meter_readings(starts: list[Column], others: list[Column]) -> Column:
+    """With an hour meter's readings at the start and the end, the life is their difference."""
+
+    def values(column: Column) -> list[Decimal]:
+        return [numbers.plain(cell) or Decimal(0) for cell in column.cells]
+
+    at_start = values(starts[0])
+    possible_ends = [values(column) for column in starts[1:] + others]
+    for column in others:
+        at_end = [start + life for start, life in zip(at_start, values(column), strict=True)]
+        if at_end in possible_ends:
+            return column
+    raise _ambiguous("age", others)
+
+
+def _is_meant_as_status(column: Column) -> bool:
+    """Words for a status can mean other things: revision C, a leak check's Pass, the Left side."""
+    if _is_headed_status(column):
+        return True
+    if column.named(words.INCIDENTAL | words.UNIT | words.RIG) and not column.named(words.STATUS):
+        return False
+    failed = [words.state(cell, column.heading) == "failed" for cell in column.distinct]
+    return any(failed) and not all(failed)
+
+
+def _holds_small_codes(column: Column) -> bool:
+    values = column.whole_numbers
+    if not values or max(values) > _MAX_STATUS_CODE:
+        return False
+    return len(column.distinct) <= _MAX_STATUS_CODE + 1
+
+
+def _is_headed_age(column: Column) -> bool:
+    return column.named(words.AGE) and column.named_only(words.AGE | words.FAILURE | {"to"})
+
+
+def _speaks_of_survival(cell: str) -> bool:
+    return words.has(cell, words.SUSPENSION) or words.state(cell) not in (None, "failed")
+
+
+def _marks_only(column: Column, rows: list[int]) -> bool:
+    """Whether these rows, if several, share a remark that no other has, such as "end of test"."""
+    remarks = {column.cells[position] for position in rows}
+    if len(rows) < 2 or len(remarks) > 1:
+        return False
+    (remark,) = remarks
+    return bool(remark) and column.cells.count(remark) == len(rows)

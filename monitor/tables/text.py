@@ -11,16 +11,36 @@ from monitor.common.errors import UserError
 from monitor.tables import numbers
 from monitor.tables.model import MAX_CELLS, MAX_ROWS, Hints, Row, Sheet
 
-_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DELIMITERS_BY_PREFERENCE = ("\t", ";", "|", ",")
+"""Commas come last, as they may be decimal marks."""
+_SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 _CODE_PAGES = (
     "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 cp932 gb18030 cp949 cp950 mac_roman cp850 koi8_r"
 )
-_EDGES = re.compile(r"^[\s\ufeff\u200b\u200e\u200f\u2060]+|(?<![\s\u200b])[\s\u200b]+$")
+_END_MARKER = "\x1a"
+"""Put after the text. It ends up inside a cell only if a quotation mark is left open."""
+
+# How much of the text is looked at, to tell a binary file and to guess the delimiter
+_BINARY_SAMPLE_LENGTH = 4_096
+_MAX_CONTROL_CHARACTERS = 8
+_SAMPLE_LENGTH = 200_000
+_SAMPLE_LINES = 200
+_SAMPLE_LINE_LENGTH = 20_000
+
+_INVISIBLE_EDGES = re.compile(r"^[\s\ufeff\u200b\u200e\u200f\u2060]+|(?<![\s\u200b])[\s\u200b]+$")
+_LISTS_AFTER_NAMES = re.compile(r"(?:[^\n:,]++: ?\d[^\n:]*+\n*+)++")
+"""Every line is like "old: 412, 530, 655"."""
+_EXCEL_SEP_LINE = re.compile(r'"?sep=(?P<delimiter>[^"\n])"?[^\w\n]*(?=\n)', re.IGNORECASE)
+_WHOLE_LINES_QUOTED = re.compile(r'("([^"\n]|"")*+"\n*+|\n)++')
+"""As a spreadsheet saves a CSV file that it had opened all in one column."""
 
 
 def clean(cell: str) -> str:
-    cell = _EDGES.sub("", re.sub(r"[\t\r\n\x00\x1a]", " ", cell))
-    return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell  # how Excel is told "as text"
+    cell = _INVISIBLE_EDGES.sub("", re.sub(r"[\t\r\n\x00\x1a]", " ", cell))
+    if re.fullmatch(r'="[^"]*"', cell):  # this is how Excel is told to keep a cell as text
+        return cell.removeprefix('="').removesuffix('"')
+    return cell
 
 
 def decode(data: bytes, hints: Hints) -> tuple[str, str]:
@@ -32,12 +52,13 @@ def decode(data: bytes, hints: Hints) -> tuple[str, str]:
         raise UserError(f"there is no encoding {checks.quoted(encoding)}") from None
     except UnicodeError as error:
         if encoding != "utf-8-sig":
-            row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            offset = error.start if isinstance(error, UnicodeDecodeError) else 0
+            row = data.count(b"\n", 0, offset) + 1
             raise UserError(f"row {row} is not {encoding}: give --encoding") from None
     # A group's name, as the user typed it, shows the code page.
-    if telling := [name for name in hints.groups if not name.isascii()]:
+    if non_ascii_groups := [name for name in hints.groups if not name.isascii()]:
         for page in ("utf-8", *_CODE_PAGES.split()):
-            if all(name in data.decode(page, "replace") for name in telling):
+            if all(name in data.decode(page, "replace") for name in non_ascii_groups):
                 return data.decode(page, "replace"), page.upper()
     if charsets.is_western(data):
         return data.decode("cp1252"), "Windows-1252"
@@ -46,57 +67,71 @@ def decode(data: bytes, hints: Hints) -> tuple[str, str]:
 
 def split(text: str, encoding: str, hints: Hints) -> Sheet:
     text = re.sub("\r+\n|[\r\x85\u2028]", "\n", text.lstrip("\ufeff"))
-    if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4_096].rstrip("\x00"))) > 8:
-        raise UserError("it is not a table: save it as CSV, TSV or xlsx")
-    if text.count("\n") > MAX_CELLS or len(re.findall(r"\w.*", text)) > MAX_ROWS:
-        raise UserError(f"it is past the limit of {MAX_ROWS:,} rows")
-    if re.fullmatch(r"(?:[^\n:,]++: ?\d[^\n:]*+\n*+)++", text) and text.count(",") > text.count(
-        ":"
-    ):
-        text = text.replace(":", ",")  # old: 412, 530, 655
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(hints.delimiter or "", hints.delimiter)
+    _check_is_small_text(text)
+    if _LISTS_AFTER_NAMES.fullmatch(text) and text.count(",") > text.count(":"):
+        text = text.replace(":", ",")
+    delimiter = _SPELLED_DELIMITERS.get(hints.delimiter or "", hints.delimiter)
     if delimiter and (len(delimiter) > 1 or delimiter in '"\n\r'):
         raise UserError("--delimiter must be one character, or tab or space")
-    if declared := re.match(r'"?sep=([^"\n])"?[^\w\n]*(?=\n)', text, re.IGNORECASE):
-        text, delimiter = text[declared.end() :], delimiter or declared[1]
-    if not delimiter and re.fullmatch(r'("([^"\n]|"")*+"\n*+|\n)++', text):
-        text = re.sub(r'^"|"$', "", text, flags=re.MULTILINE).replace(
-            '""', '"'
-        )  # all in one column
-    delimiter = delimiter or _sniff(text)
-    rows, cells = [], 0
+    if declared := _EXCEL_SEP_LINE.match(text):
+        text = text[declared.end() :]
+        delimiter = delimiter or declared["delimiter"]
+    if not delimiter:
+        if _WHOLE_LINES_QUOTED.fullmatch(text):
+            text = re.sub(r'^"|"$', "", text, flags=re.MULTILINE).replace('""', '"')
+        delimiter = _guess_delimiter(text)
+    rows, cell_count = [], 0
     for row in _rows(text, delimiter):
-        if (cells := cells + len(row.filled)) > MAX_CELLS:
+        cell_count += len(row.filled)
+        if cell_count > MAX_CELLS:
             raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
         rows.append(row)
-    separated = _DELIMITERS.get(delimiter, repr(delimiter))
+    separated = _DELIMITER_NAMES.get(delimiter, repr(delimiter))
     return Sheet(rows, f"text in {encoding}, separated by {separated}", delimiter)
 
 
-def _sniff(text: str) -> str:
-    """Commas come late, as they may be decimal marks."""
+def _check_is_small_text(text: str) -> None:
+    sample = text[:_BINARY_SAMPLE_LENGTH].rstrip("\x00")
+    if len(re.findall("[\x00-\x08\x0e-\x19]", sample)) > _MAX_CONTROL_CHARACTERS:
+        raise UserError("it is not a table: save it as CSV, TSV or xlsx")
+    # Only lines with something in them count as rows, but the empty ones have a limit too.
+    if text.count("\n") > MAX_CELLS or len(re.findall(r"\w.*", text)) > MAX_ROWS:
+        raise UserError(f"it is past the limit of {MAX_ROWS:,} rows")
 
-    def score(delimiter: str) -> int:
-        lines = (line for line in text[:200_000].split("\n") if line.strip())
-        rows = (
-            next(csv.reader([line[:20_000]], delimiter=delimiter)) for line in islice(lines, 200)
-        )
-        return sum(len(row) > 1 and any(numbers.written(clean(c)) for c in row) for row in rows)
 
-    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
-    if best := max(scores[delimiter] for delimiter in "\t;|,"):
-        found = next(d for d in "\t;|," if 2 * scores[d] > best)
-        # With spaces and decimal commas, a heading has no comma.
-        head = text.lstrip().partition("\n")[0]
-        spaced = scores[" "] >= best and not re.search(r"\D,|,\D", text) and "," not in head
-        return " " if found == "," and spaced else found
-    return " " if scores[" "] else max("\t;|,", key=text.count)
+def _guess_delimiter(text: str) -> str:
+    """Each is scored by the lines that it splits into cells of which one is a number."""
+    filled_lines = (line for line in text[:_SAMPLE_LENGTH].split("\n") if line.strip())
+    lines = [line[:_SAMPLE_LINE_LENGTH] for line in islice(filled_lines, _SAMPLE_LINES)]
+    scores = {
+        delimiter: sum(_splits_into_data(line, delimiter) for line in lines)
+        for delimiter in _DELIMITER_NAMES
+    }
+    best = max(scores[delimiter] for delimiter in _DELIMITERS_BY_PREFERENCE)
+    if not best:
+        return " " if scores[" "] else max(_DELIMITERS_BY_PREFERENCE, key=text.count)
+    found = next(d for d in _DELIMITERS_BY_PREFERENCE if 2 * scores[d] > best)
+    if found == "," and scores[" "] >= best and _has_only_decimal_commas(text):
+        return " "
+    return found
+
+
+def _splits_into_data(line: str, delimiter: str) -> bool:
+    cells = next(csv.reader([line], delimiter=delimiter))
+    return len(cells) > 1 and any(numbers.written(clean(cell)) for cell in cells)
+
+
+def _has_only_decimal_commas(text: str) -> bool:
+    """Whether every comma is between digits, and the heading has none."""
+    heading = text.lstrip().partition("\n")[0]
+    return "," not in heading and not re.search(r"\D,|,\D", text)
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +|(?<! ) +$", "", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text + "\n\x1a"), delimiter=delimiter, skipinitialspace=True)
+    lines = io.StringIO(f"{text}\n{_END_MARKER}")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
@@ -109,8 +144,11 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:
-    later = (line.split(delimiter) for line in cell.split("\n")[1:])
-    return cell.endswith("\x1a") or any(
-        len(parts) > 1 and any(numbers.plain(clean(part)) is not None for part in parts)
-        for parts in later
-    )
+    """Whether a cell of several lines has taken in the end of the file, or rows of data."""
+    if cell.endswith(_END_MARKER):
+        return True
+    for line in cell.split("\n")[1:]:
+        parts = line.split(delimiter)
+        if len(parts) > 1 and any(numbers.plain(clean(part)) is not None for part in parts):
+            return True
+    return False

@@ -1,14 +1,19 @@
-"""What headings and status cells mean."""
+"""What headings and status cells mean.
+
+Each set below is a vocabulary: the words, in several languages, that show a heading to be about one
+thing. They are in lower case and without accents, as `tokens` gives them.
+"""
 
 import re
 import unicodedata
 from functools import lru_cache
 
 from monitor.tables import numbers
-from monitor.tables.model import State
+from monitor.tables.model import UnitState
 
 
 def _set(text: str) -> frozenset[str]:
+    """Spaces separate the entries, and an underscore stands for a space within one."""
     return frozenset(word.replace("_", " ") for word in text.split())
 
 
@@ -30,6 +35,7 @@ AGE_UNITS = {
     }.items()
     for word in spellings.split()
 }
+"""By each spelling, the name of a unit of age."""
 AGE = _set(
     "age time times t life lives lifetime lifespan ttf duration runtime futime survtime eol nf "
     "operations distance actuations reversals zeit lebensdauer laufzeit lastspiele temps "
@@ -43,6 +49,7 @@ INTERVAL = _set(
     "inspected inspection inspect readout seen good ok pass passed working alive known check "
     "checked interval bound limit endpoint point state value"
 )
+"""These may go with a start, as in "Last seen good"."""
 FAILURE = _set(
     "failed failure failures fail fails event events observed dead death broken ausfall "
     "ausgefallen defaillance fallo"
@@ -55,11 +62,14 @@ SUSPENSION = TAKEN_OFF | _set("survived running")
 STATE = _set("status state fustat outcome result indicator delta zustand etat estado")
 STATUS = FAILURE | SUSPENSION | STATE
 ABOUT_STATUS = _set("f s p c code flag type test final end unit pass right")
+"""These may go with a status, as in "Censoring code"."""
 READOUT = _set("rej rejects rejected survivors surviving pass passed ss size cumulative cum risk")
+"""These head a tally of the units at each readout."""
 COUNT = _set(
     "count counts qty quantity pcs pieces anzahl stuck haufigkeit effectif nb nombre cantidad"
 )
 FREQUENCY = _set("freq frequency weight")
+"""Statistics packages head a count so, but these can also be measurements."""
 PLURAL = _set("units samples devices items parts specimens")
 NUMBER = _set("n number no num nr #")
 GROUP = _set(
@@ -67,15 +77,16 @@ GROUP = _set(
     "lot batch version protocol stress arm population condition model brand level formulation "
     "gruppe groupe grupo"
 )
-UNIT_ONLY = _set("unit serial sn specimen dut cell device")
-UNIT = UNIT_ONLY | _set(
+SURELY_UNIT = _set("unit serial sn specimen dut cell device")
+UNIT = SURELY_UNIT | _set(
     "pair id sample item part name channel position slot index obs row replicate rep probe prufling"
 )
 RIG = _set("rig oven chamber bench stand station")
-ASIDE = _set(
+INCIDENTAL = _set(
     "operator technician tester by date temperature temp humidity voltage load site lab location "
     "shift side fixture hz"
 )
+"""These head what a lab records beside the lives, and a test has no use for."""
 NOTES = _set("note notes comment comments remark remarks")
 TOTALS = _set(
     "total totals subtotal sum mean means average averages avg median count min max sd std stdev "
@@ -83,9 +94,10 @@ TOTALS = _set(
 )
 _FILLER = _set("of the in at or and is has did de")
 
-LEFT = _set("left left_censored l lc")
-_STATES: dict[State, frozenset[str]] = {
-    "failed": LEFT
+LEFT_CENSORED = _set("left left_censored l lc")
+"""Statuses for a unit that failed at some time before its age."""
+_STATES: dict[UnitState, frozenset[str]] = {
+    "failed": LEFT_CENSORED
     | _set(
         "f fail failed failure fails dead died death broken broke event exact uncensored "
         "not_censored observed complete interval interval_censored i ng nok ausgefallen ausfall "
@@ -99,7 +111,8 @@ _STATES: dict[State, frozenset[str]] = {
     "running": _set("running still_running on_test in_test ongoing active"),
     "withdrawn": _set("withdrawn withdrawal removed taken_off"),
 }
-_YES, _NO = _set("yes y true t ja oui si wahr x"), _set("no n false nein non falsch")
+_YES = _set("yes y true t ja oui si wahr x")
+_NO = _set("no n false nein non falsch")
 
 
 @lru_cache(maxsize=4_096)
@@ -109,6 +122,11 @@ def tokens(text: str) -> tuple[str, ...]:
     bare = "".join(c for c in text if not unicodedata.combining(c)).casefold()
     bare = re.sub(r"\bs/n\b", "sn", re.sub(r"\brun[ -]out", "runout", bare))
     return tuple(re.findall(r"[^\W\d_]+|\d+|[#+]", bare))
+
+
+def pattern(text: str) -> str:
+    """With # for each number, so that R1 and R2 are alike."""
+    return re.sub(r"\d+", "#", text)
 
 
 def has(heading: str, words: frozenset[str]) -> bool:
@@ -121,15 +139,22 @@ def only(heading: str, words: frozenset[str]) -> bool:
     return bool(said) and said <= words
 
 
-def state(cell: str, heading: str = "") -> State | None:
-    """A yes or a no means something only under a heading that asks. A number never does."""
-    word, question = " ".join(tokens(cell)), re.sub(r"\(.*?\)", "", heading)
-    if word in _YES | _NO and (only(question, FAILURE) or only(question, SUSPENSION)):
-        return "failed" if (word in _YES) == has(question, FAILURE) else "suspended"
+def state(cell: str, heading: str = "") -> UnitState | None:
+    """The state that a status cell gives, if it is a known word.
+
+    A yes or a no gives one only under a heading such as Failed or Censored. A number never does.
+    """
+    word = " ".join(tokens(cell))
+    if word in _YES or word in _NO:
+        question = re.sub(r"\(.*?\)", "", heading)
+        if only(question, FAILURE):
+            return "failed" if word in _YES else "suspended"
+        if only(question, SUSPENSION):
+            return "suspended" if word in _YES else "failed"
     return next((name for name, words in _STATES.items() if word in words), None)
 
 
-def is_answer(cell: str) -> bool:
+def is_yes_or_no(cell: str) -> bool:
     return cell.casefold() in _YES | _NO
 
 

@@ -1,4 +1,8 @@
-"""From an xlsx workbook to rows of cells."""
+"""From an xlsx workbook to rows of cells.
+
+openpyxl gives either a formula or its saved result, so the workbook is opened twice, and the two
+are read side by side.
+"""
 
 import io
 import re
@@ -7,14 +11,14 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import openpyxl
 from openpyxl.utils import column_index_from_string
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables.model import MAX_CELLS, MAX_ROWS, Row, Sheet, Typed
+from monitor.tables.model import MAX_CELLS, MAX_ROWS, NumberCell, Row, Sheet
 from monitor.tables.text import clean
 
 MAX_UNPACKED_BYTES = 64 << 20
@@ -22,7 +26,8 @@ UNCALCULATED = "#NOT-CALCULATED"
 """Stands for a formula that was saved without its result, which must not pass for a blank."""
 
 _MAX_COLUMNS = 5_100
-_SUMMARY = re.compile(
+_LAST_ROW_OF_XLSX = 1 << 20
+_SUMMARY_FORMULA = re.compile(
     r"=(?:_xlfn\.)?(?:AVERAGE|SUM|SUBTOTAL|MEDIAN|STDEV[.\w]*|COUNTA?|MIN|MAX)"
     r"\((?:\d+,)?\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)"
 )
@@ -46,22 +51,16 @@ def sheets(data: bytes, wanted: str | None) -> list[Sheet]:
 
 
 def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
-    def load(results: bool) -> Any:
+    def load(*, results: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
 
-    with closing(load(True)) as results, closing(load(False)) as formulas:
-        titles = [sheet.title for sheet in results.worksheets]
-        chosen = [sheet.title for sheet in results.worksheets if sheet.sheet_state == "visible"]
-        if wanted:
-            chosen = [title for title in titles if title.casefold() == wanted.casefold()]
-            chosen = chosen or [t for number, t in enumerate(titles, 1) if str(number) == wanted]
-        if not chosen:
-            raise UserError(f"there is no such sheet: it has {', '.join(map(repr, titles[:20]))}")
-        room = MAX_CELLS
-        for title in chosen:
+    with closing(load(results=True)) as results, closing(load(results=False)) as formulas:
+        cell_count = 0
+        for title in _chosen_titles(results, wanted):
             rows: list[Row] = []
             for row in _rows(results[title], formulas[title]):
-                if (room := room - len(row.cells)) < 0 or len(rows) == MAX_ROWS:
+                cell_count += len(row.cells)
+                if cell_count > MAX_CELLS or len(rows) == MAX_ROWS:
                     raise UserError(
                         f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
                     )
@@ -70,33 +69,60 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
                 yield Sheet(rows, f"sheet {checks.quoted(title)}", title=title)
 
 
-def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:
-    """By first row, the column and last row of each cell that spans rows. It stands for each."""
-    with sheet._get_source() as source:  # a sheet that is read in a stream does not list them
+def _chosen_titles(book: Any, wanted: str | None) -> list[str]:
+    """`wanted` is a sheet's title or its number."""
+    titles = [sheet.title for sheet in book.worksheets]
+    if wanted:
+        chosen = [title for title in titles if title.casefold() == wanted.casefold()]
+        if not chosen:
+            chosen = [title for number, title in enumerate(titles, 1) if str(number) == wanted]
+    else:
+        chosen = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    if not chosen:
+        raise UserError(f"there is no such sheet: it has {', '.join(map(repr, titles[:20]))}")
+    return chosen
+
+
+class _MergedCell(NamedTuple):
+    """A cell that spans several rows. Its text stands in each of them."""
+
+    column: int
+    last_row: int
+    text: str = ""
+
+
+def _merged_cells(sheet: Any) -> dict[int, list[_MergedCell]]:
+    """By first row, and as yet without their text."""
+    # openpyxl does not list them for a sheet that is read as a stream, so look in the XML.
+    with sheet._get_source() as source:
         spans = re.findall(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})"', source.read())
-    merged: dict[int, list[tuple[int, int]]] = {}
+    merged: dict[int, list[_MergedCell]] = {}
     for letters, first, last in spans:
         column = column_index_from_string(letters.decode()) - 1
-        merged.setdefault(int(first), []).append((column, int(last)))
+        merged.setdefault(int(first), []).append(_MergedCell(column, int(last)))
     return merged
 
 
 def _rows(results: Any, formulas: Any) -> Iterator[Row]:
     for sheet in (results, formulas):
         sheet.reset_dimensions()  # some programs record them wrongly
-    merged, above = _merged_down(results), dict[int, tuple[int, str]]()
+    merged_from_row = _merged_cells(results)
+    spanning: dict[int, _MergedCell] = {}  # by column, those that reach the present row
     pairs = zip(results.iter_rows(), formulas.iter_rows(), strict=False)
     for number, (shown, entered) in enumerate(pairs, 1):
-        if number > 1 << 20:
+        if number > _LAST_ROW_OF_XLSX:
             raise UserError("it has more rows than a workbook can")
-        cells = [_text(*pair) for pair in zip(shown[:_MAX_COLUMNS], entered, strict=False)]
-        for column, last in merged.get(number, ()):
-            above[column] = last, Row(number, cells).at(column)
-        for column, (last, cell) in list(above.items()):
-            cells += [""] * (column + 1 - len(cells))
-            cells[column] = cell
-            if number >= last:
-                del above[column]
+        cells = [
+            _text(result, formula)
+            for result, formula in zip(shown[:_MAX_COLUMNS], entered, strict=False)
+        ]
+        for merged in merged_from_row.get(number, ()):
+            spanning[merged.column] = merged._replace(text=Row(number, cells).at(merged.column))
+        for merged in list(spanning.values()):
+            cells += [""] * (merged.column + 1 - len(cells))
+            cells[merged.column] = merged.text
+            if number >= merged.last_row:
+                del spanning[merged.column]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -105,15 +131,18 @@ def _rows(results: Any, formulas: Any) -> Iterator[Row]:
 
 def _text(shown: Any, entered: Any) -> str:
     value = shown.value
-    if entered.data_type == "f" and _SUMMARY.fullmatch(str(entered.value)):
+    is_formula = entered.data_type == "f"
+    if is_formula and _SUMMARY_FORMULA.fullmatch(str(entered.value)):
         return ""
     if value is None:
-        return UNCALCULATED if entered.data_type == "f" and shown.data_type == "n" else ""
+        # A formula whose result is empty text has the type of text, and is truly blank.
+        return UNCALCULATED if is_formula and shown.data_type == "n" else ""
     if isinstance(value, timedelta):  # a cell such as 412:30:00
         value = value / timedelta(hours=1)
     if type(value) in (int, float):
         if shown.number_format.endswith("%"):
             return f"{100 * value:.15g}%"
+        # A format that shows + after the number marks a suspension.
         mark = "+" if re.fullmatch(r'[^;]*\+"?', shown.number_format) else ""
-        return Typed(f"{value:.15g}{mark}")  # the digits that a spreadsheet keeps
+        return NumberCell(f"{value:.15g}{mark}")  # the digits that a spreadsheet keeps
     return clean(str(value))

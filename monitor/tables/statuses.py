@@ -1,0 +1,97 @@
+"""Settling what each status in a file means, from the user's flags and from the known words."""
+
+from collections.abc import Sequence
+
+from monitor.common import checks
+from monitor.common.errors import UserError
+from monitor.tables import numbers, words
+from monitor.tables.model import Hints, UnitCells, UnitState
+
+Meanings = dict[tuple[str, str], UnitState]
+"""By a status and the heading over it, since "yes" differs under Failed and under Censored."""
+
+_MAX_SORTED_BY_ROW = 50
+"""Finding a status's row takes a search of the file, so more than this are sorted by text."""
+
+
+def meanings(units: Sequence[UnitCells], hints: Hints, understood: list[str]) -> Meanings:
+    """Raises `UserError` rather than guess at a status."""
+    first_with_status = {
+        (cells.status, cells.status_heading): cells
+        for cells in reversed(units)
+        if cells.status is not None
+    }
+    statuses = {status for status, _ in first_with_status}
+    if hints.failed_is and not statuses:
+        raise UserError("--failed-is needs a status column: give --status-column")
+    if len(first_with_status) > 1:
+        _check_failed_is(hints.failed_is, statuses)
+
+    found: Meanings = {}
+    unknown: list[UnitCells] = []
+    for (status, heading), cells in first_with_status.items():
+        if state := _meaning(status, heading, hints):
+            found[status, heading] = state
+        else:
+            unknown.append(cells)
+    if len(unknown) < _MAX_SORTED_BY_ROW:
+        unknown.sort(key=units.index)
+    else:
+        unknown.sort(key=lambda cells: cells.status or "")
+
+    if state := _by_elimination(unknown, found, hints):
+        found |= {(cells.status or "", cells.status_heading): state for cells in unknown}
+    else:
+        for cells in unknown:
+            # An empty status will do for an interval, whose ends show its state, or for no age.
+            if cells.status or (cells.start is None and not numbers.is_blank(cells.age)):
+                raise _unknown_status(cells, statuses, hints)
+    if found:
+        said = {f"{checks.quoted(status)} is {state}" for (status, _), state in found.items()}
+        understood.append(f"Status: {', '.join(sorted(said)[:12])}")
+    return found
+
+
+def _meaning(status: str, heading: str, hints: Hints) -> UnitState | None:
+    if any(words.same_name(code, status) for code in hints.failed_is):
+        return "failed"
+    if any(words.same_name(code, status) for code in hints.suspended_is):
+        return "suspended"
+    return words.state(status, heading)
+
+
+def _check_failed_is(codes: Sequence[str], statuses: set[str]) -> None:
+    for code in codes:
+        if not any(words.same_name(code, status) for status in statuses):
+            shown = ", ".join(sorted({checks.quoted(status) for status in statuses})[:8])
+            raise UserError(f"--failed-is {checks.quoted(code)} is not a status here: {shown}")
+
+
+def _by_elimination(unknown: list[UnitCells], found: Meanings, hints: Hints) -> UnitState | None:
+    """If the user has named one state, the other follows, provided that it has one spelling."""
+    if bool(hints.failed_is) == bool(hints.suspended_is):
+        return None
+    spellings = {words.tokens(cells.status or "") for cells in unknown}
+    other: UnitState = "suspended" if hints.failed_is else "failed"
+    return other if len(spellings) == 1 and other not in found.values() else None
+
+
+def _unknown_status(cells: UnitCells, statuses: set[str], hints: Hints) -> UserError:
+    where, status = cells.where, cells.status
+    column = checks.quoted(cells.status_heading or "status")
+    if not status:
+        return UserError(
+            f"{where}: {column} is empty: fill it, or give --failed-is '' or --suspended-is ''"
+        )
+    is_code = numbers.plain(status) is not None or words.is_yes_or_no(status)
+    if is_code and not (hints.failed_is or hints.suspended_is):
+        codes = " and ".join(sorted(statuses)[:4])
+        if not words.is_yes_or_no(status):
+            codes += ", which mean opposite things in R, JMP and Minitab"
+        return UserError(
+            f"{where}: {column} holds {codes}: say which is a failure, with --failed-is"
+        )
+    return UserError(
+        f"{where}: the status {checks.quoted(status)} is not known: give --failed-is or "
+        "--suspended-is for it"
+    )
