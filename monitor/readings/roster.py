@@ -33,9 +33,10 @@ from monitor.fold.experiment import Experiment
 from monitor.readings import delivery
 from monitor.readings.delivery import MixedQos
 from monitor.readings.reference import Peers
-from monitor.readings.track import Arrival, DerivedEvent, Track, Trouble
+from monitor.readings.track import Arrival, Bearing, DerivedEvent, Track, Trouble
 from monitor.readings.track_state import TrackState
 from monitor.schema.alerts import Alert
+from monitor.schema.log_entries import EventEntry
 from monitor.schema.mapping import Channel, Device
 
 ABSENT: Any = object()
@@ -109,10 +110,10 @@ class ReadingResult:
     notes: list[str] = field(default_factory=list)
     """What became of the message, for `precede check`."""
 
-    def messages(self) -> Iterator[Json]:
+    def messages(self) -> Iterator[EventEntry]:
         """The events, as bodies of log entries."""
         for (rig, ordered), batch in groupby(self.events, lambda one: (one.rig, one.event.ordered)):
-            body: Json = {"rig": rig, "events": [one.event.body for one in batch]}
+            body: EventEntry = {"rig": rig, "events": [dict(one.event.body) for one in batch]}
             if ordered:
                 body["ordered"] = True
             yield body
@@ -330,10 +331,10 @@ class Roster:
         self._touched = {}
         return result
 
-    def _doubts_first(self, track: Track) -> tuple[bool, str]:
+    def _doubts_first(self, track: Track) -> tuple[Bearing, str]:
         """A sort key, so that no verdict comes from a message before its doubts are counted."""
-        has_doubts = any(event.ordered for event in track.events)
-        return not has_doubts, self._rig(track)
+        bearing = min((event.bearing for event in track.events), default=Bearing.NONE)
+        return bearing, self._rig(track)
 
     def _alerts(self, track: Track, rig: str) -> Iterator[Alert]:
         channel = track.channel
@@ -371,4 +372,4 @@ def _without_superseded(events: list[DerivedEvent]) -> list[DerivedEvent]:
 
 
 def _is_ordinary_heartbeat(event: DerivedEvent) -> bool:
-    return event.body["type"] == "alive" and not event.ordered
+    return event.body["type"] == "alive" and event.bearing == Bearing.NONE

@@ -27,6 +27,7 @@ attributes, until the roster collects them at the end of each message.
 """
 
 from decimal import Decimal
+from enum import IntEnum
 from hashlib import blake2s
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
@@ -87,10 +88,28 @@ class DerivedEventBody(TypedDict):
     last_working: NotRequired[StoredReading | None]
 
 
+class Bearing(IntEnum):
+    """What an event does to the earlier evidence about its unit.
+
+    One message can tell of units on several rigs, and then becomes several log entries, with a
+    chance of a verdict after each. They are logged in this order, so that no verdict comes from
+    one part of a message before the doubts in another part are counted.
+    """
+
+    CONTRADICTS_FAILURE = 1
+    DOUBTS_HEARTBEAT = 2
+    LIFTS_DOUBT = 3
+    NONE = 4
+
+
 class DerivedEvent(NamedTuple):
     body: DerivedEventBody
-    ordered: bool = False
-    """Whether it casts doubt on an earlier heartbeat, or lifts that doubt."""
+    bearing: Bearing = Bearing.NONE
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the ledger must be told that it is its unit's latest heartbeat."""
+        return self.bearing in (Bearing.DOUBTS_HEARTBEAT, Bearing.LIFTS_DOUBT)
 
 
 class Track:
@@ -230,7 +249,9 @@ class Track:
             trusted_age = min(age, state.previous_age or Decimal(0))
             if state.vouched_age is not None and trusted_age < state.vouched_age:
                 state.heartbeat_doubted = True
-                self.events.append(DerivedEvent(self._heartbeat(trusted_age), ordered=True))
+                self.events.append(
+                    DerivedEvent(self._heartbeat(trusted_age), Bearing.DOUBTS_HEARTBEAT)
+                )
         state.stepped_back_to = age
 
     # The value
@@ -426,7 +447,7 @@ class Track:
             # The ledger will see that this contradicts the failure, and hold any new stop.
             heartbeat = self._heartbeat(state.age)
             heartbeat["value"] = state.value
-            self.events.append(DerivedEvent(heartbeat))
+            self.events.append(DerivedEvent(heartbeat, Bearing.CONTRADICTS_FAILURE))
             state.after_failure = "done"
         elif state.after_failure == "watched":
             state.after_failure = "near the limit"
@@ -441,7 +462,8 @@ class Track:
         return {"type": "alive", "group": self.channel.group, "unit": self.channel.unit, "age": age}
 
     def _send_heartbeat(self, age: Decimal) -> None:
-        self.events.append(DerivedEvent(self._heartbeat(age), self.state.heartbeat_doubted))
+        bearing = Bearing.LIFTS_DOUBT if self.state.heartbeat_doubted else Bearing.NONE
+        self.events.append(DerivedEvent(self._heartbeat(age), bearing))
         self.state.heartbeat_doubted = False
 
     def _vouch(self, age: Decimal, is_standing: bool) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import cast
 
 from monitor.common import checks, codec
 from monitor.common.errors import IsolatedError, RefusalError
@@ -153,7 +152,7 @@ def apply_to_readings(
 
     # Alerts come first, so that a decision from this very message lists them.
     _record_reading_alerts(recorder, experiment, result)
-    for entry in cast(Iterable[EventEntry], result.messages()):
+    for entry in result.messages():
         try:
             _count(recorder, experiment, entry, [parse_event(event) for event in entry["events"]])
         except RefusalError as refusal:

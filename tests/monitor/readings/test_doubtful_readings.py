@@ -184,3 +184,19 @@ def test_a_reading_with_its_own_age_can_come_at_any_qos(lab):
     lab.start(mapped(**CELL))
     cycles(lab, "A1", 1, 1, qos=0)
     assert lab.alerts == []
+
+
+def sweep(lab, age, capacities):
+    lab.publish("cycler", [{"id": unit, "n": age, "ah": ah} for unit, ah in capacities.items()])
+
+
+@pytest.mark.parametrize("old_rig", ["first", "last"])
+def test_a_recovery_holds_the_stop_that_the_same_message_would_bring(lab, old_rig):
+    rigs = {old_rig: {"old": list(OLD)}, "in-between": {"new": list(NEW)}}
+    lab.start(mapped(**CELL | {"topic": "cycler", "match": {"id": "{unit}"}}) | {"rigs": rigs})
+    working, dead = dict.fromkeys(OLD + NEW, 1.1), dict.fromkeys(OLD, 0)
+    for age, capacities in enumerate([working, working, dead, dead], 1):
+        sweep(lab, age, capacities)
+    assert lab.decision is None
+    sweep(lab, 5, working | {"A2": 0, "A3": 0})
+    assert (lab.decision, lab.alerts) == (None, ["backwards"])
