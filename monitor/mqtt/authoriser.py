@@ -16,6 +16,8 @@ log = structlog.get_logger()
 
 
 class Visitor(NamedTuple):
+    """A client that is connected."""
+
     account: Account | None
     """As it was when it connected. None while the broker needs no login."""
     hang_up: Callable[[], None]
@@ -34,35 +36,42 @@ class Authoriser:
         self,
         name: str | None,
         password: str | None,
-        certified: str | None,
+        certificate_name: str | None,
         address: str,
         hang_up: Callable[[], None],
     ) -> Visitor | None:
+        """None if the client is refused. A rig's certificate serves in place of a password."""
         gate, account = self._gate, None
         with suppress(UnavailableError):  # the accounts as last read will do
             await gate.refresh()
         if gate.guards_broker:
-            account = gate.accounts.get(certified or "")
-            if name and not (account and account.is_rig):
+            account = gate.accounts.get(certificate_name or "")
+            is_admitted = account is not None and account.is_rig
+            if name and not is_admitted:
                 with suppress(LoginError):
                     account = await gate.by_password(name, password or "", address)
-                    certified = None
-            if account is None or (certified and not account.is_rig):
+                    is_admitted = True
+            if not is_admitted:
                 log.warning("a client without a valid login was refused", address=address)
                 return None
-        self._visitors.add(visitor := Visitor(account, hang_up))
+        visitor = Visitor(account, hang_up)
+        self._visitors.add(visitor)
         return visitor
 
     def leave(self, visitor: Visitor | None) -> None:
-        self._visitors -= {visitor}
+        if visitor is not None:
+            self._visitors.discard(visitor)
 
     def may_publish(self, visitor: Visitor, topic: str) -> bool:
-        if self._topics.is_ours(topic) or (account := visitor.account) is None:
-            return not self._topics.is_ours(topic)
+        if self._topics.is_ours(topic):
+            return False
+        account = visitor.account
+        if account is None:
+            return True
+        if not account.is_rig:
+            return False
         _, channel, rig = self._topics.split(topic)
-        return account.is_rig and (
-            rig == account.name if channel == "events" else account.may_publish(topic)
-        )
+        return rig == account.name if channel == "events" else account.may_publish(topic)
 
     async def keep_watch(self) -> None:
         """Hang up on a client whose account has changed, or that now needs one."""
@@ -72,6 +81,6 @@ class Authoriser:
             with suppress(UnavailableError):
                 await gate.refresh()
             for visitor in list(self._visitors):
-                now = gate.accounts.get(visitor.name)
-                if now != visitor.account or (gate.guards_broker and not now):
+                account = gate.accounts.get(visitor.name)
+                if account != visitor.account or (gate.guards_broker and not account):
                     visitor.hang_up()

@@ -19,7 +19,7 @@ from monitor.schema.receipts import Message
 
 log = structlog.get_logger()
 
-_BETWEEN_REQUESTS = 5.0
+_SECONDS_BETWEEN_REBIRTHS = 5.0
 
 
 class Subscriber(Protocol):
@@ -38,11 +38,14 @@ class Listener:
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
         self._routes: dict[str, Collection[str]] = {}
+        """By experiment, the topics that it reads."""
         self._readers: dict[str, dict[str, None]] = {}
+        """By topic, the experiments that read it. The inner dict is a set that keeps its order."""
         self._dropped: set[str] = set()
+        """Topics that have lost their last reader, and are still subscribed to."""
         self._refused: set[str] = set()
-        self._asked: dict[Device, float] = {}
-        self._connection = ""
+        self._birth_asked_at: dict[Device, float] = {}
+        self._connection_id = ""
         self.link: Subscriber | None = None
 
     @property
@@ -51,13 +54,16 @@ class Listener:
         return f"the broker refused the subscription to {min(refused)}" if refused else None
 
     def reroute(self, routes: Mapping[str, Collection[str]]) -> None:
+        """Replace the topics of these experiments. `update` then tells the broker."""
         for name, topics in routes.items():
             for topic in self._routes.pop(name, ()):
                 del self._readers[topic][name]
                 if not self._readers[topic]:
                     del self._readers[topic]
                     self._dropped.add(topic)
-            for topic in topics if self._writer.share.holds(name) else ():
+            if not self._writer.share.holds(name):
+                continue
+            for topic in topics:
                 self._readers.setdefault(topic, {})[name] = None
                 self._routes[name] = topics
 
@@ -75,15 +81,15 @@ class Listener:
             self._ask_for_birth(node)
 
     def _ask_for_birth(self, node: Device) -> None:
-        last = self._asked.get(node)
-        if self.link and (last is None or time.monotonic() > last + _BETWEEN_REQUESTS):
-            self._asked[node] = time.monotonic()
+        last = self._birth_asked_at.get(node)
+        if self.link and (last is None or time.monotonic() > last + _SECONDS_BETWEEN_REBIRTHS):
+            self._birth_asked_at[node] = time.monotonic()
             topic = f"{SPARKPLUG}/{node.group}/NCMD/{node.node}"
             self.link.command(topic, rebirth_request(time.time_ns() // 1_000_000))
 
     def attach(self, link: Subscriber) -> None:
         """Call before `take`, on each connection."""
-        self.link, self._connection, self._refused = link, uuid4().hex, set()
+        self.link, self._connection_id, self._refused = link, uuid4().hex, set()
 
     async def follow_all(self) -> None:
         assert self.link
@@ -100,17 +106,18 @@ class Listener:
 
     async def _follow(self, link: Subscriber, routes: Mapping[str, Collection[str]]) -> None:
         wanted = {topic for topics in routes.values() for topic in topics}
-        self._refused = self._refused - wanted | set(await link.follow(wanted))
+        self._refused = (self._refused - wanted) | set(await link.follow(wanted))
         if self.trouble:
             log.error("readings are being missed", cause=self.trouble)
-        self._asked.clear()
+        self._birth_asked_at.clear()
         for name, topics in routes.items():
-            # One greeting is enough for other topics: it resumes the values that stand.
+            # Each Sparkplug node is greeted by itself. For plain topics, one greeting that names
+            # no topic tells the experiment of the new connection.
             nodes = [topic for topic in topics if topic.startswith(f"{SPARKPLUG}/")]
             for topic in nodes or [""]:
                 self._writer.submit(
                     partial(
-                        messages.greet_node, name=name, topic=topic, connection=self._connection
+                        messages.greet_node, name=name, topic=topic, connection=self._connection_id
                     )
                 )
 
@@ -121,7 +128,8 @@ class Listener:
         self, topic: str, payload: bytes, retained: bool, redelivered: bool, qos: int
     ) -> asyncio.Future[Any] | None:
         """Resolves once all that follows from the message is committed. None if nobody reads it."""
-        reading, done = Reading(topic, payload, retained, redelivered, self._connection, qos), None
+        reading = Reading(topic, payload, retained, redelivered, self._connection_id, qos)
+        done = None  # jobs commit in order, so the last one stands for them all
         for name in self._readers.get(route_of(topic), ()):
             job = partial(messages.take_reading, name=name, reading=reading)
             done = self._writer.submit(job, Message(name, "readings", payload, topic=topic))

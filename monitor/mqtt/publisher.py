@@ -1,7 +1,22 @@
 """Publishing what has been committed: receipts and statuses at once, the outbox until it is taken.
 
-One task sends decisions, in order, and a new decision removes an unsent older one. So the retained
-decision never goes back to an earlier revision.
+How it works
+------------
+
+A *notice* (a receipt, a status or a command) is sent straight after its commit, and not tracked.
+If it is lost, the rig sends its event again, or the next connection publishes the status again.
+
+A *parcel* (a decision or an alert) is committed to the outbox with its log entry, and deleted only
+once the broker has taken it. Usually the parcels of a commit are simply kept in memory and sent.
+The outbox is read whenever memory may lack some: on a new connection, after a refusal, or when
+another daemon has written.
+
+On each connection `serve` clears retained decisions that this database never made, sends the
+outbox, publishes every status and decision again in case the broker has lost them, and then sends
+parcels as they come.
+
+The retained decision must never go back to an earlier revision. So decisions are sent in order,
+under one lock, and a new decision removes an unsent older one from the outbox.
 """
 
 import asyncio
@@ -11,7 +26,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import structlog
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 
 from monitor.common.backoff import Backoff, woken
 from monitor.mqtt.topics import RETAINED, Topics
@@ -24,8 +39,8 @@ from monitor.store.queries import Parcel
 
 log = structlog.get_logger()
 
-_PAGE = 2_500
-_CHECKPOINT_RETRY = 600
+_PAGE_SIZE = 2_500
+_CHECKPOINT_RETRY_SECONDS = 600
 _T = TypeVar("_T")
 
 
@@ -45,12 +60,13 @@ class Publisher:
     def __init__(self, database: Database, writer: Writer, topics: Topics) -> None:
         self._database, self._writer, self._topics = database, writer, topics
         self.link: PublishingLink | None = None
-        self._wake, self._turn = asyncio.Event(), asyncio.Lock()
-        self._fresh: set[tuple[str, str]] | None = None
-        """While what is retained is being sent again: the topics that have had something newer."""
+        self._wake, self._sending = asyncio.Event(), asyncio.Lock()
+        self._newer: set[tuple[str, str]] | None = None
+        """Until `_republish` is done: each experiment and channel that has had a notice on this
+        connection. What was read from the database may be older, and must not replace it."""
         self._posted: list[Parcel] | None = None
         """What has been committed since the outbox was last empty. None if it must be read."""
-        self._checkpoint, self._checkpoint_refused = "", -float(_CHECKPOINT_RETRY)
+        self._checkpoint, self._checkpoint_refused_at = "", -float(_CHECKPOINT_RETRY_SECONDS)
         self.live = asyncio.Event()
         """Set while connected, subscribed, and past the first pass over what is retained."""
         self.listening_since: float | None = None
@@ -62,8 +78,8 @@ class Publisher:
             prefix = self._topics.prefix
             for name, channel, payload in recorder.notices:
                 link.send(f"{prefix}/{name}/{channel}", payload, channel.startswith(RETAINED))
-        if self._fresh is not None:
-            self._fresh |= {notice[:2] for notice in recorder.notices}
+        if self._newer is not None:
+            self._newer |= {(notice.experiment, notice.channel) for notice in recorder.notices}
         must_read_outbox = recorder.handed_over or recorder.transaction.reposted
         if must_read_outbox:
             self._posted = None
@@ -73,9 +89,8 @@ class Publisher:
             self._wake.set()
 
     def _is_for_us(self, parcel: Parcel) -> bool:
-        return self._writer.share.holds(parcel.experiment) and not parcel.channel.startswith(
-            "notify/"
-        )
+        is_for_broker = not parcel.channel.startswith("notify/")
+        return is_for_broker and self._writer.share.holds(parcel.experiment)
 
     def checkpoint(self, payload: str) -> None:
         """Some brokers hang up on a refused publish, so after one it is left for a while."""
@@ -83,18 +98,16 @@ class Publisher:
 
         def answered(answer: asyncio.Future[str | None]) -> None:
             if not answer.cancelled() and self._topics.checkpoint in (answer.result() or ""):
-                self._checkpoint_refused = time.monotonic()
+                self._checkpoint_refused_at = time.monotonic()
 
-        if (
-            self.link
-            and payload
-            and time.monotonic() - self._checkpoint_refused >= _CHECKPOINT_RETRY
-        ):
+        may_try = time.monotonic() - self._checkpoint_refused_at >= _CHECKPOINT_RETRY_SECONDS
+        if self.link and payload and may_try:
             self.link.publish(self._topics.checkpoint, payload, True).add_done_callback(answered)
 
     async def _send(
         self, link: PublishingLink, items: Sequence[Notice | Parcel]
     ) -> list[str | None]:
+        """For each item, None if the broker took it, or else why not."""
         answers = [
             link.publish(
                 self._topics.of(item.experiment, item.channel),
@@ -106,6 +119,7 @@ class Publisher:
         return [await answer for answer in answers]
 
     async def _read(self, query: Callable[[Connection], _T]) -> _T:
+        """It waits out an outage of the database."""
         backoff = Backoff()
         while True:
             try:
@@ -116,101 +130,124 @@ class Publisher:
 
     async def serve(self, link: PublishingLink, subscribing: Coroutine[Any, Any, None]) -> None:
         """Runs until it is cancelled, which is when the connection ends."""
-        self.link, self._fresh, self._posted = link, set(), None
+        self.link, self._newer, self._posted = link, set(), None
         try:
             await subscribing
             self.listening_since = time.time()
             await self.clear_stale("+")
-            await self._republish(link, await self._drained())
-            self._fresh = None
+            sent = await self._send_outbox()
+            await self._republish(link, sent)
+            self._newer = None
             self.checkpoint(self._checkpoint)
             self.live.set()
             backoff = Backoff()
             while True:
                 self._wake.clear()
-                await self._drained()
+                await self._send_outbox()
                 if not self.trouble:
                     backoff.reset()
                 await woken(self._wake, backoff.next() if self.trouble else None)
         finally:
-            self.link = self.listening_since = self._fresh = self._posted = None
+            self.link = self.listening_since = self._newer = self._posted = None
             self.live.clear()
 
     async def drain(self) -> None:
         """Send the whole outbox once, and record that."""
-        await self._drained()
+        await self._send_outbox()
         await self._writer.flush()
 
-    async def _drained(self) -> set[int]:
+    async def _send_outbox(self) -> set[int]:
         """Gives the positions that were sent."""
-        async with self._turn:
+        async with self._sending:
             if (link := self.link) is None:
                 return set()
-            page, self._posted, after = self._posted, [], 0
-            sent, trouble, reading = set[int](), None, page is None
-            if reading:  # so that what was sent before is marked
+            page, self._posted = self._posted, []
+            must_read = page is None
+            if must_read:  # first, so that parcels which have been sent are out of the outbox
                 await self._writer.flush()
-            while (
-                page := await self._read(partial(queries.parcels, after=after, limit=_PAGE))
-                if reading
-                else page
-            ):
-                own, after = list(filter(self._is_for_us, page)), page[-1].position
-                refusals = await self._send(link, own)
-                if taken := [p for p, refusal in zip(own, refusals, strict=True) if not refusal]:
-                    self._writer.submit(partial(_mark_sent, taken))
-                sent |= {parcel.position for parcel in own}
-                trouble, page = next(filter(None, refusals), trouble), None
-            # Whatever was committed meanwhile, up to `after`, has been read or was superseded.
-            later = self._posted and [parcel for parcel in self._posted if parcel.position > after]
-            self._posted = None if trouble else later
-            self.trouble = trouble and f"the broker refuses it: {trouble}"
+            sent: set[int] = set()
+            last_position, refusal = 0, None
+            while True:
+                if must_read:
+                    query = partial(queries.parcels, after=last_position, limit=_PAGE_SIZE)
+                    page = await self._read(query)
+                if not page:
+                    break
+                last_position = page[-1].position
+                own = [parcel for parcel in page if self._is_for_us(parcel)]
+                refusal = await self._send_parcels(link, own) or refusal
+                sent.update(parcel.position for parcel in own)
+                page = None
+            if refusal:
+                self._posted = None  # what was refused is now only in the outbox
+            elif self._posted:
+                # Of what was committed meanwhile, the earlier part has been read or superseded.
+                self._posted = [p for p in self._posted if p.position > last_position]
+            self.trouble = f"the broker refuses it: {refusal}" if refusal else None
             return sent
+
+    async def _send_parcels(self, link: PublishingLink, parcels: Sequence[Parcel]) -> str | None:
+        """Those that the broker takes leave the outbox. Gives the first refusal, if any."""
+        refusals = await self._send(link, parcels)
+        taken = [parcel for parcel, refusal in zip(parcels, refusals, strict=True) if not refusal]
+        if taken:
+            self._writer.submit(partial(_mark_sent, taken))
+        return next((refusal for refusal in refusals if refusal), None)
 
     async def _republish(self, link: PublishingLink, sent: set[int]) -> None:
         """Every decision and status, in case the broker has lost them."""
-        after, holds = "", self._writer.share.holds
+        after = ""
         while True:
-            async with self._turn:
-                page = await self._read(partial(queries.retained, after=after, limit=_PAGE))
+            async with self._sending:
+                page = await self._read(partial(queries.retained, after=after, limit=_PAGE_SIZE))
                 if not page:
                     return
-                self._posted = None  # it may hold a revision older than one in this page
-                own, after, fresh = (
-                    [row for row in page if holds(row.id)],
-                    page[-1].id,
-                    self._fresh or (),
-                )
-                damaged = []
-                for row in own:
-                    if not (notices := stored_notices(row.id, row.status)):
-                        damaged.append(row.id)
-                    for notice in (notice for notice in notices if notice[:2] not in fresh):
-                        link.send(self._topics.of(*notice[:2]), notice.payload, True)
-                again = [
-                    Notice(r.id, "decision", r.decision)
-                    for r in own
-                    if r.decision and r.decided not in sent and not is_withheld(r.status)
-                ]
-                for notice, refusal in zip(again, await self._send(link, again), strict=True):
-                    if refusal:
-                        self._writer.submit(partial(_repost, notice.experiment))
+                # A parcel in memory may be a revision older than one in this page.
+                self._posted = None
+                after = page[-1].id
+                own = [row for row in page if self._writer.share.holds(row.id)]
+                damaged = self._republish_statuses(link, own)
+                await self._republish_decisions(link, own, sent)
             for name in damaged:
-                await self._writer.submit_for(name, partial(_mend, name))
+                await self._writer.submit_for(name, partial(_mend_status, name))
             if self._wake.is_set():  # a new decision does not wait for the rest
                 self._wake.clear()
-                sent |= await self._drained()
+                sent |= await self._send_outbox()
+
+    def _republish_statuses(self, link: PublishingLink, rows: Sequence[Row[Any]]) -> list[str]:
+        """Gives the experiments whose stored status is damaged."""
+        damaged, newer = [], self._newer or ()
+        for row in rows:
+            notices = stored_notices(row.id, row.status)
+            if not notices:
+                damaged.append(row.id)
+            for experiment, channel, payload in notices:
+                if (experiment, channel) not in newer:
+                    link.send(self._topics.of(experiment, channel), payload, retain=True)
+        return damaged
+
+    async def _republish_decisions(
+        self, link: PublishingLink, rows: Sequence[Row[Any]], sent: Collection[int]
+    ) -> None:
+        """All but those just `sent`. One that is refused goes into the outbox, to be retried."""
+        decisions = [
+            Notice(row.id, "decision", row.decision)
+            for row in rows
+            if row.decision and row.decided not in sent and not is_withheld(row.status)
+        ]
+        refusals = await self._send(link, decisions)
+        for decision, refusal in zip(decisions, refusals, strict=True):
+            if refusal:
+                self._writer.submit(partial(_repost, decision.experiment))
 
     async def clear_stale(self, experiment: str) -> None:
         """Remove a retained decision that this database did not make, such as a "stop" left by an
         earlier experiment with the same id."""
-        async with self._turn:
+        async with self._sending:
             if (link := self.link) is None:
                 return
-            found = {
-                self._topics.split(t)[0]
-                for t in await link.retained(self._topics.of(experiment, "decision"))
-            }
+            retained = await link.retained(self._topics.of(experiment, "decision"))
+            found = {self._topics.experiment_of(topic) for topic in retained}
             undecided: Collection[str] = await self._read(queries.undecided) if found else ()
             for name in filter(self._writer.share.holds, found.intersection(undecided)):
                 log.warning("clearing a retained decision that is not ours", experiment=name)
@@ -225,7 +262,7 @@ def _repost(experiment: str, recorder: Recorder) -> None:
     recorder.transaction.repost_decision(experiment)
 
 
-def _mend(experiment: str, recorder: Recorder) -> None:
+def _mend_status(experiment: str, recorder: Recorder) -> None:
     recorder.refresh(experiment)
     if (found := recorder.find(experiment)) and not found.stop_in_doubt:
         recorder.transaction.repost_decision(experiment)

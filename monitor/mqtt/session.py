@@ -2,6 +2,10 @@
 
 The usual clients do neither, and spend more on each message than the whole of its processing. So
 this is a thin transport over the `mqtt5` codec, with one write for all that a commit gives rise to.
+
+Nothing is written at once. Packets gather, and `_flush` writes them on the next turn of the event
+loop. A publish also waits until the broker's window has room for it. A `Session` is used for one
+connection only: when that ends, every publish that still waits is answered with the cause.
 """
 
 import asyncio
@@ -24,15 +28,26 @@ SESSION_EXPIRY = 90 * 24 * 3600
 MAX_PACKET_BYTES = 32 << 20
 """A broker drops anything larger, and does not send it here."""
 RECEIVE_WINDOW = 10_000
-_KEEPALIVE, _PATIENCE = 15, 8
-_SEND_BACKLOG = 40_000
+"""How many unacknowledged messages the broker may have sent here."""
+_MAX_SEND_WINDOW = 30_000
+"""Far enough below `_MAX_PACKET_ID` that a free id is always found."""
+_MAX_PACKET_ID = 65_535
+_MAX_QUEUED = 40_000
+_KEEPALIVE = 15
+_ANSWER_TIMEOUT = 8
+_TOPICS_PER_REQUEST = 100
+_CONNECT_ID = 0
+"""A CONNECT and its answer have no packet id, so they go by one that no other packet can have."""
+_FIRST_FAILURE_CODE = 0x80
+_GRANTED_QOS_1, _GRANTED_QOS_2 = 1, 2
 ONE_ID = "the broker gives all clients of a login one id, as with use_username_as_clientid"
 # A broker may hang up on a topic with a control character or a Unicode non-character in it
 # (MQTT 5.0, section 1.5.4). That would cut off every experiment, again at each connection.
 _PLANE_ENDS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
-_UNFIT = re.compile(f"[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_PLANE_ENDS}]")
+_FORBIDDEN_IN_TOPIC = re.compile(f"[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_PLANE_ENDS}]")
 
 Answer = asyncio.Future[str | None]
+"""Resolves to None when the broker takes a publish, or else to why it did not."""
 
 
 class Session(asyncio.Protocol):
@@ -41,14 +56,18 @@ class Session(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self._transport: asyncio.Transport | None = None
         self._lost: asyncio.Future[str] = self._loop.create_future()
-        self._buffer, self._heard = bytearray(), time.monotonic()
-        self._out: list[bytes] = []
+        self._buffer, self._last_heard = bytearray(), time.monotonic()
+        self._unwritten: list[bytes] = []
+        # These two hold plain tuples, as one is made for every receipt and status.
         self._queued: deque[tuple[str, bytes, bool, Answer | None]] = deque()
+        """The topic, payload, retain flag and answer of each publish that is still to be sent."""
         self._in_flight: dict[int, tuple[str, Answer | None]] = {}
+        """By packet id, the topic and answer of each publish that is sent and not acknowledged."""
         self._requests: dict[int, asyncio.Future[Any]] = {}
-        self._last_id, self._window, self._keepalive = 0, 1, _KEEPALIVE
-        self._flushing = self._paused = False
+        self._last_id, self._send_window, self._keepalive = 0, 1, _KEEPALIVE
+        self._is_flush_due = self._is_paused = False
         self._collecting: dict[int, dict[str, bytes]] = {}
+        """What each call of `retained` that is under way has found so far."""
         self.arrived: deque[PublishPacket] = deque()
         self.arrived_bytes = 0
         self.on_change: Callable[[], None] = lambda: None
@@ -66,6 +85,10 @@ class Session(asyncio.Protocol):
     async def connected(
         self, expiry: int = SESSION_EXPIRY, afresh: bool = False
     ) -> AsyncIterator[None]:
+        """Raises `BrokerError`. The broker keeps the session for `expiry` seconds afterwards.
+
+        With `afresh`, it first discards any session that it has under this client id.
+        """
         broker = self._broker
         hello = mqtt5.ConnectPacket(
             self._client_id,
@@ -80,27 +103,30 @@ class Session(asyncio.Protocol):
         try:
             try:
                 secure = tls.client(*broker.tls) if broker.tls else None
-                async with asyncio.timeout(_PATIENCE):
+                async with asyncio.timeout(_ANSWER_TIMEOUT):
                     await self._loop.create_connection(lambda: self, *broker.address, ssl=secure)
+            except ConnectionRefusedError:
+                raise BrokerError("the connection was refused") from None
             except (OSError, ValueError) as error:
-                refused = isinstance(error, ConnectionRefusedError) and "the connection was refused"
-                raise BrokerError(refused or tls.explained(error) or "no answer") from None
+                raise BrokerError(tls.explained(error) or "no answer") from None
             try:
-                answer = await self._ask(0, hello)
+                answer = await self._request(_CONNECT_ID, hello)
             except BrokerError as error:
                 raise BrokerError(tls.explained(error)) from None
             if answer.reason_code != mqtt5.ConnAckReasonCode.SUCCESS:
                 self.was_turned_away = True
                 raise BrokerError(
-                    f"the broker refused the connection: {_named(answer.reason_code)}"
+                    f"the broker refused the connection: {_in_words(answer.reason_code)}"
                 )
-            self.resumed, self._window = answer.session_present, min(answer.receive_max, 30_000)
+            self.resumed = answer.session_present
+            self._send_window = min(answer.receive_max, _MAX_SEND_WINDOW)
             self._keepalive = answer.server_keep_alive or _KEEPALIVE
             yield
         finally:
             if self._transport and not self._lost.done():
-                left = 0 if self.ends_with_connection else None
-                self._out.append(mqtt5.DisconnectPacket(session_expiry_interval=left).write())
+                new_expiry = 0 if self.ends_with_connection else None
+                goodbye = mqtt5.DisconnectPacket(session_expiry_interval=new_expiry)
+                self._unwritten.append(goodbye.write())
                 self._flush()
             self.close("the connection was closed")
 
@@ -115,16 +141,22 @@ class Session(asyncio.Protocol):
         self._lost.set_result(why)
         if self._transport:
             self._transport.abort()
-        for answer in [m[3] for m in self._queued] + [m[1] for m in self._in_flight.values()]:
+        for _, _, _, answer in self._queued:
+            _resolve(answer, why)
+        for _, answer in self._in_flight.values():
             _resolve(answer, why)
 
     async def until_lost(self) -> None:
         """Raises when the connection ends, or the broker stops answering."""
-        pause = min(self._keepalive / 3, 2)
-        while not (await asyncio.wait([self._lost], timeout=pause))[0]:
-            if not self._paused and time.monotonic() - self._heard > _PATIENCE + pause:
+        ping_interval = min(self._keepalive / 3, 2)
+        while True:
+            is_lost, _ = await asyncio.wait([self._lost], timeout=ping_interval)
+            if is_lost:
+                break
+            silence = time.monotonic() - self._last_heard
+            if not self._is_paused and silence > _ANSWER_TIMEOUT + ping_interval:
                 self.close("the broker has stopped answering")
-            self._send(mqtt5.PingReqPacket().write())
+            self._write(mqtt5.PingReqPacket().write())
         raise BrokerError(self._lost.result())
 
     # What asyncio calls
@@ -133,11 +165,11 @@ class Session(asyncio.Protocol):
         self._transport = transport
 
     def connection_lost(self, error: Exception | None) -> None:
-        self.close(f"the connection was lost{f' ({error})' if error else ''}")
+        self.close(f"the connection was lost ({error})" if error else "the connection was lost")
 
     def data_received(self, data: bytes) -> None:
         self._buffer += data
-        self._heard, start = time.monotonic(), 0
+        self._last_heard, start = time.monotonic(), 0
         with memoryview(self._buffer) as view:
             while not self._lost.done():
                 try:
@@ -151,7 +183,7 @@ class Session(asyncio.Protocol):
                 start += length
                 self._handle(packet)
         del self._buffer[:start]
-        self._soon()
+        self._flush_soon()
         self.on_change()
 
     def _handle(self, packet: Any) -> None:
@@ -163,34 +195,36 @@ class Session(asyncio.Protocol):
                 for found in self._collecting.values():
                     found[packet.topic] = packet.payload
         elif kind is mqtt5.PubAckPacket:
-            self._published(packet)
+            self._handle_puback(packet)
         elif kind is mqtt5.PubRelPacket:
-            self._send(mqtt5.PubCompPacket(packet.packet_id).write())
+            self._write(mqtt5.PubCompPacket(packet.packet_id).write())
         elif kind is mqtt5.DisconnectPacket:
-            self.close(f"the broker hung up: {_named(packet.reason_code)}")
+            self.close(f"the broker hung up: {_in_words(packet.reason_code)}")
         elif kind is not mqtt5.PingRespPacket:
-            _resolve(self._requests.get(getattr(packet, "packet_id", 0)), packet)
+            _resolve(self._requests.get(getattr(packet, "packet_id", _CONNECT_ID)), packet)
 
     # Receiving
 
     def pause(self, paused: bool) -> None:
-        if self._transport and paused != self._paused and not self._lost.done():
-            self._paused, self._heard = paused, time.monotonic()
-            (self._transport.pause_reading if paused else self._transport.resume_reading)()
+        if self._transport and paused != self._is_paused and not self._lost.done():
+            self._is_paused, self._last_heard = paused, time.monotonic()
+            if paused:
+                self._transport.pause_reading()
+            else:
+                self._transport.resume_reading()
 
     def acknowledge(self, packet_id: int, qos: int) -> None:
         """Call in order of arrival. After this connection ends, the broker delivers it again."""
-        self._send((mqtt5.PubAckPacket if qos == 1 else mqtt5.PubRecPacket)(packet_id).write())
+        packet = mqtt5.PubAckPacket(packet_id) if qos == 1 else mqtt5.PubRecPacket(packet_id)
+        self._write(packet.write())
 
-    async def _ask(self, packet_id: int, packet: Any) -> Any:
+    async def _request(self, packet_id: int, packet: Any) -> Any:
+        """Send a packet, and give the broker's answer to it."""
+        timeout = _ANSWER_TIMEOUT if packet_id == _CONNECT_ID else 4 * _ANSWER_TIMEOUT
         self._requests[packet_id] = answer = self._loop.create_future()
-        self._send(packet.write())
+        self._write(packet.write())
         try:
-            await asyncio.wait(
-                [answer, self._lost],
-                timeout=4 * _PATIENCE if packet_id else _PATIENCE,
-                return_when="FIRST_COMPLETED",
-            )
+            await asyncio.wait([answer, self._lost], timeout=timeout, return_when="FIRST_COMPLETED")
         finally:
             del self._requests[packet_id]
         if not answer.done():
@@ -200,31 +234,33 @@ class Session(asyncio.Protocol):
         return answer.result()
 
     async def _subscribe(self, topics: Collection[str], **options: Any) -> list[int]:
+        """The broker's code for each topic: the QoS that it grants, or a failure."""
         # At QoS 2 a message arrives at the QoS it was sent at, which shows if rigs mix them.
         options = {"max_qos": QoS.EXACTLY_ONCE, "retain_as_published": False} | options
-        filters, packet_id = (
-            [mqtt5.TopicFilter(topic, **options) for topic in topics],
-            self._new_id(),
-        )
-        answer = await self._ask(packet_id, mqtt5.SubscribePacket(packet_id, filters))
+        filters = [mqtt5.TopicFilter(topic, **options) for topic in topics]
+        packet_id = self._new_id()
+        answer = await self._request(packet_id, mqtt5.SubscribePacket(packet_id, filters))
         return [code.value for code in answer.reason_codes]
 
     async def subscribe(self, topic_filter: str) -> None:
         once = mqtt5.RetainHandling.SEND_IF_SUBSCRIPTION_NOT_EXISTS
-        if await self._subscribe([topic_filter], retain_handling=once) not in ([1], [2]):
+        codes = await self._subscribe([topic_filter], retain_handling=once)
+        if codes not in ([_GRANTED_QOS_1], [_GRANTED_QOS_2]):
             raise BrokerError(f"the broker refused the subscription to {topic_filter} at QoS 1")
 
     async def follow(self, topics: Collection[str]) -> list[str]:
-        refused = list(filter(_is_unfit, topics))
+        refused = list(filter(_is_forbidden, topics))
         for batch in _batches(topics):
-            refused += (
-                t for t, code in zip(batch, await self._subscribe(batch), strict=True) if code > 2
-            )
+            codes = await self._subscribe(batch)
+            for topic, code in zip(batch, codes, strict=True):
+                if code > _GRANTED_QOS_2:
+                    refused.append(topic)
         return refused
 
     async def unfollow(self, topics: Collection[str]) -> None:
         for batch in _batches(topics):
-            await self._ask(packet_id := self._new_id(), mqtt5.UnsubscribePacket(packet_id, batch))
+            packet_id = self._new_id()
+            await self._request(packet_id, mqtt5.UnsubscribePacket(packet_id, batch))
 
     async def retained(self, topic_filter: str) -> dict[str, bytes]:
         # Retained messages follow the subscription, so they are in before it is undone.
@@ -235,55 +271,57 @@ class Session(asyncio.Protocol):
             await self.unfollow([topic_filter])
         finally:
             del self._collecting[id(found)]
-        matches = _pattern(topic_filter).fullmatch
+        matches = _filter_pattern(topic_filter).fullmatch
         return {topic: payload for topic, payload in found.items() if matches(topic)}
 
     # Sending
 
     @property
     def has_room(self) -> bool:
-        return len(self._queued) < _SEND_BACKLOG
+        return len(self._queued) < _MAX_QUEUED
 
     def send(self, topic: str, payload: str, retain: bool, answer: Answer | None = None) -> None:
         if self._lost.done():
             _resolve(answer, self._lost.result())
         self._queued.append((topic, payload.encode(), retain, answer))
-        self._soon()
+        self._flush_soon()
 
     def publish(self, topic: str, payload: str, retain: bool) -> Answer:
-        self.send(topic, payload, retain, answer := self._loop.create_future())
+        answer: Answer = self._loop.create_future()
+        self.send(topic, payload, retain, answer)
         return answer
 
     def command(self, topic: str, payload: bytes) -> None:
-        if not _is_unfit(topic):
-            self._send(PublishPacket(topic, payload).write())
+        if not _is_forbidden(topic):
+            self._write(PublishPacket(topic, payload).write())
 
     def _new_id(self) -> int:
         while True:
-            self._last_id = self._last_id % 65_535 + 1
+            self._last_id = self._last_id % _MAX_PACKET_ID + 1
             if self._last_id not in self._in_flight and self._last_id not in self._requests:
                 return self._last_id
 
-    def _send(self, data: bytes) -> None:
-        self._out.append(data)
-        self._soon()
+    def _write(self, data: bytes) -> None:
+        self._unwritten.append(data)
+        self._flush_soon()
 
-    def _soon(self) -> None:
-        if not self._flushing:
-            self._flushing = True
+    def _flush_soon(self) -> None:
+        if not self._is_flush_due:
+            self._is_flush_due = True
             self._loop.call_soon(self._flush)
 
     def _flush(self) -> None:
         """Acknowledgements go first. Some brokers hang up on a refused publish, and would deliver
         the same batch for ever."""
-        out, self._out, self._flushing = self._out, [], False
+        out, self._unwritten = self._unwritten, []
+        self._is_flush_due = False
         if self._transport is None or self._lost.done():
             return
-        for _ in range(min(len(self._queued), self._window - len(self._in_flight))):
+        for _ in range(min(len(self._queued), self._send_window - len(self._in_flight))):
             topic, payload, retain, answer = self._queued.popleft()
             packet_id = self._new_id()
             try:
-                if _is_unfit(topic):
+                if _is_forbidden(topic):
                     raise ValueError(f"{topic!a} cannot be a topic")
                 packet = PublishPacket(
                     topic, payload, qos=QoS.AT_LEAST_ONCE, retain=retain, packet_id=packet_id
@@ -296,12 +334,12 @@ class Session(asyncio.Protocol):
         if out:
             self._transport.write(b"".join(out))
 
-    def _published(self, packet: mqtt5.PubAckPacket) -> None:
+    def _handle_puback(self, packet: mqtt5.PubAckPacket) -> None:
         topic, answer = self._in_flight.pop(packet.packet_id, ("", None))
-        if packet.reason_code.value < 0x80:
+        if packet.reason_code.value < _FIRST_FAILURE_CODE:
             _resolve(answer, None)
             return
-        refusal = f"{_named(packet.reason_code)} on {topic}"
+        refusal = f"{_in_words(packet.reason_code)} on {topic}"
         if not self.refusal:
             self.on_refusal(refusal)
         self.refusal = refusal
@@ -309,31 +347,36 @@ class Session(asyncio.Protocol):
 
 
 async def keeps_ids_apart(broker: BrokerUrl) -> bool:
-    """If not, any other connection with the daemon's login could discard its backlog."""
+    """Whether the broker gives each client id a session of its own.
+
+    If not, any other connection with the daemon's login could discard its backlog.
+    """
     name = f"trial{token_hex(8)}"
-    async with (trial := Session(broker, name)).connected():
+    trial = Session(broker, name)
+    async with trial.connected():
         if trial.resumed:
             return False
-    async with Session(broker, name).connected(expiry=0, afresh=True):
+    async with Session(broker, name).connected(expiry=0, afresh=True):  # ends the trial's session
         return True
 
 
-def _pattern(topic_filter: str) -> re.Pattern[str]:
+def _filter_pattern(topic_filter: str) -> re.Pattern[str]:
     """For a filter whose only wildcard is +."""
     return re.compile("[^/]*".join(map(re.escape, topic_filter.split("+"))))
 
 
-def _named(code: Any) -> str:
+def _in_words(code: Any) -> str:
     return str(code.name).replace("_", " ").capitalize()
 
 
-def _is_unfit(topic: str) -> bool:
-    return not topic.isprintable() and _UNFIT.search(topic) is not None
+def _is_forbidden(topic: str) -> bool:
+    return not topic.isprintable() and _FORBIDDEN_IN_TOPIC.search(topic) is not None
 
 
 def _batches(topics: Collection[str]) -> list[list[str]]:
-    listed = sorted(topic for topic in topics if not _is_unfit(topic))
-    return [listed[start : start + 100] for start in range(0, len(listed), 100)]
+    listed = sorted(topic for topic in topics if not _is_forbidden(topic))
+    starts = range(0, len(listed), _TOPICS_PER_REQUEST)
+    return [listed[start : start + _TOPICS_PER_REQUEST] for start in starts]
 
 
 def _resolve(answer: asyncio.Future[Any] | None, result: Any) -> None:

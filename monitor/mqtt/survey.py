@@ -50,9 +50,8 @@ class Survey:
         self._writer, self._settings, self._has_stood_by = writer, settings, has_stood_by
         self._topics = Topics(settings.prefix)
         host = gethostname() if database.is_sqlite else ""
-        self.place = sha256(f"{host}\n{database.location}".encode(errors="replace")).hexdigest()[
-            :16
-        ]
+        whereabouts = f"{host}\n{database.location}".encode(errors="replace")
+        self.place = sha256(whereabouts).hexdigest()[:16]
         """Where the database is. It is logged with each connection, so that a copy can tell."""
 
     async def run(self, broker: BrokerUrl) -> None:
@@ -65,30 +64,38 @@ class Survey:
                 session.ends_with_connection = not session.resumed
                 if prefixes and await self._is_served(session, prefixes):
                     raise UserError(_IS_A_COPY)
-                await self._compare(session)
+                await self._hold_if_behind(session)
         except BrokerError as error:
             if not session.was_turned_away:
                 raise
             log.warning("the broker was not checked for a newer database", cause=str(error))
 
     def _prefixes_to_ask(self, db: Connection) -> set[str]:
-        """Where the original would answer. Empty unless this database has a new place."""
+        """The prefixes under which the original's daemon would answer, if this is a copy.
+
+        Empty unless the database is in a new place, and no restore or move explains that.
+        """
         last = notes.last(db, CONNECTED, CONNECTED_AFRESH, "restored", "moved")
         if self._has_stood_by or not last or last.get("place") == self.place:
             return set()
         # Under another prefix, the same client id still takes the session.
         recent = islice(notes.newest_first(db), _NOTES_READ)
         own = (note for note in recent if note.get("client_id") == self._settings.client_id)
-        return {self._settings.prefix, *(note["prefix"] for note in own if "prefix" in note)}
+        earlier = (note.get("prefix") for note in own)
+        return {self._settings.prefix, *(prefix for prefix in earlier if prefix is not None)}
 
     async def _is_served(self, session: Session, prefixes: set[str]) -> bool:
-        if session.resumed:  # a daemon that has been cut off comes straight back for its session
+        """Whether another daemon answers a ping under any of the prefixes."""
+        # This connection has taken the lab's session. A daemon that it has cut off will come
+        # straight back, and so cut off this one.
+        if session.resumed:
             try:
                 await asyncio.wait_for(session.until_lost(), _PINGS * _BETWEEN_PINGS)
             except TimeoutError:
                 return False
             except BrokerError:
                 return True
+        # Only the daemon of an experiment's share answers, so the made-up id must be in this share.
         names = (f"precede-copy-{number}" for number in count(1))
         name, rig = next(filter(self._settings.share.holds, names)), token_hex(8)
         asked = [Topics(prefix) for prefix in prefixes]
@@ -101,13 +108,17 @@ class Survey:
                 return True
         return False
 
-    async def _compare(self, session: Session) -> None:
+    async def _hold_if_behind(self, session: Session) -> None:
+        """Hold every stop if the broker retains a checkpoint or a decision that the log lacks."""
         topics, submit = self._topics, self._writer.submit
         for payload in (await session.retained(topics.checkpoint)).values():
             with suppress(ValueError):
                 await submit(partial(recovery.hold_if_behind, checkpoint=codec.parse(payload)))
         decisions = await session.retained(topics.of("+", "decision"))
-        heard = {topics.split(t)[0]: _field(sent, "revision") for t, sent in decisions.items()}
+        heard = {
+            topics.experiment_of(topic): _field(payload, "revision")
+            for topic, payload in decisions.items()
+        }
         stored = await submit(partial(_stored_revisions, heard)) if heard else {}
         ahead = {}
         for name in filter(self._settings.share.holds, stored):

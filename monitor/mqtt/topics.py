@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from monitor.schema.receipts import Message
 
 RETAINED = ("status", "decision", "commands")
-_OURS = (*RETAINED, "receipts", "alerts")
-_LONGEST_ANSWERED = 1_000
+_DAEMON_CHANNELS = (*RETAINED, "receipts", "alerts")
+_LONGEST_TOPIC_ANSWERED = 1_000
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,29 @@ class Topics:
         """The experiment, the channel and the rest. All empty outside the prefix."""
         if not topic.startswith(f"{self.prefix}/"):
             return "", "", ""
-        experiment, channel, rest, *_ = *topic[len(self.prefix) + 1 :].split("/", 2), "", ""
+        experiment, _, tail = topic[len(self.prefix) + 1 :].partition("/")
+        channel, _, rest = tail.partition("/")
         return experiment, channel, rest
+
+    def experiment_of(self, topic: str) -> str:
+        experiment, _, _ = self.split(topic)
+        return experiment
 
     def is_ours(self, topic: str) -> bool:
         """Whether only the daemon may publish here."""
-        return self.split(topic)[1] in _OURS or topic == self.checkpoint
+        _, channel, _ = self.split(topic)
+        return channel in _DAEMON_CHANNELS or topic == self.checkpoint
 
     def is_reserved(self, topic: str) -> bool:
-        return self.is_ours(topic) or self.split(topic)[1] == "events"
+        """Whether it has a meaning of its own, so that a plan may not read units from it."""
+        _, channel, _ = self.split(topic)
+        return self.is_ours(topic) or channel == "events"
 
     def message(self, topic: str, payload: bytes, qos: int) -> Message | None:
+        """None unless the topic is for events."""
         experiment, channel, rig = self.split(topic)
         if channel != "events":
             return None
-        answerable = len(topic) <= _LONGEST_ANSWERED and topic.isprintable()
-        reply_to = "receipts" + (f"/{rig}" if rig else "")
+        answerable = len(topic) <= _LONGEST_TOPIC_ANSWERED and topic.isprintable()
+        reply_to = f"receipts/{rig}" if rig else "receipts"
         return Message(experiment, rig, payload, reply_to if answerable else None, qos)

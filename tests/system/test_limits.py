@@ -15,7 +15,7 @@ import pytest
 
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.topics import Topics
-from monitor.recording.writer import BACKLOG_BYTES, Writer
+from monitor.recording.writer import MAX_BACKLOG_BYTES, Writer
 from monitor.schema.settings import Settings
 from tests.support import fuzzing
 from tests.support.samples import DECISION, EVENTS, FLUID, RECEIPTS, plan
@@ -141,9 +141,9 @@ def test_a_payload_sent_as_another_rig_counts_towards_the_backlog():
     async def flood():
         writer, topics = Writer(None, None, Settings()), Topics("precede")
         broker = EmbeddedBroker(None, None, None, topics, writer, None, None)
-        broker._doorman.may_publish = lambda *_: False
-        for _ in range(BACKLOG_BYTES >> 20):
-            broker._commit(SimpleNamespace(name="oven"), EVENTS, b" " * 2**20, False, 1)
+        broker._authoriser.may_publish = lambda *_: False
+        for _ in range(MAX_BACKLOG_BYTES >> 20):
+            broker._store(SimpleNamespace(name="oven"), EVENTS, b" " * 2**20, False, 1)
         return writer.has_room
 
     assert not asyncio.run(flood())
