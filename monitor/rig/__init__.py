@@ -6,7 +6,9 @@
         rig.failure("old", "A3", 0.49)
         rig.alive(1.2)
 
-The names here are public. The modules behind them may change.
+The names here are public. The modules behind them may change: `client` is what a rig's program
+calls, `spool` keeps its messages on disk, and `courier` delivers them over a `link` to the broker.
+They run on small computers, so none may import the engine or the daemon's large libraries.
 """
 
 from monitor.rig.client import Rig

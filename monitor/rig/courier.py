@@ -1,10 +1,26 @@
 """The thread that carries a rig's spool to the daemon, and brings back its answers.
 
-It sends one message at a time, again and again until the daemon's receipt comes. So messages
-arrive in order, and a broker that loses one changes nothing.
+How it works
+------------
 
-What a broker retains may be left from an earlier experiment with the same id, even its "stop". It
-is believed only once a running daemon has been heard from.
+On each connection the courier goes through three stages.
+
+1. It waits for the experiment's status. That shows that the experiment is started, and its
+   `instance` tells it from an earlier one with the same id.
+2. It pings until a receipt *confirms* that a running daemon has the experiment. A status that
+   arrives live, and not from the broker's retained store, confirms it too. Until then it believes
+   nothing, as what a broker retains may be left from an earlier experiment, even its "stop".
+3. It sends the spool's messages one at a time, each again and again until its receipt comes. So
+   they arrive in order, and a broker that loses one changes nothing. If the status lists numbers
+   that the daemon lacks, those messages are sent again. When it is idle, it repeats its last
+   message as a sign of life.
+
+A decision is announced once the daemon is confirmed, if its revision is new and the status has the
+same verdict.
+
+Three threads meet here: the courier's own, paho's, which calls `_on_message`, and the rig's. One
+condition, `changed`, guards all the state and the spool. The courier holds it except while it
+waits, connects or disconnects.
 """
 
 import json
@@ -14,19 +30,33 @@ import time
 from collections.abc import Callable
 from hashlib import sha256
 from secrets import token_hex
+from typing import Any
 
 from monitor.common.addresses import BrokerUrl
 from monitor.common.backoff import Backoff
-from monitor.common.codec import Json
 from monitor.rig.link import BrokerConnection
-from monitor.rig.spool import Earlier, Numbered, RigError, Spool
+from monitor.rig.spool import Earlier, RigError, Spool, SpooledMessage
+from monitor.schema.payloads import Decision, Receipt, Status, WithdrawCommand
 
 log = logging.getLogger("monitor.rig")
 
-_PASSING = ("unknown_experiment", "internal_error")
+_TEMPORARY_REFUSALS = ("unknown_experiment", "internal_error")
 """Refusals that say nothing against the message."""
-_AFTER_REFUSAL = 30.0
+_SECONDS_AFTER_REFUSAL = 30.0
 """Seconds before trying such a message again. Each try is an entry in the audit log."""
+_SECONDS_AFTER_SPOOL_ERROR = 5
+_SECONDS_UNTIL_STATUS_IS_LATE = 2
+_FIRST_RESEND_SECONDS, _LONGEST_RESEND_SECONDS = 1.0, 10
+
+
+class NumberedReceipt(Receipt):
+    seq: int
+
+
+News = Decision | WithdrawCommand | NumberedReceipt
+Announce = Callable[[str, News], None]
+"""Takes the kind of news (stop, continue, withdraw or receipt) and its body. It is called with
+`changed` held, and so must not block."""
 
 
 class Courier(threading.Thread):
@@ -40,46 +70,58 @@ class Courier(threading.Thread):
         rig: str,
         heartbeat: float | None,
         earlier: Earlier | None,
-        tell: Callable[[str, Json], None],
+        announce: Announce,
     ) -> None:
         super().__init__(name=f"precede {rig}", daemon=True)
         self._spool, self._broker, self._topic, self._rig = spool, broker, topic, rig
-        self._heartbeat, self._earlier, self._tell = heartbeat, earlier, tell
+        self._heartbeat, self._earlier, self._announce = heartbeat, earlier, announce
         self._link: BrokerConnection | None = None
-        self._awaited, self._receipt = "", Json()
-        self._repeatable: bytes | None = None
+        self._awaited_digest = ""
+        """The SHA-256 of the payload last sent, by which its receipt is known."""
+        self._receipt: Receipt | None = None
+        self._last_accepted: bytes | None = None
+        """The last payload that the daemon did not refuse."""
         self._last_sent = 0.0
         self._instance: str | None = None
-        self._told: set[str] = set()
-        self._confirmed = False
+        self._announced_units: set[str] = set()
+        """The units that the rig has been told to withdraw."""
+        self._is_daemon_confirmed = False
         self._gaps: list[tuple[int, int]] = []
-        self._recalled = self._gaps
-        self._offered: Json | None = None
-        """The decision as heard on this connection."""
+        """The ranges of `seq` that the daemon lacks, by its latest status."""
+        self._recalled_gaps = self._gaps
+        """The gaps whose messages have been queued again."""
+        self._heard_decision: Decision | None = None
+        """As heard on this connection. It may be stale."""
         self.changed = threading.Condition()
         self.closing = False
         self.has_work = True
-        self.status: Json | None = None
+        self.status: Status | None = None
         """As heard on this connection."""
-        self.decision: Json | None = None
+        self.decision: Decision | None = None
+        """The latest that has been believed and announced."""
         self.error: RigError | None = None
         self.trouble: str | None = "not connected yet"
 
     @property
     def knows_decision(self) -> bool:
-        """The daemon sends a new status ahead of the receipt, and the decision after it."""
-        if self.status is None or not self._confirmed:
+        """Whether the decision that the status tells of has been heard, if there is one.
+
+        The daemon sends a new status ahead of the receipt, and the decision after it.
+        """
+        if self.status is None or not self._is_daemon_confirmed:
             return False
         if self.status.get("stop_withheld"):  # after a restore, nothing more is coming for now
             return True
-        return self.status.get("verdict") == (self.decision and self.decision["verdict"])
+        known_verdict = self.decision["verdict"] if self.decision else None
+        return self.status.get("verdict") == known_verdict
 
     def _wake(self) -> None:
         with self.changed:
             self.changed.notify_all()
 
-    def _report(self, trouble: str | None) -> None:
-        if trouble and (login := self._broker.username) not in (None, self._rig):
+    def _set_trouble(self, trouble: str | None) -> None:
+        login = self._broker.username
+        if trouble and login not in (None, self._rig):
             trouble += f" (the broker may not let {login} report as {self._rig})"
         if trouble and trouble != self.trouble:
             log.warning("%s: %s", self._topic, trouble)
@@ -95,140 +137,180 @@ class Courier(threading.Thread):
         self.changed.wait_for(lambda: done() or ended(), seconds)
         return not ended()
 
+    def _pause(self, seconds: float) -> None:
+        """It is cut short if the connection or the client ends."""
+        self._wait(lambda: False, seconds)
+
     def run(self) -> None:
         backoff = Backoff()
         channels = ("decision", "status", f"receipts/{self._rig}")
         while not self.closing:
             topics = [f"{self._topic}/{channel}" for channel in channels]
-            self._link = link = BrokerConnection(self._broker, topics, self._hear, self._wake)
+            self._link = link = BrokerConnection(self._broker, topics, self._on_message, self._wake)
             link.open()
             with self.changed:
                 while self._wait_for_status(link):
                     backoff.reset()
                     try:
-                        self._work(link)
+                        self._step(link)
                     except RigError as error:
                         self.error = error
-                        self._report(str(error))
-                        self._wait(lambda: False, 5)
+                        self._set_trouble(str(error))
+                        self._pause(_SECONDS_AFTER_SPOOL_ERROR)
             link.close()
             with self.changed:
-                self._link = self.status = self._offered = None
-                self._confirmed = False
+                self._link = self.status = self._heard_decision = None
+                self._is_daemon_confirmed = False
                 if not self.closing:
-                    self._report(link.lost)
-                    self._wait(lambda: False, backoff.next())
+                    self._set_trouble(link.lost)
+                    self._pause(backoff.next())
 
     def _wait_for_status(self, link: BrokerConnection) -> bool:
-        """The status shows that the experiment is started, and which one it is."""
-        if self._wait(lambda: link.subscribed and self.status, 2) and not self.status:
-            self._report(
+        """False if the connection or the client ends first."""
+
+        def has_status() -> bool:
+            return link.subscribed and self.status is not None
+
+        if self._wait(has_status, _SECONDS_UNTIL_STATUS_IS_LATE) and not self.status:
+            self._set_trouble(
                 f"there is no status on {self._topic}/status: is the daemon running, and the "
                 "experiment started and not archived?"
             )
-        return self._wait(lambda: link.subscribed and self.status, None)
+        return self._wait(has_status, None)
 
-    def _work(self, link: BrokerConnection) -> None:
-        if not self._confirmed:
+    def _step(self, link: BrokerConnection) -> None:
+        """Do the next thing: confirm the daemon, deliver one message, or wait for more."""
+        if not self._is_daemon_confirmed:
             self._exchange(link, json.dumps({"type": "ping", "id": token_hex(8)}).encode())
             return
-        if self._instance and self._gaps != self._recalled:
+        if self._instance and self._gaps != self._recalled_gaps:
             self._spool.recall(self._instance, self._gaps)
-            self._recalled, self.has_work = self._gaps, True
+            self._recalled_gaps, self.has_work = self._gaps, True
         if self.has_work and self._spool.pending():
-            if self._instance:
-                self._spool.join(self._instance, self._earlier)
-            self._earlier = self.error = None
-            if (message := self._spool.next()) and (got := self._exchange(link, message.payload)):
-                self._file(message, got | {"seq": message.seq})
+            self._deliver_next(link)
+        else:
+            self._idle(link)
+
+    def _deliver_next(self, link: BrokerConnection) -> None:
+        if self._instance:
+            self._spool.join(self._instance, self._earlier)
+        self._earlier = None  # the person's answer was about this change of experiment only
+        self.error = None
+        message = self._spool.next()
+        if message is None:
             return
+        if receipt := self._exchange(link, message.payload):
+            self._record_receipt(message, {**receipt, "seq": message.seq})
+
+    def _idle(self, link: BrokerConnection) -> None:
         self.has_work, self.error = False, None
-        self._report(None)
+        self._set_trouble(None)
         due = None
-        if self._heartbeat and self._repeatable:
+        if self._heartbeat and self._last_accepted:
             # The last message again shows that the rig is there, and vouches for nothing new.
             if time.monotonic() >= self._last_sent + self._heartbeat:
-                self._publish(link, self._repeatable)
+                self._publish(link, self._last_accepted)
             due = self._last_sent + self._heartbeat - time.monotonic()
-        self._wait(lambda: self.has_work or not self._confirmed, due)
+        self._wait(lambda: self.has_work or not self._is_daemon_confirmed, due)
 
     def _publish(self, link: BrokerConnection, payload: bytes) -> None:
         self._last_sent = time.monotonic()
         link.publish(f"{self._topic}/events/{self._rig}", payload)
 
-    def _exchange(self, link: BrokerConnection, payload: bytes) -> Json | None:
-        """Its receipt. None if things have changed, and it must be looked at again."""
-        self._awaited, self._receipt = sha256(payload).hexdigest(), {}
-        patience, instance = 1.0, self._instance
+    def _exchange(self, link: BrokerConnection, payload: bytes) -> Receipt | None:
+        """Send it until its receipt comes. None if things have changed, or it must be retried."""
+        self._awaited_digest = sha256(payload).hexdigest()
+        receipt = self._await_receipt(link, payload)
+        if receipt is None or receipt.get("code") not in _TEMPORARY_REFUSALS:
+            return receipt
+        status = self.status
+        self._set_trouble(receipt.get("reason"))
+        self._wait(lambda: self.status is not status, _SECONDS_AFTER_REFUSAL)
+        return None
+
+    def _await_receipt(self, link: BrokerConnection, payload: bytes) -> Receipt | None:
+        self._receipt = None
+        patience, instance = _FIRST_RESEND_SECONDS, self._instance
         while not self._receipt:
             if not self.status or self._instance != instance:
                 return None
             self._publish(link, payload)
-            if not self._wait(lambda: self._receipt, patience) and not self._receipt:
-                return None
-            patience = min(2 * patience, 10)
+            is_connected = self._wait(lambda: self._receipt, patience)
             if not self._receipt:
-                self._report("the broker is there, but no receipt comes from the daemon")
-        if self._receipt.get("code") not in _PASSING:
-            return self._receipt
-        status = self.status
-        self._report(self._receipt.get("reason"))
-        self._wait(lambda: self.status is not status, _AFTER_REFUSAL)
-        return None
+                if not is_connected:
+                    return None
+                patience = min(2 * patience, _LONGEST_RESEND_SECONDS)
+                self._set_trouble("the broker is there, but no receipt comes from the daemon")
+        return self._receipt
 
-    def _file(self, message: Numbered, receipt: Json) -> None:
+    def _record_receipt(self, message: SpooledMessage, receipt: NumberedReceipt) -> None:
         refused = receipt["status"] == "refused"
         self._spool.answer(message, json.dumps(receipt), refused)
         if not refused:
-            self._repeatable = message.payload
+            self._last_accepted = message.payload
         if not receipt.get("counted"):
             log.error("%s: seq %d: %s", self._topic, message.seq, receipt.get("reason"))
-        self._tell("receipt", receipt)
-        self._report(None)
+        self._announce("receipt", receipt)
+        self._set_trouble(None)
 
-    def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         try:
             body = json.loads(payload or "{}")
             with self.changed:
                 self._take(topic.removeprefix(f"{self._topic}/"), body, retained)
-                self._announce()
+                self._announce_command()
+                self._announce_decision()
                 self.changed.notify_all()
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             log.warning("%s: ignored a message that is not the daemon's", topic)
 
-    def _take(self, channel: str, body: Json, retained: bool) -> None:
+    def _take(self, channel: str, body: Any, retained: bool) -> None:
+        """Anybody may have published the body, so a key that is read here may raise an error.
+
+        An empty body is a retained message that has been cleared.
+        """
         if channel == "status":
-            if body and body.get("instance") != self._instance:
-                self._instance, self._repeatable, self.decision = body.get("instance"), None, None
-                self._told = set()
-            self._confirmed |= bool(body) and not retained
-            self.status = body or None
-            missing = body.get("rigs", {}).get(self._rig, {}).get("missing", ())
-            self._gaps = [(int(first), int(last)) for first, last in missing]
-            self.has_work |= self._gaps != self._recalled
+            self._take_status(body, retained)
         elif channel == "decision":
-            self._offered = body if body and body["revision"] > 0 and body["action"] else None
-        elif body["sha256"] == self._awaited and body["status"]:
+            is_decision = body and body["revision"] > 0 and body["action"]
+            self._heard_decision = body if is_decision else None
+        elif body["sha256"] == self._awaited_digest and body["status"]:
             self._receipt = body
-            self._confirmed = body.get("code") != "unknown_experiment"
+            self._is_daemon_confirmed = body.get("code") != "unknown_experiment"
 
-    @property
-    def command(self) -> Json | None:
-        """The units that this rig has still to take off. The status has them, and is retained."""
-        commands = self.status.get("commands", {}) if self.status and self._confirmed else {}
-        found: Json | None = commands.get(self._rig) or commands.get("")
-        return found
+    def _take_status(self, body: Any, retained: bool) -> None:
+        if body and body.get("instance") != self._instance:  # another experiment has the id now
+            self._instance = body.get("instance")
+            self._last_accepted = self.decision = None
+            self._announced_units = set()
+        if body and not retained:
+            self._is_daemon_confirmed = True
+        self.status = body or None
+        missing = body.get("rigs", {}).get(self._rig, {}).get("missing", ())
+        self._gaps = [(int(first), int(last)) for first, last in missing]
+        if self._gaps != self._recalled_gaps:
+            self.has_work = True
 
-    def _announce(self) -> None:
-        if (command := self.command) and (
-            new := [u for u in command["units"] if u not in self._told]
-        ):
-            self._told.update(new)
-            self._tell("withdraw", command | {"units": new})
-        offered = self._offered
-        if not (offered and self.status and self._confirmed):
+    def _announce_command(self) -> None:
+        """The status has the units that are still to be taken off, by rig, or under "" for any."""
+        if not (self.status and self._is_daemon_confirmed):
             return
-        newer = offered["revision"] > (self.decision["revision"] if self.decision else 0)
-        if newer and offered["verdict"] == self.status["verdict"]:
-            self.decision = offered
-            self._tell(offered["action"], offered)
+        commands = self.status.get("commands", {})
+        command = commands.get(self._rig) or commands.get("")
+        if not command:
+            return
+        new_units = [unit for unit in command["units"] if unit not in self._announced_units]
+        if new_units:
+            self._announced_units.update(new_units)
+            news = command.copy()
+            news["units"] = new_units
+            self._announce("withdraw", news)
+
+    def _announce_decision(self) -> None:
+        heard = self._heard_decision
+        if not (heard and self.status and self._is_daemon_confirmed):
+            return
+        known_revision = self.decision["revision"] if self.decision else 0
+        if heard["revision"] > known_revision and heard["verdict"] == self.status["verdict"]:
+            self.decision = heard
+            self._announce(heard["action"], heard)

@@ -34,12 +34,15 @@ class BrokerConnection:
             client.username_pw_set(broker.username, broker.password)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_disconnect = lambda *_: self._lose("the connection to the broker was lost")
-        client.on_message = lambda _, __, m: on_message(m.topic, bytes(m.payload), m.retain)
+        client.on_message = lambda _client, _userdata, message: on_message(
+            message.topic, bytes(message.payload), message.retain
+        )
         self.lost: str | None = None
         """Why it has ended."""
         self.subscribed = False
 
     def open(self) -> None:
+        """It does not raise: a failure shows in `lost`."""
         try:
             if self._broker.tls:
                 self._client.tls_set_context(tls.client(*self._broker.tls))
@@ -55,13 +58,17 @@ class BrokerConnection:
         self.lost = self.lost or cause
         self._on_change()
 
-    def _on_connect(self, client: paho.Client, _: Any, __: Any, code: Any, ___: Any) -> None:
+    def _on_connect(
+        self, client: paho.Client, _userdata: Any, _flags: Any, code: Any, _properties: Any
+    ) -> None:
         if code.is_failure:
             self._lose(f"the broker refused the connection: {code}")
         else:
             client.subscribe([(topic, 1) for topic in self._topics])
 
-    def _on_subscribe(self, _: Any, __: Any, ___: Any, codes: Any, ____: Any) -> None:
+    def _on_subscribe(
+        self, _client: Any, _userdata: Any, _packet_id: Any, codes: Any, _properties: Any
+    ) -> None:
         for topic, code in zip(self._topics, codes, strict=False):
             if code.is_failure:
                 self._lose(f"the broker refused the subscription to {topic}")

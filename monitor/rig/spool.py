@@ -3,6 +3,10 @@
 A message gets its number when it is first sent, so heartbeats that wait can be merged. Failures
 and withdrawals stay after their receipt, as the rig's own record. It is an SQLite file, which
 several processes can share.
+
+A message's `state` is `pending` until it has a receipt, and then `stored` or `refused`. It becomes
+`old` if its experiment's id is used again for a new test. The one row of `owner` says whose spool
+this is, which instance of the experiment it has served, and the last `seq` that it has given out.
 """
 
 import sqlite3
@@ -19,7 +23,9 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 
 Earlier = Literal["forget", "resend"]
+"""What to do with the messages of an earlier experiment that had the same id."""
 
+_LOCK_TIMEOUT = 30
 _FORMAT = 1
 _TABLES = (
     "CREATE TABLE owner (experiment TEXT, rig TEXT, instance TEXT, seq INTEGER)",
@@ -33,7 +39,7 @@ class RigError(UserError):
     """The spool cannot be used. The message says why, and what to do."""
 
 
-class Numbered(NamedTuple):
+class SpooledMessage(NamedTuple):
     id: int
     seq: int
     payload: bytes
@@ -49,14 +55,14 @@ def payload(events: Sequence[Json], seq: int) -> bytes:
     return codec.dumps(numbered if len(numbered) > 1 else numbered[0]).encode()
 
 
-def _is_routine(events: Sequence[Json]) -> bool:
+def _are_heartbeats(events: Sequence[Json]) -> bool:
     return all(event["type"] == "alive" for event in events)
 
 
-def _replaces(new: Sequence[Json], old: Sequence[Json]) -> bool:
+def _supersedes(new: Sequence[Json], old: Sequence[Json]) -> bool:
     """Whether these heartbeats say all that the older ones did."""
     ages = {(event.get("group"), event.get("unit")): event.get("age", 0) for event in new}
-    return _is_routine([*new, *old]) and all(
+    return _are_heartbeats([*new, *old]) and all(
         ages.get((event.get("group"), event.get("unit")), -1) >= event["age"] for event in old
     )
 
@@ -66,11 +72,13 @@ class Spool:
 
     def __init__(self, path: Path, experiment: str, rig: str) -> None:
         self.path = path
-        self._added: int | None = None
+        self._first_own_id: int | None = None
         """The first message that came through this object."""
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path, 30, isolation_level=None, check_same_thread=False)
+            self._db = sqlite3.connect(
+                path, _LOCK_TIMEOUT, isolation_level=None, check_same_thread=False
+            )
         except (OSError, sqlite3.Error) as error:
             raise RigError(f"cannot open the spool {path}: {error}") from None
         try:
@@ -80,6 +88,7 @@ class Spool:
             raise
 
     def _claim(self, experiment: str, rig: str) -> None:
+        """Make the tables in a new file, or check that an old one is this rig's."""
         # EXTRA also syncs the removal of the journal, which is what commits.
         with self._transaction("PRAGMA synchronous = EXTRA", "PRAGMA fullfsync = ON") as db:
             if not db.execute("SELECT * FROM sqlite_master").fetchall():
@@ -93,9 +102,9 @@ class Spool:
                 raise RigError(f"{self.path} is the spool of {' in '.join(owner)}: use another")
 
     @contextmanager
-    def _transaction(self, *first: str) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, *pragmas: str) -> Iterator[sqlite3.Connection]:
         try:
-            for statement in (*first, "BEGIN IMMEDIATE"):
+            for statement in (*pragmas, "BEGIN IMMEDIATE"):
                 self._db.execute(statement)
             with self._db:
                 yield self._db
@@ -118,10 +127,12 @@ class Spool:
                     raise RigError(f"the spool has no refused message with seq {replaces}")
                 return
             last = db.execute("SELECT id, events, seq FROM messages ORDER BY id DESC").fetchone()
-            if last and last[2] is None and _replaces(events, codec.loads(last[1])):
-                db.execute("DELETE FROM messages WHERE id = ?", last[:1])
+            if last:
+                last_id, last_events, last_seq = last
+                if last_seq is None and _supersedes(events, codec.loads(last_events)):
+                    db.execute("DELETE FROM messages WHERE id = ?", (last_id,))
             added = db.execute("INSERT INTO messages (events) VALUES (?)", (codec.dumps(events),))
-            self._added = self._added or added.lastrowid
+            self._first_own_id = self._first_own_id or added.lastrowid
 
     def pending(self) -> int:
         with self._transaction() as db:
@@ -134,7 +145,7 @@ class Spool:
             query = "SELECT receipt FROM messages WHERE state = 'refused' ORDER BY id"
             return [receipt for (receipt,) in db.execute(query)]
 
-    def next(self) -> Numbered | None:
+    def next(self) -> SpooledMessage | None:
         """The oldest message without a receipt. Its number is on disk before it can be sent."""
         with self._transaction() as db:
             query = "SELECT id, events, seq FROM messages WHERE state = 'pending' ORDER BY id"
@@ -145,15 +156,19 @@ class Spool:
                 db.execute("UPDATE owner SET seq = seq + 1")
                 (seq,) = db.execute("SELECT seq FROM owner").fetchone()
                 db.execute("UPDATE messages SET seq = ? WHERE id = ?", (seq, key))
-            return Numbered(key, seq, payload(codec.loads(events), seq))
+            return SpooledMessage(key, seq, payload(codec.loads(events), seq))
 
-    def answer(self, message: Numbered, receipt: str, refused: bool) -> None:
+    def answer(self, message: SpooledMessage, receipt: str, refused: bool) -> None:
+        """Record a message's receipt. A heartbeat that has been stored is not worth keeping."""
         with self._transaction() as db:
             query = "SELECT events FROM messages WHERE id = ? AND state = 'pending'"
             row = db.execute(query, (message.id,)).fetchone()
-            if not row or payload(events := codec.loads(row[0]), message.seq) != message.payload:
+            if not row:
                 return  # another process had the receipt first
-            if _is_routine(events) and not refused:
+            events = codec.loads(row[0])
+            if payload(events, message.seq) != message.payload:
+                return  # another process had the receipt first, and has mended the message
+            if _are_heartbeats(events) and not refused:
                 db.execute("DELETE FROM messages WHERE id = ?", (message.id,))
             else:
                 db.execute(
@@ -184,19 +199,25 @@ class Spool:
                 db.execute("UPDATE owner SET instance = ?", (instance,))
 
     def _start_again(self, db: sqlite3.Connection, earlier: Earlier | None) -> None:
+        """Number from 1 for a new experiment. Raises `RigError` if a person must say how."""
         query = "SELECT id, events, state FROM messages WHERE state != 'old' ORDER BY id"
         rows = [(key, codec.loads(text), state) for key, text, state in db.execute(query)]
         waiting = [(key, events) for key, events, state in rows if state == "pending"]
         answered = [event for _, events, state in rows if state != "pending" for event in events]
-        ended = [event.get("age", 0) for event in answered if event["type"] != "alive"]
-        first = {"age": 0} | (waiting[0][1][0] if waiting else {})
-        # A test that carries on does not go back in age.
-        begun_again = first["age"] <= min(ended, default=first["age"])
-        own = all(self._added is not None and key >= self._added for key, _ in waiting)
-        if earlier is None and not (own and begun_again):
+        ending_ages = [event.get("age", 0) for event in answered if event["type"] != "alive"]
+        first_age = 0
+        if waiting:
+            _, first_events = waiting[0]
+            first_age = first_events[0].get("age", 0)
+        # It is plainly a new test if all that waits comes from this run of the program, and the age
+        # has gone back, which it never does in a test that carries on.
+        has_age_gone_back = all(first_age <= age for age in ending_ages)
+        first_own = self._first_own_id
+        are_all_own = all(first_own is not None and key >= first_own for key, _ in waiting)
+        if earlier is None and not (are_all_own and has_age_gone_back):
             raise RigError(
                 f"the spool {self.path} has served an earlier experiment with this id, and holds "
-                f"{len(waiting)} undelivered, from age {first['age']}. If those are a new test's, "
+                f"{len(waiting)} undelivered, from age {first_age}. If those are a new test's, "
                 "give --earlier forget. If it is the same test in a new database, give --earlier "
                 "resend (in Python, earlier=). If they are the old test's, delete the spool"
             )
