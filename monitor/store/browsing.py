@@ -24,7 +24,15 @@ VIEWS: dict[str, ColumnElement[bool]] = {
 }
 
 
-def _text(what: str, given: str) -> str:
+_SECONDS_BY_LENGTH = {
+    len("2026-03-01"): 86_400,
+    len("2026-03-01T14:30"): 60,
+    len("2026-03-01T14:30:00"): 1,
+}
+"""How long a time lasts, by how it is written. Any other is taken to last a microsecond."""
+
+
+def _checked_text(what: str, given: str) -> str:
     try:
         return checks.text(given, 200)
     except ValueError as error:
@@ -36,11 +44,12 @@ def matching(search: str) -> Where:
     columns = experiments.c.id, experiments.c.title
     return [
         or_(*(column.icontains(word, autoescape=True) for column in columns))
-        for word in _text("the search", search).split()
+        for word in _checked_text("the search", search).split()
     ]
 
 
 def counts(db: Connection, where: Where) -> dict[str, int]:
+    """How many experiments each of the `VIEWS` has."""
     sums = (func.count(case((view, 1))) for view in VIEWS.values())
     return dict(zip(VIEWS, db.execute(select(*sums).where(*where)).one(), strict=True))
 
@@ -65,13 +74,14 @@ def version(db: Connection, experiment: str) -> tuple[object, ...]:
     )
 
 
-def _moment(what: str, given: str, end: bool) -> str:
+def _time_bound(what: str, given: str, end: bool) -> str:
     try:
         moment = datetime.fromisoformat(given.strip())
         moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-        # "Until" a day or a minute takes in the whole of it.
-        span = {10: 86_400, 16: 60, 19: 1}.get(len(given.strip().removesuffix("Z")), 1e-6)
-        return queries.timestamp((moment + timedelta(seconds=span * end)).timestamp())
+        if end:  # "until" a day or a minute takes in the whole of it
+            length = len(given.strip().removesuffix("Z"))
+            moment += timedelta(seconds=_SECONDS_BY_LENGTH.get(length, 1e-6))
+        return queries.timestamp(moment.timestamp())
     except (ValueError, OverflowError, OSError):
         raise UserError(f"{what} must be a time such as 2026-03-01 or 2026-03-01T14:30") from None
 
@@ -79,19 +89,28 @@ def _moment(what: str, given: str, end: bool) -> str:
 def entries_of(
     kinds: Collection[str] = (), actor: str = "", since: str = "", until: str = ""
 ) -> Where:
-    for unknown in set(kinds) - set(KINDS):
-        raise UserError(f"unknown kind {checks.quoted(unknown)}: choose from {', '.join(KINDS)}")
-    actor = _text("the actor", actor)
-    return [
-        *([audit.c.kind.in_(kinds)] if kinds else []),
-        *([audit.c.actor.in_([actor, f"rig:{actor}"])] if actor else []),
-        *([audit.c.at >= _moment("since", since, False)] if since else []),
-        *([audit.c.at < _moment("until", until, True)] if until else []),
-    ]
+    """The conditions for a search of the log. What is left empty does not narrow it."""
+    if unknown := set(kinds) - set(KINDS):
+        kind = checks.quoted(next(iter(unknown)))
+        raise UserError(f"unknown kind {kind}: choose from {', '.join(KINDS)}")
+    actor = _checked_text("the actor", actor)
+    where: Where = []
+    if kinds:
+        where.append(audit.c.kind.in_(kinds))
+    if actor:
+        where.append(audit.c.actor.in_([actor, f"rig:{actor}"]))
+    if since:
+        where.append(audit.c.at >= _time_bound("since", since, end=False))
+    if until:
+        where.append(audit.c.at < _time_bound("until", until, end=True))
+    return where
 
 
 def newest(db: Connection, experiment: str, where: Where, before: int, limit: int) -> list[Entry]:
-    """With an experiment, also what happened to the daemon since it began."""
+    """A page of the log, newest first.
+
+    With an experiment, it has that one's entries and the daemon's own since the experiment began.
+    """
 
     def page(*more: ColumnElement[bool]) -> Sequence[Entry]:
         query = select(audit).where(audit.c.position < before, *where, *more)
@@ -99,10 +118,12 @@ def newest(db: Connection, experiment: str, where: Where, before: int, limit: in
             Entry(*row) for row in db.execute(query.order_by(audit.c.position.desc()).limit(limit))
         ]
 
-    if not (experiment := _text("the experiment", experiment)):
+    experiment = _checked_text("the experiment", experiment)
+    if not experiment:
         return list(page())
     own = audit.c.experiment == experiment
-    if (first := db.scalar(select(func.min(audit.c.position)).where(own))) is None:
+    first = db.scalar(select(func.min(audit.c.position)).where(own))
+    if first is None:
         return []
     outages = page(audit.c.experiment.is_(None), audit.c.kind == "daemon", audit.c.position > first)
     return sorted([*page(own), *outages], reverse=True)[:limit]

@@ -4,7 +4,7 @@ On Postgres each column goes as one array. A pipeline of statements would be slo
 does not time out a client that freezes in the middle of one.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 from typing import Any
 
@@ -15,62 +15,74 @@ Rows = Collection[Sequence[Any]]
 Names = tuple[str, ...]
 
 
-def _arrays(table: Table, names: Names) -> str:
+def insert(db: Connection, table: Table, rows: Rows, replace: bool = False) -> None:
+    """Each row has every column, in order. With `replace`, it overwrites one with the same key."""
+    if rows:
+        _execute(db, _insert_sql(_is_sqlite(db), table, replace), rows)
+
+
+def update(db: Connection, table: Table, names: Names, keys: Names, rows: Rows) -> None:
+    """Each row has the new values, and then the keys."""
+    if rows:
+        _execute(db, _update_sql(_is_sqlite(db), table, names, keys), rows)
+
+
+def delete(db: Connection, table: Table, keys: Names, rows: Rows) -> None:
+    if rows:
+        _execute(db, _delete_sql(_is_sqlite(db), table, keys), rows)
+
+
+def _is_sqlite(db: Connection) -> bool:
+    return db.dialect.name == "sqlite"
+
+
+def _execute(db: Connection, sql: str, rows: Rows) -> None:
+    if _is_sqlite(db):
+        db.exec_driver_sql(sql, list(rows))
+    else:
+        columns = tuple(list(column) for column in zip(*rows, strict=True))
+        db.exec_driver_sql(sql, columns)
+
+
+@cache
+def _insert_sql(sqlite: bool, table: Table, replace: bool) -> str:
+    names = tuple(table.c.keys())
+    if sqlite:
+        source = f"VALUES ({', '.join('?' for _ in names)})"
+    else:
+        source = f"SELECT * FROM {_given_arrays(table, names)}"
+    sql = f"INSERT INTO {table.name} ({', '.join(names)}) {source}"
+    if not replace:
+        return sql
+    keys = table.primary_key.columns.keys()
+    changes = ", ".join(f"{name} = excluded.{name}" for name in names if name not in keys)
+    action = f"UPDATE SET {changes}" if changes else "NOTHING"
+    return f"{sql} ON CONFLICT ({', '.join(keys)}) DO {action}"
+
+
+@cache
+def _update_sql(sqlite: bool, table: Table, names: Names, keys: Names) -> str:
+    changes = ", ".join(f"{name} = {_value(sqlite, name)}" for name in names)
+    source = "" if sqlite else f" FROM {_given_arrays(table, names + keys)}"
+    return f"UPDATE {table.name} SET {changes}{source} WHERE {_keys_match(sqlite, table, keys)}"
+
+
+@cache
+def _delete_sql(sqlite: bool, table: Table, keys: Names) -> str:
+    source = "" if sqlite else f" USING {_given_arrays(table, keys)}"
+    return f"DELETE FROM {table.name}{source} WHERE {_keys_match(sqlite, table, keys)}"
+
+
+def _given_arrays(table: Table, names: Names) -> str:
+    """For Postgres: a table called `given`, made from one array parameter for each column."""
     dialect = postgresql.dialect()  # type: ignore[no-untyped-call]
     arrays = ", ".join(f"%b::{table.c[name].type.compile(dialect)}[]" for name in names)
     return f"unnest({arrays}) AS given({', '.join(names)})"
 
 
-def _pairs(names: Names, left: str, right: str, joint: str) -> str:
-    return joint.join(f"{left}{name} = {(right and right + name) or '?'}" for name in names)
+def _value(sqlite: bool, name: str) -> str:
+    return "?" if sqlite else f"given.{name}"
 
 
-@cache
-def _inserting(sqlite: bool, table: Table, names: Names, replace: bool) -> str:
-    source = (
-        f"VALUES ({', '.join('?' * len(names))})"
-        if sqlite
-        else f"SELECT * FROM {_arrays(table, names)}"
-    )
-    keys = tuple(table.primary_key.columns.keys())
-    changes = _pairs(tuple(name for name in names if name not in keys), "", "excluded.", ", ")
-    clash = (
-        f" ON CONFLICT ({', '.join(keys)}) DO {f'UPDATE SET {changes}' if changes else 'NOTHING'}"
-    )
-    return f"INSERT INTO {table.name} ({', '.join(names)}) {source}{clash * replace}"
-
-
-@cache
-def _changing(sqlite: bool, table: Table, names: Names, keys: Names) -> str:
-    """With no names, it deletes."""
-    given = "" if sqlite else "given."
-    start = (
-        f"UPDATE {table.name} SET {_pairs(names, '', given, ', ')}"
-        if names
-        else f"DELETE FROM {table.name}"
-    )
-    source = "" if sqlite else f" {'FROM' if names else 'USING'} {_arrays(table, names + keys)}"
-    return f"{start}{source} WHERE {_pairs(keys, f'{table.name}.', given, ' AND ')}"
-
-
-def _run(db: Connection, statement: Callable[..., str], rows: Rows, *about: Any) -> None:
-    if not rows:
-        return
-    if db.dialect.name == "sqlite":
-        db.exec_driver_sql(statement(True, *about), list(rows))
-    else:
-        db.exec_driver_sql(statement(False, *about), tuple(map(list, zip(*rows, strict=True))))
-
-
-def insert(db: Connection, table: Table, rows: Rows, replace: bool = False) -> None:
-    """Each row has every column, in order."""
-    _run(db, _inserting, rows, table, tuple(table.c.keys()), replace)
-
-
-def update(db: Connection, table: Table, names: Names, keys: Names, rows: Rows) -> None:
-    """Each row has the new values, and then the keys."""
-    _run(db, _changing, rows, table, names, keys)
-
-
-def delete(db: Connection, table: Table, keys: Names, rows: Rows) -> None:
-    _run(db, _changing, rows, table, (), keys)
+def _keys_match(sqlite: bool, table: Table, keys: Names) -> str:
+    return " AND ".join(f"{table.name}.{key} = {_value(sqlite, key)}" for key in keys)

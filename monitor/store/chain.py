@@ -8,6 +8,7 @@ from monitor.common.codec import Json
 from monitor.schema.log_entries import EntryKind
 
 GENESIS = "0" * 64
+"""Stands for the hash before the first entry."""
 KINDS: tuple[EntryKind, ...] = get_args(EntryKind)
 
 
@@ -29,7 +30,9 @@ class Entry(NamedTuple):
     hash: str = ""
 
     def digest(self, previous: str) -> str:
-        return digest(previous, *self[:-1])
+        return digest(
+            previous, self.position, self.at, self.experiment, self.kind, self.actor, self.body
+        )
 
     def to_dict(self) -> Json:
         return self._asdict() | {"body": codec.loads(self.body)}

@@ -1,7 +1,6 @@
 """Opening a database: durable commits, real transactions, and the schema brought up to date."""
 
 import asyncio
-import re
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
@@ -12,9 +11,8 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url, text
+from sqlalchemy import Connection, text
 from sqlalchemy.exc import (
-    ArgumentError,
     DBAPIError,
     InterfaceError,
     InternalError,
@@ -23,12 +21,11 @@ from sqlalchemy.exc import (
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from monitor.common.errors import UnavailableError, UserError
-from monitor.store import locks
+from monitor.store import engines, locks
 from monitor.store.fitness import check_not_backup
 
 _PACKAGE = Path(__file__).parent.parent
 _MIGRATION_LOCK = 0x70726563  # any number that all daemons agree on
-_NOT_A_FILE = re.compile(r"^postgres(ql)?(\+\w+)?:|(^|\s)(host|dbname|password)\s*=|:[^/\\]+@")
 
 
 class NotCommittedError(Exception):
@@ -43,6 +40,7 @@ DATABASE_DOWN = (
     PoolTimeoutError,
     NotCommittedError,
 )
+"""The errors that mean "try again later", and not a bug."""
 
 _T = TypeVar("_T")
 
@@ -55,16 +53,20 @@ class Database:
         never upgraded under a daemon that serves it. `locked` says that the caller is inside
         `sole_daemon` already.
         """
-        url = _url(location)
+        url = engines.parse_location(location)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.name = url.database if self.is_sqlite else url.set(query={}).render_as_string()
+        """For messages. It has no password in it."""
         self.location = str(Path(self.name or "").resolve() if self.is_sqlite else self.name)
+        """The same from whatever folder the daemon is started."""
         if self.is_sqlite and not create and not Path(url.database or "").is_file():
             raise UserError(f"there is no database at {self.name}")
         if self.is_sqlite and create and not url.query:
             with suppress(OSError):  # it will hold the hashes of passwords
                 Path(self.location).touch(0o660, exist_ok=False)
-        self._engine = _sqlite(url, create) if self.is_sqlite else _postgres(url)
+        self._engine = (
+            engines.sqlite_engine(url, create) if self.is_sqlite else engines.postgres_engine(url)
+        )
         try:
             self._check_schema(upgrade=create, locked=locked)
         except (DBAPIError, sqlite3.Error, NotCommittedError) as error:
@@ -114,29 +116,30 @@ class Database:
         self._engine.dispose()
 
     def _check_schema(self, upgrade: bool, locked: bool) -> None:
-        config = Config()
-        installed = _PACKAGE / "migrations"
-        scripts = installed if installed.is_dir() else _PACKAGE.parent / "migrations"
-        config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+        config = _migration_config()
         known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+        latest = known[0]
         with self.reading() as connection:
             found = MigrationContext.configure(connection).get_current_revision()
             if upgrade:
                 check_not_backup(connection, self.name)
             if upgrade and not (found or self.is_sqlite):
-                self._check_new(connection)
+                self._check_new_postgres(connection)
         if found is not None and found not in known:
             raise UserError(f"{self.name} has schema {found!r}, from a newer release of precede")
         if upgrade and self.is_sqlite:  # only now, so that a newer database is left untouched
             with closing(self._engine.raw_connection()) as raw:
                 raw.cursor().execute("PRAGMA journal_mode = WAL")
-        if found == known[0]:
+        if found == latest:
             return
         if not upgrade:
             if found is None:
                 raise UserError(f"{self.name} has no precede tables, as no daemon has served it")
             return  # later schemas only add what an older log does not need
         may_be_served = self.is_sqlite and found is not None and not locked
+        self._upgrade(config, latest, may_be_served)
+
+    def _upgrade(self, config: Config, latest: str, may_be_served: bool) -> None:
         with (
             sole_daemon(self.location) if may_be_served else nullcontext(),
             self.writing(patient=True) as connection,
@@ -144,7 +147,7 @@ class Database:
             if not self.is_sqlite:
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
                 # Another daemon may have upgraded it, and begun to serve, while this one waited.
-                if MigrationContext.configure(connection).get_current_revision() == known[0]:
+                if MigrationContext.configure(connection).get_current_revision() == latest:
                     return
                 if not locks.exclude_daemons(connection, until_commit=True):
                     raise UserError(
@@ -154,7 +157,7 @@ class Database:
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
 
-    def _check_new(self, db: Connection) -> None:
+    def _check_new_postgres(self, db: Connection) -> None:
         encoding, allowed = db.exec_driver_sql(
             "SELECT getdatabaseencoding(), has_schema_privilege(current_schema(), 'CREATE')"
         ).one()
@@ -163,7 +166,17 @@ class Database:
             raise UserError(f"{self.name} {fault}: make it with `createdb -O USER -E UTF8`")
 
 
+def _migration_config() -> Config:
+    """The migrations are inside the package when it is installed, and beside it in a checkout."""
+    installed = _PACKAGE / "migrations"
+    scripts = installed if installed.is_dir() else _PACKAGE.parent / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    return config
+
+
 def _commit(connection: Connection) -> str | None:
+    """Commit on Postgres, and give the server's own word for what it did."""
     driver: Any = connection.connection.dbapi_connection
     try:
         return str(driver.execute("COMMIT").statusmessage)
@@ -174,7 +187,7 @@ def _commit(connection: Connection) -> str | None:
 @contextmanager
 def sole_daemon(location: str) -> Iterator[None]:
     """Refuse a second daemon on one SQLite file: it would take decisions out of the outbox."""
-    url = _url(location)
+    url = engines.parse_location(location)
     with ExitStack() as held:
         if url.get_backend_name() == "sqlite":
             # SQLite's own lock, on a file of its own, is portable and ends with the process.
@@ -192,63 +205,3 @@ def sole_daemon(location: str) -> Iterator[None]:
 def cause(error: Exception) -> str:
     """The driver's own words, without the statement and its parameters."""
     return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())[:300]
-
-
-def _url(location: str) -> URL:
-    """What is refused is not echoed, as it may hold a password."""
-    if "://" not in location and _NOT_A_FILE.search(location):
-        raise UserError("a Postgres database must look like postgresql://USER@HOST/NAME")
-    try:
-        url = make_url(location) if "://" in location else URL.create("sqlite", database=location)
-    except (ArgumentError, ValueError):
-        raise UserError("the database URL is not valid: try sqlite:///precede.db") from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        if "@" in f"{url.host}{url.database}":
-            raise UserError("the database URL has more than one @: in a password, write it as %40")
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() != "sqlite":
-        raise UserError(f"the database must be sqlite or postgresql, not {url.get_backend_name()}")
-    if url.database in (None, "", ":memory:"):
-        raise UserError("an SQLite database needs a file: one in memory would lose every event")
-    return url.set(drivername="sqlite")
-
-
-def _sqlite(url: URL, create: bool) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": 5}, max_overflow=40, hide_parameters=True)
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        # The driver's own transactions leave out schema changes and reads.
-        connection.isolation_level = None
-        if create:
-            connection.execute("PRAGMA synchronous = FULL")
-            connection.execute("PRAGMA wal_autocheckpoint = 8000")
-            connection.execute("PRAGMA fullfsync = ON")  # macOS does not flush without it
-
-    _begin_by(engine, "BEGIN")
-    return engine
-
-
-def _postgres(url: URL) -> Engine:
-    usual = {"connect_timeout": 5, "application_name": "precede", "client_encoding": "utf8"}
-    usual |= {"keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 10_000}
-    options = {key: value for key, value in usual.items() if key not in url.query}
-    engine = create_engine(
-        url, pool_pre_ping=True, hide_parameters=True, connect_args=options | {"autocommit": True}
-    )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        connection.execute(
-            "SELECT set_config('synchronous_commit', 'on', false) "
-            "WHERE current_setting('synchronous_commit') = 'off'"
-        )
-
-    _begin_by(engine, "BEGIN ISOLATION LEVEL REPEATABLE READ")
-    return engine
-
-
-def _begin_by(engine: Engine, reading: str) -> None:
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        connection.exec_driver_sql(connection.get_execution_options().get("begin", reading))

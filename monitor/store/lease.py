@@ -1,7 +1,27 @@
 """The right to serve a share of the experiments in Postgres: an advisory lock.
 
-The connection that holds the lock is also the one that the writer commits on. So a daemon that has
-lost the lock cannot commit, however long it was frozen, and needs no clock to know.
+How it works
+------------
+
+Each share has one lock, which belongs to a database session. The connection that holds the lock is
+also the one that the writer commits on. So a daemon that has lost the lock cannot commit, however
+long it was frozen, and needs no clock to know.
+
+`acquire` tries for the lock once, and `keep` then pings on that connection every half second. The
+lock comes free in one of four ways:
+
+- The daemon stops or is killed. Its socket closes, and Postgres ends the session.
+- It freezes or loses its network. Postgres ends a session that is idle for `SILENCE` seconds.
+- It freezes in the middle of a statement, which those timeouts do not cover. The next daemon to try
+  for the lock ends its session.
+- It loses only the broker. While it has the broker it holds a second lock, `CONNECTED`. A standby
+  that sees this missing for long enough takes the lease *by force*, by ending the holder's session.
+
+`is_held` does use a clock, but no commit depends on it. It keeps a daemon that may have been
+replaced from calling itself ready, and from taking back the session at the broker.
+
+Maintenance takes one more lock of the same class. Each side takes its own lock and then looks for
+the other's, so at least one of them sees the other and gives way.
 """
 
 import asyncio
@@ -11,7 +31,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import psycopg
 from sqlalchemy import Connection
@@ -34,87 +54,103 @@ from monitor.store.locks import (
 SILENCE = 5
 """Seconds without a word from the holder, after which Postgres or a standby ends its session."""
 
-_END = "SELECT pg_terminate_backend(pid, 1000) {} AND a.usename = current_user"
-# The timeouts do not cover a daemon frozen in the middle of a statement.
-_SILENT = f"a.wait_event_type = 'Client' AND a.state_change < now() - interval '{SILENCE + 1} s'"
-_EVICT = _END.format(f"{HOLDERS} AND l.objid = %s::int::oid AND (%s OR {_SILENT})")
-_UNBLOCK = _END.format(
-    f"""{GRANTED} AND l.relation = 'head'::regclass AND l.mode = 'RowExclusiveLock' AND {_SILENT}
+_PING_INTERVAL = 0.5
+_KEYS_PER_SPLIT = 1_000
+"""The share 2/3 has the key 3002."""
+
+_END_SESSIONS = "SELECT pg_terminate_backend(pid, 1000) {} AND a.usename = current_user"
+_IS_SILENT = f"a.wait_event_type = 'Client' AND a.state_change < now() - interval '{SILENCE + 1} s'"
+_EVICT_HOLDER = _END_SESSIONS.format(
+    f"{HOLDERS} AND l.objid = %s::int::oid AND (%s OR {_IS_SILENT})"
+)
+# For another share's daemon that has frozen in a commit, and so holds up every other.
+_EVICT_FROZEN_WRITER = _END_SESSIONS.format(
+    f"""{GRANTED} AND l.relation = 'head'::regclass AND l.mode = 'RowExclusiveLock' AND {_IS_SILENT}
     AND a.state = 'active' AND a.application_name = current_setting('application_name')"""
 )
-_TIMEOUTS = f"""SELECT set_config(name, '{SILENCE}s', false) FROM pg_settings
+_SET_TIMEOUTS = f"""SELECT set_config(name, '{SILENCE}s', false) FROM pg_settings
     WHERE name IN ('idle_session_timeout', 'idle_in_transaction_session_timeout')"""
 
 
-def _key(share: Share) -> int:
-    return 1_000 * share.of + share.number
+class _Hold(NamedTuple):
+    db: Connection
+    socket_copy: socket.socket
+    """A second handle on the connection's socket, to cut it while another thread is using it."""
 
 
-def _share(key: int) -> Share:
-    return Share(key % 1_000, key // 1_000)
+def _lock_key(share: Share) -> int:
+    return _KEYS_PER_SPLIT * share.of + share.number
+
+
+def _share_of(key: int) -> Share:
+    of, number = divmod(key, _KEYS_PER_SPLIT)
+    return Share(number, of)
 
 
 def connected(db: Connection) -> set[Share]:
     """The shares that have a daemon which is connected to the broker."""
     keys = db.exec_driver_sql(f"SELECT l.objid::int {ADVISORY} AND l.classid = {CONNECTED}")
-    return set(map(_share, keys.scalars()))
+    return set(map(_share_of, keys.scalars()))
 
 
 class Lease:
     def __init__(self, database: Database, share: Share, sole: bool) -> None:
-        """A `sole` daemon keeps its state while it is without the lease, so it cannot go on once
-        another has served."""
+        """A `sole` daemon is one with the embedded broker. It keeps its clients and its state
+        while it is without the lease, so it cannot go on once another daemon has served."""
         self._database, self._share, self._sole = database, share, sole
-        self._held: tuple[Connection, socket.socket] | None = None
-        self._confirmed = 0.0
+        self._held: _Hold | None = None
+        self._confirmed_at = 0.0
         self._first_held_at: int | None = None
+        """For a sole daemon, the log's position when it first had the lease."""
         self.trouble: str | None = "starting"
         """Why it is not known who holds it."""
 
     @property
     def is_held(self) -> bool:
-        return self._held is not None and time.monotonic() - self._confirmed < SILENCE
+        return self._held is not None and time.monotonic() - self._confirmed_at < SILENCE
 
     async def acquire(self, by_force: bool = False) -> bool:
         try:
             began = time.monotonic()
-            self._held, self.trouble = await asyncio.to_thread(self._try, by_force), None
-            self._confirmed = began
+            self._held = await asyncio.to_thread(self._try_to_acquire, by_force)
+            self.trouble = None
+            self._confirmed_at = began
         except DATABASE_DOWN as error:
             self.trouble = cause(error)
         return self._held is not None
 
-    def _try(self, by_force: bool) -> tuple[Connection, socket.socket] | None:
+    def _try_to_acquire(self, by_force: bool) -> _Hold | None:
         db = self._database.connect()
         try:
             with self._database.committing(db):
-                taken = self._take(db, by_force)
+                taken = self._take_lock(db, by_force)
         except BaseException:
-            db.invalidate()
+            db.invalidate()  # which ends the session, and with it any lock that was taken
             db.close()
             raise
         if not taken:
             db.close()
             return None
-        line = socket.socket(fileno=os.dup(_driver(db).fileno()))
+        socket_copy = socket.socket(fileno=os.dup(_driver(db).fileno()))
         db.detach()  # it must never go back to the pool with the lock
-        return db, line
+        return _Hold(db, socket_copy)
 
-    def _take(self, db: Connection, by_force: bool) -> bool:
-        run, key = db.exec_driver_sql, _key(self._share)
-        run(_EVICT, (key, by_force))
-        # The lock is taken first, so that of this and `excluding` one sees the other.
+    def _take_lock(self, db: Connection, by_force: bool) -> bool:
+        run, key = db.exec_driver_sql, _lock_key(self._share)
+        run(_EVICT_HOLDER, (key, by_force))
         taken = run("SELECT pg_try_advisory_lock(%s, %s)", (SERVING, key)).scalar()
         for other in run(f"SELECT l.objid::int {HOLDERS}").scalars().all():
             if other == MAINTENANCE:
                 raise NotCommittedError("it is being moved, restored, split or upgraded")
-            if (share := _share(other)).of != self._share.of:
+            share = _share_of(other)
+            if share.of != self._share.of:
                 raise NotCommittedError(f"another daemon is using it, for the share {share}")
+        # One of the starts since then is this daemon's own.
         if self._first_held_at is not None and notes.starts_after(db, self._first_held_at) > 1:
             raise UserError(f"another daemon has served {self._database.name} meanwhile")
         if taken:
             fitness.check(db, None if self._sole else self._share)
-            run(_TIMEOUTS)
+            run(_SET_TIMEOUTS)
             run("SET lock_timeout = '3s'")  # so that a ping never waits long
             if self._sole and self._first_held_at is None:
                 self._first_held_at = queries.read_head(db).position
@@ -123,20 +159,24 @@ class Lease:
     async def keep(self, is_connected: Callable[[], bool]) -> None:
         """Returns when the lock may have been lost."""
         assert self._held
-        driver, loop = _driver(self._held[0]), asyncio.get_running_loop()
-        thread, shown = ThreadPoolExecutor(1, thread_name_prefix="lease"), False
+        driver, loop = _driver(self._held.db), asyncio.get_running_loop()
+        thread = ThreadPoolExecutor(1, thread_name_prefix="lease")
+        shown_as_connected = False
         try:
             while True:
-                began, ping = time.monotonic(), "SELECT 1"
-                if (now := is_connected()) != shown:
-                    step = "try_advisory_lock" if now else "advisory_unlock"
-                    ping = f"SELECT pg_{step}_shared({CONNECTED}, {_key(self._share)})"
+                began, has_broker = time.monotonic(), is_connected()
+                ping = "SELECT 1"
+                if has_broker != shown_as_connected:
+                    step = "try_advisory_lock" if has_broker else "advisory_unlock"
+                    ping = f"SELECT pg_{step}_shared({CONNECTED}, {_lock_key(self._share)})"
+                # The ping may land in a transaction of the writer's that has failed. The error
+                # still shows that the session is alive.
                 with suppress(psycopg.errors.InFailedSqlTransaction):
                     async with asyncio.timeout(SILENCE):
                         await loop.run_in_executor(thread, driver.execute, ping)
-                    shown = now
-                self._confirmed = began
-                await asyncio.sleep(0.5)
+                    shown_as_connected = has_broker
+                self._confirmed_at = began
+                await asyncio.sleep(_PING_INTERVAL)
         except (psycopg.Error, TimeoutError) as error:
             self.trouble = cause(error) or "the database is not answering"
         finally:
@@ -144,23 +184,25 @@ class Lease:
             thread.shutdown(wait=False)
 
     def release(self) -> None:
-        """Cutting the line also wakes any thread that is waiting on it."""
+        """Shutting the socket ends the session, and also wakes any thread that is waiting on it."""
         if held := self._held:
             self._held = None
-            with suppress(OSError), held[1] as line:
-                line.shutdown(socket.SHUT_RDWR)
+            with suppress(OSError), held.socket_copy:
+                held.socket_copy.shutdown(socket.SHUT_RDWR)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        if (held := self._held) is None or held[0].invalidated:
+        """A transaction on the connection that holds the lock."""
+        held = self._held
+        if held is None or held.db.invalidated:
             raise NotCommittedError(self.trouble or "another daemon is serving this database")
         try:
-            with self._database.committing(held[0]):
-                yield held[0]
+            with self._database.committing(held.db):
+                yield held.db
         except OperationalError as error:
             if isinstance(error.orig, psycopg.errors.LockNotAvailable):
-                with self._database.committing(held[0]):
-                    held[0].exec_driver_sql(_UNBLOCK)
+                with self._database.committing(held.db):
+                    held.db.exec_driver_sql(_EVICT_FROZEN_WRITER)
             raise
 
 

@@ -1,4 +1,4 @@
-"""Everything that is read from the database."""
+"""What the daemon reads from the database. Searches for people are in `browsing`."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -28,12 +28,18 @@ from monitor.store.schema import (
     routes,
 )
 
+_PAGE_SIZE = 2_000
+_BEYOND_ANY_POSITION = 2**62
+"""A position that a user gives is cut to this, as a larger one could overflow the column."""
+
 _IS_NOTIFICATION = outbox.c.channel.startswith("notify/")
 # A database that is only read may have an older schema, without `attention`.
 _SUMMARY = experiments.c["id", "title", "age_unit", "state", "status", "decision", "updated_at"]
 
 
 class Head(NamedTuple):
+    """The end of the audit log."""
+
     id: str
     """Names this database, for good."""
     turn: int
@@ -43,6 +49,8 @@ class Head(NamedTuple):
 
 
 class Parcel(NamedTuple):
+    """A row of the outbox. `position` is that of the entry which gave rise to it."""
+
     position: int
     channel: str
     experiment: str
@@ -71,17 +79,20 @@ def entries(
         query = query.where(audit.c.experiment == experiment)
     if kinds:
         query = query.where(audit.c.kind.in_(kinds))
-    page = min(limit or 2_000, 2_000)
+    page = min(limit or _PAGE_SIZE, _PAGE_SIZE)
     while limit is None or limit > 0:
         rows = db.execute(query.where(audit.c.position > after).limit(page)).all()
         yield from (Entry(*row) for row in rows[:limit])
         if len(rows) < page:
             return
-        after, limit = rows[-1].position, limit and limit - page
+        after = rows[-1].position
+        if limit is not None:
+            limit -= page
 
 
 def hash_at(db: Connection, position: int) -> str | None:
-    found = db.scalar(select(audit.c.hash).where(audit.c.position == min(position, 2**62)))
+    at_position = audit.c.position == min(position, _BEYOND_ANY_POSITION)
+    found = db.scalar(select(audit.c.hash).where(at_position))
     return found if position else GENESIS
 
 
@@ -167,8 +178,9 @@ def details(db: Connection, experiment: str) -> Details | None:
 
 
 def states(db: Connection) -> dict[str, int]:
+    """How many experiments are in each state."""
     query = select(experiments.c.state, func.count()).group_by(experiments.c.state)
-    return {row[0]: row[1] for row in db.execute(query)}
+    return dict(db.execute(query).tuples().all())
 
 
 def retained(
@@ -177,7 +189,9 @@ def retained(
     """By id: the `status` and `decision` as published, for experiments that are not archived."""
     query = select(*experiments.c["id", "status", "decided", "decision"]).order_by(experiments.c.id)
     query = query.where(experiments.c.id > after, experiments.c.state != "archived").limit(limit)
-    return db.execute(query if only is None else query.where(experiments.c.id.in_(only))).all()
+    if only is not None:
+        query = query.where(experiments.c.id.in_(only))
+    return db.execute(query).all()
 
 
 def decisions(db: Connection) -> Sequence[Row[Any]]:
@@ -215,7 +229,7 @@ def totals(db: Connection) -> Totals:
     count, first = db.execute(
         select(func.count(), func.min(outbox.c.position)).where(~_IS_NOTIFICATION)
     ).one()
-    since = first and db.scalar(select(audit.c.at).where(audit.c.position == first))
+    since = db.scalar(select(audit.c.at).where(audit.c.position == first)) if first else None
     return Totals(states(db), count, since, notifications_waiting(db))
 
 
@@ -269,7 +283,10 @@ def reading_states(db: Connection, experiment: str) -> Json:
 def silent_rigs(
     db: Connection, now: float, listening_since: float, patience: float
 ) -> list[tuple[str, str, float]]:
-    """Watched rigs not heard for their patience, counting only time spent listening."""
+    """The experiment, name and patience of each watched rig that has been silent for that long.
+
+    Only time in which the daemon was listening counts. `patience` is for rigs without their own.
+    """
     allowed = func.coalesce(contacts.c.patience, patience)
     query = select(contacts.c.experiment, contacts.c.rig, allowed.label("patience")).where(
         contacts.c.watched,
@@ -281,6 +298,7 @@ def silent_rigs(
 
 
 def is_watched(db: Connection, experiment: str, rig: str, unheard_since: float) -> bool:
+    """Whether the rig's silence matters, and it has not been heard since that time."""
     same = (contacts.c.experiment == experiment) & (contacts.c.rig == rig)
     return bool(db.scalar(select(contacts.c.watched).where(same, contacts.c.since < unheard_since)))
 
@@ -297,13 +315,15 @@ def notification_channel(name: str, kind: str) -> str:
     return f"notify/{name}/{kind}"
 
 
-def next_notification(db: Connection, name: str, but: Collection[int]) -> tuple[Parcel, str] | None:
+def next_notification(
+    db: Connection, name: str, skipping: Collection[int]
+) -> tuple[Parcel, str] | None:
     """A target's oldest decision, or else its oldest alert, with the time of its entry."""
     query = select(outbox, audit.c.at).join(audit, audit.c.position == outbox.c.position)
-    query = query.where(outbox.c.position.not_in(but)).order_by(outbox.c.position).limit(1)
+    query = query.where(outbox.c.position.not_in(skipping)).order_by(outbox.c.position).limit(1)
     for channel in (notification_channel(name, kind) for kind in ("decision", "alert")):
         if row := db.execute(query.where(outbox.c.channel == channel)).first():
-            return Parcel(*row[:4]), row.at
+            return Parcel(row.position, row.channel, row.experiment, row.payload), row.at
     return None
 
 
@@ -311,7 +331,8 @@ def notifications_waiting(db: Connection) -> Counter[str]:
     query = select(outbox.c.channel, func.count()).where(_IS_NOTIFICATION)
     waiting: Counter[str] = Counter()
     for channel, count in db.execute(query.group_by(outbox.c.channel)):
-        waiting[channel.split("/")[1]] += count
+        _, target, *_ = channel.split("/")
+        waiting[target] += count
     return waiting
 
 

@@ -1,4 +1,13 @@
-"""Everything that is written to the database. A batch of messages shares one transaction."""
+"""Everything that is written to the database. A batch of messages shares one transaction.
+
+A transaction begins by updating the one row of `head`, which locks it. So writers take turns, and
+the log's positions are in the order of the commits.
+
+Most methods only collect rows, keyed so that a later one replaces an earlier one, and `flush`
+writes them in a few statements. A query does not see them until then, so a method that depends on
+them flushes first. A collected row has the form that `bulk` takes: for an update, the new values
+and then the key.
+"""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -44,7 +53,8 @@ from monitor.store.schema import (
 )
 
 _Row = tuple[Any, ...]
-_OF = ("experiment",)
+_BY_ID = ("id",)
+_BY_EXPERIMENT = ("experiment",)
 
 
 @lru_cache(maxsize=4_096)
@@ -55,8 +65,6 @@ def _slot_key(rig: str, slot: Event) -> str:
 
 
 class Transaction:
-    """The frequent writes are collected, and go out in a few statements at `flush`."""
-
     def __init__(self, db: Connection, now: float) -> None:
         self.db, self.now, self._at = db, now, queries.timestamp(now)
         # This holds the lock on the chain until the commit.
@@ -64,20 +72,22 @@ class Transaction:
         taken = db.exec_driver_sql(
             f"UPDATE head SET turn = turn + 1 RETURNING id, turn, position, hash, {xid}"
         )
-        self._id, self.turn, self._position, self._hash, self._xid = taken.one()
+        self._database_id, self.turn, self._position, self._hash, self._xid = taken.one()
         self.appended: list[Entry] = []
         self.posted: list[Parcel] = []
         self.reposted = False
+        """Whether the outbox has gained a parcel that is not in `posted`."""
         self.rerouted: dict[str, list[str]] = {}
         self._flushed = 0
-        self._forget()
+        """How many of `appended` have been written."""
+        self._clear_pending()
 
-    def _forget(self) -> None:
+    def _clear_pending(self) -> None:
         self._statuses: dict[str, _Row] = {}
         self._decisions: dict[str, _Row] = {}
         self._states: dict[str, _Row] = {}
         self._heartbeats: dict[str, dict[str, tuple[str, Event]]] = {}
-        self._dropped: set[_Row] = set()
+        self._dropped_heartbeats: set[_Row] = set()
         self._contacts: dict[tuple[str, str], _Row] = {}
         self._watched: dict[tuple[str, str], _Row] = {}
         self._readings: dict[tuple[str, str], Any] = {}
@@ -85,9 +95,13 @@ class Transaction:
         self._superseded: set[_Row] = set()
 
     def was_committed(self, later: "Transaction") -> bool:
-        """Postgres may have done so though its answer was lost. After a crash it can give the
-        number to another transaction, so the log must agree."""
-        if not (self._xid and later.turn > self.turn and int(later._xid) > int(self._xid)):
+        """Whether Postgres committed this transaction, though its answer was lost.
+
+        After a crash Postgres can give the same id to another transaction, so the log must agree.
+        """
+        if not self._xid:  # on SQLite no answer is ever lost
+            return False
+        if later.turn <= self.turn or int(later._xid) <= int(self._xid):
             return False
         state = later.db.exec_driver_sql("SELECT pg_xact_status(%s::xid8)", (self._xid,)).scalar()
         return state == "committed" and queries.hash_at(later.db, self._position) == self._hash
@@ -150,51 +164,76 @@ class Transaction:
         return int(self._position)
 
     def flush(self) -> None:
-        db, by_id = self.db, ("id",)
+        self._flush_log()
+        self._flush_experiments()
+        self._flush_rigs()
+        self._flush_readings()
+        self._flush_outbox()
+        self._clear_pending()
+
+    def _flush_log(self) -> None:
         if fresh := self.appended[self._flushed :]:
-            bulk.insert(db, audit, fresh)
-            bulk.update(
-                db, head, ("position", "hash"), by_id, [(self._position, self._hash, self._id)]
-            )
+            bulk.insert(self.db, audit, fresh)
+            new_head = self._position, self._hash, self._database_id
+            bulk.update(self.db, head, ("position", "hash"), _BY_ID, [new_head])
         self._flushed = len(self.appended)
-        status_columns = "status", "attention", "updated_at"
-        bulk.update(db, experiments, status_columns, by_id, self._statuses.values())
-        bulk.update(db, experiments, ("decided", "decision"), by_id, self._decisions.values())
-        bulk.update(db, experiments, ("state",), by_id, self._states.values())
-        bulk.delete(db, heartbeats, _OF, self._dropped)
-        beats = [
-            (name, key, rig, codec.dumps(event.to_dict()))
-            for name, own in self._heartbeats.items()
-            for key, (rig, event) in own.items()
+
+    def _flush_experiments(self) -> None:
+        db, status_columns = self.db, ("status", "attention", "updated_at")
+        bulk.update(db, experiments, status_columns, _BY_ID, self._statuses.values())
+        bulk.update(db, experiments, ("decided", "decision"), _BY_ID, self._decisions.values())
+        bulk.update(db, experiments, ("state",), _BY_ID, self._states.values())
+
+    def _flush_rigs(self) -> None:
+        db = self.db
+        bulk.delete(db, heartbeats, _BY_EXPERIMENT, self._dropped_heartbeats)
+        rows = [
+            (experiment, slot, rig, codec.dumps(event.to_dict()))
+            for experiment, by_slot in self._heartbeats.items()
+            for slot, (rig, event) in by_slot.items()
         ]
-        bulk.insert(db, heartbeats, beats, replace=True)
+        bulk.insert(db, heartbeats, rows, replace=True)
         bulk.insert(db, contacts, self._contacts.values(), replace=True)
         bulk.update(db, contacts, ("watched",), ("experiment", "rig"), self._watched.values())
+
+    def _flush_readings(self) -> None:
         states = self._readings.items()
         kept = [(*key, codec.dumps(state)) for key, state in states if state is not None]
-        bulk.insert(db, readings, kept, replace=True)
-        bulk.delete(
-            db, readings, ("experiment", "slot"), [k for k, state in states if state is None]
-        )
-        bulk.delete(db, outbox, ("experiment", "channel"), self._superseded)
-        bulk.insert(db, outbox, [parcel for own in self._parcels.values() for parcel in own])
-        self._forget()
+        bulk.insert(self.db, readings, kept, replace=True)
+        forgotten = [key for key, state in states if state is None]
+        bulk.delete(self.db, readings, ("experiment", "slot"), forgotten)
+
+    def _flush_outbox(self) -> None:
+        bulk.delete(self.db, outbox, ("experiment", "channel"), self._superseded)
+        bulk.insert(self.db, outbox, [parcel for own in self._parcels.values() for parcel in own])
 
     # Experiments
 
     def put_law(self, data: bytes) -> str:
+        """Gives the digest by which it is found again."""
         key = sha256(data).hexdigest()
         if not self.db.scalar(select(laws.c.digest).where(laws.c.digest == key)):
             bulk.insert(self.db, laws, [(key, data)])
         return key
 
     def put_experiment(self, experiment: str, planned: int, title: str, age_unit: str) -> None:
-        """A new one, or one that has no decision."""
+        """Make its row afresh: running, with no status or decision, and no rig heard."""
         self.flush()
-        row = experiment, planned, None, "running", title, age_unit, "", None, self._at, False
+        row = {
+            "id": experiment,
+            "planned": planned,
+            "decided": None,
+            "state": "running",
+            "title": title,
+            "age_unit": age_unit,
+            "status": "",
+            "decision": None,
+            "updated_at": self._at,
+            "attention": False,
+        }
         self.db.execute(experiments.delete().where(experiments.c.id == experiment))
-        self.db.execute(experiments.insert(), dict(zip(experiments.c.keys(), row, strict=True)))
-        bulk.delete(self.db, contacts, _OF, [(experiment,)])
+        self.db.execute(experiments.insert(), row)
+        bulk.delete(self.db, contacts, _BY_EXPERIMENT, [(experiment,)])
 
     def set_status(self, experiment: str, status: str, attention: bool) -> None:
         self._statuses[experiment] = status, attention, self._at, experiment
@@ -206,10 +245,11 @@ class Transaction:
         self._decisions[experiment] = position, decision, experiment
 
     def hand_over(self, names: Iterable[str]) -> None:
+        """Tell the daemons that serve these experiments that another has changed them."""
         bulk.insert(self.db, handovers, [(name,) for name in names], replace=True)
 
     def caught_up(self, names: Iterable[str]) -> None:
-        bulk.delete(self.db, handovers, _OF, [(name,) for name in names])
+        bulk.delete(self.db, handovers, _BY_EXPERIMENT, [(name,) for name in names])
 
     # Rigs
 
@@ -218,7 +258,7 @@ class Transaction:
 
     def drop_heartbeats(self, experiment: str) -> None:
         self._heartbeats.pop(experiment, None)
-        self._dropped.add((experiment,))
+        self._dropped_heartbeats.add((experiment,))
 
     def set_contact(
         self, experiment: str, rig: str, heard: bool, watched: bool, patience: float | None
@@ -235,15 +275,16 @@ class Transaction:
     def route(self, experiment: str, topics: list[str]) -> None:
         """Listen on these topics from now on, and forget the readings so far."""
         self.flush()
-        bulk.delete(self.db, readings, _OF, [(experiment,)])
+        bulk.delete(self.db, readings, _BY_EXPERIMENT, [(experiment,)])
         self.set_routes(experiment, topics)
 
     def set_routes(self, experiment: str, topics: list[str]) -> None:
-        bulk.delete(self.db, routes, _OF, [(experiment,)])
+        bulk.delete(self.db, routes, _BY_EXPERIMENT, [(experiment,)])
         bulk.insert(self.db, routes, [(experiment, codec.dumps(topics))] if topics else [])
         self.rerouted[experiment] = topics
 
     def keep_readings(self, experiment: str, states: Json) -> None:
+        """By slot. A state of None is deleted."""
         self._readings |= {(experiment, slot): state for slot, state in states.items()}
 
     # The outbox
@@ -272,4 +313,5 @@ class Transaction:
         self.db.execute(outbox.delete().where(*own))
 
     def mark_sent(self, parcels: Sequence[Parcel]) -> None:
-        bulk.delete(self.db, outbox, ("position", "channel"), [parcel[:2] for parcel in parcels])
+        keys = [(parcel.position, parcel.channel) for parcel in parcels]
+        bulk.delete(self.db, outbox, ("position", "channel"), keys)

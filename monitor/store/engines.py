@@ -1,0 +1,75 @@
+"""From a database's location to an SQLAlchemy engine whose commits are durable."""
+
+import re
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError
+
+from monitor.common.errors import UserError
+
+_NOT_A_FILE = re.compile(r"^postgres(ql)?(\+\w+)?:|(^|\s)(host|dbname|password)\s*=|:[^/\\]+@")
+"""A mistyped Postgres location, which must not become the name of a new SQLite file."""
+
+
+def parse_location(location: str) -> URL:
+    """Raises `UserError`. It never quotes the location, which may hold a password."""
+    if "://" not in location and _NOT_A_FILE.search(location):
+        raise UserError("a Postgres database must look like postgresql://USER@HOST/NAME")
+    try:
+        url = make_url(location) if "://" in location else URL.create("sqlite", database=location)
+    except (ArgumentError, ValueError):
+        raise UserError("the database URL is not valid: try sqlite:///precede.db") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        if "@" in f"{url.host}{url.database}":
+            raise UserError("the database URL has more than one @: in a password, write it as %40")
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite":
+        raise UserError(f"the database must be sqlite or postgresql, not {url.get_backend_name()}")
+    if url.database in (None, "", ":memory:"):
+        raise UserError("an SQLite database needs a file: one in memory would lose every event")
+    return url.set(drivername="sqlite")
+
+
+def sqlite_engine(url: URL, create: bool) -> Engine:
+    engine = create_engine(url, connect_args={"timeout": 5}, max_overflow=40, hide_parameters=True)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # The driver's own transactions leave out schema changes and reads.
+        connection.isolation_level = None
+        if create:
+            connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA wal_autocheckpoint = 8000")
+            connection.execute("PRAGMA fullfsync = ON")  # macOS does not flush without it
+
+    _begin_explicitly(engine, "BEGIN")
+    return engine
+
+
+def postgres_engine(url: URL) -> Engine:
+    defaults = {"connect_timeout": 5, "application_name": "precede", "client_encoding": "utf8"}
+    defaults |= {"keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 10_000}
+    options = {key: value for key, value in defaults.items() if key not in url.query}
+    engine = create_engine(
+        url, pool_pre_ping=True, hide_parameters=True, connect_args=options | {"autocommit": True}
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # A server that is set to answer before a commit is on disk is overruled for this session.
+        connection.execute(
+            "SELECT set_config('synchronous_commit', 'on', false) "
+            "WHERE current_setting('synchronous_commit') = 'off'"
+        )
+
+    _begin_explicitly(engine, "BEGIN ISOLATION LEVEL REPEATABLE READ")
+    return engine
+
+
+def _begin_explicitly(engine: Engine, reading: str) -> None:
+    """Begin each transaction with the `reading` statement, or else with its `begin` option."""
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql(connection.get_execution_options().get("begin", reading))
