@@ -1,4 +1,9 @@
-"""Starting the parts in order, and stopping them in reverse."""
+"""Starting the parts in order, and stopping them in reverse.
+
+`running` checks the settings, binds the ports and opens the database. The web server then runs for
+the daemon's whole life. The parts that take events are a `Serving`, which runs only while this
+daemon has the right to serve: on SQLite always, and on Postgres while it holds the lease.
+"""
 
 import asyncio
 import signal
@@ -25,12 +30,14 @@ from monitor.runtime.serving import Port, Serving
 from monitor.schema.settings import Settings
 from monitor.store import fitness, queries
 from monitor.store.database import Database, sole_daemon
+from monitor.store.lease import Lease
 from monitor.web.app import create_app
 
 log = structlog.get_logger()
 
-_GRACE = 5
+_GRACE_SECONDS = 5
 """Seconds to finish queued commits and publishes when stopping."""
+_CLAIM_TRIES = 10
 
 
 class Daemon(NamedTuple):
@@ -47,7 +54,7 @@ class _WebServer(uvicorn.Server):
 
 def bind(address: Address, flag: str) -> socket.socket:
     try:
-        family, *_, where = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
+        family, _, _, _, where = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
         if address.host == "localhost":
             family, where = socket.AF_INET, ("127.0.0.1", address.port)
         listener = socket.create_server(where, family=family, backlog=1024)
@@ -61,7 +68,7 @@ def bind(address: Address, flag: str) -> socket.socket:
     return listener
 
 
-def _tls(settings: Settings) -> tuple[SSLContext | None, SSLContext | None]:
+def _tls_contexts(settings: Settings) -> tuple[SSLContext | None, SSLContext | None]:
     """For the web server and for the embedded broker."""
     if settings.broker and settings.broker.tls:
         tls.client(*settings.broker.tls)  # a wrong path is better found now
@@ -74,29 +81,53 @@ def _tls(settings: Settings) -> tuple[SSLContext | None, SSLContext | None]:
 
 
 def _check_credentials(settings: Settings) -> None:
-    """Before anything listens."""
+    """Refuse to listen beyond loopback with no account that could log in there."""
     if not (settings.web_exposed or settings.broker_exposed):
         return
     with closing(Database(settings.db, create=True)) as database, database.reading() as db:
-        rigs = {account.is_rig for account in accounts.every(db).values()}
-    for exposed, is_rig, what, role in (
-        (settings.web_exposed, False, f"the pages at {settings.http}", "operator"),
-        (settings.broker_exposed, True, f"the broker at {settings.listen}", "rig"),
-    ):
-        if exposed and is_rig not in rigs:
-            raise UserError(
-                f"{what} would be open beyond loopback with no login, so anybody could stop a "
-                f"test: first run `precede user add NAME --role {role}`"
-            )
+        known = accounts.every(db).values()
+    if settings.web_exposed and all(account.is_rig for account in known):
+        raise _open_to_anybody(f"the pages at {settings.http}", role="operator")
+    if settings.broker_exposed and not any(account.is_rig for account in known):
+        raise _open_to_anybody(f"the broker at {settings.listen}", role="rig")
     if not settings.tls_cert:
         log.warning("passwords will cross the network in clear, unless a proxy adds TLS")
+
+
+def _open_to_anybody(what: str, role: str) -> UserError:
+    return UserError(
+        f"{what} would be open beyond loopback with no login, so anybody could stop a "
+        f"test: first run `precede user add NAME --role {role}`"
+    )
+
+
+def _web_server(service: Service, settings: Settings, secure: SSLContext | None) -> _WebServer:
+    config = uvicorn.Config(
+        create_app(service, settings.hosts, settings.web_exposed),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=2,
+        proxy_headers=False,
+        server_header=False,
+    )
+    config.load()
+    config.ssl = secure  # after loading, which sets it
+    return _WebServer(config)
+
+
+def _bound_address(listener: socket.socket) -> Address:
+    """With the port that the system chose, if 0 was asked for."""
+    host, port, *_ = listener.getsockname()
+    return Address(host, port)
 
 
 @asynccontextmanager
 async def running(settings: Settings) -> AsyncIterator[Daemon]:
     """A daemon that serves for as long as the block lasts. A part that crashes ends the block."""
     with ExitStack() as resources:
-        web_tls, broker_tls = _tls(settings)
+        web_tls, broker_tls = _tls_contexts(settings)
         _check_credentials(settings)
         http = resources.enter_context(bind(settings.http, "--http"))
         mqtt = None
@@ -109,34 +140,23 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         await parts.gate.refresh()
         await parts.read(lambda db: fitness.check(db, None if mqtt else settings.share))
         head = await parts.read(queries.read_head)
-        name = settings.share.client_id(settings.client_id, head.id)
-        await _claim(parts)
-        config = uvicorn.Config(
-            create_app(Service(parts, role), settings.hosts, settings.web_exposed),
-            log_config=None,
-            access_log=False,
-            lifespan="off",
-            ws="none",
-            timeout_graceful_shutdown=2,
-            proxy_headers=False,
-            server_header=False,
-        )
-        config.load()
-        config.ssl = web_tls
-        web = _WebServer(config)
-        broker = Address(*mqtt.getsockname()[:2]) if mqtt else settings.rig_broker.address
-        url = f"http{'s' * bool(web_tls)}://{Address(*http.getsockname()[:2])}"
-        turns = _serve_in_turns(parts, role, name, Port(mqtt, broker_tls) if mqtt else None)
-        async with _background(role.standby_writer.run(), turns, web.serve([http])) as (
-            *_,
-            web_task,
-        ):
-            facts = {
-                "db": database.name,
-                "version": __version__,
-                "signer": parts.signer.fingerprint,
-            }
-            log.info("serving", url=url, mqtt=str(broker), **facts)
+        client_id = settings.share.client_id(settings.client_id, head.id)
+        await _claim_if_sole(parts)
+        web = _web_server(Service(parts, role), settings, web_tls)
+        broker = _bound_address(mqtt) if mqtt else settings.rig_broker.address
+        scheme = "https" if web_tls else "http"
+        url = f"{scheme}://{_bound_address(http)}"
+        turns = _serve_in_turns(parts, role, client_id, Port(mqtt, broker_tls) if mqtt else None)
+        async with _background(role.standby_writer.run(), turns, web.serve([http])) as tasks:
+            _, _, web_task = tasks
+            log.info(
+                "serving",
+                url=url,
+                mqtt=str(broker),
+                db=database.name,
+                version=__version__,
+                signer=parts.signer.fingerprint,
+            )
             try:
                 yield Daemon(url, broker, database)
             finally:
@@ -145,13 +165,18 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
     log.info("stopped")
 
 
-async def _claim(parts: Parts) -> None:
-    """Only daemons that share a broker and Postgres can stand in for each other."""
+async def _claim_if_sole(parts: Parts) -> None:
+    """With the embedded broker on Postgres, take the lease now or fail.
+
+    Such a daemon cannot stand by, as only daemons that share a broker can stand in for each other.
+    """
     settings, lease = parts.settings, parts.lease
     if settings.share.of > 1 and not (lease and settings.broker):
         raise UserError("a share needs Postgres and an outside broker")
     if lease and not settings.broker:
-        for _ in range(10):  # the session of one that was just killed takes a moment to end
+        for _ in range(
+            _CLAIM_TRIES
+        ):  # the session of one that was just killed takes a moment to end
             if await lease.acquire():
                 return
             await asyncio.sleep(0.2)
@@ -160,32 +185,48 @@ async def _claim(parts: Parts) -> None:
 
 
 async def _serve_in_turns(parts: Parts, role: Role, client_id: str, port: Port | None) -> None:
-    lease, standby, what = parts.lease, parts.standby, "started"
+    """Serve until the lease is lost, then stand by until it is had again, and so on for ever."""
+    lease, standby = parts.lease, parts.standby
+    event = "started"
     while True:
         if standby and parts.settings.broker:
             await standby.until_its_turn(parts.settings.broker)
-            what = "took over" if standby.has_waited else what
+            if standby.has_waited:
+                event = "took over"
         role.serving = serving = Serving(parts, client_id, port)
         serving.writer.submit(
-            partial(Recorder.note_start, event=what, signer=parts.signer.fingerprint)
+            partial(Recorder.note_start, event=event, signer=parts.signer.fingerprint)
         )
-        if what != "started":
-            log.info(what)
+        if event != "started":
+            log.info(event)
         async with _background(serving.run()):
-            await (lease.keep(serving.is_connected) if lease else asyncio.Future())
-            # Its own broker has no other daemon to turn to, so it keeps its clients and waits.
-            while lease and port:
-                is_back = await lease.acquire()
-                await (lease.keep(serving.is_connected) if is_back else asyncio.sleep(0.5))
-            role.serving, what = None, "took over"
-            log.warning("no longer serving", cause=lease and lease.trouble)
+            if lease is None:
+                await asyncio.Future()  # until it is cancelled
+            else:
+                await _keep_lease(lease, serving, is_sole=port is not None)
+                role.serving, event = None, "took over"
+                log.warning("no longer serving", cause=lease.trouble)
+
+
+async def _keep_lease(lease: Lease, serving: Serving, is_sole: bool) -> None:
+    """Returns when the lease is lost, unless the daemon is the sole one.
+
+    The embedded broker's clients have no other daemon to turn to. So a sole daemon keeps them, and
+    tries for the lease until it has it again.
+    """
+    await lease.keep(serving.is_connected)
+    while is_sole:
+        if await lease.acquire():
+            await lease.keep(serving.is_connected)
+        else:
+            await asyncio.sleep(0.5)
 
 
 async def _finish(role: Role, web_task: asyncio.Task[None]) -> None:
     if serving := role.serving:
         serving.broker.stop_taking()
     with suppress(TimeoutError, UnavailableError):
-        async with asyncio.timeout(_GRACE):
+        async with asyncio.timeout(_GRACE_SECONDS):
             await asyncio.wait([web_task])
             if serving:
                 await serving.writer.submit(lambda recorder: recorder.note("stopped"))

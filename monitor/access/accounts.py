@@ -1,4 +1,8 @@
-"""Accounts and tokens in the database. Each change is audited, and no secret is."""
+"""Accounts and tokens in the database. Each change is audited, but no secret is logged.
+
+A token with a label is for a program, and one without is a browser's session. Only its digest is
+stored.
+"""
 
 import secrets
 from hashlib import sha256
@@ -43,6 +47,7 @@ class Account(NamedTuple):
         return any(topic_matches_sub(wanted, topic) for wanted in self.topics)
 
     def checked(self) -> "Account":
+        """A tidied copy. Raises `UserError` if it is not valid."""
         try:
             name = checks.rig_name(self.name)
             topics = tuple(checks.text(topic, 1_000) for topic in self.topics)
@@ -65,10 +70,13 @@ def hashed(password: str) -> str:
 
 
 def matches(account: Account | None, password: str) -> bool:
-    """It takes as long for a name that has no account."""
-    given = password[: PASSWORD_LENGTHS[1] + 1].encode(errors="replace")
+    _, longest = PASSWORD_LENGTHS
+    given = password[: longest + 1].encode(errors="replace")  # cut, but still too long to match
     try:
-        return _HASHER.verify(account.password, given) if account else not _HASHER.hash(given)
+        if account is None:
+            _HASHER.hash(given)  # so that the time taken does not show which names have accounts
+            return False
+        return _HASHER.verify(account.password, given)
     except (VerificationError, InvalidHashError):
         return False
 
@@ -89,7 +97,8 @@ def _topics(stored: str) -> tuple[str, ...]:
 
 
 def existing(db: Connection, name: str) -> Account:
-    if (account := every(db).get(name)) is None:
+    account = every(db).get(name)
+    if account is None:
         raise ClashError(f"there is no account {checks.quoted(name)}")
     return account
 
@@ -97,7 +106,8 @@ def existing(db: Connection, name: str) -> Account:
 def put(transaction: Transaction, account: Account, what: str, by: str) -> None:
     """A new password or role ends the account's sessions."""
     db, name = transaction.db, account.name
-    if (before := every(db).get(name)) and before[1:3] != account[1:3]:
+    before = every(db).get(name)
+    if before and (before.roles, before.password) != (account.roles, account.password):
         db.execute(delete(tokens).where(tokens.c.account == name, tokens.c.label.is_(None)))
     db.execute(delete(accounts).where(accounts.c.name == name))
     row = {"roles": " ".join(account.roles), "topics": codec.dumps(account.topics)}
@@ -142,7 +152,8 @@ def new_token(transaction: Transaction, name: str, label: str, days: int | None,
         raise ClashError(f"{name} has a token called {label!r}: revoke it, or give another --label")
     facts: AccountEntry = {"event": "token made", "account": name, "label": label, "days": days}
     transaction.append(None, "account", by, facts)
-    return _issue(transaction.db, name, label, transaction.now + days * 86_400 if days else None)
+    expires = transaction.now + days * 24 * 3600 if days else None
+    return _issue(transaction.db, name, label, expires)
 
 
 def revoke(transaction: Transaction, name: str, label: str, by: str) -> None:
@@ -155,6 +166,7 @@ def revoke(transaction: Transaction, name: str, label: str, by: str) -> None:
 
 
 def lifetime(account: Account) -> int:
+    """Of a browser's session, in seconds."""
     return VIEWER_SESSION_SECONDS if account.roles == ("viewer",) else SESSION_SECONDS
 
 
@@ -173,5 +185,6 @@ def close_session(transaction: Transaction, token: str) -> None:
 
 
 def holder(db: Connection, token: str, now: float) -> str | None:
+    """The name of the token's account. None if the token is unknown or has expired."""
     row = db.execute(select(tokens).where(tokens.c.digest == _digest(token))).first()
     return row.account if row and (row.expires is None or row.expires > now) else None

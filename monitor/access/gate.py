@@ -17,6 +17,8 @@ from monitor.common.errors import LoginError, ThrottledError
 
 log = structlog.get_logger()
 
+_LONGEST_NAME = 200
+
 Read = Callable[[Callable[[Connection], Any]], Awaitable[Any]]
 
 
@@ -24,9 +26,10 @@ class Gate:
     def __init__(self, read: Read, web_exposed: bool = False, broker_exposed: bool = False) -> None:
         """What can be reached from other machines stays shut even if its last account goes."""
         self._read, self._web_exposed, self._broker_exposed = read, web_exposed, broker_exposed
-        self._by_name, self._by_address = Throttle(5), Throttle(30)
+        self._by_name, self._by_address = Throttle(free=5), Throttle(free=30)
         self._one_at_a_time = asyncio.Lock()
         self._proven: dict[str, bytes] = {}
+        """By rig, a digest of its stored hash and of the password that last matched it."""
         self.accounts: dict[str, Account] = {}
         """As last read."""
 
@@ -42,37 +45,39 @@ class Gate:
         self.accounts = await self._read(accounts.every)
 
     async def by_token(self, token: str) -> Account | None:
-        return self.accounts.get(
-            await self._read(lambda db: accounts.holder(db, token, time.time()))
-        )
+        name = await self._read(lambda db: accounts.holder(db, token, time.time()))
+        return self.accounts.get(name)
 
     async def by_password(self, name: str, password: str, address: str) -> Account:
         """Raises `LoginError`."""
-        name, account = name[:200], self.accounts.get(name)
-        proof = sha256(
-            f"{account and account.password}{password}".encode(errors="replace")
-        ).digest()
+        account = self.accounts.get(name)
+        name = name[:_LONGEST_NAME]  # it is kept by the throttle, whether or not it is an account
+        stored_hash = account.password if account else None
+        proof = sha256(f"{stored_hash}{password}".encode(errors="replace")).digest()
         # A rig that has logged in before is not locked out by somebody else's guesses. Its
         # password is long and random, unless the lab chose one.
         if (
             account
             and account.is_rig
             and self._proven.get(name) == proof
-            and not self._wait(address)
+            and not self._wait_of_address(address)
         ):
             return account
         async with self._one_at_a_time:
             now = time.monotonic()
-            if wait := max(self._by_name.wait(name, now), self._wait(address)):
+            if wait := max(self._by_name.wait(name, now), self._wait_of_address(address)):
                 raise ThrottledError(ceil(wait))
-            if await asyncio.to_thread(accounts.matches, account, password) and account:
+            is_right = await asyncio.to_thread(accounts.matches, account, password)
+            if is_right and account:
                 self._by_name.passed(name)
-                self._proven |= {name: proof} if account.is_rig else {}
+                if account.is_rig:
+                    self._proven[name] = proof
                 return account
             self._by_name.failed(name, now)
             self._by_address.failed(address, now)
-        log.warning("login refused", account=account and account.name, address=address)
+        # A name that is no account's is not logged, as it may be a password in the wrong field.
+        log.warning("login refused", account=account.name if account else None, address=address)
         raise LoginError("the name or the password is wrong")
 
-    def _wait(self, address: str) -> float:
+    def _wait_of_address(self, address: str) -> float:
         return self._by_address.wait(address, time.monotonic())

@@ -20,7 +20,11 @@ from monitor.store.queries import Parcel
 
 log = structlog.get_logger()
 
-_FAILURES_IN_A_PASS = 3
+_FAILURES_PER_PASS = 3
+_MOST_FAILED_REMEMBERED = 1_000
+_POLL_INTERVAL = 2
+_UNINTERRUPTED_WAIT = 5
+"""After a failure, the seconds for which not even a new notification brings another try."""
 
 
 class Notifier:
@@ -28,7 +32,7 @@ class Notifier:
         self, database: Database, writer: Writer, targets: Sequence[Target], shared: bool
     ) -> None:
         """If the database is `shared`, other daemons add to the backlog too."""
-        self._look_every = 2 if shared else None
+        self._poll_interval = _POLL_INTERVAL if shared else None
         self._database, self._writer = database, writer
         self._senders = {target.name: sender(target) for target in targets}
         self._wake = {name: asyncio.Event() for name in self._senders}
@@ -49,44 +53,49 @@ class Notifier:
 
     async def _serve(self, name: str) -> None:
         backoff, wake = Backoff(first=1, longest=300), self._wake[name]
-        tried: set[int] = set()
+        failed: set[int] = set()
         while True:
             wake.clear()
             try:
-                trouble = await self._pass(name, tried)
+                trouble = await self._send_backlog(name, failed)
             except DATABASE_DOWN:
                 trouble = "the database cannot be read"
             if trouble is None:
                 backoff.reset()
-                await woken(wake, self._look_every)
+                await woken(wake, self._poll_interval)
                 continue
             delay = backoff.next()
             log.warning("cannot notify", target=name, cause=trouble, retry=round(delay, 1))
-            await asyncio.sleep(min(delay, 5))
-            await woken(wake, max(delay - 5, 0))  # news is worth an early try
+            await asyncio.sleep(min(delay, _UNINTERRUPTED_WAIT))
+            await woken(wake, max(delay - _UNINTERRUPTED_WAIT, 0))
 
-    async def _pass(self, name: str, tried: set[int]) -> str | None:
-        """Those `tried` wait for the next round, so one that is never taken blocks nothing."""
+    async def _send_backlog(self, name: str, failed: set[int]) -> str | None:
+        """Send until nothing waits, or a few have failed. Gives the first trouble, if any.
+
+        `failed` has the positions of those that failed, and lasts from one pass to the next. They
+        are skipped until all the others have had a turn, so one that always fails blocks nothing.
+        """
         troubles: list[str] = []
-        while len(troubles) < _FAILURES_IN_A_PASS:
-            query = partial(queries.next_notification, name=name, but=set(tried))
-            if (found := await self._database.read(query)) is None:
-                again = tried and not troubles
-                tried.clear()
-                if again:
+        while len(troubles) < _FAILURES_PER_PASS:
+            query = partial(queries.next_notification, name=name, skipping=set(failed))
+            found = await self._database.read(query)
+            if found is None:
+                may_retry_at_once = bool(failed) and not troubles
+                failed.clear()
+                if may_retry_at_once:
                     continue
-                return next(iter(troubles), None)
+                return troubles[0] if troubles else None
             parcel, at = found
-            if trouble := await _in_background(self._senders[name], parcel, at):
+            if trouble := await _send_on_a_thread(self._senders[name], parcel, at):
                 troubles.append(trouble)
-                tried.add(parcel.position)
+                failed.add(parcel.position)
             else:
                 await self._writer.submit(partial(_mark_sent, parcel))
                 log.info(
                     "notified", target=name, experiment=parcel.experiment, entry=parcel.position
                 )
-        if len(tried) > 1_000:
-            tried.clear()
+        if len(failed) > _MOST_FAILED_REMEMBERED:
+            failed.clear()
         return troubles[0]
 
 
@@ -94,17 +103,18 @@ def _mark_sent(parcel: Parcel, recorder: Recorder) -> None:
     recorder.transaction.mark_sent([parcel])
 
 
-async def _in_background(send: Sender, parcel: Parcel, at: str) -> str | None:
+async def _send_on_a_thread(send: Sender, parcel: Parcel, at: str) -> str | None:
     """On a thread that the daemon does not wait for when it stops, unlike those of a pool."""
     answer: Future[str | None] = Future()
     answer.set_running_or_notify_cancel()
 
     def attempt() -> None:
         try:
-            kind, body = parcel.channel.rpartition("/")[2], codec.loads(parcel.payload)
-            told = Notification(kind, parcel.experiment, parcel.position, at, body)
-            answer.set_result(send(told))
-        except Exception as error:  # its text could hold the URL
+            _, _, kind = parcel.channel.rpartition("/")
+            body = codec.loads(parcel.payload)
+            notification = Notification(kind, parcel.experiment, parcel.position, at, body)
+            answer.set_result(send(notification))
+        except Exception as error:  # only its type is told, as its text could hold the URL
             answer.set_result(type(error).__name__)
 
     threading.Thread(target=attempt, daemon=True).start()

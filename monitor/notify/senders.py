@@ -1,4 +1,7 @@
-"""Handing one notification to a webhook or to Apprise. These block, and never repeat a URL."""
+"""Handing one notification to a webhook or to Apprise. These calls block.
+
+A target's URL is often its secret, so no error or reason that is given here may quote it.
+"""
 
 import html
 import re
@@ -16,7 +19,8 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.schema.targets import Target
 
-_PATIENCE = 20
+_TIMEOUT = 20
+_MATCHES_NO_TEXT = "$^"
 
 
 class Notification(NamedTuple):
@@ -26,6 +30,7 @@ class Notification(NamedTuple):
     entry: int | None
     at: str
     body: Json
+    """A `Decision`, an `AlertEntry`, or for a test only a `message`. It is sent on whole."""
 
     @property
     def title(self) -> str:
@@ -54,7 +59,8 @@ Sender = Callable[[Notification], str | None]
 
 def sender(target: Target) -> Sender:
     """Raises `UserError` if the target can never work."""
-    return (_webhook if target.url.lower().startswith(("http:", "https:")) else _apprise)(target)
+    is_webhook = target.url.lower().startswith(("http:", "https:"))
+    return _webhook(target) if is_webhook else _apprise(target)
 
 
 def _webhook(target: Target) -> Sender:
@@ -65,17 +71,25 @@ def _webhook(target: Target) -> Sender:
     if not url.host:
         raise UserError(f"notify: the URL of {target.name} is not valid")
 
-    def send(told: Notification) -> str | None:
+    def send(notification: Notification) -> str | None:
         # Chat services show `text`, and read <...> in it as a link or a call to everybody.
-        text = html.escape(f"{told.title}\n{told.text}", quote=False)
-        head = {key: getattr(told, key) for key in ("kind", "experiment", "entry", "at", "title")}
+        text = html.escape(f"{notification.title}\n{notification.text}", quote=False)
+        content = {
+            "kind": notification.kind,
+            "experiment": notification.experiment,
+            "entry": notification.entry,
+            "at": notification.at,
+            "title": notification.title,
+            "text": text,
+            notification.kind: notification.body,
+        }
         try:
             with httpx.stream(
                 "POST",
                 url,
-                content=codec.dumps(head | {"text": text, told.kind: told.body}),
+                content=codec.dumps(content),
                 headers={"Content-Type": "application/json"},
-                timeout=_PATIENCE,
+                timeout=_TIMEOUT,
                 verify=ssl.create_default_context(),  # the system's, with a lab's own authority
                 trust_env=not is_loopback(url.host),
             ) as response:
@@ -88,7 +102,7 @@ def _webhook(target: Target) -> Sender:
 
 def _apprise(target: Target) -> Sender:
     try:
-        apprise = import_module("apprise")
+        apprise = import_module("apprise")  # an optional extra
     except ImportError:
         raise UserError(
             f"notify: {target.name} needs Apprise: install precede with its extra, as in "
@@ -98,20 +112,25 @@ def _apprise(target: Target) -> Sender:
     if not service.add([target.url]):
         raise UserError(f"notify: Apprise cannot use the URL of {target.name}")
 
-    def send(told: Notification) -> str | None:
+    def send(notification: Notification) -> str | None:
         result = service.notify(
-            told.text,
-            told.title,
-            "warning" if told.kind == "alert" else "info",
+            notification.text,
+            notification.title,
+            "warning" if notification.kind == "alert" else "info",
             body_format="text",
-            timeout=3 * _PATIENCE,
+            timeout=3 * _TIMEOUT,
         )
         if result:
             return None
         said = next((str(entry.message) for entry in result.logs()), "it was not taken")
-        # Apprise may quote a topic or a token, and any part of the URL can be the secret.
-        parts = re.findall(r"[^\W_]{3,}", f"{target.url} {unquote(target.url)}".partition("://")[2])
-        secret = "|".join(sorted(parts, key=len, reverse=True)) or "$^"
-        return re.sub(secret, "***", said, flags=re.IGNORECASE)[:200]
+        return _without_secrets(said, target.url)[:200]
 
     return send
+
+
+def _without_secrets(text: str, url: str) -> str:
+    """Apprise may quote a topic or a token, and any word of the URL can be the secret."""
+    _, _, after_scheme = f"{url} {unquote(url)}".partition("://")
+    words = re.findall(r"[^\W_]{3,}", after_scheme)
+    any_word = "|".join(sorted(words, key=len, reverse=True)) or _MATCHES_NO_TEXT
+    return re.sub(any_word, "***", text, flags=re.IGNORECASE)

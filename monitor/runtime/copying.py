@@ -14,12 +14,14 @@ from monitor.store.database import Database, sole_daemon
 from monitor.store.schema import head, laws, metadata
 from monitor.store.transaction import Transaction
 
-_PAGE = 2_000
+_PAGE_SIZE = 2_000
+_LAWS_PAGE_SIZE = 10
+"""A null law is far larger than any other row."""
 
 
 @contextmanager
 def unserved(database: Database) -> Iterator[None]:
-    """Refuse a database that a daemon is serving, and keep daemons out for a while."""
+    """Refuse a database that a daemon is serving, and keep daemons out while the block lasts."""
     if database.is_sqlite:
         with sole_daemon(database.location):
             yield
@@ -29,11 +31,12 @@ def unserved(database: Database) -> Iterator[None]:
 
 
 def copy(
-    source: Database, target: Database, then: Callable[[Transaction], None] | None = None
+    source: Database, target: Database, adopt: Callable[[Transaction], None] | None = None
 ) -> Verification:
-    """One snapshot of the source, in one transaction, which commits only if the chain is whole.
+    """Copy one snapshot of the source in one transaction, and report on the chain that was copied.
 
-    The report is of the entries that were copied. `then` adds to them, for a new home.
+    `adopt` is given if the copy is to be served. It adds the entries that say so, and the copy is
+    then refused unless the chain is whole.
     """
     with source.reading() as old, target.writing(patient=True) as new:
         Transaction(new, time.time())  # which keeps other writers out
@@ -45,14 +48,15 @@ def copy(
         report = Verification()
         report.experiments = len(check_chain(new, report))
         # A damaged log is still worth a backup, but must not become a lab's database unnoticed.
-        if then and report.problems:
+        if adopt and report.problems:
             first = report.problems[0]
             raise UserError(
                 f"nothing was copied, as the log of {source.name} is damaged at entry "
                 f"{first['entry']}: {first['problem']}"
             )
-        if then:
-            then(transaction := Transaction(new, time.time()))
+        if adopt:
+            transaction = Transaction(new, time.time())
+            adopt(transaction)
             transaction.flush()
     return report
 
@@ -60,9 +64,11 @@ def copy(
 def _copy_rows(old: Connection, new: Connection) -> None:
     """An older schema has fewer tables, and lacks some columns that may be null."""
     source = inspect(old)
-    for table in filter(lambda table: source.has_table(table.name), metadata.tables.values()):
+    for table in metadata.tables.values():
+        if not source.has_table(table.name):
+            continue
         present = {column["name"] for column in source.get_columns(table.name)}
         query = select(*(column if column.name in present else null() for column in table.c))
-        page = 10 if table is laws else _PAGE
+        page = _LAWS_PAGE_SIZE if table is laws else _PAGE_SIZE
         for rows in old.execute(query.execution_options(yield_per=page)).partitions():
             bulk.insert(new, table, list(map(tuple, rows)))

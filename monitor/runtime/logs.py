@@ -46,26 +46,27 @@ def configure(level: str, form: LogFormat) -> None:
 
 
 def committed(entries: Iterable[Entry]) -> None:
-    """Tell of audit entries. Events are too many for any level but debug."""
-    every = logging.getLogger("monitor").isEnabledFor(logging.DEBUG)
+    """Log these entries of the audit log. Events are too many for any level but debug."""
+    is_debugging = logging.getLogger("monitor").isEnabledFor(logging.DEBUG)
     for entry in entries:
         if entry.kind in ("plan", "decision", "action", "draw", "refusal", "alert"):
-            _tell(entry)
-        elif every:
+            _log_entry(entry)
+        elif is_debugging:
             log.debug(
                 entry.kind, experiment=entry.experiment, entry=entry.position, actor=entry.actor
             )
 
 
-def _tell(entry: Entry) -> None:
+def _log_entry(entry: Entry) -> None:
     where = {"experiment": entry.experiment, "entry": entry.position}
     body = codec.loads(entry.body)
     match entry.kind:
         case "plan":
             log.info("experiment started", **where, size=float(body["design"]["size"]))
         case "decision":
-            told = {key: body[key] for key in ("action", "verdict", "revision", "reason")}
-            (log.warning if body["withdraws"] else log.info)("decision", **where, **told)
+            facts = {key: body[key] for key in ("action", "verdict", "revision", "reason")}
+            write = log.warning if body["withdraws"] else log.info
+            write("decision", **where, **facts)
         case "action":
             log.info(body["action"], **where, by=entry.actor, reason=body["reason"])
         case "draw":
@@ -73,7 +74,6 @@ def _tell(entry: Entry) -> None:
         case "refusal":
             log.warning("message refused", **where, actor=entry.actor, reason=body["reason"])
         case "alert":
-            told = {key: body[key] for key in ("kind", "rig", "message")}
-            (log.warning if body["state"] == "raised" else log.info)(
-                f"alert {body['state']}", **where, **told
-            )
+            facts = {key: body[key] for key in ("kind", "rig", "message")}
+            write = log.warning if body["state"] == "raised" else log.info
+            write(f"alert {body['state']}", **where, **facts)

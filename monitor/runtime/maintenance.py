@@ -36,6 +36,8 @@ def _note(
 def restore(
     backup: Database, name: str, target: Database, settings: Settings, by: str
 ) -> Verification:
+    """Copy a backup, and hold every stop in it, as the log may lack later events."""
+
     def hold(transaction: Transaction) -> None:
         recorder = Recorder(transaction, Cache(), settings)
         recovery.hold_everything(recorder, by, f"From {name}. Later entries are lost")
@@ -46,6 +48,7 @@ def restore(
 
 
 def move(source: Database, target: Database, by: str) -> Verification:
+    """Copy the database, and mark the original so that no daemon serves it again."""
     with source.reading() as db:
         fitness.check_in_use(db)
     origin = f"From {'SQLite' if source.is_sqlite else 'Postgres'}"
@@ -63,17 +66,15 @@ def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
     with unserved(database):
         with database.reading() as db:
             fitness.check_in_use(db)
-            before, name = notes.shares(db), queries.read_head(db).id
+            before, database_id = notes.shares(db), queries.read_head(db).id
             if departure := settings.departure_from(notes.last(db, *notes.STARTS)):
                 raise UserError(departure)
         if before == shares:
             return False
         if not settings.broker:
             raise UserError("give the broker that the shares have used, as --broker")
-        old, new = (
-            [share.client_id(settings.client_id, name) for share in all_of(n)]
-            for n in (before, shares)
-        )
+        old = [share.client_id(settings.client_id, database_id) for share in all_of(before)]
+        new = [share.client_id(settings.client_id, database_id) for share in all_of(shares)]
         try:
             asyncio.run(_swap_sessions(settings.broker, Topics(settings.prefix), old, new))
         except BrokerError as error:
@@ -87,11 +88,15 @@ def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
 async def _swap_sessions(
     broker: BrokerUrl, topics: Topics, old: Iterable[str], new: Iterable[str]
 ) -> None:
-    """An old session would go on filling, and a return to it would replay stale readings."""
+    """Open the new shares' sessions at the broker, and end the old ones.
+
+    An old session would go on filling, and a return to it would replay stale readings.
+    """
     if not await keeps_ids_apart(broker):
         raise BrokerError(ONE_ID)
     for client_id in new:
-        async with (session := Session(broker, client_id)).connected(afresh=True):
+        session = Session(broker, client_id)
+        async with session.connected(afresh=True):
             await session.subscribe(topics.events)
     for client_id in old:
         async with Session(broker, client_id).connected(expiry=0, afresh=True):

@@ -39,7 +39,7 @@ class Metrics:
         )
         self._connected = gauge("share_connected", "1 if its daemon has the broker", "share")
         for status in ("stored", "duplicate", "refused"):
-            self._messages.labels(status)
+            self._messages.labels(status)  # so that each is reported from the start, as 0
 
     def committed(self, recorder: Recorder) -> None:
         for status, number in recorder.receipts.items():
@@ -48,7 +48,7 @@ class Metrics:
             self._entries.labels(kind).inc(number)
 
     def set_stored(self, totals: Totals | None, targets: Iterable[str]) -> None:
-        """What cannot be read is not a number, rather than its last value."""
+        """`totals` is None if the database cannot be read. The gauges then show NaN."""
         self._unsent.clear()
         for state in ("running", "stopped", "archived"):
             self._experiments.labels(state).set(totals.states.get(state, 0) if totals else nan)
@@ -58,9 +58,8 @@ class Metrics:
             for target in {*targets, *totals.notifications}:
                 self._unsent.labels(target).set(totals.notifications[target])
             if since := totals.outbox_since:
-                self._outbox_age.set(
-                    max(time.time() - datetime.fromisoformat(since).timestamp(), 0)
-                )
+                age = time.time() - datetime.fromisoformat(since).timestamp()
+                self._outbox_age.set(max(age, 0))
 
     def set_served(self, own: Share, serving: bool, connected: Collection[Share] | None) -> None:
         self._serving.labels(str(own)).set(serving)

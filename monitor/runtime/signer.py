@@ -17,12 +17,12 @@ from monitor.store.database import DATABASE_DOWN, Database, cause
 
 log = structlog.get_logger()
 
-_LONGEST, _SHORTEST = 300, 1
+_LONGEST_INTERVAL, _SHORTEST_INTERVAL = 300, 1
 
 
 class Signer:
     def __init__(self, database: Database, key: Path, required: bool) -> None:
-        """Unless the key is `required`, the daemon runs without one that cannot be had."""
+        """Without a usable key nothing is signed. If the key is `required`, that is an error."""
         self._notary, self._wake = None, asyncio.Event()
         self.trouble: str | None = None
         self.fingerprint: str | None = None
@@ -47,7 +47,9 @@ class Signer:
 
     async def last_signed(self, database: str) -> Json | None:
         """The latest checkpoint of that database in the file beside the key."""
-        return await asyncio.to_thread(self._notary.last_signed, database) if self._notary else None
+        if self._notary is None:
+            return None
+        return await asyncio.to_thread(self._notary.last_signed, database)
 
     async def checkpoint(self) -> Json:
         try:
@@ -56,16 +58,18 @@ class Signer:
             raise UnavailableError(f"the database cannot be read: {cause(error)}") from None
 
     async def run(self, publish: Callable[[str], None]) -> None:
-        while self._notary:
+        if self._notary is None:
+            return
+        while True:
             self._wake.clear()
             try:
                 publish(codec.dumps(await self.checkpoint()))
                 self.trouble = None
             except UnavailableError:
-                self._wake.set()
+                self._wake.set()  # so as to try again soon
             except UserError as error:
                 if self.trouble != str(error):
                     log.error("no checkpoint was signed", cause=str(error))
                 self.trouble = str(error)
-            await asyncio.sleep(_SHORTEST)
-            await woken(self._wake, _LONGEST)
+            await asyncio.sleep(_SHORTEST_INTERVAL)
+            await woken(self._wake, _LONGEST_INTERVAL)

@@ -1,4 +1,9 @@
-"""Waiting for the lease, while making sure that this daemon could serve if it had it."""
+"""Waiting for the lease, while making sure that this daemon could serve if it had it.
+
+A standby tries for the lease every half second, and meanwhile keeps a connection of its own to the
+broker. If it has the broker and the daemon that serves does not, it takes the lease by force after
+a while. It never takes the lease if its settings would give it another session at the broker.
+"""
 
 import asyncio
 import time
@@ -17,6 +22,9 @@ from monitor.store.lease import SILENCE, Lease
 
 log = structlog.get_logger()
 
+_TRY_INTERVAL = 0.5
+_LONGEST_PATIENCE = 600
+
 
 class Standby:
     def __init__(
@@ -24,10 +32,12 @@ class Standby:
     ) -> None:
         self._database, self._lease = database, lease
         self._settings, self._signer = settings, signer
-        self._cut_off: str | None = "not connected yet"
-        self._astray: str | None = None
-        self._needed_since: float | None = None
+        self._broker_trouble: str | None = "not connected yet"
+        self._settings_trouble: str | None = None
+        self._unserved_since: float | None = None
+        """Since when this daemon has had the broker, and the one that serves has not."""
         self._patience = SILENCE
+        """The seconds for which that must last before the lease is taken by force."""
         self.has_waited = False
         self.link: Session | None = None
         """Under a client id of its own. It subscribes to nothing."""
@@ -35,46 +45,51 @@ class Standby:
 
     @property
     def trouble(self) -> str | None:
-        return self._cut_off or self._astray
+        return self._broker_trouble or self._settings_trouble
 
     async def until_its_turn(self, broker: BrokerUrl) -> None:
-        probe, self._cut_off = None, "not connected yet"
+        """Returns when this daemon has the lease."""
+        self._broker_trouble = "not connected yet"
+        probe = None
         try:
             while True:
-                by_force = self.has_waited and await self._is_needed()
-                if not self._astray and await self._lease.acquire(by_force):
-                    # So that two that both cannot connect do not keep taking turns.
-                    self._patience = min(2 * self._patience, 600) if by_force else SILENCE
+                by_force = self.has_waited and await self._should_take_by_force()
+                if not self._settings_trouble and await self._lease.acquire(by_force):
+                    # The wait doubles, or two daemons that both fail to serve would keep swapping.
+                    doubled = min(2 * self._patience, _LONGEST_PATIENCE)
+                    self._patience = doubled if by_force else SILENCE
                     return
-                probe = probe or asyncio.create_task(self._stay_connected(broker))
+                if probe is None:
+                    probe = asyncio.create_task(self._stay_connected(broker))
                 if not (self.has_waited or self._lease.trouble):
                     log.info("standing by", share=str(self._settings.share))
                     self.has_waited = True
-                await asyncio.sleep(0.5)
+                await asyncio.sleep(_TRY_INTERVAL)
         finally:
-            self._needed_since = None
+            self._unserved_since = None
             if probe:
                 probe.cancel()
 
-    async def _is_needed(self) -> bool:
-        """Whether this daemon has had the broker for a while, and the one that serves has not."""
+    async def _should_take_by_force(self) -> bool:
+        """It also compares this daemon's settings and key with those of the last to start."""
         try:
             served, start = await self._database.read(
                 lambda db: (lease.connected(db), notes.last(db, *notes.STARTS))
             )
         except DATABASE_DOWN:
-            self._needed_since = None
+            self._unserved_since = None
             return False
-        self._astray, self.key_trouble = self._settings.departure_from(start), None
-        if (signer := start.get("signer")) and signer != self._signer:
+        self._settings_trouble, self.key_trouble = self._settings.departure_from(start), None
+        signer = start.get("signer")
+        if signer and signer != self._signer:
             self.key_trouble = f"the daemon that serves has another key, {signer}: copy it here"
         if self._settings.share in served:
-            self._needed_since, self._patience = None, SILENCE
+            self._unserved_since, self._patience = None, SILENCE
         elif not self.link:
-            self._needed_since = None
+            self._unserved_since = None
         else:
-            self._needed_since = self._needed_since or time.monotonic()
-            return time.monotonic() - self._needed_since > self._patience
+            self._unserved_since = self._unserved_since or time.monotonic()
+            return time.monotonic() - self._unserved_since > self._patience
         return False
 
     async def _stay_connected(self, broker: BrokerUrl) -> None:
@@ -84,14 +99,14 @@ class Standby:
             try:
                 # With an expiry, in case the broker gives it the session of the one that serves.
                 async with session.connected(expiry=3_600):
-                    self._cut_off = None
+                    self._broker_trouble = None
                     if session.resumed:
                         log.warning("not watching the broker", cause=ONE_ID)
                         return
                     self.link = session
                     await session.until_lost()
             except BrokerError as error:
-                self._cut_off = str(error)
+                self._broker_trouble = str(error)
             finally:
                 self.link = None
             await backoff.sleep()

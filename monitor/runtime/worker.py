@@ -11,7 +11,7 @@ import subprocess
 import sys
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from engine.errors import DesignError
 from engine.registry import FrozenDesign, Request, solve
@@ -27,25 +27,27 @@ _T = TypeVar("_T")
 
 
 class Worker:
-    """Runs one job at a time. Those who ask for a job that is in hand share its result."""
+    """Runs one job at a time. Those who ask for a job that is under way share its result."""
 
     def __init__(self, time_limit: float = TIME_LIMIT) -> None:
-        self._time_limit, self._turn = time_limit, asyncio.Lock()
-        self._in_hand: dict[bytes, asyncio.Task[Any]] = {}
+        self._time_limit, self._one_at_a_time = time_limit, asyncio.Lock()
+        self._under_way: dict[bytes, asyncio.Task[Any]] = {}
 
     async def run(self, work: Callable[..., _T], *arguments: Any) -> _T:
-        """`work` must be a module's own function. Raises `UserError`."""
+        """`work` is pickled, so it must be a top-level function. Raises `UserError`."""
         job = pickle.dumps((work, *arguments))
-        if job not in self._in_hand:
-            self._in_hand[job] = task = asyncio.create_task(self._run_in_turn(job))
-            task.add_done_callback(lambda _: self._in_hand.pop(job))
+        if job not in self._under_way:
+            self._under_way[job] = task = asyncio.create_task(self._run_in_turn(job))
+            task.add_done_callback(lambda _: self._under_way.pop(job))
         # One who gives up waiting must not end it for the others.
-        return cast(_T, _unless_error(await asyncio.shield(self._in_hand[job])))
+        result: _T = _raise_if_error(await asyncio.shield(self._under_way[job]))
+        return result
 
     async def _run_in_turn(self, job: bytes) -> Any:
+        """The job's result, or a `UserError` for `run` to raise in each caller."""
         # -P: a folder called `engine` where the daemon was started must not stand in for ours.
         command = sys.executable, "-P", "-m", "monitor.runtime.worker"
-        async with self._turn:
+        async with self._one_at_a_time:
             process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
             try:
                 output, _ = await asyncio.to_thread(process.communicate, job, self._time_limit)
@@ -65,20 +67,21 @@ class Designer:
     """Computes designs, with a worker of its own so that no report holds up a start."""
 
     def __init__(self) -> None:
-        self._known: OrderedDict[Request, Solution] = OrderedDict()
+        self._cache: OrderedDict[Request, Solution] = OrderedDict()
         self._worker = Worker()
 
     async def solve(self, request: Request) -> Solution:
         """The design and its packed null law. Raises `UserError`."""
-        _unless_error(_attempt(request.check_limits))
-        if (found := self._known.get(request)) is None:
+        _raise_if_error(_attempt(request.check_limits))
+        found = self._cache.get(request)
+        if found is None:
             if request.is_quick:
-                found = _unless_error(await asyncio.to_thread(_attempt, _solution, request))
+                found = _raise_if_error(await asyncio.to_thread(_attempt, _solution, request))
             else:
                 found = await self._worker.run(_solution, request)
-        self._known[request] = found
-        if len(self._known) > _CACHED_DESIGNS:
-            self._known.popitem(last=False)
+        self._cache[request] = found
+        if len(self._cache) > _CACHED_DESIGNS:
+            self._cache.popitem(last=False)
         return found
 
 
@@ -97,13 +100,18 @@ def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
         return error
 
 
-def _unless_error(result: Any) -> Any:
+def _raise_if_error(result: Any) -> Any:
     if isinstance(result, UserError):
         raise result
     return result
 
 
-if __name__ == "__main__":
-    if hasattr(os, "nice"):
+def _do_one_job() -> None:
+    if hasattr(os, "nice"):  # Windows lacks it
         os.nice(10)
-    sys.stdout.buffer.write(pickle.dumps(_attempt(*pickle.load(sys.stdin.buffer))))
+    work, *arguments = pickle.load(sys.stdin.buffer)
+    sys.stdout.buffer.write(pickle.dumps(_attempt(work, *arguments)))
+
+
+if __name__ == "__main__":
+    _do_one_job()
