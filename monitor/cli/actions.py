@@ -1,9 +1,11 @@
-"""People's actions. Each needs a reason, goes into the audit log, and keeps the original."""
+"""The commands by which a person acts on an experiment.
 
-from collections.abc import Callable
+Each needs a reason and goes into the audit log. None erases what a rig reported.
+"""
+
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -11,6 +13,7 @@ from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, Url, age_option, person
 from monitor.cli.output import print_experiment, print_json
 from monitor.common.errors import UserError
+from monitor.schema.payloads import Details
 
 Id = Annotated[str, typer.Argument(metavar="ID")]
 Reason = Annotated[str, typer.Option(help="Why, for the audit log.")]
@@ -23,27 +26,33 @@ StoredAfter = Annotated[Decimal | None, age_option("The event's `after`, if need
 StoredSeq = Annotated[int | None, typer.Option(help="One report of several, by its number.")]
 
 
-def _given(**fields: Any) -> dict[str, Any]:
+def _given(**fields: object) -> dict[str, object]:
     return {key: value for key, value in fields.items() if value is not None}
 
 
-def _actor(
-    action: str,
-    experiment: str,
-    reason: str,
-    by: str | None,
-    url: str | None,
-    config: Path | None,
-    as_json: bool,
-) -> Callable[..., None]:
-    """Takes what every action has, and gives a function that takes this one's own fields."""
-    client, path = Client.configured(config, url), f"{experiment_path(experiment)}/actions"
+class _ActionSender:
+    """Made from the options that every action has. `send` takes this action's own fields."""
 
-    def act(**fields: Any) -> None:
-        body = _given(action=action, by=person(by), reason=reason, **fields)
-        (print_json if as_json else print_experiment)(client.call(path, body))
+    def __init__(
+        self,
+        experiment: str,
+        reason: str,
+        by: str | None,
+        url: str | None,
+        config: Path | None,
+        as_json: bool,
+    ) -> None:
+        self._client = Client.configured(config, url)
+        self._path = f"{experiment_path(experiment)}/actions"
+        self._reason, self._by, self._as_json = reason, by, as_json
 
-    return act
+    def send(self, action: str, **fields: object) -> None:
+        body = _given(action=action, by=person(self._by), reason=self._reason, **fields)
+        details: Details = self._client.call(self._path, body)
+        if self._as_json:
+            print_json(details)
+        else:
+            print_experiment(details)
 
 
 def enter(
@@ -65,8 +74,8 @@ def enter(
 ) -> None:
     """Enter a failure, or another event, by hand."""
     event = _given(type=kind, group=group, unit=unit, age=age, after=after)
-    act = _actor("enter", experiment, reason, by, url, config, as_json)
-    act(event=event, rig=rig, vouch=vouch)
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("enter", event=event, rig=rig, vouch=vouch)
 
 
 def correct(
@@ -90,10 +99,13 @@ def correct(
     as_json: AsJson = False,
 ) -> None:
     """Correct a stored event. For a failure from another cause, give --to-type withdrawal."""
-    if not (to := _given(age=to_age, after=to_after, unit=to_unit, group=to_group, type=to_type)):
+    to = _given(age=to_age, after=to_after, unit=to_unit, group=to_group, type=to_type)
+    if not to:
         raise UserError("say what is right, with --to-age or another of the --to- options")
-    act = _actor("correct", experiment, reason, by, url, config, as_json)
-    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig, seq=seq, to=to)
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send(
+        "correct", group=group, unit=unit, age=age, type=kind, after=after, rig=rig, seq=seq, to=to
+    )
 
 
 def difference(
@@ -108,9 +120,8 @@ def difference(
     as_json: AsJson = False,
 ) -> None:
     """Enter or correct the difference of a pair."""
-    _actor("difference", experiment, reason, by, url, config, as_json)(
-        pair=pair, value=value, rig=rig
-    )
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("difference", pair=pair, value=value, rig=rig)
 
 
 def sign_off(
@@ -123,7 +134,8 @@ def sign_off(
     as_json: AsJson = False,
 ) -> None:
     """Sign a decision off, as its reviewer."""
-    _actor("sign-off", experiment, reason, by, url, config, as_json)(revision=revision)
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("sign-off", revision=revision)
 
 
 def void(
@@ -142,8 +154,8 @@ def void(
     as_json: AsJson = False,
 ) -> None:
     """Make a stored event count for nothing. A unit that it ended counts as running again."""
-    act = _actor("void", experiment, reason, by, url, config, as_json)
-    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig, seq=seq)
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("void", group=group, unit=unit, age=age, type=kind, after=after, rig=rig, seq=seq)
 
 
 def resolve(
@@ -161,8 +173,8 @@ def resolve(
     as_json: AsJson = False,
 ) -> None:
     """Resolve a conflict: keep one of a unit's events, and void the others."""
-    act = _actor("resolve", experiment, reason, by, url, config, as_json)
-    act(group=group, unit=unit, age=age, type=kind, after=after, rig=rig)
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("resolve", group=group, unit=unit, age=age, type=kind, after=after, rig=rig)
 
 
 def waive(
@@ -175,8 +187,8 @@ def waive(
     as_json: AsJson = False,
 ) -> None:
     """Close a rig's gaps in seq, once you know that no failure is missing."""
-    act = _actor("waive", experiment, reason, by, url, config, as_json)
-    act(rig=rig)
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("waive", rig=rig)
 
 
 def acknowledge(
@@ -191,8 +203,8 @@ def acknowledge(
     as_json: AsJson = False,
 ) -> None:
     """Clear alerts that you have looked into."""
-    act = _actor("acknowledge", experiment, reason, by, url, config, as_json)
-    act(kind=kind, rig=rig, unit=unit)
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("acknowledge", kind=kind, rig=rig, unit=unit)
 
 
 def abort(
@@ -204,7 +216,8 @@ def abort(
     as_json: AsJson = False,
 ) -> None:
     """Stop an experiment for good, as inconclusive."""
-    _actor("abort", experiment, reason, by, url, config, as_json)()
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("abort")
 
 
 def archive(
@@ -216,4 +229,5 @@ def archive(
     as_json: AsJson = False,
 ) -> None:
     """Close a stopped experiment: it is no longer listed or retained, and cannot change."""
-    _actor("archive", experiment, reason, by, url, config, as_json)()
+    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender.send("archive")

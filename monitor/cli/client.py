@@ -9,7 +9,10 @@ from monitor.cli.options import load_settings
 from monitor.common import checks, codec, tls
 from monitor.common.errors import NotFoundError, UserError
 
-_NOT_THERE = "run `precede serve`, or give --url"
+_ADVICE_IF_NO_DAEMON = "run `precede serve`, or give --url"
+_CONNECT_SECONDS = 5
+_ANSWER_SECONDS = 600
+"""A large design takes minutes to compute."""
 
 
 class Client:
@@ -27,8 +30,11 @@ class Client:
         return cls(settings.daemon_url, settings.token, settings.ca)
 
     def call(self, path: str, body: Any = None, tolerate: int = 200, **params: Any) -> Any:
-        """A GET, or with a body a POST."""
-        import httpx
+        """A GET, or with a body a POST. Gives the JSON of the answer.
+
+        An error status raises `UserError`, unless it is the one to `tolerate`.
+        """
+        import httpx  # slow to import, and many commands never call
 
         login = {"Authorization": f"Bearer {self._token}"} if self._token else {}
         try:
@@ -38,12 +44,12 @@ class Client:
                 content=None if body is None else codec.dumps(body),
                 params=params,
                 headers={"Content-Type": "application/json"} | login,
-                verify=self.url.startswith("https:") and tls.client(self._ca),
-                timeout=httpx.Timeout(600, connect=5),  # a large design takes a while
+                verify=tls.client(self._ca) if self.url.startswith("https:") else False,
+                timeout=httpx.Timeout(_ANSWER_SECONDS, connect=_CONNECT_SECONDS),
                 trust_env=False,  # a lab's proxy settings are not meant for loopback
             )
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            advice = tls.advice(error, "the setting `ca`", "https") or _NOT_THERE
+            advice = tls.advice(error, "the setting `ca`", "https") or _ADVICE_IF_NO_DAEMON
             raise UserError(f"no daemon answers at {self.url} ({error}): {advice}") from None
         try:
             answer = codec.loads(response.text)

@@ -1,4 +1,7 @@
-"""`precede serve` and `precede demo`."""
+"""`precede serve` and `precede demo`.
+
+The slow imports are inside the functions, so that help and errors of usage come quickly.
+"""
 
 import asyncio
 import gc
@@ -26,6 +29,15 @@ def _run(main: Coroutine[Any, Any, None]) -> None:
     factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
     with asyncio.Runner(loop_factory=factory) as runner:
         runner.run(main)
+
+
+def _tune_interpreter() -> None:
+    # With many experiments in the cache, a full garbage collection is slow and frees little. So
+    # what has been loaded is left out of collections, and they are made rare.
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 50)
+    # By default, the event loop would wait up to 5 ms for its turn while the writer's thread works.
+    sys.setswitchinterval(0.001)
 
 
 def serve(
@@ -92,11 +104,7 @@ def serve(
         log_format=log_format,
     )
     logs.configure(settings.log_level, settings.log_format)
-    # Full collections of many cached experiments cost more than they free, and the event loop
-    # should not wait 5 ms for its turn while the writer works.
-    gc.freeze()
-    gc.set_threshold(50_000, 10, 50)
-    sys.setswitchinterval(0.001)
+    _tune_interpreter()
     _run(daemon.serve(settings))
 
 

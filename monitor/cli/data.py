@@ -1,4 +1,4 @@
-"""`precede analyze`, `import` and `export`."""
+"""`precede analyze`, `import` and `export`: the commands that read or write a file of units."""
 
 import sys
 from pathlib import Path
@@ -8,20 +8,22 @@ import typer
 
 from monitor.cli.bundles import file_hints, print_understood, question, studied, takes
 from monitor.cli.client import Client, experiment_path
+from monitor.cli.direct_access import read_database
 from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
 from monitor.cli.output import print_experiment, print_json, say, warn
 from monitor.common import codec
-from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError, UserError
 from monitor.common.files import write_file
-from monitor.offline import analysis
 from monitor.offline import export as exporting
+from monitor.offline.analysis import Analysis, analysis_of
 from monitor.offline.study import AnalysisRequest
 from monitor.present.phrases import estimate_line, per_group, test_line
+from monitor.schema.payloads import Details
 from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
 
-_NOT_SETTINGS = ("statistic", "spending", "ties", "decide", "sides")
+_KEYS_NOT_LISTED = ("statistic", "spending", "ties", "decide", "sides")
+"""The keys of a test that are left out of the brackets after its name."""
 
 
 @takes(asked=question, hints=file_hints)
@@ -36,9 +38,9 @@ def analyze(
     study = studied(file, hints, asked, running)
     if not as_json:
         print_understood(study)
-    decision = analysis.analyse(study.plan, [*study.units, *study.absent])
+    decision = analysis_of(study.plan, [*study.units, *study.absent])
     if as_json:
-        print_json(decision | {"test": study.plan.to_dict()["test"], "read": study.understood()})
+        print_json({**decision, "test": study.plan.to_dict()["test"], "read": study.understood()})
         return
     _print_decision(study.plan, decision)
     suspended = any(entry.state == "suspended" for entry in study.data.entries)
@@ -46,11 +48,13 @@ def analyze(
         say("  If the suspended units are still on test, give --running.")
 
 
-def _print_decision(plan: Plan, decision: Json) -> None:
-    test, saved, whole = plan.test, decision["saved"], decision["whole"] or {}
-    keys = {key: value for key, value in test.given().items() if key not in _NOT_SETTINGS}
+def _print_decision(plan: Plan, decision: Analysis) -> None:
+    test, saved = plan.test, decision["saved"]
+    whole = decision["whole"] or {}
+    keys = {key: value for key, value in test.given().items() if key not in _KEYS_NOT_LISTED}
     settings = ", ".join(f"{key} = {codec.dumps(value)}" for key, value in keys.items())
-    say(f"\n{test_line(decision['design'])}{', two-sided' * (test.sides - 1)} ({settings})")
+    sides = ", two-sided" if test.sides == 2 else ""
+    say(f"\n{test_line(decision['design'])}{sides} ({settings})")
     for caveat in decision["caveats"]:
         say(f"Warning: {caveat}")
     if "p_value" in whole:
@@ -99,13 +103,13 @@ def import_(
     if not as_json:
         print_understood(study)
     body = {"plan": study.plan.to_dict(), "by": person(by), "reason": reason}
-    started = Client.configured(config, url).call("/api/imports", body | past)
+    started: Details = Client.configured(config, url).call("/api/imports", body | past)
     if any(unit.unit is None and unit.state != "running" for unit in study.units):
         warn("its ended units are named after their rows: a rig must not report them again")
     for warning in started["warnings"]:
         warn(warning)
     if as_json:
-        print_json(started | {"read": study.understood()})
+        print_json({**started, "read": study.understood()})
         return
     say()
     print_experiment(started)
@@ -120,7 +124,7 @@ def export(
             "--output", "-o", metavar="FILE", help="Write it here, and not to the screen."
         ),
     ] = None,
-    form: Annotated[
+    file_format: Annotated[
         str | None,
         typer.Option("--format", metavar="csv|json", show_default="from the file's name, or csv"),
     ] = None,
@@ -133,22 +137,25 @@ def export(
 ) -> None:
     """Write an experiment's units as CSV, or with its plan and decision as JSON."""
     suffix = output.suffix.lower().lstrip(".") if output else ""
-    if (form := "json" if as_json else form or suffix or "csv") not in exporting.FORMATS:
-        raise UserError(f"the format must be csv or json, not {form!r}: give --format")
+    if as_json:
+        file_format = "json"
+    file_format = file_format or suffix or "csv"
+    if file_format not in exporting.FORMATS:
+        raise UserError(f"the format must be csv or json, not {file_format!r}: give --format")
     if db:
-        from monitor.cli.audit import reading
-        from monitor.recording.cache import load
+        from monitor.recording.cache import load  # slow to import, and not needed with a daemon
 
-        with reading(config, db) as connection:
-            if (found := load(connection, experiment)) is None:
-                raise NotFoundError(experiment)
-        document = exporting.document(found)
+        with read_database(config, db) as connection:
+            folded = load(connection, experiment)
+        if folded is None:
+            raise NotFoundError(experiment)
+        document = exporting.document(folded)
     else:
         path = f"{experiment_path(experiment)}/export"
         document = Client.configured(config, url).call(path, format="json")
     if any(alert["kind"] == "conflict" for alert in document["alerts"]):
         warn("a conflict is open, and the export has only the first claim")
-    content = exporting.render(document, form)
+    content = exporting.render(document, file_format)
     if output is None:
         sys.stdout.buffer.write(content)
         return

@@ -1,4 +1,7 @@
-"""`precede db`."""
+"""`precede db`: backing up, restoring, moving and splitting the database.
+
+The slow imports are inside the functions, so that help and errors of usage come quickly.
+"""
 
 import os
 from collections.abc import Iterator
@@ -9,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.audit import opened
+from monitor.cli.direct_access import open_database
 from monitor.cli.options import AsJson, Broker, Config, Db, Prefix, load_settings, shell_user
 from monitor.cli.output import print_json, say, warn
 from monitor.common.errors import UserError
@@ -24,24 +27,27 @@ db = typer.Typer(no_args_is_help=True, help="Back up, restore, move or split the
 Backup = Annotated[Path, typer.Argument(metavar="FILE", help="A backup, which is an SQLite file.")]
 
 
-def _tell(report: "Verification", target: str, as_json: bool, then: str = "") -> None:
+def _print_copied(report: "Verification", target: str, as_json: bool, next_step: str = "") -> None:
     if as_json:
         counts = {"entries": report.entries, "experiments": report.experiments}
         print_json({"to": target, "head": report.head} | counts)
     else:
         what = f"{plural(report.experiments, 'experiment')} and {report.entries:,} entries"
-        say(f"Copied {what} to {target}.\nHead: {report.head}{then}")
+        say(f"Copied {what} to {target}.\nHead: {report.head}{next_step}")
 
 
-def _check_free(file: Path) -> None:
+def _refuse_if_exists(file: Path) -> None:
     if file.exists():
         raise UserError(f"{file} exists already, and a backup never replaces one")
 
 
 @contextmanager
 def _draft_of(file: Path) -> Iterator[Path]:
-    """So that a backup that was cut short never has the name of a whole one."""
-    _check_free(file)
+    """A file to write, which takes the real name only if the block ends well.
+
+    A backup that was cut short thus never looks like a whole one.
+    """
+    _refuse_if_exists(file)
     draft = file.with_name(f"{file.name}.{token_hex(4)}.partial")
     try:
         draft.touch(0o600)  # it will hold the hashes of passwords
@@ -49,15 +55,16 @@ def _draft_of(file: Path) -> Iterator[Path]:
         try:
             file.hardlink_to(draft)  # unlike a rename, this never replaces
         except OSError:  # it exists by now, or the disk has no links
-            _check_free(file)
+            _refuse_if_exists(file)
             draft.rename(file)
         if os.name == "posix":
-            os.fsync(folder := os.open(file.parent, os.O_RDONLY))
+            folder = os.open(file.parent, os.O_RDONLY)
+            os.fsync(folder)  # makes the new name survive a power cut
             os.close(folder)
     except OSError as error:
         raise UserError(f"cannot write {file}: {error.strerror}") from None
     finally:
-        for ending in ("", "-wal", "-shm"):
+        for ending in ("", "-wal", "-shm"):  # the draft, and SQLite's files beside it
             with suppress(OSError):
                 Path(f"{draft}{ending}").unlink()
 
@@ -68,11 +75,11 @@ def backup(file: Backup, db: Db = None, config: Config = None, as_json: AsJson =
     from monitor.runtime.copying import copy
     from monitor.store.fitness import mark_backup
 
-    with opened(config, db) as source, _draft_of(file) as draft:
-        with opened(None, str(draft), create=True) as target:
+    with open_database(config, db) as source, _draft_of(file) as draft:
+        with open_database(None, str(draft), create=True) as target:
             report = copy(source, target)
         mark_backup(draft)
-    _tell(report, str(file), as_json)
+    _print_copied(report, str(file), as_json)
     if report.problems:
         raise UserError("the backup was written, but its log is damaged: run precede audit verify")
 
@@ -83,9 +90,12 @@ def restore(file: Backup, db: Db = None, config: Config = None, as_json: AsJson 
     from monitor.runtime import maintenance
 
     settings = load_settings(config, db=db)
-    with opened(None, str(file)) as source, opened(None, settings.db, create=True) as target:
+    with (
+        open_database(None, str(file)) as source,
+        open_database(None, settings.db, create=True) as target,
+    ):
         report = maintenance.restore(source, file.name, target, settings, shell_user())
-    _tell(report, str(target.name), as_json)
+    _print_copied(report, str(target.name), as_json)
     warn(
         "whatever came after the backup is missing. An experiment publishes no stop until its "
         "`restored` alert is acknowledged: see docs/deploying.md"
@@ -105,10 +115,14 @@ def move(
     from monitor.runtime import maintenance
     from monitor.runtime.copying import unserved
 
-    with opened(config, db) as source, unserved(source), opened(None, to, create=True) as target:
+    with (
+        open_database(config, db) as source,
+        unserved(source),
+        open_database(None, to, create=True) as target,
+    ):
         report = maintenance.move(source, target, shell_user())
-    then = f"\nServe it with --db. {source.name} can still be read, but no longer served."
-    _tell(report, str(target.name), as_json, then)
+    next_step = f"\nServe it with --db. {source.name} can still be read, but no longer served."
+    _print_copied(report, str(target.name), as_json, next_step)
 
 
 @db.command()
@@ -124,7 +138,7 @@ def split(
     from monitor.runtime import maintenance
 
     settings = load_settings(config, db=db, broker=broker, prefix=prefix, client_id=client_id)
-    with opened(None, settings.db, create=settings.db.startswith("postgres")) as database:
+    with open_database(None, settings.db, create=settings.db.startswith("postgres")) as database:
         changed = maintenance.split(database, shares, settings, shell_user())
     how = f"one daemon for each --share K/{shares}" if shares > 1 else "a daemon with no --share"
     say(f"It {'now has' if changed else 'already has'} {plural(shares, 'share')}: serve {how}.")

@@ -1,4 +1,7 @@
-"""`precede doctor`."""
+"""`precede doctor`. It runs the checks in `diagnosis`, and goes on after any that fails.
+
+The slow imports are inside the functions, so that help and errors of usage come quickly.
+"""
 
 import asyncio
 from collections.abc import Iterator
@@ -52,47 +55,53 @@ def doctor(
         as_rig = broker_url(rig) if rig else None
     except ValueError as error:
         raise UserError(f"--rig {error}") from None
-    findings, may_log_in = list[Diagnosis](), True
+    findings: list[Diagnosis] = []
+    # False if a login with the daemon's settings could discard what the broker holds for it.
+    may_log_in = True
 
-    def tell(*found: Diagnosis) -> None:
+    def report(*found: Diagnosis) -> None:
         findings.extend(found)
-        for finding in () if as_json else found:
+        if as_json:
+            return
+        for finding in found:
             say(f"{finding.result:<8} {finding.part}: {finding.message}")
 
     @contextmanager
     def trying(part: str) -> Iterator[None]:
+        """An error in the block becomes a finding about this part."""
         try:
             yield
         except (UserError, BrokerError, SQLAlchemyError, OSError) as error:
-            tell(Diagnosis("failed", part, cause(error)))
+            report(Diagnosis("failed", part, cause(error)))
 
     async def try_the_broker() -> None:
         nonlocal may_log_in
         if not settings.broker:
             return
-        if may_log_in := await keeps_ids_apart(settings.broker):
+        may_log_in = await keeps_ids_apart(settings.broker)
+        if may_log_in:
             async for finding in brokers.check(settings.broker, settings.prefix, as_rig):
-                tell(finding)
+                report(finding)
         else:
-            tell(Diagnosis("warning", "broker", f"not tried, as {ONE_ID}. Events need --rig"))
+            report(Diagnosis("warning", "broker", f"not tried, as {ONE_ID}. Events need --rig"))
 
     with ExitStack() as resources:
         database = None
         with trying("database"):
             database = resources.enter_context(closing(Database(settings.db)))
-            tell(*storage.database(database))
-            tell(*storage.history(database, settings))
+            report(*storage.check_database(database))
+            report(*storage.check_history(database, settings))
         with trying("key"):
-            tell(*storage.key(settings))
+            report(*storage.check_key(settings))
         with trying("certificate"):
-            tell(*storage.certificates(settings))
+            report(*storage.check_certificates(settings))
         with trying("broker"):
             asyncio.run(try_the_broker())
         with trying("daemon"):
-            tell(*daemon.web(settings, database))
+            report(*daemon.check_http(settings, database))
         with trying("events"):
             if as_rig or may_log_in:
-                tell(*daemon.end_to_end(settings, as_rig, database))
+                report(*daemon.check_end_to_end(settings, as_rig, database))
     failed = dict.fromkeys(finding.part for finding in findings if finding.result == "failed")
     if as_json:
         print_json({"ok": not failed, "checks": [finding._asdict() for finding in findings]})

@@ -7,9 +7,11 @@ import typer
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, PlanFile, Url, person, read_plan
 from monitor.cli.output import print_experiment, print_json, print_table, say, warn
-from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.present.phrases import headline, per_group, test_line
+from monitor.schema.payloads import Details, Summary, UnitStatus
+
+_TOPICS_SHOWN = 5
 
 
 def start(
@@ -24,7 +26,7 @@ def start(
 ) -> None:
     """Start an experiment on a running daemon."""
     body = read_plan(plan).to_dict()
-    started = Client.configured(config, url).call(
+    started: Details = Client.configured(config, url).call(
         "/api/experiments", body, by=person(by), replace=replace
     )
     for warning in started["warnings"]:
@@ -36,7 +38,8 @@ def start(
     say(f"{started['id']}: {headline(started)}")
     say(f"  {test_line(design)}")
     if sources := started["plan"].get("readings"):
-        say(f"  Listening for readings on {', '.join(source['topic'] for source in sources[:5])}")
+        listened_to = ", ".join(source["topic"] for source in sources[:_TOPICS_SHOWN])
+        say(f"  Listening for readings on {listened_to}")
     say(f"  Rigs publish to {topics['events']} and subscribe to {topics['decision']}")
 
 
@@ -50,45 +53,61 @@ def status(
 ) -> None:
     """Show one experiment, or list them all."""
     client = Client.configured(config, url)
-    if units:
-        if experiment is None:
+    if experiment is None:
+        if units:
             raise UserError("--units needs an experiment's id")
-        (print_json if as_json else _print_units)(
-            client.call(f"{experiment_path(experiment)}/units")
-        )
-        return
-    if experiment is not None:
-        (print_json if as_json else print_experiment)(client.call(experiment_path(experiment)))
-        return
-    listed = client.call("/api/experiments", archived=archived)
+        _show_all(client.call("/api/experiments", archived=archived), as_json)
+    elif units:
+        _show_units(client.call(f"{experiment_path(experiment)}/units"), as_json)
+    elif as_json:
+        print_json(client.call(experiment_path(experiment)))
+    else:
+        print_experiment(client.call(experiment_path(experiment)))
+
+
+def _show_all(experiments: list[Summary], as_json: bool) -> None:
     if as_json:
-        print_json(listed)
-    elif listed:
+        print_json(experiments)
+    elif experiments:
         rows = (
             (
-                e["id"],
-                headline(e),
-                per_group(e["failures"]),
-                len(e["alerts"]) or None,
-                e["waiting_for"],
+                experiment["id"],
+                headline(experiment),
+                per_group(experiment["failures"]),
+                len(experiment["alerts"]) or None,
+                experiment["waiting_for"],
             )
-            for e in listed
+            for experiment in experiments
         )
         print_table(["Experiment", "State", "Failures", "Alerts", "Waiting"], rows)
     else:
         say("No experiments. Start one with `precede start PLAN.toml`.")
 
 
-def _print_units(units: list[Json]) -> None:
-    keys = ["group", "unit", "rig", "state", "age", "after"]
-    columns = {key.capitalize(): [unit[key] for unit in units] for key in keys}
-    columns["In conflict with"] = [
-        ", ".join(f"{c['type']} at {c['age']}" for c in unit["conflicts"]) for unit in units
+def _show_units(units: list[UnitStatus], as_json: bool) -> None:
+    if as_json:
+        print_json(units)
+        return
+    headings = ["Group", "Unit", "Rig", "State", "Age", "After", "In conflict with"]
+    has_readings = any(unit.get("reading") for unit in units)
+    if has_readings:
+        headings += ["Reading", "Note"]
+    print_table(headings, (_unit_row(unit, has_readings) for unit in units))
+
+
+def _unit_row(unit: UnitStatus, with_reading: bool) -> list[object]:
+    row: list[object] = [
+        unit["group"],
+        unit["unit"],
+        unit["rig"],
+        unit["state"],
+        unit["age"],
+        unit["after"],
     ]
-    readings = [unit.get("reading", {}) for unit in units]
-    if any(readings):
-        columns["Reading"] = [
-            repr(v) if isinstance(v := r.get("value"), str) else v for r in readings
-        ]
-        columns["Note"] = [reading.get("note") for reading in readings]
-    print_table(list(columns), zip(*columns.values(), strict=True))
+    row.append(", ".join(f"{event['type']} at {event['age']}" for event in unit["conflicts"]))
+    if with_reading:
+        reading = unit.get("reading") or {}
+        value = reading.get("value")
+        # Quotes tell the text "5" from the number 5.
+        row += [repr(value) if isinstance(value, str) else value, reading.get("note")]
+    return row

@@ -1,4 +1,4 @@
-"""`precede notify`."""
+"""`precede notify`, which tries out the targets for notifications."""
 
 import time
 
@@ -9,10 +9,12 @@ from monitor.common.errors import UserError
 
 def notify(notify: Notify = None, config: Config = None, as_json: AsJson = False) -> None:
     """Send a test notification to each target in the settings."""
+    # Imported late, so that help and errors of usage come quickly.
     from monitor.notify.senders import Notification, sender
     from monitor.store.queries import timestamp
 
-    if not (targets := load_settings(config, notify=notify).notify):
+    targets = load_settings(config, notify=notify).notify
+    if not targets:
         raise UserError("there is no target: give --notify URL, PRECEDE_NOTIFY or --config")
     body = {"message": "Decisions and alerts will come this way."}
     test = Notification("test", "", None, timestamp(time.time()), body)

@@ -1,6 +1,7 @@
 """Options and inputs that several commands share."""
 
 import getpass
+import string
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -78,7 +79,7 @@ def load_settings(config: Path | None, **flags: Any) -> settings.Settings:
 
 
 def read_plan(path: Path) -> "Plan":
-    from monitor.schema.plan import Plan
+    from monitor.schema.plan import Plan  # it imports the engine, which `precede send` must not
 
     table = read_table(path, warn)
     try:
@@ -88,8 +89,8 @@ def read_plan(path: Path) -> "Plan":
 
 
 def spending_of(text: str) -> str | list[Decimal]:
-    """A sequence's name, or its shares."""
-    if not set(text) & set("0123456789"):
+    """What `--spending` says: the name of a sequence, or a list of shares such as 0.2,0.8."""
+    if not any(character in string.digits for character in text):
         return text
     try:
         return [Decimal(share) for share in text.strip("[]").split(",")]
@@ -105,5 +106,5 @@ def person(by: str | None) -> str:
 
 
 def shell_user() -> str:
-    """The audit's "who" for a command that writes to the database itself."""
+    """The actor in the audit log, for a command that writes to the database itself."""
     return f"shell:{person(None)}"

@@ -1,7 +1,7 @@
-"""Printing. Users' text is never read as markup."""
+"""Printing to the terminal. Users' text is never read as markup."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
@@ -9,11 +9,15 @@ from rich.console import Console
 from rich.table import Table
 
 from monitor.common import codec
-from monitor.common.codec import Json
 from monitor.present.phrases import advice_line, estimate_line, headline, per_group, size_of
+from monitor.schema.payloads import Decision, Details, RigStatus
+
+_PIPE_WIDTH = 1_000
+"""So wide that a program which reads a table gets each row on one line."""
 
 
 def say(text: str = "") -> None:
+    """Print a line. A character that the terminal lacks is escaped, and causes no error."""
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
@@ -38,60 +42,72 @@ def print_table(
         table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*("-" if cell is None else str(cell) for cell in row))
-    width = None if sys.stdout.isatty() else 1_000  # a pipe gets whole lines
+    width = None if sys.stdout.isatty() else _PIPE_WIDTH
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     with console.capture() as capture:
         console.print(table)
     say("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
-def print_experiment(experiment: Json) -> None:
-    title, decision = experiment["title"], experiment["decision"]
-    say(f"{experiment['id']}{f' ({title})' if title else ''}: {headline(experiment)}")
-    lines = [("Failures", per_group(experiment["failures"]))]
-    if experiment.get("after_the_fact"):
-        lines.insert(
-            0, ("Planned", "after the fact: the data could have swayed the choice of test")
-        )
-    if any(experiment["withdrawals"].values()):
-        lines += [("Withdrawn", per_group(experiment["withdrawals"]))]
-    if decision:
-        p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
-        lines += [
-            ("Decision", decision["reason"]),
-            ("", f"revision {decision['revision']}, size {size_of(decision)}{p_value}"),
-        ]
-        if decision["open_alerts"]:
-            lines += [("", f"made with alerts open: {', '.join(decision['open_alerts'])}")]
-    if experiment["state"] == "running":
-        placements = f", placements {experiment['placements']}" if experiment["placements"] else ""
-        critical = (
-            "none at this stage" if experiment["critical"] is None else experiment["critical"]
-        )
-        lines += [
-            ("Stage", f"{experiment['stage']}{placements}"),
-            ("Statistic", f"{experiment['statistic']} (critical value: {critical})"),
-            ("Waiting", experiment["waiting_for"]),
-        ]
-        if advice := experiment.get("advice"):
-            lines += [("Advice", advice_line(advice, experiment["age_unit"]))]
-    else:
-        lines += [("Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}")]
-    lines += [("Signed", f"{s['by']}: {s['reason']}") for s in experiment.get("sign_offs", ())]
-    if estimate := experiment.get("estimate"):
-        lines += [("Estimate", estimate_line(estimate, experiment["age_unit"]))]
-    for name, command in experiment.get("commands", {}).items():
-        lines += [("Withdraw", f"{', '.join(command['units'])} from {name or 'the rig'}")]
-    for name, rig in experiment["rigs"].items():
-        age = (
-            "has no age yet" if rig["age"] is None else f"at {rig['age']} {experiment['age_unit']}"
-        )
-        heard = f", last heard {rig['last_contact'][:19]}Z" if rig["last_contact"] else ""
-        lines += [
-            ("Rig", f"{name} {age.rstrip()}{heard}{'' if rig['counted'] else ', not counted'}")
-        ]
-    lines += [("Warning", experiment["warning"])] if experiment["warning"] else []
-    lines += [("Warning", caveat) for caveat in experiment.get("caveats", ())]
-    lines += [("ALERT", alert["message"]) for alert in experiment["alerts"]]
-    for label, text in lines:
+def print_experiment(experiment: Details) -> None:
+    title = f" ({experiment['title']})" if experiment["title"] else ""
+    say(f"{experiment['id']}{title}: {headline(experiment)}")
+    for label, text in _labelled_lines(experiment):
         say(f"  {label:<10} {text}")
+
+
+def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
+    decision, age_unit = experiment["decision"], experiment["age_unit"]
+    if experiment.get("after_the_fact"):
+        yield "Planned", "after the fact: the data could have swayed the choice of test"
+    yield "Failures", per_group(experiment["failures"])
+    if any(experiment["withdrawals"].values()):
+        yield "Withdrawn", per_group(experiment["withdrawals"])
+    if decision:
+        yield from _decision_lines(decision)
+    if experiment["state"] == "running":
+        yield from _progress_lines(experiment)
+    elif decision:
+        yield "Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}"
+    for signature in experiment.get("sign_offs", ()):
+        yield "Signed", f"{signature['by']}: {signature['reason']}"
+    if estimate := experiment.get("estimate"):
+        yield "Estimate", estimate_line(estimate, age_unit)
+    for name, command in experiment.get("commands", {}).items():
+        yield "Withdraw", f"{', '.join(command['units'])} from {name or 'the rig'}"
+    for name, rig in experiment["rigs"].items():
+        yield "Rig", _rig_line(name, rig, age_unit)
+    if experiment["warning"]:
+        yield "Warning", experiment["warning"]
+    for caveat in experiment.get("caveats", ()):
+        yield "Warning", caveat
+    for alert in experiment["alerts"]:
+        yield "ALERT", alert["message"]
+
+
+def _decision_lines(decision: Decision) -> Iterator[tuple[str, str | None]]:
+    yield "Decision", decision["reason"]
+    p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
+    yield "", f"revision {decision['revision']}, size {size_of(decision)}{p_value}"
+    if decision["open_alerts"]:
+        yield "", f"made with alerts open: {', '.join(decision['open_alerts'])}"
+
+
+def _progress_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
+    placements = f", placements {experiment['placements']}" if experiment["placements"] else ""
+    yield "Stage", f"{experiment['stage']}{placements}"
+    critical = "none at this stage" if experiment["critical"] is None else experiment["critical"]
+    yield "Statistic", f"{experiment['statistic']} (critical value: {critical})"
+    yield "Waiting", experiment["waiting_for"]
+    if advice := experiment.get("advice"):
+        yield "Advice", advice_line(advice, experiment["age_unit"])
+
+
+def _rig_line(name: str, rig: RigStatus, age_unit: str) -> str:
+    age = "has no age yet" if rig["age"] is None else f"at {rig['age']} {age_unit}".rstrip()
+    line = f"{name} {age}"
+    if last_contact := rig["last_contact"]:
+        line += f", last heard {last_contact[:19]}Z"
+    if not rig["counted"]:
+        line += ", not counted"
+    return line

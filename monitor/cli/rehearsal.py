@@ -1,12 +1,12 @@
 """For `precede check`: messages put through a plan, with nothing stored."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, TypedDict
 
 from engine.registry import FrozenDesign
 from monitor.cli.output import say
 from monitor.common import checks
-from monitor.common.codec import Json
 from monitor.common.errors import RefusalError, UserError
 from monitor.common.files import read_bytes
 from monitor.fold import decisions, wording
@@ -16,58 +16,81 @@ from monitor.readings.intake import MAX_READING_BYTES, Intake
 from monitor.readings.roster import Reading
 from monitor.schema.events import parse_event, parse_message
 from monitor.schema.mapping import route_of
+from monitor.schema.payloads import AlertPayload, Decision
 from monitor.schema.plan import Plan, count
 
-_SHOWN = 20
+_LINES_SHOWN = 20
+"""Of each kind, for one message."""
+
+
+class MessageEffects(TypedDict):
+    events: list[Mapping[str, Any]]
+    """One that was made from a reading also has the `rule` that made it."""
+    notes: list[str]
+    alerts: list[AlertPayload]
+
+
+class RehearsedMessage(MessageEffects):
+    topic: str
+    decision: Decision | None
 
 
 def rehearse(
     plan: Plan, design: FrozenDesign, topics: Sequence[str], payloads: Sequence[str], retained: bool
-) -> list[Json]:
-    if len(topics) not in (min(len(payloads), 1), len(payloads)):
+) -> list[RehearsedMessage]:
+    if len(topics) == 1 and payloads:
+        topics = [topics[0]] * len(payloads)
+    if len(topics) != len(payloads):
         raise UserError("give --payload with --topic: one topic, or one for each payload")
     experiment = Experiment.unstored(plan.to_dict(), design)
-    intake, results = Intake(experiment, {}), []
-    for topic, payload in zip([*topics] * len(payloads), map(_bytes, payloads), strict=False):
+    intake = Intake(experiment, {})
+    results: list[RehearsedMessage] = []
+    for topic, given in zip(topics, payloads, strict=True):
+        payload = _payload_bytes(given)
+        *levels, rig = topic.split("/")
         if route_of(topic) in plan.routes:
-            result = _reading(experiment, intake, Reading(topic, payload, retained))
-        elif (levels := topic.split("/"))[-3:-1] == [plan.id, "events"]:
-            result = _event(experiment, levels[-1], payload)
+            effects = _take_reading(experiment, intake, Reading(topic, payload, retained))
+        elif levels[-2:] == [plan.id, "events"]:
+            effects = _take_events(experiment, rig, payload)
         else:
-            like = next((c.topic for c in plan.channels), f"precede/{plan.id}/events/RIG")
-            raise UserError(f"the plan reads nothing on {checks.quoted(topic)}: try {like}")
+            example = plan.channels[0].topic if plan.channels else f"precede/{plan.id}/events/RIG"
+            raise UserError(f"the plan reads nothing on {checks.quoted(topic)}: try {example}")
         if decision := decisions.next_decision(experiment, lambda: None):
             experiment.take_decision(decision)
-        results.append({"topic": topic, **result, "decision": decision})
+        results.append({"topic": topic, **effects, "decision": decision})
     return results
 
 
-def _bytes(payload: str) -> bytes:
+def _payload_bytes(payload: str) -> bytes:
+    """The text itself, or for `@FILE` the content of that file."""
     if not payload.startswith("@"):
         return payload.encode(errors="surrogateescape")
+    file = payload.removeprefix("@")
     try:
-        return read_bytes(Path(payload[1:]), MAX_READING_BYTES)
+        return read_bytes(Path(file), MAX_READING_BYTES)
     except UserError as error:
-        raise UserError(f"{payload[1:]} {error}") from None
+        raise UserError(f"{file} {error}") from None
 
 
-def _reading(experiment: Experiment, intake: Intake, reading: Reading) -> Json:
-    result: Json = {"events": [], "notes": [], "alerts": []}
-    outcomes = [intake.take(reading)]
-    outcomes += map(intake.wake, outcomes[0].wakes)
-    for outcome in outcomes:
+def _take_reading(experiment: Experiment, intake: Intake, reading: Reading) -> MessageEffects:
+    effects: MessageEffects = {"events": [], "notes": [], "alerts": []}
+    immediate = intake.take(reading)
+    # What the daemon would put off until later is done at once here.
+    deferred = [intake.wake(wake) for wake in immediate.wakes]
+    for outcome in [immediate, *deferred]:
+        # Reversed, so that the first of several alerts with one key is the one that is kept.
         alerts = {alert.key: alert for alert in reversed(outcome.raised)}
         for body in outcome.messages():
             events = [parse_event(event) for event in body["events"]]
-            effect = experiment.receive(body["rig"], events, "ordered" in body).effect
+            effect = experiment.receive(body["rig"], events, ordered="ordered" in body).effect
             alerts |= {alert.key: alert for alert in effect.incidents}
-            result["events"] += body["events"]
-        result["notes"] += outcome.notes
-        result["alerts"] += [alert.to_dict() for alert in alerts.values()]
-    return result
+            effects["events"] += body["events"]
+        effects["notes"] += outcome.notes
+        effects["alerts"] += [alert.to_dict() for alert in alerts.values()]
+    return effects
 
 
-def _event(experiment: Experiment, rig: str, payload: bytes) -> Json:
+def _take_events(experiment: Experiment, rig: str, payload: bytes) -> MessageEffects:
     try:
         _, events = parse_message(payload)
         effect = experiment.receive(rig, events).effect
@@ -84,23 +107,28 @@ def _event(experiment: Experiment, rig: str, payload: bytes) -> Json:
 def print_mapping(plan: Plan) -> None:
     for source in plan.readings:
         channels = [channel for channel in plan.channels if channel.source is source]
-        one, units = channels[0], wording.plural(len(channels), "unit")
-        say(f"Readings for {units}, such as {one.unit} on {one.topic}.")
-        say(f"  Failure: {one.value or 'the value'} {rule.describe(source, one.first)}.")
-    if plan.readings and (rest := sum(map(count, plan.groups.values())) - len(plan.channels)):
-        say(f"No readings are mapped to {wording.plural(rest, 'unit')}, which must send events.")
+        example = channels[0]
+        units = wording.plural(len(channels), "unit")
+        say(f"Readings for {units}, such as {example.unit} on {example.topic}.")
+        say(f"  Failure: {example.value or 'the value'} {rule.describe(source, example.first)}.")
+    unmapped = sum(count(members) for members in plan.groups.values()) - len(plan.channels)
+    if plan.readings and unmapped:
+        say(
+            f"No readings are mapped to {wording.plural(unmapped, 'unit')}, which must send events."
+        )
 
 
-def print_messages(plan: Plan, results: Sequence[Json]) -> None:
+def print_messages(plan: Plan, results: Sequence[RehearsedMessage]) -> None:
     for number, result in enumerate(results, 1):
         say(f"\nMessage {number}, on {result['topic']}:")
-        lines = result["notes"][:_SHOWN]
-        for event in result["events"][:_SHOWN]:
+        lines = result["notes"][:_LINES_SHOWN]
+        for event in result["events"][:_LINES_SHOWN]:
             why = f" ({event['rule']})" if "rule" in event else ""
             kind = "heartbeat" if event["type"] == "alive" else event["type"]
             lines.append(f"becomes a {kind}: {wording.event(plan, parse_event(event))}{why}")
-        lines += [] if result["events"] else ["becomes no event"]
-        lines += [f"ALERT: {alert['message']}" for alert in result["alerts"][:_SHOWN]]
+        if not result["events"]:
+            lines.append("becomes no event")
+        lines += [f"ALERT: {alert['message']}" for alert in result["alerts"][:_LINES_SHOWN]]
         if decision := result["decision"]:
             lines.append(f"{decision['action']}: {decision['reason']}")
         for line in lines:

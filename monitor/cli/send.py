@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -18,12 +18,14 @@ from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.rig import Rig
+from monitor.rig.spool import Earlier
 from monitor.schema.events import MAX_MESSAGE_BYTES
 
 UNDELIVERED = 3
 """The exit code when messages are safe in the spool, but have no receipt yet."""
 
-_TYPES = ("failure", "withdrawal", "alive")
+_EVENT_TYPES = ("failure", "withdrawal", "alive")
+_REFUSALS_NAMED = 5
 
 
 def send(
@@ -74,65 +76,92 @@ def send(
     as_json: AsJson = False,
 ) -> None:
     """Report events as a rig: numbered, kept on disk, and sent until the daemon has them."""
-    settings, receipts = load_settings(config, broker=broker, prefix=prefix), list[Json]()
-    events = _events(what, age, group or [], unit or [], after)
+    settings = load_settings(config, broker=broker, prefix=prefix)
+    events = _events_given(what, age, group or [], unit or [], after)
     if replaces is not None and events is None:
         raise UserError("--replaces needs the one message that mends the refused one")
-    streaming, commands = what == "-", list[Json]()
-    if not streaming:  # the outcome is told once, at the end
+    streaming = what == "-"
+    if not streaming:  # the client's log is silenced, as the outcome is reported once, at the end
         logging.getLogger("monitor.rig").addHandler(logging.NullHandler())
-
-    def heard(decision: Json) -> None:
-        if not as_json:
-            say(f"{decision['action']}: {decision['reason']}")
-        if on_stop and decision["action"] == "stop":
-            told = json.dumps(decision).encode()
-            output = sys.stderr if as_json else None
-            if code := subprocess.run(on_stop, shell=True, input=told, stdout=output).returncode:
-                warn(f"the --on-stop command exited with {code}")
-
-    def commanded(command: Json) -> None:
-        commands.append(command)
-        if not as_json:
-            say(f"withdraw: {', '.join(command['units'])} of {command['group']}")
-
-    def receipted(receipt: Json) -> None:
-        if not (streaming and receipt["counted"]):
-            receipts.append(receipt)
-        if not (as_json or streaming or receipt["status"] == "refused"):
-            say(f"seq {receipt['seq']}: {receipt['status']}")
-
-    options: Json = {"on_stop": heard, "on_continue": heard, "on_receipt": receipted}
-    options |= {
-        "on_withdraw": commanded,
-        "spool": spool,
-        "prefix": settings.prefix,
-        "earlier": earlier,
-    }
+    callbacks = _RigCallbacks(on_stop, streaming, as_json)
     with _as_user_error():
-        client = Rig(experiment, rig, settings.rig_broker, **options)
+        client = Rig(
+            experiment,
+            rig,
+            settings.rig_broker,
+            spool=spool,
+            prefix=settings.prefix,
+            on_stop=callbacks.on_decision,
+            on_continue=callbacks.on_decision,
+            on_withdraw=callbacks.on_withdraw,
+            on_receipt=callbacks.on_receipt,
+            earlier=cast(Earlier | None, earlier),  # the client refuses any other text
+        )
     try:
         if streaming:
-            _stream(client)
+            _send_standard_input(client)
         elif events is not None:
             with _as_user_error():
                 client.send(events, replaces=replaces)
-        flushed, pending, trouble = client.flush(wait), client.pending, client.trouble
+        flushed = client.flush(wait)
+        pending, trouble = client.pending, client.trouble
         unmended = [str(receipt["seq"]) for receipt in client.refused]
     finally:
         client.close(0)
+    receipts, commands = callbacks.receipts, callbacks.commands
     if as_json:
-        heard_of = {"decision": client.decision, "commands": commands}
-        print_json({"receipts": receipts, "pending": pending} | heard_of)
+        print_json(
+            {
+                "receipts": receipts,
+                "pending": pending,
+                "decision": client.decision,
+                "commands": commands,
+            }
+        )
     elif flushed and not (receipts or streaming or commands or client.decision):
         say("Nothing was waiting, and there is no decision yet.")
-    _complain(receipts)
+    _raise_unless_all_counted(receipts)
     if unmended:
-        warn(f"seq {', '.join(unmended[:5])} was refused earlier, and has not been mended")
+        numbers = ", ".join(unmended[:_REFUSALS_NAMED])
+        warn(f"seq {numbers} was refused earlier, and has not been mended")
     if not flushed and (pending or events is None):
         kept = f"{pending} in the spool, for the next `precede send`"
         complain(f"not delivered: {kept}; {trouble or 'no answer in time'}")
         raise typer.Exit(UNDELIVERED)
+
+
+class _RigCallbacks:
+    """Prints what the daemon says as it comes, and keeps it for the report at the end."""
+
+    def __init__(self, stop_command: str | None, streaming: bool, as_json: bool) -> None:
+        self._stop_command, self._streaming, self._as_json = stop_command, streaming, as_json
+        self.receipts: list[Json] = []
+        self.commands: list[Json] = []
+
+    def on_decision(self, decision: Json) -> None:
+        if not self._as_json:
+            say(f"{decision['action']}: {decision['reason']}")
+        if self._stop_command and decision["action"] == "stop":
+            finished = subprocess.run(
+                self._stop_command,
+                shell=True,
+                input=json.dumps(decision).encode(),
+                stdout=sys.stderr if self._as_json else None,  # standard output is for the JSON
+            )
+            if finished.returncode:
+                warn(f"the --on-stop command exited with {finished.returncode}")
+
+    def on_withdraw(self, command: Json) -> None:
+        self.commands.append(command)
+        if not self._as_json:
+            say(f"withdraw: {', '.join(command['units'])} of {command['group']}")
+
+    def on_receipt(self, receipt: Json) -> None:
+        # A stream can run for months, so only its receipts that show trouble are kept.
+        if not (self._streaming and receipt["counted"]):
+            self.receipts.append(receipt)
+        if not (self._as_json or self._streaming or receipt["status"] == "refused"):
+            say(f"seq {receipt['seq']}: {receipt['status']}")
 
 
 @contextmanager
@@ -143,25 +172,34 @@ def _as_user_error(where: str = "") -> Iterator[None]:
         raise UserError(f"{where}{error}") from None
 
 
-def _events(
+def _events_given(
     what: str | None,
     age: Decimal | None,
     groups: list[str],
     units: list[str],
     after: Decimal | None,
-) -> Any:
-    if what in _TYPES:
+) -> list[Json] | None:
+    """The message that the arguments describe, or None if they describe none."""
+    if what in _EVENT_TYPES:
         if age is None:
             raise UserError("--age is missing")
-        if len(groups) not in (min(len(units), 1), len(units)):
+        if len(groups) == 1 and units:
+            groups = groups * len(units)
+        if len(groups) != len(units):
             raise UserError("give --unit with --group: one group, or one for each unit")
-        event = {"type": what, "age": age} | ({} if after is None else {"after": after})
-        pairs = zip(groups * len(units), units, strict=False)
-        return [event | {"group": group, "unit": unit} for group, unit in pairs] or [event]
+        event: Json = {"type": what, "age": age}
+        if after is not None:
+            event["after"] = after
+        if not units:
+            return [event]
+        pairs = zip(groups, units, strict=True)
+        return [event | {"group": group, "unit": unit} for group, unit in pairs]
     if what and what != "-" and not what.lstrip().startswith(("{", "[")):
-        raise UserError(f"send {', '.join(_TYPES)}, JSON or -, not {checks.quoted(what)}")
+        raise UserError(f"send {', '.join(_EVENT_TYPES)}, JSON or -, not {checks.quoted(what)}")
     if groups or units or age is not None or after is not None:
-        raise UserError(f"--age, --group, --unit and --after go with one of {', '.join(_TYPES)}")
+        raise UserError(
+            f"--age, --group, --unit and --after go with one of {', '.join(_EVENT_TYPES)}"
+        )
     if what is None or what == "-":
         return None
     with _as_user_error():
@@ -176,8 +214,11 @@ def _parsed(text: bytes) -> list[Any]:
     return given if isinstance(given, list) else [given]
 
 
-def _stream(client: Rig) -> None:
-    """Ends at a bad line: it may have held a failure, and those after it would vouch without it."""
+def _send_standard_input(client: Rig) -> None:
+    """Send a message for each line, and stop at the first bad one.
+
+    That line may have held a failure. Later messages would then vouch for a unit that is dead.
+    """
     lines = iter(lambda: sys.stdin.buffer.readline(MAX_MESSAGE_BYTES + 1), b"")
     for number, line in enumerate(lines, 1):
         with _as_user_error(f"line {number}, and those after it, were not taken: "):
@@ -187,7 +228,7 @@ def _stream(client: Rig) -> None:
                 client.send(_parsed(line))
 
 
-def _complain(receipts: list[Json]) -> None:
+def _raise_unless_all_counted(receipts: list[Json]) -> None:
     for receipt in receipts:
         if receipt["status"] == "refused":
             raise UserError(

@@ -3,16 +3,16 @@
 import secrets
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple, TypedDict
 
 import typer
 
 from monitor.access import accounts
 from monitor.access.accounts import Account
-from monitor.cli.audit import opened
+from monitor.cli.direct_access import open_database
 from monitor.cli.options import AsJson, Config, Db, shell_user
 from monitor.cli.output import complain, print_json, print_table, say
 from monitor.common import checks
@@ -29,32 +29,49 @@ Topics = Annotated[
 FromInput = Annotated[bool, typer.Option("--password-stdin", help="Read the password from a pipe.")]
 Label = Annotated[str, typer.Option(help="Tells an account's tokens apart.")]
 
+_RIG_PASSWORD_BYTES = 24
+_LONGEST_LINE_READ = 1_000
+
+
+class _NewPassword(NamedTuple):
+    hashed: str
+    generated: str | None = None
+    """The password itself if precede chose it, as it must then be shown."""
+
+
+class _ListedAccount(TypedDict):
+    name: str
+    roles: Sequence[str]
+    topics: Sequence[str]
+    tokens: Sequence[str]
+
 
 @contextmanager
 def _writing(config: Path | None, db: str | None) -> Iterator[Transaction]:
-    with opened(config, db, create=True) as database, database.writing() as connection:
-        yield (transaction := Transaction(connection, time.time()))
+    with open_database(config, db, create=True) as database, database.writing() as connection:
+        transaction = Transaction(connection, time.time())
+        yield transaction
         transaction.flush()
 
 
-def _password(is_rig: bool, from_input: bool) -> tuple[str, str | None]:
-    """Its hash, and the password too if it was made here."""
+def _new_password(is_rig: bool, from_input: bool) -> _NewPassword:
     if is_rig and not from_input:
-        return accounts.hashed(made := secrets.token_urlsafe(24)), made
+        generated = secrets.token_urlsafe(_RIG_PASSWORD_BYTES)
+        return _NewPassword(accounts.hashed(generated), generated)
     if from_input or not sys.stdin.isatty():
-        return accounts.hashed(sys.stdin.readline(1_000).rstrip("\r\n")), None
-    return accounts.hashed(
-        typer.prompt("Password", hide_input=True, confirmation_prompt=True)
-    ), None
+        typed = sys.stdin.readline(_LONGEST_LINE_READ).rstrip("\r\n")
+    else:
+        typed = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
+    return _NewPassword(accounts.hashed(typed))
 
 
-def _tell(account: Account, made: str | None, as_json: bool, done: str) -> None:
+def _print_account(account: Account, generated: str | None, as_json: bool, done: str) -> None:
     if as_json:
-        print_json({"name": account.name, "roles": account.roles, "password": made})
+        print_json({"name": account.name, "roles": account.roles, "password": generated})
         return
     say(f"{account.name} ({', '.join(account.roles)}): {done}.")
-    if made:
-        say(f"Its password is shown only now: {made}")
+    if generated:
+        say(f"Its password is shown only now: {generated}")
 
 
 @user.command()
@@ -69,14 +86,16 @@ def add(
 ) -> None:
     """Add a person, who is asked for a password, or a rig, which is given one."""
     account = Account(name, tuple(role), "", tuple(topic or ())).checked()
-    password, made = _password(account.is_rig, from_input)
+    hashed, generated = _new_password(account.is_rig, from_input)
     with _writing(config, db) as transaction:
         where = transaction.db.engine.url.database
-        if account.name in (others := accounts.every(transaction.db)):
+        others = accounts.every(transaction.db)
+        if account.name in others:
             raise ClashError(f"{account.name} has an account already")
-        accounts.put(transaction, account._replace(password=password), "added", shell_user())
-    _tell(account, made, as_json, "added")
-    if all(other.is_rig != account.is_rig for other in others.values()):
+        accounts.put(transaction, account._replace(password=hashed), "added", shell_user())
+    _print_account(account, generated, as_json, "added")
+    is_first_of_its_kind = all(other.is_rig != account.is_rig for other in others.values())
+    if is_first_of_its_kind:
         what = "Every client of the embedded broker" if account.is_rig else "The pages and the API"
         complain(f"{what} must log in from now on, for the database {where}.")
 
@@ -92,11 +111,12 @@ def password(
     """Change a password, and end the account's sessions."""
     with _writing(config, db) as transaction:
         is_rig = accounts.existing(transaction.db, name).is_rig
-    hashed, made = _password(is_rig, from_input)  # not while holding the database
+    # Between two transactions, so that the daemon can write while somebody types.
+    hashed, generated = _new_password(is_rig, from_input)
     with _writing(config, db) as transaction:
         account = accounts.existing(transaction.db, name)._replace(password=hashed)
         accounts.put(transaction, account, "password changed", shell_user())
-    _tell(account, made, as_json, "password changed")
+    _print_account(account, generated, as_json, "password changed")
 
 
 @user.command()
@@ -115,7 +135,7 @@ def change(
         if account.is_rig != before.is_rig:
             raise UserError("a person cannot become a rig, nor a rig a person")
         accounts.put(transaction, account, "changed", shell_user())
-    _tell(account, None, as_json, "changed")
+    _print_account(account, None, as_json, "changed")
 
 
 @user.command()
@@ -130,16 +150,27 @@ def remove(name: Name, db: Db = None, config: Config = None) -> None:
 def list_(db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """List the accounts, with their roles, topics and tokens."""
     with _writing(config, db) as transaction:
-        rows = [
-            {"name": a.name, "roles": a.roles, "topics": a.topics}
-            | {"tokens": accounts.labels(transaction.db, a.name)}
-            for a in accounts.every(transaction.db).values()
+        rows: list[_ListedAccount] = [
+            {
+                "name": account.name,
+                "roles": account.roles,
+                "topics": account.topics,
+                "tokens": accounts.labels(transaction.db, account.name),
+            }
+            for account in accounts.every(transaction.db).values()
         ]
     if as_json:
         print_json(rows)
     elif rows:
-        lists = ("roles", "topics", "tokens")
-        cells = ([row["name"], *(", ".join(row[key]) for key in lists)] for row in rows)
+        cells = (
+            [
+                row["name"],
+                ", ".join(row["roles"]),
+                ", ".join(row["topics"]),
+                ", ".join(row["tokens"]),
+            ]
+            for row in rows
+        )
         print_table(["Name", "Roles", "Topics", "Tokens"], cells)
     else:
         say("No accounts. Add one with `precede user add NAME --role operator`.")
@@ -160,11 +191,11 @@ def token(
     except ValueError as error:
         raise UserError(f"the label {error}") from None
     with _writing(config, db) as transaction:
-        made = accounts.new_token(transaction, name, label, days, shell_user())
+        secret = accounts.new_token(transaction, name, label, days, shell_user())
     if as_json:
-        print_json({"name": name, "label": label, "token": made})
+        print_json({"name": name, "label": label, "token": secret})
     else:
-        say(made)
+        say(secret)
 
 
 @user.command()

@@ -1,9 +1,15 @@
-"""What a live test would have decided on a file's data, and when. It runs the daemon's own fold."""
+"""What a live test would have decided on a file's data, and when.
+
+It runs the daemon's own fold. For any age, it can build the experiment as it would have stood then,
+from what had been seen of each unit. A verdict that is certain at one age stays so at every later
+one, so a bisection of the file's ages finds the moment of the stop.
+"""
 
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import TypedDict
 
 from engine.errors import DesignError
 from engine.registry import solve
@@ -16,59 +22,51 @@ from monitor.fold.submissions import Submission
 from monitor.offline import schemes
 from monitor.schema.caveats import pairs_by_rig, unbalanced
 from monitor.schema.events import Event
+from monitor.schema.payloads import Decision
 from monitor.schema.plan import SOLE_RIG, Plan, count
 from monitor.tables.model import UnitRecord
 
 
-def _known_at(unit: UnitRecord, age: Decimal) -> Event | None:
-    """What had been seen of a unit by the time that the test reached this age."""
-    name = unit.group, unit.unit
-    if unit.age <= age and unit.state == "failed":
-        return Event("failure", unit.age, *name, unit.after)
-    if unit.age <= age and unit.state == "withdrawn":
-        return Event("withdrawal", unit.age, *name)
-    seen = unit.age if unit.after is None else unit.after
-    return Event("alive", min(age, seen), *name) if seen else None
+class Savings(TypedDict):
+    """What stopping at the decision would have saved, against running to the end of the file."""
+
+    time: Decimal
+    last_age: Decimal
+    rth_failure_age: Decimal | None
+    """Of the candidate, where a test that is not sequential would have ended."""
+    units: dict[str, int]
+    """By group, those that failed after the decision."""
 
 
-def _on_one_rig(plan: Plan, units: Sequence[UnitRecord]) -> tuple[Json, list[UnitRecord]]:
-    """The plan with nothing but its test and its units' order, and every unit with a name."""
-    order = {key: number for number, key in enumerate(plan.places)}
-    if plan.is_paired and all((u.group, u.unit or "") in order for u in units):
-        units = sorted(units, key=lambda unit: order[unit.group, unit.unit or ""])
-    units = [unit._replace(unit=str(number)) for number, unit in enumerate(units)]
-    groups = {group: [u.unit for u in units if u.group == group] for group in plan.groups}
-    kept = {key: value for key, value in plan.to_dict().items() if key not in ("rigs", "readings")}
-    return kept | {"groups": groups}, units
+class AnalysisContext(TypedDict):
+    design: Json
+    whole: Json | None
+    """The statistic, p-value and estimate on all the data, as far as the test gives them."""
 
 
-def _caveats(plan: Plan, units: Sequence[UnitRecord]) -> list[str]:
-    """The plan's own, and those of the file's rigs if the plan has none."""
-    rigs = list(dict.fromkeys(unit.rig for unit in units if unit.rig))
-    if plan.rigs or len(rigs) < 2:
-        return plan.caveats
-    held = Counter((unit.rig, unit.group) for unit in units)
-    found = [*unbalanced({rig: {g: held[rig, g] for g in plan.groups} for rig in rigs})]
-    if plan.is_paired:
-        own = ([unit.rig for unit in units if unit.group == group] for group in plan.order)
-        found += pairs_by_rig(list(zip(*own, strict=True)))
-    return found + plan.caveats
+class Analysis(Decision, AnalysisContext):
+    saved: Savings | None
+    """None while there is no verdict."""
 
 
 def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Json:
-    """The decision object, with the `design`, what stopping then would have `saved`, and what the
-    `whole` file shows."""
+    """The analysis as a plain dictionary, for a template."""
+    return dict(analysis_of(plan, units))
+
+
+def analysis_of(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
     try:
         design, law = solve(plan.request)
     except DesignError as error:
         raise UserError(str(error)) from None
     caveats = _caveats(plan, units)
-    bare, units = _on_one_rig(plan, units)
-    draws, departure = schemes.draws_in(plan, units)
+    bare_plan, units = _on_one_rig(plan, units)
+    draws, departure_from_plan = schemes.draws_in(plan, units)
 
-    def at(age: Decimal) -> Experiment:
-        experiment = Experiment.unstored(bare, design, after_the_fact=True)
-        # As a person's, each speaks only for its unit: inspections and starts need not line up.
+    def experiment_at(age: Decimal) -> Experiment:
+        experiment = Experiment.unstored(bare_plan, design, after_the_fact=True)
+        # They go in as a person's events, each of which speaks only for its own unit. A rig's would
+        # vouch for the other units too, which may have been started or inspected at other times.
         events = [event for unit in units if (event := _known_at(unit, age))]
         experiment.ledger.apply(Submission("person", SOLE_RIG, events))
         for draw in draws:
@@ -78,38 +76,103 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Json:
                 )
         return experiment
 
+    def has_verdict(age: Decimal) -> bool:
+        return decisions.finding(experiment_at(age)) is not None
+
     ages = sorted({unit.age for unit in units})
-    first = bisect_left(ages, True, key=lambda age: decisions.finding(at(age)) is not None)
-    last = at(ages[-1])
-    experiment = last if first >= len(ages) - 1 else at(ages[first])
-    if departure and (decisions.finding(experiment) or ["inconclusive"])[0] == "inconclusive":
-        raise UserError(departure)
-    whole = dict(last.evaluation.complete(law) or {})
-    if estimate := decisions.estimate(last):
+    last_age = ages[-1]
+    first_with_verdict = bisect_left(ages, True, key=has_verdict)
+    at_the_end = experiment_at(last_age)
+    experiment = at_the_end
+    if first_with_verdict < len(ages) - 1:
+        experiment = experiment_at(ages[first_with_verdict])
+    if departure_from_plan:
+        finding = decisions.finding(experiment)
+        if finding is None or finding.verdict == "inconclusive":
+            raise UserError(departure_from_plan)
+
+    whole = dict(at_the_end.evaluation.complete(law) or {})
+    if estimate := decisions.estimate(at_the_end):
         whole["estimate"] = estimate
-    extras = {"design": design.to_dict(), "whole": whole or None, "caveats": caveats}
-    if (decision := decisions.next_decision(experiment, lambda: law)) is None:
+    context: AnalysisContext = {"design": design.to_dict(), "whole": whole or None}
+    decision = decisions.next_decision(experiment, lambda: law)
+    if decision is None:
         reason = f"The test is still open: {status(experiment)['waiting_for']}."
-        open_ = {"age": ages[-1], "revision": 0, "saved": None}
-        return decisions.revision(experiment, None, reason) | open_ | extras
-    later = [unit.group for unit in units if unit.state == "failed" and unit.age > decision["age"]]
-    failures = sorted(u.age for u in units if u.state == "failed" and u.group == plan.candidate)
-    spared = {group: later.count(group) for group in plan.groups}
-    destroyed = [unit.group for unit in units if unit.state == "failed"]
-    r = plan.test.r or 0
-    return (
-        decision
-        | extras
-        | {
-            "units_not_destroyed": {
-                group: count(share) - destroyed.count(group) + spared[group]
-                for group, share in plan.groups.items()
-            },
-            "saved": {
-                "time": ages[-1] - decision["age"],
-                "last_age": ages[-1],
-                "rth_failure_age": failures[r - 1] if 0 < r <= len(failures) else None,
-                "units": spared,
-            },
+        return {
+            **decisions.revision(experiment, None, reason),
+            "age": last_age,
+            "revision": 0,
+            "saved": None,
+            **context,
+            "caveats": caveats,
         }
-    )
+    saved = _savings(plan, units, decision["age"], last_age)
+    failures = Counter(unit.group for unit in units if unit.state == "failed")
+    return {
+        **decision,
+        **context,
+        "caveats": caveats,
+        "units_not_destroyed": {
+            group: count(members) - failures[group] + saved["units"][group]
+            for group, members in plan.groups.items()
+        },
+        "saved": saved,
+    }
+
+
+def _savings(
+    plan: Plan, units: Sequence[UnitRecord], stop_age: Decimal, last_age: Decimal
+) -> Savings:
+    failed = [unit for unit in units if unit.state == "failed"]
+    failed_later = Counter(unit.group for unit in failed if unit.age > stop_age)
+    candidate_ages = sorted(unit.age for unit in failed if unit.group == plan.candidate)
+    r = plan.test.r or 0
+    return {
+        "time": last_age - stop_age,
+        "last_age": last_age,
+        "rth_failure_age": candidate_ages[r - 1] if 0 < r <= len(candidate_ages) else None,
+        "units": {group: failed_later[group] for group in plan.groups},
+    }
+
+
+def _known_at(unit: UnitRecord, age: Decimal) -> Event | None:
+    """What had been seen of a unit by the time that the test reached this age."""
+    if unit.age <= age and unit.state == "failed":
+        return Event("failure", unit.age, unit.group, unit.unit, unit.after)
+    if unit.age <= age and unit.state == "withdrawn":
+        return Event("withdrawal", unit.age, unit.group, unit.unit)
+    last_seen_working = unit.age if unit.after is None else unit.after
+    if not last_seen_working:
+        return None
+    return Event("alive", min(age, last_seen_working), unit.group, unit.unit)
+
+
+def _on_one_rig(plan: Plan, units: Sequence[UnitRecord]) -> tuple[Json, list[UnitRecord]]:
+    """The plan without its rigs and readings, and the units renamed by number to match it.
+
+    A file need not name its units. Pairs are matched by order, so the plan's order is kept if the
+    file uses the plan's names.
+    """
+    order = {key: number for number, key in enumerate(plan.places)}
+    if plan.is_paired and all((unit.group, unit.unit or "") in order for unit in units):
+        units = sorted(units, key=lambda unit: order[unit.group, unit.unit or ""])
+    units = [unit._replace(unit=str(number)) for number, unit in enumerate(units)]
+    groups = {group: [unit.unit for unit in units if unit.group == group] for group in plan.groups}
+    kept = {key: value for key, value in plan.to_dict().items() if key not in ("rigs", "readings")}
+    return kept | {"groups": groups}, units
+
+
+def _caveats(plan: Plan, units: Sequence[UnitRecord]) -> list[str]:
+    """The plan's own, and those about the file's rigs if the plan lists no rigs."""
+    rigs = list(dict.fromkeys(unit.rig for unit in units if unit.rig))
+    if plan.rigs or len(rigs) < 2:
+        return plan.caveats
+    sizes = Counter((unit.rig, unit.group) for unit in units)
+    layout = {rig: {group: sizes[rig, group] for group in plan.groups} for rig in rigs}
+    caveats = list(unbalanced(layout))
+    if plan.is_paired:
+        rigs_by_group = [
+            [unit.rig for unit in units if unit.group == group] for group in plan.order
+        ]
+        caveats += pairs_by_rig(list(zip(*rigs_by_group, strict=True)))
+    return caveats + plan.caveats

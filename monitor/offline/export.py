@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import TypedDict
 
 from engine.core.lives import Bound
 from monitor import __version__
@@ -11,6 +12,7 @@ from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
+from monitor.schema.payloads import AlertPayload, Decision
 from monitor.tables.escaping import escape
 from monitor.tables.model import EXPORT_COLUMNS, EXPORT_FORMAT
 
@@ -19,52 +21,102 @@ FORMATS = {"csv": "text/csv; charset=utf-8", "json": "application/json"}
 _STATUS = {"failure": "failed", "withdrawal": "withdrawn"}
 
 
-def _units(experiment: Experiment) -> Iterator[tuple[object, ...]]:
-    ledger, step = experiment.ledger, experiment.plan.resolution
-    wary = ledger.doubted_floors()
+class ExportedUnits(TypedDict):
+    """One row: a unit, or all of a group's units on one rig that have no name yet.
 
-    def running(place: str, own: Bound) -> Decimal:
-        """As the heartbeat that vouches for as much as is beyond doubt."""
-        bound = max(own, wary.get(place, ledger.floor(place)))
-        rounded = step and bound.past and not EXACT.remainder(bound.age, step)
-        return EXACT.add(bound.age, step) if step and rounded else bound.age
+    The keys are `EXPORT_COLUMNS`, in that order.
+    """
 
-    drawn = {(removal["group"], removal["unit"]): removal["age"] for removal in experiment.removals}
-    for key, unit in ledger.units.items():
-        rig = ledger.name(unit.rig) or None
-        if key in drawn:
-            yield *key, rig, "withdrawn", drawn[key], None, 1
-        elif end := unit.ending:
-            yield *key, rig, _STATUS[end.type], end.age, end.after, 1
-        else:
-            own = ledger.units.stepped_back.get(key, (unit, unit.alive))[1]
-            yield *key, rig, "running", running(unit.rig, own), None, 1
-    for (place, group), number in ledger.units.unnamed.items():
-        age = running(place, Bound(Decimal(0)))
-        yield group, None, ledger.name(place) or None, "running", age, None, number
+    group: str
+    unit: str | None
+    rig: str | None
+    status: str
+    age: Decimal
+    after: Decimal | None
+    count: int
 
 
-def document(experiment: Experiment) -> Json:
-    order, paired = list(experiment.plan.groups), experiment.plan.is_paired
-    units = [dict(zip(EXPORT_COLUMNS, unit, strict=True)) for unit in _units(experiment)]
+class ExportDocument(TypedDict):
+    format: str
+    version: str
+    plan: Json
+    after_the_fact: bool
+    decision: Decision | None
+    alerts: list[AlertPayload]
+    units: list[ExportedUnits]
+
+
+def document(experiment: Experiment) -> ExportDocument:
+    plan = experiment.plan
+    rows = list(_rows(experiment))
+    if not plan.is_paired:  # pairs are matched by their order, which must be kept
+        rows.sort(key=lambda row: row["age"])
+    groups = list(plan.groups)
+    rows.sort(key=lambda row: groups.index(row["group"]))
     return {
         "format": EXPORT_FORMAT,
         "version": __version__,
-        "plan": experiment.plan.to_dict(),
+        "plan": plan.to_dict(),
         "after_the_fact": experiment.after_the_fact,
         "decision": experiment.decision,
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
-        "units": sorted(units, key=lambda u: (order.index(str(u["group"])), paired or u["age"])),
+        "units": rows,
     }
 
 
-def render(export: Json, form: str) -> bytes:
-    if form == "json":
+def _rows(experiment: Experiment) -> Iterator[ExportedUnits]:
+    ledger, resolution = experiment.ledger, experiment.plan.resolution
+    doubted_floors = ledger.doubted_floors()
+
+    def running_age(place: str, own_bound: Bound) -> Decimal:
+        """The age of a heartbeat that would vouch for all that is beyond doubt, and no more."""
+        bound = max(own_bound, doubted_floors.get(place, ledger.floor(place)))
+        # With a resolution, a heartbeat leaves open a failure at its own rounded age. To say that
+        # the unit is past that age, it must give the next one.
+        if resolution and bound.past and not EXACT.remainder(bound.age, resolution):
+            return EXACT.add(bound.age, resolution)
+        return bound.age
+
+    drawn = {(removal["group"], removal["unit"]): removal["age"] for removal in experiment.removals}
+    for key, unit in ledger.units.items():
+        after = None
+        if key in drawn:
+            status, age = "withdrawn", drawn[key]
+        elif ending := unit.ending:
+            status, age, after = _STATUS[ending.type], ending.age, ending.after
+        else:
+            _, own_bound = ledger.units.stepped_back.get(key, (unit, unit.alive))
+            status, age = "running", running_age(unit.rig, own_bound)
+        group, name = key
+        yield {
+            "group": group,
+            "unit": name,
+            "rig": ledger.name(unit.rig) or None,
+            "status": status,
+            "age": age,
+            "after": after,
+            "count": 1,
+        }
+    for (place, group), number in ledger.units.unnamed.items():
+        yield {
+            "group": group,
+            "unit": None,
+            "rig": ledger.name(place) or None,
+            "status": "running",
+            "age": running_age(place, Bound(Decimal(0))),
+            "after": None,
+            "count": number,
+        }
+
+
+def render(export: ExportDocument, file_format: str) -> bytes:
+    if file_format == "json":
         return f"{codec.dumps(export)}\n".encode()
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(EXPORT_COLUMNS)
-    for unit in export["units"]:
-        cells = (unit[column] for column in EXPORT_COLUMNS)
+    for row in export["units"]:
+        cells = (row.get(column) for column in EXPORT_COLUMNS)
         writer.writerow(escape(cell) if isinstance(cell, str) else cell for cell in cells)
-    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel reads a code page
+    # Without a byte order mark, Excel reads the file in the machine's code page and not as UTF-8.
+    return text.getvalue().encode("utf-8-sig")

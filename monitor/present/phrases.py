@@ -1,29 +1,34 @@
 """Figures, designs and verdicts in a few words, for pages and commands alike."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 
 from monitor.common.codec import Json
+from monitor.schema.payloads import Decision, Summary
 
 
 def figure(value: float, digits: int = 3) -> str:
     """To that many digits, and never with an exponent."""
-    return f"{Decimal(f'{float(value):#.{digits}g}'):,f}"
+    rounded = Decimal(f"{float(value):#.{digits}g}")
+    return f"{rounded:,f}"
 
 
-def per_group(counts: Json) -> str:
+def per_group(counts: Mapping[str, object]) -> str:
     return ", ".join(f"{group} {count}" for group, count in counts.items())
 
 
 def test_line(design: Json) -> str:
     """A stored design in a few words."""
-    staged = design.get("spending") not in (None, "preset", "optimal") and any(
-        design["critical"][:-1]
-    )
-    spending = f" with {design['spending']} spending" if staged else ""
+    spending = ""
+    has_spending = design.get("spending") not in (None, "preset", "optimal")
+    # Spending is worth naming only if some stage before the last can reject.
+    if has_spending and any(design["critical"][:-1]):
+        spending = f" with {design['spending']} spending"
     return f"{design['statistic']}{spending}, size {size_of(design)}"
 
 
-def size_of(result: Json) -> str:
+def size_of(result: Decision | Json) -> str:
+    """The size of a decision or of a stored design, with its precision if it was simulated."""
     if not (simulation := result.get("simulation")):
         return f"{result['size']:.4f}"
     return (
@@ -35,9 +40,12 @@ def size_of(result: Json) -> str:
 def estimate_line(estimate: Json, age_unit: str) -> str:
     parts = []
     for name, word in (("lower", "at least"), ("upper", "at most")):
-        if (bound := estimate[name]) and bound["shift"] is None:
+        bound = estimate[name]
+        if not bound:
+            continue
+        if bound["shift"] is None:
             parts.append(f"the {name} bound waits for failures {bound['j']} and {bound['i']}")
-        elif bound:
+        else:
             ratio = f", or {bound['ratio']:.4g} times as long" if bound["ratio"] is not None else ""
             shift = f"{bound['shift']} {age_unit}".rstrip()
             parts.append(f"{word} {shift} longer{ratio}")
@@ -45,21 +53,26 @@ def estimate_line(estimate: Json, age_unit: str) -> str:
 
 
 def advice_line(advice: Json, age_unit: str) -> str:
-    about = "at most " if advice["at_most"] else "about " if advice["simulation"] else ""
-    time = (
-        "" if advice["time_to_go"] is None else f", and {figure(advice['time_to_go'])} {age_unit}"
-    )
-    return (
-        f"if {advice['against']} is true, {about}{advice['conditional_power']:.0%} to reject"
-        f"{time and time.rstrip() + ' to go'} (this does not change the rule)"
-    )
+    chance = f"{advice['conditional_power']:.0%}"
+    if advice["at_most"]:
+        chance = f"at most {chance}"
+    elif advice["simulation"]:
+        chance = f"about {chance}"
+    text = f"if {advice['against']} is true, {chance} to reject"
+    if advice["time_to_go"] is not None:
+        time_to_go = f"{figure(advice['time_to_go'])} {age_unit}".rstrip()
+        text += f", and {time_to_go} to go"
+    return f"{text} (this does not change the rule)"
 
 
-def headline(experiment: Json) -> str:
+def headline(experiment: Summary) -> str:
     decision = experiment["decision"]
     if experiment["state"] == "running":
         return "running, stop WITHDRAWN" if decision else "running"
-    stop = f"stop, {decision['verdict']} at {decision['age']} {experiment['age_unit']}".rstrip()
+    assert decision is not None, "only a decision stops an experiment"
+    text = f"stop, {decision['verdict']} at {decision['age']} {experiment['age_unit']}".rstrip()
     if experiment.get("stop_withheld"):
-        stop += ", from a backup and not confirmed"
-    return stop + (" (archived)" if experiment["state"] == "archived" else "")
+        text += ", from a backup and not confirmed"
+    if experiment["state"] == "archived":
+        text += " (archived)"
+    return text

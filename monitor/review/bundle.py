@@ -6,14 +6,14 @@ checkpoint also signs the list of their hashes, so none can be changed, moved or
 
 from collections.abc import Iterable
 from hashlib import sha256
-from typing import Any
+from typing import TypedDict
 
 from sqlalchemy import Connection
 
 from monitor import __version__
-from monitor.common.codec import Json
 from monitor.common.errors import ClashError, NotFoundError
 from monitor.review import checkpoints
+from monitor.review.checkpoints import Checkpoint
 from monitor.review.notary import Notary
 from monitor.review.replay import Replay
 from monitor.review.verification import Verification
@@ -23,44 +23,99 @@ from monitor.store.chain import Entry
 FORMAT = "precede bundle 1"
 
 
-def _extract(entries: Iterable[Entry]) -> str:
-    return sha256("\n".join(entry.hash for entry in entries).encode()).hexdigest()
+class BundledEntry(TypedDict):
+    position: int
+    at: str
+    experiment: str | None
+    kind: str
+    actor: str
+    body: str
+    hash: str
+    previous: str
+    """The hash of the entry before it in the whole log, which may be another experiment's."""
 
 
-def make(db: Connection, name: str, notary: Notary) -> Json:
+class Bundle(TypedDict):
+    format: str
+    version: str
+    experiment: str
+    checkpoint: Checkpoint
+    entries: list[BundledEntry]
+
+
+def make(db: Connection, name: str, notary: Notary) -> Bundle:
     """It signs nothing unless the chain is whole from the experiment's first entry to its head."""
     if not queries.exists(db, name):
         raise NotFoundError(name)
-    position = next(queries.entries(db, name, limit=1)).position - 1
-    previous, own, linked = queries.hash_at(db, position) or "", [], []
-    for entry in queries.entries(db, after=position):
-        if entry.position != position + 1 or entry.digest(previous) != entry.hash:
+    first_entry = next(queries.entries(db, name, limit=1))
+    last_position = first_entry.position - 1
+    last_hash = queries.hash_at(db, last_position) or ""
+    entries: list[BundledEntry] = []
+    for entry in queries.entries(db, after=last_position):
+        if entry.position != last_position + 1 or entry.digest(last_hash) != entry.hash:
             raise ClashError(
-                f"the audit log is broken at entry {position + 1}: run `precede audit verify`"
+                f"the audit log is broken at entry {last_position + 1}: run `precede audit verify`"
             )
         if entry.experiment == name:
-            own.append(entry)
-            linked.append(entry._asdict() | {"previous": previous})
-        position, previous = entry.position, entry.hash
-    if (head := queries.read_head(db))[2:] != (position, previous):
+            entries.append(_bundled(entry, previous=last_hash))
+        last_position, last_hash = entry.position, entry.hash
+    head = queries.read_head(db)
+    if (head.position, head.hash) != (last_position, last_hash):
         raise ClashError("the audit log does not end at its head: run `precede audit verify`")
-    notary.checkpoint()
-    checkpoint = notary.sign(head, experiment=name, extract=_extract(own))
-    facts = {"format": FORMAT, "version": __version__, "experiment": name}
-    return facts | {"checkpoint": checkpoint, "entries": linked}
+    notary.checkpoint()  # raises if the log no longer holds what was signed before
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "experiment": name,
+        "checkpoint": notary.sign_extract(head, name, _extract(entries)),
+        "entries": entries,
+    }
 
 
-def entries_of(bundle: Json) -> list[Entry]:
-    return [Entry(*(entry[key] for key in Entry._fields)) for entry in bundle["entries"]]
+def _bundled(entry: Entry, previous: str) -> BundledEntry:
+    return {
+        "position": entry.position,
+        "at": entry.at,
+        "experiment": entry.experiment,
+        "kind": entry.kind,
+        "actor": entry.actor,
+        "body": entry.body,
+        "hash": entry.hash,
+        "previous": previous,
+    }
 
 
-def verify(bundle: Any, signer: str | None = None) -> Verification:
+def _extract(entries: Iterable[BundledEntry]) -> str:
+    """The digest by which a checkpoint signs this list of entries, in this order."""
+    return sha256("\n".join(entry["hash"] for entry in entries).encode()).hexdigest()
+
+
+def entries_of(bundle: Bundle) -> list[Entry]:
+    return [
+        Entry(
+            position=entry["position"],
+            at=entry["at"],
+            experiment=entry["experiment"],
+            kind=entry["kind"],
+            actor=entry["actor"],
+            body=entry["body"],
+            hash=entry["hash"],
+        )
+        for entry in bundle["entries"]
+    ]
+
+
+def verify(bundle: Bundle, signer: str | None = None) -> Verification:
+    """The bundle may come from anybody's file, so a wrong shape is a problem and not an error."""
     report = Verification(experiments=1)
     try:
-        entries, checkpoint = entries_of(bundle), bundle["checkpoint"]
-        name, before = bundle["experiment"], [entry["previous"] for entry in bundle["entries"]]
-        digests = list(map(Entry.digest, entries, before))
-        extract = _extract(entries)
+        name, checkpoint = bundle["experiment"], bundle["checkpoint"]
+        entries = entries_of(bundle)
+        digests = [
+            entry.digest(bundled["previous"])
+            for entry, bundled in zip(entries, bundle["entries"], strict=True)
+        ]
+        extract = _extract(bundle["entries"])
     except (LookupError, TypeError, ValueError):
         report.add(None, None, "this is not a bundle from `precede report`")
         return report

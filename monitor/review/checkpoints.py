@@ -6,12 +6,12 @@ change a checkpoint that is kept elsewhere, nor sign a new one without the key.
 
 import os
 from base64 import b64decode, b64encode
-from collections.abc import Iterator
+from collections.abc import Mapping
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from secrets import token_hex
-from typing import Any
+from typing import Any, NotRequired, TypedDict, Unpack
 
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
@@ -19,34 +19,56 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from platformdirs import user_state_path
 
 from monitor.common import charsets, codec
-from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import read_bytes
 
 FORMAT = "precede checkpoint 1"
-_SIGNED = ("format", "database", "position", "hash", "at", "experiment", "extract")
-_MAX_FILE_BYTES = 256 << 20
+_REQUIRED_KEYS = ("format", "database", "position", "hash", "at")
+_SIGNED_KEYS = (*_REQUIRED_KEYS, "experiment", "extract")
+_FINGERPRINT_DIGITS = 32
+_MAX_FILE_BYTES = 256 * 1024 * 1024
+
+
+class Statement(TypedDict):
+    """What a checkpoint vouches for."""
+
+    database: str
+    position: int
+    hash: str
+    at: str
+    experiment: NotRequired[str]
+    extract: NotRequired[str]
+    """The digest of that experiment's entries. Only a bundle's checkpoint has these two."""
+
+
+class Checkpoint(Statement):
+    format: str
+    key: str
+    """The public key, in base64."""
+    signature: str
 
 
 def key_path(given: str | None) -> Path:
-    return Path(given) if given else user_state_path("precede", False) / "checkpoint.key"
+    return Path(given) if given else user_state_path("precede", appauthor=False) / "checkpoint.key"
 
 
 def fingerprint(public_key: str) -> str:
-    return sha256(b64decode(public_key)).hexdigest()[:32]
+    return sha256(b64decode(public_key)).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
-def _message(checkpoint: Json) -> bytes:
-    return "\n".join(str(checkpoint.get(key) or "") for key in _SIGNED).encode()
+def _signed_bytes(checkpoint: Mapping[str, object]) -> bytes:
+    return "\n".join(str(checkpoint.get(key) or "") for key in _SIGNED_KEYS).encode()
 
 
 class Key:
+    """The private key that signs checkpoints, read from its file."""
+
     def __init__(self, path: Path, create: bool = False) -> None:
         self.path = path
         try:
             if create and not path.exists():
-                _create(path)
-            private = serialization.load_pem_private_key(path.read_bytes(), None)
+                _create_key_file(path)
+            private = serialization.load_pem_private_key(path.read_bytes(), password=None)
         except OSError as error:
             raise UserError(f"the key {path} cannot be used: {error.strerror}") from None
         except (ValueError, TypeError, UnsupportedAlgorithm):
@@ -57,15 +79,22 @@ class Key:
         self.public = b64encode(private.public_key().public_bytes_raw()).decode()
         self.fingerprint = fingerprint(self.public)
 
-    def sign(self, **facts: object) -> Json:
-        checkpoint = {"format": FORMAT} | facts
-        signature = b64encode(self._private.sign(_message(checkpoint))).decode()
-        return checkpoint | {"key": self.public, "signature": signature}
+    def sign(self, **statement: Unpack[Statement]) -> Checkpoint:
+        signature = self._private.sign(_signed_bytes({"format": FORMAT, **statement}))
+        return {
+            "format": FORMAT,
+            **statement,
+            "key": self.public,
+            "signature": b64encode(signature).decode(),
+        }
 
 
-def _create(path: Path) -> None:
-    """Whole or not at all, and never over another process's."""
-    form = (
+def _create_key_file(path: Path) -> None:
+    """Write a draft and link it into place.
+
+    A crash thus leaves no half-written key, and a key that another process has just made is kept.
+    """
+    pem = Ed25519PrivateKey.generate().private_bytes(
         serialization.Encoding.PEM,
         serialization.PrivateFormat.PKCS8,
         serialization.NoEncryption(),
@@ -73,7 +102,7 @@ def _create(path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     draft = path.with_name(f"{path.name}.{token_hex(4)}")
     with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(Ed25519PrivateKey.generate().private_bytes(*form))
+        file.write(pem)
         file.flush()
         os.fsync(file.fileno())
     with suppress(FileExistsError):
@@ -82,38 +111,49 @@ def _create(path: Path) -> None:
 
 
 def fault(checkpoint: object, signer: str | None = None) -> str | None:
-    """Why it cannot be trusted. `signer` is the fingerprint that its key must have."""
+    """Why it cannot be trusted, or None. `signer` is the fingerprint that its key must have."""
     if not (isinstance(checkpoint, dict) and checkpoint.get("format") == FORMAT):
         return "is not a checkpoint"
     try:
         key = Ed25519PublicKey.from_public_bytes(b64decode(checkpoint["key"]))
-        key.verify(b64decode(checkpoint["signature"]), _message(checkpoint))
+        key.verify(b64decode(checkpoint["signature"]), _signed_bytes(checkpoint))
     except (InvalidSignature, KeyError, ValueError, TypeError):
         return "does not match its signature"
-    if not (type(checkpoint.get("position")) is int and checkpoint.keys() >= set(_SIGNED[:5])):
+    if type(checkpoint.get("position")) is not int or any(
+        name not in checkpoint for name in _REQUIRED_KEYS
+    ):
         return "is not a checkpoint"
-    if signer and (found := fingerprint(checkpoint["key"])) != signer.strip().lower():
-        return f"was signed by the key {found}, and not by {signer}"
+    if signer:
+        actual_signer = fingerprint(checkpoint["key"])
+        if actual_signer != signer.strip().lower():
+            return f"was signed by the key {actual_signer}, and not by {signer}"
     return None
 
 
-def read(path: Path) -> Iterator[Json]:
-    """A checkpoint, one on each line, or a bundle with one."""
-    return (one.get("checkpoint", one) if isinstance(one, dict) else one for one in documents(path))
+def read(path: Path) -> list[Checkpoint]:
+    """From a file that has one checkpoint, one on each line, or a bundle.
+
+    They are not checked here: call `fault` on each before reading its keys.
+    """
+    return [
+        document.get("checkpoint", document) if isinstance(document, dict) else document
+        for document in read_documents(path)
+    ]
 
 
-def documents(path: Path) -> Iterator[Any]:
+def read_documents(path: Path) -> list[Any]:
+    """The file's one JSON document, or else the one on each of its lines."""
     try:
         data = read_bytes(path, _MAX_FILE_BYTES)
         data = data.decode(charsets.unicode_form(data)).encode()
         try:
-            found = [codec.parse(data)]
+            documents = [codec.parse(data)]
         except ValueError:
-            found = [codec.parse(line) for line in data.splitlines() if line.strip()]
+            documents = [codec.parse(line) for line in data.splitlines() if line.strip()]
     except UserError as error:
         raise UserError(f"{path} {error}") from None
     except ValueError as error:
         raise UserError(f"{path} is not valid JSON: {error}") from None
-    if not found:
+    if not documents:
         raise UserError(f"{path} is empty")
-    return iter(found)
+    return documents

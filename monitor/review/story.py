@@ -1,16 +1,29 @@
-"""The log in words, and an experiment as it stood after each piece of evidence."""
+"""The log in words, and its division into steps that a reviewer can go through one by one."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from monitor.common import codec
-from monitor.common.codec import Json
 from monitor.fold.wording import plural
+from monitor.schema.log_entries import (
+    AccountEntry,
+    ActionEntry,
+    AlertEntry,
+    DaemonEntry,
+    DrawEntry,
+    EvaluationEntry,
+    EventEntry,
+    HeartbeatsEntry,
+    PlanEntry,
+    RefusalEntry,
+    RulesEntry,
+)
+from monitor.schema.payloads import Decision
 from monitor.store.chain import Entry
 
 _EVENTS_SHOWN = 12
-_STEPS = ("plan", "event", "heartbeats", "action", "draw", "rules")
-_DONE = {
+_BEGINS_A_STEP = ("plan", "event", "heartbeats", "action", "draw", "rules")
+_PLAIN_ACTIONS = {
     "correct": "Corrected an event",
     "void": "Voided an event",
     "resolve": "Resolved a conflict",
@@ -19,9 +32,10 @@ _DONE = {
     "archive": "Archived the experiment",
     "restore": "Held new stops, after a restore",
 }
+_VERBS = {"failure": "failed", "withdrawal": "was withdrawn", "alive": "was working"}
 
 
-class Told(NamedTuple):
+class EntryInWords(NamedTuple):
     entry: Entry
     text: str
     reason: str = ""
@@ -29,106 +43,161 @@ class Told(NamedTuple):
     """The old and the new form of each amended event."""
 
 
-def event_text(event: Json | None, unit: str = "") -> str:
-    if event is None:
-        return "nothing"
-    if event["type"] == "difference":
-        return f"pair {event['pair']} differs by {event['value']}"
-    age = f"{event['age']} {unit}".rstrip()
-    if event.get("unit") is None:
-        return f"the rest were working at {age}"
-    verb = {"failure": "failed", "withdrawal": "was withdrawn", "alive": "was working"}[
-        event["type"]
-    ]
-    when = f"at {age}" if event.get("after") is None else f"between {event['after']} and {age}"
-    return f"{event['unit']} of {event['group']} {verb} {when}"
-
-
-def _events(events: Sequence[Json], unit: str) -> str:
-    more = f"; and {len(events) - _EVENTS_SHOWN:,} more" * (len(events) > _EVENTS_SHOWN)
-    text = "; ".join(event_text(event, unit) for event in events[:_EVENTS_SHOWN]) + more
-    return text.replace("the rest", "The rest", 1) if text.startswith("the rest") else text
-
-
-def _action(body: Json, unit: str) -> str:
-    match body["action"]:
-        case "enter":
-            vouched = ", and vouched for its rig" * body["vouch"]
-            return f"Entered: {event_text(body['event'], unit)}{vouched}"
-        case "difference":
-            return f"Set the difference of pair {body['pair']} to {body['value']}"
-        case "import":
-            source = f" from {body['file']['name']}" if body["file"] else ""
-            return f"Imported {plural(sum(map(len, body['events'].values())), 'event')}{source}"
-        case "waive":
-            return f"Waived the missing messages of {body['rig']}"
-        case "sign-off":
-            return f"Signed off revision {body['revision']} ({body['verdict'].replace('_', ' ')})"
-    return _DONE[body["action"]]
-
-
-def _daemon(body: Json) -> str:
-    text = {"started": "The daemon started", "stopped": "The daemon stopped"}.get(body["event"])
-    text = f"{text}, version {body['version']}" if text else body["event"].capitalize()
-    text += f", on {body['host']}" if "host" in body else ""
-    return f"{text}. {body['note']}" if body.get("note") else text
-
-
-def _text(kind: str, body: Json, unit: str) -> str:
-    match kind:
-        case "plan":
-            design, late = body["design"], ", after the fact" * bool(body.get("after_the_fact"))
-            return f"Planned{late}: {design['statistic']}, with size {design['size']:.4f}"
-        case "event":
-            return _events(body["events"], unit)
-        case "heartbeats":
-            beats = (
-                f"{rig} at {max(e['age'] for e in own)} {unit}" for rig, own in body["rigs"].items()
-            )
-            return f"Latest heartbeats: {', '.join(beat.rstrip() for beat in beats)}"
-        case "refusal":
-            return f"Refused a message of {body['bytes']:,} bytes: {body['reason']}"
-        case "evaluation":
-            verdict = body["verdict"] or "open"
-            return f"Stage {body['stage']}: statistic {body['statistic']}, verdict {verdict}"
-        case "decision":
-            return f"Revision {body['revision']}, {body['action']}: {body['reason']}"
-        case "action":
-            return _action(body, unit)
-        case "draw":
-            return f"Drew {', '.join(body['units'])} for removal at stage {body['stage']}"
-        case "alert":
-            return f"Alert {body['state']}: {body['message']}"
-        case "rules":
-            return f"Judged from here on by version {body['rules']} of the rules"
-        case "account":
-            roles = f" ({', '.join(body['roles'])})" if "roles" in body else ""
-            return f"Account {body['account']}{roles}: {body['event']}"
-    return _daemon(body)
-
-
-def tell(entry: Entry, unit: str = "") -> Told:
+def in_words(entry: Entry, age_unit: str = "") -> EntryInWords:
     try:
         body = codec.loads(entry.body)
-        if entry.kind != "action":
-            return Told(entry, _text(entry.kind, body, unit))
-        pairs = (
-            (event_text(c["old"], unit), event_text(c["new"], unit))
-            for c in body.get("changes", ())
-        )
-        return Told(entry, _action(body, unit), body["reason"], list(dict.fromkeys(pairs)))
+        if entry.kind == "action":
+            return _action_in_words(entry, body, age_unit)
+        return EntryInWords(entry, _text(entry.kind, body, age_unit))
     except (ValueError, LookupError, TypeError, AttributeError):
-        return Told(entry, "This entry cannot be read: run `precede audit verify`")
+        return EntryInWords(entry, "This entry cannot be read: run `precede audit verify`")
 
 
 def steps(entries: Iterable[Entry]) -> list[list[Entry]]:
     """Each piece of evidence with what followed from it, up to the stop if there is one."""
     found: list[list[Entry]] = []
+    last_decision: Entry | None = None
+    steps_to_decision = 0
     for entry in entries:
-        if entry.kind == "plan" or (found and entry.kind in _STEPS):
+        if entry.kind == "refusal" or (not found and entry.kind != "plan"):
+            continue
+        if entry.kind in _BEGINS_A_STEP:
             found.append([])
-        if found and entry.kind != "refusal":
-            found[-1].append(entry)
-    decided = [(k, e) for k, step in enumerate(found) for e in step if e.kind == "decision"]
-    stopped = decided and codec.loads(decided[-1][1].body)["action"] == "stop"
-    return found[: decided[-1][0] + 1] if stopped else found
+        found[-1].append(entry)
+        if entry.kind == "decision":
+            last_decision, steps_to_decision = entry, len(found)
+    if last_decision and codec.loads(last_decision.body)["action"] == "stop":
+        return found[:steps_to_decision]
+    return found
+
+
+def _text(kind: str, body: Any, age_unit: str) -> str:
+    match kind:
+        case "plan":
+            return _plan_text(body)
+        case "event":
+            return _message_text(body, age_unit)
+        case "heartbeats":
+            return _heartbeats_text(body, age_unit)
+        case "refusal":
+            return _refusal_text(body)
+        case "evaluation":
+            return _evaluation_text(body)
+        case "decision":
+            return _decision_text(body)
+        case "draw":
+            return _draw_text(body)
+        case "alert":
+            return _alert_text(body)
+        case "rules":
+            return _rules_text(body)
+        case "account":
+            return _account_text(body)
+    return _daemon_text(body)
+
+
+def _plan_text(body: PlanEntry) -> str:
+    design = body["design"]
+    late = ", after the fact" if body.get("after_the_fact") else ""
+    return f"Planned{late}: {design['statistic']}, with size {design['size']:.4f}"
+
+
+def _event_text(event: Mapping[str, Any] | None, age_unit: str) -> str:
+    """For an event as a rig sent it, or as an action holds it. A void one is None."""
+    if event is None:
+        return "nothing"
+    if event["type"] == "difference":
+        return f"pair {event['pair']} differs by {event['value']}"
+    age = f"{event['age']} {age_unit}".rstrip()
+    if event.get("unit") is None:
+        return f"the rest were working at {age}"
+    when = f"at {age}" if event.get("after") is None else f"between {event['after']} and {age}"
+    return f"{event['unit']} of {event['group']} {_VERBS[event['type']]} {when}"
+
+
+def _message_text(body: EventEntry, age_unit: str) -> str:
+    events = body["events"]
+    text = "; ".join(_event_text(event, age_unit) for event in events[:_EVENTS_SHOWN])
+    if len(events) > _EVENTS_SHOWN:
+        text += f"; and {len(events) - _EVENTS_SHOWN:,} more"
+    # Any other opening is the name of a unit, whose case must be kept.
+    return text.replace("the rest", "The rest", 1) if text.startswith("the rest") else text
+
+
+def _heartbeats_text(body: HeartbeatsEntry, age_unit: str) -> str:
+    latest = []
+    for rig, heartbeats in body["rigs"].items():
+        age = max(heartbeat["age"] for heartbeat in heartbeats)
+        latest.append(f"{rig} at {age} {age_unit}".rstrip())
+    return f"Latest heartbeats: {', '.join(latest)}"
+
+
+def _refusal_text(body: RefusalEntry) -> str:
+    return f"Refused a message of {body['bytes']:,} bytes: {body['reason']}"
+
+
+def _evaluation_text(body: EvaluationEntry) -> str:
+    verdict = body["verdict"] or "open"
+    return f"Stage {body['stage']}: statistic {body['statistic']}, verdict {verdict}"
+
+
+def _decision_text(body: Decision) -> str:
+    return f"Revision {body['revision']}, {body['action']}: {body['reason']}"
+
+
+def _draw_text(body: DrawEntry) -> str:
+    return f"Drew {', '.join(body['units'])} for removal at stage {body['stage']}"
+
+
+def _alert_text(body: AlertEntry) -> str:
+    return f"Alert {body['state']}: {body['message']}"
+
+
+def _rules_text(body: RulesEntry) -> str:
+    return f"Judged from here on by version {body['rules']} of the rules"
+
+
+def _account_text(body: AccountEntry) -> str:
+    roles = f" ({', '.join(body['roles'])})" if "roles" in body else ""
+    return f"Account {body['account']}{roles}: {body['event']}"
+
+
+def _daemon_text(body: DaemonEntry) -> str:
+    if body["event"] in ("started", "stopped"):
+        text = f"The daemon {body['event']}, version {body['version']}"
+    else:
+        text = body["event"].capitalize()
+    if "host" in body:
+        text += f", on {body['host']}"
+    if body.get("note"):
+        text += f". {body['note']}"
+    return text
+
+
+def _action_in_words(entry: Entry, body: ActionEntry, age_unit: str) -> EntryInWords:
+    changes = [
+        (_event_text(change["old"], age_unit), _event_text(change["new"], age_unit))
+        for change in body.get("changes", ())
+    ]
+    distinct_changes = list(dict.fromkeys(changes))
+    return EntryInWords(entry, _action_text(body, age_unit), body["reason"], distinct_changes)
+
+
+def _action_text(body: ActionEntry, age_unit: str) -> str:
+    match body["action"]:
+        case "enter":
+            vouched = ", and vouched for its rig" if body["vouch"] else ""
+            return f"Entered: {_event_text(body['event'], age_unit)}{vouched}"
+        case "difference":
+            return f"Set the difference of pair {body['pair']} to {body['value']}"
+        case "import":
+            source = f" from {body['file']['name']}" if body["file"] else ""
+            imported = sum(len(events) for events in body["events"].values())
+            return f"Imported {plural(imported, 'event')}{source}"
+        case "waive":
+            return f"Waived the missing messages of {body['rig']}"
+        case "sign-off":
+            if body["verdict"] is None:
+                raise ValueError("only a verdict can be signed off")
+            return f"Signed off revision {body['revision']} ({body['verdict'].replace('_', ' ')})"
+    return _PLAIN_ACTIONS[body["action"]]

@@ -5,25 +5,27 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from monitor.common.codec import Json
 from monitor.review import checkpoints
+from monitor.review.checkpoints import Checkpoint
 from monitor.review.replay import Replay
 from monitor.review.verification import Verification
 from monitor.store import queries
 
 
-def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = None) -> Verification:
+def verify(
+    db: Connection, signed: Iterable[Checkpoint] = (), signer: str | None = None
+) -> Verification:
     """`signed` are checkpoints, and `signer` the fingerprint that their key must have."""
     report = Verification()
     planned = check_chain(db, report)
-    _check_signed(db, report, signed, signer)
+    _check_checkpoints(db, report, signed, signer)
     listed = {summary["id"]: summary for summary in queries.summaries(db)}
     for name in planned:
         replay = Replay(name, report)
         replay.run(
             queries.entries(db, name), partial(replay.check_tables, db, listed.pop(name, None))
         )
-    for name in listed:
+    for name in listed:  # only those with no plan are left
         report.add(None, name, "the experiment has no plan in the log")
     for position, name in queries.forged_parcels(db):
         report.add(position, name, "the decision in the outbox is not the one in the log")
@@ -31,36 +33,42 @@ def verify(db: Connection, signed: Iterable[Json] = (), signer: str | None = Non
     return report
 
 
-def _check_signed(
-    db: Connection, report: Verification, signed: Iterable[Json], signer: str | None
+def _check_checkpoints(
+    db: Connection, report: Verification, signed: Iterable[Checkpoint], signer: str | None
 ) -> None:
-    """A change lies between the last checkpoint that still matches and the first that fails."""
-    head, trusted, good = queries.read_head(db), [], 0
+    head = queries.read_head(db)
+    trusted = []
     for checkpoint in signed:
-        why = checkpoints.fault(checkpoint, signer)
-        if why := why or ("is of another database" if checkpoint["database"] != head.id else None):
+        if why := checkpoints.fault(checkpoint, signer):
             report.add(None, None, f"a checkpoint {why}")
+        elif checkpoint["database"] != head.id:
+            report.add(None, None, "a checkpoint is of another database")
         else:
             trusted.append(checkpoint)
     report.signers = sorted({checkpoints.fingerprint(checkpoint["key"]) for checkpoint in trusted})
+
+    # A change lies between the last checkpoint that still matches and the first that does not.
+    last_match = 0
     for checkpoint in sorted(trusted, key=lambda checkpoint: checkpoint["position"]):
-        position, when = checkpoint["position"], f"the checkpoint of {checkpoint['at']}"
-        if (found := queries.hash_at(db, position)) == checkpoint["hash"]:
-            good = position
-        elif found is None and position > head.position:
-            span = f"entries {head.position + 1} to {position}"
-            report.add(head.position + 1, None, f"the tail was cut: {when} covers {span}")
-            return
+        position = checkpoint["position"]
+        stored_hash = queries.hash_at(db, position)
+        if stored_hash == checkpoint["hash"]:
+            last_match = position
+            continue
+        which = f"the checkpoint of {checkpoint['at']}"
+        if stored_hash is None and position > head.position:
+            first = head.position + 1
+            problem = f"the tail was cut: {which} covers entries {first} to {position}"
         else:
-            span = f"from entry {good + 1} to {position}"
-            report.add(
-                good + 1, None, f"the chain was rewritten: it leaves {when} somewhere {span}"
-            )
-            return
+            first = last_match + 1
+            span = f"from entry {first} to {position}"
+            problem = f"the chain was rewritten: it leaves {which} somewhere {span}"
+        report.add(first, None, problem)
+        return
 
 
 def check_chain(db: Connection, report: Verification) -> dict[str, None]:
-    """Gives the experiments that have a plan, in order."""
+    """Check every hash. Gives the experiments that have a plan, in order, as a dict's keys."""
     planned: dict[str, None] = {}
     last = 0
     for entry in queries.entries(db):

@@ -1,4 +1,4 @@
-"""The JSON API."""
+"""The JSON API, as `docs/http.md` describes it."""
 
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
@@ -14,18 +14,23 @@ from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from monitor.store import browsing, queries
 from monitor.web import bodies
-from monitor.web.bodies import as_json
+from monitor.web.bodies import MAX_QUERY_NUMBER, as_json
 from monitor.web.guard import OPERATOR, Asker, Daemon, actor, require
 
-router, for_rigs = APIRouter(prefix="/api"), APIRouter(prefix="/api")
+router = APIRouter(prefix="/api")
+for_rigs = APIRouter(prefix="/api")
+"""Kept apart, as the other routes need the viewer role, which a rig's account lacks."""
 
 _REFUSAL_STATUS = {"unknown_experiment": 404, "too_large": 413, "internal_error": 500}
 
-Offset = Annotated[int, Query(ge=0, le=2**53)]
+Offset = Annotated[int, Query(ge=0, le=MAX_QUERY_NUMBER)]
 
 
-def _signed(body: Any, account: Asker) -> Any:
-    return body | {"by": account.name} if account and isinstance(body, dict) else body
+def _with_actor(body: Any, account: Asker) -> Any:
+    """Somebody who has logged in acts under their own name, whatever the request says."""
+    if account and isinstance(body, dict):
+        return body | {"by": account.name}
+    return body
 
 
 @router.post("/experiments", dependencies=OPERATOR)
@@ -33,30 +38,34 @@ async def start(
     request: Request, service: Daemon, account: Asker, replace: bool = False, by: str = "api"
 ) -> Response:
     plan = Plan.parse(await bodies.document(request))
-    new, details = await service.start(plan, actor(account, by), replace)
-    return as_json(details, 201 if new else 200)
+    is_new, details = await service.start(plan, actor(account, by), replace)
+    return as_json(details, 201 if is_new else 200)
 
 
 @router.post("/imports", dependencies=OPERATOR)
-async def take_over(request: Request, service: Daemon, account: Asker) -> Response:
+async def import_experiment(request: Request, service: Daemon, account: Asker) -> Response:
     body = await bodies.document(request, MAX_IMPORT_BYTES)
     plan = Plan.parse(body.pop("plan", None) if isinstance(body, dict) else body)
-    past = Import.parse(_signed(body, account))
-    new, details = await service.start(plan, past.by, past=past)
-    return as_json(details, 201 if new else 200)
+    past = Import.parse(_with_actor(body, account))
+    is_new, details = await service.start(plan, past.by, past=past)
+    return as_json(details, 201 if is_new else 200)
 
 
 @router.get("/experiments")
 async def experiments(
     service: Daemon,
     archived: bool = False,
-    limit: Annotated[int | None, Query(ge=1, le=2**53)] = None,
+    limit: Annotated[int | None, Query(ge=1, le=MAX_QUERY_NUMBER)] = None,
     offset: Offset = 0,
     q: str = "",
 ) -> Response:
     where = browsing.matching(q)
     return as_json(
-        await service.read(lambda db: queries.summaries(db, None, archived, limit, offset, where))
+        await service.read(
+            lambda db: queries.summaries(
+                db, archived=archived, limit=limit, offset=offset, where=where
+            )
+        )
     )
 
 
@@ -88,13 +97,14 @@ async def events(
         raise ForbiddenError("only a rig's own account can send its events: a person enters them")
     payload = await bodies.body(request, MAX_MESSAGE_BYTES)
     receipt = await service.receive(Message(experiment, rig, payload))
-    refused = receipt["status"] == "refused"
-    return as_json(receipt, _REFUSAL_STATUS.get(receipt["code"] or "", 422) if refused else 200)
+    if receipt["status"] == "refused":
+        return as_json(receipt, _REFUSAL_STATUS.get(receipt["code"] or "", 422))
+    return as_json(receipt)
 
 
 @router.post("/experiments/{experiment}/actions")
 async def act(request: Request, service: Daemon, account: Asker, experiment: str) -> Response:
-    action = parse_action(_signed(await bodies.document(request), account))
+    action = parse_action(_with_actor(await bodies.document(request), account))
     require(account, action.role)
     return as_json(await service.act(experiment, action))
 
@@ -113,10 +123,11 @@ async def audit(
     until: str = "",
 ) -> Response:
     if experiment is not None:
-        await service.details(experiment)
+        await service.details(experiment)  # raises if there is no such experiment
     where = browsing.entries_of(kind or (), actor, since, until)
+    # One entry more than the limit shows whether there is a next page.
     page = await service.read(
-        lambda db: list(queries.entries(db, experiment, (), after, limit + 1, where))
+        lambda db: list(queries.entries(db, experiment, after=after, limit=limit + 1, where=where))
     )
     response = as_json([entry.to_dict() for entry in page[:limit]])
     if len(page) > limit:

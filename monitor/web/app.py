@@ -16,7 +16,7 @@ from monitor.web.bodies import as_json
 from monitor.web.guard import SameSite, needs
 from monitor.web.rendering import page, static
 
-_STATUS = {
+_STATUS_OF_ERROR = {
     errors.LoginError: 401,
     errors.ForbiddenError: 403,
     errors.NotFoundError: 404,
@@ -27,7 +27,8 @@ _STATUS = {
 }
 
 
-def _refusal(request: Request, status: int, detail: str, **headers: str) -> Response:
+def _error_response(request: Request, status: int, detail: str, **headers: str) -> Response:
+    """JSON for a program or a script. For a browser, the login page or a page that explains."""
     path = request.url.path
     if path.startswith(("/api/", "/metrics")) or request.method != "GET":
         challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
@@ -41,7 +42,8 @@ def _refusal(request: Request, status: int, detail: str, **headers: str) -> Resp
 def create_app(service: Service, hosts: Iterable[str] = (), exposed: bool = False) -> FastAPI:
     # No generated docs: their pages load scripts from the internet.
     app = FastAPI(openapi_url=None, dependencies=[Depends(SameSite(hosts, exposed))])
-    app.state.service, app.state.scrapers = service, deque(maxlen=8)
+    app.state.service = service
+    app.state.scraper_credentials = deque(maxlen=health.CREDENTIALS_REMEMBERED)
     for open_to_all in (health.router, login.router, api.for_rigs):
         app.include_router(open_to_all)
     for part in (api, reports, pages, forms):
@@ -50,18 +52,20 @@ def create_app(service: Service, hosts: Iterable[str] = (), exposed: bool = Fals
 
     @app.exception_handler(errors.UserError)
     async def user_error(request: Request, error: errors.UserError) -> Response:
-        wait = (
-            {"Retry-After": str(error.seconds)} if isinstance(error, errors.ThrottledError) else {}
+        headers = {}
+        if isinstance(error, errors.ThrottledError):
+            headers["Retry-After"] = str(error.seconds)
+        return _error_response(
+            request, _STATUS_OF_ERROR.get(type(error), 422), str(error), **headers
         )
-        return _refusal(request, _STATUS.get(type(error), 422), str(error), **wait)
 
     @app.exception_handler(HTTPException)
     async def http_error(request: Request, error: HTTPException) -> Response:
-        return _refusal(request, error.status_code, error.detail, **(error.headers or {}))
+        return _error_response(request, error.status_code, error.detail, **(error.headers or {}))
 
     @app.exception_handler(RequestValidationError)
     async def bad_parameter(request: Request, error: RequestValidationError) -> Response:
         faults = (f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
-        return _refusal(request, 422, "; ".join(faults))
+        return _error_response(request, 422, "; ".join(faults))
 
     return app

@@ -1,7 +1,6 @@
 """Reading requests within their limits, and answering in JSON."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fastapi import HTTPException, Request, Response
@@ -12,6 +11,9 @@ from monitor.common import codec
 from monitor.common.errors import UserError
 from monitor.common.files import MAX_PLAN_BYTES
 
+MAX_QUERY_NUMBER = 2**53
+"""The largest whole number that a query may hold. Every database can compare with it."""
+
 
 def as_json(value: Any, status: int = 200, headers: Mapping[str, str] = {}) -> Response:
     usual = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
@@ -19,26 +21,28 @@ def as_json(value: Any, status: int = 200, headers: Mapping[str, str] = {}) -> R
 
 
 async def body(request: Request, limit: int) -> bytes:
-    """Stops reading once it is past the limit."""
+    """Reading stops soon after the limit, so a longer result means that there was too much."""
     read = bytearray()
-    with suppress(ClientDisconnect):
+    try:
         async for chunk in request.stream():
             read += chunk
             if len(read) > limit:
                 break
-        return bytes(read)
-    raise HTTPException(400, "the request was cut short")
+    except ClientDisconnect:
+        raise HTTPException(400, "the request was cut short") from None
+    return bytes(read)
 
 
-async def _whole(request: Request, limit: int) -> bytes:
-    if len(read := await body(request, limit)) > limit:
+async def _body_within_limit(request: Request, limit: int) -> bytes:
+    read = await body(request, limit)
+    if len(read) > limit:
         raise HTTPException(413, f"the request is past the limit of {limit:,} bytes")
     return read
 
 
 async def document(request: Request, limit: int = MAX_PLAN_BYTES) -> Any:
     try:
-        return codec.parse(await _whole(request, limit))
+        return codec.parse(await _body_within_limit(request, limit))
     except ValueError as error:
         raise UserError(f"the request is not valid JSON: {error}") from None
 
@@ -47,18 +51,22 @@ class Form(NamedTuple):
     fields: dict[str, str]
     """Without those left empty."""
     files: dict[str, tuple[str, bytes]]
+    """The name and the content of the file in each field."""
 
     def some(self, *names: str) -> dict[str, str]:
+        """Those of these fields that were filled in, without spaces at their ends."""
         return {name: self.fields[name].strip() for name in names if name in self.fields}
 
 
 async def form(request: Request, limit: int = 2 * MAX_PLAN_BYTES) -> Form:
-    content, found = await _whole(request, limit), Form({}, {})
+    content = await _body_within_limit(request, limit)
+    found = Form(fields={}, files={})
 
-    async def again() -> dict[str, Any]:
+    # The body was read here to enforce the limit, so Starlette's parser must be handed it again.
+    async def receive_again() -> dict[str, Any]:
         return {"type": "http.request", "body": content}
 
-    async with Request(request.scope, again).form(max_files=2, max_fields=50) as parts:
+    async with Request(request.scope, receive_again).form(max_files=2, max_fields=50) as parts:
         for name, part in parts.items():
             if isinstance(part, UploadFile) and part.filename:
                 found.files[name] = part.filename, await part.read()

@@ -29,60 +29,70 @@ Daemon = Annotated[Service, Depends(_service)]
 
 
 class SameSite:
+    """Refuses a request that a page of another site may have caused.
+
+    `exposed` says that the daemon listens beyond loopback.
+    """
+
     def __init__(self, hosts: Iterable[str], exposed: bool) -> None:
-        own = [socket.gethostname()] * exposed
-        self._hosts, self._exposed = {name.lower() for name in (*hosts, *own)}, exposed
+        self._exposed = exposed
+        self._hosts = {name.lower() for name in hosts}
+        if exposed:
+            self._hosts.add(socket.gethostname().lower())
 
     def _is_ours(self, host: str) -> bool:
         try:
             name = urlsplit(f"//{host}").hostname or ""
-            # An address cannot be rebound to another, as a name can.
-            return (
-                is_loopback(name) or name in self._hosts or bool(self._exposed and ip_address(name))
-            )
+            if is_loopback(name) or name in self._hosts:
+                return True
+            ip_address(name)  # raises for any other name
         except ValueError:
             return False
+        # DNS rebinding needs a name, so any bare address will do.
+        return self._exposed
 
     async def __call__(self, request: Request) -> None:
         headers = request.headers
-        if not self._is_ours(host := headers.get("host", "localhost")):
+        host = headers.get("host", "localhost")
+        if not self._is_ours(host):
             raise ForbiddenError(
                 "the Host header must name this machine, or one of the `hosts` setting"
             )
-        foreign = headers.get("origin", f"http://{host}") not in (
+        has_foreign_origin = headers.get("origin") not in (
+            None,
             f"http://{host}",
             f"https://{host}",
         )
-        followed = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
-        if foreign or (
-            headers.get("sec-fetch-site", "none") not in ("none", "same-origin") and not followed
-        ):
+        is_from_elsewhere = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
+        is_followed_link = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
+        if has_foreign_origin or (is_from_elsewhere and not is_followed_link):
             raise ForbiddenError("requests from other web sites are refused")
 
 
 def cookie_name(request: Request) -> str:
-    """A browser sends a host's cookies to all its ports."""
+    """It includes the port, as a browser shares cookies among all the daemons on one host."""
     return f"precede_{request.url.port or 0}"
 
 
-def address(request: Request) -> str:
+def client_address(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
 async def identify(request: Request, service: Daemon) -> Account | None:
-    """None where no login is needed."""
-    gate, account = service.gate, None
+    """The account that is asking, or None where no login is needed. Raises `LoginError`."""
+    gate = service.gate
     await gate.refresh()
-    as_rig = "rig" in request.path_params
-    if not (gate.guards_web or (as_rig and gate.guards_broker)):
+    is_rig_route = "rig" in request.path_params
+    if not (gate.guards_web or (is_rig_route and gate.guards_broker)):
         return None
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    account = None
     if scheme.lower() == "basic":
         try:
             name, _, password = b64decode(given).decode().partition(":")
         except ValueError:
             raise LoginError("the Authorization header is not valid") from None
-        account = await gate.by_password(name, password, address(request))
+        account = await gate.by_password(name, password, client_address(request))
     elif token := given.strip() or request.cookies.get(cookie_name(request)):
         account = await gate.by_token(token)
     if account is None:
@@ -100,6 +110,8 @@ def require(account: Account | None, role: str) -> None:
 
 
 def needs(role: str) -> Callable[[Asker], Awaitable[None]]:
+    """A dependency that lets only this role use a route."""
+
     async def check(account: Asker) -> None:
         require(account, role)
 
@@ -110,7 +122,7 @@ OPERATOR = [Depends(needs("operator"))]
 
 
 def actor(account: Account | None, claimed: object) -> str:
-    """The audit's "who": the account, or where there are none the name that is given."""
+    """The name for the audit log: the account's, or the claimed one if no login is needed."""
     if not account and claimed is None:
         raise UserError("by is missing: say who you are")
     try:

@@ -1,4 +1,4 @@
-"""For supervisors and Prometheus."""
+"""The routes for supervisors and Prometheus: liveness, readiness and metrics."""
 
 import asyncio
 from collections import deque
@@ -14,6 +14,11 @@ from monitor.web.guard import Daemon, identify, require
 
 router = APIRouter()
 
+CREDENTIALS_REMEMBERED = 8
+_LOGIN_SECONDS = 8
+_REMEMBERED_LOGIN_SECONDS = 2
+"""How long to wait for the database before relying on a credential that was good before."""
+
 
 @router.get("/healthz")
 async def alive() -> Response:
@@ -24,27 +29,29 @@ async def alive() -> Response:
 async def ready(service: Daemon) -> Response:
     troubles = await service.health.troubles()
     report = {part: trouble or "ok" for part, trouble in troubles.items()}
-    ok = not any(troubles.values())
-    return as_json(
-        {"ready": ok} | report | {"serving": service.role.is_serving}, 200 if ok else 503
-    )
+    is_ready = not any(troubles.values())
+    answer = {"ready": is_ready, **report, "serving": service.role.is_serving}
+    return as_json(answer, 200 if is_ready else 503)
 
 
-async def _known(request: Request, service: Daemon) -> None:
-    """Metrics matter most when the database, which holds the tokens, is away. Then the last few
-    credentials that were good still are."""
-    given = sha256(request.headers.get("authorization", "").encode()).digest()
-    recent: deque[bytes] = request.app.state.scrapers
+async def _authorise_scraper(request: Request, service: Daemon) -> None:
+    """Check the login for `/metrics`, even while the database that holds the tokens is away.
+
+    That is when metrics matter most, so the last few credentials that were good are accepted then.
+    """
+    credential = sha256(request.headers.get("authorization", "").encode()).digest()
+    remembered: deque[bytes] = request.app.state.scraper_credentials
+    timeout = _REMEMBERED_LOGIN_SECONDS if credential in remembered else _LOGIN_SECONDS
     try:
-        account = await asyncio.wait_for(identify(request, service), 2 if given in recent else 8)
+        account = await asyncio.wait_for(identify(request, service), timeout)
         require(account, "viewer")
     except (UnavailableError, TimeoutError):
-        if service.gate.guards_web and given not in recent:
+        if service.gate.guards_web and credential not in remembered:
             raise UnavailableError("the login cannot be checked, as the database is away") from None
-    if "authorization" in request.headers and given not in recent:
-        recent.append(given)
+    if "authorization" in request.headers and credential not in remembered:
+        remembered.append(credential)
 
 
-@router.get("/metrics", dependencies=[Depends(_known)])
+@router.get("/metrics", dependencies=[Depends(_authorise_scraper)])
 async def metrics(service: Daemon) -> Response:
     return Response(await service.health.metrics(), media_type=CONTENT_TYPE_LATEST)

@@ -8,18 +8,21 @@ from fastapi.responses import RedirectResponse
 from monitor.access import accounts
 from monitor.common.errors import LoginError, ThrottledError
 from monitor.web import bodies
-from monitor.web.guard import Daemon, address, cookie_name
+from monitor.web.guard import Daemon, client_address, cookie_name
 from monitor.web.rendering import page
 
 router = APIRouter()
 
+_MAX_FORM_BYTES = 10_000
+
 
 def _within_this_site(wanted: str) -> str:
+    """The path to go to after a login. Browsers read `//` or a backslash as another site."""
     return wanted if re.fullmatch(r"/(?!/)[^\\\s]*", wanted) and wanted.isprintable() else "/"
 
 
 @router.get("/login")
-async def ask(request: Request, service: Daemon, next: str = "/") -> Response:
+async def login_form(request: Request, service: Daemon, next: str = "/") -> Response:
     await service.gate.refresh()
     if not service.gate.guards_web:
         return RedirectResponse("/", 303)
@@ -28,11 +31,14 @@ async def ask(request: Request, service: Daemon, next: str = "/") -> Response:
 
 @router.post("/login")
 async def log_in(request: Request, service: Daemon) -> Response:
-    fields = (await bodies.form(request, 10_000)).fields
-    name, wanted = fields.get("name", "").strip(), _within_this_site(fields.get("next", "/"))
+    fields = (await bodies.form(request, _MAX_FORM_BYTES)).fields
+    name = fields.get("name", "").strip()
+    wanted = _within_this_site(fields.get("next", "/"))
     await service.gate.refresh()
     try:
-        account = await service.gate.by_password(name, fields.get("password", ""), address(request))
+        account = await service.gate.by_password(
+            name, fields.get("password", ""), client_address(request)
+        )
         if account.is_rig:
             raise LoginError("a rig's account cannot use the pages")
     except LoginError as error:
@@ -40,9 +46,14 @@ async def log_in(request: Request, service: Daemon) -> Response:
         return page(request, "login.html", status, next=wanted, name=name, error=str(error))
     token = await service.write(lambda transaction: accounts.open_session(transaction, account))
     response = RedirectResponse(wanted, 303)
+    # Behind a proxy that ends TLS, only the Origin shows that the browser uses HTTPS.
     secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
     response.set_cookie(
-        cookie_name(request), token, accounts.lifetime(account), secure=secure, httponly=True
+        cookie_name(request),
+        token,
+        max_age=accounts.lifetime(account),
+        secure=secure,
+        httponly=True,
     )
     return response
 

@@ -1,9 +1,14 @@
-"""The pages that show things. A browser asks for each again and again, so most answers are 304."""
+"""The pages that show things: the overview, an experiment, its steps, and the audit log.
+
+An open page keeps itself up to date by asking again and again. Each answer has an ETag that is
+cheap to work out, so a page that has not changed is answered with 304 and is not drawn.
+"""
 
 import time
 from collections.abc import Callable
+from decimal import Decimal
 from hashlib import sha256
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy import Connection
@@ -17,8 +22,10 @@ from monitor.recording.cache import load
 from monitor.review import story
 from monitor.runtime.service import Service
 from monitor.schema.alerts import SELF_CLEARING
+from monitor.schema.payloads import UnitStatus
 from monitor.store import browsing, folding, queries
 from monitor.store.chain import KINDS
+from monitor.web.bodies import MAX_QUERY_NUMBER
 from monitor.web.guard import Daemon
 from monitor.web.rendering import as_it_stands, page
 
@@ -28,23 +35,25 @@ PAGE_SIZE = 50
 _STEPS_SHOWN = 15
 _UNITS_SHOWN = 500
 _SIGHTINGS_SHOWN = 20
-_ROUTINE = ("evaluation", "heartbeats")
+_ROUTINE_KINDS = ("evaluation", "heartbeats")
+_REDRAW_SECONDS = 15
+"""A page is drawn this often even if nothing has changed, to update "2 min ago" and the like."""
 
-Number = Annotated[int, Query(ge=1, le=2**53)]
+Position = Annotated[int, Query(ge=1, le=MAX_QUERY_NUMBER)]
 
 
-async def _live(
+async def _live_page(
     request: Request,
     service: Service,
     template: str,
     version: Callable[[Connection], object],
     context: Callable[[Connection], Json],
 ) -> Response:
+    """`version` must be cheap, and must change whenever `context` would."""
     troubles = await service.health.warnings()
 
     def answer(db: Connection) -> Response:
-        # Every few seconds it is drawn anyway, for "2 min ago" and the like.
-        state = repr((version(db), troubles, time.time() // 15))
+        state = repr((version(db), troubles, time.time() // _REDRAW_SECONDS))
         tag = f'"{sha256(state.encode()).hexdigest()[:24]}"'
         if request.headers.get("if-none-match") == tag:
             return Response(status_code=304)
@@ -61,19 +70,27 @@ async def overview(
     service: Daemon,
     view: Literal["all", "attention", "running", "decided", "archived"] = "all",
     q: str = "",
-    offset: Annotated[int, Query(ge=0, le=2**53)] = 0,
+    offset: Annotated[int, Query(ge=0, le=MAX_QUERY_NUMBER)] = 0,
 ) -> Response:
     def context(db: Connection) -> Json:
         where = browsing.matching(q)
-        rows = queries.summaries(db, None, True, PAGE_SIZE, offset, [browsing.VIEWS[view], *where])
+        rows = queries.summaries(
+            db, limit=PAGE_SIZE, offset=offset, where=[browsing.VIEWS[view], *where]
+        )
         queries.add_contacts(db, rows)
         place = {"view": view, "q": q, "offset": offset, "size": PAGE_SIZE}
         return place | {"experiments": rows, "counts": browsing.counts(db, where)}
 
-    return await _live(request, service, "overview.html", queries.read_head, context)
+    return await _live_page(request, service, "overview.html", queries.read_head, context)
+
+
+def _most_pressing_first(unit: UnitStatus) -> tuple[bool, bool, Decimal]:
+    """Units in conflict, then those that have ended, then those still running, each by age."""
+    return not unit["conflicts"], unit["state"] == "running", unit["age"]
 
 
 def _known(name: str) -> str:
+    """A name that cannot be an id is not found, and is never put to the database."""
     if not checks.is_id(name):
         raise NotFoundError(name)
     return name
@@ -82,12 +99,10 @@ def _known(name: str) -> str:
 @router.get("/experiments/{name}")
 async def experiment(request: Request, service: Daemon, name: str) -> Response:
     def context(db: Connection) -> Json:
-        if (folded := load(db, name)) is None:
+        folded = load(db, name)
+        if folded is None:
             raise NotFoundError(name)
-        units = sorted(
-            status.units(folded),
-            key=lambda u: (not u["conflicts"], u["state"] == "running", u["age"]),
-        )
+        units = sorted(status.units(folded), key=_most_pressing_first)
         return {
             # An archived experiment's stored status may be from before today's rules.
             "e": (queries.details(db, name) or {}) | {"caveats": decisions.caveats(folded)},
@@ -100,35 +115,46 @@ async def experiment(request: Request, service: Daemon, name: str) -> Response:
             "topic": service.topics.of(name, "events/RIG"),
         }
 
-    return await _live(
+    return await _live_page(
         request, service, "experiment.html", lambda db: browsing.version(db, _known(name)), context
     )
 
 
+def _steps_around(current: int, total: int) -> range:
+    """The numbers, from 1, of the steps to list. The current one is in the middle if it can be."""
+    latest_first = total - _STEPS_SHOWN + 1
+    first = max(min(current - _STEPS_SHOWN // 2, latest_first), 1)
+    return range(first, min(first + _STEPS_SHOWN, total + 1))
+
+
 @router.get("/experiments/{name}/why")
-async def why(request: Request, service: Daemon, name: str, step: Number = 1) -> Response:
+async def why(request: Request, service: Daemon, name: str, step: Position = 1) -> Response:
+    """The experiment as it stood after one step of its log."""
+
     def answer(db: Connection) -> Response:
-        if not (steps := story.steps(queries.entries(db, _known(name)))):
+        steps = story.steps(queries.entries(db, _known(name)))
+        if not steps:
             raise NotFoundError(name)
-        at = min(step, len(steps))
-        then = folding.folded(entry for own in steps[:at] for entry in own)
-        unit, first = (
-            then.plan.age_unit,
-            max(min(at - _STEPS_SHOWN // 2, len(steps) - _STEPS_SHOWN + 1), 1),
-        )
-        near = enumerate(steps[first - 1 : first - 1 + _STEPS_SHOWN], first)
-        facts: dict[str, Any] = {
-            "e": as_it_stands(then),
-            "told": [
-                story.tell(e, unit)
-                for e in steps[at - 1]
-                if e.kind not in ("evaluation", "decision")
-            ],
-            "near": [(number, story.tell(own[0], unit)) for number, own in near],
-            "stopped": any(entry.kind == "decision" for entry in steps[-1]),
-        }
+        current = min(step, len(steps))
+        as_it_was = folding.folded(entry for entries in steps[:current] for entry in entries)
+        age_unit = as_it_was.plan.age_unit
         return page(
-            request, "why.html", step=at, steps=len(steps), charts=of_the_test(then), **facts
+            request,
+            "why.html",
+            step=current,
+            steps=len(steps),
+            charts=of_the_test(as_it_was),
+            e=as_it_stands(as_it_was),
+            told=[
+                story.in_words(entry, age_unit)
+                for entry in steps[current - 1]
+                if entry.kind not in ("evaluation", "decision")
+            ],
+            near=[
+                (number, story.in_words(steps[number - 1][0], age_unit))
+                for number in _steps_around(current, len(steps))
+            ],
+            stopped=any(entry.kind == "decision" for entry in steps[-1]),
         )
 
     return await service.read(answer)
@@ -143,17 +169,24 @@ async def audit(
     actor: str = "",
     since: str = "",
     until: str = "",
-    before: Number = 2**53,
+    before: Position = MAX_QUERY_NUMBER,
 ) -> Response:
-    usual = [name for name in KINDS if name not in _ROUTINE]
-    where = browsing.entries_of({"": usual, "all": []}.get(kind, [kind]), actor, since, until)
+    if kind == "all":
+        kinds = []  # no filter
+    elif kind:
+        kinds = [kind]
+    else:
+        kinds = [name for name in KINDS if name not in _ROUTINE_KINDS]
+    where = browsing.entries_of(kinds, actor, since, until)
 
     def context(db: Connection) -> Json:
+        # One entry more than a page shows whether there are older ones.
         entries = browsing.newest(db, experiment, where, before, PAGE_SIZE + 1)
-        units = browsing.age_units(db, {entry.experiment for entry in entries})
+        age_units = browsing.age_units(db, {entry.experiment for entry in entries})
+        shown = entries[:PAGE_SIZE]
         return {
-            "told": [story.tell(e, units.get(e.experiment, "")) for e in entries[:PAGE_SIZE]],
-            "older": entries[PAGE_SIZE - 1].position if entries[PAGE_SIZE:] else None,
+            "told": [story.in_words(entry, age_units.get(entry.experiment, "")) for entry in shown],
+            "older": shown[-1].position if len(entries) > PAGE_SIZE else None,
             "asked": {
                 "experiment": experiment,
                 "kind": kind,
@@ -162,10 +195,10 @@ async def audit(
                 "until": until,
             },
             "kinds": KINDS,
-            "newest": before == 2**53,
+            "newest": before == MAX_QUERY_NUMBER,
             "signer": service.signer.fingerprint,
         }
 
-    return await _live(
+    return await _live_page(
         request, service, "audit.html", lambda db: queries.read_head(db).position, context
     )

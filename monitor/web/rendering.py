@@ -18,8 +18,9 @@ from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.fold.status import status as status_of
 from monitor.present import phrases, svg
+from monitor.schema.payloads import Decision, Status
 
-_HEADERS = {
+_PAGE_HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; "
     "connect-src 'self'; img-src 'self' data:; form-action 'self'; base-uri 'none'; "
     "frame-ancestors 'none'",
@@ -27,8 +28,19 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-_TYPES = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
-_SPANS = ((86_400, 2, "d"), (3_600, 2, "h"), (60, 2, "min"), (1, 0, "s"))
+_STATIC_FILES = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
+_LONG_SPANS = {"d": 86_400, "h": 3_600, "min": 60}
+_JUST_NOW_SECONDS = 10
+
+
+class FoldedSummary(Status):
+    """As much of an experiment's `Details` as the templates need, made from a fold."""
+
+    id: str
+    title: str
+    age_unit: str
+    decision: Decision | None
+    design: Json
 
 
 @cache
@@ -38,19 +50,36 @@ def asset(name: str) -> str:
 
 
 async def static(name: str) -> Response:
-    if name not in _TYPES:
+    if name not in _STATIC_FILES:
         raise HTTPException(404, "there is no such file")
-    return Response(asset(name), media_type=_TYPES[name], headers={"Cache-Control": "no-cache"})
+    return Response(
+        asset(name), media_type=_STATIC_FILES[name], headers={"Cache-Control": "no-cache"}
+    )
 
 
 def _ago(timestamp: str) -> str:
     seconds = max(time.time() - datetime.fromisoformat(timestamp).timestamp(), 0)
-    size, unit = next((size, unit) for size, least, unit in _SPANS if seconds >= size * least)
-    return "just now" if seconds < 10 else f"{seconds // size:.0f} {unit} ago"
+    if seconds < _JUST_NOW_SECONDS:
+        return "just now"
+    for unit, length in _LONG_SPANS.items():
+        if seconds >= 2 * length:  # "90 min" says more than "1 h"
+            return f"{seconds // length:.0f} {unit} ago"
+    return f"{int(seconds)} s ago"
 
 
-def _number(value: Any) -> str:
-    return f"{value:f}" if isinstance(value, Decimal) else "-" if value is None else str(value)
+def _when(timestamp: str) -> str:
+    date, time_of_day = timestamp[:10], timestamp[11:19]
+    return f"{date} {time_of_day}"
+
+
+def _number(value: object) -> str:
+    if value is None:
+        return "-"
+    return f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:].rstrip(".") + "."
 
 
 templates = Environment(
@@ -63,10 +92,10 @@ templates = Environment(
 )
 templates.filters |= {
     "ago": _ago,
-    "when": lambda timestamp: f"{timestamp[:10]} {timestamp[11:19]}",
+    "when": _when,
     "number": _number,
     "figure": phrases.figure,
-    "sentence": lambda text: text[:1].upper() + text[1:].rstrip(".") + ".",
+    "sentence": _sentence,
     "compact": codec.dumps,
     "size": phrases.size_of,
     "test": phrases.test_line,
@@ -75,12 +104,17 @@ templates.filters |= {
 templates.globals |= {"version": __version__}
 
 
-def as_it_stands(experiment: Experiment) -> Json:
+def as_it_stands(experiment: Experiment) -> FoldedSummary:
     """What the templates call `e`, from a fold instead of the table of experiments."""
     plan = experiment.plan
-    about = {"id": plan.id, "title": plan.title, "age_unit": plan.age_unit}
-    frozen = {"decision": experiment.decision, "design": experiment.plan_entry["design"]}
-    return status_of(experiment) | about | frozen
+    return {
+        **status_of(experiment),
+        "id": plan.id,
+        "title": plan.title,
+        "age_unit": plan.age_unit,
+        "decision": experiment.decision,
+        "design": experiment.plan_entry["design"],
+    }
 
 
 def render(request: Request, template: str, **context: Any) -> str:
@@ -88,7 +122,8 @@ def render(request: Request, template: str, **context: Any) -> str:
 
     def link(**changes: Any) -> str:
         """This page, with other parameters."""
-        query = {k: v for k, v in (dict(request.query_params) | changes).items() if v}
+        parameters = dict(request.query_params) | changes
+        query = {name: value for name, value in parameters.items() if value}
         return f"?{urlencode(query)}"
 
     def can(role: str) -> bool:
@@ -105,4 +140,4 @@ def render(request: Request, template: str, **context: Any) -> str:
 
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> Response:
-    return HTMLResponse(render(request, template, **context), status, _HEADERS)
+    return HTMLResponse(render(request, template, **context), status, _PAGE_HEADERS)

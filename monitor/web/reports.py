@@ -1,8 +1,8 @@
-"""The report of an experiment: one page that needs nothing else, and its bundle."""
+"""The report of an experiment: one page that needs no other file, and its bundle."""
 
 from contextlib import closing
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypedDict
 from urllib.parse import quote
 
 from fastapi import APIRouter, Response
@@ -10,37 +10,51 @@ from markupsafe import Markup
 from sqlalchemy import Connection
 
 from monitor.common import codec
-from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.fold import status
 from monitor.present.experiment_charts import charts
 from monitor.recording.cache import load
 from monitor.review import bundle, checkpoints, story
+from monitor.review.bundle import Bundle
 from monitor.review.notary import Notary
+from monitor.review.verification import Problem
 from monitor.store import browsing
 from monitor.store.database import DATABASE_DOWN, Database, cause
-from monitor.web.bodies import as_json
+from monitor.web.bodies import MAX_QUERY_NUMBER, as_json
 from monitor.web.guard import Daemon
 from monitor.web.rendering import as_it_stands, asset, templates
 
 router = APIRouter()
 
 _OUTAGES_SHOWN = 200
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_SECURITY_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def build(db: Connection, name: str, notary: Notary) -> Json:
-    """The `html`, the `bundle`, and the `problems` that verifying it found."""
-    if (experiment := load(db, name)) is None:
+class ExperimentReport(TypedDict):
+    html: str
+    bundle: Bundle
+    problems: list[Problem]
+    """What verifying the bundle found."""
+
+
+def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
+    experiment = load(db, name)
+    if experiment is None:
         raise NotFoundError(name)
-    made = bundle.make(db, name, notary)
-    plan, checkpoint, problems = experiment.plan, made["checkpoint"], bundle.verify(made).problems
-    entries = bundle.entries_of(made)
+    plan = experiment.plan
+    signed = bundle.make(db, name, notary)
+    checkpoint = signed["checkpoint"]
+    problems = bundle.verify(signed).problems
+    entries = bundle.entries_of(signed)
     told = [
-        story.tell(e, plan.age_unit) for e in entries if e.kind not in ("evaluation", "heartbeats")
+        story.in_words(entry, plan.age_unit)
+        for entry in entries
+        if entry.kind not in ("evaluation", "heartbeats")
     ]
-    decided = [t.entry.position for t in told if t.entry.kind == "decision"]
-    end = decided[-1] if experiment.stop_in_force else 2**53
+    # An outage after the stop cannot have affected the result.
+    end = MAX_QUERY_NUMBER
+    if experiment.stop_in_force:
+        end = max(entry.position for entry in entries if entry.kind == "decision")
     outages = browsing.newest(db, name, browsing.entries_of(["daemon"]), end, _OUTAGES_SHOWN)
     planned = next(entry for entry in reversed(entries) if entry.kind == "plan")
     html = templates.get_template("report.html").render(
@@ -51,21 +65,27 @@ def build(db: Connection, name: str, notary: Notary) -> Json:
         sections=experiment.design.describe(plan.order),
         charts=charts(experiment),
         units=sorted(
-            status.units(experiment), key=lambda u: (plan.order.index(u["group"]), u["age"])
+            status.units(experiment),
+            key=lambda unit: (plan.order.index(unit["group"]), unit["age"]),
         ),
         told=told,
-        outages=[story.tell(entry) for entry in reversed(outages)],
+        outages=[story.in_words(entry) for entry in reversed(outages)],
         checkpoint=checkpoint,
         signer=checkpoints.fingerprint(checkpoint["key"]),
         problems=problems,
         styles=Markup(asset("app.css")),
-        policy=_POLICY,
+        policy=_SECURITY_POLICY,
     )
-    return {"html": html, "bundle": made, "problems": problems}
+    return {"html": html, "bundle": signed, "problems": problems}
 
 
-def _build_alone(location: str, key: Path, name: str, last_entry: int | None) -> Json:
-    """For the worker. `last_entry` keeps a request from sharing a report that is out of date."""
+def _build_in_worker(
+    location: str, key: Path, name: str, last_entry: int | None
+) -> ExperimentReport:
+    """The worker shares one result among calls with the same arguments.
+
+    `last_entry` is there only so that a request made after a new entry gets a new report.
+    """
     with closing(Database(location)) as database:
         try:
             with database.reading() as db:
@@ -81,22 +101,22 @@ async def report(
     format: Literal["html", "bundle", "json"] = "html",
     save: bool = False,
 ) -> Response:
-    await service.details(name)
+    await service.details(name)  # raises if there is no such experiment
     key = service.signer.notary.key.path
     last_entry = await service.read(lambda db: browsing.last_entry(db, name))
-    made = await service.compute(_build_alone, service.settings.db, key, name, last_entry)
+    built = await service.compute(_build_in_worker, service.settings.db, key, name, last_entry)
     if format == "json":
-        return as_json(made)
-    file = f"{quote(name)}.{'html' if format == 'html' else 'bundle.json'}"
-    how = "attachment" if save or format == "bundle" else "inline"
+        return as_json(built)
+    suffix = "html" if format == "html" else "bundle.json"
+    disposition = "attachment" if save or format == "bundle" else "inline"
     headers = {
-        "Content-Disposition": f"{how}; filename*=UTF-8''{file}",
+        "Content-Disposition": f"{disposition}; filename*=UTF-8''{quote(name)}.{suffix}",
         "Cache-Control": "no-store",
     }
     if format == "bundle":
-        return Response(codec.dumps(made["bundle"]), 200, headers, "application/json")
-    headers["Content-Security-Policy"] = f"{_POLICY}; frame-ancestors 'none'"
-    return Response(made["html"], 200, headers, "text/html")
+        return Response(codec.dumps(built["bundle"]), 200, headers, "application/json")
+    headers["Content-Security-Policy"] = f"{_SECURITY_POLICY}; frame-ancestors 'none'"
+    return Response(built["html"], 200, headers, "text/html")
 
 
 @router.get("/api/checkpoint")

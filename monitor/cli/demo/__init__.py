@@ -1,4 +1,4 @@
-"""`precede demo`: a real daemon, with simulated rigs."""
+"""`precede demo`: a real daemon, with the simulated rigs of `rig` and the scripts of `stories`."""
 
 import sys
 from contextlib import suppress
@@ -15,8 +15,12 @@ from monitor.review.verify import verify
 from monitor.schema.settings import Settings
 from monitor.store import queries
 
+_PAUSE_SECONDS = 0.3
+"""Between two events, so that a person can follow them."""
+
 
 def _usual_or_free(address: Address) -> str:
+    """This address if it can be bound, or else port 0, which asks for any free port."""
     with suppress(UserError), daemon.bind(address, ""):
         return str(address)
     return f"{address.host}:0"
@@ -26,7 +30,11 @@ async def run_demo(
     db: str | None, http: str | None, listen: str | None, keep_serving: bool, as_json: bool
 ) -> None:
     """It takes no settings from the environment, so it cannot write to a lab's real database."""
-    tell = (lambda _: None) if as_json else say
+
+    def tell(text: str) -> None:
+        if not as_json:
+            say(text)
+
     stop, usual = daemon.stop_signal(), Settings()
     with TemporaryDirectory(prefix="precede-demo-") as folder:
         chosen = {
@@ -41,11 +49,11 @@ async def run_demo(
                     f"{running.database.name} has experiments: the demo needs a new one"
                 )
             tell(f"Page and API: {running.url}   MQTT: {running.mqtt}\n")
-            pause = 0.3 if sys.stdout.isatty() else 0
-            stage = stories.Stage(Client(running.url), running.mqtt, tell, pause)
+            pause = _PAUSE_SECONDS if sys.stdout.isatty() else 0
+            narrator = stories.Narrator(Client(running.url), running.mqtt, tell, pause)
             decisions = []
             for story in (stories.fluid, stories.two_ovens):
-                decisions.append(await story(stage))
+                decisions.append(await story(narrator))
                 tell("")
             report = await running.database.read(verify)
             if report.problems:
@@ -53,7 +61,7 @@ async def run_demo(
             tell(f"The audit log verifies: {report.summary}")
             if keep_serving:
                 tell(f"   precede audit verify --db {running.database.name}\n")
-                await stories.your_turn(stage)
+                await stories.your_turn(narrator)
                 tell(f"\nServing at {running.url} until Ctrl-C.")
             if as_json:
                 where = {"url": running.url, "mqtt": str(running.mqtt), "db": running.database.name}

@@ -4,12 +4,21 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from monitor.cli.client import Client
 from monitor.cli.demo.rig import SimulatedRig
 from monitor.common.addresses import Address
 from monitor.common.codec import Json
 from monitor.present.phrases import per_group
+from monitor.schema.payloads import Decision
+
+
+class _Breakdown(NamedTuple):
+    age: Decimal
+    group: str
+    unit: str
+
 
 # Minutes to breakdown of an insulating fluid: Nelson (1982), Applied Life Data Analysis.
 _NELSON = {
@@ -17,7 +26,7 @@ _NELSON = {
     ("new", "B"): "1.34 1.49 1.56 2.10 2.12 3.83 3.97 5.13 7.21 8.71",
 }
 _FLUID = sorted(
-    (Decimal(age), group, f"{letter}{number}")
+    _Breakdown(Decimal(age), group, f"{letter}{number}")
     for (group, letter), ages in _NELSON.items()
     for number, age in enumerate(ages.split(), 1)
 )
@@ -31,7 +40,9 @@ _PLAN: Json = {
 
 
 @dataclass
-class Stage:
+class Narrator:
+    """Starts the experiments of the stories, and prints what happens in them."""
+
     client: Client
     broker: Address
     tell: Callable[[str], None]
@@ -44,8 +55,9 @@ class Stage:
         self.tell(f"   {text}")
         await asyncio.sleep(self.pause)
 
-    def stopped(self, listeners: str, decision: Json, unit: str) -> None:
-        self.tell("   {}: {action}, {verdict} at {age} {}".format(listeners, unit, **decision))
+    def stopped(self, listeners: str, decision: Decision, age_unit: str) -> None:
+        outcome = f"{decision['action']}, {decision['verdict']} at {decision['age']} {age_unit}"
+        self.tell(f"   {listeners}: {outcome}")
         self.tell(f"   {decision['reason']}")
         self.tell(
             f"   Size {decision['size']:.4f}, p = {decision['p_value']:.4f}. "
@@ -53,32 +65,34 @@ class Stage:
         )
 
 
-async def fluid(stage: Stage) -> Json:
-    stage.tell("1. fluid: Nelson's insulating fluid, 10 old units against 10 new, on one rig")
-    stage.tell("   wilcoxon-min with extremes spending, r = 6, alpha = 0.05")
-    await stage.start({"id": "fluid", "title": "Insulating fluid (Nelson 1982)"})
-    async with SimulatedRig.connect(stage.broker, "fluid", "rig-1") as rig:
+async def fluid(narrator: Narrator) -> Decision:
+    narrator.tell("1. fluid: Nelson's insulating fluid, 10 old units against 10 new, on one rig")
+    narrator.tell("   wilcoxon-min with extremes spending, r = 6, alpha = 0.05")
+    await narrator.start({"id": "fluid", "title": "Insulating fluid (Nelson 1982)"})
+    async with SimulatedRig.connect(narrator.broker, "fluid", "rig-1") as rig:
         for age, group, unit in _FLUID:
             decision = await rig.report("failure", age, group=group, unit=unit)
             waiting = "" if decision else f"; {rig.status['waiting_for']}"
-            await stage.step(f"{age} min  {group} {unit} fails{waiting}")
+            await narrator.step(f"{age} min  {group} {unit} fails{waiting}")
             if decision:
                 break
     assert decision is not None
-    stage.stopped("The rig hears it and stops", decision, "min")
-    sixth = [age for age, group, _ in _FLUID if group == "new"][5]
-    stage.tell(f"   Running to the sixth failure of new would have taken {sixth} min.")
+    narrator.stopped("The rig hears it and stops", decision, "min")
+    ages_of_new = [breakdown.age for breakdown in _FLUID if breakdown.group == "new"]
+    sixth = ages_of_new[_PLAN["test"]["r"] - 1]
+    narrator.tell(f"   Running to the sixth failure of new would have taken {sixth} min.")
     return decision
 
 
-async def two_ovens(stage: Stage) -> Json:
-    stage.tell("2. two-ovens: the same test on made-up lives, with one oven started late")
+async def two_ovens(narrator: Narrator) -> Decision:
+    narrator.tell("2. two-ovens: the same test on made-up lives, with one oven started late")
     rigs = {name: {"old": 5, "new": 5} for name in ("oven-1", "oven-2")}
-    await stage.start({"id": "two-ovens", "title": "Two ovens", "age_unit": "h", "rigs": rigs})
+    await narrator.start({"id": "two-ovens", "title": "Two ovens", "age_unit": "h", "rigs": rigs})
     async with (
-        SimulatedRig.connect(stage.broker, "two-ovens", "oven-1") as fast,
-        SimulatedRig.connect(stage.broker, "two-ovens", "oven-2") as slow,
+        SimulatedRig.connect(narrator.broker, "two-ovens", "oven-1") as fast,
+        SimulatedRig.connect(narrator.broker, "two-ovens", "oven-2") as slow,
     ):
+        # Each line has an oven, an age, and the old unit that fails or None for a heartbeat.
         script = [
             (fast, 188, "A1"),
             (fast, 265, "A2"),
@@ -96,22 +110,21 @@ async def two_ovens(stage: Stage) -> Json:
                 decision = await rig.report("alive", Decimal(age))
             held = f"; held: {rig.status['waiting_for']}" if rig.status["lagging"] else ""
             name = "oven-1" if rig is fast else "oven-2"
-            await stage.step(
-                f"{name}  {age} h  {f'old {unit} fails' if unit else 'heartbeat'}{held}"
-            )
+            what = f"old {unit} fails" if unit else "heartbeat"
+            await narrator.step(f"{name}  {age} h  {what}{held}")
         decision = await fast.decision()
         assert decision == await slow.decision()
-    stage.stopped("Both ovens hear it and stop", decision, "h")
+    narrator.stopped("Both ovens hear it and stop", decision, "h")
     return decision
 
 
-async def your_turn(stage: Stage) -> None:
-    await stage.start({"id": "try", "title": "One failure from stopping"})
-    async with SimulatedRig.connect(stage.broker, "try", "rig-1") as rig:
-        for age, group, unit in _FLUID[:4]:
+async def your_turn(narrator: Narrator) -> None:
+    await narrator.start({"id": "try", "title": "One failure from stopping"})
+    async with SimulatedRig.connect(narrator.broker, "try", "rig-1") as rig:
+        for age, group, unit in _FLUID[:4]:  # the fifth failure stops the test
             await rig.report("failure", age, group=group, unit=unit)
-    at = f"-h {stage.broker.host} -p {stage.broker.port}"
+    at = f"-h {narrator.broker.host} -p {narrator.broker.port}"
     event = '{"type":"failure","group":"old","unit":"A5","age":1.08}'
-    stage.tell("Your turn: `try` is one failure from stopping. In another terminal:")
-    stage.tell(f"   mosquitto_pub {at} -q 1 -t precede/try/events/rig-1 -m '{event}'")
-    stage.tell(f"   mosquitto_sub {at} -C 1 -t precede/try/decision")
+    narrator.tell("Your turn: `try` is one failure from stopping. In another terminal:")
+    narrator.tell(f"   mosquitto_pub {at} -q 1 -t precede/try/events/rig-1 -m '{event}'")
+    narrator.tell(f"   mosquitto_sub {at} -C 1 -t precede/try/decision")

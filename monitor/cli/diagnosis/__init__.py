@@ -1,1 +1,1 @@
-"""Trying a set-up from end to end, and naming what is wrong with it."""
+"""The checks of `precede doctor`: a module for each part of a set-up that can be wrong."""

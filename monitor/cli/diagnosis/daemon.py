@@ -14,18 +14,19 @@ from monitor.cli.client import Client
 from monitor.cli.diagnosis.findings import Diagnosis
 from monitor.common import codec
 from monitor.common.addresses import BrokerUrl
-from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.shares import all_of
+from monitor.review.checkpoints import Checkpoint
 from monitor.rig.link import BrokerConnection
+from monitor.schema.payloads import Receipt
 from monitor.schema.settings import Settings
 from monitor.store import notes, queries
 from monitor.store.database import Database
 
-_PATIENCE = 5
+_TIMEOUT_SECONDS = 5
 
 
-def web(settings: Settings, database: Database | None) -> Iterator[Diagnosis]:
+def check_http(settings: Settings, database: Database | None) -> Iterator[Diagnosis]:
     client = Client(settings.daemon_url, settings.token, settings.ca)
     version = client.call("/healthz")["version"]
     state = client.call("/readyz", tolerate=503)
@@ -38,7 +39,7 @@ def web(settings: Settings, database: Database | None) -> Iterator[Diagnosis]:
     if version != __version__:
         yield Diagnosis("warning", "daemon", f"it is {version}, and this command is {__version__}")
     try:
-        signed = client.call("/api/checkpoint")
+        signed: Checkpoint = client.call("/api/checkpoint")
     except UserError as error:
         yield Diagnosis("warning", "checkpoints", f"none could be had: {error}")
         return
@@ -51,26 +52,31 @@ def web(settings: Settings, database: Database | None) -> Iterator[Diagnosis]:
                 )
 
 
-def end_to_end(
+def check_end_to_end(
     settings: Settings, rig: BrokerUrl | None, database: Database | None
 ) -> Iterator[Diagnosis]:
-    """A message for an experiment that does not exist goes all the way into the log, and back."""
-    name = (rig and rig.username) or "doctor"
+    """Send each share a message for an experiment that does not exist.
+
+    The daemon refuses it, logs the refusal and sends a receipt. That tries the whole path of an
+    event without touching any experiment.
+    """
+    name = rig.username if rig and rig.username else "doctor"
     shares = settings.share.of
     if database:
         with database.reading() as db:
             shares = notes.shares(db)
     for share in all_of(shares):
-        experiment = next(filter(share.holds, (f"precede-doctor-{k}" for k in count(1))))
+        made_up_ids = (f"precede-doctor-{number}" for number in count(1))
+        experiment = next(filter(share.holds, made_up_ids))
         topic = f"{settings.prefix}/{experiment}"
         try:
-            receipt = _exchange(rig or settings.rig_broker, topic, name)
+            receipt = _send_ping(rig or settings.rig_broker, topic, name)
         except UserError as error:
             if rig or settings.broker or "refused the connection" not in str(error):
                 raise
             yield Diagnosis("warning", "events", "not tried, as a rig needs a login: give --rig")
             return
-        which = f" for share {share}" * (share.of > 1)
+        which = f" for share {share}" if share.of > 1 else ""
         if receipt is None:
             yield Diagnosis(
                 "failed",
@@ -79,23 +85,27 @@ def end_to_end(
                 f"{settings.prefix}, and may {name} write {topic}/events/{name} and read "
                 f"{topic}/receipts/{name}?",
             )
-        elif database and receipt["entry"] and not _is_stored(database, receipt):
+        elif database and _is_logged_elsewhere(database, receipt):
             yield Diagnosis("failed", "events", f"a daemon answered, but not from {database.name}")
         else:
             yield Diagnosis("ok", "events", f"a message{which} was committed, and its receipt came")
 
 
-def _is_stored(database: Database, receipt: Json) -> bool:
+def _is_logged_elsewhere(database: Database, receipt: Receipt) -> bool:
+    """Whether the receipt names an entry that this database does not have."""
+    if not receipt["entry"]:
+        return False
     with database.reading() as db:
         found = queries.entries(db, after=receipt["entry"] - 1, limit=1)
-        return any(codec.loads(entry.body).get("sha256") == receipt["sha256"] for entry in found)
+        return all(codec.loads(entry.body).get("sha256") != receipt["sha256"] for entry in found)
 
 
-def _exchange(broker: BrokerUrl, topic: str, rig: str) -> Json | None:
+def _send_ping(broker: BrokerUrl, topic: str, rig: str) -> Receipt | None:
+    """Gives its receipt, or None if none comes in time."""
     payload = json.dumps({"type": "ping", "id": token_hex(8)}).encode()
     receipts, changed = SimpleQueue[bytes](), threading.Event()
 
-    def hear(_: str, body: bytes, __: bool) -> None:
+    def hear(_topic: str, body: bytes, _retained: bool) -> None:
         with suppress(ValueError, LookupError, TypeError):  # anybody may publish there
             if json.loads(body)["sha256"] == sha256(payload).hexdigest():
                 receipts.put(body)
@@ -103,10 +113,11 @@ def _exchange(broker: BrokerUrl, topic: str, rig: str) -> Json | None:
     link = BrokerConnection(broker, [f"{topic}/receipts/{rig}"], hear, changed.set)
     link.open()
     try:
-        if not changed.wait(_PATIENCE) or link.lost:
+        if not changed.wait(_TIMEOUT_SECONDS) or link.lost:
             raise UserError(link.lost or f"{broker!r} does not answer")
         link.publish(f"{topic}/events/{rig}", payload)
-        return dict(json.loads(receipts.get(timeout=_PATIENCE)))
+        receipt: Receipt = json.loads(receipts.get(timeout=_TIMEOUT_SECONDS))
+        return receipt
     except Empty:
         return None
     finally:

@@ -1,3 +1,5 @@
+"""What one check of the doctor has found."""
+
 from typing import Literal, NamedTuple
 
 

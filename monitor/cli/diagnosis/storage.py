@@ -1,6 +1,7 @@
 """Checks of the database, the signing key and the certificates. They write nothing."""
 
 import shutil
+import stat
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -19,93 +20,117 @@ from monitor.schema.settings import Settings
 from monitor.store import fitness, notes, queries
 from monitor.store.database import Database
 
-_LOW_SPACE = 1 << 30
-_NETWORK = ("nfs", "cifs", "smb", "9p", "fuse.sshfs")
-_POSTGRES = {
+_MIB = 1024 * 1024
+_LOW_SPACE_BYTES = 1024 * _MIB
+_LOSSES_ALLOWED_PER_MINUTE = 2
+_UNHEARD_SHOWN = 5
+_CLOCK_SKEW_ALLOWED = timedelta(seconds=5)
+_EXPIRY_WARNING_DAYS = 30
+_NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "9p", "fuse.sshfs")
+_POSTGRES_SETTINGS = {
     "fsync": ("on", "a power cut would lose acknowledged events"),
     "full_page_writes": ("on", "a power cut could damage the database"),
     "server_encoding": ("UTF8", "some names could not be stored"),
     "transaction_read_only": ("off", "nothing can be stored"),
 }
+"""The value that each should have, and the harm if it has another."""
 
 
-def database(opened: Database) -> Iterator[Diagnosis]:
-    with opened.reading() as db:
+def check_database(database: Database) -> Iterator[Diagnosis]:
+    with database.reading() as db:
         head, running = queries.read_head(db), queries.running(db)
         held = f"{head.position:,} entries and {plural(running, 'running experiment')}"
-        yield Diagnosis("ok", "database", f"{opened.name} has {held}")
+        yield Diagnosis("ok", "database", f"{database.name} has {held}")
         if queries.hash_at(db, head.position) != head.hash:
             yield Diagnosis("failed", "database", "the log is damaged: run precede audit verify")
-        if opened.is_sqlite:
-            yield from list(_disk(Path(opened.location))) or [
-                Diagnosis("ok", "disk", "it is local, and has room")
-            ]
+        if database.is_sqlite:
+            troubles = list(_check_disk(Path(database.location)))
+            yield from troubles
+            if not troubles:
+                yield Diagnosis("ok", "disk", "it is local, and has room")
         else:
-            yield from _postgres(db)
+            yield from _check_postgres(db)
 
 
-def history(opened: Database, settings: Settings) -> Iterator[Diagnosis]:
+def check_history(database: Database, settings: Settings) -> Iterator[Diagnosis]:
     """What the log shows of the daemons that have served it."""
-    with opened.reading() as db:
+    with database.reading() as db:
         signer = notes.last(db, *notes.STARTS).get("signer")
         path = checkpoints.key_path(settings.key)
         if signer and path.exists() and signer != checkpoints.Key(path).fingerprint:
             yield Diagnosis("failed", "key", f"the last daemon to serve had another, {signer}")
-        if (losses := notes.count_since(db, "broker lost", time.time() - 60)) > 2:
+        losses = notes.count_since(db, "broker lost", time.time() - 60)
+        if losses > _LOSSES_ALLOWED_PER_MINUTE:
             why = "Is a daemon on a copy of this database using the same client id?"
             yield Diagnosis("failed", "broker", f"it was lost {losses} times in a minute. {why}")
-        for name, topics in islice(queries.unheard_routes(db).items(), 5):
+        for name, topics in islice(queries.unheard_routes(db).items(), _UNHEARD_SHOWN):
             why = f"If it has begun, may the daemon read {topics[0]}?"
             yield Diagnosis("warning", "readings", f"none has come for {name}. {why}")
         fitness.check_in_use(db)
 
 
-def _disk(path: Path) -> Iterator[Diagnosis]:
-    if (free := shutil.disk_usage(path).free) < _LOW_SPACE:
-        yield Diagnosis("warning", "disk", f"only {free >> 20} MiB are free for the database")
-    if (table := Path("/proc/mounts")).exists():
-        mounts = (line.split() for line in table.read_text(errors="replace").splitlines())
-        kinds = {place: kind for _, place, kind, *_ in mounts if path.is_relative_to(place)}
-        kind = kinds[max(kinds, key=len)] if kinds else ""
-        if kind.startswith(_NETWORK):
-            yield Diagnosis("failed", "disk", f"SQLite is not safe on a network disk ({kind})")
-        if kind in ("tmpfs", "ramfs"):
-            yield Diagnosis("warning", "disk", "the database is in memory: a reboot would lose it")
+def _check_disk(path: Path) -> Iterator[Diagnosis]:
+    free = shutil.disk_usage(path).free
+    if free < _LOW_SPACE_BYTES:
+        yield Diagnosis("warning", "disk", f"only {free // _MIB} MiB are free for the database")
+    kind = _file_system_of(path)
+    if kind.startswith(_NETWORK_FILE_SYSTEMS):
+        yield Diagnosis("failed", "disk", f"SQLite is not safe on a network disk ({kind})")
+    if kind in ("tmpfs", "ramfs"):
+        yield Diagnosis("warning", "disk", "the database is in memory: a reboot would lose it")
 
 
-def _postgres(db: Connection) -> Iterator[Diagnosis]:
-    for name, (wanted, harm) in _POSTGRES.items():
-        if (found := db.exec_driver_sql(f"SHOW {name}").scalar()) != wanted:
+def _file_system_of(path: Path) -> str:
+    """The type of the innermost mount that holds it. Empty where that cannot be found out."""
+    table = Path("/proc/mounts")
+    if not table.exists():
+        return ""
+    kinds = {}
+    for line in table.read_text(errors="replace").splitlines():
+        _device, mount_point, kind, *_ = line.split()
+        if path.is_relative_to(mount_point):
+            kinds[mount_point] = kind
+    return kinds[max(kinds, key=len)] if kinds else ""
+
+
+def _check_postgres(db: Connection) -> Iterator[Diagnosis]:
+    for name, (wanted, harm) in _POSTGRES_SETTINGS.items():
+        found = db.exec_driver_sql(f"SHOW {name}").scalar()
+        if found != wanted:
             yield Diagnosis("failed", "database", f"{name} is {found}, so {harm}")
     skew = db.exec_driver_sql("SELECT clock_timestamp()").scalar_one() - datetime.now(UTC)
-    told = f"Postgres is {skew.total_seconds():+.1f} s from this machine"
-    yield Diagnosis("warning" if abs(skew) > timedelta(seconds=5) else "ok", "clock", told)
+    message = f"Postgres is {skew.total_seconds():+.1f} s from this machine"
+    yield Diagnosis("warning" if abs(skew) > _CLOCK_SKEW_ALLOWED else "ok", "clock", message)
 
 
-def key(settings: Settings) -> Iterator[Diagnosis]:
-    if not (path := checkpoints.key_path(settings.key)).exists():
+def check_key(settings: Settings) -> Iterator[Diagnosis]:
+    path = checkpoints.key_path(settings.key)
+    if not path.exists():
         yield Diagnosis("warning", "key", f"there is none at {path}: a daemon would make a new one")
         return
     yield Diagnosis("ok", "key", f"it is {checkpoints.Key(path).fingerprint}")
-    if path.stat().st_mode & 0o004:
+    if path.stat().st_mode & stat.S_IROTH:
         yield Diagnosis("warning", "key", f"anybody on this machine can read {path}")
 
 
-def certificates(settings: Settings) -> Iterator[Diagnosis]:
-    own = settings.broker.tls if settings.broker and settings.broker.tls else ()
-    if settings.tls_cert:
+def check_certificates(settings: Settings) -> Iterator[Diagnosis]:
+    files = [settings.tls_cert, settings.tls_client_ca]
+    if settings.broker and settings.broker.tls:
+        files += settings.broker.tls[:2]  # the authority and the certificate, but not the key
+    if settings.tls_cert:  # this raises if the daemon could not serve with them
         tls.server(settings.tls_cert, settings.tls_key, settings.tls_client_ca)
-    for file in filter(None, (settings.tls_cert, settings.tls_client_ca, *own[:2])):
+    for file in filter(None, files):
         try:
             chain = x509.load_pem_x509_certificates(Path(file).read_bytes())
         except (OSError, ValueError):
             raise UserError(f"{file} cannot be read as a certificate") from None
-        yield lifetime(file, chain[0])
+        yield check_expiry(file, chain[0])
 
 
-def lifetime(name: str, certificate: x509.Certificate) -> Diagnosis:
+def check_expiry(name: str, certificate: x509.Certificate) -> Diagnosis:
     end = certificate.not_valid_after_utc
-    if (left := end - datetime.now(UTC)) < timedelta(0):
+    left = end - datetime.now(UTC)
+    if left < timedelta(0):
         return Diagnosis("failed", "certificate", f"{name} expired on {end:%Y-%m-%d}")
     lasts = f"{name} lasts until {end:%Y-%m-%d}"
-    return Diagnosis("ok" if left.days >= 30 else "warning", "certificate", lasts)
+    return Diagnosis("ok" if left.days >= _EXPIRY_WARNING_DAYS else "warning", "certificate", lasts)
