@@ -15,7 +15,7 @@ from monitor.common import codec
 from monitor.common.errors import NotFoundError, UserError
 from monitor.common.files import write_file
 from monitor.offline import export as exporting
-from monitor.offline.analysis import Analysis, analysis_of
+from monitor.offline.analysis import Analysis, analyse
 from monitor.offline.study import AnalysisRequest
 from monitor.present.phrases import estimate_line, per_group, test_line
 from monitor.schema.payloads import Details
@@ -38,7 +38,7 @@ def analyze(
     study = studied(file, hints, asked, running)
     if not as_json:
         print_understood(study)
-    decision = analysis_of(study.plan, [*study.units, *study.absent])
+    decision = analyse(study.plan, [*study.units, *study.absent])
     if as_json:
         print_json({**decision, "test": study.plan.to_dict()["test"], "read": study.understood()})
         return

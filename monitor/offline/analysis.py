@@ -49,12 +49,7 @@ class Analysis(Decision, AnalysisContext):
     """None while there is no verdict."""
 
 
-def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Json:
-    """The analysis as a plain dictionary, for a template."""
-    return dict(analysis_of(plan, units))
-
-
-def analysis_of(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
+def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
     try:
         design, law = solve(plan.request)
     except DesignError as error:

@@ -12,7 +12,6 @@ from datetime import datetime
 from sqlalchemy.exc import SQLAlchemyError
 
 from monitor import __version__
-from monitor.common.codec import Json
 from monitor.common.errors import IsolatedError
 from monitor.fold.actions import Restore
 from monitor.recording import people
@@ -88,7 +87,7 @@ def hold_if_lately_restored(recorder: Recorder, name: str) -> None:
         hold(recorder, name, DAEMON, "It may have been under way before the restore")
 
 
-def hold_if_behind(recorder: Recorder, checkpoint: Json) -> None:
+def hold_if_behind(recorder: Recorder, checkpoint: checkpoints.Checkpoint) -> None:
     """Hold everything if the checkpoint covers entries that are gone, unless that is known."""
     recorder.transaction.flush()
     db = recorder.transaction.db

@@ -13,7 +13,6 @@ from hashlib import sha256
 from pathlib import Path
 
 from monitor.common import codec
-from monitor.common.codec import Json
 from monitor.common.errors import ClashError, UserError
 from monitor.review import checkpoints
 from monitor.review.checkpoints import Checkpoint, Key, Statement
@@ -31,20 +30,19 @@ class Notary:
         self._database = database
         self._lock = threading.Lock()
 
-    def last_signed(self, database_id: str) -> Json | None:
+    def last_signed(self, database_id: str) -> Checkpoint | None:
         try:
-            last = _last_checkpoint(self._journal(database_id))
+            return _last_checkpoint(self._journal(database_id))
         except OSError:  # the next attempt to sign will report this
             return None
-        return dict(last) if last else None
 
-    def checkpoint(self) -> Json:
+    def checkpoint(self) -> Checkpoint:
         """Raises `ClashError` if the log has lost or changed what the last checkpoint covered."""
         with self._database.reading() as db:
             journal = self._journal(queries.read_head(db).id)
         try:
             with self._lock:
-                return dict(self._extend(journal))
+                return self._extend(journal)
         except OSError as error:
             raise UserError(f"{journal} cannot be used: {error.strerror}") from None
 

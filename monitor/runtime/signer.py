@@ -8,7 +8,6 @@ import structlog
 
 from monitor.common import codec
 from monitor.common.backoff import woken
-from monitor.common.codec import Json
 from monitor.common.errors import UnavailableError, UserError
 from monitor.recording.recorder import Recorder
 from monitor.review import checkpoints
@@ -45,13 +44,13 @@ class Signer:
         if any(e.kind in ("decision", "action", "daemon") for e in recorder.transaction.appended):
             self._wake.set()
 
-    async def last_signed(self, database: str) -> Json | None:
+    async def last_signed(self, database: str) -> checkpoints.Checkpoint | None:
         """The latest checkpoint of that database in the file beside the key."""
         if self._notary is None:
             return None
         return await asyncio.to_thread(self._notary.last_signed, database)
 
-    async def checkpoint(self) -> Json:
+    async def checkpoint(self) -> checkpoints.Checkpoint:
         try:
             return await asyncio.to_thread(self.notary.checkpoint)
         except DATABASE_DOWN as error:

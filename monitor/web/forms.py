@@ -150,7 +150,7 @@ def _study(form: Form) -> Study:
     return Study(PurePath(name), content, hints, asked, running, fields.get("id"), live=True)
 
 
-def _read_upload(form: Form) -> tuple[Study, Json, Json | None]:
+def _read_upload(form: Form) -> tuple[Study, Json, analysis.Analysis | None]:
     """For the worker: the file, its import, and its decision unless it is to be imported now."""
     try:
         study = _study(form)
