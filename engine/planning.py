@@ -12,9 +12,10 @@ from engine.core.alternatives import Weibull
 from engine.core.interface import Procedure
 from engine.core.request import Spec
 from engine.errors import DesignError
+from engine.lattice.limits import table_cells
 from engine.operating.assessment import Characteristics, assess
 from engine.optimal.design import MAX_COLUMNS, OptimalDesign, check_limits, failures_needed
-from engine.registry import Request, solve
+from engine.registry import Request, solve, spec_of
 
 MAX_SLOTS = 2_000
 MOST_FAILURES = 1.7 * MAX_COLUMNS
@@ -48,7 +49,7 @@ class Brief:
         against, spending = self.against, keys.pop("spending", None)
         gain = f"{against.family}:{against.strength}"
         keys |= {"against": gain, "shape": against.shape, "scale": against.scale}
-        return Spec.of(statistic, *sizes, r, self.alpha, spending, **keys)
+        return spec_of(statistic, *sizes, r, self.alpha, spending, **keys)
 
 
 class Choice(NamedTuple):
@@ -64,6 +65,13 @@ class Choice(NamedTuple):
     @property
     def units(self) -> int:
         return sum(self.spec.sizes)
+
+    @property
+    def label(self) -> str:
+        """What tells it from the other choices in a table."""
+        if Request(self.spec).family.has_stages:
+            return f"{self.spec.statistic}, r = {self.spec.r}"
+        return self.spec.statistic
 
 
 def _judged(brief: Brief, spec: Spec, design: Procedure, runs: int | None = None) -> Choice:
@@ -170,7 +178,7 @@ def _rival(brief: Brief, sizes: tuple[int, int], statistic: str, spending: str) 
 
     low, tried = 0, list[Choice | None]()
     for r in sorted({min(ceil(1.4**k), sizes[1]) for k in range(17)}):
-        if brief.spec(sizes, statistic, r).table > _RIVAL_TABLE:
+        if table_cells(brief.spec(sizes, statistic, r)) > _RIVAL_TABLE:
             return None
         if enough(r):
             return at(bisect_left(range(r), True, low + 1, key=enough))

@@ -1,104 +1,88 @@
-"""From a request for any test to its frozen design, and back from the stored form."""
+"""The list of the families, and the way from a request for any of their tests to its design."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
-from engine.core.alternatives import MAX_CHAIN, Weibull
+from engine.core.alternatives import Weibull
+from engine.core.catalogue import Catalogue
+from engine.core.checks import Number
+from engine.core.family import Definition, Family
 from engine.core.interface import DecisionRules, Procedure, Section
-from engine.core.kinds import KINDS
 from engine.core.null_law import NullLaw
-from engine.core.options import Options
-from engine.core.request import Number, Spec
+from engine.core.request import Spec
+from engine.core.shared_options import HAZARD_RATIO
 from engine.core.stored_design import StoredDesign
 from engine.errors import DesignError
 from engine.estimation.shift_bounds import Bounds, Wanted
-from engine.groups import design as groups
-from engine.groups import slivka
-from engine.lattice import design as lattice
+from engine.groups.family import GROUPS
 from engine.lattice.design import Design
-from engine.optimal import design as optimal
-from engine.pairs import design as pairs
-from engine.risk_sets.logrank import LogrankDesign
+from engine.lattice.family import EXCEEDANCE, PRESET, STAGED
+from engine.optimal.family import OPTIMAL
+from engine.pairs.family import PAIRS
+from engine.risk_sets.family import LOGRANK
 
+# Help and errors list the tests in this order. `Family` says how to add one.
+CATALOGUE = Catalogue(
+    OPTIMAL,
+    STAGED,
+    PRESET,
+    EXCEEDANCE,
+    GROUPS,
+    PAIRS,
+    LOGRANK,
+)
 
-class _Family(NamedTuple):
-    solve: Callable[[Spec], tuple[Procedure, NullLaw]]
-    restore: Callable[[Mapping[str, Any]], Procedure]
-    check_limits: Callable[[Spec], None] = lambda _: None
-
-
-_LATTICE = _Family(lattice.solve, Design.from_dict)
-_FAMILIES = {
-    "groups": _Family(
-        groups.GroupsDesign.solve, groups.GroupsDesign.from_dict, groups.check_limits
-    ),
-    "slivka": _Family(
-        slivka.SlivkaDesign.solve,
-        slivka.SlivkaDesign.from_dict,
-        partial(groups.check_limits, most=slivka.MAX_ALL_UNITS),
-    ),
-    "pairs": _Family(pairs.PairsDesign.solve, pairs.PairsDesign.from_dict, pairs.check_limits),
-    "optimal": _Family(
-        optimal.OptimalDesign.solve, optimal.OptimalDesign.from_dict, optimal.check_limits
-    ),
-    "logrank": _Family(LogrankDesign.solve, LogrankDesign.from_dict),
-}
-
-
-def _family(statistic: str) -> _Family:
-    return _FAMILIES.get(statistic) or _FAMILIES.get(KINDS[statistic].family, _LATTICE)
+spec_of = CATALOGUE.spec
 
 
 @dataclass(frozen=True)
 class Request:
+    """A test, and any confidence bounds that are wanted beside it."""
+
     spec: Spec
     estimate: Wanted | None = None
 
+    @property
+    def family(self) -> Family:
+        return CATALOGUE.families[self.spec.statistic]
+
+    @property
+    def definition(self) -> Definition:
+        return CATALOGUE.tests[self.spec.statistic]
+
+    def with_estimate(self, **keys: Any) -> "Request":
+        """Takes the keys of a plan's `estimate`. Raises `DesignError`."""
+        if not self.family.can_estimate(self.spec):
+            raise DesignError("an estimate needs two groups, not in pairs and without removals")
+        return replace(self, estimate=Wanted.of(self.spec, **keys))
+
     def check_limits(self) -> None:
-        self.spec.check_limits()
-        _family(self.spec.statistic).check_limits(self.spec)
+        """Raise `TooLargeError`, within milliseconds, if the design is too costly to compute."""
+        self.spec.check_sizes()
+        self.family.check_limits(self.spec)
 
     def check_rules(self, rules: DecisionRules) -> None:
-        spec = self.spec
-        if not spec.kind.on_lattice and (rules.ties, rules.timing) != (
-            DecisionRules.ties,
-            DecisionRules.timing,
-        ):
-            raise DesignError(f"{spec.statistic} has its own rule: leave out ties and decide")
-        if spec.kind.family == "optimal" and rules.timing != DecisionRules.timing:
-            raise DesignError("optimal stops as soon as it can: leave out decide")
-        if self.advised.family == "lehmann" and (
-            spec.kind.family != "optimal" or spec.n1 * spec.n2 > MAX_CHAIN
-        ):
+        """Raise `DesignError` if a live experiment could not run this test by these rules."""
+        self.family.check_rules(self.spec, rules)
+        if self.advised.family == "lehmann" and not self.family.accepts_lehmann(self.spec):
             raise DesignError("in a plan, lehmann goes only with optimal, to 1,000 units a group")
 
     @property
     def advised(self) -> Weibull:
-        """What advice supposes: the stated gain, or else a hazard ratio of 2."""
-        spec = self.spec
-        bet = Weibull("ph", float(spec.options.hazard_ratio or 2))
-        return spec.against if isinstance(spec.against, Weibull) else bet
+        """What advice supposes: the stated gain, or else the test's hazard ratio, or else 2."""
+        if isinstance(self.spec.against, Weibull):
+            return self.spec.against
+        return Weibull("ph", float(self.spec.options.get(HAZARD_RATIO) or 2))
 
     def as_frozen(self, stored: Mapping[str, Any]) -> "Request":
-        """The request that checks a stored design. A search is not repeated, as it could end
-        elsewhere on another machine: the size of the rule that it found is counted again."""
-        if self.spec.kind.family != "optimal" or self.spec.options.reject_at:
-            return self
-        return replace(self, spec=replace(self.spec, options=Options.from_dict(stored)))
+        """The request whose solution a stored design must equal."""
+        return replace(self, spec=self.family.spec_to_recheck(self.spec, stored))
 
     @property
     def is_quick(self) -> bool:
-        """Done in milliseconds. A tiny alpha could mean a long search for sizes that can reject."""
-        spec = self.spec
-        if spec.kind.family == "optimal":
-            return (
-                spec.options.reject_at is not None and sum(spec.sizes) <= 200 and not self.estimate
-            )
-        if spec.kind.family != "staged" or self.estimate:
-            return sum(spec.sizes) <= 20 and spec.alpha * 100 >= 1 and not self.estimate
-        return spec.r <= 12 and sum(spec.sizes) ** 2 * spec.r <= 100_000 and spec.alpha * 100 >= 1
+        """Whether it is solved in milliseconds. An estimate loads scipy, which takes longer."""
+        return not self.estimate and self.family.is_quick(self.spec)
 
 
 @dataclass(frozen=True)
@@ -118,15 +102,18 @@ class FrozenDesign:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "FrozenDesign":
         bounds = Bounds.from_dict(stored["estimate"]) if "estimate" in stored else None
-        return cls(_family(stored["statistic"]).restore(stored), bounds)
+        return cls(CATALOGUE.families[stored["statistic"]].restore(stored), bounds)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
-        (title, *rest), facts = self.test.describe(names), self.test.to_dict()
-        shown = ("rho", "quantile", "hazard_ratio", "beta", "alpha")
-        settings = "".join(f", {key} = {facts[key]:g}" for key in shown if key in facts)
-        bounds = [self.bounds.describe(names)] if self.bounds else []
-        size = Section(f"Size: {self.size:.6f} ({accuracy(facts)})")
-        return [Section(title.text + settings), *rest, *bounds, size]
+        title, *sections = self.test.describe(names)
+        stored = self.test.to_dict()
+        options = CATALOGUE.tests[stored["statistic"]].options
+        settings = [each.describe(stored[each.name]) for each in options if each.name in stored]
+        heading = ", ".join([title.text, *filter(None, settings), f"alpha = {stored['alpha']:g}"])
+        if self.bounds:
+            sections.append(self.bounds.describe(names))
+        size = Section(f"Size: {self.size:.6f} ({accuracy(stored)})")
+        return [Section(heading), *sections, size]
 
 
 def accuracy(design: Mapping[str, Any]) -> str:
@@ -143,7 +130,7 @@ def solve(request: Request) -> tuple[FrozenDesign, NullLaw]:
     request.check_limits()
     spec = request.spec
     bounds = Bounds.choose(request.estimate, spec.n1, spec.n2) if request.estimate else None
-    test, law = _family(spec.statistic).solve(spec)
+    test, law = request.family.solve(spec)
     return FrozenDesign(test, bounds), law
 
 
@@ -180,14 +167,59 @@ def design(
     sides: int = 1,
     **options: Any,
 ) -> Any:
-    """Design a test of n1 baseline units against n2 candidates, to the r-th candidate failure.
+    """Design a test: find its critical values, and its chance of a false claim.
 
-    For K groups, n2 lists the sizes after the baseline's. The options are the other keys of a
-    plan's test, such as `removals` or `against`. Raises `DesignError` for a request that is not
-    valid, is too large, or can never reject.
+    Parameters
+    ----------
+    statistic : str
+        The name of the test, one of `engine.TESTS`.
+    n1 : int
+        The number of baseline units.
+    n2 : int or sequence of int
+        The number of candidate units. For a test of several candidates, the number in each.
+    r : int, optional
+        The most candidate failures to wait for. The tests in `engine.STATISTICS` need it, and
+        `optimal` and `logrank` may take it. The others set their own end.
+    alpha : number or str, default 0.05
+        The highest chance of a false claim to allow. A float counts as the decimal that it
+        prints as.
+    spending : str or sequence of numbers, optional
+        How the tests in `engine.STATISTICS` share alpha among their r stages: one of
+        `engine.SPENDINGS`, or a share for each stage. The default is "best".
+    sides : {1, 2}, default 1
+        With 2, the test also looks for a worse candidate, with half of alpha for each side.
+    **options
+        The other keys of a plan's test: the test's own options, such as `removals` or `quantile`,
+        and the gain that matters, as `against` or as `life_ratio` with `shape`.
 
+    Returns
+    -------
+    Design or StoredDesign
+        A `Design` for a test on the order of two groups' failures. Either has `critical`, `size`,
+        `size_error` and `to_dict()`, and can be passed to `characteristics`.
+
+    Raises
+    ------
+    NeverRejectsError
+        If there are too few units for any outcome to be significant.
+    TooLargeError
+        If the design would take too much time or memory.
+    UnreachableError
+        If `optimal` finds no rule with the power that was asked for.
+    DesignError
+        If the request is not valid. The three above are kinds of it.
+
+    References
+    ----------
+    The tests with stages are those of Balakrishnan, Gouet, López and Sanz (2013).
+    `docs/statistics.md` gives the source of each of the others.
+
+    Examples
+    --------
     >>> test = design("precedence", n1=15, n2=20, r=5, alpha=0.05, spending="constant")
     >>> test.critical, round(test.size, 3)
     ((5, 6, 7, 8, 9), 0.044)
     """
-    return solve(Request(Spec.of(statistic, n1, n2, r, alpha, spending, sides, **options)))[0].test
+    spec = spec_of(statistic, n1, n2, r, alpha, spending, sides, **options)
+    frozen, _ = solve(Request(spec))
+    return frozen.test

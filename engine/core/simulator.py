@@ -28,6 +28,8 @@ class Player(ABC):
     sizes: tuple[int, ...]
     effort = 1
     """The cost of judging a state, beside that of a test on the lattice."""
+    is_slow = False
+    """Whether it takes experiments one at a time. That is too slow to give a live test advice."""
 
     @property
     def runs(self) -> int:

@@ -1,8 +1,11 @@
 """How alpha is shared among the stages (Balakrishnan, Gouet, López and Sanz 2013, Table 2)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from itertools import accumulate
+
+from engine.core.checks import Number, check_name, exact
+from engine.errors import DesignError
 
 Spending = str | tuple[Fraction, ...]
 
@@ -15,6 +18,18 @@ _WEIGHTS: dict[str, Callable[[int, int], int]] = {
     "extremes": lambda i, r: int(i in (1, r)),
 }
 SPENDINGS = (*_WEIGHTS, "best")
+
+
+def checked_spending(spending: str | Iterable[Number], r: int) -> Spending:
+    if isinstance(spending, str):
+        check_name("spending", spending, SPENDINGS)
+        return spending
+    shares = tuple(exact("a share of spending", share) for share in spending)
+    if len(shares) != r:
+        raise DesignError(f"spending has {len(shares)} shares, but needs one for each of r = {r}")
+    if min(shares) < 0 or max(shares) == 0:
+        raise DesignError("the shares of spending must not be negative, nor all zero")
+    return shares
 
 
 def candidates(spending: Spending) -> tuple[Spending, ...]:

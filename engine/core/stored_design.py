@@ -1,6 +1,6 @@
 """The design of a test that is not on the lattice, and how its size was found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -9,8 +9,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from engine.core.options import Options
+from engine.core.interface import DecisionRules, Draw, Evaluation, Group, Section
+from engine.core.judging import ByIntervals, Judgement, Samples
+from engine.core.null_law import NullLaw
+from engine.core.options import Option, Options
 from engine.core.request import Spec
+from engine.core.simulator import Player
+from engine.core.slow_simulator import SlowSimulator
 
 SEED = 20_130_101
 _MARGIN = 3.1
@@ -40,7 +45,10 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class StoredDesign:
-    """`size`, `size_error`, `alpha`, `critical` and the dictionary form are public."""
+    """The base of a family's design. A subclass must write `solve`, and `judge` or `evaluate`.
+
+    `size`, `size_error`, `alpha`, `critical` and the dictionary form are public.
+    """
 
     statistic: str
     sizes: tuple[int, ...]
@@ -57,9 +65,40 @@ class StoredDesign:
     spending = None
 
     @classmethod
+    def solve(cls, spec: Spec) -> tuple["StoredDesign", NullLaw]:
+        """Find the critical values and the size. The law is `NO_LAW` if no p-value needs one."""
+        raise NotImplementedError
+
+    def judge(self, samples: Samples, names: Sequence[str]) -> Judgement:
+        """The verdict on each group's lives, which are in no order. The baseline is the first."""
+        raise NotImplementedError
+
+    def evaluate(
+        self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> Evaluation:
+        return _JudgedByDesign(self, groups, rules)
+
+    def player(self, decide: str) -> Player:
+        return SlowSimulator(self, self.sizes)
+
+    def describe(self, names: Sequence[str]) -> list[Section]:
+        """The first section is the title, to which the options and alpha are added."""
+        return [Section(f"{self.statistic}, sizes {', '.join(map(str, self.sizes))}")]
+
+    @classmethod
     def of(cls, spec: Spec, critical: Sequence[float | None], size: Size, **own: Any) -> Self:
-        asked = spec.statistic, spec.sizes, float(spec.alpha), spec.sides, spec.options
-        return cls(*asked, tuple(critical), *size, own)
+        return cls(
+            statistic=spec.statistic,
+            sizes=spec.sizes,
+            alpha=float(spec.alpha),
+            sides=spec.sides,
+            options=spec.options,
+            critical=tuple(critical),
+            size=size.value,
+            size_error=size.error,
+            runs=size.runs,
+            own=own,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -78,14 +117,29 @@ class StoredDesign:
         }
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def from_dict(cls, stored: Mapping[str, Any], declared: Iterable[Option[Any]]) -> Self:
         plain = _floats(dict(stored))
         return cls(
-            *(plain["statistic"], tuple(plain["sizes"]), plain["alpha"], plain["sides"]),
-            *(Options.from_dict(stored), tuple(plain["critical"])),
-            *(plain["size"], plain["size_error"], (plain["simulation"] or {"runs": 0})["runs"]),
-            plain["rule"],
+            statistic=plain["statistic"],
+            sizes=tuple(plain["sizes"]),
+            alpha=plain["alpha"],
+            sides=plain["sides"],
+            options=Options.from_dict(stored, declared),
+            critical=tuple(plain["critical"]),
+            size=plain["size"],
+            size_error=plain["size_error"],
+            runs=plain["simulation"]["runs"] if plain["simulation"] else 0,
+            own=plain["rule"],
         )
+
+
+class _JudgedByDesign(ByIntervals):
+    def __init__(self, design: StoredDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
+        self._design = design
+        super().__init__(groups, [group.lives.each() for group in groups], rules)
+
+    def judge(self, samples: Samples) -> Judgement:
+        return self._design.judge(samples, self.names)
 
 
 def _floats(value: Any) -> Any:

@@ -16,9 +16,10 @@ import numpy as np
 
 from engine.core import precedences
 from engine.core.arrays import Array
+from engine.core.checks import Number, exact, whole
 from engine.core.interface import Group, Section
 from engine.core.lives import NEVER, Bound, Known
-from engine.core.request import MAX_STAGES, Number, Spec, exact, whole
+from engine.core.request import MAX_STAGES, Spec
 from engine.errors import DesignError
 
 _EXACT = Context(prec=1_000)
@@ -44,8 +45,6 @@ class Wanted:
         lower: Sequence[int] | None = None,
         upper: Sequence[int] | None = None,
     ) -> "Wanted":
-        if spec.others or spec.kind.family == "pairs" or spec.options.removals:
-            raise DesignError("an estimate needs two groups, not in pairs and without removals")
         if not Fraction(1, 2) < (level := exact("confidence", confidence)) < 1:
             raise DesignError(f"confidence must be above 0.5 and below 1, not {confidence}")
         if sides not in (1, 2):

@@ -13,20 +13,15 @@ from engine.core.interface import DecisionRules, Draw, Evaluation, Finding, Grou
 from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
 from engine.core.null_law import NullLaw, Tail
 from engine.core.request import Spec
+from engine.core.shared_options import QUANTILE
 from engine.core.simulator import Player
 from engine.core.stored_design import Size, StoredDesign, most_hits
-from engine.errors import NeverRejectsError, TooLargeError
+from engine.errors import NeverRejectsError
 from engine.groups import boxes
 from engine.groups.scores import RUNS, SCORES, Box, Score
 from engine.groups.walker import GroupsWalker
 
-MAX_ALL_UNITS = 5_000
 _KEPT_VALUES = 20_000
-
-
-def check_limits(spec: Spec, most: int = MAX_ALL_UNITS) -> None:
-    if sum(spec.sizes) > most:
-        raise TooLargeError(f"{spec.statistic} is limited to {most:,} units in all")
 
 
 def never_rejects(spec: Spec) -> NeverRejectsError:
@@ -43,13 +38,11 @@ def shown(value: Fraction) -> float:
 class GroupsDesign(StoredDesign):
     @cached_property
     def score(self) -> Score:
-        assert self.options.quantile
-        return SCORES[self.statistic](self.sizes, self.options.quantile)
+        return SCORES[self.statistic](self.sizes, self.options[QUANTILE])
 
     @classmethod
     def solve(cls, spec: Spec) -> tuple["GroupsDesign", NullLaw]:
-        assert spec.options.quantile
-        score = SCORES[spec.statistic](spec.sizes, spec.options.quantile)
+        score = SCORES[spec.statistic](spec.sizes, spec.options[QUANTILE])
         if not score.rank:
             raise never_rejects(spec)
         exact = score.exact_law()
@@ -98,7 +91,7 @@ class GroupsDesign(StoredDesign):
     def describe(self, names: Sequence[str]) -> list[Section]:
         beyond = "below" if self.score.falls else "above"
         return [
-            Section(f"{self.statistic}, sizes {', '.join(map(str, self.sizes))}"),
+            *super().describe(names),
             Section(
                 f"To show that {self.claim(names)}, the statistic must be {self.critical[0]:g} or "
                 f"{beyond} at {boxes.threshold(self.score, names[0])}."

@@ -20,14 +20,13 @@ from engine.core.interface import DecisionRules, Draw, Evaluation, Finding, Grou
 from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples
 from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
+from engine.core.shared_options import QUANTILE
 from engine.core.simulator import Player
 from engine.core.stored_design import Size, StoredDesign
 from engine.groups import boxes
 from engine.groups.design import never_rejects
 from engine.groups.scores import Box, Score
 from engine.groups.walker import GroupsWalker
-
-MAX_ALL_UNITS = 1_200
 
 
 class _Family(Score):
@@ -55,13 +54,11 @@ class _Family(Score):
 class SlivkaDesign(StoredDesign):
     @cached_property
     def family(self) -> _Family:
-        assert self.options.quantile
-        return _Family(self.sizes, self.options.quantile)
+        return _Family(self.sizes, self.options[QUANTILE])
 
     @classmethod
     def solve(cls, spec: Spec) -> tuple["SlivkaDesign", NullLaw]:
-        assert spec.options.quantile
-        family = _Family(spec.sizes, spec.options.quantile)
+        family = _Family(spec.sizes, spec.options[QUANTILE])
         levels = sorted({level for own in family.levels for level in own if level <= spec.alpha})
         # Up to alpha / (K - 1) every level fits, by Bonferroni's inequality.
         sure = bisect_right(levels, spec.alpha / len(family.levels))
@@ -96,7 +93,7 @@ class SlivkaDesign(StoredDesign):
         before = boxes.threshold(self.family, names[0])
         rows = list(zip(names[1:], self.sizes[1:], self.critical, strict=True))
         return [
-            Section(f"{self.statistic}, sizes {', '.join(map(str, self.sizes))}"),
+            *super().describe(names),
             Section(
                 f"A candidate wins if few of its units fail before {before}:",
                 ["Candidate", "Units", "Wins at or below"],

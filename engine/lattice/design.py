@@ -16,8 +16,10 @@ from engine.core.state_graph import SMALL, Graph
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.lattice.boundary import Boundary, boundary
 from engine.lattice.corridor import Corridor
+from engine.lattice.definitions import formulas_of
 from engine.lattice.evaluation import Staged
 from engine.lattice.fast_path import Paths, shortcut
+from engine.lattice.options import REMOVALS
 from engine.lattice.side import Side
 from engine.lattice.simulator import lattice_walker
 from engine.lattice.two_sided import overlap
@@ -67,15 +69,18 @@ class Design:
     def evaluate(
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> Evaluation:
-        paths = rules.timing == "anticipative" and self._paths
-        return (paths and shortcut(paths, groups, rules)) or Staged(self, groups, rules, draws)
+        if rules.timing == "anticipative" and self._paths:
+            quick = shortcut(self._paths, groups, rules)
+            if quick is not None:
+                return quick
+        return Staged(self.sides, groups, rules, draws)
 
     @cached_property
     def _paths(self) -> Paths | None:
-        if self.sides[0].formula.one_look or self.sides[0].options.removals:
+        if self.sides[0].formula.one_look or self.sides[0].removals:
             return None
         graph = Graph.of(lattice_walker(self.sides, "anticipative"), SMALL)
-        return Paths(self, graph) if graph else None
+        return Paths(self.sides, graph) if graph else None
 
     def player(self, decide: str) -> Player:
         return lattice_walker(self.sides, decide)
@@ -111,8 +116,8 @@ def _describe(side: Side, short: str, long: str) -> list[Section]:
         "Alpha allowed": [f"{allowed:.6f}" for allowed in side.allowed],
         "Alpha spent": [f"{spent:.6f}" for spent in side.spent],
     }
-    if side.options.removals:
-        columns["Then withdraw"] = side.options.removals
+    if removals := side.removals:
+        columns["Then withdraw"] = removals
     how = "as a precedence test" if side.spending == "preset" else f"with {side.spending} spending"
     return [
         Section(f"{aim}, {how}:", list(columns), list(zip(*columns.values(), strict=True))),
@@ -120,11 +125,11 @@ def _describe(side: Side, short: str, long: str) -> list[Section]:
     ]
 
 
-def solve(spec: Spec) -> tuple[Design, NullLaw]:
-    spec.check_limits()
+def solve(spec: Spec, check_limits: Callable[[Spec], None]) -> tuple[Design, NullLaw]:
+    """If it can never reject, `check_limits` bounds the search for sizes to suggest."""
     chosen = _boundaries(spec)
     if chosen is None:
-        raise NeverRejectsError(_never_rejects(spec))
+        raise NeverRejectsError(_never_rejects(spec, check_limits))
     sides = tuple(
         Side(
             statistic=spec.statistic,
@@ -138,7 +143,7 @@ def solve(spec: Spec) -> tuple[Design, NullLaw]:
             spent_error=found.error,
             options=spec.options,
         )
-        for formula, (spending, found) in zip(spec.formulas, chosen, strict=True)
+        for formula, (spending, found) in zip(formulas_of(spec), chosen, strict=True)
     )
     both, error = overlap(*sides) if spec.sides == 2 else (0.0, 0.0)
     size = float(sum(found.spent[-1] for _, found in chosen)) - both
@@ -155,7 +160,7 @@ def _allowances(spec: Spec, spending: Spending, r: int) -> list[Fraction]:
 def _boundaries(spec: Spec) -> list[tuple[Spending, Boundary]] | None:
     """Each side's boundary at its part of alpha. None if a side can never reject."""
     chosen: list[tuple[Spending, Boundary]] = []
-    for formula in spec.formulas:
+    for formula in formulas_of(spec):
         if (preset := formula.preset(spec.alpha / spec.sides)) == []:
             return None
         tried = (
@@ -168,15 +173,11 @@ def _boundaries(spec: Spec) -> list[tuple[Spending, Boundary]] | None:
     return chosen
 
 
-def _never_rejects(spec: Spec) -> str:
-    ways: list[tuple[int, Callable[[int], Spec]]] = [
-        (spec.n1 + 1, lambda n: replace(spec, n1=n)),
-        (spec.n2 + 1, lambda n: replace(spec, n2=n)),
-        (spec.r or 1, lambda n: replace(spec, n1=n, n2=n)),
-    ]
-    found = (
-        _smallest(least, resized) for least, resized in ways[: 1 if spec.options.removals else 3]
-    )
+def _never_rejects(spec: Spec, check_limits: Callable[[Spec], None]) -> str:
+    found = [_smallest(spec.n1 + 1, lambda n: replace(spec, n1=n), check_limits)]
+    if not spec.options.get(REMOVALS):  # which fix the number of candidates
+        found.append(_smallest(spec.n2 + 1, lambda n: replace(spec, n2=n), check_limits))
+        found.append(_smallest(spec.r or 1, lambda n: replace(spec, n1=n, n2=n), check_limits))
     sizes = dict.fromkeys(f"n1 = {s.n1} and n2 = {s.n2}" for s in found if s)
     advice = f"The smallest sizes that work: {'; or '.join(sizes)}" if sizes else "Raise alpha"
     test = spec.statistic + (f" with r = {spec.r}" if spec.r else "")
@@ -187,11 +188,13 @@ def _never_rejects(spec: Spec) -> str:
     )
 
 
-def _smallest(least: int, resized: Callable[[int], Spec]) -> Spec | None:
+def _smallest(
+    least: int, resized: Callable[[int], Spec], check_limits: Callable[[Spec], None]
+) -> Spec | None:
     """The first size from `least` at which the design can reject, if it is within the limits."""
 
     def works(size: int) -> bool:
-        resized(size).check_limits()
+        check_limits(resized(size))
         return _boundaries(resized(size)) is not None
 
     # Short steps first: the answer is usually near, and the cost grows with the size.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from engine.core.interface import (
     DecisionRules,
@@ -23,21 +23,22 @@ from engine.lattice.removals import thin
 from engine.lattice.side import Side
 from engine.lattice.verdict import Evidence
 
-if TYPE_CHECKING:
-    from engine.lattice.design import Design
-
 
 class Staged(Evaluation):
     def __init__(
-        self, design: "Design", groups: Sequence[Group], rules: DecisionRules, drawn: Sequence[Draw]
+        self,
+        sides: Sequence[Side],
+        groups: Sequence[Group],
+        rules: DecisionRules,
+        drawn: Sequence[Draw],
     ) -> None:
         (self._short, baseline, _), (self._long, candidate, units) = groups
-        self._side = design.sides[0]
-        if removals := self._side.options.removals:
+        self._side = sides[0]
+        if removals := self._side.removals:
             candidate, self.draws, self.due_draw = thin(units(), removals, drawn)
         self._lives = baseline, candidate
         self._failed = len(baseline.failures), len(candidate.failures)
-        self._evidence = Evidence(design, baseline.known(), candidate.known(), rules)
+        self._evidence = Evidence(sides, baseline.known(), candidate.known(), rules)
         self.finding = self._evidence.finding
 
     def outcome(self, law: NullLaw | None) -> Outcome | None:
@@ -56,7 +57,7 @@ class Staged(Evaluation):
         )
         details = {}
         if self._side.formula.one_look and verdict == "reject":
-            formula = self._evidence.design.sides[direction == "worse"].formula
+            formula = self._evidence.sides[direction == "worse"].formula
             *_, least = formula.along(list(accumulate(found.placements)))
             details = {"statistic": formula.from_ticks(least)}
             grounds += f", making the statistic {details['statistic']} at the least extreme"
@@ -98,11 +99,11 @@ class Staged(Evaluation):
         )
 
     def _draw_waits(self) -> bool:
-        due = (self._side.options.removals or ())[:-1][: len(self._evidence.candidate.failures)]
+        due = self._side.removals[:-1][: len(self._evidence.candidate.failures)]
         return sum(map(bool, due)) > len(self.draws)
 
     def warning(self) -> str | None:
-        if len(self._evidence.views) == 2 or self._side.options.removals:
+        if len(self._evidence.views) == 2 or self._side.removals:
             return None
         return warning(doing_worse(self._evidence), self._short, self._long)
 

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 from engine.core.interface import (
     DecisionRules,
@@ -27,9 +26,7 @@ from engine.core.simulator import BETTER, NOT_REJECTED, OPEN, WORSE
 from engine.core.state_graph import Graph
 from engine.lattice.evaluation import Staged, giving_up, hint, warning
 from engine.lattice.outlook import Prospect, worse_p_value
-
-if TYPE_CHECKING:
-    from engine.lattice.design import Design
+from engine.lattice.side import Side
 
 _FINDINGS = {
     OPEN: None,
@@ -42,8 +39,8 @@ _FINDINGS = {
 class Paths:
     """One design's graph, and what has been asked of it. An order has a 1 for each candidate."""
 
-    def __init__(self, design: "Design", graph: Graph) -> None:
-        self.design, self._side = design, design.sides[0]
+    def __init__(self, sides: Sequence[Side], graph: Graph) -> None:
+        self.sides, self._side = sides, sides[0]
         self._following = [row.data for row in graph.following]
         self._verdict = graph.verdict.data
         self._progress = lru_cache(maxsize=2_048)(self._progress_at)
@@ -108,7 +105,7 @@ class _Quick(Evaluation):
 
     @property
     def _full(self) -> Staged:
-        return Staged(self._paths.design, self._groups, self._rules, ())
+        return Staged(self._paths.sides, self._groups, self._rules, ())
 
     def progress(self) -> Progress:
         return self._progress
@@ -120,7 +117,7 @@ class _Quick(Evaluation):
         return self._paths.outlook(self._state, failed, self._groups[0].name, self._groups[1].name)
 
     def warning(self) -> str | None:
-        (side, *mirror), before = self._paths.design.sides, self._order.rstrip(b"\0")
+        (side, *mirror), before = self._paths.sides, self._order.rstrip(b"\0")
         p_value = worse_p_value(side.n1, side.n2, before.count(0), before.count(1))
         return None if mirror else warning(p_value, self._groups[0].name, self._groups[1].name)
 

@@ -53,7 +53,7 @@ def prospect(evidence: Evidence, baseline: Lives, candidate: Lives, oldest: Deci
     now = Bound(last.age, True)
     if any(group.open.before(now) for group in groups):
         caught_up = baseline.known(now), candidate.known(now)
-        evidence = Evidence(evidence.design, *caught_up, evidence.rules)
+        evidence = Evidence(evidence.sides, *caught_up, evidence.rules)
         if outcome := evidence.outcome():
             roles: tuple[Role, ...] = ("baseline", "candidate")
             if len(evidence.views) == 1 and evidence.views[0].side.formula.monotone:

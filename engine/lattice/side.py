@@ -11,7 +11,8 @@ from engine.core.arrays import Array
 from engine.core.null_law import Tail
 from engine.core.options import NO_OPTIONS, Options
 from engine.lattice.corridor import Corridor
-from engine.lattice.statistics.formulas import FORMULAS
+from engine.lattice.definitions import LATTICE_TESTS
+from engine.lattice.options import REMOVALS
 from engine.lattice.statistics.staged import Statistic
 
 _NEVER = 1 << 40
@@ -34,7 +35,12 @@ class Side:
 
     @cached_property
     def formula(self) -> Statistic:
-        return FORMULAS[self.statistic](self.n1, self.n2, self.r, self.options)
+        return LATTICE_TESTS[self.statistic].formula(self.n1, self.n2, self.r, self.options)
+
+    @cached_property
+    def removals(self) -> tuple[int, ...]:
+        """The candidates to withdraw at each stage. Empty if none are planned."""
+        return self.options.get(REMOVALS) or ()
 
     @cached_property
     def ticks(self) -> list[int | None]:
@@ -77,10 +83,18 @@ class Side:
         return (0.0, *self.spent)[last] + tails[last].at(values[last]) + self.spent_error
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        del fields["options"]
-        fields |= self.options.to_dict()
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in fields.items()}
+        return {
+            "statistic": self.statistic,
+            "n1": self.n1,
+            "n2": self.n2,
+            "r": self.r,
+            "spending": self.spending,
+            "critical": list(self.critical),
+            "allowed": list(self.allowed),
+            "spent": list(self.spent),
+            "spent_error": self.spent_error,
+            **self.options.to_dict(),
+        }
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Side":
@@ -96,5 +110,5 @@ class Side:
             allowed=tuple(map(float, stored["allowed"])),
             spent=tuple(map(float, stored["spent"])),
             spent_error=float(stored["spent_error"]),
-            options=Options.from_dict(stored),
+            options=Options.from_dict(stored, LATTICE_TESTS[stored["statistic"]].options),
         )

@@ -20,7 +20,7 @@ class _Sides(Walker):
     def __init__(self, sides: Sequence[Side], anticipates: bool) -> None:
         self._sides, self._anticipates = sides, anticipates
         self.sizes = sides[0].n1, sides[0].n2
-        self.removes = any((sides[0].options.removals or ())[:-1])
+        self.removes = any(sides[0].removals[:-1])
         self._at_risk = np.array([*sides[0].formula.at_risk, 0])
 
     def start(self) -> Array:

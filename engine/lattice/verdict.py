@@ -9,16 +9,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from engine.core.interface import DecisionRules, Direction, Finding, Outcome
 from engine.core.lives import NEVER, START, Bound, Known, blur, last_word
 from engine.core.null_law import NullLaw
 from engine.lattice.corridor import Corridor, TieOrder, Window, placements
 from engine.lattice.side import Side
-
-if TYPE_CHECKING:
-    from engine.lattice.design import Design
 
 _DIRECTIONS: tuple[Direction, ...] = ("better", "worse")
 
@@ -85,14 +81,14 @@ class Evidence:
     """A design and what is known of its two groups. Make a new one when that changes."""
 
     def __init__(
-        self, design: "Design", baseline: Known, candidate: Known, rules: DecisionRules
+        self, sides: Sequence[Side], baseline: Known, candidate: Known, rules: DecisionRules
     ) -> None:
-        self.design, self.baseline, self.candidate, self.rules = design, baseline, candidate, rules
+        self.sides, self.baseline, self.candidate, self.rules = sides, baseline, candidate, rules
         ordered = rules.ties == "baseline-first"
         self.views = [
-            SideView(design.sides[0], baseline, candidate, "first" if ordered else "either", rules)
+            SideView(sides[0], baseline, candidate, "first" if ordered else "either", rules)
         ]
-        for side in design.sides[1:]:
+        for side in sides[1:]:
             self.views += [
                 SideView(side, candidate, baseline, "second" if ordered else "either", rules)
             ]
@@ -153,7 +149,7 @@ class Evidence:
         p_value = None
         ranked = not self.views[0].side.formula.floors
         if law and ranked and all(fewest == most for fewest, most in corridors):
-            paths = zip(self.design.sides, corridors, law.sides, strict=True)
+            paths = zip(self.sides, corridors, law.sides, strict=True)
             p_value = self._p_value([side.p_value(c.most, tails) for side, c, tails in paths])
         most = corridors[0].most[: bisect_right(self.candidate.failures, moment)]
         return Outcome(finding, len(most), moment.age, placements(most), p_value)
@@ -167,7 +163,7 @@ class Evidence:
         causes = blur([baseline.ended, candidate.ended], rules.ties == "conservative")
         age = max(map(last_word, ended), default=START).age
         if rules.max_age is not None:
-            unlimited = Evidence(self.design, baseline, candidate, replace(rules, max_age=None))
+            unlimited = Evidence(self.sides, baseline, candidate, replace(rules, max_age=None))
             if unlimited.finding != finding or age > rules.max_age:
                 causes, age = ("max_age",), rules.max_age
         fewest = self.views[0].window.corridor.fewest

@@ -40,6 +40,8 @@ class Adviser:
         self, groups: Sequence[Group], oldest: float, max_age: Decimal | None
     ) -> dict[str, Any] | None:
         """None for a test so long that advice would hold up its events."""
+        if self._player.is_slow:
+            return None
         against, graph, player = self._against, self._graph, self._player
         ages = [group.lives.rough_failures for group in groups]
         scale = against.scale or self._fitted_scale(groups, oldest)

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from engine.core.alternatives import Alternative, Weibull, alternative
+from engine.core.checks import whole
 from engine.core.interface import Procedure
-from engine.core.request import whole
 from engine.core.simulator import Walker
 from engine.core.stored_design import SEED
 from engine.errors import DesignError

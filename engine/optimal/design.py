@@ -12,18 +12,24 @@ from engine.core.alternatives import Weibull
 from engine.core.interface import Section
 from engine.core.null_law import NullLaw
 from engine.core.options import Options
-from engine.core.request import Spec, reach
+from engine.core.request import Spec
 from engine.errors import DesignError, TooLargeError, UnreachableError
 from engine.lattice.boundary import boundary
 from engine.lattice.design import Design, soonest
+from engine.lattice.limits import reach
+from engine.lattice.options import ACCEPT_AT, REJECT_AT
 from engine.lattice.side import Side
 from engine.lattice.statistics.staged import Optimal
 from engine.optimal.grid import Grid, Rules
+from engine.optimal.options import MINIMISE, POWER, USUAL_POWER
 from engine.optimal.search import Search
 
 MAX_COLUMNS = 200
 MAX_CELLS = 80_000
-POWER = Fraction("0.8")
+
+
+def _wanted_power(spec: Spec) -> Fraction:
+    return spec.options.get(POWER) or Fraction(USUAL_POWER)
 
 
 def failures_needed(alpha: Fraction, power: Fraction, against: Weibull) -> float:
@@ -36,7 +42,7 @@ def _extent(spec: Spec) -> tuple[int, int]:
     """No rule gains by waiting for five times the failures that a fixed test needs, or for a count
     that H0 all but rules out."""
     assert isinstance(spec.against, Weibull)
-    fixed = failures_needed(spec.alpha, spec.options.power or POWER, spec.against)
+    fixed = failures_needed(spec.alpha, _wanted_power(spec), spec.against)
     columns = min(
         spec.r or spec.n2, MAX_COLUMNS, int(20 + 1.25 * fixed * sum(spec.sizes) / spec.n1)
     )
@@ -46,7 +52,7 @@ def _extent(spec: Spec) -> tuple[int, int]:
 
 
 def check_limits(spec: Spec) -> None:
-    if spec.options.reject_at is not None:
+    if spec.options.get(REJECT_AT) is not None:
         return
     rows, columns = _extent(spec)
     if rows * columns > MAX_CELLS:
@@ -58,8 +64,8 @@ def check_limits(spec: Spec) -> None:
 
 def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
     """More rounds of polishing gain a few parts in a thousand. Raises `UnreachableError`."""
-    power = spec.options.power or POWER
-    grid = Grid(spec.n1, spec.n2, *_extent(spec), against, spec.options.minimise != "units")
+    power = _wanted_power(spec)
+    grid = Grid(spec.n1, spec.n2, *_extent(spec), against, spec.options.get(MINIMISE) != "units")
     # A size equal to alpha fits, so floating point is given some slack and then checked.
     for slack in (1e-12, -1e-7):
         searched = Search(grid, float(spec.alpha) * (1 + slack), float(power) - 1e-12)
@@ -109,11 +115,11 @@ class OptimalDesign(Design):
 
     @classmethod
     def solve(cls, spec: Spec, rounds: int = 30) -> tuple["OptimalDesign", NullLaw]:
-        if (given := spec.options.reject_at) is None:
+        if (given := spec.options.get(REJECT_AT)) is None:
             assert isinstance(spec.against, Weibull)
             return _frozen(spec, *_lists(search(spec, spec.against, rounds)))
         reject = [count for count in given if count is not None][: spec.r or spec.n2]
-        accept = [-1 if count is None else count for count in spec.options.accept_at or ()]
+        accept = [-1 if count is None else count for count in spec.options.get(ACCEPT_AT) or ()]
         design, law = _frozen(spec, reject, accept)
         if not design.fits:
             raise DesignError(
@@ -124,7 +130,9 @@ class OptimalDesign(Design):
 
     def describe(self, names: Sequence[str]) -> list[Section]:
         (side,), (short, long) = self.sides, names
-        bounds = zip(side.options.reject_at or (), side.options.accept_at or (), strict=True)
+        bounds = zip(
+            side.options.get(REJECT_AT) or (), side.options.get(ACCEPT_AT) or (), strict=True
+        )
         spent = (*side.spent, side.spent[-1])
         rows = [
             (j, *pair, f"{s:.6f}") for j, (pair, s) in enumerate(zip(bounds, spent, strict=False))

@@ -7,6 +7,8 @@ from math import floor, isqrt, log
 from typing import Any
 
 from engine.core.options import Options
+from engine.core.shared_options import HAZARD_RATIO
+from engine.pairs.options import BETA
 from engine.pairs.walks import LogRatio, SignedRank, Walk
 
 _TOLERANCE = 1e-9
@@ -29,14 +31,14 @@ class Barrier:
     @cached_property
     def acceptance(self) -> float:
         """Wald's lower bound on the likelihood ratio."""
-        return float((self.options.beta or 0) / (1 - self.alpha))
+        return float((self.options.get(BETA) or 0) / (1 - self.alpha))
 
     @cached_property
     def walk(self) -> Walk:
         if not self.is_ratio:
             return SignedRank()
         return LogRatio(
-            float(self.options.hazard_ratio or 1), log(self.acceptance), -log(self.alpha)
+            float(self.options.get(HAZARD_RATIO) or 1), log(self.acceptance), -log(self.alpha)
         )
 
     @property

@@ -36,15 +36,9 @@ from engine.pairs import walks
 from engine.pairs.barriers import Barrier
 from engine.pairs.player import PairsPlayer
 
-MAX_PAIRS = 200
 _GRID = 1_000
 """Constants are whole numbers of thousandths."""
 _EXACT = Context(prec=1_000)
-
-
-def check_limits(spec: Spec) -> None:
-    if spec.n1 > MAX_PAIRS:
-        raise TooLargeError(f"{spec.n1} pairs are past the limit of {MAX_PAIRS}")
 
 
 class PairsDesign(StoredDesign):

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from engine.core.interface import DecisionRules
-from engine.core.request import Spec
 from engine.published.check import Check, fluid
-from engine.registry import Request, design, solve
+from engine.registry import Request, design, solve, spec_of
 
 _SOURCE = "Stoimenova and Balakrishnan (2016)"
 # m = 40. For n = 20, 24 ... 40: the highest V that does not reject, and 1,000 times the size. The
@@ -36,7 +35,7 @@ def checks() -> Iterator[Check]:
             )
     for statistic, results in _TABLE_11.items():
         for r, (value, p_value, printed) in enumerate(results):
-            spec = Spec.of(statistic, 10, 10, None, "0.05", None, rho=Fraction(r, 10))
+            spec = spec_of(statistic, 10, 10, None, "0.05", None, rho=Fraction(r, 10))
             frozen, law = solve(Request(spec))
             whole = frozen.test.evaluate(fluid(), DecisionRules(), ()).complete(law) or {}
             yield Check(

@@ -10,7 +10,7 @@ from fractions import Fraction
 from engine.core.options import Options
 from engine.core.spending import allowances
 from engine.lattice.boundary import boundary
-from engine.lattice.statistics.formulas import FORMULAS
+from engine.lattice.definitions import STAGED
 from engine.published.check import Check
 
 _SOURCE = "Balakrishnan, slides on the Kaplan-Meier precedence test"
@@ -45,7 +45,7 @@ _NOTES = {
 
 
 def _near(statistic: str, r: int, options: Options, printed: float) -> float:
-    formula = FORMULAS[statistic](10, 10, r, options)
+    formula = STAGED[statistic].formula(10, 10, r, options)
     sizes = boundary(formula, allowances("final", Fraction(1, 20), r)).tails[-1].chances
     either_side = [sizes[sizes > 0.05].min(), *sizes[sizes <= 0.05][:2]]
     return float(min(either_side, key=lambda size: abs(size - printed)))
@@ -61,13 +61,13 @@ def checks() -> Iterator[Check]:
         for statistic, size in zip(
             ("weighted", "weighted-maximal", "kaplan-meier"), sizes, strict=True
         ):
-            found = _near(statistic, len(scheme), Options(scheme), size)
+            found = _near(statistic, len(scheme), Options(removals=scheme), size)
             case, note = (
                 f"{statistic}, removals {scheme}: size",
                 _NOTES.get((statistic, scheme), ""),
             )
             yield Check(_SOURCE, "Progressive censoring", case, [size], [found], 0.0001, note)
-    formula = FORMULAS["kaplan-meier"](10, 10, 4, Options((4, 0, 0, 2)))
+    formula = STAGED["kaplan-meier"].formula(10, 10, 4, Options(removals=(4, 0, 0, 2)))
     *_, ticks = formula.along([0, 3, 7, 8])
     case = "kaplan-meier, m = (0, 3, 4, 1), removals (4, 0, 0, 2)"
     yield Check(_SOURCE, "Worked example", case, [6], [formula.from_ticks(ticks)])

@@ -31,6 +31,7 @@ from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgeme
 from engine.core.lives import NEVER, Bound
 from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
+from engine.core.shared_options import HAZARD_RATIO
 from engine.core.simulator import BETTER, OPEN, Player, Walker
 from engine.core.stored_design import Size, StoredDesign, generator
 from engine.errors import NeverRejectsError
@@ -121,7 +122,7 @@ def _size(walker: _Walker) -> Size:
 class LogrankDesign(StoredDesign):
     @property
     def ratios(self) -> list[float]:
-        ratio = float(self.options.hazard_ratio or 1)
+        ratio = float(self.options.get(HAZARD_RATIO) or 1)
         return [ratio, 1 / ratio][: self.sides]
 
     @classmethod

@@ -11,6 +11,8 @@ import typer
 
 from engine import SPENDINGS
 from engine.core.alternatives import scale_from_b10
+from engine.core.options import Option
+from engine.registry import CATALOGUE
 from monitor.cli.options import age_option, read_plan, spending_of
 from monitor.cli.output import say, warn
 from monitor.common.codec import Json
@@ -20,6 +22,9 @@ from monitor.offline.study import AnalysisRequest, Study
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 
 Command = Callable[..., Any]
+
+_TEST_PANEL = "The test"
+_GAIN_PANEL = "The gain that matters"
 
 
 def takes(**bundles: Callable[..., Any]) -> Callable[[Command], Command]:
@@ -125,13 +130,13 @@ def print_understood(study: Study) -> None:
 
 def _testing(meaning: str, default: str | bool = False, metavar: str | None = None) -> Any:
     return typer.Option(
-        help=meaning, show_default=default, metavar=metavar, rich_help_panel="The test"
+        help=meaning, show_default=default, metavar=metavar, rich_help_panel=_TEST_PANEL
     )
 
 
 def _age(meaning: str) -> Any:
     option = age_option(meaning)
-    option.rich_help_panel = "The test"
+    option.rich_help_panel = _TEST_PANEL
     return option
 
 
@@ -150,16 +155,55 @@ def listed(text: str | None) -> list[str] | None:
     return None if text is None else [part.strip() for part in text.strip("[]()").split(",")]
 
 
-def _gaining(meaning: str, metavar: str, *names: str, default: str | bool = False) -> Any:
+def _gaining(meaning: str, metavar: str) -> Any:
     return typer.Option(
-        *names,
-        help=meaning,
-        metavar=metavar,
-        show_default=default,
-        rich_help_panel="The gain that matters",
+        help=meaning, metavar=metavar, show_default=False, rich_help_panel=_GAIN_PANEL
     )
 
 
+def _option_flags(goes_with_gain: bool, panel: str) -> Callable[..., Json]:
+    """A bundle with a flag for each option that the engine declares. It gives their plan keys."""
+    options = [
+        option
+        for option in CATALOGUE.options
+        if option.help and option.goes_with_gain == goes_with_gain
+    ]
+
+    def keys(**texts: str | None) -> Json:
+        return _given(
+            **{option.name: _as_in_a_plan(option, texts[option.name]) for option in options}
+        )
+
+    vars(keys)["__signature__"] = inspect.Signature([_flag(option, panel) for option in options])
+    return keys
+
+
+def _flag(option: Option[Any], panel: str) -> inspect.Parameter:
+    flag = typer.Option(
+        f"--{option.name.replace('_', '-')}",
+        *option.other_flags,
+        help=option.help,
+        metavar=option.metavar,
+        show_default=option.default or option.assumed or False,
+        rich_help_panel=panel,
+    )
+    return inspect.Parameter(
+        option.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[str | None, flag],
+    )
+
+
+def _as_in_a_plan(option: Option[Any], text: str | None) -> Decimal | str | list[str] | None:
+    if option.notation == "number":
+        return _exact(text)
+    if option.notation in ("counts", "counts or nulls"):
+        return listed(text)
+    return text
+
+
+@takes(options=_option_flags(goes_with_gain=True, panel=_GAIN_PANEL))
 def gain_keys(
     life_ratio: Annotated[
         str | None, _gaining("The candidate's life over the baseline's.", "NUMBER")
@@ -171,24 +215,19 @@ def gain_keys(
         str | None,
         _gaining("Instead of a life ratio: ph:3, lehmann:3, or norm(9,2):norm(10,2).", "TEXT"),
     ] = None,
-    power: Annotated[
-        str | None, _gaining("The wanted chance of detecting it.", "NUMBER", default="0.8")
-    ] = None,
-    minimise: Annotated[
-        str | None,
-        _gaining("What optimal saves.", "time|units", "--minimise", "--minimize", default="time"),
-    ] = None,
+    *,
+    options: Json,
 ) -> Json:
-    numbers = _given(life_ratio=life_ratio, shape=shape, scale=scale, power=power)
+    numbers = _given(life_ratio=life_ratio, shape=shape, scale=scale)
     keys = {key: _exact(text) for key, text in numbers.items()}
     if b10 is not None:
         if scale is not None or shape is None:
             raise UserError("--b10 needs --shape, and takes the place of --scale")
         keys["scale"] = Decimal(f"{scale_from_b10(b10, shape):.6g}")
-    return keys | _given(against=against, minimise=minimise)
+    return keys | _given(against=against) | options
 
 
-@takes(gain=gain_keys)
+@takes(options=_option_flags(goes_with_gain=False, panel=_TEST_PANEL), gain=gain_keys)
 def test_keys(
     r: Annotated[int | None, _testing("The most candidate failures to wait for.")] = None,
     alpha: Annotated[str | None, _testing("The level of the test.", "0.05", "NUMBER")] = None,
@@ -196,30 +235,12 @@ def test_keys(
         str | None, _testing(f"One of {', '.join(SPENDINGS)}, or r shares such as 2,1,1.", "best")
     ] = None,
     sides: Annotated[int | None, _testing("2 also looks for a worse candidate.", "1")] = None,
-    removals: Annotated[
-        str | None, _testing("Candidates to withdraw at each failure.", metavar="4,0,0,2")
-    ] = None,
-    rho: Annotated[
-        str | None, _testing("The share that sidak skips at each end.", "0", "NUMBER")
-    ] = None,
-    quantile: Annotated[
-        str | None, _testing("Where a quantile test looks.", metavar="NUMBER")
-    ] = None,
-    hazard_ratio: Annotated[
-        str | None, _testing("For a likelihood ratio: baseline over candidate.", "2", "NUMBER")
-    ] = None,
-    beta: Annotated[str | None, _testing("For signed-rank-lr: 1 - power.", "0.2", "NUMBER")] = None,
     *,
+    options: Json,
     gain: Json,
 ) -> Json:
-    numbers = _given(alpha=alpha, rho=rho, quantile=quantile, hazard_ratio=hazard_ratio, beta=beta)
-    return (
-        gain
-        | {key: _exact(text) for key, text in numbers.items()}
-        | _given(
-            r=r, spending=spending and spending_of(spending), sides=sides, removals=listed(removals)
-        )
-    )
+    shares = spending_of(spending) if spending else spending
+    return gain | options | _given(alpha=_exact(alpha), r=r, spending=shares, sides=sides)
 
 
 def _estimating(meaning: str, *names: str, metavar: str | None = None) -> Any:

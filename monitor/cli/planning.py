@@ -185,7 +185,7 @@ def _print_choices(
         rows.append(
             [
                 rank,
-                spec.statistic + (f", r = {spec.r}" if spec.kind.family == "staged" else ""),
+                choice.label,
                 f"{spec.n1} + {spec.n2}",
                 f"{rough}{both[1].power:.3f}",
                 " / ".join(figure(o.expected_time) for o in both),

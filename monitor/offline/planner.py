@@ -14,6 +14,7 @@ from engine import planning
 from engine.core.alternatives import Weibull, alternative
 from engine.errors import DesignError
 from engine.planning import Brief, Choice
+from engine.registry import CATALOGUE
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
@@ -146,15 +147,13 @@ class PlanningRequest(Model):
         return plan
 
     def plan(self, choice: Choice) -> Json:
-        spec, design = choice.spec, choice.design.to_dict()
+        spec, family = choice.spec, CATALOGUE.families[choice.spec.statistic]
         gain = {key: getattr(self, key) for key in ("against", "life_ratio", "shape", "scale")}
         test: dict[str, Any] = {"statistic": spec.statistic, "alpha": self.alpha}
-        if spec.kind.family == "staged":
+        if family.has_stages:
             test |= {"r": spec.r, "spending": spec.spending}
         test |= {key: value for key, value in gain.items() if value is not None}
-        if spec.statistic == "optimal":
-            test["reject_at"] = design["reject_at"][: design["r"]]
-            test["accept_at"] = [-1 if n is None else n for n in design["accept_at"][: design["r"]]]
+        test |= family.keys_that_fix(choice.design.to_dict())
         return self._plan(spec.sizes, test)
 
     def answer(self, choices: list[Choice]) -> Json:

@@ -12,13 +12,16 @@ from math import ceil
 from pathlib import PurePath
 from typing import NamedTuple
 
-from engine.core.kinds import KINDS
+from engine.core.family import Family
+from engine.registry import CATALOGUE
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.offline import analysis, fitting, importing, schemes
 from monitor.schema.plan import Plan
 from monitor.tables import reader
 from monitor.tables.model import Hints, LifeData
+
+_USUAL_STATISTIC = "wilcoxon-min"
 
 
 class AnalysisRequest(NamedTuple):
@@ -54,11 +57,11 @@ class Study:
             self.data = data = reader.read(content, replace(hints, groups=list(wanted)))
             if data.plan and not plan:
                 plan = _with_flags(Plan.parse(data.plan), asked)
-            statistic = plan.test.statistic if plan else (asked.test or {}).get("statistic")
-            family = KINDS[statistic].family if statistic in KINDS else "staged"
-            groups = plan.order if plan else _groups(data, asked, statistic, family == "groups")
+            statistic = plan.test.statistic if plan else _known_statistic(asked)
+            family = CATALOGUE.families[statistic]
+            groups = plan.order if plan else _groups(data, asked, statistic)
             self.units = fitting.each_unit(data, groups, running)
-            if family == "pairs" and len(groups) == 2:
+            if family.groups == "pairs" and len(groups) == 2:
                 self.units = schemes.in_pair_order(self.units, groups, plan)
                 if schemes.is_sorted(self.units):
                     warn(
@@ -86,10 +89,12 @@ class Study:
         except UserError as error:
             raise UserError(f"{self.path}: {error}") from None
 
-    def _new_plan(self, asked: AnalysisRequest, groups: list[str], live: bool, family: str) -> Plan:
+    def _new_plan(
+        self, asked: AnalysisRequest, groups: list[str], live: bool, family: Family
+    ) -> Plan:
         sizes = Counter(unit.group for unit in self.units)
-        test = {"statistic": "wilcoxon-min", "alpha": Decimal("0.05")} | (asked.test or {})
-        if family == "staged" and "removals" not in test:
+        test = {"statistic": _USUAL_STATISTIC, "alpha": Decimal("0.05")} | (asked.test or {})
+        if family.has_stages and "removals" not in test:
             # From the sizes alone: a choice made after seeing the failures would spoil the size.
             test.setdefault("r", min(ceil(sizes[groups[1]] / 3), sizes[groups[0]], 20))
         name = re.sub(r"[^\w.-]+", "-", self.path.stem).lstrip(".-")[:64] or "data"
@@ -138,20 +143,26 @@ class Study:
         return {"events": events, "file": source, "draws": draws}
 
 
-def _groups(
-    data: LifeData, asked: AnalysisRequest, statistic: str | None, several: bool
-) -> list[str]:
-    any_will_do = statistic == "mood-brown" and not asked.candidates
+def _known_statistic(asked: AnalysisRequest) -> str:
+    """The one to read the file for. An unknown one is refused later, when the plan is made."""
+    statistic = (asked.test or {}).get("statistic")
+    return str(statistic) if statistic in CATALOGUE.tests else _USUAL_STATISTIC
+
+
+def _groups(data: LifeData, asked: AnalysisRequest, statistic: str) -> list[str]:
+    any_will_do = not CATALOGUE.tests[statistic].needs_baseline and not asked.candidates
     baseline = asked.baseline or (data.groups[0] if any_will_do else None)
+    several = CATALOGUE.families[statistic].groups == "several"
     return fitting.chosen_groups(data, baseline, asked.candidates, several)
 
 
 def _with_flags(plan: Plan, asked: AnalysisRequest) -> Plan:
     """An export's own plan, as far as flags do not say otherwise."""
     fields, test = plan.to_dict() | (asked.fields or {}), asked.test or {}
-    kinds = (KINDS.get(keys.get("statistic", plan.test.statistic)) for keys in ({}, test))
-    alike = len({kind and kind.family for kind in kinds}) == 1
-    fields["test"] = (fields["test"] if alike else {"alpha": plan.test.alpha}) | test
+    statistic = test.get("statistic", plan.test.statistic)
+    if statistic not in plan.family.tests:  # its r and options would not suit another family
+        fields["test"] = {"alpha": plan.test.alpha}
+    fields["test"] |= test
     named = [name for name in (asked.baseline, *asked.candidates) if name]
     if len(set(named) & plan.groups.keys()) < len(named):
         raise UserError(f"the groups must be different ones of {', '.join(plan.groups)}")

@@ -23,14 +23,17 @@ _MOST_ROWS, _NAMED_ROWS = 200, 40
 
 def of_the_test(experiment: Experiment) -> list[Chart]:
     plan, groups = experiment.plan, experiment.counted_groups
-    if plan.is_paired:
-        own = _differences(groups, plan.age_unit)
-    elif plan.request.spec.kind.family == "groups":
-        own = _counts(experiment)
-    else:
-        own = _lattice(experiment, groups)
-    has_statistic = plan.test.statistic != "slivka"
-    return [own, _statistic(experiment.evidence.trace())] if has_statistic else [own]
+    found = []
+    match plan.family.picture:
+        case "path":
+            found.append(_lattice(experiment, groups))
+        case "counts":
+            found.append(_counts(experiment))
+        case "differences":
+            found.append(_differences(groups, plan.age_unit))
+    if not plan.request.definition.names_winners:
+        found.append(_statistic(experiment.evidence.trace()))
+    return found
 
 
 def charts(experiment: Experiment) -> list[Chart]:
@@ -128,7 +131,7 @@ def _counts(experiment: Experiment) -> Chart:
 
     chart.areas(bars(design["sizes"][-len(names) :]), "quiet", "On test at the start")
     chart.areas(bars(counts), "main solid", "Failed")
-    if design["statistic"] == "slivka":
+    if experiment.plan.request.definition.names_winners:
         cuts = [(cut, row) for row, cut in enumerate(design["critical"]) if cut is not None]
         runs = ([(cut + 0.5, row - 0.38), (cut + 0.5, row + 0.38)] for cut, row in cuts)
         chart.lines(runs, "good dashed", "Wins if it stays left of this")

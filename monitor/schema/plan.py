@@ -4,17 +4,16 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, create_model, model_validator
 
 from engine.core.alternatives import is_weibull
+from engine.core.family import Family
 from engine.core.interface import DecisionRules
-from engine.core.kinds import KINDS, Kind
-from engine.core.options import Options
-from engine.core.request import ALTERNATIVE_KEYS, MAX_UNITS, Spec
-from engine.estimation.shift_bounds import Wanted
-from engine.registry import Request
+from engine.core.options import Notation
+from engine.core.request import ALTERNATIVE_KEYS, MAX_UNITS
+from engine.registry import CATALOGUE, Request, spec_of
 from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.models import Model, Name, Number, RigName, Whole, unquoted
@@ -65,7 +64,9 @@ def count(units: int | list[str]) -> int:
     return units if isinstance(units, int) else len(units)
 
 
-class Test(Model):
+class _CommonKeys(Model):
+    """The keys that every test has. `Test` adds the options and the gain that matters."""
+
     statistic: str
     r: Whole | None = None
     alpha: Number
@@ -73,38 +74,59 @@ class Test(Model):
     ties: Literal["conservative", "baseline-first"] = "conservative"
     decide: Literal["anticipative", "y-failure"] = "anticipative"
     sides: Whole = 1
-    removals: list[Whole] | None = None
-    rho: Number | None = None
-    quantile: Number | None = None
-    hazard_ratio: Number | None = None
-    beta: Number | None = None
-    against: Annotated[str, PlainValidator(lambda given: checks.text(given, 400))] | None = None
-    life_ratio: Number | None = None
-    shape: Number | None = None
-    scale: Number | None = None
-    power: Number | None = None
-    minimise: str | None = None
-    reject_at: list[Whole | None] | None = None
-    accept_at: list[Whole | None] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _with_defaults(cls, given: Any) -> Any:
-        if (kind := _kind(given)) is None:
+        if (family := _family_of(given)) is None:
             return given
         given = {k: v for k, v in given.items() if v is not None or k not in cls.model_fields}
-        usual = {"spending": "best"} if kind.family == "staged" else {}
-        if kind.family == "staged" and isinstance(removals := given.get("removals"), list):
-            return {"r": len(removals)} | usual | given
-        usual |= {key: value for key, value in kind.options.items() if value}
-        if given.get("against") or given.get("life_ratio"):
-            usual.pop("hazard_ratio", None)  # it follows from them
-        return usual | given
+        return family.plan_defaults(given["statistic"], given) | given
 
 
-def _kind(test: Any) -> Kind | None:
+def _family_of(test: Any) -> Family | None:
+    """Of a test that has not been checked yet. None unless it names a known statistic."""
     name = test.get("statistic") if isinstance(test, dict) else None
-    return KINDS.get(name) if isinstance(name, str) else None
+    return CATALOGUE.families.get(name) if isinstance(name, str) else None
+
+
+_OPTION_TYPES: dict[Notation, Any] = {
+    "number": Number,
+    "whole": Whole,
+    "text": str,
+    "counts": list[Whole],
+    "counts or nulls": list[Whole | None],
+}
+_GAIN_TYPES: dict[str, Any] = {
+    "against": Annotated[str, PlainValidator(lambda given: checks.text(given, 400))],
+    "life_ratio": Number,
+    "shape": Number,
+    "scale": Number,
+}
+
+
+def _optional_keys() -> dict[str, Any]:
+    """The type and default of each option and key of the gain, in the order of a stored plan."""
+    before, after = {}, {}
+    for option in CATALOGUE.options:
+        if option.goes_with_gain:
+            after[option.name] = _OPTION_TYPES[option.notation]
+        else:
+            before[option.name] = _OPTION_TYPES[option.notation]
+    return {name: (type_ | None, None) for name, type_ in (before | _GAIN_TYPES | after).items()}
+
+
+if TYPE_CHECKING:
+    # mypy cannot see keys that are made from the engine's declarations, so it is shown the two
+    # that the monitor reads itself.
+    class Test(_CommonKeys):
+        removals: list[int] | None = None
+        against: str | None = None
+
+else:
+    Test = create_model("Test", __base__=_CommonKeys, __module__=__name__, **_optional_keys())
+
+_ENGINE_KEYS = (*(option.name for option in CATALOGUE.options), *ALTERNATIVE_KEYS)
 
 
 class Estimate(Model):
@@ -117,10 +139,20 @@ class Estimate(Model):
 
 def request_for(sizes: Sequence[int], test: Test, estimate: Estimate | None) -> Request:
     """Raises `DesignError`."""
-    options = {name: getattr(test, name) for name in (*Options._fields, *ALTERNATIVE_KEYS)}
-    asked = test.r, test.alpha, test.spending, test.sides
-    spec = Spec.of(test.statistic, sizes[0], sizes[1:], *asked, **options)
-    return Request(spec, Wanted.of(spec, **estimate.given()) if estimate else None)
+    values = vars(test)
+    options = {name: values[name] for name in _ENGINE_KEYS}
+    spec = spec_of(
+        test.statistic,
+        sizes[0],
+        sizes[1:],
+        test.r,
+        test.alpha,
+        test.spending,
+        test.sides,
+        **options,
+    )
+    request = Request(spec)
+    return request.with_estimate(**estimate.given()) if estimate else request
 
 
 class Plan(Model):
@@ -152,8 +184,8 @@ class Plan(Model):
     @classmethod
     def _pairs_have_names(cls, given: Any) -> Any:
         """Pairs that are only counted are called 1, 2 and so on, and have clocks of their own."""
-        kind = _kind(given.get("test")) if isinstance(given, dict) else None
-        if not (kind and kind.family == "pairs" and isinstance(given.get("groups"), dict)):
+        family = _family_of(given.get("test")) if isinstance(given, dict) else None
+        if not (family and family.groups == "pairs" and isinstance(given.get("groups"), dict)):
             return given
         sizes = {group: unquoted(units) for group, units in given["groups"].items()}
         if not all(type(size) is int and 0 < size <= MAX_UNITS for size in sizes.values()):
@@ -272,8 +304,13 @@ class Plan(Model):
         return self.order[1]
 
     @property
+    def family(self) -> Family:
+        """Says what the plan's test can do."""
+        return CATALOGUE.families[self.test.statistic]
+
+    @property
     def is_paired(self) -> bool:
-        return self.request.spec.kind.family == "pairs"
+        return self.family.groups == "pairs"
 
     @cached_property
     def layout(self) -> dict[str, dict[str, int | list[str]]]:

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Request, Response
 
 from engine import SPENDINGS, TESTS
 from engine.errors import DesignError
+from engine.registry import CATALOGUE
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.common.files import MAX_PLAN_BYTES, parse_table
@@ -65,7 +66,8 @@ def _chosen_test(form: Form) -> Json:
     if len(sizes) < 2 or len({named["baseline"], *candidates}) <= len(candidates):
         raise UserError("give the units of each group, and a different name to each")
     test = form.some("statistic", "spending") | _numbers(form, *_GAIN, "r", "sides")
-    if test.get("statistic") != "optimal":
+    definition = CATALOGUE.tests.get(test.get("statistic", ""))
+    if not (definition and definition.takes("power")):  # the form shows the field for every test
         test.pop("power", None)
     if "life_ratio" not in test:
         test = {key: value for key, value in test.items() if key not in ("shape", "scale")}
@@ -125,7 +127,9 @@ async def act(request: Request, service: Daemon, account: Asker, name: str) -> R
 
 @router.get("/upload", dependencies=OPERATOR)
 async def upload(request: Request) -> Response:
-    return page(request, "upload.html", tests=TESTS)
+    # This form has no fields for the gain that matters.
+    tests = [name for name, family in CATALOGUE.families.items() if not family.needs_gain]
+    return page(request, "upload.html", tests=tests)
 
 
 def _study(form: Form) -> Study:

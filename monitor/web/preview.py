@@ -12,14 +12,19 @@ from monitor.offline.planner import PlanningRequest, as_toml
 from monitor.present import design_charts
 from monitor.schema.plan import Plan
 
+_RUNS = 10_000
+
 
 def of_plan(given: Json) -> dict[str, Any]:
     plan = Plan.parse(given)
-    (design, _), against, decide = solve(plan.request), plan.request.advised, plan.rules.timing
+    design, _ = solve(plan.request)
+    against, decide = plan.request.advised, plan.rules.timing
     cells = pictures.cells(design.test, decide)
     charts = [design_charts.boundary(cells, plan.order)] if cells else []
     if against.strength > 1:
         charts.append(design_charts.power(pictures.power_curve(design.test, against)))
+    # A design that is too large to draw is simulated. Without `runs`, the engine chooses.
+    runs = None if cells or design.test.player(decide).is_slow else _RUNS
     return {
         "id": plan.id,
         "age_unit": plan.age_unit,
@@ -29,7 +34,7 @@ def of_plan(given: Json) -> dict[str, Any]:
         "against": against,
         "capped": plan.max_age is not None,
         "assumed": plan.request.spec.against is None,
-        "fared": assess(design.test, against, decide, None if cells else 10_000),
+        "fared": assess(design.test, against, decide, runs),
         "charts": charts,
         "choices": [],
         "loading": [],

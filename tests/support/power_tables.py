@@ -7,13 +7,12 @@ from typing import NamedTuple
 from engine import design
 from engine.core.alternatives import alternative
 from engine.core.options import Options
-from engine.core.request import Spec
 from engine.core.state_graph import Graph
 from engine.operating.exact import Exact
 from engine.operating.simulation import simulate
 from engine.pairs.barriers import Barrier
 from engine.pairs.player import PairsPlayer
-from engine.registry import Request, solve
+from engine.registry import Request, solve, spec_of
 from tests.support import printed
 
 ERRORS = 3.5
@@ -83,7 +82,7 @@ def neighbours(spec):
 
 def nearest(statistic, n, r, size, **options):
     """The slides' test: that whose size is the one printed."""
-    spec = Spec.of(statistic, n, n, r, "0.2", "final", **options)
+    spec = spec_of(statistic, n, n, r, "0.2", "final", **options)
     return min(neighbours(spec), key=lambda pair: abs(pair[0] - float(size)))[1]()
 
 
@@ -120,7 +119,7 @@ def sidak(runs):
             for column, power in enumerate(row.split()):
                 n, h = (m, 2 + column) if m < 40 else (m // 2 + column * m // 10, 2)
                 rho = Fraction(k, min(m, 20))
-                each = neighbours(Spec.of("sidak", m, n, None, "0.05", None, rho=rho))
+                each = neighbours(spec_of("sidak", m, n, None, "0.05", None, rho=rho))
                 at = next(at for at, (size, _) in enumerate(each) if size <= 0.05)
                 (high, loose), (low, strict) = each[at - 1 : at + 1]
                 # The paper randomises between two critical values, for a size of just 0.05.

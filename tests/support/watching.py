@@ -7,13 +7,12 @@ from math import ceil
 
 from engine.core.interface import DecisionRules, Group
 from engine.core.lives import Bound, Life, Lives
-from engine.core.request import Spec
-from engine.registry import Request, solve
+from engine.registry import Request, solve, spec_of
 
 
 @cache
 def solved(statistic, sizes, alpha, sides=1, r=None, spending=None, **options):
-    spec = Spec.of(statistic, sizes[0], sizes[1:], r, alpha, spending, sides, **options)
+    spec = spec_of(statistic, sizes[0], sizes[1:], r, alpha, spending, sides, **options)
     frozen, law = solve(Request(spec))
     return frozen.test, law
 

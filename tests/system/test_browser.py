@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from engine import TESTS
-from engine.core.kinds import KINDS
+from engine.registry import CATALOGUE
 from tests.support.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
 from tests.support.servers import ROOT, program, run
 
@@ -225,7 +225,7 @@ def test_names_stay_text_and_every_page_fits_a_phone(daemon, page):
 def test_every_test_has_its_pages_from_start_to_stop(daemon):
     options = {"staged": {"r": 4}, "optimal": {"reject_at": [6, 7, 8], "accept_at": [-1, 0]}}
     for statistic in TESTS:
-        family = KINDS[statistic].family
+        family = CATALOGUE.families[statistic].name
         groups = {"old": [f"A{k}" for k in range(13)], "new": [f"B{k}" for k in range(13)]}
         groups |= {"newer": 13} if family == "groups" else {}
         daemon.create(asking(statistic, groups, options.get(family, {}), name=statistic))

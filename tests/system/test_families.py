@@ -5,7 +5,7 @@ import json
 import pytest
 
 from engine import TESTS
-from engine.core.kinds import KINDS
+from engine.registry import CATALOGUE
 from monitor.rig import Rig
 from tests.support.samples import asking, failure, progressive
 from tests.support.servers import until
@@ -23,7 +23,7 @@ LIVES = {
 def test_each_test_reaches_its_decision(daemon, connect, precede, tmp_path):
     rig = connect(daemon.mqtt_port, "precede/+/decision")
     for statistic in TESTS:
-        family = KINDS[statistic].family
+        family = CATALOGUE.families[statistic].name
         lives = {g: ages for g, ages in LIVES.items() if g != "newer" or family == "groups"}
         groups = {group: [f"{group}{k}" for k in range(13)] for group in lives}
         plan = asking(statistic, groups, OPTIONS.get(family, {}), name=statistic)

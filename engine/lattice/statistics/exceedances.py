@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Array
+from engine.lattice.options import RHO
 from engine.lattice.statistics.memory import larger
 from engine.lattice.statistics.staged import Statistic
 
@@ -55,7 +56,7 @@ class Sidak(Exceedance):
 
     @property
     def _skipped(self) -> tuple[int, int]:
-        rho = self.options.rho or 0
+        rho = self.options.get(RHO) or 0
         return floor(rho * self.n1), floor(rho * self.n2)
 
     def combine(self, exceeding: Any, preceding: Any) -> Any:

@@ -10,6 +10,7 @@ from itertools import islice, takewhile
 from math import comb, floor
 
 from engine.core import precedences
+from engine.core.shared_options import QUANTILE
 from engine.lattice.statistics.staged import Precedence
 
 
@@ -24,7 +25,7 @@ class ControlQuantile(Precedence):
     """Few candidates fail before the baseline's quantile. At the median this is Mathisen's test."""
 
     def preset(self, level: Fraction) -> list[int]:
-        rank = precedences.rank_of(self.options.quantile or Fraction(1, 2), self.n1)
+        rank = precedences.rank_of(self.options.get(QUANTILE) or Fraction(1, 2), self.n1)
         within = takewhile(
             lambda chance: chance <= level, precedences.chances(self.n1, self.n2, rank)
         )
@@ -36,7 +37,7 @@ class JointQuantile(Precedence):
 
     def preset(self, level: Fraction) -> list[int]:
         n1, n2 = self.n1, self.n2
-        t = floor((self.options.quantile or Fraction(1, 2)) * (n1 + n2))
+        t = floor((self.options.get(QUANTILE) or Fraction(1, 2)) * (n1 + n2))
         critical, ways, allowed = [], 0, level * comb(n1 + n2, t)
         for candidates in range(min(n2, t)):
             ways += comb(n2, candidates) * comb(n1, t - candidates)

@@ -5,7 +5,7 @@ The placement m_j is the number of baseline failures between candidate failures 
 the count at stage i is m_1 + ... + m_i. Each statistic is a function of the count and of one
 integer of memory. Values are whole numbers of ticks, so no comparison is ever rounded.
 
-To add a statistic, subclass `Statistic` and list it in `STATISTICS` and in `engine.core.kinds`.
+To add a statistic, subclass `Statistic` and list it in `engine.lattice.definitions`.
 """
 
 from collections import Counter
@@ -17,6 +17,7 @@ from typing import Any, ClassVar
 
 from engine.core.options import NO_OPTIONS, Options
 from engine.lattice.corridor import Corridor
+from engine.lattice.options import ACCEPT_AT, REMOVALS
 from engine.lattice.statistics.memory import Area, Lead, LongestRun, Memory, Sum, at
 
 Critical = Sequence[int | None]
@@ -40,7 +41,7 @@ class Statistic:
 
     def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
         self.n1, self.n2, self.r, self.options = n1, n2, r, options
-        removals = (options.removals or [0] * r)[: r - 1]
+        removals = (options.get(REMOVALS) or [0] * r)[: r - 1]
         self.at_risk = tuple(accumulate(removals, lambda left, out: left - 1 - out, initial=n2))
         """The candidates on test during each stage."""
 
@@ -96,7 +97,7 @@ class Optimal(Precedence):
 
     def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
         super().__init__(n1, n2, r, options)
-        self.floors = [-1 if at is None else at for at in (options.accept_at or ())[: r + 1]]
+        self.floors = [-1 if at is None else at for at in (options.get(ACCEPT_AT) or ())[: r + 1]]
 
     def rejects(self, critical: Critical, counts: Sequence[int]) -> bool:
         for count, bound, lowest in zip(counts, critical, self.floors[1:], strict=True):
@@ -243,18 +244,3 @@ class KaplanMeier(Statistic):
 
 def _above(count: Any, par: Any) -> Any:
     return (count - par) * (count > par)
-
-
-STATISTICS: dict[str, type[Statistic]] = {
-    "precedence": Precedence,
-    "maximal": Maximal,
-    "wilcoxon-min": WilcoxonMin,
-    "wilcoxon-max": WilcoxonMax,
-    "wilcoxon-expected": WilcoxonExpected,
-    "little": Little,
-    "young-modified": YoungModified,
-    "wilcoxon-mixed": WilcoxonMixed,
-    "weighted": Weighted,
-    "weighted-maximal": WeightedMaximal,
-    "kaplan-meier": KaplanMeier,
-}

@@ -13,7 +13,7 @@ import engine
 from engine import Design, DesignError, NeverRejectsError, TooLargeError, design
 from engine.core.spending import allowances
 from engine.lattice.boundary import boundary
-from engine.lattice.statistics.staged import STATISTICS
+from engine.lattice.definitions import STAGED
 from tests.support import reference
 from tests.support.reference import Enumerated
 from tests.support.servers import ROOT
@@ -111,7 +111,7 @@ def test_a_thousand_units_a_group_follow_the_hypergeometric_law():
 @pytest.mark.parametrize("effort", [0, 20_000])
 @pytest.mark.parametrize("statistic", reference.STATISTICS)
 def test_floating_point_stays_within_its_error_bound(statistic, effort):
-    formula = STATISTICS[statistic](120, 90, 25)
+    formula = STAGED[statistic].formula(120, 90, 25)
     allowed = allowances("constant", Fraction(1, 20), 25)
     exact, rounded = boundary(formula, allowed), boundary(formula, allowed, effort)
     assert exact.error == 0 < rounded.error < 1e-9
@@ -120,7 +120,7 @@ def test_floating_point_stays_within_its_error_bound(statistic, effort):
 
 
 def test_floating_point_never_takes_a_tail_that_may_not_fit():
-    formula = STATISTICS["precedence"](3, 3, 1)
+    formula = STAGED["precedence"].formula(3, 3, 1)
     assert boundary(formula, [Fraction(1, 20)], effort=0).critical == (None,)
 
 
@@ -200,7 +200,7 @@ def test_requests_past_the_limits_are_refused(request_, cause):
 
 
 def test_the_examples_in_the_docs():
-    assert doctest.testmod(engine.catalogue) == (0, 2)
+    assert doctest.testmod(engine.registry) == (0, 2)
     page = str(ROOT / "docs/statistics.md")
     assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 4)
     page = page.replace("statistics", "planning")

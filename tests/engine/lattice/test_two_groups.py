@@ -13,11 +13,12 @@ from scipy import stats
 from engine import DesignError, NeverRejectsError, TooLargeError, design
 from engine.core.interface import DecisionRules, Draw, Finding
 from engine.core.lives import Bound, Life
-from engine.core.request import Spec
 from engine.core.spending import allowances
 from engine.estimation.shift_bounds import Bounds, Wanted
 from engine.lattice.boundary import boundary
+from engine.lattice.definitions import formulas_of
 from engine.published.check import fluid
+from engine.registry import spec_of
 from tests.support import brute, reference
 from tests.support.watching import after, check_timing, groups_of, running, solved, upper_tail
 
@@ -44,9 +45,9 @@ def test_designs_with_removals(statistic, n1, n2, removals):
 
 @pytest.mark.parametrize("statistic", brute.STAGED)
 def test_floats_agree_with_long_exact_counts(statistic):
-    spec = Spec.of(statistic, 40, 45, 6, "0.05", "constant", removals=(9, 0, 7, 3, 0, 20))
+    spec = spec_of(statistic, 40, 45, 6, "0.05", "constant", removals=(9, 0, 7, 3, 0, 20))
     levels = allowances("constant", spec.alpha, 6)
-    exact, rough = (boundary(spec.formulas[0], levels, effort) for effort in (10**12, 0))
+    exact, rough = (boundary(formulas_of(spec)[0], levels, effort) for effort in (10**12, 0))
     assert (exact.error, exact.critical) == (0, rough.critical)
     assert abs(exact.spent[-1] - rough.spent[-1]) <= rough.error < 1e-9
 
@@ -169,7 +170,7 @@ def test_refusals(request_, error, cause):
 
 
 def chosen(n1, n2, **wanted):
-    return Bounds.choose(Wanted.of(Spec.of("tukey", n1, n2, None, "0.05", None), **wanted), n1, n2)
+    return Bounds.choose(Wanted.of(spec_of("tukey", n1, n2, None, "0.05", None), **wanted), n1, n2)
 
 
 def test_a_bound_has_the_confidence_that_enumeration_gives():

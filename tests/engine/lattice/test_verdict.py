@@ -10,13 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import STATISTICS, design
+from engine.core.interface import DecisionRules
 from engine.core.lives import Bound, Life, Lives
 from engine.core.null_law import NullLaw
-from engine.core.request import Spec
 from engine.lattice.corridor import Corridor, placements
-from engine.lattice.design import solve
 from engine.lattice.evaluation import Staged
-from engine.lattice.verdict import Evidence, Rules
+from engine.lattice.family import STAGED
+from engine.lattice.verdict import Evidence
+from engine.registry import spec_of
 from tests.support import reference
 from tests.support.watching import groups_of, running, solved
 
@@ -40,7 +41,7 @@ def watch(test, order, timing, law=None):
         for lives in groups.values():
             lives.vouch("rig", Bound(Decimal(age), True))
         known = groups["x"].known(), groups["y"].known()
-        if outcome := Evidence(test, *known, Rules(timing=timing)).outcome(law):
+        if outcome := Evidence(test.sides, *known, DecisionRules(timing=timing)).outcome(law):
             assert outcome.age == age
             return outcome
     raise AssertionError("complete data must give a verdict")
@@ -103,7 +104,7 @@ def test_a_corridor_is_settled_only_when_all_its_paths_agree(statistic, request_
 @pytest.mark.parametrize("request_", DESIGNS)
 @pytest.mark.parametrize("statistic", reference.STATISTICS)
 def test_p_values_are_the_share_of_orders_at_least_as_extreme(statistic, request_, timing):
-    test, law = solve(Spec.of(statistic, *request_))
+    test, law = STAGED.solve(spec_of(statistic, *request_))
     law, expected = NullLaw.from_bytes(law.to_bytes()), both(statistic, request_)[1]
     ranks = {o: expected.rank(reference.placements(o)) for o in reference.orders(*request_[:2])}
     for order in ranks:
@@ -163,7 +164,10 @@ def test_the_shortcut_says_what_the_corridor_does(statistic, sides):
                 for own, n in zip(lives, (6, 5), strict=True)
             )
         )
-        quick, full = test.evaluate(groups, Rules(), ()), Staged(test, groups, Rules(), ())
+        quick, full = (
+            test.evaluate(groups, DecisionRules(), ()),
+            Staged(test.sides, groups, DecisionRules(), ()),
+        )
         assert not isinstance(quick, Staged)
         assert (quick.finding, quick.progress(), quick.warning()) == (
             full.finding,

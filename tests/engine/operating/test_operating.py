@@ -11,8 +11,8 @@ from scipy import stats
 
 from engine import DesignError, characteristics, design
 from engine.core.interface import DecisionRules
-from engine.core.kinds import KINDS
 from engine.core.lives import Life
+from engine.registry import CATALOGUE
 from tests.support import brute, power_tables, reference
 from tests.support.watching import evaluate, groups_of, running, solved
 
@@ -20,23 +20,25 @@ FIGURES = ("power", "expected_stage", "expected_time", "time_90", "units_destroy
 
 
 def small(statistic, sides):
-    family = KINDS[statistic].family
+    family = CATALOGUE.families[statistic].name
     sizes = (5, 3, 2) if family == "groups" else (6, 5)
     options = {
         "staged": {"r": 4, "spending": "constant"},
         "optimal": {"against": "ph:3", "power": "0.7"},
         "logrank": {"hazard_ratio": 3},
     }.get(family, {})
-    options |= {"rho": "0.2"} if "rho" in KINDS[statistic].options else {}
+    options |= {"rho": "0.2"} if CATALOGUE.tests[statistic].takes("rho") else {}
     options |= {"quantile": "0.4"} if "quantile" in statistic else {}
     return solved(statistic, sizes, "0.49" if sides == 2 else "0.35", sides, **options)[0], sizes
 
 
-@pytest.mark.parametrize("statistic", [name for name in KINDS if KINDS[name].family != "pairs"])
+@pytest.mark.parametrize(
+    "statistic", [name for name, family in CATALOGUE.families.items() if family.groups != "pairs"]
+)
 def test_a_simulated_test_stops_just_as_the_live_one_does(statistic):
-    kind = KINDS[statistic]
-    ways = [(1, "anticipative"), *[(2, "anticipative")] * kind.two_sided]
-    for sides, decide in ways + [(1, "y-failure")] * (kind.family in ("staged", "exceedance")):
+    definition, family = CATALOGUE.tests[statistic], CATALOGUE.families[statistic]
+    ways = [(1, "anticipative"), *[(2, "anticipative")] * definition.two_sided]
+    for sides, decide in ways + [(1, "y-failure")] * (family.name in ("staged", "exceedance")):
         test, sizes = small(statistic, sides)
         orders = np.array(list(islice(brute.k_orders(sizes), 0, None, 5 * len(sizes) - 3)))
         lives = [(orders == g).nonzero()[1].reshape(-1, n) + 1.0 for g, n in enumerate(sizes)]

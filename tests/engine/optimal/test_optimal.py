@@ -8,6 +8,7 @@ import pytest
 from engine import DesignError, TooLargeError, UnreachableError, characteristics, design
 from engine.core.interface import Finding
 from engine.core.options import Options
+from engine.registry import CATALOGUE
 from tests.support import reference
 from tests.support.brute import fares, rejects
 from tests.support.watching import after, check_timing, solved
@@ -107,4 +108,4 @@ def test_refusals(asked, error, cause):
 def test_every_option_has_a_stored_form():
     options = Options(removals=(1, 0), power=Fraction(4, 5), minimise="time")
     assert options.to_dict() == {"removals": [1, 0], "power": 0.8, "minimise": "time"}
-    assert Options.from_dict(options.to_dict()) == options
+    assert Options.from_dict(options.to_dict(), CATALOGUE.options) == options
