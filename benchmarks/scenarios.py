@@ -11,7 +11,7 @@ import numpy as np
 
 from engine import design
 from engine.core.alternatives import alternative
-from engine.operating.exact import Exact
+from engine.operating.exact import ExactAssessor
 from engine.operating.simulation import simulate
 from tests.support.printed import TABLE_5
 from tests.support.reference import SPENDINGS, STATISTICS
@@ -46,13 +46,17 @@ PRINTED = {
 
 def study(statistic, runs):
     @cache
-    def fared(sizes, critical, against):
-        player, model = tests[sizes, critical].player("anticipative"), alternative(against)
-        found = Exact(player).under(model) if ":" in against else simulate(player, model, runs, 1)
+    def performance(sizes, critical, against):
+        simulator, model = tests[sizes, critical].simulator("anticipative"), alternative(against)
+        found = (
+            ExactAssessor(simulator).under(model)
+            if ":" in against
+            else simulate(simulator, model, runs, 1)
+        )
         return np.array([found.power, -100 * found.expected_stage / (sizes[2] - 1)])
 
     def behaviour(test):
-        found = Exact(test.player("anticipative")).under(alternative("ph:2"))
+        found = ExactAssessor(test.simulator("anticipative")).under(alternative("ph:2"))
         return round(test.size, 12), round(found.power, 12), round(found.expected_stage, 12)
 
     tests, rows = {}, {}
@@ -64,7 +68,9 @@ def study(statistic, runs):
                 tests |= {(sizes, each.critical): each for each in (plain, test)}
                 equal.append(behaviour(test) == behaviour(plain))
                 for against in () if equal[-1] else TABLE_5:
-                    new, old = (fared(sizes, each.critical, against) for each in (test, plain))
+                    new, old = (
+                        performance(sizes, each.critical, against) for each in (test, plain)
+                    )
                     changes.append([test.size - plain.size, *(new - old)])
         shares = 100 * np.array([np.mean(equal), *(np.array(changes) > 0).mean(0)])
         rows[name] = (

@@ -1,4 +1,9 @@
-"""From what an engineer wants to detect, and the units and time to hand, to ranked designs."""
+"""From what an engineer wants to detect, and the units and time to hand, to ranked designs.
+
+The recommended design is always an `optimal` one. The number of units is found by bisection, with a
+quick search at a few splits between the groups for each number, and the best split is then searched
+thoroughly. Some classical tests of the same sizes are added, for comparison.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -20,18 +25,21 @@ from engine.registry import Request, solve, spec_of
 MAX_SLOTS = 2_000
 MOST_FAILURES = 1.7 * MAX_COLUMNS
 _SHARES = (0.5, 0.55, 0.6, 0.45)
-"""Of the units, for the baseline."""
+"""The shares of the units to try giving to the baseline."""
 _RIVALS = (
     ("precedence", "increasing"),
     ("wilcoxon-min", "constant"),
     ("wilcoxon-max", "increasing"),
 )
+"""The classical tests to compare with, each with its spending."""
 _RIVAL_TABLE = 200_000
+"""A rival whose table has more cells than this is left out, as too slow to assess."""
 _QUICK, _THOROUGH = 1, 30
+"""Rounds of polishing in the search."""
 
 
 @dataclass(frozen=True)
-class Brief:
+class Requirements:
     alpha: Fraction
     power: Fraction
     against: Weibull
@@ -53,14 +61,16 @@ class Brief:
 
 
 class Choice(NamedTuple):
+    """A design, and how well it meets the requirements."""
+
     spec: Spec
     design: Procedure
-    fared: Characteristics
+    performance: Characteristics
     cost: float
     """What is minimised: its mean under H0, plus that under the alternative."""
     time_90: float
     faults: tuple[str, ...]
-    """Any of "power" and "time"."""
+    """The requirements that it misses: any of "power" and "time"."""
 
     @property
     def units(self) -> int:
@@ -74,160 +84,208 @@ class Choice(NamedTuple):
         return self.spec.statistic
 
 
-def _judged(brief: Brief, spec: Spec, design: Procedure, runs: int | None = None) -> Choice:
-    fared = assess(design, brief.against, runs=runs)
-    both = fared.null, fared.alternative
-    cost = sum(o.units_destroyed if brief.minimise == "units" else o.expected_time for o in both)
+def _assessed(
+    requirements: Requirements, spec: Spec, design: Procedure, runs: int | None = None
+) -> Choice:
+    performance = assess(design, requirements.against, runs=runs)
+    both = performance.null, performance.alternative
+    cost = sum(
+        o.units_destroyed if requirements.minimise == "units" else o.expected_time for o in both
+    )
     time_90 = max(o.time_90 for o in both)
     faults = {
-        "power": fared.alternative.power < brief.power - 1e-9,
-        "time": brief.max_time is not None and time_90 > brief.max_time,
+        "power": performance.alternative.power < requirements.power - 1e-9,
+        "time": requirements.max_time is not None and time_90 > requirements.max_time,
     }
-    return Choice(spec, design, fared, cost, time_90, tuple(k for k in faults if faults[k]))
+    return Choice(spec, design, performance, cost, time_90, tuple(k for k in faults if faults[k]))
 
 
 @lru_cache(maxsize=256)
-def _optimal(brief: Brief, sizes: tuple[int, int], rounds: int = _QUICK) -> Choice | None:
+def _optimal(
+    requirements: Requirements, sizes: tuple[int, int], rounds: int = _QUICK
+) -> Choice | None:
     """If it takes too long, caps on the candidate failures are tried, which shorten its tail."""
     tried, r = list[Choice](), None
     while len(tried) < 5 and r != 0 and all(choice.faults for choice in tried):
         try:
-            spec = brief.spec(sizes, "optimal", r, power=brief.power, minimise=brief.minimise)
+            spec = requirements.spec(
+                sizes, "optimal", r, power=requirements.power, minimise=requirements.minimise
+            )
             check_limits(spec)
             design, _ = OptimalDesign.solve(spec, rounds)
         except DesignError:
             break
-        tried.append(_judged(brief, spec, design))
-        if tried[-1].time_90 > 1.25 * (brief.max_time or 0):
+        tried.append(_assessed(requirements, spec, design))
+        if requirements.max_time is None or tried[-1].time_90 > 1.25 * requirements.max_time:
             break
         r = int(design.sides[0].r * 0.8)
     return min(tried, key=lambda choice: (choice.faults, choice.time_90), default=None)
 
 
-def _splits(brief: Brief, units: int) -> Iterator[Choice]:
-    each = (min(max(round(units * share), 1), units - 1) for share in _SHARES)
-    for sizes in [brief.sizes] if brief.sizes else dict.fromkeys((n1, units - n1) for n1 in each):
-        if choice := _optimal(brief, sizes):
+def _splits(requirements: Requirements, units: int) -> Iterator[Choice]:
+    """The optimal design for each split of the units between the groups that is worth trying."""
+    baselines = (min(max(round(units * share), 1), units - 1) for share in _SHARES)
+    splits = (
+        [requirements.sizes]
+        if requirements.sizes
+        else dict.fromkeys((n1, units - n1) for n1 in baselines)
+    )
+    for sizes in splits:
+        if choice := _optimal(requirements, sizes):
             yield choice
-        far_off = choice.time_90 > 1.15 * (brief.max_time or inf) if choice else units > 60
+            far_off = choice.time_90 > 1.15 * (requirements.max_time or inf)
+        else:
+            far_off = units > 60
         if far_off:  # another split would not make up for it
             return
 
 
-def _fits(brief: Brief, units: int) -> bool:
-    return any(not choice.faults for choice in _splits(brief, units))
+def _fits(requirements: Requirements, units: int) -> bool:
+    return any(not choice.faults for choice in _splits(requirements, units))
 
 
-def _best(brief: Brief, units: int) -> Choice | None:
+def _best(requirements: Requirements, units: int) -> Choice | None:
     def order(choice: Choice) -> tuple[Any, ...]:
         return (choice.time_90 if choice.faults else 0), choice.cost
 
-    if (quick := min(_splits(brief, units), key=order, default=None)) is None:
+    quick = min(_splits(requirements, units), key=order, default=None)
+    if quick is None:
         return None
-    return min(
-        quick, _optimal(brief, (quick.spec.n1, quick.spec.n2), _THOROUGH) or quick, key=order
-    )
+    thorough = _optimal(requirements, (quick.spec.n1, quick.spec.n2), _THOROUGH)
+    return min(quick, thorough or quick, key=order)
 
 
-def fewest_units(brief: Brief, most: int = MAX_SLOTS) -> int | None:
-    """Beyond 50, to within a fiftieth."""
-    if brief.failures_needed > MOST_FAILURES:
+def fewest_units(requirements: Requirements, most: int = MAX_SLOTS) -> int | None:
+    """The fewest units with which some design fits. Beyond 50, it is found to within 2%."""
+    if requirements.failures_needed > MOST_FAILURES:
         return None
-    brief, low = replace(brief, sizes=None), 1
-    high, growth = min(max(ceil(brief.failures_needed * 1.1), 4), most), 1.2
-    while not _fits(brief, high):
+    requirements, low = replace(requirements, sizes=None), 1
+    high, growth = min(max(ceil(requirements.failures_needed * 1.1), 4), most), 1.2
+    while not _fits(requirements, high):
         if high == most:
             return None
         low, high, growth = high, min(ceil(high * growth), most), growth + 0.3
-    sizes = range(high, max(low, int(brief.failures_needed * 0.8)), -max(high // 50, 1))[::-1]
-    return sizes[bisect_left(sizes[:-1], True, key=lambda n: _fits(brief, n))] if sizes else high
-
-
-def least_gain(brief: Brief) -> Weibull | None:
-    """The smallest that the slots can detect, to within about 2% of its log."""
-    assert brief.slots
-
-    def stronger(step: int) -> Brief:
-        ratio = float(f"{exp(0.15 * 1.02**step) ** (1 / brief.against.shape):.4g}")
-        return replace(brief, against=replace(brief.against, strength=ratio**brief.against.shape))
-
-    def works(step: int) -> bool:
-        needed = stronger(step).failures_needed
-        slots = brief.slots or 0
-        return needed <= min(1.3 * slots, MOST_FAILURES) and _fits(stronger(step), slots)
-
-    steps = range(180)
+    sizes = range(high, max(low, int(requirements.failures_needed * 0.8)), -max(high // 50, 1))[
+        ::-1
+    ]
     return (
-        stronger(found).against if (found := bisect_left(steps, True, key=works)) in steps else None
+        sizes[bisect_left(sizes[:-1], True, key=lambda n: _fits(requirements, n))]
+        if sizes
+        else high
     )
 
 
-def _rival(brief: Brief, sizes: tuple[int, int], statistic: str, spending: str) -> Choice | None:
+def least_gain(requirements: Requirements) -> Weibull | None:
+    """The smallest gain that the slots can detect, to within about 2% of its log."""
+    assert requirements.slots
+
+    def stronger(step: int) -> Requirements:
+        ratio = float(f"{exp(0.15 * 1.02**step) ** (1 / requirements.against.shape):.4g}")
+        return replace(
+            requirements,
+            against=replace(requirements.against, strength=ratio**requirements.against.shape),
+        )
+
+    def works(step: int) -> bool:
+        needed = stronger(step).failures_needed
+        slots = requirements.slots or 0
+        return needed <= min(1.3 * slots, MOST_FAILURES) and _fits(stronger(step), slots)
+
+    steps = range(180)
+    found = bisect_left(steps, True, key=works)
+    return stronger(found).against if found in steps else None
+
+
+def _rival(
+    requirements: Requirements, sizes: tuple[int, int], statistic: str, spending: str
+) -> Choice | None:
     """With the least r that has the power, or else the most powerful. None if it is too large."""
 
     @lru_cache
     def at(r: int) -> Choice | None:
-        spec = brief.spec(sizes, statistic, r, spending=spending)
+        spec = requirements.spec(sizes, statistic, r, spending=spending)
         try:
-            return _judged(brief, spec, solve(Request(spec))[0].test)
+            design, _ = solve(Request(spec))
+            return _assessed(requirements, spec, design.test)
         except DesignError:
             return None
 
     def enough(r: int) -> bool:
-        return bool((choice := at(r)) and "power" not in choice.faults)
+        choice = at(r)
+        return choice is not None and "power" not in choice.faults
 
     low, tried = 0, list[Choice | None]()
     for r in sorted({min(ceil(1.4**k), sizes[1]) for k in range(17)}):
-        if table_cells(brief.spec(sizes, statistic, r)) > _RIVAL_TABLE:
+        if table_cells(requirements.spec(sizes, statistic, r)) > _RIVAL_TABLE:
             return None
         if enough(r):
             return at(bisect_left(range(r), True, low + 1, key=enough))
         low, tried = r, [*tried, at(r)]
-    return max(filter(None, tried), key=lambda c: c.fared.alternative.power, default=None)
+    return max(filter(None, tried), key=lambda c: c.performance.alternative.power, default=None)
 
 
-def _rivals(brief: Brief, sizes: tuple[int, int]) -> Iterator[Choice]:
-    yield from filter(None, (_rival(brief, sizes, *rival) for rival in _RIVALS))
-    if brief.against.family == "ph":
+def _rivals(requirements: Requirements, sizes: tuple[int, int]) -> Iterator[Choice]:
+    yield from filter(None, (_rival(requirements, sizes, *rival) for rival in _RIVALS))
+    if requirements.against.family == "ph":
         try:
-            spec = brief.spec(sizes, "logrank", None)
+            spec = requirements.spec(sizes, "logrank", None)
             design, _ = solve(Request(spec))
         except DesignError:
             return
-        yield _judged(brief, spec, design.test, 20_000 if sum(sizes) > 24 else None)
+        yield _assessed(requirements, spec, design.test, 20_000 if sum(sizes) > 24 else None)
 
 
-def plan(brief: Brief, progress: Callable[[float], None] = lambda _: None) -> list[Choice]:
+def plan(
+    requirements: Requirements, progress: Callable[[float], None] = lambda _: None
+) -> list[Choice]:
     """The recommended design first, or nothing if none fits. With slots it is the cheapest, and
     without them it has the fewest units."""
-    units = brief.slots or fewest_units(brief)
+    units = requirements.slots or fewest_units(requirements)
     progress(0.25)
-    if not units or not (first := _best(brief, units)) or first.faults:
+    first = _best(requirements, units) if units else None
+    if not units or not first or first.faults:
         return []
     progress(0.5)
-    choices = [first, *_rivals(brief, (first.spec.n1, first.spec.n2))]
+    choices = [first, *_rivals(requirements, (first.spec.n1, first.spec.n2))]
     progress(0.75)
-    others = [] if brief.sizes else [fewest_units(brief, units)]
-    if not brief.slots:
+    # For comparison: the fewest units that would do, or else what more units would save.
+    others = [] if requirements.sizes else [fewest_units(requirements, units)]
+    if not requirements.slots:
         others = [min(ceil(units * more), MAX_SLOTS) for more in (1.25, 1.5, 2)]
     for other in dict.fromkeys(other for other in others if other and other != units):
-        fitting = (choice for choice in _splits(brief, other) if not choice.faults)
+        fitting = (choice for choice in _splits(requirements, other) if not choice.faults)
         choices += sorted(fitting, key=lambda choice: choice.cost)[:1]
-    return sorted(choices, key=lambda c: (len(c.faults), 0 if brief.slots else c.units, c.cost))
+    return sorted(
+        choices, key=lambda c: (len(c.faults), 0 if requirements.slots else c.units, c.cost)
+    )
 
 
-def remedies(brief: Brief) -> dict[str, Any]:
-    """For a brief that nothing fits: each change that would do on its own, or None."""
-    slots = brief.slots or MAX_SLOTS
-    found: dict[str, Any] = dict.fromkeys(("slots", "against", "power", "max_time"))
-    found["slots"] = fewest_units(brief) if brief.slots else None
-    found["against"] = least_gain(replace(brief, slots=slots))
-    if brief.failures_needed > MOST_FAILURES and not brief.slots:
-        return found
-    if brief.max_time and (slow := _best(replace(brief, max_time=None), slots)):
-        found["max_time"] = slow.time_90
-    powers = [
-        Fraction(k, 100) for k in range(ceil(brief.power * 100) - 1, int(brief.alpha * 100), -1)
-    ]
-    enough = bisect_left(powers, True, key=lambda power: _fits(replace(brief, power=power), slots))
-    return found | {"power": float(powers[enough]) if powers[enough:] else None}
+class Remedies(NamedTuple):
+    """Each is a value with which some design would fit, were nothing else changed. Or None."""
+
+    slots: int | None
+    against: Weibull | None
+    max_time: float | None = None
+    power: float | None = None
+
+
+def remedies(requirements: Requirements) -> Remedies:
+    """For requirements that nothing fits."""
+    slots = requirements.slots or MAX_SLOTS
+    more_slots = fewest_units(requirements) if requirements.slots else None
+    larger_gain = least_gain(replace(requirements, slots=slots))
+    if requirements.failures_needed > MOST_FAILURES and not requirements.slots:
+        return Remedies(more_slots, larger_gain)
+    slow = _best(replace(requirements, max_time=None), slots) if requirements.max_time else None
+    percents = range(ceil(requirements.power * 100) - 1, int(requirements.alpha * 100), -1)
+
+    def fits(percent: int) -> bool:
+        return _fits(replace(requirements, power=Fraction(percent, 100)), slots)
+
+    enough = bisect_left(percents, True, key=fits)
+    return Remedies(
+        more_slots,
+        larger_gain,
+        max_time=slow.time_90 if slow else None,
+        power=percents[enough] / 100 if enough < len(percents) else None,
+    )

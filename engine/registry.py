@@ -14,7 +14,7 @@ from engine.core.request import Spec
 from engine.core.shared_options import HAZARD_RATIO
 from engine.core.stored_design import StoredDesign
 from engine.errors import DesignError
-from engine.estimation.shift_bounds import Bounds, Wanted
+from engine.estimation.shift_bounds import Bounds, BoundsRequest
 from engine.groups.family import GROUPS
 from engine.lattice.design import Design
 from engine.lattice.family import EXCEEDANCE, PRESET, STAGED
@@ -41,7 +41,7 @@ class Request:
     """A test, and any confidence bounds that are wanted beside it."""
 
     spec: Spec
-    estimate: Wanted | None = None
+    estimate: BoundsRequest | None = None
 
     @property
     def family(self) -> Family:
@@ -55,7 +55,7 @@ class Request:
         """Takes the keys of a plan's `estimate`. Raises `DesignError`."""
         if not self.family.can_estimate(self.spec):
             raise DesignError("an estimate needs two groups, not in pairs and without removals")
-        return replace(self, estimate=Wanted.of(self.spec, **keys))
+        return replace(self, estimate=BoundsRequest.of(self.spec, **keys))
 
     def check_limits(self) -> None:
         """Raise `TooLargeError`, within milliseconds, if the design is too costly to compute."""

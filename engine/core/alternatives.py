@@ -55,6 +55,7 @@ class Weibull:
         return self.strength ** (1 / self.shape) if self.family == "ph" else None
 
     def age(self, exposure: Any) -> Any:
+        """The age at which the baseline has had this exposure. Takes a number or an array."""
         return (self.scale or 1 / gamma(1 + 1 / self.shape)) * exposure ** (1 / self.shape)
 
     def draw(self, candidate: bool, size: tuple[int, int], random: np.random.RandomState) -> Array:
@@ -133,27 +134,41 @@ def alternative(
     shape: Any = None,
     scale: Any = None,
 ) -> Alternative:
+    """The gain that matters, from the keys of a plan. Raises `DesignError`."""
     if (against is None) == (life_ratio is None):
         raise DesignError("give the gain that matters either as against or as life_ratio")
-    k = 1.0 if shape is None else _within("shape", shape, SHAPES)
-    size = None if scale is None else _within("scale", scale, _AGES)
+    checked_shape = 1.0 if shape is None else _within("shape", shape, SHAPES)
+    checked_scale = None if scale is None else _within("scale", scale, _AGES)
     if life_ratio is not None:
         if shape is None:
             raise DesignError("life_ratio needs the Weibull shape: 1 is a constant failure rate")
-        ratio = _within("life_ratio", life_ratio, STRENGTHS) ** k
-        return Weibull("ph", _within("life_ratio to the power of shape", ratio, STRENGTHS), k, size)
+        ratio = _within("life_ratio", life_ratio, STRENGTHS) ** checked_shape
+        return Weibull(
+            "ph",
+            _within("life_ratio to the power of shape", ratio, STRENGTHS),
+            checked_shape,
+            checked_scale,
+        )
     if isinstance(against, str) and is_weibull(against):
         family, _, rest = against.strip().partition(":")
         strength = _within(f"the number in {family}:NUMBER", rest, STRENGTHS)
-        return Weibull("ph" if family == "ph" else "lehmann", strength, k, size)
+        return Weibull(
+            "ph" if family == "ph" else "lehmann", strength, checked_shape, checked_scale
+        )
     if shape is not None or scale is not None:
         raise DesignError("shape and scale go with life_ratio, ph or lehmann")
     if isinstance(against, str):
         first, _, second = NAMED.get(against, against).partition(":")
-        return Distributions(_frozen(first, against), _frozen(second, against), against)
-    if not (isinstance(against, Sequence) and [hasattr(d, "rvs") for d in against] == [True] * 2):
+        return Distributions(
+            _parse_distribution(first, against), _parse_distribution(second, against), against
+        )
+    if not (
+        isinstance(against, Sequence)
+        and len(against) == 2
+        and all(hasattr(each, "rvs") for each in against)
+    ):
         raise DesignError("against must be text such as ph:2, or two frozen scipy distributions")
-    return Distributions(*against)
+    return Distributions(baseline=against[0], candidate=against[1])
 
 
 def is_weibull(against: str) -> bool:
@@ -170,15 +185,18 @@ def _within(name: str, given: Any, span: tuple[float, float]) -> float:
     raise DesignError(f"{name} must be from {span[0]:g} to {span[1]:g}, not {str(given)[:40]!r}")
 
 
-def _frozen(text: str, whole: str) -> Any:
+def _parse_distribution(text: str, whole: str) -> Any:
     """From a call such as `lognorm(0.5, scale=800)`, which is parsed and never run."""
-    from scipy import stats
+    from scipy import stats  # late, as it is slow to load and most commands never need it
 
     try:
         call = ast.parse(text.strip()[:200], mode="eval").body
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
             family = getattr(stats, call.func.id, None)
-            keywords = {str(k.arg): float(ast.literal_eval(k.value)) for k in call.keywords}
+            keywords = {
+                str(checked_shape.arg): float(ast.literal_eval(checked_shape.value))
+                for checked_shape in call.keywords
+            }
             if isinstance(family, stats.rv_continuous):
                 frozen = family(*(float(ast.literal_eval(a)) for a in call.args), **keywords)
                 if isfinite(frozen.median()):

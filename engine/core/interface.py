@@ -1,6 +1,8 @@
 """What every test offers, whatever its mathematics. Callers need to know nothing else of it.
 
-a request -> a `Procedure`, frozen before the data -> a `Evaluation` of what is known now
+A request is solved into a `Procedure`, which is frozen before any unit fails. Each time that news
+comes, `Procedure.evaluate` gives an `Evaluation` of what is known now. Its `finding` is the verdict
+in short, and its `outcome` is the full account, which costs more.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +13,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from engine.core.lives import NEVER, Bound, Life, Lives
 from engine.core.null_law import NullLaw
-from engine.core.simulator import Player
+from engine.core.simulator import Simulator
 
 Verdict = Literal["reject", "not_rejected", "inconclusive"]
 Direction = Literal["better", "worse"]
@@ -62,6 +64,8 @@ class DueDraw(NamedTuple):
 
 
 class Finding(NamedTuple):
+    """A verdict, with just those details whose change would make it another decision."""
+
     verdict: Verdict
     direction: Direction | None = None
     winners: tuple[str, ...] = ()
@@ -113,12 +117,15 @@ class Trace(NamedTuple):
     """The statistic so far and its bounds, as points to draw."""
 
     along: str
+    """The label of the horizontal axis."""
     values: Sequence[tuple[float, float]]
     rejects: Sequence[tuple[float, float]]
     other: Sequence[tuple[float, float]] = ()
+    """A second bound, below the statistic."""
     other_name: str = "Gives up"
     name: str = "Statistic"
     is_ratio: bool = False
+    """Whether to draw it on a log scale."""
 
 
 class Evaluation(ABC):
@@ -127,10 +134,10 @@ class Evaluation(ABC):
     finding: Finding | None
     """The verdict, or None while the test must go on."""
     is_steady = False
-    """Whether it still holds after running units have merely grown older."""
+    """Whether this evaluation can be kept while running units only grow older."""
     due_draw: DueDraw | None = None
     draws: Sequence[Draw] = ()
-    """Those that are in force."""
+    """The draws that are in force. A correction can make an earlier one lapse."""
 
     @abstractmethod
     def outcome(self, law: NullLaw | None) -> Outcome | None:
@@ -164,8 +171,11 @@ class Section(NamedTuple):
 
 
 class Procedure(Protocol):
+    """A solved test."""
+
     @property
-    def size(self) -> float: ...
+    def size(self) -> float:
+        """The chance of a false claim: of rejecting when the groups are alike."""
 
     def to_dict(self) -> dict[str, Any]: ...
 
@@ -173,7 +183,8 @@ class Procedure(Protocol):
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> Evaluation: ...
 
-    def player(self, decide: str) -> Player: ...
+    def simulator(self, decide: str) -> Simulator:
+        """For power and time. `decide` is a timing, as in `DecisionRules`."""
 
     def describe(self, names: Sequence[str]) -> list[Section]: ...
 

@@ -9,6 +9,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from math import exp
 from typing import Any
 
 from engine.core.interface import (
@@ -21,16 +22,19 @@ from engine.core.interface import (
     Progress,
     Trace,
 )
-from engine.core.lives import NEVER, START, Bound, Life, blur, last_word
+from engine.core.lives import NEVER, START, Bound, Life, causes_of_doubt, last_word
 from engine.core.null_law import NullLaw
 
 Samples = Sequence[Sequence[Life]]
+"""The lives of each group, with the baseline first."""
 
 INCONCLUSIVE, NOT_REJECTED = Finding("inconclusive"), Finding("not_rejected")
 
 
 @dataclass(frozen=True)
 class Judgement:
+    """What a test makes of one set of lives."""
+
     finding: Finding | None
     progress: Progress
     claim: str
@@ -42,13 +46,15 @@ class Judgement:
 
 def as_of(samples: Samples, moment: Bound) -> Samples:
     """What was known when the test had reached that age."""
-    past = Bound(moment.age, True)
+    if moment == NEVER:
+        return samples
+    past = Bound(moment.age, past=True)
 
     def then(life: Life) -> Life:
-        told = life.state != "running" and last_word(life) <= past
-        return life if told else Life.running(min(life.earliest, past))
+        had_ended = life.state != "running" and last_word(life) <= past
+        return life if had_ended else Life.running(min(life.earliest, past))
 
-    return samples if moment == NEVER else [[then(life) for life in group] for group in samples]
+    return [[then(life) for life in group] for group in samples]
 
 
 def caught_up(samples: Samples, moment: Bound) -> Samples:
@@ -58,18 +64,28 @@ def caught_up(samples: Samples, moment: Bound) -> Samples:
 
 
 def rounded(value: float) -> float:
-    """To the digits on which machines agree."""
+    """To ten digits, so that a decision has the same bytes on every machine."""
     return float(f"{value:.10g}")
 
 
-class ByIntervals(Evaluation):
+def ratio_from_log(log_ratio: float) -> float:
+    """Capped, since a float overflows a little past exp(700)."""
+    return exp(min(log_ratio, 700))
+
+
+class IntervalEvaluation(Evaluation):
+    """A subclass writes `judge`, and the rest of an `Evaluation` is derived from it."""
+
     def __init__(self, groups: Sequence[Group], samples: Samples, rules: DecisionRules) -> None:
         self.names, self._horizon = [group.name for group in groups], rules.horizon
         self.samples = as_of(samples, rules.horizon)
         self.now = self.judge(self.samples)
         self.finding = self.now.finding
-        open_ = (life for group in samples for life in group if life.state != "ended")
-        self._timed_out = not self.finding and all(life.earliest > rules.horizon for life in open_)
+        still_open = (life for group in samples for life in group if life.state != "ended")
+        # With no open lives this also holds, so a test that can learn no more is inconclusive.
+        self._timed_out = not self.finding and all(
+            life.earliest > rules.horizon for life in still_open
+        )
         if self._timed_out:
             self.finding = INCONCLUSIVE
 
@@ -85,23 +101,33 @@ class ByIntervals(Evaluation):
             return None
         then, moment = self.now, self._horizon
         if not self._timed_out or moment == NEVER:
-            *earlier, last = moments = sorted(set(self.moments()))
+            moments = sorted(set(self.moments()))
 
             def settled(moment: Bound) -> bool:
                 return self.judge(as_of(self.samples, moment)).finding == self.finding
 
-            moment = moments[bisect_left(earlier, True, key=settled)]
-            then = self.now if moment == last else self.judge(as_of(self.samples, moment))
-        causes: tuple[str, ...] = ()
-        if self.finding == INCONCLUSIVE:
-            ended = [[life for life in g if life.state == "ended"] for g in self.samples]
-            causes = ("max_age",) if moment == self._horizon and self._timed_out else blur(ended)
-            causes = causes or ("ties",)
-        p_value = None if causes else then.p_value(law)
-        state, words = then.progress, (then.claim, then.words, then.details)
+            moment = moments[bisect_left(moments[:-1], True, key=settled)]
+            if moment != moments[-1]:
+                then = self.judge(as_of(self.samples, moment))
+        causes = self._causes(moment) if self.finding == INCONCLUSIVE else ()
         return Outcome(
-            self.finding, state.stage, moment.age, state.placements, p_value, causes, *words
+            finding=self.finding,
+            stage=then.progress.stage,
+            age=moment.age,
+            placements=then.progress.placements,
+            p_value=None if causes else then.p_value(law),
+            causes=causes,
+            claim=then.claim,
+            grounds=then.words,
+            details=then.details,
         )
+
+    def _causes(self, moment: Bound) -> tuple[str, ...]:
+        """Why the test was inconclusive at that moment."""
+        if self._timed_out and moment == self._horizon:
+            return ("max_age",)
+        ended = [[life for life in group if life.state == "ended"] for group in self.samples]
+        return causes_of_doubt(ended) or ("ties",)
 
     def progress(self) -> Progress:
         return self.now.progress
@@ -119,9 +145,11 @@ class ByIntervals(Evaluation):
         return Trace("Failures towards the threshold", values, bound)
 
     def outlook(self, oldest: Decimal) -> Outlook:
+        """If the verdict waits only for rigs that are behind, finds the least age to wait for."""
         lives = [life for group in self.samples for life in group]
         last = max((life.latest for life in lives if life.latest != NEVER), default=START)
-        last = self._horizon if Bound(oldest) >= self._horizon else last
+        if Bound(oldest) >= self._horizon:
+            last = self._horizon
         if any(life.state == "running" and life.earliest <= last for life in lives):
             later = caught_up(self.samples, last)
             if found := self.judge(later).finding:
@@ -131,7 +159,8 @@ class ByIntervals(Evaluation):
                     True,
                     key=lambda age: self.judge(caught_up(self.samples, age)).finding == found,
                 )
-                return Outlook("", None, [*ages, last][enough].age, tuple(self.names))
+                awaited = [*ages, last][enough]
+                return Outlook(awaited_age=awaited.age, awaited_groups=tuple(self.names))
             if last == self._horizon:
-                return Outlook("", None, last.age, tuple(self.names))
+                return Outlook(awaited_age=last.age, awaited_groups=tuple(self.names))
         return Outlook(self.now.words)

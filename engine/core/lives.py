@@ -50,13 +50,13 @@ def last_word(life: Life) -> Bound:
     return life.earliest if life.latest == NEVER else life.latest
 
 
-def blur(groups: Sequence[Sequence[Life]], ties: bool = True) -> tuple[str, ...]:
-    """What can leave the order of these ended lives open."""
+def causes_of_doubt(groups: Sequence[Sequence[Life]], ties: bool = True) -> tuple[str, ...]:
+    """Which of ties, inspections and withdrawals leave the order of these ended lives open."""
     ended = [life for group in groups for life in group]
     ages = [{life.latest for life in group} - {NEVER} for group in groups]
     present = {
         "ties": ties and sum(map(len, ages)) > len(set().union(*ages)),
-        "inspections": any(life.earliest != life.latest != NEVER for life in ended),
+        "inspections": any(life.latest not in (life.earliest, NEVER) for life in ended),
         "withdrawals": any(life.latest == NEVER for life in ended),
     }
     return tuple(cause for cause, found in present.items() if found)
@@ -64,7 +64,7 @@ def blur(groups: Sequence[Sequence[Life]], ties: bool = True) -> tuple[str, ...]
 
 @dataclass(slots=True)
 class _Pool:
-    """Bounds in order, none below `floor`, with `unheard` more units at the floor itself."""
+    """Bounds in order, each counted as at least `floor`, and `unheard` more at the floor itself."""
 
     bounds: list[Bound] = field(default_factory=list)
     floor: Bound = START
@@ -79,7 +79,7 @@ class Ends:
         self._pools = [pool for pool in pools if pool.bounds or pool.unheard]
 
     def first(self, count: int) -> list[Bound]:
-        """The `count` smallest, in order."""
+        """The `count` smallest, in order. A bound below its pool's floor counts as the floor."""
         found: list[Bound] = []
         for pool in self._pools:
             raised = bisect_left(pool.bounds, pool.floor)
@@ -88,10 +88,12 @@ class Ends:
         return (sorted(found) + [NEVER] * count)[:count]
 
     def before(self, bound: Bound) -> int:
+        """How many are strictly before the bound."""
         pools = (pool for pool in self._pools if pool.floor < bound)
         return sum(pool.unheard + bisect_left(pool.bounds, bound) for pool in pools)
 
     def up_to(self, bound: Bound) -> int:
+        """How many are at the bound or before it."""
         if bound == NEVER:
             return self.size
         pools = (pool for pool in self._pools if pool.floor <= bound)
@@ -136,7 +138,7 @@ class Lives:
         return lives
 
     def vouch(self, pool: Hashable, bound: Bound) -> None:
-        """No running unit of the pool ends before `bound`."""
+        """Record that no running unit of the pool ends before `bound`."""
         self._running[pool].floor = bound
 
     def replace(self, pool: Hashable, old: Life | None, new: Life) -> None:
@@ -158,6 +160,7 @@ class Lives:
             insort(self.rough_failures, float(new.latest.age))
 
     def _places(self, pool: Hashable, life: Life) -> list[tuple[list[Bound], Bound]]:
+        """Each sorted list that holds an end of this life, with that end."""
         if life.state == "running":
             return [(self._running[pool].bounds, life.earliest)]
         places = [(self._earliest[life.state].bounds, life.earliest)]
@@ -172,7 +175,7 @@ class Lives:
         return Life.running(max(self._running[pool].floor, life.earliest if life else START))
 
     def each(self) -> list[Life]:
-        """Every unit's life, in no order. Disputed ones may have exchanged their ends."""
+        """Every unit's life, in no order. Disputed ones may have swapped ends among themselves."""
         lives = list(self._ended)
         for pool in self._running.values():
             lives += [Life.running(pool.floor)] * pool.unheard
@@ -199,7 +202,7 @@ class Lives:
 
     @property
     def youngest(self) -> Bound:
-        """No running unit ends before this."""
+        """The least age that any running unit is known to have reached."""
         found = NEVER
         for pool in self._running.values():
             if pool.unheard or pool.bounds:
@@ -208,7 +211,7 @@ class Lives:
 
     @property
     def oldest(self) -> Bound:
-        """No running unit is known to have got further."""
+        """The greatest age that any running unit is known to have reached."""
         return max(max([pool.floor, *pool.bounds[-1:]]) for pool in self._running.values())
 
     def running_before(self, pool: Hashable, bound: Bound) -> int:

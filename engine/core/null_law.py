@@ -31,6 +31,7 @@ class Tail:
         return cls(top - taken, from_top[taken])
 
     def at(self, value: int) -> float:
+        """The chance of the value or more. Between the values that are kept, it rounds up."""
         return float(self.chances[max(int(self.values.searchsorted(value, side="right")) - 1, 0)])
 
 
@@ -62,7 +63,8 @@ class NullLaw:
         def unpack(rest: Array) -> Iterator[Tail]:
             while len(rest):
                 end = 1 + 2 * int(rest[0])
-                yield Tail(*rest[1:end].reshape(2, -1))
+                values, chances = rest[1:end].reshape(2, -1)
+                yield Tail(values, chances)
                 rest = rest[end:]
 
         r, tails = int(numbers[0]), tuple(unpack(numbers[1:]))

@@ -1,7 +1,11 @@
-"""A test as a machine that many experiments pass through at once, one failure at a time.
+"""Running a test on many simulated experiments at once. Power, time and advice all come from this.
 
-It stops just where the live test would on one rig with exact ages. Power, time and advice all come
-from it.
+A simulator stops each experiment just where the live test would on one rig with exact ages. The
+live test cannot do this job, because it judges one experiment at a time and allows for intervals.
+
+A `Simulator` takes whole lives. A `StepSimulator` is one that goes a failure at a time, through
+states that do not depend on the ages. Those states can be listed (`engine.core.state_graph`), which
+gives exact figures where simulation gives only estimates.
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +17,10 @@ import numpy as np
 from engine.core.arrays import Array
 
 OPEN, NOT_REJECTED, BETTER, WORSE = 0, -1, 1, 2
+"""A state's verdict. The two that reject are the ones above 0."""
+
+VERDICT, BASELINE_FAILED, CANDIDATE_FAILED = 0, 1, 2
+"""The first rows of a state. Any further groups' failures follow."""
 
 
 class Endings(NamedTuple):
@@ -24,7 +32,7 @@ class Endings(NamedTuple):
     destroyed: Array
 
 
-class Player(ABC):
+class Simulator(ABC):
     sizes: tuple[int, ...]
     effort = 1
     """The cost of judging a state, beside that of a test on the lattice."""
@@ -33,20 +41,22 @@ class Player(ABC):
 
     @property
     def runs(self) -> int:
-        """How many experiments can be played in a few seconds."""
+        """How many experiments can be simulated in a few seconds."""
         return min(100_000, 40_000_000 // sum(self.sizes))
 
     @abstractmethod
-    def play(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
+    def simulate(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
         """`lives` has an array for each group, with a row for each experiment."""
 
 
-class Walker(Player):
-    """A state is a column: the verdict, each group's failures, and whatever else matters."""
+class StepSimulator(Simulator):
+    """An array of states has a column for each experiment, and a row for the verdict, one for each
+    group's failures, and more for whatever else the test must remember."""
 
     merges = True
     """Whether different paths often lead to one state."""
     removes = False
+    """Whether the test takes units off before they fail."""
 
     def start(self) -> Array:
         return np.zeros((1 + len(self.sizes), 1), dtype=np.int64)
@@ -62,23 +72,24 @@ class Walker(Player):
         return np.asarray(np.array(self.sizes)[:, None] - self.failures(states))
 
     def stage(self, states: Array, group: Array) -> Array:
-        """As in the decision of states that have just ended."""
+        """For states that have just ended, the stage that the live decision would report."""
         return np.asarray(self.failures(states)[1])
 
     def step(self, states: Array, group: Array) -> Array:
-        """Changes `states`."""
+        """Count one more failure in each state, of the group given for it. Changes `states`."""
         for k in range(len(self.sizes)):
             states[1 + k] += group == k
         self.judge(states, group)
         return states
 
-    def play(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
+    def simulate(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
         runs, sizes = len(lives[0]), np.array(self.sizes)[:, None]
         ordered = np.full((len(lives), runs, max(self.sizes) + 1), np.inf)
         for own, group in zip(ordered, lives, strict=True):
             own[:, : group.shape[1]] = np.sort(group)
         ended = Endings(*np.zeros((4, runs)))
         states, run = self.start().repeat(runs, 1), np.arange(runs)
+        # By group and open run: how many of its lives are past, and the age of the next.
         passed, due = np.zeros((len(lives), runs), dtype=np.int64), ordered[:, :, 0].copy()
         while len(run):
             group, each = due.argmin(0), np.arange(len(run))
@@ -92,9 +103,9 @@ class Walker(Player):
             else:
                 real = random.random_sample(len(run)) * left < on_test
                 states[:, real] = self.step(states[:, real], group[real])
-            if (over := states[0] != OPEN).any():
+            if (over := states[VERDICT] != OPEN).any():
                 last, which, going = states[:, over], run[over], (~over).nonzero()[0]
-                ended.rejected[which], ended.age[which] = last[0] > 0, age[over]
+                ended.rejected[which], ended.age[which] = last[VERDICT] > 0, age[over]
                 ended.stage[which] = self.stage(last, group[over])
                 ended.destroyed[which] = self.failures(last).sum(0)
                 states, run, passed, due = (a.take(going, -1) for a in (states, run, passed, due))
@@ -102,13 +113,18 @@ class Walker(Player):
 
 
 def distinct(states: Array) -> tuple[Array, Array]:
-    """A column with each different state, and for every column the place of its own among them."""
+    """A column with each different state, and for every column the place of its own among them.
+
+    Each column is packed into one integer, because numpy sorts those far faster than columns.
+    """
     keys, span = np.zeros(states.shape[1], dtype=np.int64), 1
-    for row in states if len(keys) else ():
-        low = row.min()
-        if span * (width := int(row.max() - low) + 1) >> 62:
-            keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
-        keys, span = keys * width + (row - low), span * width
+    if len(keys):
+        for row in states:
+            low = row.min()
+            width = int(row.max() - low) + 1
+            if span * width >= 2**62:  # the keys would overflow, so number them afresh
+                keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
+            keys, span = keys * width + (row - low), span * width
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 

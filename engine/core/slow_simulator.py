@@ -8,10 +8,10 @@ import numpy as np
 from engine.core.arrays import Array
 from engine.core.interface import DecisionRules, Group, Procedure
 from engine.core.lives import Life, Lives
-from engine.core.simulator import Endings, Player
+from engine.core.simulator import Endings, Simulator
 
 
-class SlowSimulator(Player):
+class SlowSimulator(Simulator):
     is_slow = True
 
     def __init__(self, test: Procedure, sizes: tuple[int, ...]) -> None:
@@ -21,7 +21,7 @@ class SlowSimulator(Player):
     def runs(self) -> int:
         return max(100, 20_000 // sum(self.sizes))
 
-    def play(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
+    def simulate(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
         ended = Endings(*np.zeros((4, len(lives[0]))))
         for run, ages in enumerate(zip(*lives, strict=True)):
             groups = [_failed_at(f"group {k}", own) for k, own in enumerate(ages, 1)]

@@ -1,4 +1,9 @@
-"""Every state that a test can be in, and where each failure takes it."""
+"""Every state that a test can be in, and where each failure takes it.
+
+The graph is built once from a test's simulator, and can then be followed under any alternative. It
+gives exact power and time, the picture of the boundary, and the live test's fast path. It lists
+each state, so it suits only small designs: sizes come from `engine.lattice.boundary` instead.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +13,7 @@ import numpy as np
 
 from engine.core.alternatives import Weibull
 from engine.core.arrays import Array
-from engine.core.simulator import OPEN, Walker, distinct
+from engine.core.simulator import OPEN, VERDICT, StepSimulator, distinct
 
 SMALL = 30_000
 """The most states in a graph that is built, and kept, for a live test."""
@@ -30,35 +35,38 @@ class Graph:
     """By group and state, the state after its failure. 0 where there is none."""
 
     @classmethod
-    def of(cls, walker: Walker, most: int, ghosts: bool = False) -> "Graph | None":
-        """None if it has more than `most` states, each weighed by the effort of judging it."""
-        groups = len(walker.sizes)
-        states, stage = np.vstack([walker.start(), [[0]]]), np.zeros(1)
+    def of(cls, simulator: StepSimulator, most: int, ghosts: bool = False) -> "Graph | None":
+        """None if it has more than `most` states, each multiplied by the effort of judging it."""
+        groups = len(simulator.sizes)
+        # The added last row counts the ghosts that have failed.
+        states, stage = np.vstack([simulator.start(), [[0]]]), np.zeros(1)
         starts, columns = [0], []
         while count := states.shape[1]:
             starts.append(starts[-1] + count)
-            failures, left = walker.failures(states), walker.on_test(states)
+            failures, left = simulator.failures(states), simulator.on_test(states)
             if ghosts:
-                unseen = sum(walker.sizes) - failures.sum(0) - left.sum(0) - states[-1]
+                unseen = sum(simulator.sizes) - failures.sum(0) - left.sum(0) - states[-1]
                 left = np.vstack([left, unseen])
-            group, source = ((left > 0) & (states[0] == OPEN)).nonzero()
-            if (starts[-1] + len(group) // groups) * walker.effort > most:
+            group, source = ((left > 0) & (states[VERDICT] == OPEN)).nonzero()
+            if (starts[-1] + len(group) // groups) * simulator.effort > most:
                 return None
             following = np.zeros(left.shape, dtype=np.int32)
-            facts = states[0], stage, failures.sum(0), left
+            facts = states[VERDICT], stage, failures.sum(0), left
             columns.append((*(fact.astype(np.int16) for fact in facts), following))
             states, real = states[:, source], group < groups
-            states[:-1, real] = walker.step(states[:-1, real], group[real])
+            states[:-1, real] = simulator.step(states[:-1, real], group[real])
             states[-1] += ~real
-            stage = walker.stage(states, group) * (states[0] != OPEN)
-            states[1 + groups : -1] *= states[0] == OPEN
+            stage = simulator.stage(states, group) * (states[VERDICT] != OPEN)
+            # An ended state forgets what the test remembered, so that more of them merge.
+            states[1 + groups : -1] *= states[VERDICT] == OPEN
             first = inverse = np.arange(len(group))
-            if walker.merges:
+            if simulator.merges:
                 first, inverse = distinct(np.vstack([states, stage]))
             following[group, source] = starts[-1] + inverse
             states, stage = states[:, first], stage[first]
         levels = [slice(*pair) for pair in pairwise(starts)]
-        return cls(walker.sizes, levels, *(np.hstack(p) for p in zip(*columns, strict=True)))
+        verdict, stage, destroyed, left, following = map(np.hstack, zip(*columns, strict=True))
+        return cls(simulator.sizes, levels, verdict, stage, destroyed, left, following)
 
     @cached_property
     def is_open(self) -> Array:
@@ -87,12 +95,12 @@ class Graph:
 
 
 def next_failure(model: Weibull, sizes: tuple[int, ...], left: Array) -> Array:
-    """All the candidates have one distribution."""
+    """By group, the chance that it has the next failure. All the candidates are taken as alike."""
     others = left[1:].sum(0)
     baseline = model.baseline_next(left[0].astype(np.int64), others, sizes[0], sum(sizes[1:]))
     return np.vstack([baseline, (1 - baseline) * left[1:] / np.maximum(others, 1)])
 
 
 def failure_rates(model: Weibull, left: Array) -> Array:
-    """Under `ph`, for each unit of exposure."""
+    """The rate at which any unit fails, under `ph`, for each unit of exposure."""
     return np.asarray(left[0] + left[1:].sum(0) / model.strength)

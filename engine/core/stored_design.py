@@ -10,16 +10,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from engine.core.interface import DecisionRules, Draw, Evaluation, Group, Section
-from engine.core.judging import ByIntervals, Judgement, Samples
+from engine.core.judging import IntervalEvaluation, Judgement, Samples
 from engine.core.null_law import NullLaw
 from engine.core.options import Option, Options
 from engine.core.request import Spec
-from engine.core.simulator import Player
+from engine.core.simulator import Simulator
 from engine.core.slow_simulator import SlowSimulator
 
 SEED = 20_130_101
 _MARGIN = 3.1
-"""Standard errors. A true size is further than this above its estimate one time in a thousand."""
+"""In standard errors. A true size is further above its estimate only one time in a thousand."""
 
 
 def generator() -> np.random.RandomState:
@@ -59,8 +59,8 @@ class StoredDesign:
     size: float
     size_error: float
     runs: int
-    own: Mapping[str, Any]
-    """JSON values that only this family has."""
+    rule: Mapping[str, Any]
+    """JSON values that only this family has. They are the keywords that `of` was given."""
 
     spending = None
 
@@ -78,7 +78,7 @@ class StoredDesign:
     ) -> Evaluation:
         return _JudgedByDesign(self, groups, rules)
 
-    def player(self, decide: str) -> Player:
+    def simulator(self, decide: str) -> Simulator:
         return SlowSimulator(self, self.sizes)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
@@ -86,7 +86,7 @@ class StoredDesign:
         return [Section(f"{self.statistic}, sizes {', '.join(map(str, self.sizes))}")]
 
     @classmethod
-    def of(cls, spec: Spec, critical: Sequence[float | None], size: Size, **own: Any) -> Self:
+    def of(cls, spec: Spec, critical: Sequence[float | None], size: Size, **rule: Any) -> Self:
         return cls(
             statistic=spec.statistic,
             sizes=spec.sizes,
@@ -97,7 +97,7 @@ class StoredDesign:
             size=size.value,
             size_error=size.error,
             runs=size.runs,
-            own=own,
+            rule=rule,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -113,7 +113,7 @@ class StoredDesign:
             "size": self.size,
             "size_error": self.size_error,
             "simulation": {"runs": self.runs, "seed": SEED} if self.runs else None,
-            "rule": dict(self.own),
+            "rule": dict(self.rule),
         }
 
     @classmethod
@@ -129,11 +129,11 @@ class StoredDesign:
             size=plain["size"],
             size_error=plain["size_error"],
             runs=plain["simulation"]["runs"] if plain["simulation"] else 0,
-            own=plain["rule"],
+            rule=plain["rule"],
         )
 
 
-class _JudgedByDesign(ByIntervals):
+class _JudgedByDesign(IntervalEvaluation):
     def __init__(self, design: StoredDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
         self._design = design
         super().__init__(groups, [group.lives.each() for group in groups], rules)
@@ -143,6 +143,7 @@ class _JudgedByDesign(ByIntervals):
 
 
 def _floats(value: Any) -> Any:
+    """The monitor reads JSON numbers as decimals, and a design holds floats."""
     if isinstance(value, dict):
         return {key: _floats(inner) for key, inner in value.items()}
     if isinstance(value, list):

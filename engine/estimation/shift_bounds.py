@@ -26,7 +26,7 @@ _EXACT = Context(prec=1_000)
 
 
 @dataclass(frozen=True)
-class Wanted:
+class BoundsRequest:
     """A request for bounds."""
 
     confidence: Fraction
@@ -44,17 +44,17 @@ class Wanted:
         within: int | None = None,
         lower: Sequence[int] | None = None,
         upper: Sequence[int] | None = None,
-    ) -> "Wanted":
+    ) -> "BoundsRequest":
         if not Fraction(1, 2) < (level := exact("confidence", confidence)) < 1:
             raise DesignError(f"confidence must be above 0.5 and below 1, not {confidence}")
         if sides not in (1, 2):
             raise DesignError(f"an estimate's sides must be 1 or 2, not {sides!r}")
-        given = [_given(name, pair, spec) for name, pair in (("lower", lower), ("upper", upper))]
-        if any(given) and (within or (sides == 2 and not all(given))):
+        low, up = _given("lower", lower, spec), _given("upper", upper, spec)
+        if (low or up) and (within or (sides == 2 and not (low and up))):
             raise DesignError("give the pairs of an estimate in full, or let them be chosen")
-        if given[0] and given[1] and not _nested(given[0], given[1]):
+        if low and up and not _nested(low, up):
             raise DesignError("the upper pair needs j no lower, and i no higher, than the lower")
-        return cls(level, sides, None if within is None else whole("within", within), *given)
+        return cls(level, sides, None if within is None else whole("within", within), low, up)
 
 
 def _given(name: str, pair: Sequence[int] | None, spec: Spec) -> tuple[int, int] | None:
@@ -68,12 +68,16 @@ def _given(name: str, pair: Sequence[int] | None, spec: Spec) -> tuple[int, int]
     return pair[0], pair[1]
 
 
-def _nested(lower: Sequence[Any], upper: Sequence[Any]) -> bool:
-    """Then the two bounds cannot both miss, and their chances of missing add up."""
-    return bool(lower[0] <= upper[0] and lower[1] >= upper[1])
+def _nested(lower: tuple[int, int], upper: tuple[int, int]) -> bool:
+    """Whether the lower bound is never above the upper. Then the two cannot both miss, and their
+    chances of missing add up. Each is given as (j, i)."""
+    (lower_j, lower_i), (upper_j, upper_i) = lower, upper
+    return lower_j <= upper_j and lower_i >= upper_i
 
 
-class Pair(NamedTuple):
+class FailurePair(NamedTuple):
+    """The bound that is candidate failure j less baseline failure i."""
+
     j: int
     i: int
     miss: float
@@ -85,7 +89,7 @@ def most_stringent(
 ) -> tuple[int, int, Fraction]:
     """The paper's choice among tests (j, i, size): the least shortfall in power against normal
     shifts, where a good one has power 1/4, 1/2 and 3/4. Of two equals, the earlier."""
-    from scipy import optimize, special
+    from scipy import optimize, special  # late, as it is slow to load and rarely needed
 
     j, i = np.array([test[:2] for test in tests]).T[:, :, None]
     # The trapezoid rule over the normal score of X(i) converges very quickly.
@@ -108,24 +112,25 @@ def most_stringent(
 
 @dataclass(frozen=True)
 class Bounds:
-    lower: Pair | None
-    upper: Pair | None
+    lower: FailurePair | None
+    upper: FailurePair | None
 
     @classmethod
-    def choose(cls, wanted: Wanted, n1: int, n2: int) -> "Bounds":
+    def choose(cls, wanted: BoundsRequest, n1: int, n2: int) -> "Bounds":
         if wanted.lower or wanted.upper:
-            low, up = wanted.lower, wanted.upper
-            return cls(
-                low and Pair(*low, float(precedences.chance(n1, n2, low[1], low[0]))),
-                up and Pair(*up, float(precedences.chance(n2, n1, *up))),
-            )
+            return cls._as_given(wanted, n1, n2)
         level, last = (1 - wanted.confidence) / wanted.sides, min(wanted.within or n2, MAX_STAGES)
         lows = list(islice(precedences.staircase(n1, n2, level), last))
-        # An upper bound is a lower one with the groups the other way round.
-        ups = list(islice(precedences.staircase(n2, n1, level), MAX_STAGES * (wanted.sides - 1)))
-        ups = [up for up in ups if up[1] <= last]
+        ups = []
         if wanted.sides == 2:
-            lows = [low for low in lows if any(_nested(low, up[1::-1]) for up in ups)]
+            # An upper bound is a lower one with the groups the other way round, so i comes first.
+            mirrored = islice(precedences.staircase(n2, n1, level), MAX_STAGES)
+            ups = [(i, j, miss) for i, j, miss in mirrored if j <= last]
+            lows = [
+                (j, i, miss)
+                for j, i, miss in lows
+                if any(_nested((j, i), (up_j, up_i)) for up_i, up_j, _ in ups)
+            ]
         if not lows:
             early = f" within the first {wanted.within} candidate failures" if wanted.within else ""
             raise DesignError(
@@ -133,14 +138,26 @@ class Bounds:
                 f"{float(wanted.confidence):g} with {n1} and {n2} units"
             )
         j, i, miss = most_stringent(n1, n2, lows)
-        lower = Pair(j, i, float(miss))
+        lower = FailurePair(j, i, float(miss))
         if wanted.sides == 1:
             return cls(lower, None)
-        i, j, miss = most_stringent(n2, n1, [up for up in ups if _nested(lower, up[1::-1])])
-        return cls(lower, Pair(j, i, float(miss)))
+        above = [(i, j, miss) for i, j, miss in ups if _nested((lower.j, lower.i), (j, i))]
+        i, j, miss = most_stringent(n2, n1, above)
+        return cls(lower, FailurePair(j, i, float(miss)))
+
+    @classmethod
+    def _as_given(cls, wanted: BoundsRequest, n1: int, n2: int) -> "Bounds":
+        lower = upper = None
+        if wanted.lower:
+            j, i = wanted.lower
+            lower = FailurePair(j, i, float(precedences.chance(n1, n2, i, j)))
+        if wanted.upper:
+            j, i = wanted.upper
+            upper = FailurePair(j, i, float(precedences.chance(n2, n1, j, i)))
+        return cls(lower, upper)
 
     @property
-    def _pairs(self) -> dict[str, Pair]:
+    def _pairs(self) -> dict[str, FailurePair]:
         return {name: pair for name, pair in (("lower", self.lower), ("upper", self.upper)) if pair}
 
     @property
@@ -153,8 +170,10 @@ class Bounds:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Bounds":
-        pairs = (stored["lower"], stored["upper"])
-        return cls(*(pair and Pair(pair["j"], pair["i"], float(pair["miss"])) for pair in pairs))
+        def restored(pair: Mapping[str, Any] | None) -> FailurePair | None:
+            return FailurePair(pair["j"], pair["i"], float(pair["miss"])) if pair else None
+
+        return cls(restored(stored["lower"]), restored(stored["upper"]))
 
     def describe(self, names: Sequence[str]) -> Section:
         parts = (
@@ -175,13 +194,20 @@ class Bounds:
             found[name] |= {"shift": None, "ratio": None}
             x, y = _failure(baseline, pair.i), _failure(candidate, pair.j)
             if x and y:
-                top, bottom = (y[0].age, x[1].age) if name == "lower" else (y[1].age, x[0].age)
+                (x_earliest, x_latest), (y_earliest, y_latest) = x, y
+                if name == "lower":
+                    top, bottom = y_earliest.age, x_latest.age
+                else:
+                    top, bottom = y_latest.age, x_earliest.age
                 found[name] |= _weakest(top, bottom, resolution or Decimal(0), name == "lower")
         return found
 
 
 def _weakest(top: Decimal, bottom: Decimal, step: Decimal, lower: bool) -> dict[str, Any]:
-    """Both ages are rounded to `step` in one way, which may be up or down."""
+    """The shift and the ratio of `top` to `bottom`, allowing for their having been rounded.
+
+    Both ages are rounded to `step` in one way, which may be up or down.
+    """
     digits, step = (Context(6, ROUND_FLOOR), -step) if lower else (Context(6, ROUND_CEILING), step)
     ways = [(max(_EXACT.add(top, step), Decimal(0)), bottom), (top, _EXACT.subtract(bottom, step))]
     ratios = [digits.divide(y, x) for y, x in ways if x > 0]

@@ -7,7 +7,7 @@ from engine.core.lives import NEVER
 from engine.groups.scores import Box, Score
 
 
-class Counts(NamedTuple):
+class KnownCounts(NamedTuple):
     box: Box
     final: bool
     """Whether no more news can narrow it."""
@@ -15,11 +15,13 @@ class Counts(NamedTuple):
     """So far, of those that lead up to the threshold."""
 
 
-def counts(score: Score, samples: Samples) -> Counts:
+def counts(score: Score, samples: Samples) -> KnownCounts:
     """A tie with the threshold can fall either way."""
+    # The lives among which the threshold is the failure of that rank.
     setting = [life for group in (samples if score.joint else samples[:1]) for life in group]
     # Among all the groups, a unit is surely in the first t if no t + 1 units can be as early.
-    earliest = sorted(life.earliest for life in setting)[score.rank - (not score.joint)]
+    place = score.rank if score.joint else score.rank - 1
+    earliest = sorted(life.earliest for life in setting)[place]
     latest = sorted(life.latest for life in setting)[score.rank - 1]
     box = [
         (
@@ -28,9 +30,11 @@ def counts(score: Score, samples: Samples) -> Counts:
         )
         for group in score.counted
     ]
-    open_ = (life for group in samples for life in group if life.state != "ended")
+    still_open = (life for group in samples for life in group if life.state != "ended")
     failures = sum(life.latest != NEVER for life in setting)
-    return Counts(box, all(life.earliest > latest for life in open_), min(failures, score.rank))
+    return KnownCounts(
+        box, all(life.earliest > latest for life in still_open), min(failures, score.rank)
+    )
 
 
 def threshold(score: Score, baseline: str) -> str:

@@ -9,17 +9,25 @@ from typing import Any
 
 import numpy as np
 
+from engine.core import simulator as verdicts
 from engine.core.interface import DecisionRules, Draw, Evaluation, Finding, Group, Progress, Section
-from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.core.judging import (
+    INCONCLUSIVE,
+    NOT_REJECTED,
+    IntervalEvaluation,
+    Judgement,
+    Samples,
+    rounded,
+)
 from engine.core.null_law import NullLaw, Tail
 from engine.core.request import Spec
 from engine.core.shared_options import QUANTILE
-from engine.core.simulator import Player
+from engine.core.simulator import Simulator
 from engine.core.stored_design import Size, StoredDesign, most_hits
 from engine.errors import NeverRejectsError
 from engine.groups import boxes
 from engine.groups.scores import RUNS, SCORES, Box, Score
-from engine.groups.walker import GroupsWalker
+from engine.groups.simulator import GroupsSimulator
 
 _KEPT_VALUES = 20_000
 
@@ -49,18 +57,16 @@ class GroupsDesign(StoredDesign):
         law = exact or score.simulated_law()
         values, total = sorted(law, reverse=True), law.total()
         from_top = list(accumulate(law[value] for value in values))
-        fitting = bisect_right(
-            from_top, spec.alpha * total if exact else most_hits(RUNS, spec.alpha)
-        )
+        allowed = spec.alpha * total if exact else most_hits(RUNS, spec.alpha)
+        fitting = bisect_right(from_top, allowed)
         if not fitting:
             raise never_rejects(spec)
         least, hits = values[fitting - 1], from_top[fitting - 1]
         size = Size(hits / total) if exact else Size.simulated(hits, RUNS)
         design = cls.of(spec, [shown(score.statistic(least))], size, rank=score.rank, score=least)
         # Where there are very many values, p-values round up to those that are kept.
-        kept = sorted({*range(len(values) - 1, -1, -1 - len(values) // _KEPT_VALUES), fitting - 1})[
-            ::-1
-        ]
+        stride = 1 + len(values) // _KEPT_VALUES
+        kept = sorted({*range(len(values) - 1, -1, -stride), fitting - 1}, reverse=True)
         tail = Tail(
             np.array([values[k] for k in kept], float),
             np.array([from_top[k] / total for k in kept]),
@@ -77,15 +83,17 @@ class GroupsDesign(StoredDesign):
     def evaluate(
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> Evaluation:
-        return _Weighing(self, groups, rules)
+        return _GroupsEvaluation(self, groups, rules)
 
-    def player(self, decide: str) -> Player:
+    def simulator(self, decide: str) -> Simulator:
         def verdict(box: Box) -> int:
             least, greatest = self.score.span(box)
-            return int(least >= self.own["score"]) - int(greatest < self.own["score"])
+            if least >= self.rule["score"]:
+                return verdicts.BETTER
+            return verdicts.NOT_REJECTED if greatest < self.rule["score"] else verdicts.OPEN
 
-        return GroupsWalker(
-            self.score, verdict, lambda v: self.score.of(list(v)) >= self.own["score"]
+        return GroupsSimulator(
+            self.score, verdict, lambda v: self.score.of(list(v)) >= self.rule["score"]
         )
 
     def describe(self, names: Sequence[str]) -> list[Section]:
@@ -99,7 +107,7 @@ class GroupsDesign(StoredDesign):
         ]
 
 
-class _Weighing(ByIntervals):
+class _GroupsEvaluation(IntervalEvaluation):
     def __init__(self, design: GroupsDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
         self._design = design
         super().__init__(groups, [group.lives.each() for group in groups], rules)
@@ -109,9 +117,9 @@ class _Weighing(ByIntervals):
         box, final, failures = boxes.counts(score, samples)
         least, greatest = score.span(box)
         finding = INCONCLUSIVE if final else None
-        if least >= design.own["score"]:
+        if least >= design.rule["score"]:
             finding = Finding("reject", "better" if score.falls else None)
-        elif greatest < design.own["score"]:
+        elif greatest < design.rule["score"]:
             finding = NOT_REJECTED
         value = shown(score.statistic(greatest if finding == NOT_REJECTED else least))
         counted = {self.names[g]: low for g, (low, _) in zip(score.counted, box, strict=True)}

@@ -38,12 +38,14 @@ class Score:
         self.scale = min(lcm(*sizes), 10**9)
 
     def term(self, group: int, count: Any) -> Any:
+        """One group's part of the sum. Takes an integer or an array."""
         raise NotImplementedError
 
     def score(self, total: Any, terms: Any) -> Any:
         return terms
 
     def statistic(self, score: int) -> Fraction:
+        """The statistic as its authors define it."""
         return Fraction(-score)
 
     def of(self, counts: Sequence[Any]) -> Any:
@@ -52,6 +54,7 @@ class Score:
 
     def span(self, box: Box) -> tuple[int, int]:
         """The least and the greatest score in the box."""
+        # By the total count so far, the least and the greatest sum of the terms.
         least = greatest = np.zeros(1, dtype=np.int64)
         for group, (low, high) in zip(self.counted, box, strict=True):
             lower, upper = (np.full(len(least) + high - low, far) for far in (_FAR, -_FAR))
@@ -81,7 +84,8 @@ class Score:
             size, later = self.sizes[group], later - self.sizes[group]
             choices = [(self.term(group, count), comb(size, count)) for count in range(size + 1)]
             last = self.joint and not later
-            if (steps := steps + len(states) * (1 if last else size + 1)) > _EXACT_STEPS:
+            steps += len(states) * (1 if last else size + 1)
+            if steps > _EXACT_STEPS:
                 return None
             merged = Counter[tuple[int, int]]()
             for (total, terms), ways in states.items():
@@ -136,9 +140,8 @@ class Sen(Score):
         return count * count * self.scale // self.sizes[group]
 
     def score(self, total: Any, terms: Any) -> Any:
-        return (terms + self.term(0, self.rank)) * self.units - self.scale * (
-            total + self.rank
-        ) ** 2
+        squares = terms + self.term(0, self.rank)
+        return squares * self.units - self.scale * (total + self.rank) ** 2
 
     def statistic(self, score: int) -> Fraction:
         p = Fraction(self.rank, self.sizes[0] + 1)

@@ -3,6 +3,9 @@
 At each stage the table of surviving paths moves on, the upper tail of the statistic that fits
 the allowance is rejected, and the rest go on. This is Definition 2.7 of Balakrishnan, Gouet,
 López and Sanz (2013), without their enumeration of placement vectors.
+
+This is the recursion that every size on the lattice rests on. It works under H0 only, where paths
+can be counted exactly, and on dense tables, which reach thousands of units.
 """
 
 from bisect import bisect_left, bisect_right
@@ -15,11 +18,11 @@ import numpy as np
 
 from engine.core.arrays import Array
 from engine.core.null_law import NO_TAIL, Tail
-from engine.lattice.path_counts import Chances, Counts
+from engine.lattice.path_counts import PathChances, PathCounts
 from engine.lattice.statistics.staged import Critical, Statistic
 
 EXACT_EFFORT = 30_000_000
-"""The most that one boundary spends on exact counts (see `Counts.cost`) before using floats."""
+"""The most that a boundary spends on exact counts (see `PathCounts.cost`) before using floats."""
 
 _MAX_EXACT_STEP = 4_000_000  # the digits of one stage are all in memory at once
 
@@ -44,12 +47,12 @@ def boundary(
     else the size of those `given`."""
     if statistic.one_look:
         return _one_look(statistic, allowances[-1])
-    paths: Counts | Chances = Counts(statistic.n1, statistic.at_risk, statistic.memory)
+    paths: PathCounts | PathChances = PathCounts(statistic.n1, statistic.at_risk, statistic.memory)
     critical: list[int | None] = [None] * statistic.r
     tails = [NO_TAIL] * statistic.r
     spent = [Fraction(0)]
     for stage, allowance in enumerate(allowances, 1):
-        if isinstance(paths, Counts):
+        if isinstance(paths, PathCounts):
             cost = paths.cost(stage)
             effort -= cost
             if effort < 0 or cost > _MAX_EXACT_STEP:
@@ -64,15 +67,17 @@ def boundary(
         values = np.empty(table.cells.shape, dtype=np.int64)
         values[:] = statistic.value(stage, table.counts[:, None], table.memories)
         top = int(values.max())
+        # from_top[k] is the chance of a value of top - k or more.
         from_top = np.bincount((top - values).ravel(), table.cells.ravel()).cumsum()
         if given is None:
             bound = top + 1 - _fitting(paths, top - values, from_top, room)
         else:
-            bound = top + 1 if (preset := given[stage - 1]) is None else preset
+            preset = given[stage - 1]
+            bound = top + 1 if preset is None else preset
         last = stage == statistic.r
         if last or bound <= top:
             tails[stage - 1] = Tail.of(top, from_top if last else from_top[: top + 1 - bound], last)
-        if rejected := paths.evaluate(values >= bound):
+        if rejected := paths.chance_of(values >= bound):
             paths.discard(values >= bound)
             critical[stage - 1] = bound
             spent[-1] += rejected
@@ -91,12 +96,15 @@ def _one_look(statistic: Statistic, level: Fraction) -> Boundary:
     size = Fraction(from_top[fitting - 1] if fitting else 0, total)
     earlier = statistic.r - 1
     critical = (*[None] * earlier, top + 1 - fitting if fitting else None)
-    return Boundary(critical, (*[Fraction(0)] * earlier, size), (*[NO_TAIL] * earlier, tail), 0.0)
+    spent, tails = (*[Fraction(0)] * earlier, size), (*[NO_TAIL] * earlier, tail)
+    return Boundary(critical, spent, tails, error=0.0)
 
 
-def _fitting(paths: Counts | Chances, depths: Array, from_top: Array, room: Fraction) -> int:
+def _fitting(
+    paths: PathCounts | PathChances, depths: Array, from_top: Array, room: Fraction
+) -> int:
     """How many values, from the top down, fit in the room."""
-    # Floats only narrow the search. Any tail that is close to the room is weighed properly.
+    # Floats only narrow the search. Any tail that is close to the room is summed exactly.
     near = max(float(room), 0)
     low, high = from_top.searchsorted([near * (1 - 1e-6) - 1e-280, near * (1 + 1e-6) + 1e-280])
-    return bisect_left(range(high), True, lo=low, key=lambda d: paths.evaluate(depths <= d) > room)
+    return bisect_left(range(high), True, lo=low, key=lambda d: paths.chance_of(depths <= d) > room)

@@ -10,30 +10,60 @@ from typing import Any
 from engine.core.interface import DecisionRules, Draw, Evaluation, Group, Section, plural
 from engine.core.null_law import NullLaw
 from engine.core.request import MAX_UNITS, Spec
-from engine.core.simulator import Player
+from engine.core.simulator import Simulator
 from engine.core.spending import Spending, allowances, candidates
 from engine.core.state_graph import SMALL, Graph
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.lattice.boundary import Boundary, boundary
 from engine.lattice.corridor import Corridor
 from engine.lattice.definitions import formulas_of
-from engine.lattice.evaluation import Staged
-from engine.lattice.fast_path import Paths, shortcut
+from engine.lattice.evaluation import CorridorEvaluation
+from engine.lattice.fast_path import PathLookup, shortcut
 from engine.lattice.options import REMOVALS
 from engine.lattice.side import Side
-from engine.lattice.simulator import lattice_walker
+from engine.lattice.simulator import lattice_simulator
 from engine.lattice.two_sided import overlap
 
 
 @dataclass(frozen=True)
 class Design:
-    """`size`, `size_error`, `critical`, `spending` and the dictionary form are public."""
+    """A test on the order of two groups' failures, as `engine.design` returns it.
+
+    It is fixed before any unit fails. Its size holds for any distribution of lives, as long as the
+    two groups share it. Only what is listed here, `to_dict` and `from_dict` are public.
+
+    Attributes
+    ----------
+    alpha : float
+        The highest chance of a false claim that was allowed.
+    size : float
+        The chance of a false claim. It is at most alpha, and usually below it, since the
+        statistic takes whole values.
+    size_error : float
+        0 when every path was counted. Otherwise a bound on the error in `size`.
+    critical : tuple of float or None
+        The value that rejects at each stage, or None where a stage cannot reject. Stage j is the
+        j-th candidate failure.
+    spending : str
+        How alpha was shared among the stages.
+
+    References
+    ----------
+    Balakrishnan, Gouet, López and Sanz (2013), Definition 2.7. The example is from their Table 3.
+
+    Examples
+    --------
+    >>> import engine
+    >>> test = engine.design("wilcoxon-min", n1=15, n2=20, r=5, alpha=0.05, spending="constant")
+    >>> test.critical, round(test.size, 3)
+    ((-130, -141, -151, -161, -170), 0.048)
+    >>> Design.from_dict(test.to_dict()) == test
+    True
+    """
 
     alpha: float
     size: float
-    """The probability of rejecting H0 when it is true. Never above alpha."""
     size_error: float
-    """0 when every path was counted. Otherwise a bound on the error in `size`."""
     sides: tuple[Side, ...]
     """The first looks for a longer-lived candidate, and a second for a shorter-lived one."""
 
@@ -73,17 +103,18 @@ class Design:
             quick = shortcut(self._paths, groups, rules)
             if quick is not None:
                 return quick
-        return Staged(self.sides, groups, rules, draws)
+        return CorridorEvaluation(self.sides, groups, rules, draws)
 
     @cached_property
-    def _paths(self) -> Paths | None:
+    def _paths(self) -> PathLookup | None:
+        """For the fast path. None for a design that it does not suit, or whose graph is large."""
         if self.sides[0].formula.one_look or self.sides[0].removals:
             return None
-        graph = Graph.of(lattice_walker(self.sides, "anticipative"), SMALL)
-        return Paths(self.sides, graph) if graph else None
+        graph = Graph.of(lattice_simulator(self.sides, "anticipative"), SMALL)
+        return PathLookup(self.sides, graph) if graph else None
 
-    def player(self, decide: str) -> Player:
-        return lattice_walker(self.sides, decide)
+    def simulator(self, decide: str) -> Simulator:
+        return lattice_simulator(self.sides, decide)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
         first = self.sides[0]
@@ -103,10 +134,8 @@ def soonest(side: Side, short: str, long: str) -> Section:
 
 
 def _describe(side: Side, short: str, long: str) -> list[Section]:
-    aim, beyond = (
-        f"To show that {long} outlasts {short}",
-        "above" if side.formula.ticks > 0 else "below",
-    )
+    aim = f"To show that {long} outlasts {short}"
+    beyond = "above" if side.formula.ticks > 0 else "below"
     quickest = soonest(side, short, long)
     if side.formula.one_look:
         return [Section(f"{aim}, the statistic must be {side.critical[-1]} or {beyond}."), quickest]
@@ -157,19 +186,27 @@ def _allowances(spec: Spec, spending: Spending, r: int) -> list[Fraction]:
     return [level] * r if spending == "preset" else allowances(spending, level, r)
 
 
+def _size(tried: tuple[Spending, Boundary]) -> Fraction:
+    _, found = tried
+    return found.spent[-1]
+
+
 def _boundaries(spec: Spec) -> list[tuple[Spending, Boundary]] | None:
     """Each side's boundary at its part of alpha. None if a side can never reject."""
     chosen: list[tuple[Spending, Boundary]] = []
     for formula in formulas_of(spec):
-        if (preset := formula.preset(spec.alpha / spec.sides)) == []:
+        preset = formula.preset(spec.alpha / spec.sides)
+        if preset == []:
             return None
+        spendings = ["preset"] if preset else candidates(spec.spending)
         tried = (
             (spending, boundary(formula, _allowances(spec, spending, formula.r), given=preset))
-            for spending in (["preset"] if preset else candidates(spec.spending))
+            for spending in spendings
         )
-        chosen.append(max(tried, key=lambda pair: pair[1].spent[-1]))
-        if not chosen[-1][1].spent[-1]:
+        spending, largest = max(tried, key=_size)
+        if not largest.spent[-1]:
             return None
+        chosen.append((spending, largest))
     return chosen
 
 
@@ -181,9 +218,10 @@ def _never_rejects(spec: Spec, check_limits: Callable[[Spec], None]) -> str:
     sizes = dict.fromkeys(f"n1 = {s.n1} and n2 = {s.n2}" for s in found if s)
     advice = f"The smallest sizes that work: {'; or '.join(sizes)}" if sizes else "Raise alpha"
     test = spec.statistic + (f" with r = {spec.r}" if spec.r else "")
+    on_both = " on both sides" if spec.sides == 2 else ""
     return (
         f"with n1 = {spec.n1} baseline and n2 = {spec.n2} candidate units, {test} can never "
-        f"reject{' on both sides' * (spec.sides - 1)} at alpha = "
+        f"reject{on_both} at alpha = "
         f"{float(spec.alpha):g}. {advice}"
     )
 

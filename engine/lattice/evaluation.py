@@ -1,4 +1,7 @@
-"""A lattice test's evidence, behind the interface that all tests share."""
+"""A lattice test's evidence, behind the interface that all tests share.
+
+`engine.lattice.verdict` decides. This adds the planned removals before it, and the words after it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +27,7 @@ from engine.lattice.side import Side
 from engine.lattice.verdict import Evidence
 
 
-class Staged(Evaluation):
+class CorridorEvaluation(Evaluation):
     def __init__(
         self,
         sides: Sequence[Side],
@@ -32,10 +35,12 @@ class Staged(Evaluation):
         rules: DecisionRules,
         drawn: Sequence[Draw],
     ) -> None:
-        (self._short, baseline, _), (self._long, candidate, units) = groups
+        first, second = groups
+        self._baseline_name, self._candidate_name = first.name, second.name
+        baseline, candidate = first.lives, second.lives
         self._side = sides[0]
         if removals := self._side.removals:
-            candidate, self.draws, self.due_draw = thin(units(), removals, drawn)
+            candidate, self.draws, self.due_draw = thin(second.units(), removals, drawn)
         self._lives = baseline, candidate
         self._failed = len(baseline.failures), len(candidate.failures)
         self._evidence = Evidence(sides, baseline.known(), candidate.known(), rules)
@@ -44,10 +49,10 @@ class Staged(Evaluation):
     def outcome(self, law: NullLaw | None) -> Outcome | None:
         if (found := self._evidence.outcome(law)) is None:
             return None
-        verdict, direction, _ = found.finding
-        short, long = (
-            (self._long, self._short) if direction == "worse" else (self._short, self._long)
-        )
+        verdict, is_worse = found.finding.verdict, found.finding.direction == "worse"
+        short, long = self._baseline_name, self._candidate_name
+        if is_worse:
+            short, long = long, short
         claim = f"{long} outlasts {short}"
         if verdict != "reject" and len(self._evidence.views) == 2:
             claim = "either group lasts longer"
@@ -57,7 +62,7 @@ class Staged(Evaluation):
         )
         details = {}
         if self._side.formula.one_look and verdict == "reject":
-            formula = self._evidence.sides[direction == "worse"].formula
+            formula = self._evidence.sides[1 if is_worse else 0].formula
             *_, least = formula.along(list(accumulate(found.placements)))
             details = {"statistic": formula.from_ticks(least)}
             grounds += f", making the statistic {details['statistic']} at the least extreme"
@@ -72,12 +77,10 @@ class Staged(Evaluation):
         values = list(formula.along(counts))
         if formula.one_look:
             stages = range(1, len(counts) + 1)
-            values, critical = (
-                [next(formula.along(counts[:k])) for k in stages],
-                critical[-1:] * side.r,
-            )
+            values = [next(formula.along(counts[:k])) for k in stages]
+            critical = critical[-1:] * side.r
         return Trace(
-            f"Stage (failure of {self._long})",
+            f"Stage (failure of {self._candidate_name})",
             list(enumerate(map(formula.from_ticks, values), 1)),
             [(stage, bound) for stage, bound in enumerate(critical, 1) if bound is not None],
             [(stage, low) for stage, low in enumerate(formula.floors[:-1]) if low >= 0],
@@ -86,26 +89,31 @@ class Staged(Evaluation):
 
     def outlook(self, oldest: Decimal) -> Outlook:
         found = prospect(self._evidence, *self._lives, oldest)
-        names = {"baseline": self._short, "candidate": self._long}
+        names = {"baseline": self._baseline_name, "candidate": self._candidate_name}
         awaited = tuple(names[role] for role in found.awaited_roles)
         if found.awaited_age is None and self.due_draw is None and self._draw_waits():
-            why = f"the draw waits for the other units of {self._long} to be seen to outlive it"
+            why = (
+                f"the draw waits for the other units of {self._candidate_name} to be seen to "
+                "outlive it"
+            )
             return Outlook(why, found.failures_to_stop)
         return Outlook(
-            hint(found, self._short, self._long) + giving_up(self._side, self._failed, self._long),
+            hint(found, self._baseline_name, self._candidate_name)
+            + giving_up(self._side, self._failed, self._candidate_name),
             found.failures_to_stop,
             found.awaited_age,
             awaited,
         )
 
     def _draw_waits(self) -> bool:
+        """Whether a candidate failure that calls for removals has not had its draw yet."""
         due = self._side.removals[:-1][: len(self._evidence.candidate.failures)]
         return sum(map(bool, due)) > len(self.draws)
 
     def warning(self) -> str | None:
         if len(self._evidence.views) == 2 or self._side.removals:
             return None
-        return warning(doing_worse(self._evidence), self._short, self._long)
+        return warning(doing_worse(self._evidence), self._baseline_name, self._candidate_name)
 
     def complete(self, law: NullLaw | None) -> dict[str, Any] | None:
         if not (law and self._side.formula.one_look):
@@ -136,9 +144,13 @@ def hint(found: Prospect, baseline: str, candidate: str) -> str:
 
 
 def giving_up(side: Side, failed: tuple[int, int], candidate: str) -> str:
-    floors = side.formula.floors[failed[1] :]
-    more = next((k for k, floor in enumerate(floors) if failed[0] <= floor), 0)
-    return f", and {more} more of {candidate} first would end it without rejecting" * bool(more)
+    """A clause to follow `hint`, if the rule can give up early. `failed` is by group."""
+    baseline_failed, candidate_failed = failed
+    floors = side.formula.floors[candidate_failed:]
+    more = next((k for k, floor in enumerate(floors) if baseline_failed <= floor), 0)
+    if not more:
+        return ""
+    return f", and {more} more of {candidate} first would end it without rejecting"
 
 
 def warning(p_value: float | None, baseline: str, candidate: str) -> str | None:

@@ -1,7 +1,8 @@
 """A quick answer for the usual case: exact ages, no ties, and every rig past the latest failure.
 
-The corridor is then one path, and the graph of the test's states says where it stands. Anything
-else, and the full account of any verdict, comes from `Staged`.
+The daemon evaluates a test after every event, and building the corridor is most of that cost. In
+the usual case the corridor is one path, and the graph of the test's states says where it stands.
+Anything else, and the full account of any verdict, comes from `CorridorEvaluation`.
 """
 
 from bisect import bisect_left
@@ -24,7 +25,7 @@ from engine.core.lives import START
 from engine.core.null_law import NullLaw
 from engine.core.simulator import BETTER, NOT_REJECTED, OPEN, WORSE
 from engine.core.state_graph import Graph
-from engine.lattice.evaluation import Staged, giving_up, hint, warning
+from engine.lattice.evaluation import CorridorEvaluation, giving_up, hint, warning
 from engine.lattice.outlook import Prospect, worse_p_value
 from engine.lattice.side import Side
 
@@ -36,11 +37,15 @@ _FINDINGS = {
 }
 
 
-class Paths:
-    """One design's graph, and what has been asked of it. An order has a 1 for each candidate."""
+class PathLookup:
+    """One design's graph, with caches of what has been asked of it.
+
+    An *order* has a byte for each failure so far: 0 for the baseline, and 1 for the candidate.
+    """
 
     def __init__(self, sides: Sequence[Side], graph: Graph) -> None:
         self.sides, self._side = sides, sides[0]
+        # Memory views, since they are indexed several times faster than numpy's arrays.
         self._following = [row.data for row in graph.following]
         self._verdict = graph.verdict.data
         self._progress = lru_cache(maxsize=2_048)(self._progress_at)
@@ -49,8 +54,9 @@ class Paths:
     def follow(self, order: bytes) -> tuple[int, Finding | None, Progress]:
         state, following = 0, self._following
         for group in order:
-            state = following[group][state] or state
-        stage = min(self._side.r, order.count(1) + (not order.endswith(b"\1")))
+            state = following[group][state] or state  # an ended state has none after it
+        awaited = 0 if order.endswith(b"\1") else 1
+        stage = min(self._side.r, order.count(1) + awaited)
         runs = tuple(map(len, order.split(b"\1")[:stage]))
         return state, _FINDINGS[self._verdict[state]], self._progress(runs)
 
@@ -62,10 +68,12 @@ class Paths:
         )
 
     def _to_stop(self, state: int, group: int) -> int | None:
+        """How many failures in a row of that group would reject. None if they would not."""
         steps = 0
         while following := self._following[group][state]:
             state, steps = following, steps + 1
-        return steps if self._verdict[state] == (BETTER, WORSE)[group] else None
+        rejection = BETTER if group == 0 else WORSE
+        return steps if self._verdict[state] == rejection else None
 
     def _outlook(self, state: int, failed: tuple[int, int], short: str, long: str) -> Outlook:
         found = Prospect(
@@ -76,8 +84,9 @@ class Paths:
         )
 
 
-def shortcut(paths: Paths, groups: Sequence[Group], rules: DecisionRules) -> Evaluation | None:
-    (_, baseline, _), (_, candidate, _) = groups
+def shortcut(paths: PathLookup, groups: Sequence[Group], rules: DecisionRules) -> Evaluation | None:
+    """None unless it is the usual case."""
+    baseline, candidate = groups[0].lives, groups[1].lives
     if not (baseline.is_exact and candidate.is_exact):
         return None
     old, new = baseline.failures, candidate.failures
@@ -89,23 +98,23 @@ def shortcut(paths: Paths, groups: Sequence[Group], rules: DecisionRules) -> Eva
     order, before = bytearray(len(old) + len(new)), 0
     for earlier, end in enumerate(new):
         before = bisect_left(old, end, before)
-        if before < len(old) and old[before] == end:
+        if before < len(old) and old[before] == end:  # a tie
             return None
         order[before + earlier] = 1
-    return _Quick(paths, bytes(order), groups, rules)
+    return _FastEvaluation(paths, bytes(order), groups, rules)
 
 
-class _Quick(Evaluation):
+class _FastEvaluation(Evaluation):
     def __init__(
-        self, paths: Paths, order: bytes, groups: Sequence[Group], rules: DecisionRules
+        self, paths: PathLookup, order: bytes, groups: Sequence[Group], rules: DecisionRules
     ) -> None:
         self._paths, self._order, self._groups, self._rules = paths, order, groups, rules
         self._state, self.finding, self._progress = paths.follow(order)
         self.is_steady = rules.max_age is None
 
     @property
-    def _full(self) -> Staged:
-        return Staged(self._paths.sides, self._groups, self._rules, ())
+    def _full(self) -> CorridorEvaluation:
+        return CorridorEvaluation(self._paths.sides, self._groups, self._rules, ())
 
     def progress(self) -> Progress:
         return self._progress
@@ -117,7 +126,8 @@ class _Quick(Evaluation):
         return self._paths.outlook(self._state, failed, self._groups[0].name, self._groups[1].name)
 
     def warning(self) -> str | None:
-        (side, *mirror), before = self._paths.sides, self._order.rstrip(b"\0")
+        side, *mirror = self._paths.sides
+        before = self._order.rstrip(b"\0")  # up to the latest candidate failure
         p_value = worse_p_value(side.n1, side.n2, before.count(0), before.count(1))
         return None if mirror else warning(p_value, self._groups[0].name, self._groups[1].name)
 

@@ -39,9 +39,8 @@ def progress(evidence: Evidence) -> Progress:
     stage = min(side.r, len(candidate) + (0 if just_failed else 1))
     counts = surely_before(view.first.latest, view.second.latest.first(stage), view.ties)
     value = side.formula.from_ticks(list(side.formula.along(counts))[-1])
-    return Progress(
-        stage, placements(counts), value, side.critical[-1 if side.formula.one_look else stage - 1]
-    )
+    critical = side.critical[-1 if side.formula.one_look else stage - 1]
+    return Progress(stage, placements(counts), value, critical)
 
 
 def prospect(evidence: Evidence, baseline: Lives, candidate: Lives, oldest: Decimal) -> Prospect:
@@ -57,8 +56,11 @@ def prospect(evidence: Evidence, baseline: Lives, candidate: Lives, oldest: Deci
         if outcome := evidence.outcome():
             roles: tuple[Role, ...] = ("baseline", "candidate")
             if len(evidence.views) == 1 and evidence.views[0].side.formula.monotone:
-                one_edge = {"reject": roles[1:], "not_rejected": roles[:1]}
-                roles = one_edge.get(outcome.finding.verdict, roles)
+                # Each verdict then rests on one edge, which only one group's ages can move.
+                if outcome.finding.verdict == "reject":
+                    roles = ("candidate",)
+                elif outcome.finding.verdict == "not_rejected":
+                    roles = ("baseline",)
             rejecting = outcome.finding.direction == "better"
             return Prospect(0 if rejecting else None, outcome.age, roles)
 

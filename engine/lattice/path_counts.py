@@ -1,8 +1,8 @@
 """Carrying the null distribution forward over the lattice, one candidate failure at a time.
 
 Under H0 all orders of failure are equally likely, so a cell can hold an exact count of paths
-(`Counts`). When counts get too costly it holds a probability instead (`Chances`), and every
-rounding error and dropped cell goes into a bound.
+(`PathCounts`). When counts get too costly it holds a probability instead (`PathChances`), and
+every rounding error and dropped cell goes into a bound.
 """
 
 from collections.abc import Sequence
@@ -16,13 +16,14 @@ from engine.lattice.path_table import Table
 from engine.lattice.statistics.memory import Memory
 
 NEGLIGIBLE = 1e-15
-"""The most probability that `Chances` drops from one edge of a table at one stage."""
+"""The most probability that `PathChances` drops from one edge of a table at one stage."""
 
 _ROUNDOFF = 2.0**-53
+_WORD_LIMIT = 2**63
 _DIGIT_BITS = 36  # one stage adds at most 2**26 cells together, which still fits 63 bits
 
 
-class Counts:
+class PathCounts:
     """Exact counts of the surviving paths.
 
     Moves are linear, so a long count is split into digits and each digit has a table of machine
@@ -61,7 +62,7 @@ class Counts:
         if removed := self._removed_before(stage):
             self._remove(removed, candidates)
         self._digits = [self._memory.advance(digit, stage, self) for digit in self._digits]
-        if self._paths >> 63:
+        if self._paths >= _WORD_LIMIT:
             self._carry()
         self._endings[:-1] = self._endings[:-1] - self._endings[1:]  # Pascal's rule
         self._logs += np.log(candidates / (self._baseline_left + candidates))
@@ -78,7 +79,7 @@ class Counts:
         whole *= np.array(places, dtype=np.object_)[:, None]
         self._paths *= comb(staying + removed, removed)
         self._count_endings(staying)
-        bits = _DIGIT_BITS if self._paths >> 63 else 63
+        bits = _DIGIT_BITS if self._paths >= _WORD_LIMIT else 63
         self._digits = [
             first.holding((whole >> shift & (1 << bits) - 1).astype(np.int64))
             for shift in range(0, int(whole.max()).bit_length(), bits)
@@ -115,7 +116,7 @@ class Counts:
             cells += digit.cells * np.exp(np.minimum(logs + place * _DIGIT_BITS * log(2), 0))
         return first.holding(cells)
 
-    def evaluate(self, chosen: Array) -> Fraction:
+    def chance_of(self, chosen: Array) -> Fraction:
         """The probability of the chosen cells, exactly."""
         endings = self._endings[self._digits[0].counts]
         paths = sum(
@@ -132,22 +133,23 @@ class Counts:
         core = _span(held.max(axis=1)), _span(held.max(axis=0))
         self._digits = [digit.cut(*core) for digit in self._digits]
 
-    def to_chances(self) -> "Chances":
+    def to_chances(self) -> "PathChances":
         first = self._digits[0]
         cells = np.zeros(first.cells.shape)
         for place, digit in enumerate(self._digits):
             ways = self._endings[first.counts] << place * _DIGIT_BITS
             weights = (np.minimum(ways, np.array(self._paths)) / self._paths).astype(np.float64)
             cells += digit.cells * weights[:, None]
-        return Chances(self._n1, self._at_risk, self._memory, first.holding(cells))
+        return PathChances(self._n1, self._at_risk, self._memory, first.holding(cells))
 
 
 def _span(held: Array) -> slice:
+    """From the first entry that is not 0 to the last."""
     (places,) = held.nonzero()
     return slice(int(places[0]), int(places[-1]) + 1)
 
 
-class Chances:
+class PathChances:
     """The probabilities of the surviving paths, in floating point."""
 
     def __init__(self, n1: int, at_risk: Sequence[int], memory: Memory, table: Table) -> None:
@@ -168,6 +170,7 @@ class Chances:
         self.error += 16 * _ROUNDOFF * sum(table.cells.shape)
 
     def _core(self, margin: Array) -> slice:
+        """All but the negligible ends of a margin. What is dropped goes into the error."""
         start = int(np.searchsorted(margin.cumsum(), NEGLIGIBLE))
         stop = len(margin) - int(np.searchsorted(margin[::-1].cumsum(), NEGLIGIBLE))
         self.error += float(margin[:start].sum() + margin[stop:].sum())
@@ -196,7 +199,7 @@ class Chances:
         steps[:, 0] = 1
         return np.cumprod(steps, axis=1)
 
-    def evaluate(self, chosen: Array) -> Fraction:
+    def chance_of(self, chosen: Array) -> Fraction:
         """The probability of the chosen cells, within `error`."""
         return Fraction(self.table.cells.sum(axis=1, where=chosen).sum())
 

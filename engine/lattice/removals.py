@@ -12,7 +12,7 @@ from engine.core.interface import Draw, DueDraw
 from engine.core.lives import NEVER, START, Bound, Ends, Known, Life, Lives
 
 
-class _Later(Ends):
+class _LaterEnds(Ends):
     """While draws are still to come, the k-th failure that counts may be a later one."""
 
     def __init__(self, ends: Ends, ranks: Sequence[int]) -> None:
@@ -29,15 +29,18 @@ class _Later(Ends):
         return sum(end <= bound for end in self.first(len(self._ranks)))
 
 
-class _Thinned(Lives):
+class _ThinnedLives(Lives):
+    """The candidates that have not been removed."""
+
     ranks: Sequence[int]
+    """For each stage, the latest of their failures that it can turn out to be."""
 
     def known(self, floor: Bound = START) -> Known:
         known = super().known(floor)
-        latest = _Later(known.latest, self.ranks)
+        latest = _LaterEnds(known.latest, self.ranks)
         return known._replace(
             latest=latest,
-            earliest_at_best=_Later(known.earliest_at_best, self.ranks),
+            earliest_at_best=_LaterEnds(known.earliest_at_best, self.ranks),
             failures=[end for end in latest.first(len(self.ranks)) if end != NEVER],
         )
 
@@ -62,24 +65,25 @@ def thin(units: Mapping[str, Life], removals: Sequence[int], drawn: Sequence[Dra
         if (
             draw
             and failure != NEVER
-            and all(_stands(left.get(u), draw, failure) for u in draw.units)
+            and all(_keeps_draw_valid(left.get(u), draw, failure) for u in draw.units)
         ):
             in_force.append(draw)
             left = {name: life for name, life in left.items() if name not in draw.units}
             continue
         undrawn[stage:] = removals[stage - 1 : -1]
-        open_ = (life for life in left.values() if life.state != "ended")
-        if failure != NEVER and all(life.earliest > failure for life in open_):
+        still_open = (life for life in left.values() if life.state != "ended")
+        if failure != NEVER and all(life.earliest > failure for life in still_open):
             among = tuple(name for name, life in left.items() if life.earliest > failure)
             due_draw = DueDraw(stage, failure.age, min(count, len(among)), among)
         break
-    lives = _Thinned.of(left.values())
+    lives = _ThinnedLives.of(left.values())
     lives.ranks = [stage + sum(undrawn[:stage]) for stage in range(1, len(removals) + 1)]
     return Thinning(lives, in_force, due_draw)
 
 
-def _stands(life: Life | None, draw: Draw, failure: Bound) -> bool:
-    """What becomes of a unit after its draw does not matter."""
+def _keeps_draw_valid(life: Life | None, draw: Draw, failure: Bound) -> bool:
+    """Whether a drawn unit is still known to have outlived the failure that called for the draw.
+    What became of it afterwards does not matter."""
     if life is None or life.latest < Bound(draw.age):
         return False
     # With rounded ages, a withdrawal leaves its own age open, though that was settled at the draw.

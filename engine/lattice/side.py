@@ -15,7 +15,7 @@ from engine.lattice.definitions import LATTICE_TESTS
 from engine.lattice.options import REMOVALS
 from engine.lattice.statistics.staged import Statistic
 
-_NEVER = 1 << 40
+_UNREACHABLE = 1 << 40
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class Side:
     spending: str
     critical: tuple[float | None, ...]
     allowed: tuple[float, ...]
+    """The most alpha that may be spent up to each stage."""
     spent: tuple[float, ...]
+    """The chance under H0 of having rejected by each stage."""
     spent_error: float
     options: Options = NO_OPTIONS
 
@@ -44,28 +46,33 @@ class Side:
 
     @cached_property
     def ticks(self) -> list[int | None]:
+        """The critical values in the statistic's whole ticks."""
         return [None if c is None else round(c * self.formula.ticks) for c in self.critical]
 
     @cached_property
     def thresholds(self) -> Array:
-        """[i, c]: the least memory after stage i at count c that makes rejection certain."""
+        """[i, c]: the least memory after stage i at count c that makes rejection certain.
+
+        It is found from the last stage back, by one bisection for all the counts of a stage.
+        Rejection is certain if it comes now, or comes later even with no more baseline failures.
+        """
         formula, counts = self.formula, np.arange(self.n1 + 1)
-        never = self.n1 * self.n2 + 1 if formula.memory.width(self.r, self.n1) > 1 else 1
-        thresholds = np.full((self.r + 2, self.n1 + 1), _NEVER)
+        too_high = self.n1 * self.n2 + 1 if formula.memory.width(self.r, self.n1) > 1 else 1
+        thresholds = np.full((self.r + 2, self.n1 + 1), _UNREACHABLE)
         for stage in range(self.r, 0, -1):
             bound = self.ticks[stage - 1]
-            low, high = np.full_like(counts, -self.n1 - self.r), np.full_like(counts, never)
+            low, high = np.full_like(counts, -self.n1 - self.r), np.full_like(counts, too_high)
             while (low < high).any():
                 memory = (low + high) >> 1
-                doomed = np.zeros(len(counts), dtype=bool)
+                certain = np.zeros(len(counts), dtype=bool)
                 if stage < self.r:
                     later = formula.memory.step(memory, stage + 1, counts, counts)
-                    doomed = later >= thresholds[stage + 1]
+                    certain = later >= thresholds[stage + 1]
                 if bound is not None:
-                    doomed |= formula.value(stage, counts, memory) >= bound
-                high, low = np.where(doomed, memory, high), np.where(doomed, low, memory + 1)
+                    certain |= formula.value(stage, counts, memory) >= bound
+                high, low = np.where(certain, memory, high), np.where(certain, low, memory + 1)
                 low = np.minimum(low, high)
-            thresholds[stage] = np.where(high < never, high, _NEVER)
+            thresholds[stage] = np.where(high < too_high, high, _UNREACHABLE)
         return thresholds
 
     def must_reject(self, corridor: Corridor) -> bool:
@@ -80,7 +87,8 @@ class Side:
         values = list(self.formula.along(counts))
         bounds = enumerate(self.ticks)
         last = next((k for k, d in bounds if d is not None and values[k] >= d), self.r - 1)
-        return (0.0, *self.spent)[last] + tails[last].at(values[last]) + self.spent_error
+        earlier = self.spent[last - 1] if last else 0.0
+        return earlier + tails[last].at(values[last]) + self.spent_error
 
     def to_dict(self) -> dict[str, Any]:
         return {

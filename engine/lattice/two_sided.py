@@ -1,7 +1,8 @@
 """The chance under H0 that both sides of a two-sided test reject on one path.
 
-The size of the test is the sum of its sides' sizes less this. Both memories matter at once, so
-the states are kept as a sparse list and moved one failure at a time.
+The size of the test is the sum of its sides' sizes less this. `engine.lattice.boundary` cannot
+find it, as its tables hold one side's memory and move by that side's stages. Here both memories
+matter at once, so the states are kept as a sparse list and moved one failure at a time.
 """
 
 import numpy as np
@@ -15,6 +16,9 @@ MAX_STATES = 6_000_000
 _DONE = 1 << 40  # stands for the memory of a side that is certain to reject
 _ROUNDOFF = 2.0**-53
 
+# A state is a column with three pairs of rows. Each pair has a row for each side.
+_STAGE, _MEMORY, _LAST_COUNT = 0, 2, 4
+
 
 def overlap(first: Side, second: Side) -> tuple[float, float]:
     """The probability, and a bound on its error. `second` has the groups the other way round."""
@@ -22,7 +26,6 @@ def overlap(first: Side, second: Side) -> tuple[float, float]:
         return 0.0, 0.0
     sides, r = (first, second), np.array([[first.r], [second.r]])
     most = MAX_STATES // max(first.r, second.r)
-    # Rows 0 and 1: each side's stage. 2 and 3: its memory. 4 and 5: its count at its last stage.
     starts = [side.formula.memory.start for side in sides]
     states = np.array([0, 0, *starts, 0, 0], dtype=np.int64)[:, None]
     chances = np.ones(1)
@@ -31,17 +34,17 @@ def overlap(first: Side, second: Side) -> tuple[float, float]:
     while len(chances):
         moved, weights = [], []
         for k, side in enumerate(sides):
-            left = side.n2 - states[k]
+            left = side.n2 - states[_STAGE + k]
             new = states[:, left > 0]
             weights.append((chances * left / (side.n1 + side.n2 - failed))[left > 0])
-            new[k] += 1
+            new[_STAGE + k] += 1
             _pass_stage(side, new, k)
             moved.append(new)
         states, chances = np.hstack(moved), np.concatenate(weights)
-        done = states[2:4] == _DONE
+        done = states[_MEMORY : _MEMORY + 2] == _DONE
         both += float(chances[done.all(axis=0)].sum())
-        open_ = ~done.all(axis=0) & (done | (states[:2] < r)).all(axis=0)
-        states, chances = _merge(states[:, open_], chances[open_])
+        still_open = ~done.all(axis=0) & (done | (states[_STAGE : _STAGE + 2] < r)).all(axis=0)
+        states, chances = _merge(states[:, still_open], chances[still_open])
         if len(chances) > most:
             order = np.argpartition(-chances, most)
             dropped += float(chances[order[most:]].sum())
@@ -55,20 +58,25 @@ def overlap(first: Side, second: Side) -> tuple[float, float]:
 
 
 def _pass_stage(side: Side, states: Array, k: int) -> None:
-    (here,) = (states[2 + k] < _DONE).nonzero()
-    stage, count, memory = states[k, here], states[1 - k, here], side.formula.memory
-    after = memory.step(states[2 + k, here], stage, states[4 + k, here], count)
-    doomed = after >= side.thresholds[stage, count]
-    states[2 + k, here] = np.where(doomed, _DONE, after if memory.accumulates else memory.start)
-    states[4 + k, here] = np.where(doomed, 0, count) * memory.looks_back
+    (here,) = (states[_MEMORY + k] < _DONE).nonzero()
+    # One side's count of failures is the other side's stage.
+    stage, count = states[_STAGE + k, here], states[_STAGE + 1 - k, here]
+    memory = side.formula.memory
+    after = memory.step(states[_MEMORY + k, here], stage, states[_LAST_COUNT + k, here], count)
+    certain = after >= side.thresholds[stage, count]
+    states[_MEMORY + k, here] = np.where(
+        certain, _DONE, after if memory.accumulates else memory.start
+    )
+    states[_LAST_COUNT + k, here] = np.where(certain, 0, count) * memory.looks_back
 
 
 def _merge(states: Array, chances: Array) -> tuple[Array, Array]:
+    """Each different state once, with the sum of its chances."""
     if not len(chances):
         return states, chances
     digits = states - states.min(axis=1, keepdims=True) + 1
     digits[states == _DONE] = 0
-    digits[1] = 0  # the two stages always add up to the same number
+    digits[_STAGE + 1] = 0  # the two stages always add up to the same number
     keys = np.ravel_multi_index(tuple(digits), tuple(digits.max(axis=1) + 1))
     order = keys.argsort(kind="stable")
     (starts,) = np.diff(keys[order], prepend=-1).nonzero()

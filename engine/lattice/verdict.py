@@ -3,15 +3,18 @@
 That verdict is the one the complete data would give, so stopping early leaves the size as it is.
 On one rig with exact ages this is the anticipative rule of Balakrishnan, Gouet, López and Sanz
 (2013), applied between candidate failures as well as at them.
+
+This is the only way to a verdict that allows for ties, intervals and rigs that are behind, so it is
+the definition against which `engine.lattice.simulator` and `engine.lattice.fast_path` are tested.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 from engine.core.interface import DecisionRules, Direction, Finding, Outcome
-from engine.core.lives import NEVER, START, Bound, Known, blur, last_word
+from engine.core.lives import NEVER, START, Bound, Known, causes_of_doubt, last_word
 from engine.core.null_law import NullLaw
 from engine.lattice.corridor import Corridor, TieOrder, Window, placements
 from engine.lattice.side import Side
@@ -25,31 +28,34 @@ class SideView:
     def __init__(
         self, side: Side, first: Known, second: Known, ties: TieOrder, rules: DecisionRules
     ):
-        self.side, self.first, self.second, self.ties, self._rules = (
-            side,
-            first,
-            second,
+        self.side, self.first, self.second = side, first, second
+        self.ties, self._rules = ties, rules
+        self.window = Window(
+            (first.earliest, first.latest),
+            (second.earliest, second.latest),
+            side.r,
             ties,
-            rules,
+            rules.horizon,
         )
-        ends = (first.earliest, first.latest), (second.earliest, second.latest)
-        self.window = Window(*ends, side.r, ties, rules.horizon)
         self.must_reject = side.must_reject(self.window.corridor)
         self.may_reject = side.may_reject(self.window.corridor)
 
     @cached_property
-    def hope(self) -> Corridor:
-        """Each edge as far in as more data can bring it. The two may well have crossed."""
+    def narrowest(self) -> Corridor:
+        """The corridor with each edge as far in as more data can bring it. They may have crossed.
+
+        If even this has no verdict, no news can ever give one, and the test is inconclusive.
+        """
         first, second = ((g.earliest_at_best, g.latest_at_best) for g in (self.first, self.second))
         return Window(first, second, self.side.r, self.ties, self._rules.horizon).corridor
 
     @cached_property
     def certain_at(self) -> Bound:
-        """The first moment at which this side's verdict, which must be settled, was."""
+        """The moment at which this side's verdict became certain. It must be certain by now."""
         side = self.side
-        settled: Callable[[Corridor], bool] = (
-            side.must_reject if self.must_reject else lambda corridor: not side.may_reject(corridor)
-        )
+
+        def settled(corridor: Corridor) -> bool:
+            return side.must_reject(corridor) if self.must_reject else not side.may_reject(corridor)
 
         def first(moments: Sequence[Bound]) -> Bound:
             at = bisect_left(moments, True, key=lambda m: settled(self.window.as_of(m)))
@@ -59,7 +65,11 @@ class SideView:
 
     @cached_property
     def announced_at(self) -> Bound | None:
-        """When to say so. Algorithm A.3 rejects at a candidate failure, or waits for the r-th."""
+        """When the verdict is given, or None if not yet.
+
+        With "y-failure" timing (the paper's Algorithm A.3), a rejection waits for the next
+        candidate failure, and any other verdict for the r-th.
+        """
         if self._rules.timing == "anticipative":
             return self.certain_at
         failures, horizon = self.second.failures, self._rules.horizon
@@ -78,7 +88,7 @@ class SideView:
 
 
 class Evidence:
-    """A design and what is known of its two groups. Make a new one when that changes."""
+    """A design's sides and what is known of its groups. Make a new one when that changes."""
 
     def __init__(
         self, sides: Sequence[Side], baseline: Known, candidate: Known, rules: DecisionRules
@@ -89,9 +99,9 @@ class Evidence:
             SideView(sides[0], baseline, candidate, "first" if ordered else "either", rules)
         ]
         for side in sides[1:]:
-            self.views += [
+            self.views.append(
                 SideView(side, candidate, baseline, "second" if ordered else "either", rules)
-            ]
+            )
 
     @cached_property
     def finding(self) -> Finding | None:
@@ -102,9 +112,10 @@ class Evidence:
         if not any(view.may_reject for view in views):
             due = all(view.announced_at is not None for view in views)
             return Finding("not_rejected") if due else None
-        if any(view.side.must_reject(view.hope) for view in views):
+        # It is open. It goes on if more news could make either verdict certain.
+        if any(view.side.must_reject(view.narrowest) for view in views):
             return None
-        stuck = any(view.side.may_reject(view.hope) for view in views)
+        stuck = any(view.side.may_reject(view.narrowest) for view in views)
         return Finding("inconclusive") if stuck else None
 
     def _rejecting(self, rejecting: Sequence[SideView]) -> Finding | None:
@@ -127,7 +138,7 @@ class Evidence:
                 return self._rejection(self.finding, _DIRECTIONS.index(direction), law)
             case Finding("not_rejected"):
                 return self._non_rejection(self.finding, law)
-        return self._deadlock(self.finding)
+        return self._inconclusive(self.finding)
 
     def _rejection(self, finding: Finding, index: int, law: NullLaw | None) -> Outcome:
         view = self.views[index]
@@ -147,6 +158,7 @@ class Evidence:
         moment = max(view.announced_at or view.certain_at for view in self.views)
         corridors = [view.window.as_of(moment) for view in self.views]
         p_value = None
+        # A rule that gives up early puts its non-rejections in no order, so they have no p-value.
         ranked = not self.views[0].side.formula.floors
         if law and ranked and all(fewest == most for fewest, most in corridors):
             paths = zip(self.sides, corridors, law.sides, strict=True)
@@ -157,10 +169,10 @@ class Evidence:
     def _p_value(self, one_sided: Sequence[float]) -> float:
         return min(1.0, len(self.views) * min(one_sided))
 
-    def _deadlock(self, finding: Finding) -> Outcome:
+    def _inconclusive(self, finding: Finding) -> Outcome:
         baseline, candidate, rules = self.baseline, self.candidate, self.rules
         ended = [*baseline.ended, *candidate.ended]
-        causes = blur([baseline.ended, candidate.ended], rules.ties == "conservative")
+        causes = causes_of_doubt([baseline.ended, candidate.ended], rules.ties == "conservative")
         age = max(map(last_word, ended), default=START).age
         if rules.max_age is not None:
             unlimited = Evidence(self.sides, baseline, candidate, replace(rules, max_age=None))

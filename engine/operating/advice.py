@@ -2,6 +2,10 @@
 
 It supposes that the planned alternative is true, and that every other unit has reached the highest
 age reported. No verdict depends on it.
+
+It runs after each event, so it takes the cheapest of three ways that the design allows. A small
+design looks its state up in a graph. A larger one simulates the failures to come, step by step from
+its state. One whose steps are slow, or that has none, simulates the remaining lives whole.
 """
 
 from bisect import bisect_left, bisect_right
@@ -19,7 +23,7 @@ import numpy as np
 from engine.core.alternatives import Weibull
 from engine.core.arrays import Array
 from engine.core.interface import Group, Procedure
-from engine.core.simulator import OPEN, Player, Walker
+from engine.core.simulator import OPEN, Simulator, StepSimulator
 from engine.core.state_graph import SMALL, Graph, failure_rates, next_failure
 from engine.core.stored_design import SEED, generator
 
@@ -31,25 +35,27 @@ Ahead = tuple[float, float, float]
 
 
 class Adviser:
-    def __init__(self, player: Player, against: Weibull) -> None:
-        self._player, self._against = player, against
-        self._walked = lru_cache(maxsize=64)(self._walk)
-        self._played = lru_cache(maxsize=64)(self._play)
+    def __init__(self, simulator: Simulator, against: Weibull) -> None:
+        self._simulator, self._against = simulator, against
+        self._cached_steps = lru_cache(maxsize=64)(self._simulate_steps)
+        self._cached_lives = lru_cache(maxsize=64)(self._simulate_lives)
 
     def advise(
         self, groups: Sequence[Group], oldest: float, max_age: Decimal | None
     ) -> dict[str, Any] | None:
         """None for a test so long that advice would hold up its events."""
-        if self._player.is_slow:
+        if self._simulator.is_slow:
             return None
-        against, graph, player = self._against, self._graph, self._player
+        against, graph, simulator = self._against, self._graph, self._simulator
         ages = [group.lives.rough_failures for group in groups]
         scale = against.scale or self._fitted_scale(groups, oldest)
-        if graph or (isinstance(player, Walker) and player.effort == 1):
+        if graph or (isinstance(simulator, StepSimulator) and simulator.effort == 1):
             order = (k for _, k in merge(*(zip(own, repeat(k)) for k, own in enumerate(ages))))
             if graph:
                 power, mean, variance = self._look_up(graph, order)
-            elif self._is_short and (ahead := self._walked(bytes(islice(order, _MAX_FAILURES)))):
+            elif self._is_short and (
+                ahead := self._cached_steps(bytes(islice(order, _MAX_FAILURES)))
+            ):
                 power, mean, variance = ahead
             else:
                 return None
@@ -58,12 +64,13 @@ class Adviser:
         else:
             last = max((own[-1] for own in ages if own), default=0.0)
             known = [
-                [*own, *[inf] * (n - len(own))] for own, n in zip(ages, player.sizes, strict=True)
+                [*own, *[inf] * (n - len(own))]
+                for own, n in zip(ages, simulator.sizes, strict=True)
             ]
-            if not isinstance(player, Walker):  # pairs are in the plan's order
+            if not isinstance(simulator, StepSimulator):  # pairs are in the plan's order
                 known = [[float(life.latest.age) for life in g.units().values()] for g in groups]
             fitted = against.scale or self._fitted_scale(groups, last) or 1.0
-            power, end = self._played(tuple(map(tuple, known)), last, fitted)
+            power, end = self._cached_lives(tuple(map(tuple, known)), last, fitted)
         end = min(end, float(max_age or inf))
         timed = scale and against.family == "ph"
         return {
@@ -76,10 +83,12 @@ class Adviser:
         }
 
     def _fitted_scale(self, groups: Sequence[Group], now: float) -> float | None:
-        """By maximum likelihood. A failure at age 0 is the first half of a difference."""
+        """The baseline's scale, by maximum likelihood. Failures at age 0 are left out, since a
+        pair that is sent as a difference is stored with its first failure there."""
         shape, exposure = self._against.shape, 0.0
         ages = [group.lives.rough_failures for group in groups]
-        if not (failures := sum(len(own) - bisect_right(own, 0) for own in ages)) or not now:
+        failures = sum(len(own) - bisect_right(own, 0) for own in ages)
+        if not failures or not now:
             return None
         for k, (group, own) in enumerate(zip(groups, ages, strict=True)):
             earlier = own[: bisect_left(own, now)]
@@ -93,14 +102,17 @@ class Adviser:
 
     @cached_property
     def _graph(self) -> Graph | None:
-        return Graph.of(self._player, SMALL) if isinstance(self._player, Walker) else None
+        return (
+            Graph.of(self._simulator, SMALL) if isinstance(self._simulator, StepSimulator) else None
+        )
 
     @property
     def _runs(self) -> int:
-        return min(_RUNS, max(self._player.runs // 25, 25))
+        return min(_RUNS, max(self._simulator.runs // 25, 25))
 
     @cached_property
     def _ahead(self) -> Array:
+        """A row for each state of the graph, as in `Ahead`."""
         graph = self._graph
         assert graph
         chances = graph.chances(self._against)
@@ -120,15 +132,16 @@ class Adviser:
 
     @cached_property
     def _is_short(self) -> bool:
-        return self._walked(b"") is not None
+        """Whether simulated tests end within `_MAX_FAILURES` from the very start."""
+        return self._cached_steps(b"") is not None
 
-    def _walk(self, order: bytes) -> Ahead | None:
-        walker, against = self._player, self._against
-        assert isinstance(walker, Walker)
-        states, random = walker.start(), generator()
+    def _simulate_steps(self, order: bytes) -> Ahead | None:
+        simulator, against = self._simulator, self._against
+        assert isinstance(simulator, StepSimulator)
+        states, random = simulator.start(), generator()
         for group in order:
             if states[0, 0] == OPEN:
-                walker.step(states, np.array([group]))
+                simulator.step(states, np.array([group]))
         states, run = states.repeat(self._runs, 1), np.arange(self._runs)
         rejections, exposure = 0, np.zeros(self._runs)
         for _ in range(len(order), _MAX_FAILURES + 1):
@@ -136,49 +149,48 @@ class Adviser:
             states, run = states[:, states[0] == OPEN], run[states[0] == OPEN]
             if not len(run):
                 return rejections / self._runs, float(exposure.mean()), float(exposure.var())
-            left = walker.on_test(states)
+            left = simulator.on_test(states)
             exposure[run] += random.standard_exponential(len(run)) / failure_rates(against, left)
-            shares = next_failure(against, walker.sizes, left).cumsum(0)
-            walker.step(states, (shares < shares[-1] * random.random_sample(len(run))).sum(0))
+            shares = next_failure(against, simulator.sizes, left).cumsum(0)
+            simulator.step(states, (shares < shares[-1] * random.random_sample(len(run))).sum(0))
         return None
 
-    def _play(
+    def _simulate_lives(
         self, known: Sequence[Sequence[float]], now: float, scale: float
     ) -> tuple[float, float]:
         """The chance of rejecting, and the mean age at the stop, as of the latest failure."""
         model, random, lives = replace(self._against, scale=scale), generator(), []
         for k, own in enumerate(known):
-            more = random.standard_exponential((self._runs, len(own))) * (
-                model.strength if k else 1
-            )
+            strength = model.strength if k else 1
+            more = random.standard_exponential((self._runs, len(own))) * strength
             later = model.age(_exposure(model, now, scale) + more).clip(max=1e30)
             lives.append(np.where(np.isfinite(own), own, later))
-            if isinstance(self._player, Walker):  # which takes no ties
+            if isinstance(self._simulator, StepSimulator):  # it cannot take ties, so break them
                 lives[-1] = lives[-1] + (now or 1) * 1e-12 * random.random_sample(later.shape)
-        ended = self._player.play(lives, random)
+        ended = self._simulator.simulate(lives, random)
         return float(ended.rejected.mean()), float(np.nanmean(ended.age))
 
 
 @dataclass(frozen=True)
-class Keyed:
+class DesignKey:
     """A design as the key of a cache."""
 
     text: str
     test: Procedure = field(compare=False)
 
     @classmethod
-    def of(cls, test: Procedure) -> "Keyed":
+    def of(cls, test: Procedure) -> "DesignKey":
         return cls(repr(test), test)
 
 
 @lru_cache(maxsize=256)
-def _shared(design: Keyed, against: Weibull, decide: str) -> Adviser:
-    return Adviser(design.test.player(decide), against)
+def _shared(design: DesignKey, against: Weibull, decide: str) -> Adviser:
+    return Adviser(design.test.simulator(decide), against)
 
 
 def adviser(test: Procedure, against: Weibull, decide: str) -> Adviser:
     """Experiments with one design and alternative share their tables."""
-    return _shared(Keyed.of(test), against, decide)
+    return _shared(DesignKey.of(test), against, decide)
 
 
 def _exposure(model: Weibull, age: float, scale: float) -> float:

@@ -7,10 +7,10 @@ from typing import Any
 from engine.core.alternatives import Alternative, Weibull, alternative
 from engine.core.checks import whole
 from engine.core.interface import Procedure
-from engine.core.simulator import Walker
+from engine.core.simulator import StepSimulator
 from engine.core.stored_design import SEED
 from engine.errors import DesignError
-from engine.operating.exact import Exact
+from engine.operating.exact import ExactAssessor
 from engine.operating.result import Operation
 from engine.operating.simulation import MAX_RUNS, simulate
 
@@ -21,8 +21,8 @@ class Characteristics:
     alternative: Operation
 
     def to_dict(self) -> dict[str, Any]:
-        own = {key: getattr(self.alternative, key) for key in ("power", "expected_stage")}
-        return own | asdict(self)
+        gained = self.alternative
+        return {"power": gained.power, "expected_stage": gained.expected_stage} | asdict(self)
 
 
 def assess(
@@ -33,18 +33,19 @@ def assess(
     seed: int = SEED,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Characteristics:
+    """As `characteristics`, for an alternative that has already been checked."""
     if runs is not None and not 100 <= whole("runs", runs) <= MAX_RUNS:
         raise DesignError(f"runs must be from 100 to {MAX_RUNS:,}")
-    if whole("seed", seed, 0) >> 32:
+    if whole("seed", seed, 0) >= 2**32:
         raise DesignError("seed must be below 2^32")
     if decide not in ("anticipative", "y-failure"):
         raise DesignError("decide must be anticipative or y-failure")
-    player = test.player(decide)
-    exact = Exact(player) if isinstance(player, Walker) and not runs else None
+    simulator = test.simulator(decide)
+    exact = ExactAssessor(simulator) if isinstance(simulator, StepSimulator) and not runs else None
 
     def under(model: Alternative, done: int) -> Operation:
         found = exact.under(model) if exact and isinstance(model, Weibull) else None
-        return found or simulate(player, model, runs, seed, lambda s: progress((done + s) / 2))
+        return found or simulate(simulator, model, runs, seed, lambda s: progress((done + s) / 2))
 
     return Characteristics(under(against.null, 0), under(against, 1))
 
@@ -61,7 +62,57 @@ def characteristics(
     seed: int = SEED,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Characteristics:
-    """How a design fares under H0 and under an alternative: exactly where that can be done, unless
-    `runs` is given. `progress` is called with the share of a simulation that is done."""
+    """Find how likely a design is to reject, how soon it stops, and how many units it destroys.
+
+    The figures are for one rig with exact ages. They are exact under `ph` and `lehmann` if the
+    design is small enough. Otherwise they are simulated, and each result's `simulation` says so.
+
+    Parameters
+    ----------
+    design
+        From `engine.design`.
+    against : str or pair of frozen scipy distributions, optional
+        The alternative: "ph:H" for a candidate with 1 / H of the baseline's hazard, "lehmann:G"
+        for one whose distribution function is the baseline's to the power G, or the two groups'
+        distributions, such as "norm(10,2):norm(11,2)". Give either this or `life_ratio`.
+    life_ratio : float, optional
+        The candidate's life over the baseline's. It needs `shape`.
+    shape, scale : float, optional
+        Of the baseline's Weibull distribution. Without a scale, times are in its mean lives.
+    decide : {"anticipative", "y-failure"}, default "anticipative"
+        Whether the test stops as soon as its verdict is certain, or at a candidate failure.
+    runs : int, optional
+        Simulate this many experiments, even if the figures could be exact.
+    seed : int, optional
+        For the simulation.
+    progress : callable, optional
+        Called with the share of a simulation that is done.
+
+    Returns
+    -------
+    Characteristics
+        `null` is for groups that are alike, and `alternative` for the stated gain. Each has
+        `power`, `expected_stage`, `expected_last_stage`, `expected_time`, `time_90`,
+        `units_destroyed` and `simulation`.
+
+    Raises
+    ------
+    DesignError
+        If the alternative, `decide`, `runs` or `seed` is not valid.
+
+    References
+    ----------
+    Balakrishnan, Gouet, López and Sanz (2013) compare their tests by power and expected stage.
+
+    Examples
+    --------
+    >>> import engine
+    >>> test = engine.design("precedence", n1=15, n2=20, r=5, alpha=0.05, spending="constant")
+    >>> found = characteristics(test, "lehmann:3")
+    >>> round(found.null.power, 3), found.null.simulation
+    (0.044, None)
+    >>> round(found.alternative.power, 3)
+    0.832
+    """
     model = alternative(against, life_ratio, shape, scale)
     return assess(design, model, decide, runs, seed, progress)

@@ -1,4 +1,8 @@
-"""Operating characteristics under `ph` and `lehmann`, from the graph of a test's states."""
+"""Operating characteristics under `ph` and `lehmann`, from the graph of a test's states.
+
+Power comes from the chance of reaching each state. The two ways to find the time each give its mean
+and the age by which nine tests in ten have stopped. They import scipy late, as it is slow to load.
+"""
 
 from functools import cache
 
@@ -6,7 +10,7 @@ import numpy as np
 
 from engine.core.alternatives import MAX_CHAIN, Weibull
 from engine.core.arrays import Array
-from engine.core.simulator import Walker
+from engine.core.simulator import StepSimulator
 from engine.core.state_graph import Graph, failure_rates
 from engine.operating.result import Operation
 
@@ -16,32 +20,40 @@ _MAX_TICKS = 1_500_000_000
 _NEGLIGIBLE = 1e-14
 
 
-class Exact:
-    def __init__(self, walker: Walker, most: int = MAX_STATES) -> None:
-        self._walker = walker
-        self.graph = cache(lambda ghosts: Graph.of(walker, most, ghosts))
+class ExactAssessor:
+    def __init__(self, simulator: StepSimulator, most: int = MAX_STATES) -> None:
+        self._simulator = simulator
+        self.graph = cache(lambda ghosts: Graph.of(simulator, most, ghosts))
 
     def under(self, model: Weibull) -> Operation | None:
         """None if that would take too long."""
-        (n1, *others), lehmann = self._walker.sizes, model.family == "lehmann"
+        n1, *others = self._simulator.sizes
+        lehmann = model.family == "lehmann"
         if lehmann and n1 * sum(others) > MAX_CHAIN:
             return None
-        if (graph := self.graph(lehmann and self._walker.removes)) is None:
+        if (graph := self.graph(lehmann and self._simulator.removes)) is None:
             return None
         chances = graph.chances(model)
         visits = graph.visits(chances)
         ends = visits * ~graph.is_open
-        if lehmann or (model.strength == 1 and not self._walker.removes):
+        times: tuple[float, float] | None
+        if lehmann or (model.strength == 1 and not self._simulator.removes):
             times = _time_by_cell(graph, ends, model)
-        elif (found := _time_by_ticks(graph, chances, visits, model)) is None:
-            return None
         else:
-            times = found
+            times = _time_by_ticks(graph, chances, visits, model)
+        if times is None:
+            return None
+        expected_time, time_90 = times
         rejecting = ends * (graph.verdict > 0)
         power = float(rejecting.sum())
         stage = float(rejecting @ graph.stage) / power if power else None
         return Operation(
-            power, stage, float(ends @ graph.stage), *times, float(ends @ graph.destroyed)
+            power=power,
+            expected_stage=stage,
+            expected_last_stage=float(ends @ graph.stage),
+            expected_time=expected_time,
+            time_90=time_90,
+            units_destroyed=float(ends @ graph.destroyed),
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.core.alternatives import Weibull
 from engine.core.interface import Procedure
-from engine.core.simulator import NOT_REJECTED, OPEN, Walker
+from engine.core.simulator import NOT_REJECTED, OPEN, StepSimulator
 from engine.core.state_graph import Graph
 from engine.core.stored_design import SEED
 from engine.operating.simulation import simulate
@@ -27,8 +27,8 @@ class Cells(NamedTuple):
 
 
 def _graph(test: Procedure, decide: str) -> Graph | None:
-    player = test.player(decide)
-    return Graph.of(player, _MAX_STATES) if isinstance(player, Walker) else None
+    simulator = test.simulator(decide)
+    return Graph.of(simulator, _MAX_STATES) if isinstance(simulator, StepSimulator) else None
 
 
 def cells(test: Procedure, decide: str = "anticipative") -> Cells | None:
@@ -51,7 +51,7 @@ def power_curve(test: Procedure, against: Weibull) -> list[tuple[Weibull, float]
         if graph:
             power = float(graph.visits(graph.chances(model)) @ (graph.verdict > 0))
         else:
-            player = test.player("anticipative")
-            power = simulate(player, model, min(2_500, player.runs), SEED).power
+            simulator = test.simulator("anticipative")
+            power = simulate(simulator, model, min(2_500, simulator.runs), SEED).power
         curve.append((model, power))
     return curve

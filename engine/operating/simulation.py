@@ -1,4 +1,4 @@
-"""Operating characteristics for any lives, by playing many experiments at once."""
+"""Operating characteristics for any lives, by simulating many experiments at once."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.core.alternatives import Alternative
 from engine.core.arrays import Array
-from engine.core.simulator import Endings, Player
+from engine.core.simulator import Endings, Simulator
 from engine.errors import DesignError
 from engine.operating.result import Operation
 
@@ -16,40 +16,41 @@ _LIVES_AT_ONCE = 500_000
 
 
 def simulate(
-    player: Player,
+    simulator: Simulator,
     model: Alternative,
     runs: int | None,
     seed: int,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Operation:
-    runs, random, parts = runs or player.runs, np.random.RandomState(seed), []
-    chunk = min(max(_LIVES_AT_ONCE // sum(player.sizes), 500), max(player.runs // 4, 100))
+    runs, random, parts = runs or simulator.runs, np.random.RandomState(seed), []
+    chunk = min(max(_LIVES_AT_ONCE // sum(simulator.sizes), 500), max(simulator.runs // 4, 100))
     for done in range(0, runs, chunk):
-        shapes = [(min(chunk, runs - done), size) for size in player.sizes]
+        shapes = [(min(chunk, runs - done), size) for size in simulator.sizes]
         with np.errstate(all="ignore"):
             lives = [model.draw(k > 0, shape, random) for k, shape in enumerate(shapes)]
         if not all((np.abs(group) < 1e30).all() for group in lives):
             raise DesignError(f"{model} gives lives that are not finite, or are past 1e30")
-        parts.append(np.array(player.play(lives, random), dtype=float))
+        parts.append(np.array(simulator.simulate(lives, random), dtype=float))
         progress(min(done + chunk, runs) / runs)
-    rejected, *_ = every = np.hstack(parts)
-    ended = Endings(*every[:, ~np.isnan(Endings(*every).age)])
+    rows = np.hstack(parts)
+    every = Endings._make(rows)
+    ended = Endings._make(rows[:, ~np.isnan(every.age)])  # those followed to their stop
     # A quantile's error is the spread of the order statistics one binomial deviation either side.
     spread = np.array([-0.3, 0, 0.3]) / len(ended.age) ** 0.5
     below, time_90, above = np.quantile(ended.age, (0.9 + spread).clip(0, 1))
     stages = ended.stage[ended.rejected > 0]
     figures = {
-        "power": _mean(rejected),
-        "expected_stage": _mean(stages) if len(stages) else (None, None),
-        "expected_last_stage": _mean(ended.stage),
-        "expected_time": _mean(ended.age),
+        "power": _mean_and_error(every.rejected),
+        "expected_stage": _mean_and_error(stages) if len(stages) else (None, None),
+        "expected_last_stage": _mean_and_error(ended.stage),
+        "expected_time": _mean_and_error(ended.age),
         "time_90": (float(time_90), float(above - below) / 2),
-        "units_destroyed": _mean(ended.destroyed),
+        "units_destroyed": _mean_and_error(ended.destroyed),
     }
     errors = {name: error for name, (_, error) in figures.items()}
     values: dict[str, Any] = {name: value for name, (value, _) in figures.items()}
     return Operation(**values, simulation={"runs": runs, "seed": seed, "errors": errors})
 
 
-def _mean(values: Array) -> tuple[float, float]:
+def _mean_and_error(values: Array) -> tuple[float, float]:
     return float(values.mean()), float(values.std() / len(values) ** 0.5)

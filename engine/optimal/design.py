@@ -20,7 +20,7 @@ from engine.lattice.limits import reach
 from engine.lattice.options import ACCEPT_AT, REJECT_AT
 from engine.lattice.side import Side
 from engine.lattice.statistics.staged import Optimal
-from engine.optimal.grid import Grid, Rules
+from engine.optimal.grid import SIZE, SearchGrid, StoppingRules
 from engine.optimal.options import MINIMISE, POWER, USUAL_POWER
 from engine.optimal.search import Search
 
@@ -39,16 +39,15 @@ def failures_needed(alpha: Fraction, power: Fraction, against: Weibull) -> float
 
 
 def _extent(spec: Spec) -> tuple[int, int]:
-    """No rule gains by waiting for five times the failures that a fixed test needs, or for a count
-    that H0 all but rules out."""
+    """The rows and columns to search. No rule gains by waiting for five times the failures that a
+    fixed test needs, or for a count that H0 all but rules out."""
     assert isinstance(spec.against, Weibull)
     fixed = failures_needed(spec.alpha, _wanted_power(spec), spec.against)
     columns = min(
         spec.r or spec.n2, MAX_COLUMNS, int(20 + 1.25 * fixed * sum(spec.sizes) / spec.n1)
     )
-    return max(
-        min(spec.n1, reach(spec.n1, spec.n2, columns, float(spec.alpha) / 1e4) + 1), 1
-    ), columns
+    likely = reach(spec.n1, spec.n2, columns, float(spec.alpha) / 1e4)
+    return max(min(spec.n1, likely + 1), 1), columns
 
 
 def check_limits(spec: Spec) -> None:
@@ -62,17 +61,21 @@ def check_limits(spec: Spec) -> None:
         )
 
 
-def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
+def search(spec: Spec, against: Weibull, rounds: int = 30) -> StoppingRules:
     """More rounds of polishing gain a few parts in a thousand. Raises `UnreachableError`."""
     power = _wanted_power(spec)
-    grid = Grid(spec.n1, spec.n2, *_extent(spec), against, spec.options.get(MINIMISE) != "units")
+    rows, columns = _extent(spec)
+    by_time = spec.options.get(MINIMISE) != "units"
+    grid = SearchGrid(spec.n1, spec.n2, rows, columns, against, by_time)
     # A size equal to alpha fits, so floating point is given some slack and then checked.
     for slack in (1e-12, -1e-7):
         searched = Search(grid, float(spec.alpha) * (1 + slack), float(power) - 1e-12)
         if (rule := searched.run(rounds)) is None:
             break
-        size = grid.forward(rule)[1, 0]
-        if size < spec.alpha * (1 - 1e-7) or _frozen(spec, *_lists(rule))[0].fits:
+        if grid.forward(rule)[SIZE, 0] < spec.alpha * (1 - 1e-7):
+            return rule
+        counted, _ = _design_of_rule(spec, rule)
+        if counted.fits:
             return rule
     cap = f" and r = {spec.r}" if spec.r else ""
     raise UnreachableError(
@@ -83,14 +86,15 @@ def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
     )
 
 
-def _lists(rule: Rules) -> tuple[list[int], list[int]]:
-    return rule.reject[:, 0].tolist(), rule.accept[:, 0].tolist()
+def _design_of_rule(spec: Spec, rule: StoppingRules) -> tuple["OptimalDesign", NullLaw]:
+    return _design_of_boundaries(spec, rule.reject[:, 0].tolist(), rule.accept[:, 0].tolist())
 
 
-def _frozen(
+def _design_of_boundaries(
     spec: Spec, reject: Sequence[int], accept: Sequence[int]
 ) -> tuple["OptimalDesign", NullLaw]:
-    """The test ends at the first column in which no path can go on, or beyond those given."""
+    """Count a rule's size. The test ends at the first column in which no path can go on, or
+    beyond those given."""
     accept = np.maximum.accumulate([*accept, *[-1] * len(reject)][: len(reject)]).tolist()
     closed = (
         j for j in range(1, len(reject)) if accept[j] + 1 >= reject[j - 1] or reject[j] > spec.n1
@@ -103,8 +107,18 @@ def _frozen(
     )
     found = boundary(Optimal(spec.n1, spec.n2, r, options), [spec.alpha] * r, given=reject[:r])
     spent, alpha = tuple(map(float, found.spent)), float(spec.alpha)
-    stages = "optimal", tuple(reject[:r]), (alpha,) * r, spent, found.error
-    side = Side("optimal", spec.n1, spec.n2, r, *stages, options)
+    side = Side(
+        statistic="optimal",
+        n1=spec.n1,
+        n2=spec.n2,
+        r=r,
+        spending="optimal",
+        critical=tuple(reject[:r]),
+        allowed=(alpha,) * r,
+        spent=spent,
+        spent_error=found.error,
+        options=options,
+    )
     fits = found.spent[-1] + Fraction(found.error) <= spec.alpha
     return OptimalDesign(alpha, spent[-1], found.error, (side,), fits), NullLaw((found.tails,))
 
@@ -112,15 +126,16 @@ def _frozen(
 @dataclass(frozen=True)
 class OptimalDesign(Design):
     fits: bool = True
+    """Whether its size, counted exactly, is within alpha."""
 
     @classmethod
     def solve(cls, spec: Spec, rounds: int = 30) -> tuple["OptimalDesign", NullLaw]:
         if (given := spec.options.get(REJECT_AT)) is None:
             assert isinstance(spec.against, Weibull)
-            return _frozen(spec, *_lists(search(spec, spec.against, rounds)))
+            return _design_of_rule(spec, search(spec, spec.against, rounds))
         reject = [count for count in given if count is not None][: spec.r or spec.n2]
         accept = [-1 if count is None else count for count in spec.options.get(ACCEPT_AT) or ()]
-        design, law = _frozen(spec, reject, accept)
+        design, law = _design_of_boundaries(spec, reject, accept)
         if not design.fits:
             raise DesignError(
                 f"with n1 = {spec.n1} and n2 = {spec.n2}, reject_at and accept_at have a size of "
@@ -129,7 +144,8 @@ class OptimalDesign(Design):
         return design, law
 
     def describe(self, names: Sequence[str]) -> list[Section]:
-        (side,), (short, long) = self.sides, names
+        (side,) = self.sides
+        short, long = names
         bounds = zip(
             side.options.get(REJECT_AT) or (), side.options.get(ACCEPT_AT) or (), strict=True
         )

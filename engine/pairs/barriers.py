@@ -69,7 +69,8 @@ class Barrier:
         """Whether it rejects for a better candidate. Takes a number or an array."""
         if self.is_ratio:
             return value >= log(self.constant) - _TOLERANCE
-        return value >= (self.critical[n - 1] or n * n + 1)
+        out_of_reach = n * n + 1
+        return value >= (self.critical[n - 1] or out_of_reach)
 
     def low(self, n: int, value: Any) -> Any:
         """Whether it rejects for a worse candidate, or with one side ends without rejecting."""
@@ -78,5 +79,6 @@ class Barrier:
         return self.high(n, -value) & (self.sides == 2)
 
     def exits(self, n: int, value: Any) -> tuple[Any, Any]:
+        """Where it rejects, and where it is past the lower barrier."""
         high, low = self.high(n, value), self.low(n, value)
         return high | (low & (self.sides == 2)), low

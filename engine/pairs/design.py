@@ -11,7 +11,7 @@ from dataclasses import replace
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cached_property, partial
-from math import ceil, exp
+from math import ceil
 from typing import NamedTuple
 
 from engine.core.interface import (
@@ -25,16 +25,24 @@ from engine.core.interface import (
     Trace,
     plural,
 )
-from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.core.judging import (
+    INCONCLUSIVE,
+    NOT_REJECTED,
+    IntervalEvaluation,
+    Judgement,
+    Samples,
+    ratio_from_log,
+    rounded,
+)
 from engine.core.lives import NEVER, Bound, Life
 from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
-from engine.core.simulator import Player
+from engine.core.simulator import Simulator
 from engine.core.stored_design import Size, StoredDesign, most_hits
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.pairs import walks
 from engine.pairs.barriers import Barrier
-from engine.pairs.player import PairsPlayer
+from engine.pairs.simulator import PairsSimulator
 
 _GRID = 1_000
 """Constants are whole numbers of thousandths."""
@@ -44,18 +52,17 @@ _EXACT = Context(prec=1_000)
 class PairsDesign(StoredDesign):
     @cached_property
     def barrier(self) -> Barrier:
-        alpha, constant = (Fraction(str(number)) for number in (self.alpha, self.own["constant"]))
+        alpha, constant = (Fraction(str(number)) for number in (self.alpha, self.rule["constant"]))
         return Barrier(self.statistic, self.sizes[0], alpha, self.sides, self.options, constant)
 
     @classmethod
     def solve(cls, spec: Spec) -> tuple["PairsDesign", NullLaw]:
         """With the least constant that keeps the size within alpha."""
         base = Barrier(spec.statistic, spec.n1, spec.alpha, spec.sides, spec.options, Fraction(1))
-        if exact := spec.n1 <= walks.EXACT_PAIRS:
-            spending, allowed = (
-                partial(walks.exact_spending, list(base.walk.of_all(spec.n1))),
-                spec.alpha,
-            )
+        exact = spec.n1 <= walks.EXACT_PAIRS
+        if exact:
+            spending = partial(walks.exact_spending, list(base.walk.of_all(spec.n1)))
+            allowed = spec.alpha
         else:
             spending = partial(walks.simulated_spending, walks.simulated_values(base.walk, spec.n1))
             allowed = Fraction(most_hits(walks.RUNS, spec.alpha), walks.RUNS)
@@ -69,9 +76,12 @@ class PairsDesign(StoredDesign):
 
         steps = range(ceil(base.highest * _GRID))
         first = _GRID + 1 if base.is_ratio else 0
-        barrier, spent = tried(
-            bisect_left(steps, True, first, key=lambda s: tried(s)[1][-1] <= allowed)
-        )
+
+        def fits(step: int) -> bool:
+            _, spent = tried(step)
+            return spent[-1] <= allowed
+
+        barrier, spent = tried(bisect_left(steps, True, first, key=fits))
         if allowed <= 0 and not base.is_ratio:
             raise TooLargeError(
                 f"beyond {walks.EXACT_PAIRS} pairs the size is simulated, which cannot show an "
@@ -94,21 +104,21 @@ class PairsDesign(StoredDesign):
     def evaluate(
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> Evaluation:
-        return _Weighing(self, groups, rules)
+        return _PairsEvaluation(self, groups, rules)
 
-    def player(self, decide: str) -> Player:
-        return PairsPlayer(self.barrier)
+    def simulator(self, decide: str) -> Simulator:
+        return PairsSimulator(self.barrier)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
-        constant = self.own["constant"]
+        constant = self.rule["constant"]
         rule = {
             "signed-rank-linear": f"the signed-rank sum must pass {constant:g} n",
             "signed-rank-sqrt": f"the signed-rank sum must pass {constant:g} standard deviations",
             "signed-rank-lr": f"the likelihood ratio must reach {constant:g} before it falls to "
             f"{self.barrier.acceptance:.4g}",
         }[self.statistic]
-        either = ", or as far the other way" * (self.sides - 1)
-        stages = enumerate(zip(self.critical, self.own["spent"], strict=True), 1)
+        either = ", or as far the other way" if self.sides == 2 else ""
+        stages = enumerate(zip(self.critical, self.rule["spent"], strict=True), 1)
         rows = [(n, least, f"{spent:.6f}") for n, (least, spent) in stages if least]
         return [
             Section(f"{self.statistic}, {plural(self.sizes[0], 'pair')}"),
@@ -130,8 +140,11 @@ class _Edge(NamedTuple):
 
 
 def _lowest(short: Bound, long: Bound, rounding: Decimal) -> tuple[Decimal, int, bool]:
-    """Orders the lowest difference by size. Its last part says that it is negative, as a zero is,
-    and which ranks it above a positive one of the same size.
+    """The lowest that `long` less `short` can be, as a key that sorts differences by their size.
+
+    The key is the size; then -1, 0 or 1 for just under it, exactly it or just over it; and then
+    whether the difference is negative. A zero counts as negative, and a negative difference ranks
+    above a positive one of the same size, so that ties never help a rejection.
 
     The difference of two rounded ages is less than one step of `rounding` from the true one.
     """
@@ -144,32 +157,36 @@ def _lowest(short: Bound, long: Bound, rounding: Decimal) -> tuple[Decimal, int,
     return difference.copy_abs(), -long.past if negative else int(long.past), negative
 
 
-def _at_best(life: Life) -> Life:
+def _narrowest(life: Life) -> Life:
     """Its ends as far as more news can move them, which for an open life is past each other."""
     return life if life.state == "ended" else Life(life.latest, life.earliest, life.state)
 
 
-class _Weighing(ByIntervals):
+class _PairsEvaluation(IntervalEvaluation):
     def __init__(self, design: PairsDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
         self._design, self._barrier = design, design.barrier
         self._rounding = rules.resolution or Decimal(0)
         super().__init__(groups, [list(group.units().values()) for group in groups], rules)
 
     def _edge(self, shorts: Iterable[Life], longs: Iterable[Life], sign: int) -> _Edge:
-        barrier, ranked, values = self._barrier, list[tuple[Decimal, int, bool]](), []
+        barrier, values = self._barrier, []
+        ranked: list[tuple[Decimal, int, bool]] = []
         for short, long in zip(shorts, longs, strict=True):
             insort(ranked, _lowest(short.latest, long.earliest, self._rounding))
-            values.append(barrier.walk.of([-sign if key[2] else sign for key in ranked]))
-        sides = (
-            barrier.high(n, value) - barrier.low(n, value) for n, value in enumerate(values, 1)
-        )
-        return _Edge(values, *next(((n, s) for n, s in enumerate(sides, 1) if s), (len(values), 0)))
+            values.append(
+                barrier.walk.of([-sign if negative else sign for _, _, negative in ranked])
+            )
+        for n, value in enumerate(values, 1):
+            if side := barrier.high(n, value) - barrier.low(n, value):
+                return _Edge(values, n, side)
+        return _Edge(values, len(values), 0)
 
     def _edges(self, baseline: Sequence[Life], candidate: Sequence[Life]) -> tuple[_Edge, _Edge]:
         return self._edge(baseline, candidate, 1), self._edge(candidate, baseline, -1)
 
     def _finding(self, lower: _Edge, upper: _Edge) -> Finding | None:
-        """Each test here leans one way as the edges close in, so they may also have crossed."""
+        """The edges may have crossed, as those of the narrowest lives do. That is safe, because
+        each comparison here can change only one way as the edges close in."""
         barrier = self._barrier
         if lower.side == 1:
             return Finding("reject", "better")
@@ -184,18 +201,23 @@ class _Weighing(ByIntervals):
         return None if any(reached) else NOT_REJECTED
 
     def judge(self, samples: Samples) -> Judgement:
-        design, (baseline, candidate) = self._design, samples
+        design = self._design
+        baseline, candidate = samples
         lower, upper = self._edges(baseline, candidate)
         finding = self._finding(lower, upper)
-        if not finding and not self._finding(*self._edges(*([*map(_at_best, g)] for g in samples))):
-            finding = INCONCLUSIVE
+        if not finding:
+            closest = self._edges(list(map(_narrowest, baseline)), list(map(_narrowest, candidate)))
+            if not self._finding(*closest):  # so no more news can settle it
+                finding = INCONCLUSIVE
         ends = (x.state == y.state == "ended" for x, y in zip(baseline, candidate, strict=True))
         stage = next((n for n, ended in enumerate(ends) if not ended), len(baseline))
         rejected, worse = bool(finding and finding.direction), finding == Finding("reject", "worse")
         edge = upper if worse or finding == NOT_REJECTED else lower
-        stage = edge.stage if rejected or (finding == NOT_REJECTED and edge.side) else stage
+        if rejected or (finding == NOT_REJECTED and edge.side):
+            stage = edge.stage
         value = edge.values[stage - 1] if stage else 0
-        value = rounded(exp(min(value, 700))) if self._barrier.is_ratio else value
+        if self._barrier.is_ratio:
+            value = rounded(ratio_from_log(value))
         claim = design.claim(self.names, worse)
         if design.sides == 2 and not rejected:
             claim = "either group lasts longer"
@@ -205,20 +227,21 @@ class _Weighing(ByIntervals):
         )
         if not finding:
             words = f"{stage} of {len(baseline)} pairs are complete, with a {what} of {value:.4g}"
-        p_value = design.own["spent"][stage - 1] + design.size_error if rejected else None
+        p_value = design.rule["spent"][stage - 1] + design.size_error if rejected else None
         progress = Progress(stage, (), value, design.critical[stage - 1] if stage else None)
         return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})
 
     def trace(self) -> Trace:
-        barrier, (lower, upper) = self._barrier, self._edges(*self.samples)
+        barrier = self._barrier
+        lower, upper = self._edges(*self.samples)
         rejects = [(n, bound) for n, bound in enumerate(barrier.critical, 1) if bound is not None]
         edge = upper if self.finding in (NOT_REJECTED, Finding("reject", "worse")) else lower
         values = list(enumerate(edge.values[: self.now.progress.stage], 1))
         if barrier.is_ratio:
-            ratios = [(n, exp(min(value, 700))) for n, value in values]
+            ratios = [(n, ratio_from_log(value)) for n, value in values]
             low = [(n, barrier.acceptance) for n in (1, barrier.pairs)]
             return Trace("Pairs", ratios, rejects, low, name="Likelihood ratio", is_ratio=True)
-        worse = [(n, -bound) for n, bound in rejects] * (barrier.sides - 1)
+        worse = [(n, -bound) for n, bound in rejects] if barrier.sides == 2 else []
         return Trace(
             "Pairs", [(0, 0), *values], rejects, worse, "Rejects as worse", "Signed-rank sum"
         )

@@ -30,7 +30,8 @@ class SignedRank:
         """Bit p of an index is set if the difference of rank p + 1 is positive."""
         values = np.zeros(1, dtype=np.int16)
         for n in range(1, pairs + 1):
-            yield (values := np.concatenate([values - n, values + n]))
+            values = np.concatenate([values - n, values + n])
+            yield values
 
     def simulate(self, differences: Array) -> Array:
         """A row for each pair, and a column for each run."""
@@ -67,10 +68,9 @@ class LogRatio:
     def simulate(self, differences: Array) -> Array:
         """A run that has left the bounds stays at 0 from some later pair on."""
         values = np.zeros(differences.shape, dtype=np.float32)
-        sizes, weights = (
-            np.abs(differences),
-            np.where(differences > 0, self._b, 1).astype(np.float32),
-        )
+        sizes = np.abs(differences)
+        weights = np.where(differences > 0, self._b, 1).astype(np.float32)
+        # `larger` is, for each pair, the total weight of the differences at least as large.
         larger, runs = weights.copy(), np.arange(differences.shape[1])
         going = np.ones(len(runs), dtype=bool)
         for n in range(len(differences)):
@@ -79,7 +79,7 @@ class LogRatio:
             larger[:n] += weights[n] * ~above
             values[n, runs] = value = self._constant(n + 1) - np.log(larger[: n + 1]).sum(0, float)
             going &= (self._low < value) & (value < self._high)
-            if going.mean() < 0.7:
+            if going.mean() < 0.7:  # enough runs have ended to repay the cost of dropping them
                 sizes, weights, larger = (
                     np.compress(going, a, axis=1) for a in (sizes, weights, larger)
                 )
@@ -102,6 +102,7 @@ def exact_spending(values: Sequence[Array], exits: Exits) -> list[Fraction]:
         for place in range(n):
             grown.reshape(-1, 2, 2**place)[:] += counts.reshape(-1, 1, 2**place)
         rejects, accepts = exits(n, value)
+        # Summed in two halves, as the total can pass 63 bits.
         high, low = np.divmod(grown[rejects], 2**32)
         sequences = (int(high.sum()) << 32) + int(low.sum())
         spent.append(spent[-1] + Fraction(sequences, 2**n * factorial(n)))

@@ -7,7 +7,7 @@ and 100,000 times the chance of a miss. Their captions have the two levels the w
 from collections.abc import Iterator
 from fractions import Fraction
 
-from engine.estimation.shift_bounds import Bounds, Wanted
+from engine.estimation.shift_bounds import Bounds, BoundsRequest
 from engine.published.check import Check
 
 _AT_95 = [
@@ -74,7 +74,7 @@ _SOURCE = "Chakraborti and van der Laan (1994)"
 
 def checks() -> Iterator[Check]:
     for table, level, rows in (("Table 5.1", "0.95", _AT_95), ("Table 5.2", "0.99", _AT_99)):
-        wanted = Wanted(Fraction(level), 1, None, None, None)
+        wanted = BoundsRequest(Fraction(level), 1, None, None, None)
         for m, row in enumerate(rows, 3):
             for n, entry in enumerate(row.split(), 16 - len(row.split())):
                 printed = tuple(map(int, entry.split(",")))

@@ -95,7 +95,9 @@ def checks() -> Iterator[Check]:
             found = design(statistic, 15, 20, r, "0.05", spending)
             case = f"{statistic}, r = {r}, {spending}: critical values and size"
             yield Check(
-                *(_SOURCE, "Table 3", case),
+                _SOURCE,
+                "Table 3",
+                case,
                 [*[None] * (r - len(critical)), *critical, size],
                 [*found.critical, found.size],
                 0.0005,
@@ -109,11 +111,11 @@ def checks() -> Iterator[Check]:
                 for rules in (DecisionRules(timing="y-failure"), DecisionRules())
             ]
             yield Check(
-                *(
-                    _SOURCE,
-                    "Table 12",
-                    f"{statistic}, {spending}: stage, anticipative stage and size",
-                ),
-                *([stage, stage, size], [*stages, found.size], 0.00005),
-                _NOTES.get((statistic, 6, spending), ""),
+                _SOURCE,
+                "Table 12",
+                f"{statistic}, {spending}: stage, anticipative stage and size",
+                expected=[stage, stage, size],
+                computed=[*stages, found.size],
+                tolerance=0.00005,
+                note=_NOTES.get((statistic, 6, spending), ""),
             )

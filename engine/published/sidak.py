@@ -27,11 +27,16 @@ _TABLE_11 = {  # for r = 0, 1 and 2: the statistic, its p-value, and that as pri
 def checks() -> Iterator[Check]:
     for rho, row in _TABLE_4.items():
         for n, entry in zip(range(20, 41, 4), row.split(), strict=True):
-            found, (highest, size) = design("sidak", 40, n, rho=rho), map(int, entry.split(","))
+            found = design("sidak", 40, n, rho=rho)
+            highest, size = map(int, entry.split(","))
             yield Check(
-                *(_SOURCE, "Table 4", f"rho = {rho}, n = {n}: least V that rejects, and size"),
-                *([highest + 1, size / 1000], [found.critical[-1], found.size], 0.002),
-                "the size is printed as .034" * ((rho, n) == ("0", 28)),
+                _SOURCE,
+                "Table 4",
+                f"rho = {rho}, n = {n}: least V that rejects, and size",
+                expected=[highest + 1, size / 1000],
+                computed=[found.critical[-1], found.size],
+                tolerance=0.002,
+                note="the size is printed as .034" if (rho, n) == ("0", 28) else "",
             )
     for statistic, results in _TABLE_11.items():
         for r, (value, p_value, printed) in enumerate(results):
@@ -39,7 +44,11 @@ def checks() -> Iterator[Check]:
             frozen, law = solve(Request(spec))
             whole = frozen.test.evaluate(fluid(), DecisionRules(), ()).complete(law) or {}
             yield Check(
-                *(_SOURCE, "Table 11", f"{statistic}, r = {r}: statistic and p-value"),
-                *([value, p_value], list(whole.values()), 0.00005),
-                printed and f"the p-value is printed as {printed}",
+                _SOURCE,
+                "Table 11",
+                f"{statistic}, r = {r}: statistic and p-value",
+                expected=[value, p_value],
+                computed=list(whole.values()),
+                tolerance=0.00005,
+                note=f"the p-value is printed as {printed}" if printed else "",
             )

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.core import simulator as simulation
 from engine.core.arrays import Array
 from engine.core.interface import (
     DecisionRules,
@@ -27,19 +28,30 @@ from engine.core.interface import (
     Trace,
     plural,
 )
-from engine.core.judging import INCONCLUSIVE, NOT_REJECTED, ByIntervals, Judgement, Samples, rounded
+from engine.core.judging import (
+    INCONCLUSIVE,
+    NOT_REJECTED,
+    IntervalEvaluation,
+    Judgement,
+    Samples,
+    ratio_from_log,
+    rounded,
+)
 from engine.core.lives import NEVER, Bound
 from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
 from engine.core.shared_options import HAZARD_RATIO
-from engine.core.simulator import BETTER, OPEN, Player, Walker
+from engine.core.simulator import BETTER, OPEN, Simulator, StepSimulator
 from engine.core.stored_design import Size, StoredDesign, generator
 from engine.errors import NeverRejectsError
-from engine.risk_sets.sweeps import Order, Step, sweeps_of
+from engine.risk_sets.sweeps import ExtremeOrder, RiskSet, sweeps_of
 
 _TOLERANCE = 1e-10
+_EXACT_CELLS = 2_500
+"""The most that n1 n2 can be for an exact size to be tried."""
 _EXACT_PATHS = 1_000_000
 _SIMULATED_STEPS = 40_000_000
+_FIRST_LOG_ROW = 3
 # Not scipy's: advice runs in the daemon's writer, which would stall while that is imported.
 _lgamma_each = np.vectorize(lgamma, otypes=[float])
 
@@ -48,14 +60,15 @@ def _log_comb(n: int, k: int) -> float:
     return lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
 
 
-def _step(ratio: float, a: int, b: int, of_a: int, of_b: int) -> float:
-    """The log factor at one age. Ties follow Fisher's noncentral hypergeometric law."""
+def _log_factor(ratio: float, a: int, b: int, of_a: int, of_b: int) -> float:
+    """The log of the likelihood ratio at one age, where `of_a` fail of the a baseline units at
+    risk, and `of_b` of the b candidates. Ties follow Fisher's noncentral hypergeometric law."""
     failed = of_a + of_b
     splits = range(max(failed - b, 0), min(failed, a) + 1)
     terms = [_log_comb(a, u) + _log_comb(b, failed - u) + u * log(ratio) for u in splits]
-    total = (
-        max(terms) + log(sum(exp(term - max(terms)) for term in terms)) if terms[1:] else terms[0]
-    )
+    total = largest = max(terms)
+    if len(terms) > 1:
+        total += log(sum(exp(term - largest) for term in terms))
     return of_a * log(ratio) + _log_comb(a + b, failed) - total
 
 
@@ -67,63 +80,84 @@ def _best_gain(ratio: float, a: Any, b: Any, log_gamma: Callable[[Any], Any] = l
     return null - log_gamma(a + b / ratio + 1) + log_gamma(b / ratio + 1)
 
 
-def _mean(logs: Sequence[Any]) -> Any:
+def _log_mean(logs: Sequence[Any]) -> Any:
     """The log of the mean of one or two e-values."""
     return np.logaddexp(*logs) - log(2) if len(logs) == 2 else logs[0]
 
 
-class _Walker(Walker):
-    """Its states end with a log for each side, and are all at one number of failures."""
+class _LogrankSimulator(StepSimulator):
+    """Its states end with each side's log likelihood ratio. Those that are judged together must
+    all have had the same number of failures."""
 
     merges = False
 
     def __init__(self, design: "LogrankDesign") -> None:
         self.sizes, self._ratios = design.sizes, design.ratios
-        self._goal, self._r = -log(design.alpha) - _TOLERANCE, design.own["r"] or design.sizes[1]
+        self._goal, self._r = -log(design.alpha) - _TOLERANCE, design.rule["r"] or design.sizes[1]
 
     def start(self) -> Array:
-        return np.zeros((3 + len(self._ratios), 1))
+        return np.zeros((_FIRST_LOG_ROW + len(self._ratios), 1))
 
     def judge(self, states: Array, group: Array) -> None:
         if not len(group):
             return
-        (a, b), baseline, logs = self.on_test(states), group == 0, states[3:]
+        a, b = self.on_test(states)
+        baseline, logs = group == 0, states[_FIRST_LOG_ROW:]
         left, counts, best = a[0] + b[0], np.arange(a.min(), a.max() + 1), []
         for row, ratio in zip(logs, self._ratios, strict=True):
             row += baseline * log(ratio) + np.log(
                 (left + 1) / (left + 1 + (ratio - 1) * (a + baseline))
             )
             best.append(row + _best_gain(ratio, counts, left - counts, _lgamma_each)[a - counts[0]])
-        hopeless = (_mean(best) < self._goal) | (states[2] >= self._r)
-        states[0] = np.where(_mean(list(logs)) >= self._goal, BETTER, -1 * hopeless)
+        hopeless = (_log_mean(best) < self._goal) | (states[simulation.CANDIDATE_FAILED] >= self._r)
+        otherwise = np.where(hopeless, simulation.NOT_REJECTED, OPEN)
+        states[simulation.VERDICT] = np.where(
+            _log_mean(list(logs)) >= self._goal, BETTER, otherwise
+        )
 
 
-def _size(walker: _Walker) -> Size:
-    """Without withdrawals or ties: over every path that can still reject, or else simulated."""
-    runs = min(100_000, _SIMULATED_STEPS // sum(walker.sizes))
-    for exact in (True, False)[prod(walker.sizes) > 2_500 :]:
-        random, paths, rejected = generator(), 1 if exact else runs, 0.0
-        states, chance = walker.start().repeat(paths, 1), np.ones(paths)
-        while 0 < len(chance) <= _EXACT_PATHS:
-            left = walker.on_test(states)
-            if exact:
-                group, source = left.nonzero()
-                states, chance = states[:, source], (chance * left / left.sum(0))[group, source]
-            else:
-                group = random.random_sample(len(chance)) * left.sum(0) >= left[0]
-            verdict = walker.step(states, group)[0]
-            rejected += float(chance[verdict > 0].sum())
-            states, chance = states.compress(verdict == OPEN, 1), chance[verdict == OPEN]
-        if not len(chance):
-            return Size(rounded(rejected)) if exact else Size.simulated(round(rejected), runs)
-    raise AssertionError("a simulated test ends with its last unit")
+def _size(simulator: _LogrankSimulator) -> Size:
+    """The size without withdrawals or ties: exact where that is affordable, or else simulated."""
+    exact = _exact_size(simulator) if prod(simulator.sizes) <= _EXACT_CELLS else None
+    return _simulated_size(simulator) if exact is None else exact
+
+
+def _exact_size(simulator: _LogrankSimulator) -> Size | None:
+    """Follows every path that can still reject. None if there come to be too many.
+
+    The likelihood ratio differs on each path, so paths do not merge into a table or a graph.
+    """
+    states, chance, rejected = simulator.start(), np.ones(1), 0.0
+    while len(chance):
+        if len(chance) > _EXACT_PATHS:
+            return None
+        left = simulator.on_test(states)
+        group, source = left.nonzero()
+        states, chance = states[:, source], (chance * left / left.sum(0))[group, source]
+        verdict = simulator.step(states, group)[simulation.VERDICT]
+        rejected += float(chance[verdict == BETTER].sum())
+        states, chance = states.compress(verdict == OPEN, 1), chance[verdict == OPEN]
+    return Size(rounded(rejected))
+
+
+def _simulated_size(simulator: _LogrankSimulator) -> Size:
+    runs = min(100_000, _SIMULATED_STEPS // sum(simulator.sizes))
+    random, states, rejected = generator(), simulator.start().repeat(runs, 1), 0
+    while open_runs := states.shape[1]:
+        left = simulator.on_test(states)
+        group = random.random_sample(open_runs) * left.sum(0) >= left[0]
+        verdict = simulator.step(states, group)[simulation.VERDICT]
+        rejected += int((verdict == BETTER).sum())
+        states = states.compress(verdict == OPEN, 1)
+    return Size.simulated(rejected, runs)
 
 
 class LogrankDesign(StoredDesign):
     @property
     def ratios(self) -> list[float]:
+        """The hazard ratio that each side bets on."""
         ratio = float(self.options.get(HAZARD_RATIO) or 1)
-        return [ratio, 1 / ratio][: self.sides]
+        return [ratio, 1 / ratio] if self.sides == 2 else [ratio]
 
     @classmethod
     def solve(cls, spec: Spec) -> tuple["LogrankDesign", NullLaw]:
@@ -137,18 +171,19 @@ class LogrankDesign(StoredDesign):
                 f"a hazard ratio of {ratios[0]:g} can never reject at alpha = "
                 f"{float(spec.alpha):g}: use more units, or a higher hazard_ratio"
             )
-        return cls.of(spec, critical, _size(_Walker(draft)), **own), NO_LAW
+        return cls.of(spec, critical, _size(_LogrankSimulator(draft)), **own), NO_LAW
 
     def evaluate(
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> Evaluation:
-        return LogrankWeighing(self, groups, rules)
+        return LogrankEvaluation(self, groups, rules)
 
-    def player(self, decide: str) -> Player:
-        return _Walker(self)
+    def simulator(self, decide: str) -> Simulator:
+        return _LogrankSimulator(self)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
-        (n1, n2), r = self.sizes, self.own["r"]
+        n1, n2 = self.sizes
+        r = self.rule["r"]
         claim = (
             "either group lasts longer" if self.sides == 2 else f"{names[1]} outlasts {names[0]}"
         )
@@ -162,16 +197,16 @@ class LogrankDesign(StoredDesign):
         ]
 
 
-class _Product:
+class _LikelihoodRatio:
     """The log of the likelihood ratio for each side, along one order of the failures."""
 
-    def __init__(self, order: Order, ratios: Sequence[float]) -> None:
+    def __init__(self, order: ExtremeOrder, ratios: Sequence[float]) -> None:
         self.order, self._ratios = order, ratios
         self.logs = [0.0] * len(ratios)
 
-    def take(self, steps: Iterable[Step]) -> None:
+    def take(self, steps: Iterable[RiskSet]) -> None:
         for at_risk, failed in steps:
-            factors = (_step(ratio, *at_risk, *failed) for ratio in self._ratios)
+            factors = (_log_factor(ratio, *at_risk, *failed) for ratio in self._ratios)
             self.logs = [value + factor for value, factor in zip(self.logs, factors, strict=True)]
 
     def best(self, side: int, since: Bound) -> float:
@@ -180,7 +215,7 @@ class _Product:
         return self.logs[side] + float(gain)
 
 
-class LogrankWeighing(ByIntervals):
+class LogrankEvaluation(IntervalEvaluation):
     def __init__(
         self, design: LogrankDesign, groups: Sequence[Group], rules: DecisionRules
     ) -> None:
@@ -196,13 +231,18 @@ class LogrankWeighing(ByIntervals):
         design, sweeps = self._design, sweeps_of(samples)
         lives = [life for group in samples for life in group]
         known_to = min((life.earliest for life in lives if life.state != "ended"), default=NEVER)
-        goal, most = -log(design.alpha) - _TOLERANCE, design.own["r"] or len(lives)
+        goal, most = -log(design.alpha) - _TOLERANCE, design.rule["r"] or len(lives)
         # Candidates that fail early lower the first side's product, and raise the second's.
         early_groups = (1, 0) if any(sweep.overlaps for sweep in sweeps) else (1,)
-        products = [_Product(Order(samples, sweeps, g), design.ratios) for g in early_groups]
-        lowest, highest = (products * 2)[: design.sides], (products[::-1] * 2)[: design.sides]
+        products = [
+            _LikelihoodRatio(ExtremeOrder(samples, sweeps, g), design.ratios) for g in early_groups
+        ]
+        candidates_early, baseline_early = products[0], products[-1]
+        # For each side, the order that is least in favour of rejecting, and the one that is most.
+        lowest = [candidates_early, baseline_early][: design.sides]
+        highest = [baseline_early, candidates_early][: design.sides]
 
-        def logs(extremes: Sequence[_Product]) -> list[float]:
+        def logs(extremes: Sequence[_LikelihoodRatio]) -> list[float]:
             return [product.logs[side] for side, product in enumerate(extremes)]
 
         self._seen: list[tuple[float, float]] = [(0, 1)]
@@ -212,24 +252,24 @@ class LogrankWeighing(ByIntervals):
             for product in products:
                 product.take(product.order.before(sweep))
             is_open = lowest[0].order.failed[1] < most
-            might_have_rejected |= _mean(logs(highest)) >= goal
+            might_have_rejected |= _log_mean(logs(highest)) >= goal
             for product in products:
                 product.take(product.order.at(sweep))
             failed = [failed[0] + sweep.failed[0], failed[1] + sweep.failed[1]]
             least = logs(lowest)
-            self._seen.append((sum(failed), exp(min(_mean(least), 700))))
-            if is_open and _mean(least) >= goal:
+            self._seen.append((sum(failed), ratio_from_log(_log_mean(least))))
+            if is_open and _log_mean(least) >= goal:
                 direction: Direction = "better" if least[0] == max(least) else "worse"
                 return Finding("reject", direction), least, failed
-            might_have_rejected |= _mean(logs(highest)) >= goal
+            might_have_rejected |= _log_mean(logs(highest)) >= goal
             if failed[1] >= most:
                 break
 
         since = min([known_to, *(Bound(sweep.start) for sweep in sweeps[len(counted) :])])
 
-        def is_hopeless(extremes: Sequence[_Product]) -> bool:
+        def is_hopeless(extremes: Sequence[_LikelihoodRatio]) -> bool:
             best = [product.best(side, since) for side, product in enumerate(extremes)]
-            return bool(extremes[0].order.failed[1] >= most or _mean(best) < goal)
+            return bool(extremes[0].order.failed[1] >= most or _log_mean(best) < goal)
 
         finding = None
         if is_hopeless(lowest) and (might_have_rejected or is_hopeless(highest)):
@@ -237,8 +277,9 @@ class LogrankWeighing(ByIntervals):
         return finding, logs(lowest), failed
 
     def judge(self, samples: Samples) -> Judgement:
-        design, (finding, logs, failed) = self._design, self._verdict(samples)
-        value = rounded(exp(min(_mean(logs), 700)))
+        design = self._design
+        finding, logs, failed = self._verdict(samples)
+        value = rounded(ratio_from_log(_log_mean(logs)))
         claim = " outlasts ".join(
             self.names if finding == Finding("reject", "worse") else self.names[::-1]
         )
@@ -255,7 +296,7 @@ class LogrankWeighing(ByIntervals):
         return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})
 
     def trace(self) -> Trace:
-        self.judge(self.samples)
+        self.judge(self.samples)  # `_seen` may be left from judging an earlier moment
         goal, last = 1 / self._design.alpha, max(self._seen[-1][0] * 1.2, 10)
         return Trace(
             "Failures",
@@ -264,3 +305,7 @@ class LogrankWeighing(ByIntervals):
             name="Likelihood ratio",
             is_ratio=True,
         )
+
+
+LogrankWeighing = LogrankEvaluation
+"""The name under which `monitor.fold.first_rules` imports it."""

@@ -58,9 +58,11 @@ def sweeps_of(samples: Samples) -> list[Sweep]:
     # Of two intervals with one end, the shorter comes first, so that it is the longer that splits.
     for end, start, group in sorted(counts, key=lambda key: (key[0], -key[1])):
         slack = SCAN * (end - start)
-        if (sweep := _same_sweep(found, start, end, slack)) is None:
+        sweep = _same_sweep(found, start, end, slack)
+        if sweep is None:
             overlaps = bool(found) and start + slack < found[-1].end and start < end
-            found.append(sweep := Sweep(start, end, slack, [0, 0], overlaps))
+            sweep = Sweep(start, end, slack, [0, 0], overlaps)
+            found.append(sweep)
         sweep.spread = end - sweep.end
         sweep.failed[group] += counts[end, start, group]
     return found
@@ -77,14 +79,14 @@ def _same_sweep(
     return None
 
 
-class Step(NamedTuple):
+class RiskSet(NamedTuple):
     """Failures that count as simultaneous, and the units at risk of being among them. By group."""
 
     at_risk: tuple[int, int]
     failed: tuple[int, int]
 
 
-class Order:
+class ExtremeOrder:
     """One extreme: wherever the order is unknown, the group `early` fails first."""
 
     def __init__(self, samples: Samples, sweeps: Sequence[Sweep], early: int) -> None:
@@ -95,12 +97,12 @@ class Order:
         self.failed = [0, 0]
         """By group, in the steps so far."""
 
-    def before(self, sweep: Sweep) -> Iterator[Step]:
+    def before(self, sweep: Sweep) -> Iterator[RiskSet]:
         """The failures that have been moved back to before this sweep's end."""
         while self._moved and self._moved[-1].start + self._moved[-1].slack < sweep.end:
             yield from self._singly(self._moved.pop(), self._early)
 
-    def at(self, sweep: Sweep) -> Iterator[Step]:
+    def at(self, sweep: Sweep) -> Iterator[RiskSet]:
         """The failures that stay at this sweep's end."""
         if sweep.overlaps:
             yield from self._singly(sweep, 1 - self._early)
@@ -108,19 +110,19 @@ class Order:
             seen_at = sweep.end - sweep.slack if sweep.slack else sweep.end
             yield self._step([bisect_left(ages, seen_at) for ages in self._withdrawn], sweep.failed)
 
-    def _singly(self, sweep: Sweep, group: int) -> Iterator[Step]:
+    def _singly(self, sweep: Sweep, group: int) -> Iterator[RiskSet]:
         """A unit taken off during the interval leaves early or late, as its group fails."""
         gone = [
             bisect_left(ages, sweep.end) if own == self._early else bisect_right(ages, sweep.start)
             for own, ages in enumerate(self._withdrawn)
         ]
         for _ in range(sweep.failed[group]):
-            yield self._step(gone, [1 - group, group])
+            yield self._step(gone, (1, 0) if group == 0 else (0, 1))
 
-    def _step(self, gone: Sequence[int], failing: Sequence[int]) -> Step:
+    def _step(self, gone: Sequence[int], failing: Sequence[int]) -> RiskSet:
         first, second = (self._sizes[g] - self.failed[g] - gone[g] for g in (0, 1))
         self.failed = [self.failed[0] + failing[0], self.failed[1] + failing[1]]
-        return Step((first, second), (failing[0], failing[1]))
+        return RiskSet((first, second), (failing[0], failing[1]))
 
     def still_at_risk(self, since: Bound) -> tuple[int, int]:
         """The most units that a later step can have at risk, if none is before `since`."""

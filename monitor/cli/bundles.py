@@ -1,4 +1,8 @@
-"""Sets of options that several commands take, each handed over as one argument."""
+"""Sets of flags that several commands take, each handed over as one argument.
+
+A *bundle* is a function whose parameters are flags, and which makes one value from them. Typer
+reads a command's flags from its signature, so `takes` writes the bundles' parameters into that.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -28,7 +32,7 @@ _GAIN_PANEL = "The gain that matters"
 
 
 def takes(**bundles: Callable[..., Any]) -> Callable[[Command], Command]:
-    """Replace each named parameter by the options of the function that builds it."""
+    """Replace each named parameter by the flags of the bundle that builds it."""
 
     def decorate(command: Command) -> Command:
         own = inspect.signature(command).parameters
@@ -54,35 +58,37 @@ def takes(**bundles: Callable[..., Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _reading(meaning: str, metavar: str) -> Any:
+def _file_flag(meaning: str, metavar: str) -> Any:
     return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Reading the file")
 
 
-def _column(meaning: str) -> Any:
-    return _reading(meaning, "COLUMN")
+def _column_flag(meaning: str) -> Any:
+    return _file_flag(meaning, "COLUMN")
 
 
 def file_hints(
-    failed_is: Annotated[list[str] | None, _reading("A status that means failed.", "VALUE")] = None,
-    suspended_is: Annotated[
-        list[str] | None, _reading("One that means not failed.", "VALUE")
+    failed_is: Annotated[
+        list[str] | None, _file_flag("A status that means failed.", "VALUE")
     ] = None,
-    group_column: Annotated[str | None, _column("By heading, number or letter.")] = None,
-    age_column: Annotated[str | None, _column("The age, or an interval's end.")] = None,
-    start_column: Annotated[str | None, _column("When last seen working; or none.")] = None,
-    status_column: Annotated[str | None, _column("Failed or not; or none.")] = None,
-    count_column: Annotated[str | None, _column("The units in each row; or none.")] = None,
-    unit_column: Annotated[str | None, _column("The unit's name; or none.")] = None,
-    rig_column: Annotated[str | None, _column("The rig's name; or none.")] = None,
+    suspended_is: Annotated[
+        list[str] | None, _file_flag("One that means not failed.", "VALUE")
+    ] = None,
+    group_column: Annotated[str | None, _column_flag("By heading, number or letter.")] = None,
+    age_column: Annotated[str | None, _column_flag("The age, or an interval's end.")] = None,
+    start_column: Annotated[str | None, _column_flag("When last seen working; or none.")] = None,
+    status_column: Annotated[str | None, _column_flag("Failed or not; or none.")] = None,
+    count_column: Annotated[str | None, _column_flag("The units in each row; or none.")] = None,
+    unit_column: Annotated[str | None, _column_flag("The unit's name; or none.")] = None,
+    rig_column: Annotated[str | None, _column_flag("The rig's name; or none.")] = None,
     layout: Annotated[
         str | None,
-        _reading("A row a unit, a column a group, or a row a group.", "units|columns|rows"),
+        _file_flag("A row a unit, a column a group, or a row a group.", "units|columns|rows"),
     ] = None,
-    header_row: Annotated[int | None, _reading("The row of headings. 0 for none.", "N")] = None,
-    sheet: Annotated[str | None, _reading("The workbook's sheet.", "NAME")] = None,
-    encoding: Annotated[str | None, _reading("Such as cp1251 or shift_jis.", "NAME")] = None,
-    delimiter: Annotated[str | None, _reading("One character, or tab or space.", "TEXT")] = None,
-    decimal: Annotated[str | None, _reading("The decimal mark.", "point|comma")] = None,
+    header_row: Annotated[int | None, _file_flag("The row of headings. 0 for none.", "N")] = None,
+    sheet: Annotated[str | None, _file_flag("The workbook's sheet.", "NAME")] = None,
+    encoding: Annotated[str | None, _file_flag("Such as cp1251 or shift_jis.", "NAME")] = None,
+    delimiter: Annotated[str | None, _file_flag("One character, or tab or space.", "TEXT")] = None,
+    decimal: Annotated[str | None, _file_flag("The decimal mark.", "point|comma")] = None,
 ) -> Hints:
     columns = {
         "group": group_column,
@@ -128,13 +134,13 @@ def print_understood(study: Study) -> None:
     say("\n  ".join([str(study.path), *study.in_words()]))
 
 
-def _testing(meaning: str, default: str | bool = False, metavar: str | None = None) -> Any:
+def _test_flag(meaning: str, default: str | bool = False, metavar: str | None = None) -> Any:
     return typer.Option(
         help=meaning, show_default=default, metavar=metavar, rich_help_panel=_TEST_PANEL
     )
 
 
-def _age(meaning: str) -> Any:
+def _age_flag(meaning: str) -> Any:
     option = age_option(meaning)
     option.rich_help_panel = _TEST_PANEL
     return option
@@ -144,18 +150,19 @@ def _given(**fields: Any) -> Json:
     return {key: value for key, value in fields.items() if value is not None}
 
 
-def _exact(text: str | None) -> Decimal | str | None:
+def _as_decimal(text: str | None) -> Decimal | str | None:
     try:
         return None if text is None else Decimal(text)
     except ArithmeticError:
-        return text  # the plan says what is wrong with it
+        return text  # checking the plan will say what is wrong with it
 
 
 def listed(text: str | None) -> list[str] | None:
+    """The parts of a flag such as 4,0,2, which may be in brackets."""
     return None if text is None else [part.strip() for part in text.strip("[]()").split(",")]
 
 
-def _gaining(meaning: str, metavar: str) -> Any:
+def _gain_flag(meaning: str, metavar: str) -> Any:
     return typer.Option(
         help=meaning, metavar=metavar, show_default=False, rich_help_panel=_GAIN_PANEL
     )
@@ -174,11 +181,13 @@ def _option_flags(goes_with_gain: bool, panel: str) -> Callable[..., Json]:
             **{option.name: _as_in_a_plan(option, texts[option.name]) for option in options}
         )
 
-    vars(keys)["__signature__"] = inspect.Signature([_flag(option, panel) for option in options])
+    vars(keys)["__signature__"] = inspect.Signature(
+        [_option_parameter(option, panel) for option in options]
+    )
     return keys
 
 
-def _flag(option: Option[Any], panel: str) -> inspect.Parameter:
+def _option_parameter(option: Option[Any], panel: str) -> inspect.Parameter:
     flag = typer.Option(
         f"--{option.name.replace('_', '-')}",
         *option.other_flags,
@@ -197,7 +206,7 @@ def _flag(option: Option[Any], panel: str) -> inspect.Parameter:
 
 def _as_in_a_plan(option: Option[Any], text: str | None) -> Decimal | str | list[str] | None:
     if option.notation == "number":
-        return _exact(text)
+        return _as_decimal(text)
     if option.notation in ("counts", "counts or nulls"):
         return listed(text)
     return text
@@ -206,20 +215,22 @@ def _as_in_a_plan(option: Option[Any], text: str | None) -> Decimal | str | list
 @takes(options=_option_flags(goes_with_gain=True, panel=_GAIN_PANEL))
 def gain_keys(
     life_ratio: Annotated[
-        str | None, _gaining("The candidate's life over the baseline's.", "NUMBER")
+        str | None, _gain_flag("The candidate's life over the baseline's.", "NUMBER")
     ] = None,
-    shape: Annotated[str | None, _gaining("The Weibull shape of both groups.", "NUMBER")] = None,
-    scale: Annotated[str | None, _gaining("The baseline's Weibull scale.", "AGE")] = None,
-    b10: Annotated[str | None, _gaining("Or the age by which a tenth of it fails.", "AGE")] = None,
+    shape: Annotated[str | None, _gain_flag("The Weibull shape of both groups.", "NUMBER")] = None,
+    scale: Annotated[str | None, _gain_flag("The baseline's Weibull scale.", "AGE")] = None,
+    b10: Annotated[
+        str | None, _gain_flag("Or the age by which a tenth of it fails.", "AGE")
+    ] = None,
     against: Annotated[
         str | None,
-        _gaining("Instead of a life ratio: ph:3, lehmann:3, or norm(9,2):norm(10,2).", "TEXT"),
+        _gain_flag("Instead of a life ratio: ph:3, lehmann:3, or norm(9,2):norm(10,2).", "TEXT"),
     ] = None,
     *,
     options: Json,
 ) -> Json:
     numbers = _given(life_ratio=life_ratio, shape=shape, scale=scale)
-    keys = {key: _exact(text) for key, text in numbers.items()}
+    keys = {key: _as_decimal(text) for key, text in numbers.items()}
     if b10 is not None:
         if scale is not None or shape is None:
             raise UserError("--b10 needs --shape, and takes the place of --scale")
@@ -229,56 +240,57 @@ def gain_keys(
 
 @takes(options=_option_flags(goes_with_gain=False, panel=_TEST_PANEL), gain=gain_keys)
 def test_keys(
-    r: Annotated[int | None, _testing("The most candidate failures to wait for.")] = None,
-    alpha: Annotated[str | None, _testing("The level of the test.", "0.05", "NUMBER")] = None,
+    r: Annotated[int | None, _test_flag("The most candidate failures to wait for.")] = None,
+    alpha: Annotated[str | None, _test_flag("The level of the test.", "0.05", "NUMBER")] = None,
     spending: Annotated[
-        str | None, _testing(f"One of {', '.join(SPENDINGS)}, or r shares such as 2,1,1.", "best")
+        str | None, _test_flag(f"One of {', '.join(SPENDINGS)}, or r shares such as 2,1,1.", "best")
     ] = None,
-    sides: Annotated[int | None, _testing("2 also looks for a worse candidate.", "1")] = None,
+    sides: Annotated[int | None, _test_flag("2 also looks for a worse candidate.", "1")] = None,
     *,
     options: Json,
     gain: Json,
 ) -> Json:
     shares = spending_of(spending) if spending else spending
-    return gain | options | _given(alpha=_exact(alpha), r=r, spending=shares, sides=sides)
+    return gain | options | _given(alpha=_as_decimal(alpha), r=r, spending=shares, sides=sides)
 
 
-def _estimating(meaning: str, *names: str, metavar: str | None = None) -> Any:
+def _estimate_flag(meaning: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=meaning, metavar=metavar, rich_help_panel="How much longer?")
 
 
 def estimate_keys(
     confidence: Annotated[
-        str | None, _estimating("Bound the shift and the ratio in life.", metavar="0.95")
+        str | None, _estimate_flag("Bound the shift and the ratio in life.", metavar="0.95")
     ] = None,
-    interval: Annotated[bool, _estimating("From above too.", "--interval")] = False,
-    within: Annotated[int | None, _estimating("Within this many candidate failures.")] = None,
-    lower: Annotated[str | None, _estimating("Your own Y(j) - X(i).", metavar="J,I")] = None,
-    upper: Annotated[str | None, _estimating("Likewise, from above.", metavar="J,I")] = None,
+    interval: Annotated[bool, _estimate_flag("From above too.", "--interval")] = False,
+    within: Annotated[int | None, _estimate_flag("Within this many candidate failures.")] = None,
+    lower: Annotated[str | None, _estimate_flag("Your own Y(j) - X(i).", metavar="J,I")] = None,
+    upper: Annotated[str | None, _estimate_flag("Likewise, from above.", metavar="J,I")] = None,
 ) -> Json | None:
     pairs = _given(lower=listed(lower), upper=listed(upper))
     sides = 2 if interval else None
-    return _given(confidence=_exact(confidence), sides=sides, within=within) | pairs or None
+    keys = _given(confidence=_as_decimal(confidence), sides=sides, within=within) | pairs
+    return keys or None
 
 
 @takes(test=test_keys, estimate=estimate_keys)
 def question(
     *,
     plan: Annotated[
-        Path | None, _testing("A plan, instead of the flags below.", metavar="FILE")
+        Path | None, _test_flag("A plan, instead of the flags below.", metavar="FILE")
     ] = None,
-    baseline: Annotated[str | None, _testing("The group to outlast.", metavar="GROUP")] = None,
+    baseline: Annotated[str | None, _test_flag("The group to outlast.", metavar="GROUP")] = None,
     candidate: Annotated[
         list[str] | None,
-        _testing("The other group. Repeat it for several, in order.", metavar="GROUP"),
+        _test_flag("The other group. Repeat it for several, in order.", metavar="GROUP"),
     ] = None,
-    statistic: Annotated[str | None, _testing("See `precede design`.", "wilcoxon-min")] = None,
+    statistic: Annotated[str | None, _test_flag("See `precede design`.", "wilcoxon-min")] = None,
     test: Json,
-    ties: Annotated[str | None, _testing("Or baseline-first.", "conservative")] = None,
-    decide: Annotated[str | None, _testing("Or y-failure.", "anticipative")] = None,
-    max_age: Annotated[Decimal | None, _age("End the test at this age.")] = None,
-    resolution: Annotated[Decimal | None, _age("Ages are rounded to this.")] = None,
-    age_unit: Annotated[str | None, _testing("A label for ages.", "from the heading")] = None,
+    ties: Annotated[str | None, _test_flag("Or baseline-first.", "conservative")] = None,
+    decide: Annotated[str | None, _test_flag("Or y-failure.", "anticipative")] = None,
+    max_age: Annotated[Decimal | None, _age_flag("End the test at this age.")] = None,
+    resolution: Annotated[Decimal | None, _age_flag("Ages are rounded to this.")] = None,
+    age_unit: Annotated[str | None, _test_flag("A label for ages.", "from the heading")] = None,
     estimate: Json | None,
 ) -> AnalysisRequest:
     fields = _given(max_age=max_age, resolution=resolution, age_unit=age_unit, estimate=estimate)

@@ -1,7 +1,8 @@
-"""Showing how a design fares, and that long work is going on."""
+"""Showing a design's power, time and cost, and a progress bar while they are found."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 
 from rich.console import Console
 from rich.progress import Progress
@@ -49,21 +50,24 @@ def time_unit(against: Alternative, age_unit: str) -> str:
     return "baseline mean lives" if isinstance(against, Weibull) and not against.scale else age_unit
 
 
-def print_characteristics(fared: Characteristics, against: Alternative, age_unit: str) -> None:
-    both, unit = (fared.null, fared.alternative), time_unit(against, age_unit)
+def print_characteristics(
+    performance: Characteristics, against: Alternative, age_unit: str
+) -> None:
+    both, unit = (performance.null, performance.alternative), time_unit(against, age_unit)
     rows = [
         [f"{label} ({unit})" if unit and "time" in key else label, *(_cell(o, key) for o in both)]
         for key, label in _ROWS.items()
     ]
     how = "exact"
-    if simulation := fared.alternative.simulation or fared.null.simulation:
+    if simulation := performance.alternative.simulation or performance.null.simulation:
         how = f"± one standard error, in {simulation['runs']:,} runs with seed {simulation['seed']}"
     say(f"\nAgainst {gain(against)}; {how}:\n")
     print_table(["", "If no better", "If that much better"], rows, numeric=True)
 
 
 def _cell(operation: Operation, key: str) -> str | None:
-    if (value := getattr(operation, key)) is None:
+    value = asdict(operation)[key]
+    if value is None:
         return None
     error = f" ± {figure(operation.simulation['errors'][key], 1)}" if operation.simulation else ""
     return (f"{value:.4f}" if key == "power" else figure(value, 4)) + error

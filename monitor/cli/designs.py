@@ -39,17 +39,21 @@ def design(
         raise typer.BadParameter("--n2 must be whole numbers, such as 20 or 10,10") from None
     asked = Test.parse({"statistic": statistic, "alpha": "0.05"} | test)
     request = request_for(sizes, asked, Estimate.parse(estimate) if estimate else None)
-    if (against := request.spec.against) is None and runs:
+    against = request.spec.against
+    if against is None and runs:
         raise UserError("--runs needs --against or --life-ratio")
     found, _ = solve(request)
-    fared = against and assessed(found.test, against, decide, runs, seed)
+    performance = assessed(found.test, against, decide, runs, seed) if against else None
     others = ["candidate"] if len(sizes) == 2 else [f"group {k + 1}" for k in range(1, len(sizes))]
     if as_json:
-        print_json(found.to_dict() | (fared.to_dict() | {"against": str(against)} if fared else {}))
+        result = found.to_dict()
+        if performance:
+            result |= performance.to_dict() | {"against": str(against)}
+        print_json(result)
         return
     _print_design(found, ["baseline", *others])
-    if against and fared:
-        print_characteristics(fared, against, age_unit)
+    if against and performance:
+        print_characteristics(performance, against, age_unit)
 
 
 def check(
@@ -89,8 +93,8 @@ def check(
     for caveat in checked.caveats:
         say(f"Warning: {caveat}")
     if against := checked.request.spec.against:
-        fared = assessed(found.test, against, checked.rules.timing)
-        print_characteristics(fared, against, checked.age_unit)
+        performance = assessed(found.test, against, checked.rules.timing)
+        print_characteristics(performance, against, checked.age_unit)
         if checked.max_age:
             say("\nThese ignore max_age, which lowers both the power and the times.")
 

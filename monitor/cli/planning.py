@@ -1,4 +1,4 @@
-"""`precede plan`."""
+"""`precede plan`: find the sizes and the design for a test, and write its plan and pictures."""
 
 import re
 import shlex
@@ -11,7 +11,7 @@ import typer
 
 from engine import planning
 from engine.operating import pictures
-from engine.planning import Brief, Choice
+from engine.planning import Choice, Requirements
 from engine.registry import solve
 from monitor.cli.bundles import gain_keys, takes
 from monitor.cli.characteristics import gain, time_unit, working
@@ -29,11 +29,11 @@ from monitor.present.phrases import figure, test_line
 from monitor.schema.plan import Plan
 
 
-def _limit(meaning: str, metavar: str | None = None, *names: str) -> Any:
+def _limit_flag(meaning: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=meaning, metavar=metavar, rich_help_panel="Limits")
 
 
-def _file(meaning: str, *names: str, default: str | bool = True) -> Any:
+def _file_flag(meaning: str, *names: str, default: str | bool = True) -> Any:
     return typer.Option(*names, help=meaning, show_default=default, rich_help_panel="The plan file")
 
 
@@ -43,30 +43,35 @@ def plan(
     wanted: Json,
     alpha: Annotated[str, typer.Option(metavar="NUMBER", help="The level of the test.")] = "0.05",
     slots: Annotated[
-        int | None, _limit("The most units, in both groups.", None, "--slots", "--units")
+        int | None, _limit_flag("The most units, in both groups.", None, "--slots", "--units")
     ] = None,
-    n1: Annotated[int | None, _limit("Or just this many baseline units")] = None,
-    n2: Annotated[int | None, _limit("and this many candidates.")] = None,
-    pairs: Annotated[int | None, _limit("Or this many pairs, dealt to slots at random.")] = None,
-    rigs: Annotated[int, _limit("With --pairs, the number of rigs.")] = 1,
+    n1: Annotated[int | None, _limit_flag("Or just this many baseline units")] = None,
+    n2: Annotated[int | None, _limit_flag("and this many candidates.")] = None,
+    pairs: Annotated[
+        int | None, _limit_flag("Or this many pairs, dealt to slots at random.")
+    ] = None,
+    rigs: Annotated[int, _limit_flag("With --pairs, the number of rigs.")] = 1,
     max_time: Annotated[
-        str | None, _limit("9 tests in 10 must end by it: 1000, or '6 weeks'.", "TIME")
+        str | None, _limit_flag("9 tests in 10 must end by it: 1000, or '6 weeks'.", "TIME")
     ] = None,
-    age_unit: Annotated[str, _limit("The unit of the scale and of all ages.", "h")] = "",
+    age_unit: Annotated[str, _limit_flag("The unit of the scale and of all ages.", "h")] = "",
     output: Annotated[
         Path | None,
-        _file("Its pictures go beside it, as .svg.", "--output", "-o", default="ID.toml"),
+        _file_flag("Its pictures go beside it, as .svg.", "--output", "-o", default="ID.toml"),
     ] = None,
-    name: Annotated[str | None, _file("The experiment's id.", "--id", default="life-test")] = None,
-    title: Annotated[str, _file("For people.")] = "",
-    baseline: Annotated[str, _file("The name of the group to outlast.")] = "old",
-    candidate: Annotated[str, _file("The name of the other.")] = "new",
-    pick: Annotated[int, _file("The row of the table to write.")] = 1,
-    force: Annotated[bool, _file("Replace a file that has been edited.", "--force")] = False,
+    name: Annotated[
+        str | None, _file_flag("The experiment's id.", "--id", default="life-test")
+    ] = None,
+    title: Annotated[str, _file_flag("For people.")] = "",
+    baseline: Annotated[str, _file_flag("The name of the group to outlast.")] = "old",
+    candidate: Annotated[str, _file_flag("The name of the other.")] = "new",
+    pick: Annotated[int, _file_flag("The row of the table to write.")] = 1,
+    force: Annotated[bool, _file_flag("Replace a file that has been edited.", "--force")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Find the sizes and the design for a test, and write its plan."""
-    name = name or (re.sub(r"[^\w.-]+", "-", output.stem).lstrip(".-")[:64] if output else None)
+    if output and not name:
+        name = re.sub(r"[^\w.-]+", "-", output.stem).lstrip(".-")[:64]
     if max_time and not age_unit and re.search(r"[a-z]", max_time, re.IGNORECASE):
         raise UserError("say which unit the scale is in, such as --age-unit h")
     given = {
@@ -89,23 +94,26 @@ def plan(
     question = PlanningRequest.parse(
         {k: v for k, v in given.items() if v is not None} | names | wanted
     )
-    output, detected = output or Path(f"{question.id}.toml"), not question.has_gain
+    output = output or Path(f"{question.id}.toml")
+    finds_gain = not question.has_gain
     if output.suffix.lower() == ".svg":
         raise UserError("--output names the plan, such as plan.toml: the .svg goes beside it")
     if not force:
         _check_replaceable(output)
     with working("Searching") as progress:
-        question = question.with_least_gain() if detected else question
-        if not (choices := planning.plan(brief := question.brief(), progress)):
+        if finds_gain:
+            question = question.with_least_gain()
+        requirements = question.requirements()
+        choices = planning.plan(requirements, progress)
+        if not choices:
             raise UserError(question.nothing_fits())
     if not 1 <= pick <= len(choices):
         raise UserError(f"--pick must be from 1 to {len(choices)}")
     chosen, groups = choices[pick - 1], [question.baseline, question.candidate]
-    cells, curve = pictures.cells(chosen.design), pictures.power_curve(chosen.design, brief.against)
-    charts = [
-        *([design_charts.boundary(cells, groups)] if cells else []),
-        design_charts.power(curve),
-    ]
+    cells = pictures.cells(chosen.design)
+    curve = pictures.power_curve(chosen.design, requirements.against)
+    charts = [design_charts.boundary(cells, groups)] if cells else []
+    charts.append(design_charts.power(curve))
     written, picture = question.plan(chosen), output.with_suffix(".svg")
     _write_plan(output, written)
     write_file(picture, svg.document(charts).encode())
@@ -113,17 +121,10 @@ def plan(
         answer = question.answer(choices) | {"plan": written, "file": str(output)}
         print_json(answer | {"power_curve": [[model.strength, power] for model, power in curve]})
         return
-    _print_choices(question, brief, choices, detected)
+    _print_choices(question, requirements, choices, finds_gain)
     say(f"\nDesign {pick} has size {chosen.design.size:.4f}.\n")
-    say(
-        "\n".join(
-            [
-                *(design_charts.boundary_text(cells, groups) if cells else ()),
-                "",
-                *design_charts.power_text(curve),
-            ]
-        )
-    )
+    boundary = design_charts.boundary_text(cells, groups) if cells else ()
+    say("\n".join([*boundary, "", *design_charts.power_text(curve)]))
     say(f"\nWrote {output} and {picture}. With `precede serve` running:")
     say(f"  precede start {shlex.quote(str(output))}")
 
@@ -154,40 +155,42 @@ def _write_dealt(
 
 def _write_plan(output: Path, written: Json, comments: Sequence[str] = ()) -> None:
     is_json = output.suffix.lower() == ".json"
-    text = f"{codec.dumps(written)}\n" if is_json else _signed(as_toml(written, comments))
+    text = f"{codec.dumps(written)}\n" if is_json else _with_checksum(as_toml(written, comments))
     write_file(output, text.encode())
 
 
-def _signed(text: str) -> str:
+def _with_checksum(text: str) -> str:
     return f"# Written by `precede plan` ({crc32(text.encode()):08x}).\n{text}"
 
 
 def _check_replaceable(path: Path) -> None:
-    """Planning is tried several times over, but a person's own file must not be lost."""
+    """A plan that this command wrote may be replaced, since planning is often repeated. One that a
+    person wrote or edited, and so has no matching checksum, must not be lost."""
     if path.is_file():
         text = path.read_text(encoding="utf-8", errors="replace")
-        if text and text != _signed(text.partition("\n")[2]):
+        if text and text != _with_checksum(text.partition("\n")[2]):
             raise UserError(f"{path} exists: give another --output, or --force to replace it")
 
 
 def _print_choices(
-    question: PlanningRequest, brief: Brief, choices: list[Choice], detected: bool
+    question: PlanningRequest, requirements: Requirements, choices: list[Choice], finds_gain: bool
 ) -> None:
     aim = f"with power {question.power} at alpha {question.alpha}"
-    if detected:
-        say(f"{question.units} units can detect {gain(brief.against)}, {aim}.")
+    if finds_gain:
+        say(f"{question.units} units can detect {gain(requirements.against)}, {aim}.")
     else:
-        say(f"To detect {gain(brief.against)}, {aim}:")
+        say(f"To detect {gain(requirements.against)}, {aim}:")
     rows = []
     for rank, choice in enumerate(choices, 1):
-        spec, both = choice.spec, (choice.fared.null, choice.fared.alternative)
-        rough = "~" if both[1].simulation else ""
+        spec, both = choice.spec, (choice.performance.null, choice.performance.alternative)
+        gained = choice.performance.alternative
+        rough = "~" if gained.simulation else ""
         rows.append(
             [
                 rank,
                 choice.label,
                 f"{spec.n1} + {spec.n2}",
-                f"{rough}{both[1].power:.3f}",
+                f"{rough}{gained.power:.3f}",
                 " / ".join(figure(o.expected_time) for o in both),
                 figure(choice.time_90, 4),
                 " / ".join(f"{o.units_destroyed:.1f}" for o in both),
@@ -197,13 +200,13 @@ def _print_choices(
     headings = ["", "Design", "Units", "Power", "Mean time", "9 in 10 by", "Destroyed", ""]
     say()
     print_table(headings, rows)
-    unit = time_unit(brief.against, question.age_unit)
+    unit = time_unit(requirements.against, question.age_unit)
     times = f" Times are in {unit}." if unit else ""
     say(f"\nUnits are {question.baseline} + {question.candidate}.{times}")
     say("a / b is if the candidate is no better / if it is that much better.")
-    if not brief.slots and brief.minimise == "time":
+    if not requirements.slots and requirements.minimise == "time":
         say("The first has the fewest units. More units save time: choose a row with --pick.")
-    for simulation in filter(None, (c.fared.alternative.simulation for c in choices)):
+    for simulation in filter(None, (c.performance.alternative.simulation for c in choices)):
         error = figure(simulation["errors"]["power"], 1)
         runs = f"{simulation['runs']:,} runs with seed {simulation['seed']}"
         say(f"~ is simulated, with a standard error of {error} in {runs}.")

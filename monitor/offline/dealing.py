@@ -20,7 +20,7 @@ def deal_pairs(pairs: int, rigs: int = 1, random: Random | None = None) -> Deal:
     """Each rig gets an equal share, to within one pair."""
     if not 1 <= rigs <= min(pairs, MAX_RIGS):
         raise UserError(f"rigs must be from 1 to {min(pairs, MAX_RIGS)}")
-    while True:
+    while True:  # a deal that comes out rig by rig would draw a warning, so deal again
         order = (random or SystemRandom()).sample(range(1, pairs + 1), pairs)
         deal = {f"rig-{k + 1}": order[k::rigs] for k in range(rigs)}
         homes = sorted((pair, rig) for rig, own in deal.items() for pair in own)

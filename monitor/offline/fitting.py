@@ -14,6 +14,7 @@ from monitor.schema.plan import SOLE_RIG, Plan, count
 from monitor.tables import words
 from monitor.tables.model import LifeData, UnitRecord
 
+_GROUPS_SHOWN = 20
 _TYPES = {"failed": "failure", "withdrawn": "withdrawal", "running": "alive"}
 
 
@@ -24,13 +25,15 @@ def event(unit: UnitRecord) -> Json:
 
 
 def listed(groups: Sequence[str]) -> str:
-    return ", ".join(groups[:20]) + (f" and {len(groups) - 20} more" if groups[20:] else "")
+    shown, more = ", ".join(groups[:_GROUPS_SHOWN]), len(groups) - _GROUPS_SHOWN
+    return f"{shown} and {more} more" if more > 0 else shown
 
 
 def find_group(data: LifeData, given: str) -> str | None:
-    found = [g for g in data.groups if g == given] or [
-        g for g in data.groups if words.same_name(given, g)
-    ]
+    """The file's name for a group, if just one matches exactly or else loosely."""
+    found = [group for group in data.groups if group == given]
+    if not found:
+        found = [group for group in data.groups if words.same_name(given, group)]
     return found[0] if len(found) == 1 else None
 
 
@@ -45,7 +48,8 @@ def chosen_groups(
             where = {e.group: f" (only {e.where})" for e in data.entries if rows[e.group] == 1}
             shown = listed([group + where.get(group, "") for group in among])
             raise UserError(f"say which group is the {flag}, with --{flag}: {shown}")
-        if (found := among[0] if given is None else find_group(data, given)) not in among:
+        found = among[0] if given is None else find_group(data, given)
+        if found not in among:
             raise UserError(f"--{flag} {checks.quoted(given)} is not one of {listed(among)}")
         return str(found)
 
@@ -54,7 +58,8 @@ def chosen_groups(
     groups = [pick("baseline", baseline, data.groups)]
     if several and not candidates:
         return [*groups, *(group for group in data.groups if group not in groups)]
-    for given in [*candidates, *[None] * (not candidates)]:
+    wanted: Sequence[str | None] = candidates or [None]  # None is the only group that is left
+    for given in wanted:
         groups.append(pick("candidate", given, [g for g in data.groups if g not in groups]))
     return groups
 
@@ -71,7 +76,8 @@ def misspelt(data: LifeData, groups: Sequence[str]) -> Iterator[str]:
 def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[UnitRecord]:
     """An entry for each unit of these groups, under these names for them."""
     names = {found: group for group in groups if (found := find_group(data, group))}
-    if (others := [g for g in data.groups if g not in names]) and len(names) < len(groups):
+    others = [group for group in data.groups if group not in names]
+    if others and len(names) < len(groups):
         missing = next(group for group in groups if group not in names.values())
         raise UserError(f"the file has no group {missing}, but has {listed(others)}")
     sizes: Counter[str] = Counter()
@@ -91,7 +97,7 @@ def each_unit(data: LifeData, groups: Sequence[str], running: bool) -> list[Unit
 
 
 def _without_noise(entry: UnitRecord) -> UnitRecord:
-    """A file is played in order of age, so its noise must go before that order is read."""
+    """Round away floating-point noise now, since it could change the order of the file's ages."""
     age = without_noise(entry.age)
     after = None if entry.after is None else without_noise(entry.after)
     return entry._replace(age=age, after=None if after == age else after)
@@ -114,9 +120,10 @@ def plan_for(units: Sequence[UnitRecord], groups: Sequence[str], fields: Json, l
     else:
         units = [unit._replace(rig=SOLE_RIG) for unit in units]
     removing = bool(fields["test"].get("removals"))
-    if removing and not live:  # its draws are in the file, and need only some names
+    if removing and not live:  # removals need named units, and any names will do
         plan["groups"][groups[1]] = list(range(plan["groups"][groups[1]]))
-    shared = live and len(rigs) == len(plan.get("rigs", [0])) and not against_rig_clock(units)
+    every_rig_is_planned = len(rigs) == 1 or "rigs" in plan
+    shared = live and every_rig_is_planned and not against_rig_clock(units)
     return Plan.parse({"clock": "rig" if shared or removing else "unit"} | plan)
 
 
@@ -142,7 +149,7 @@ def placed(units: Sequence[UnitRecord], plan: Plan) -> list[UnitRecord]:
         rig = _place(unit, plan)
         share, whole = plan.layout[rig][unit.group], plan.groups[unit.group]
         named = isinstance(share, list) or isinstance(whole, list)
-        if unit.unit and named and plan.places.get((unit.group, unit.unit), False) is False:
+        if unit.unit and named and (unit.group, unit.unit) not in plan.places:
             raise UserError(f"{unit.where}: the plan has no unit {unit.unit!r} in {unit.group}")
         held[rig, unit.group] += 1
         if held[rig, unit.group] > count(share):
@@ -183,16 +190,16 @@ def named(units: Sequence[UnitRecord], plan: Plan) -> list[UnitRecord]:
     """Gives each placed unit that has no name a spare one of the plan's, or else its row's."""
     used = {(unit.group, unit.unit) for unit in units}
     spare: dict[tuple[str, str | None], list[str]] = {}
-    for key, rig in reversed(plan.places.items()):
-        if key not in used:
-            spare.setdefault((key[0], rig), []).append(key[1])
+    for (group, planned), rig in reversed(plan.places.items()):
+        if (group, planned) not in used:
+            spare.setdefault((group, rig), []).append(planned)
     result, seen = [], Counter[str]()
     for unit in units:
         name, row = unit.unit, unit.where.partition(",")[0]
-        if not name and (
-            names := spare.get((unit.group, unit.rig)) or spare.get((unit.group, None))
-        ):
-            name = names.pop()
+        if not name:
+            names = spare.get((unit.group, unit.rig)) or spare.get((unit.group, None))
+            if names:
+                name = names.pop()
         while not name or (not unit.unit and (unit.group, name) in used):
             seen[row] += 1
             name = row if seen[row] == 1 else f"{row}.{seen[row]}"

@@ -13,7 +13,7 @@ from pydantic import model_validator
 from engine import planning
 from engine.core.alternatives import Weibull, alternative
 from engine.errors import DesignError
-from engine.planning import Brief, Choice
+from engine.planning import Choice, Requirements
 from engine.registry import CATALOGUE
 from monitor.common import codec
 from monitor.common.codec import Json
@@ -21,6 +21,7 @@ from monitor.common.errors import UserError
 from monitor.common.models import Model, Name, Number, Whole
 from monitor.schema.plan import Plan
 
+# The hours in each unit of time, by the names that it goes by.
 _HOURS: dict[str, Fraction | int] = {
     "s sec second": Fraction(1, 3600),
     "min minute": Fraction(1, 60),
@@ -34,7 +35,10 @@ _HOURS: dict[str, Fraction | int] = {
 
 def _hours(unit: str) -> Fraction | int | None:
     unit = unit.strip().lower()
-    return next((h for names, h in _HOURS.items() if {unit, unit[:-1]} & {*names.split()}), None)
+    for names, hours in _HOURS.items():
+        if unit in names.split() or unit[:-1] in names.split():  # as in a plural
+            return hours
+    return None
 
 
 def _duration(text: str, age_unit: str) -> float:
@@ -42,14 +46,15 @@ def _duration(text: str, age_unit: str) -> float:
     found = re.fullmatch(r"\s*(\d{1,18}(?:\.\d{1,18})?)\s*([^\d\s.,].*|)", text)
     if not found or not float(found[1]):
         raise ValueError(f"max_time must be above 0, such as 1000 or 6 weeks, not {text[:40]!r}")
-    if found[2].strip() in ("", age_unit):
-        return float(found[1])
-    given, wanted = _hours(found[2]), _hours(age_unit)
+    amount, unit = found.groups()
+    if unit.strip() in ("", age_unit):
+        return float(amount)
+    given, wanted = _hours(unit), _hours(age_unit)
     if not (given and wanted):
         raise ValueError(
-            f"max_time is in {found[2]!r}, which cannot be turned into the age_unit, {age_unit!r}"
+            f"max_time is in {unit!r}, which cannot be turned into the age_unit, {age_unit!r}"
         )
-    return float(Fraction(found[1]) * given / wanted)
+    return float(Fraction(amount) * given / wanted)
 
 
 def as_toml(plan: Json, comments: Iterable[str] = ()) -> str:
@@ -104,8 +109,9 @@ class PlanningRequest(Model):
             raise ValueError("alpha and power must be between 0 and 1, with power above alpha")
         if self.baseline == self.candidate:
             raise ValueError("the baseline and the candidate need different names")
-        brief = self.brief()
-        brief.spec((2, 2), "optimal", None, power=brief.power, minimise=self.minimise)
+        # Building a request and a plan checks the other fields now, and not after a long search.
+        requirements = self.requirements()
+        requirements.spec((2, 2), "optimal", None, power=requirements.power, minimise=self.minimise)
         self._plan((2, 2), {"statistic": "rosenbaum", "alpha": self.alpha})
         return self
 
@@ -117,19 +123,26 @@ class PlanningRequest(Model):
     def has_gain(self) -> bool:
         return self.against is not None or self.life_ratio is not None
 
-    def brief(self) -> Brief:
+    def requirements(self) -> Requirements:
         against = self.against if self.has_gain else "ph:2"
         model = alternative(against, self.life_ratio, self.shape, self.scale)
         if not isinstance(model, Weibull):
             raise DesignError("planning needs life_ratio, ph:H or lehmann:G")
         sizes = (self.n1, self.n2) if self.n1 and self.n2 else None
         limit = _duration(self.max_time, self.age_unit) if self.max_time else None
-        levels = Fraction(self.alpha), Fraction(self.power)
-        return Brief(*levels, model, self.minimise, self.units, limit, sizes)
+        return Requirements(
+            alpha=Fraction(self.alpha),
+            power=Fraction(self.power),
+            against=model,
+            minimise=self.minimise,
+            slots=self.units,
+            max_time=limit,
+            sizes=sizes,
+        )
 
     def with_least_gain(self) -> Self:
-        """For a question without a gain."""
-        if (found := planning.least_gain(self.brief())) is None:
+        """For a question without a gain: the same, with the smallest that its units can detect."""
+        if (found := planning.least_gain(self.requirements())) is None:
             time = " in that time" if self.max_time else ""
             raise UserError(f"{self.units} units cannot detect any gain{time} with that power")
         return self.model_copy(update=self._gain(found))
@@ -140,7 +153,12 @@ class PlanningRequest(Model):
         return {"life_ratio": Decimal(f"{against.life_ratio:.4g}")}
 
     def _plan(self, sizes: tuple[int, ...], test: Json) -> Json:
-        given = {key: getattr(self, key) for key in ("id", "title", "age_unit", "baseline")}
+        given = {
+            "id": self.id,
+            "title": self.title,
+            "age_unit": self.age_unit,
+            "baseline": self.baseline,
+        }
         groups = dict(zip((self.baseline, self.candidate), sizes, strict=True))
         plan = {key: text for key, text in given.items() if text} | {"groups": groups, "test": test}
         Plan.parse(plan)
@@ -148,7 +166,12 @@ class PlanningRequest(Model):
 
     def plan(self, choice: Choice) -> Json:
         spec, family = choice.spec, CATALOGUE.families[choice.spec.statistic]
-        gain = {key: getattr(self, key) for key in ("against", "life_ratio", "shape", "scale")}
+        gain = {
+            "against": self.against,
+            "life_ratio": self.life_ratio,
+            "shape": self.shape,
+            "scale": self.scale,
+        }
         test: dict[str, Any] = {"statistic": spec.statistic, "alpha": self.alpha}
         if family.has_stages:
             test |= {"r": spec.r, "spending": spec.spending}
@@ -157,32 +180,33 @@ class PlanningRequest(Model):
         return self._plan(spec.sizes, test)
 
     def answer(self, choices: list[Choice]) -> Json:
-        against = self.brief().against
+        against = self.requirements().against
         designs = [
-            {key: getattr(choice.spec, key) for key in ("statistic", "n1", "n2")}
+            {"statistic": choice.spec.statistic, "n1": choice.spec.n1, "n2": choice.spec.n2}
             | {"size": choice.design.size, "faults": list(choice.faults), "plan": self.plan(choice)}
-            | choice.fared.to_dict()
+            | choice.performance.to_dict()
             for choice in choices
         ]
         return {"against": str(against), "life_ratio": against.life_ratio, "designs": designs}
 
     def nothing_fits(self) -> str:
-        brief = self.brief()
-        found, ways = planning.remedies(brief), []
-        if found["slots"]:
-            ways.append(f"{found['slots']} slots")
-        if found["max_time"]:
-            time = Context(3, ROUND_CEILING).create_decimal(found["max_time"])
+        """The error for when no design fits, with each single change that would make one fit."""
+        requirements = self.requirements()
+        found, ways = planning.remedies(requirements), list[str]()
+        if found.slots:
+            ways.append(f"{found.slots} slots")
+        if found.max_time:
+            time = Context(3, ROUND_CEILING).create_decimal(found.max_time)
             ways.append(f"a max_time of {time:f} {self.age_unit}".rstrip())
-        if found["against"]:
-            ((key, value),) = self._gain(found["against"]).items()
+        if found.against:
+            ((key, value),) = self._gain(found.against).items()
             ways.append(f"a life ratio of {value}" if key == "life_ratio" else f"a gain of {value}")
-        if found["power"]:
-            ways.append(f"a power of {found['power']:g}")
+        if found.power:
+            ways.append(f"a power of {found.power:g}")
         said = f"Any one of these would: {'; '.join(ways)}" if ways else "No one change would do"
-        if brief.failures_needed > planning.MOST_FAILURES:
+        if requirements.failures_needed > planning.MOST_FAILURES:
             said += (
-                f". So small a gain takes about {brief.failures_needed:,.0f} failures, which is "
-                "past the search: try sizes for `precedence` with `precede design`"
+                f". So small a gain takes about {requirements.failures_needed:,.0f} failures, "
+                "which is past the search: try sizes for `precedence` with `precede design`"
             )
         return f"no design fits. {said}"

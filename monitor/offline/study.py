@@ -45,8 +45,12 @@ class Study:
         name: str | None = None,
         live: bool = False,
     ) -> None:
-        """`name` is the experiment's id, if it is not to be the plan's or the file's."""
-        self.path, self.warnings, plan = path, list[str](), asked.plan
+        """`running` says that the file's suspended units are still on test. `name` is the
+        experiment's id, if it is not to be the plan's or the file's. `live` is for a file that
+        will start an experiment, which needs its units' names and rigs."""
+        self.path = path
+        self.warnings: list[str] = []
+        plan = asked.plan
         warn = self.warnings.append
         flagged = asked.baseline or asked.candidates or asked.test or asked.fields
         if asked.plan and flagged:
@@ -78,6 +82,7 @@ class Study:
             with self.naming_the_file():
                 self.units = fitting.placed(self.units, self.plan)
         self.absent = list(fitting.unlisted(self.units, plan)) if plan else []
+        """The plan's units that are not in the file."""
         if self.plan.is_paired and not live:  # an absent unit keeps its place among the pairs
             every = fitting.named([*self.units, *self.absent], self.plan) if plan else self.units
             self.units, self.absent = every[: len(self.units)], every[len(self.units) :]
@@ -137,7 +142,7 @@ class Study:
                 )
             events = importing.events_by_rig(self.plan, self.units)
             draws, departure = schemes.draws_in(self.plan, self.units)
-            if departure:  # this raises it, unless the test is over
+            if departure:  # an analysis raises it as an error, unless the test had stopped by then
                 analysis.analyse(self.plan, [*self.units, *self.absent])
         source = {"name": self.path.name.encode(errors="replace").decode(), "sha256": self.sha256}
         return {"events": events, "file": source, "draws": draws}

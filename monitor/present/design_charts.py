@@ -30,11 +30,12 @@ def _strips(cells: set[Cell]) -> Iterator[list[Point]]:
 
 def boundary(cells: Cells, names: Sequence[str], more: Sequence[Cell] = ()) -> Chart:
     """The axes also take in the cells in `more`."""
-    (rows, columns), (baseline, candidate) = _extent(cells, more), map(short, names)
+    rows, columns = _extent(cells, more)
+    baseline, candidate = map(short, names)
     chart = Chart(
         "Where the test stops",
-        Axis(f"Failures of {candidate}", -0.5, columns + 0.5, True),
-        Axis(f"Failures of {baseline}", -0.5, rows + 0.5, True),
+        Axis(f"Failures of {candidate}", -0.5, columns + 0.5, whole=True),
+        Axis(f"Failures of {baseline}", -0.5, rows + 0.5, whole=True),
     )
     chart.areas(_strips(cells.going), "quiet", "Go on")
     depends = (cells.rejecting & cells.going) | (cells.giving_up & (cells.going | cells.rejecting))
@@ -46,7 +47,8 @@ def boundary(cells: Cells, names: Sequence[str], more: Sequence[Cell] = ()) -> C
 
 
 def _gains(curve: Curve) -> tuple[str, list[float]]:
-    first = curve[0][0]
+    """The label of the axis, and the gain at each point."""
+    first, _ = curve[0]
     if first.family == "lehmann":
         return "Lehmann power", [model.strength for model, _ in curve]
     label = "Life ratio" if first.shape != 1 else "Life ratio at shape 1 (hazard ratio)"
@@ -66,12 +68,15 @@ def power(curve: Curve) -> Chart:
 
 def boundary_text(cells: Cells, names: Sequence[str]) -> Iterator[str]:
     rows, columns = _extent(cells)
+    # A large lattice is shrunk to fit a terminal: each character is this many cells.
     tall, wide = 1 + rows // 24, 1 + columns // 36
     signs = [{(i // tall, j // wide) for i, j in kind} for kind in cells]
 
     def sign(cell: Cell) -> str:
         found = [letter for letter, kind in zip(".Rx", signs, strict=True) if cell in kind]
-        return "?" if found[1:] and tall == wide == 1 else found[-1] if found else " "
+        if len(found) > 1 and tall == wide == 1:
+            return "?"
+        return found[-1] if found else " "
 
     yield f"Failures of {names[0]}"
     for i in range(rows // tall, -1, -1):
@@ -79,7 +84,8 @@ def boundary_text(cells: Cells, names: Sequence[str]) -> Iterator[str]:
         yield f"{i * tall:>4} | {row}".rstrip()
     yield "     +" + "--" * (columns // wide + 1)
     yield "       " + "".join(f"{j:<10}" for j in range(0, columns + 1, 5 * wide)).rstrip()
-    either = ", ? depends on the path" * bool(cells.going & (cells.rejecting | cells.giving_up))
+    depends = cells.going & (cells.rejecting | cells.giving_up)
+    either = ", ? depends on the path" if depends else ""
     yield f"       Failures of {names[1]}    (R reject, x give up, . go on{either})"
 
 

@@ -4,21 +4,23 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import lru_cache
-from itertools import accumulate
-from math import log10
+from math import ceil, log10
+from typing import NamedTuple
 
 from engine.core.interface import Group, Trace
 from engine.core.lives import NEVER, START, Bound, Life, last_word
 from engine.operating import pictures
-from engine.operating.advice import Keyed
+from engine.operating.advice import DesignKey
 from engine.operating.pictures import Cell, Cells
 from monitor.fold.experiment import Experiment
 from monitor.present import design_charts
-from monitor.present.svg import Axis, Chart, Point, Shape, short
+from monitor.present.svg import Axis, Chart, Point, short
 
 _COLOURS, _DASHES = ("poor", "main", "good", "other", "strong"), ("", " dashed", " dotted", " thin")
 _STYLES = [_COLOURS[k % 5] + _DASHES[k % 4] for k in range(20)]
+"""A different one for each of up to 20 groups."""
 _MOST_ROWS, _NAMED_ROWS = 200, 40
+"""The most rows that the timeline draws, and the most with which it shows their names."""
 
 
 def of_the_test(experiment: Experiment) -> list[Chart]:
@@ -39,45 +41,61 @@ def of_the_test(experiment: Experiment) -> list[Chart]:
 def charts(experiment: Experiment) -> list[Chart]:
     """The test, and then the lives. Pairs sent as differences have no lives to show."""
     groups, unit = experiment.counted_groups, experiment.plan.age_unit
-    pairs = (
-        zip(*(g.units().values() for g in groups), strict=True) if experiment.plan.is_paired else ()
-    )
-    if {min(x.latest, y.latest) for x, y in pairs} - {NEVER} == {START}:
+    if experiment.plan.is_paired and _has_only_differences(groups):
         return of_the_test(experiment)
     return [*of_the_test(experiment), _survival(groups, unit), _timeline(experiment)]
 
 
+def _pairs(groups: Sequence[Group]) -> Iterator[tuple[Life, Life]]:
+    baseline, candidate = groups
+    return zip(baseline.units().values(), candidate.units().values(), strict=True)
+
+
+def _has_only_differences(groups: Sequence[Group]) -> bool:
+    """A pair that is sent as a difference is stored with its first failure at age 0."""
+    first_failures = {min(x.latest, y.latest) for x, y in _pairs(groups)}
+    return first_failures - {NEVER} == {START}
+
+
 @lru_cache(maxsize=32)
-def _cells(design: Keyed, decide: str) -> Cells | None:
+def _cells(design: DesignKey, decide: str) -> Cells | None:
     return pictures.cells(design.test, decide)
 
 
-def _path(baseline: Sequence[Bound], candidate: Sequence[Bound], ties: int) -> list[Cell]:
-    """`ties` is the group that goes first in one."""
-    steps = sorted(
-        [(end, ties, 1, 0) for end in baseline] + [(end, 1 - ties, 0, 1) for end in candidate]
-    )
-    return list(
-        accumulate(steps, lambda at, step: (at[0] + step[2], at[1] + step[3]), initial=(0, 0))
-    )
+def _path(
+    baseline: Sequence[Bound], candidate: Sequence[Bound], baseline_first: bool
+) -> list[Cell]:
+    """The cells that these failures lead through. `baseline_first` is the order within a tie."""
+    failures = [(end, not baseline_first, True) for end in baseline]
+    failures += [(end, baseline_first, False) for end in candidate]
+    path = [(0, 0)]
+    for _, _, is_baseline in sorted(failures):
+        i, j = path[-1]
+        path.append((i + 1, j) if is_baseline else (i, j + 1))
+    return path
 
 
 def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
-    now, decision = Bound(experiment.ledger.oldest), experiment.published and experiment.decision
+    """The reported path, inside the corridor of those that are still possible."""
+    decision = experiment.decision if experiment.published else None
     lives = [group.lives.each() for group in groups]
-    now = max([now, *(life.latest for own in lives for life in own if life.latest != NEVER)])
-    now = min(now, Bound(Decimal(decision["age"]))) if decision else now
-    soonest = [[life.earliest for life in own if life.earliest <= now] for own in lives]
-    reported = [[life.latest for life in own if life.latest <= now] for own in lives]
-    path = _path(reported[0], reported[1], 1)
-    high, low = _path(soonest[0], reported[1], 0), _path(reported[0], soonest[1], 1)
-    cells = _cells(Keyed.of(experiment.design.test), experiment.plan.rules.timing)
+    failures = (life.latest for own in lives for life in own if life.latest != NEVER)
+    now = max([Bound(experiment.ledger.oldest), *failures])
+    if decision:
+        now = min(now, Bound(Decimal(decision["age"])))
+    old_soonest, new_soonest = ([x.earliest for x in own if x.earliest <= now] for own in lives)
+    old_reported, new_reported = ([x.latest for x in own if x.latest <= now] for own in lives)
+    path = _path(old_reported, new_reported, baseline_first=False)
+    high = _path(old_soonest, new_reported, baseline_first=True)
+    low = _path(old_reported, new_soonest, baseline_first=False)
+    cells = _cells(DesignKey.of(experiment.design.test), experiment.plan.rules.timing)
     blank = Cells(set(), set(), set())
     more = [path[-1], (3, 3)] if cells else [path[-1], (groups[0].lives.size, groups[1].lives.size)]
     chart = design_charts.boundary(cells or blank, experiment.plan.order, more)
     chart.title = "The path and the boundary" if cells else "The path of failures"
     if high != low and now.age:
-        outline = [*high, (high[-1][0], low[-1][1]), *reversed(low)]
+        (top, _), (_, right) = high[-1], low[-1]
+        outline = [*high, (top, right), *reversed(low)]
         chart.areas([[(j, i) for i, j in outline]], "main", "Order still unknown")
     chart.line([(j, i) for i, j in path], "main", "Reported")
     chart.marks([path[-1][::-1]], "square", "main", "At the stop" if decision else "Now")
@@ -94,7 +112,7 @@ def _statistic(trace: Trace) -> Chart:
     whole = all(float(y).is_integer() for y in ys)
     chart = Chart(
         "The statistic and its critical values",
-        Axis(trace.along, min(*xs, 1) - 0.3, max(xs) + 0.3, True),
+        Axis(trace.along, min(*xs, 1) - 0.3, max(xs) + 0.3, whole=True),
         Axis(
             f"log₁₀ of the {trace.name.lower()}" if trace.is_ratio else trace.name,
             min(ys) - margin,
@@ -111,16 +129,14 @@ def _statistic(trace: Trace) -> Chart:
 
 
 def _counts(experiment: Experiment) -> Chart:
-    counts, names = experiment.evidence.progress().placements, experiment.plan.order
-    names, design = names[len(names) - len(counts) :], experiment.design.to_dict()
+    """A bar for each group that is counted. The baseline is not, if it sets the threshold."""
+    plan, design = experiment.plan, experiment.design.to_dict()
+    counts = experiment.evidence.progress().placements
+    names, sizes = plan.order[-len(counts) :], design["sizes"][-len(counts) :]
+    whose = "all the groups" if names == plan.order else short(plan.baseline)
     chart = Chart(
-        f"Failures known to come before failure {design['rule']['rank']} of "
-        + (
-            "all the groups"
-            if len(names) == len(design["sizes"])
-            else short(experiment.plan.baseline)
-        ),
-        Axis("Units", 0, max(design["sizes"][-len(names) :]), True),
+        f"Failures known to come before failure {design['rule']['rank']} of {whose}",
+        Axis("Units", 0, max(sizes), whole=True),
         Axis("", len(names) - 0.4, -0.6, names=[short(name, 12) for name in names]),
         left=100,
     )
@@ -129,9 +145,9 @@ def _counts(experiment: Experiment) -> Chart:
         for row, length in enumerate(lengths):
             yield [(0, row - 0.25), (length, row - 0.25), (length, row + 0.25), (0, row + 0.25)]
 
-    chart.areas(bars(design["sizes"][-len(names) :]), "quiet", "On test at the start")
+    chart.areas(bars(sizes), "quiet", "On test at the start")
     chart.areas(bars(counts), "main solid", "Failed")
-    if experiment.plan.request.definition.names_winners:
+    if plan.request.definition.names_winners:
         cuts = [(cut, row) for row, cut in enumerate(design["critical"]) if cut is not None]
         runs = ([(cut + 0.5, row - 0.38), (cut + 0.5, row + 0.38)] for cut, row in cuts)
         chart.lines(runs, "good dashed", "Wins if it stays left of this")
@@ -140,18 +156,22 @@ def _counts(experiment: Experiment) -> Chart:
 
 def _differences(groups: Sequence[Group], unit: str) -> Chart:
     known, at_least, at_most = (list[Point]() for _ in range(3))
-    for k, (x, y) in enumerate(zip(*(group.units().values() for group in groups), strict=True), 1):
+    for k, (x, y) in enumerate(_pairs(groups), 1):
         gap = k, float(last_word(y).age - last_word(x).age)
-        if x.latest != NEVER != y.latest:
+        if x.latest != NEVER and y.latest != NEVER:
             known.append(gap)
-        elif (x.latest, y.latest) != (NEVER, NEVER):
-            (at_least if y.latest == NEVER else at_most).append(gap)
+        elif x.latest != NEVER:
+            at_least.append(gap)
+        elif y.latest != NEVER:
+            at_most.append(gap)
     every, pairs = known + at_least + at_most, groups[0].lives.size
     reach = 1.1 * max((abs(gap) for _, gap in every), default=0) or 1
-    label = f"{short(groups[1].name, 14)} less {short(groups[0].name, 14)}{unit and f' ({unit})'}"
+    label = f"{short(groups[1].name, 14)} less {short(groups[0].name, 14)}"
+    if unit:
+        label += f" ({unit})"
     chart = Chart(
         "The difference in each pair",
-        Axis("Pair", 0.5, pairs + 0.5, True),
+        Axis("Pair", 0.5, pairs + 0.5, whole=True),
         Axis(label, -reach, reach),
     )
     chart.lines([[(0, 0), (pairs + 1, 0)], *([(k, 0), (k, gap)] for k, gap in every)], "quiet thin")
@@ -179,7 +199,8 @@ def _survival(groups: Sequence[Group], unit: str) -> Chart:
             curve.append((age, share))
             share *= 1 - failing[age] / at_risk
             curve.append((age, share))
-            censored += [(age, share)] * (leaving[age] > failing[age])
+            if leaving[age] > failing[age]:
+                censored.append((age, share))
             at_risk -= leaving[age]
         style = _STYLES[k % len(_STYLES)]
         chart.line(curve, style, short(group.name))
@@ -187,41 +208,62 @@ def _survival(groups: Sequence[Group], unit: str) -> Chart:
     return chart
 
 
-def _timeline(experiment: Experiment) -> Chart:
+class _UnitRow(NamedTuple):
+    """A line of the timeline: one named unit, or all the unnamed ones of a group on a rig."""
+
+    group: int
+    life: Life
+    name: str
+
+
+def _unit_rows(experiment: Experiment) -> list[_UnitRow]:
     units, order, rows = experiment.ledger.units, experiment.plan.order, []
     for (group, name), unit in units.items():
-        rows.append((order.index(group), units.lives[group].floored(unit.rig, unit.life), name))
+        life = units.lives[group].floored(unit.rig, unit.life)
+        rows.append(_UnitRow(order.index(group), life, name))
     for (rig, group), number in units.unnamed.items():
-        rows.append((order.index(group), units.lives[group].floored(rig, None), f"{number} more"))
-    rows.sort(key=lambda row: (row[0], last_word(row[1]), row[1].state == "running"))
-    stride = -(-len(rows) // _MOST_ROWS)
-    shown = [row for k, row in enumerate(rows) if not k % stride or row[2].endswith(" more")]
-    names = [short(name, 10) if len(shown) <= _NAMED_ROWS else "" for *_, name in shown]
+        life = units.lives[group].floored(rig, None)
+        rows.append(_UnitRow(order.index(group), life, f"{number} more"))
+    return sorted(
+        rows, key=lambda row: (row.group, last_word(row.life), row.life.state == "running")
+    )
+
+
+def _timeline(experiment: Experiment) -> Chart:
+    rows = _unit_rows(experiment)
+    stride = ceil(len(rows) / _MOST_ROWS)
+    shown = [row for k, row in enumerate(rows) if k % stride == 0 or row.name.endswith(" more")]
+    names = [short(row.name, 10) if len(shown) <= _NAMED_ROWS else "" for row in shown]
     chart = Chart(
         "Units" if shown == rows else f"Units (one in {stride} of those named)",
-        _ages([life for _, life, _ in rows], experiment.plan.age_unit),
+        _ages([row.life for row in rows], experiment.plan.age_unit),
         Axis("", len(shown) - 0.3, -0.7, names=names),
         height=min(max(320, 50 + 14 * len(shown)), 50 + 14 * _NAMED_ROWS),
         left=80,
     )
-    for k, group in enumerate(order):
-        own = (
-            [(0, row), (float(life.earliest.age), row)]
-            for row, (g, life, _) in enumerate(shown)
-            if g == k
+    for k, group in enumerate(experiment.plan.order):
+        seen_working = (
+            [(0, y), (float(row.life.earliest.age), y)]
+            for y, row in enumerate(shown)
+            if row.group == k
         )
-        chart.lines(own, _STYLES[k % len(_STYLES)], short(group))
-    failed = [(row, life) for row, (_, life, _) in enumerate(shown) if life.latest != NEVER]
-    spans = (
-        [(float(end.age), row) for end in life[:2]] for row, life in failed if life[0] != life[1]
-    )
-    chart.lines(spans, "quiet thin", "Not seen")
-    marks: dict[Shape, list[Point]] = {"cross": [], "square": [], "ring": []}
-    for row, (_, life, _) in enumerate(shown):
-        shape: Shape = (
-            "cross" if life.latest != NEVER else "ring" if life.state == "running" else "square"
-        )
-        marks[shape].append((float(last_word(life).age), row))
-    for (shape, points), key in zip(marks.items(), ("Failed", "Withdrawn", "Running"), strict=True):
-        chart.marks(points, shape, "strong", key)
+        chart.lines(seen_working, _STYLES[k % len(_STYLES)], short(group))
+
+    unseen: list[list[Point]] = []
+    failed, withdrawn, running = (list[Point]() for _ in range(3))
+    for y, row in enumerate(shown):
+        life = row.life
+        end = float(last_word(life).age), y
+        if life.latest != NEVER:
+            failed.append(end)
+            if life.earliest != life.latest:
+                unseen.append([(float(life.earliest.age), y), end])
+        elif life.state == "running":
+            running.append(end)
+        else:
+            withdrawn.append(end)
+    chart.lines(unseen, "quiet thin", "Not seen")
+    chart.marks(failed, "cross", "strong", "Failed")
+    chart.marks(withdrawn, "square", "strong", "Withdrawn")
+    chart.marks(running, "ring", "strong", "Running")
     return chart

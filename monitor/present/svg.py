@@ -1,4 +1,8 @@
-"""Axes, lines and marks."""
+"""Drawing a chart as SVG: axes, lines, areas, marks and a legend.
+
+A style is a list of the classes in `charts.css`. A key is the text for the legend, if it is to have
+an entry. Every text is escaped.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -9,7 +13,9 @@ from typing import Literal, NamedTuple
 from markupsafe import Markup
 
 WIDTH, HEIGHT = 480, 320
-_LEFT, _RIGHT, _BOTTOM, _LINE = 54, 24, 42, 18
+_LEFT, _RIGHT, _BOTTOM = 54, 24, 42
+"""The margins around the axes."""
+_LEGEND_LINE = 18
 
 Point = tuple[float, float]
 Shape = Literal["dot", "cross", "ring", "square"]
@@ -35,6 +41,7 @@ class Axis(NamedTuple):
     low: float
     high: float
     whole: bool = False
+    """Whether its ticks must be at whole numbers."""
     names: Sequence[str] = ()
     """To show at 0, 1 and so on, instead of numbers."""
 
@@ -44,12 +51,15 @@ class Axis(NamedTuple):
             return
         rough = (self.high - self.low) / 6 or 1
         unit = 10.0 ** floor(log10(rough))
-        step = max(next(m * unit for m in (1, 2, 5, 10) if m * unit >= rough), self.whole)
+        step = next(m * unit for m in (1, 2, 5, 10) if m * unit >= rough)
+        if self.whole:
+            step = max(step, 1)
         for k in range(ceil(self.low / step - 1e-9), floor(self.high / step + 1e-9) + 1):
             text = f"{Decimal(f'{k * step:.10g}'):,f}"
             yield k * step, text if len(text) < 8 else f"{k * step:.3g}"
 
     def share(self, value: float) -> float:
+        """How far along the axis a value is, from 0 to 1."""
         return min(max((value - self.low) / (self.high - self.low or 1), 0), 1)
 
 
@@ -61,47 +71,51 @@ class Chart:
         self._parts: list[Markup] = []
         self._keys: dict[str, tuple[str, str]] = {}
 
-    def _at(self, point: Point) -> tuple[float, float]:
-        across = self._left + self._x.share(point[0]) * (WIDTH - self._left - _RIGHT)
-        return round(across, 1), round(8 + (1 - self._y.share(point[1])) * self._tall, 1)
+    def _pixel(self, point: Point) -> tuple[float, float]:
+        x, y = point
+        across = self._left + self._x.share(x) * (WIDTH - self._left - _RIGHT)
+        return round(across, 1), round(8 + (1 - self._y.share(y)) * self._plot_height, 1)
 
     @property
-    def _tall(self) -> int:
+    def _plot_height(self) -> int:
         return self._height - _BOTTOM - 8
 
-    def _path(self, path: str, style: str, key: str, sample: str) -> None:
+    def _add_path(self, path: str, style: str, key: str, sample: str) -> None:
         if path:
             self._parts.append(Markup('<path class="{}" d="{}"/>').format(style, path))
-            self._keys |= {key: (style, sample)} if key else {}
+            if key:
+                self._keys[key] = style, sample
 
     def _through(self, points: Iterable[Point]) -> str:
         return "".join(
-            f"{'L' if k else 'M'}{x} {y}" for k, (x, y) in enumerate(map(self._at, points))
+            f"{'L' if k else 'M'}{x} {y}" for k, (x, y) in enumerate(map(self._pixel, points))
         )
 
     def lines(self, runs: Iterable[Iterable[Point]], style: str, key: str = "") -> None:
-        self._path("".join(map(self._through, runs)), f"line {style}", key, "m-9 0h18")
+        self._add_path("".join(map(self._through, runs)), f"line {style}", key, "m-9 0h18")
 
     def line(self, points: Iterable[Point], style: str, key: str = "") -> None:
         self.lines([points], style, key)
 
     def areas(self, outlines: Iterable[Iterable[Point]], style: str, key: str = "") -> None:
         path = "".join(f"{self._through(outline)}z" for outline in outlines)
-        self._path(path, f"area {style}", key, "m-8-5h16v10h-16z")
+        self._add_path(path, f"area {style}", key, "m-8-5h16v10h-16z")
 
     def marks(self, points: Iterable[Point], shape: Shape, style: str, key: str = "") -> None:
-        path = "".join(f"M{x} {y}{_SHAPES[shape]}" for x, y in dict.fromkeys(map(self._at, points)))
-        self._path(path, f"{shape} {style}", key, _SHAPES[shape])
+        path = "".join(
+            f"M{x} {y}{_SHAPES[shape]}" for x, y in dict.fromkeys(map(self._pixel, points))
+        )
+        self._add_path(path, f"{shape} {style}", key, _SHAPES[shape])
 
     def _axes(self) -> Iterator[Markup]:
         base, right = self._height - _BOTTOM, WIDTH - _RIGHT
         for value, label in self._y.ticks():
-            y = self._at((0, value))[1]
+            _, y = self._pixel((0, value))
             if not self._y.names:
                 yield Markup('<path class="grid" d="M{} {}H{}"/>').format(self._left, y, right)
             yield _text(self._left - 7, y + 4, label, "end")
         for value, label in self._x.ticks():
-            x = self._at((value, 0))[0]
+            x, _ = self._pixel((value, 0))
             yield Markup('<path class="axis" d="M{} {}v4"/>').format(x, base)
             yield _text(x, base + 17, label, "middle")
         yield Markup('<path class="axis" d="M{} 8V{}H{}"/>').format(self._left, base, right)
@@ -110,11 +124,12 @@ class Chart:
         yield Markup('<g transform="rotate(-90)">{}</g>').format(upright)
 
     def _legend(self) -> tuple[list[Markup], int]:
+        """Its parts, and the height of the chart with them."""
         parts, x, y = [], 8.0, self._height + 10
         for key, (style, sample) in self._keys.items():
             width = 36 + 7.8 * len(key)
             if x > 8 and x + width > WIDTH:
-                x, y = 8.0, y + _LINE
+                x, y = 8.0, y + _LEGEND_LINE
             parts.append(Markup('<path class="{}" d="M{} {}{}"/>').format(style, x + 9, y, sample))
             parts.append(_text(x + 23, y + 4, key, "start"))
             x += width
@@ -122,15 +137,20 @@ class Chart:
 
     @property
     def height(self) -> int:
-        return self._legend()[1]
+        _, height = self._legend()
+        return height
 
     def svg(self, place: str = "") -> Markup:
         """`place` is for attributes that put it inside another."""
+        legend, height = self._legend()
         return Markup(
             '<svg class="chart" role="img" aria-label="{}" viewBox="0 0 {} {}"{}>{}</svg>'
         ).format(
-            *(self.title, WIDTH, self.height, Markup(place)),
-            Markup("").join([*self._axes(), *self._parts, *self._legend()[0]]),
+            self.title,
+            WIDTH,
+            height,
+            Markup(place),
+            Markup("").join([*self._axes(), *self._parts, *legend]),
         )
 
 

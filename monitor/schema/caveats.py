@@ -12,7 +12,7 @@ _RIGS_SHOWN = 4
 
 
 def unbalanced(shares: Shares) -> Iterator[str]:
-    """If some rig is a whole unit or more away from its fair share of some group."""
+    """A warning, if some rig is a whole unit or more from its fair share of some group."""
     groups = list(next(iter(shares.values()), {}))
     totals = {group: sum(held[group] for held in shares.values()) for group in groups}
     everything = sum(totals.values())
@@ -27,7 +27,7 @@ def unbalanced(shares: Shares) -> Iterator[str]:
         if is_unfair(held)
     ]
     if unfair:
-        more = " and so on" * (len(unfair) > _RIGS_SHOWN)
+        more = " and so on" if len(unfair) > _RIGS_SHOWN else ""
         yield (
             f"The groups are confounded with the rigs: {'; '.join(unfair[:_RIGS_SHOWN])}{more}. If "
             "one rig is harsher than another, the chance of a false claim can be several times "
@@ -47,15 +47,21 @@ def pairs_by_rig(pairs: Sequence[tuple[str | None, str | None]]) -> Iterator[str
             "Some pairs have their two units on different rigs. If one rig is harsher than "
             "another, the chance of a false claim can be above the stated size."
         )
-    elif 1 < len(set(pairs)) == len(list(groupby(pairs))) < len(pairs):
+    elif _are_in_blocks(pairs):
         yield (
             "The pairs are listed rig by rig. If one rig is harsher than another, the chance of "
             "a false claim is above the stated size. List them in a random order."
         )
 
 
+def _are_in_blocks(pairs: Sequence[tuple[str | None, str | None]]) -> bool:
+    """Whether each rig's pairs are listed together, where another order was possible."""
+    rigs, blocks = len(set(pairs)), len(list(groupby(pairs)))
+    return 1 < rigs < len(pairs) and blocks == rigs
+
+
 def judged_differently(channels: Sequence[Channel]) -> Iterator[str]:
-    """If the groups' readings do not meet the same rules for failure."""
+    """A warning, if the groups' readings do not meet the same rules for failure."""
     rules: dict[str, set[str]] = {}
     for channel in channels:
         source = channel.source

@@ -46,9 +46,10 @@ def _units(given: Any) -> int | list[str]:
 
 
 def _no_repeats(names: list[str], complaint: str) -> None:
-    for unit, times in Counter(names).most_common(1):
-        if times > 1:
-            raise ValueError(complaint.format(repr(unit)))
+    counts = Counter(names)
+    if len(counts) < len(names):
+        commonest = max(counts, key=lambda name: counts[name])
+        raise ValueError(complaint.format(repr(commonest)))
 
 
 def _spending(given: Any) -> str | list[Decimal]:
@@ -129,6 +130,7 @@ else:
 _ENGINE_KEYS = (*(option.name for option in CATALOGUE.options), *ALTERNATIVE_KEYS)
 
 
+# Asks for confidence bounds on how much longer the candidate lasts.
 class Estimate(Model):
     confidence: Number = Decimal("0.95")
     sides: Whole = 1
@@ -199,7 +201,9 @@ class Plan(Model):
         """`max_age` is as much part of the test as of the experiment, so both places work."""
         test = given.get("test") if isinstance(given, dict) else None
         if isinstance(test, dict):
-            for key in test.keys() & cls.model_fields.keys() - {"max_age"}:
+            misplaced = test.keys() & (cls.model_fields.keys() - {"max_age"})
+            if misplaced:
+                key = next(iter(misplaced))
                 raise ValueError(f"{key} is under [test], but belongs above the first table")
         if isinstance(test, dict) and "max_age" in test:
             if "max_age" in given:
@@ -236,7 +240,8 @@ class Plan(Model):
 
     def _check_rigs(self) -> None:
         for rig, held in self.rigs.items():
-            for group in held.keys() - self.groups.keys():
+            if unknown := held.keys() - self.groups.keys():
+                group = next(iter(unknown))
                 raise ValueError(f"rigs.{rig} holds {group!r}, which is not one of the groups")
         for group, units in self.groups.items():
             shares = [held[group] for held in self.rigs.values() if group in held]
@@ -333,7 +338,8 @@ class Plan(Model):
         shares = {rig: {g: count(n) for g, n in held.items()} for rig, held in self.layout.items()}
         found = [*caveats.unbalanced(shares), *caveats.judged_differently(self.channels)]
         if self.is_paired and len(self.rigs) > 1:
-            found += caveats.pairs_by_rig(list(zip(*map(self._rigs_of, self.order), strict=True)))
+            rigs = zip(self._rigs_of(self.baseline), self._rigs_of(self.candidate), strict=True)
+            found += caveats.pairs_by_rig(list(rigs))
         if self.test.ties == "baseline-first":
             found.append(caveats.TIES_FAVOUR_THE_CANDIDATE)
         return found
@@ -344,10 +350,12 @@ class Plan(Model):
 
     def to_dict(self) -> Json:
         """With the defaults written out, so that a stored plan never takes on newer ones."""
-        fields = {key: getattr(self, key) for key in type(self).model_fields}
-        if sources := fields.pop("readings"):
-            fields["readings"] = [source.given() for source in sources]
-        if fields.pop("estimate") and self.estimate:
+        fields = {key: vars(self)[key] for key in type(self).model_fields}
+        # These two come last, and only if they are used.
+        del fields["readings"], fields["estimate"]
+        if self.readings:
+            fields["readings"] = [source.given() for source in self.readings]
+        if self.estimate:
             fields["estimate"] = self.estimate.given()
         return fields | {"test": self.test.given()}
 

@@ -29,7 +29,7 @@ from monitor.web.rendering import page, render
 router = APIRouter()
 
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,3})?", re.ASCII)
-_GAIN = ("alpha", "power", "life_ratio", "shape", "scale")
+_GAIN_FIELDS = ("alpha", "power", "life_ratio", "shape", "scale")
 
 
 def _numbers(form: Form, *names: str, prefix: str = "") -> Json:
@@ -41,11 +41,11 @@ def _numbers(form: Form, *names: str, prefix: str = "") -> Json:
     return found
 
 
-def _to(name: str, warnings: list[str]) -> Response:
+def _go_to_experiment(name: str, warnings: list[str]) -> Response:
     return as_json({"go": f"/experiments/{quote(name)}", "warnings": warnings})
 
 
-def _table(name: str, content: bytes) -> Any:
+def _parsed_plan_file(name: str, content: bytes) -> Any:
     try:
         if len(content) > MAX_PLAN_BYTES:
             raise UserError(f"is larger than the limit of {MAX_PLAN_BYTES:,} bytes")
@@ -63,9 +63,10 @@ def _chosen_test(form: Form) -> Json:
     named = {"baseline": "old", "candidate": "new"} | form.some("baseline", "candidate")
     candidates = [name.strip() for name in named["candidate"].split(",")]
     sizes = _numbers(form, "n1", "n2")
-    if len(sizes) < 2 or len({named["baseline"], *candidates}) <= len(candidates):
+    names = [named["baseline"], *candidates]
+    if len(sizes) < 2 or len(set(names)) < len(names):
         raise UserError("give the units of each group, and a different name to each")
-    test = form.some("statistic", "spending") | _numbers(form, *_GAIN, "r", "sides")
+    test = form.some("statistic", "spending") | _numbers(form, *_GAIN_FIELDS, "r", "sides")
     definition = CATALOGUE.tests.get(test.get("statistic", ""))
     if not (definition and definition.takes("power")):  # the form shows the field for every test
         test.pop("power", None)
@@ -83,12 +84,12 @@ async def show_plan(request: Request, service: Daemon) -> Response:
         asked = form.some("id", "title", "age_unit", "baseline", "candidate", "max_time")
         pick = max(int(_numbers(form, "pick").get("pick", 1)), 1)
         shown = await service.compute(
-            preview.of_question, asked | _numbers(form, *_GAIN, "slots"), pick
+            preview.of_question, asked | _numbers(form, *_GAIN_FIELDS, "slots"), pick
         )
     else:
         if mode == "file" and "file" not in form.files:
             raise UserError("choose a plan file")
-        given = _table(*form.files["file"]) if mode == "file" else _chosen_test(form)
+        given = _parsed_plan_file(*form.files["file"]) if mode == "file" else _chosen_test(form)
         plan, loading = Plan.parse(given), []
         shown = await service.compute(preview.of_plan, given)
         if plan.is_paired and mode != "file":
@@ -100,9 +101,9 @@ async def show_plan(request: Request, service: Daemon) -> Response:
 @router.post("/forms/start", dependencies=OPERATOR)
 async def start(request: Request, service: Daemon, account: Asker) -> Response:
     fields = (await bodies.form(request)).fields
-    plan = Plan.parse(_table("The plan", fields.get("plan", "").encode()))
+    plan = Plan.parse(_parsed_plan_file("The plan", fields.get("plan", "").encode()))
     _, started = await service.start(plan, actor(account, fields.get("by")))
-    return _to(plan.id, started["warnings"])
+    return _go_to_experiment(plan.id, started["warnings"])
 
 
 @router.post("/forms/experiments/{name}")
@@ -117,7 +118,10 @@ async def act(request: Request, service: Daemon, account: Asker, name: str) -> R
     else:
         fields |= event
     if fields.get("action") == "correct":
-        texts = {key[3:]: text for key, text in form.some("to_type", "to_group", "to_unit").items()}
+        texts = {
+            key.removeprefix("to_"): text
+            for key, text in form.some("to_type", "to_group", "to_unit").items()
+        }
         fields["to"] = {"after": None} | texts | _numbers(form, "age", "after", prefix="to_")
     action = parse_action(fields | {"by": actor(account, form.fields.get("by"))})
     require(account, action.role)
@@ -135,14 +139,15 @@ async def upload(request: Request) -> Response:
 def _study(form: Form) -> Study:
     if "file" not in form.files:
         raise UserError("choose a file")
-    (name, content), fields = form.files["file"], form.fields
+    name, content = form.files["file"]
+    fields = form.fields
     if len(content) > MAX_FILE_BYTES:
         raise UserError(f"{name} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     test = form.some("statistic") | _numbers(form, "r", "alpha")
     candidates = list(form.some("candidate").values())
     asked = AnalysisRequest(None, form.some("baseline").get("baseline"), candidates, test)
     if "plan" in form.files:
-        asked = asked._replace(plan=Plan.parse(_table(*form.files["plan"])))
+        asked = asked._replace(plan=Plan.parse(_parsed_plan_file(*form.files["plan"])))
     roles = ("group", "age", "status")
     hints = Hints(
         columns={role: fields[f"{role}_column"] for role in roles if f"{role}_column" in fields},
@@ -175,11 +180,11 @@ async def take_file(request: Request, service: Daemon, account: Asker) -> Respon
     who = {"by": actor(account, form.fields.get("by")), "reason": form.fields.get("reason", "")}
     action = Import.parse(past | who)
     _, started = await service.start(study.plan, action.by, past=action)
-    return _to(study.plan.id, [*study.warnings, *started["warnings"]])
+    return _go_to_experiment(study.plan.id, [*study.warnings, *started["warnings"]])
 
 
 def _without_flags(message: str) -> str:
-    """The readers name flags, and the form has fields."""
+    """Errors about a file name command-line flags. Reword those as the form's fields."""
     message = re.sub("give --running if .*", "say whether such units are still on test", message)
     own = "baseline|candidate|failed-is|sheet|decimal|(?:group|age|status)-column"
     return re.sub(f"--({own})", lambda flag: f"the field “{flag[1].replace('-', ' ')}”", message)

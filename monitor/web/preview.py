@@ -24,7 +24,7 @@ def of_plan(given: Json) -> dict[str, Any]:
     if against.strength > 1:
         charts.append(design_charts.power(pictures.power_curve(design.test, against)))
     # A design that is too large to draw is simulated. Without `runs`, the engine chooses.
-    runs = None if cells or design.test.player(decide).is_slow else _RUNS
+    runs = None if cells or design.test.simulator(decide).is_slow else _RUNS
     return {
         "id": plan.id,
         "age_unit": plan.age_unit,
@@ -34,7 +34,7 @@ def of_plan(given: Json) -> dict[str, Any]:
         "against": against,
         "capped": plan.max_age is not None,
         "assumed": plan.request.spec.against is None,
-        "fared": assess(design.test, against, decide, runs),
+        "performance": assess(design.test, against, decide, runs),
         "charts": charts,
         "choices": [],
         "loading": [],
@@ -42,9 +42,12 @@ def of_plan(given: Json) -> dict[str, Any]:
 
 
 def of_question(given: Json, pick: int) -> dict[str, Any]:
+    """Search for designs, and preview the one in row `pick`, counting from 1."""
     question = PlanningRequest.parse(given)
-    question = question if question.has_gain else question.with_least_gain()
-    if not (choices := planning.plan(question.brief())):
+    if not question.has_gain:
+        question = question.with_least_gain()
+    if not (choices := planning.plan(question.requirements())):
         raise UserError(question.nothing_fits())
-    plan = question.plan(choices[pick := min(pick, len(choices)) - 1])
-    return of_plan(plan) | {"text": as_toml(plan), "choices": choices, "pick": pick + 1}
+    pick = min(pick, len(choices))
+    plan = question.plan(choices[pick - 1])
+    return of_plan(plan) | {"text": as_toml(plan), "choices": choices, "pick": pick}

@@ -8,10 +8,10 @@ from engine import design
 from engine.core.alternatives import alternative
 from engine.core.options import Options
 from engine.core.state_graph import Graph
-from engine.operating.exact import Exact
+from engine.operating.exact import ExactAssessor
 from engine.operating.simulation import simulate
 from engine.pairs.barriers import Barrier
-from engine.pairs.player import PairsPlayer
+from engine.pairs.simulator import PairsSimulator
 from engine.registry import Request, solve, spec_of
 from tests.support import printed
 
@@ -44,8 +44,8 @@ def power_error(power, *runs):
     return sum(max(power * (1 - power), 1 / n) / n for n in runs if n) ** 0.5
 
 
-def fared(player, against, runs):
-    return simulate(player, alternative(against), runs, seed=1)
+def performance(simulator, against, runs):
+    return simulate(simulator, alternative(against), runs, seed=1)
 
 
 def table_5(runs):
@@ -53,9 +53,9 @@ def table_5(runs):
     for against, rows in printed.TABLE_5.items():
         for spending, row in zip(("final", "constant", "increasing"), rows, strict=True):
             for k, statistic in enumerate(statistics):
-                player = design(statistic, 15, 20, 5, "0.05", spending).player("anticipative")
-                exact = ":" in against and Exact(player).under(alternative(against))
-                found, ours = exact or fared(player, against, runs), 0 if exact else runs
+                simulator = design(statistic, 15, 20, 5, "0.05", spending).simulator("anticipative")
+                exact = ":" in against and ExactAssessor(simulator).under(alternative(against))
+                found, ours = exact or performance(simulator, against, runs), 0 if exact else runs
                 power, stage = row.split()[2 * k : 2 * k + 2]
                 table, case = f"Table 5, {against}", f"{statistic}, {spending}"
                 yield Figure(table, case, power, found.power, power_error(found.power, 1e5, ours))
@@ -65,18 +65,19 @@ def table_5(runs):
 
 
 def neighbours(spec):
-    """For every critical value of a test with one look, its size and a player."""
+    """For every critical value of a test with one look, its size and a simulator."""
     frozen, law = solve(Request(spec))
     (side,), tail = frozen.test.sides, law.sides[0][-1]
 
-    def player(ticks):
+    def simulator(ticks):
         critical = (*side.critical[:-1], side.formula.from_ticks(int(ticks)))
-        return replace(frozen.test, sides=(replace(side, critical=critical),)).player(
+        return replace(frozen.test, sides=(replace(side, critical=critical),)).simulator(
             "anticipative"
         )
 
     return [
-        (size, lambda t=ticks: player(t)) for ticks, size in zip(*vars(tail).values(), strict=True)
+        (size, lambda t=ticks: simulator(t))
+        for ticks, size in zip(*vars(tail).values(), strict=True)
     ]
 
 
@@ -107,9 +108,9 @@ def slides_shifted(runs):
     for scheme, rows in printed.SLIDES_SHIFTED.items():
         for statistic, row in zip(PROGRESSIVE, rows, strict=True):
             size, *powers = row.split()
-            player = nearest(statistic, len(scheme) + sum(scheme), None, size, removals=scheme)
+            simulator = nearest(statistic, len(scheme) + sum(scheme), None, size, removals=scheme)
             for (column, against), power in zip(SHIFTS.items(), powers, strict=True):
-                found, case = fared(player, against, runs).power, f"{statistic}, {scheme}"
+                found, case = performance(simulator, against, runs).power, f"{statistic}, {scheme}"
                 yield Figure(f"Slides, {column}", case, power, found, power_error(found, 1e5, runs))
 
 
@@ -125,7 +126,7 @@ def sidak(runs):
                 # The paper randomises between two critical values, for a size of just 0.05.
                 share, ours = (0.05 - low) / (high - low), runs * (m > 40)
                 one, other = (
-                    fared(p(), f"ph:{h}", runs).power
+                    performance(p(), f"ph:{h}", runs).power
                     if ours
                     else exact_power(Graph.of(p(), 10**7), f"ph:{h}")
                     for p in (loose, strict)
@@ -163,7 +164,7 @@ def miller(runs):
         for against, power, pairs in zip(models, *map(str.split, rows), strict=False):
             if power == "-":
                 continue
-            found, n = fared(PairsPlayer(barrier), against, runs // 10), barrier.pairs
+            found, n = performance(PairsSimulator(barrier), against, runs // 10), barrier.pairs
             mean = found.expected_last_stage
             if barrier.sides == 2:  # he did not accept early
                 mean = found.power * found.expected_stage + (1 - found.power) * n

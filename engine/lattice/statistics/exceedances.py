@@ -34,6 +34,7 @@ class Exceedance(Statistic):
     one_look = True
 
     def whole(self, counts: Sequence[int]) -> int:
+        """The statistic of a complete path."""
         raise NotImplementedError
 
     def follow(self, memory: Array, i: Array, j: Array, candidate: Array) -> tuple[Array, Array]:
@@ -67,7 +68,8 @@ class Sidak(Exceedance):
         return int(self.combine(self._outliving(counts, self.n1 - s), counts[r]))
 
     def follow(self, memory: Array, i: Array, j: Array, candidate: Array) -> tuple[Array, Array]:
-        (s, r), (exceeding, preceding) = self._skipped, memory
+        s, r = self._skipped
+        exceeding, preceding = memory
         np.copyto(exceeding, self.n2 - j, where=~candidate & (i == self.n1 - s))
         np.copyto(preceding, i, where=candidate & (j == r + 1))
         least = self.combine(exceeding, np.where(j > r, preceding, i))
@@ -108,11 +110,14 @@ class Haga(Exceedance):
         return first + last
 
     def whole(self, counts: Sequence[int]) -> int:
+        # Each end's run is positive if it favours the candidate, and otherwise negative.
         first = counts[0] or -bisect_left(counts, 1)
-        return int(self.combine(first, self._outliving(counts, self.n1) or counts[-1] - self.n1))
+        last = self._outliving(counts, self.n1) or counts[-1] - self.n1
+        return int(self.combine(first, last))
 
     def follow(self, memory: Array, i: Array, j: Array, candidate: Array) -> tuple[Array, Array]:
-        (first, last), a, b = memory, self.n1 - i, self.n2 - j
+        first, last = memory
+        a, b = self.n1 - i, self.n2 - j  # the units left in each group
         np.copyto(first, i - j, where=(i == 0) | (j == 0))
         np.copyto(last, b - a, where=(last == 0) & ((a == 0) | (b == 0)))
         least = np.where(i == 0, -self.n2, first), np.where(last != 0, last, -a)
@@ -135,7 +140,7 @@ class Haga(Exceedance):
                     rest = own - first - last
                     count = table[rest, other - 2] if other > 1 else int(rest == 0)
                     law[self.combine(sign * first, -sign * last)] += count
-        return +law
+        return +law  # without the values that no path takes
 
 
 class Tukey(Haga):

@@ -181,7 +181,9 @@ class WilcoxonMixed(_WilcoxonBlend):
     """f8: f3 up to stage floor(r / 2), then f4."""
 
     def value(self, stage: int, count: Any, memory: Any) -> Any:
-        return (self.f3 if stage <= self.r // 2 else self.f4)(stage, count, memory)
+        if stage <= self.r // 2:
+            return self.f3(stage, count, memory)
+        return self.f4(stage, count, memory)
 
 
 class Little(Statistic):
@@ -203,7 +205,7 @@ class Weighted(Statistic):
 
     def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
         super().__init__(n1, n2, r, options)
-        # Summed by parts: each count weighs as the candidates that leave at its stage.
+        # Summed by parts: each count is multiplied by the candidates that leave at its stage.
         self._staying = (*self.at_risk[1:], self.at_risk[-1] - 1)
         leaving = [now - later for now, later in zip(self.at_risk, self._staying, strict=True)]
         self.memory = Sum(lambda stage, count: at(leaving, stage) * count)
@@ -243,4 +245,5 @@ class KaplanMeier(Statistic):
 
 
 def _above(count: Any, par: Any) -> Any:
+    """max(count - par, 0), for integers and arrays alike."""
     return (count - par) * (count > par)

@@ -14,7 +14,7 @@ from engine import DesignError, NeverRejectsError, TooLargeError, design
 from engine.core.interface import DecisionRules, Draw, Finding
 from engine.core.lives import Bound, Life
 from engine.core.spending import allowances
-from engine.estimation.shift_bounds import Bounds, Wanted
+from engine.estimation.shift_bounds import Bounds, BoundsRequest
 from engine.lattice.boundary import boundary
 from engine.lattice.definitions import formulas_of
 from engine.published.check import fluid
@@ -170,7 +170,9 @@ def test_refusals(request_, error, cause):
 
 
 def chosen(n1, n2, **wanted):
-    return Bounds.choose(Wanted.of(spec_of("tukey", n1, n2, None, "0.05", None), **wanted), n1, n2)
+    return Bounds.choose(
+        BoundsRequest.of(spec_of("tukey", n1, n2, None, "0.05", None), **wanted), n1, n2
+    )
 
 
 def test_a_bound_has_the_confidence_that_enumeration_gives():

@@ -14,7 +14,7 @@ from engine.core.interface import DecisionRules
 from engine.core.lives import Bound, Life, Lives
 from engine.core.null_law import NullLaw
 from engine.lattice.corridor import Corridor, placements
-from engine.lattice.evaluation import Staged
+from engine.lattice.evaluation import CorridorEvaluation
 from engine.lattice.family import STAGED
 from engine.lattice.verdict import Evidence
 from engine.registry import spec_of
@@ -166,9 +166,9 @@ def test_the_shortcut_says_what_the_corridor_does(statistic, sides):
         )
         quick, full = (
             test.evaluate(groups, DecisionRules(), ()),
-            Staged(test.sides, groups, DecisionRules(), ()),
+            CorridorEvaluation(test.sides, groups, DecisionRules(), ()),
         )
-        assert not isinstance(quick, Staged)
+        assert not isinstance(quick, CorridorEvaluation)
         assert (quick.finding, quick.progress(), quick.warning()) == (
             full.finding,
             full.progress(),

@@ -42,7 +42,7 @@ def test_a_simulated_test_stops_just_as_the_live_one_does(statistic):
         test, sizes = small(statistic, sides)
         orders = np.array(list(islice(brute.k_orders(sizes), 0, None, 5 * len(sizes) - 3)))
         lives = [(orders == g).nonzero()[1].reshape(-1, n) + 1.0 for g, n in enumerate(sizes)]
-        ended = test.player(decide).play(lives, None)
+        ended = test.simulator(decide).simulate(lives, None)
         for run in range(len(orders)):
             samples = ([Life.failed(Decimal(age)) for age in own[run]] for own in lives)
             live = test.evaluate(groups_of(*samples), DecisionRules(timing=decide), ()).outcome(
@@ -59,7 +59,7 @@ def test_a_simulated_test_stops_just_as_the_live_one_does(statistic):
 def test_simulated_pairs_stop_at_the_first_failure_that_settles_the_live_test(statistic, sides):
     test, _ = solved(statistic, (8, 8), "0.2", sides)
     lives = np.random.default_rng(3).exponential([[[1]], [[3]]], (2, 40, 8))
-    ended = test.player("anticipative").play(list(lives), None)
+    ended = test.simulator("anticipative").simulate(list(lives), None)
     for run in range(40):
         for now in np.sort(lives[:, run], None):
             samples = (

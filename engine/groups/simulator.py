@@ -1,4 +1,8 @@
-"""A K-group test's state is just each group's count of failures. Judging one is slow, though."""
+"""The simulator of the K-group tests.
+
+A state is just each group's count of failures, but judging one is slow. So each is judged once, and
+a run finds its stop by bisection instead of judging every failure.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -8,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.core.simulator import Endings, Walker, distinct, first_settled
+from engine.core.simulator import OPEN, VERDICT, Endings, StepSimulator, distinct, first_settled
 from engine.groups.scores import Box, Score
 
 _AFFORDABLE = 3_000_000
 """States judged, times their effort, in a default simulation."""
 
 
-class GroupsWalker(Walker):
+class GroupsSimulator(StepSimulator):
     def __init__(
         self, score: Score, verdict: Callable[[Box], int], rejects: Callable[[Array], Any]
     ) -> None:
@@ -35,12 +39,12 @@ class GroupsWalker(Walker):
         return np.asarray(np.array(found, dtype=np.int64)[inverse])
 
     def judge(self, states: Array, group: Array) -> None:
-        states[0] = self._verdicts(states[1:])
+        states[VERDICT] = self._verdicts(states[1:])
 
     def stage(self, states: Array, group: Array) -> Array:
         return np.asarray(states[1:].sum(0) if self._score.joint else states[1])
 
-    def play(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
+    def simulate(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
         """In a large design only some runs are followed to their stop. The rest give a verdict."""
         score, ages, runs = self._score, np.sort(np.hstack(lives)), len(lives[0])
         threshold = (ages if score.joint else np.sort(lives[0]))[:, score.rank - 1]
@@ -54,7 +58,7 @@ class GroupsWalker(Walker):
         if prod(size + 1 for size in self.sizes) * self.effort > _AFFORDABLE:
             share = _AFFORDABLE / (self.effort * log2(sum(self.sizes)) * self.runs)
             timed = min(runs, max(int(share * runs), 3))
-        now = first_settled(ages[:timed], lambda now: self._verdicts(counts(now)) != 0)
+        now = first_settled(ages[:timed], lambda now: self._verdicts(counts(now)) != OPEN)
         last = counts(now)
         ended.stage[:timed] = last.sum(0) if score.joint else last[0]
         ended.age[:timed], ended.destroyed[:timed] = now, last.sum(0)

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.core.simulator import Endings, Player, first_settled
+from engine.core.simulator import Endings, Simulator, first_settled
 from engine.pairs.barriers import Barrier
 
 
-class PairsPlayer(Player):
+class PairsSimulator(Simulator):
     def __init__(self, barrier: Barrier) -> None:
         self._barrier, self.sizes = barrier, (barrier.pairs, barrier.pairs)
 
@@ -44,7 +44,7 @@ class PairsPlayer(Player):
             return np.asarray((low == 1) | (high != 1))
         return np.asarray((low == 1) | (high == -1) | ~((lows < 0) | (highs > 0)).any(0))
 
-    def play(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
+    def simulate(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
         x, y = (np.ascontiguousarray(group.T) for group in lives)
         ages, each = np.sort(np.hstack(lives)), np.arange(x.shape[1])
         now = first_settled(ages, partial(self._settled, x, y))
