@@ -1,4 +1,4 @@
-"""What every family of tests shares: requests, lives, verdicts, null laws and simulators.
+"""What every family of tests shares: requests, options, lives, verdicts, null laws and simulators.
 
-Nothing here knows any one statistic.
+Nothing here knows any one statistic. To add a family, start at `engine.core.family.Family`.
 """

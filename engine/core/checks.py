@@ -1,6 +1,6 @@
 """Checks on single values that a caller gave. Each raises `DesignError`, naming the value."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
 from fractions import Fraction
@@ -19,8 +19,7 @@ def whole(name: str, given: Any, least: int = 1) -> int:
     return int(given)
 
 
-def check_name(what: str, name: str, known: Iterable[str]) -> None:
-    known = list(known)
+def check_name(what: str, name: str, known: Collection[str]) -> None:
     if name not in known:
         shown = str(name)[:40]
         close = get_close_matches(shown.lower(), known, 1)

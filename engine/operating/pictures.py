@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.alternatives import Weibull
+from engine.core.arrays import Array
 from engine.core.interface import Procedure
 from engine.core.simulator import NOT_REJECTED, OPEN, StepSimulator
 from engine.core.state_graph import Graph
@@ -37,8 +38,15 @@ def cells(test: Procedure, decide: str = "anticipative") -> Cells | None:
         return None
     baseline = graph.sizes[0] - graph.left[0]
     every = np.array([baseline, graph.destroyed - baseline]).T
-    kinds = graph.verdict == OPEN, graph.verdict > 0, graph.verdict == NOT_REJECTED
-    return Cells(*({(i, j) for i, j in np.unique(every[kind], axis=0).tolist()} for kind in kinds))
+
+    def where(chosen: Array) -> set[Cell]:
+        return {(i, j) for i, j in np.unique(every[chosen], axis=0).tolist()}
+
+    return Cells(
+        going=where(graph.verdict == OPEN),
+        rejecting=where(graph.verdict > 0),
+        giving_up=where(graph.verdict == NOT_REJECTED),
+    )
 
 
 def power_curve(test: Procedure, against: Weibull) -> list[tuple[Weibull, float]]:

@@ -1,7 +1,8 @@
 """The two statistics, on one sequence of differences, on all of them, and on random ones.
 
 After n pairs each depends only on the signs in order of absolute size. Under H0 the next pair takes
-any place in that order, with either sign, so 2^n counts carry the whole law.
+any place in that order, with either sign, so 2^n counts carry the whole law. The state is
+that whole pattern of signs, which is why pairs cannot use the recursion on the lattice.
 """
 
 from collections.abc import Callable, Iterator, Sequence

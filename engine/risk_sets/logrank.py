@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.core import simulator as simulation
 from engine.core.arrays import Array
 from engine.core.interface import (
     DecisionRules,
@@ -41,7 +40,8 @@ from engine.core.lives import NEVER, Bound
 from engine.core.null_law import NO_LAW, NullLaw
 from engine.core.request import Spec
 from engine.core.shared_options import HAZARD_RATIO
-from engine.core.simulator import BETTER, OPEN, Simulator, StepSimulator
+from engine.core.simulator import BETTER, CANDIDATE_FAILED, OPEN, VERDICT, Simulator, StepSimulator
+from engine.core.simulator import NOT_REJECTED as GIVEN_UP
 from engine.core.stored_design import Size, StoredDesign, generator
 from engine.errors import NeverRejectsError
 from engine.risk_sets.sweeps import ExtremeOrder, RiskSet, sweeps_of
@@ -109,11 +109,9 @@ class _LogrankSimulator(StepSimulator):
                 (left + 1) / (left + 1 + (ratio - 1) * (a + baseline))
             )
             best.append(row + _best_gain(ratio, counts, left - counts, _lgamma_each)[a - counts[0]])
-        hopeless = (_log_mean(best) < self._goal) | (states[simulation.CANDIDATE_FAILED] >= self._r)
-        otherwise = np.where(hopeless, simulation.NOT_REJECTED, OPEN)
-        states[simulation.VERDICT] = np.where(
-            _log_mean(list(logs)) >= self._goal, BETTER, otherwise
-        )
+        hopeless = (_log_mean(best) < self._goal) | (states[CANDIDATE_FAILED] >= self._r)
+        otherwise = np.where(hopeless, GIVEN_UP, OPEN)
+        states[VERDICT] = np.where(_log_mean(list(logs)) >= self._goal, BETTER, otherwise)
 
 
 def _size(simulator: _LogrankSimulator) -> Size:
@@ -134,7 +132,7 @@ def _exact_size(simulator: _LogrankSimulator) -> Size | None:
         left = simulator.on_test(states)
         group, source = left.nonzero()
         states, chance = states[:, source], (chance * left / left.sum(0))[group, source]
-        verdict = simulator.step(states, group)[simulation.VERDICT]
+        verdict = simulator.step(states, group)[VERDICT]
         rejected += float(chance[verdict == BETTER].sum())
         states, chance = states.compress(verdict == OPEN, 1), chance[verdict == OPEN]
     return Size(rounded(rejected))
@@ -146,7 +144,7 @@ def _simulated_size(simulator: _LogrankSimulator) -> Size:
     while open_runs := states.shape[1]:
         left = simulator.on_test(states)
         group = random.random_sample(open_runs) * left.sum(0) >= left[0]
-        verdict = simulator.step(states, group)[simulation.VERDICT]
+        verdict = simulator.step(states, group)[VERDICT]
         rejected += int((verdict == BETTER).sum())
         states = states.compress(verdict == OPEN, 1)
     return Size.simulated(rejected, runs)

@@ -11,6 +11,7 @@ from engine.core.state_graph import Graph
 from engine.operating.exact import ExactAssessor
 from engine.operating.simulation import simulate
 from engine.pairs.barriers import Barrier
+from engine.pairs.options import BETA
 from engine.pairs.simulator import PairsSimulator
 from engine.registry import Request, solve, spec_of
 from tests.support import printed
@@ -156,7 +157,7 @@ def miller(runs):
     for statistic, n, options, constant in (
         ("signed-rank-sqrt", 20, Options(), Fraction("2.17")),
         ("signed-rank-linear", 20, Options(), Fraction(5)),
-        ("signed-rank-lr", 50, ratio, (1 - ratio.beta) / alpha),
+        ("signed-rank-lr", 50, ratio, (1 - ratio[BETA]) / alpha),
     ):
         barrier = Barrier(statistic, n, alpha, 1, options, constant)
         cases.append(("VII", barrier, models, printed.MILLER_VII[statistic]))
