@@ -10,28 +10,60 @@ from typing import Any
 from engine.core.interface import DecisionRules, Draw, Evaluation, Group, Section, plural
 from engine.core.null_law import NullLaw
 from engine.core.request import MAX_UNITS, Spec
-from engine.core.simulator import Player
+from engine.core.simulator import Simulator
 from engine.core.spending import Spending, allowances, candidates
 from engine.core.state_graph import SMALL, Graph
 from engine.errors import NeverRejectsError, TooLargeError
 from engine.lattice.boundary import Boundary, boundary
 from engine.lattice.corridor import Corridor
-from engine.lattice.evaluation import Staged
-from engine.lattice.fast_path import Paths, shortcut
+from engine.lattice.definitions import formulas_of
+from engine.lattice.evaluation import CorridorEvaluation
+from engine.lattice.fast_path import PathLookup, shortcut
+from engine.lattice.options import REMOVALS
 from engine.lattice.side import Side
-from engine.lattice.simulator import lattice_walker
+from engine.lattice.simulator import lattice_simulator
 from engine.lattice.two_sided import overlap
 
 
 @dataclass(frozen=True)
 class Design:
-    """`size`, `size_error`, `critical`, `spending` and the dictionary form are public."""
+    """A test on the order of two groups' failures, as `engine.design` returns it.
+
+    It is fixed before any unit fails. Its size holds for any distribution of lives, as long as the
+    two groups share it. Only what is listed here, `to_dict` and `from_dict` are public.
+
+    Attributes
+    ----------
+    alpha : float
+        The highest chance of a false claim that was allowed.
+    size : float
+        The chance of a false claim. It is at most alpha, and usually below it, since the
+        statistic takes whole values.
+    size_error : float
+        0 when every path was counted. Otherwise a bound on the error in `size`.
+    critical : tuple of float or None
+        The value that rejects at each stage, or None where a stage cannot reject. Stage j is the
+        j-th candidate failure.
+    spending : str
+        How alpha was shared among the stages.
+
+    References
+    ----------
+    Balakrishnan, Gouet, López and Sanz (2013), Definition 2.7. The example is from their Table 3.
+
+    Examples
+    --------
+    >>> import engine
+    >>> test = engine.design("wilcoxon-min", n1=15, n2=20, r=5, alpha=0.05, spending="constant")
+    >>> test.critical, round(test.size, 3)
+    ((-130, -141, -151, -161, -170), 0.048)
+    >>> Design.from_dict(test.to_dict()) == test
+    True
+    """
 
     alpha: float
     size: float
-    """The probability of rejecting H0 when it is true. Never above alpha."""
     size_error: float
-    """0 when every path was counted. Otherwise a bound on the error in `size`."""
     sides: tuple[Side, ...]
     """The first looks for a longer-lived candidate, and a second for a shorter-lived one."""
 
@@ -67,18 +99,22 @@ class Design:
     def evaluate(
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> Evaluation:
-        paths = rules.timing == "anticipative" and self._paths
-        return (paths and shortcut(paths, groups, rules)) or Staged(self, groups, rules, draws)
+        if rules.timing == "anticipative" and self._paths:
+            quick = shortcut(self._paths, groups, rules)
+            if quick is not None:
+                return quick
+        return CorridorEvaluation(self.sides, groups, rules, draws)
 
     @cached_property
-    def _paths(self) -> Paths | None:
-        if self.sides[0].formula.one_look or self.sides[0].options.removals:
+    def _paths(self) -> PathLookup | None:
+        """For the fast path. None for a design that it does not suit, or whose graph is large."""
+        if self.sides[0].formula.one_look or self.sides[0].removals:
             return None
-        graph = Graph.of(lattice_walker(self.sides, "anticipative"), SMALL)
-        return Paths(self, graph) if graph else None
+        graph = Graph.of(lattice_simulator(self.sides, "anticipative"), SMALL)
+        return PathLookup(self.sides, graph) if graph else None
 
-    def player(self, decide: str) -> Player:
-        return lattice_walker(self.sides, decide)
+    def simulator(self, decide: str) -> Simulator:
+        return lattice_simulator(self.sides, decide)
 
     def describe(self, names: Sequence[str]) -> list[Section]:
         first = self.sides[0]
@@ -98,10 +134,8 @@ def soonest(side: Side, short: str, long: str) -> Section:
 
 
 def _describe(side: Side, short: str, long: str) -> list[Section]:
-    aim, beyond = (
-        f"To show that {long} outlasts {short}",
-        "above" if side.formula.ticks > 0 else "below",
-    )
+    aim = f"To show that {long} outlasts {short}"
+    beyond = "above" if side.formula.ticks > 0 else "below"
     quickest = soonest(side, short, long)
     if side.formula.one_look:
         return [Section(f"{aim}, the statistic must be {side.critical[-1]} or {beyond}."), quickest]
@@ -111,8 +145,8 @@ def _describe(side: Side, short: str, long: str) -> list[Section]:
         "Alpha allowed": [f"{allowed:.6f}" for allowed in side.allowed],
         "Alpha spent": [f"{spent:.6f}" for spent in side.spent],
     }
-    if side.options.removals:
-        columns["Then withdraw"] = side.options.removals
+    if removals := side.removals:
+        columns["Then withdraw"] = removals
     how = "as a precedence test" if side.spending == "preset" else f"with {side.spending} spending"
     return [
         Section(f"{aim}, {how}:", list(columns), list(zip(*columns.values(), strict=True))),
@@ -120,11 +154,11 @@ def _describe(side: Side, short: str, long: str) -> list[Section]:
     ]
 
 
-def solve(spec: Spec) -> tuple[Design, NullLaw]:
-    spec.check_limits()
+def solve(spec: Spec, check_limits: Callable[[Spec], None]) -> tuple[Design, NullLaw]:
+    """If it can never reject, `check_limits` bounds the search for sizes to suggest."""
     chosen = _boundaries(spec)
     if chosen is None:
-        raise NeverRejectsError(_never_rejects(spec))
+        raise NeverRejectsError(_never_rejects(spec, check_limits))
     sides = tuple(
         Side(
             statistic=spec.statistic,
@@ -138,7 +172,7 @@ def solve(spec: Spec) -> tuple[Design, NullLaw]:
             spent_error=found.error,
             options=spec.options,
         )
-        for formula, (spending, found) in zip(spec.formulas, chosen, strict=True)
+        for formula, (spending, found) in zip(formulas_of(spec), chosen, strict=True)
     )
     both, error = overlap(*sides) if spec.sides == 2 else (0.0, 0.0)
     size = float(sum(found.spent[-1] for _, found in chosen)) - both
@@ -152,46 +186,53 @@ def _allowances(spec: Spec, spending: Spending, r: int) -> list[Fraction]:
     return [level] * r if spending == "preset" else allowances(spending, level, r)
 
 
+def _size(tried: tuple[Spending, Boundary]) -> Fraction:
+    _, found = tried
+    return found.spent[-1]
+
+
 def _boundaries(spec: Spec) -> list[tuple[Spending, Boundary]] | None:
     """Each side's boundary at its part of alpha. None if a side can never reject."""
     chosen: list[tuple[Spending, Boundary]] = []
-    for formula in spec.formulas:
-        if (preset := formula.preset(spec.alpha / spec.sides)) == []:
+    for formula in formulas_of(spec):
+        preset = formula.preset(spec.alpha / spec.sides)
+        if preset == []:
             return None
+        spendings = ["preset"] if preset else candidates(spec.spending)
         tried = (
             (spending, boundary(formula, _allowances(spec, spending, formula.r), given=preset))
-            for spending in (["preset"] if preset else candidates(spec.spending))
+            for spending in spendings
         )
-        chosen.append(max(tried, key=lambda pair: pair[1].spent[-1]))
-        if not chosen[-1][1].spent[-1]:
+        spending, largest = max(tried, key=_size)
+        if not largest.spent[-1]:
             return None
+        chosen.append((spending, largest))
     return chosen
 
 
-def _never_rejects(spec: Spec) -> str:
-    ways: list[tuple[int, Callable[[int], Spec]]] = [
-        (spec.n1 + 1, lambda n: replace(spec, n1=n)),
-        (spec.n2 + 1, lambda n: replace(spec, n2=n)),
-        (spec.r or 1, lambda n: replace(spec, n1=n, n2=n)),
-    ]
-    found = (
-        _smallest(least, resized) for least, resized in ways[: 1 if spec.options.removals else 3]
-    )
+def _never_rejects(spec: Spec, check_limits: Callable[[Spec], None]) -> str:
+    found = [_smallest(spec.n1 + 1, lambda n: replace(spec, n1=n), check_limits)]
+    if not spec.options.get(REMOVALS):  # which fix the number of candidates
+        found.append(_smallest(spec.n2 + 1, lambda n: replace(spec, n2=n), check_limits))
+        found.append(_smallest(spec.r or 1, lambda n: replace(spec, n1=n, n2=n), check_limits))
     sizes = dict.fromkeys(f"n1 = {s.n1} and n2 = {s.n2}" for s in found if s)
     advice = f"The smallest sizes that work: {'; or '.join(sizes)}" if sizes else "Raise alpha"
     test = spec.statistic + (f" with r = {spec.r}" if spec.r else "")
+    on_both = " on both sides" if spec.sides == 2 else ""
     return (
         f"with n1 = {spec.n1} baseline and n2 = {spec.n2} candidate units, {test} can never "
-        f"reject{' on both sides' * (spec.sides - 1)} at alpha = "
+        f"reject{on_both} at alpha = "
         f"{float(spec.alpha):g}. {advice}"
     )
 
 
-def _smallest(least: int, resized: Callable[[int], Spec]) -> Spec | None:
+def _smallest(
+    least: int, resized: Callable[[int], Spec], check_limits: Callable[[Spec], None]
+) -> Spec | None:
     """The first size from `least` at which the design can reject, if it is within the limits."""
 
     def works(size: int) -> bool:
-        resized(size).check_limits()
+        check_limits(resized(size))
         return _boundaries(resized(size)) is not None
 
     # Short steps first: the answer is usually near, and the cost grows with the size.

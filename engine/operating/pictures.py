@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.alternatives import Weibull
+from engine.core.arrays import Array
 from engine.core.interface import Procedure
-from engine.core.simulator import NOT_REJECTED, OPEN, Walker
+from engine.core.simulator import NOT_REJECTED, OPEN, StepSimulator
 from engine.core.state_graph import Graph
 from engine.core.stored_design import SEED
 from engine.operating.simulation import simulate
@@ -27,8 +28,8 @@ class Cells(NamedTuple):
 
 
 def _graph(test: Procedure, decide: str) -> Graph | None:
-    player = test.player(decide)
-    return Graph.of(player, _MAX_STATES) if isinstance(player, Walker) else None
+    simulator = test.simulator(decide)
+    return Graph.of(simulator, _MAX_STATES) if isinstance(simulator, StepSimulator) else None
 
 
 def cells(test: Procedure, decide: str = "anticipative") -> Cells | None:
@@ -37,8 +38,15 @@ def cells(test: Procedure, decide: str = "anticipative") -> Cells | None:
         return None
     baseline = graph.sizes[0] - graph.left[0]
     every = np.array([baseline, graph.destroyed - baseline]).T
-    kinds = graph.verdict == OPEN, graph.verdict > 0, graph.verdict == NOT_REJECTED
-    return Cells(*({(i, j) for i, j in np.unique(every[kind], axis=0).tolist()} for kind in kinds))
+
+    def where(chosen: Array) -> set[Cell]:
+        return {(i, j) for i, j in np.unique(every[chosen], axis=0).tolist()}
+
+    return Cells(
+        going=where(graph.verdict == OPEN),
+        rejecting=where(graph.verdict > 0),
+        giving_up=where(graph.verdict == NOT_REJECTED),
+    )
 
 
 def power_curve(test: Procedure, against: Weibull) -> list[tuple[Weibull, float]]:
@@ -51,7 +59,7 @@ def power_curve(test: Procedure, against: Weibull) -> list[tuple[Weibull, float]
         if graph:
             power = float(graph.visits(graph.chances(model)) @ (graph.verdict > 0))
         else:
-            player = test.player("anticipative")
-            power = simulate(player, model, min(2_500, player.runs), SEED).power
+            simulator = test.simulator("anticipative")
+            power = simulate(simulator, model, min(2_500, simulator.runs), SEED).power
         curve.append((model, power))
     return curve

@@ -12,18 +12,24 @@ from engine.core.alternatives import Weibull
 from engine.core.interface import Section
 from engine.core.null_law import NullLaw
 from engine.core.options import Options
-from engine.core.request import Spec, reach
+from engine.core.request import Spec
 from engine.errors import DesignError, TooLargeError, UnreachableError
 from engine.lattice.boundary import boundary
 from engine.lattice.design import Design, soonest
+from engine.lattice.limits import reach
+from engine.lattice.options import ACCEPT_AT, REJECT_AT
 from engine.lattice.side import Side
 from engine.lattice.statistics.staged import Optimal
-from engine.optimal.grid import Grid, Rules
+from engine.optimal.grid import SIZE, SearchGrid, StoppingRules
+from engine.optimal.options import MINIMISE, POWER, USUAL_POWER
 from engine.optimal.search import Search
 
 MAX_COLUMNS = 200
 MAX_CELLS = 80_000
-POWER = Fraction("0.8")
+
+
+def _wanted_power(spec: Spec) -> Fraction:
+    return spec.options.get(POWER) or Fraction(USUAL_POWER)
 
 
 def failures_needed(alpha: Fraction, power: Fraction, against: Weibull) -> float:
@@ -33,20 +39,19 @@ def failures_needed(alpha: Fraction, power: Fraction, against: Weibull) -> float
 
 
 def _extent(spec: Spec) -> tuple[int, int]:
-    """No rule gains by waiting for five times the failures that a fixed test needs, or for a count
-    that H0 all but rules out."""
+    """The rows and columns to search. No rule gains by waiting for five times the failures that a
+    fixed test needs, or for a count that H0 all but rules out."""
     assert isinstance(spec.against, Weibull)
-    fixed = failures_needed(spec.alpha, spec.options.power or POWER, spec.against)
+    fixed = failures_needed(spec.alpha, _wanted_power(spec), spec.against)
     columns = min(
         spec.r or spec.n2, MAX_COLUMNS, int(20 + 1.25 * fixed * sum(spec.sizes) / spec.n1)
     )
-    return max(
-        min(spec.n1, reach(spec.n1, spec.n2, columns, float(spec.alpha) / 1e4) + 1), 1
-    ), columns
+    likely = reach(spec.n1, spec.n2, columns, float(spec.alpha) / 1e4)
+    return max(min(spec.n1, likely + 1), 1), columns
 
 
 def check_limits(spec: Spec) -> None:
-    if spec.options.reject_at is not None:
+    if spec.options.get(REJECT_AT) is not None:
         return
     rows, columns = _extent(spec)
     if rows * columns > MAX_CELLS:
@@ -56,17 +61,21 @@ def check_limits(spec: Spec) -> None:
         )
 
 
-def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
+def search(spec: Spec, against: Weibull, rounds: int = 30) -> StoppingRules:
     """More rounds of polishing gain a few parts in a thousand. Raises `UnreachableError`."""
-    power = spec.options.power or POWER
-    grid = Grid(spec.n1, spec.n2, *_extent(spec), against, spec.options.minimise != "units")
+    power = _wanted_power(spec)
+    rows, columns = _extent(spec)
+    by_time = spec.options.get(MINIMISE) != "units"
+    grid = SearchGrid(spec.n1, spec.n2, rows, columns, against, by_time)
     # A size equal to alpha fits, so floating point is given some slack and then checked.
     for slack in (1e-12, -1e-7):
         searched = Search(grid, float(spec.alpha) * (1 + slack), float(power) - 1e-12)
         if (rule := searched.run(rounds)) is None:
             break
-        size = grid.forward(rule)[1, 0]
-        if size < spec.alpha * (1 - 1e-7) or _frozen(spec, *_lists(rule))[0].fits:
+        if grid.forward(rule)[SIZE, 0] < spec.alpha * (1 - 1e-7):
+            return rule
+        counted, _ = _design_of_rule(spec, rule)
+        if counted.fits:
             return rule
     cap = f" and r = {spec.r}" if spec.r else ""
     raise UnreachableError(
@@ -77,14 +86,15 @@ def search(spec: Spec, against: Weibull, rounds: int = 30) -> Rules:
     )
 
 
-def _lists(rule: Rules) -> tuple[list[int], list[int]]:
-    return rule.reject[:, 0].tolist(), rule.accept[:, 0].tolist()
+def _design_of_rule(spec: Spec, rule: StoppingRules) -> tuple["OptimalDesign", NullLaw]:
+    return _design_of_boundaries(spec, rule.reject[:, 0].tolist(), rule.accept[:, 0].tolist())
 
 
-def _frozen(
+def _design_of_boundaries(
     spec: Spec, reject: Sequence[int], accept: Sequence[int]
 ) -> tuple["OptimalDesign", NullLaw]:
-    """The test ends at the first column in which no path can go on, or beyond those given."""
+    """Count a rule's size. The test ends at the first column in which no path can go on, or
+    beyond those given."""
     accept = np.maximum.accumulate([*accept, *[-1] * len(reject)][: len(reject)]).tolist()
     closed = (
         j for j in range(1, len(reject)) if accept[j] + 1 >= reject[j - 1] or reject[j] > spec.n1
@@ -97,8 +107,18 @@ def _frozen(
     )
     found = boundary(Optimal(spec.n1, spec.n2, r, options), [spec.alpha] * r, given=reject[:r])
     spent, alpha = tuple(map(float, found.spent)), float(spec.alpha)
-    stages = "optimal", tuple(reject[:r]), (alpha,) * r, spent, found.error
-    side = Side("optimal", spec.n1, spec.n2, r, *stages, options)
+    side = Side(
+        statistic="optimal",
+        n1=spec.n1,
+        n2=spec.n2,
+        r=r,
+        spending="optimal",
+        critical=tuple(reject[:r]),
+        allowed=(alpha,) * r,
+        spent=spent,
+        spent_error=found.error,
+        options=options,
+    )
     fits = found.spent[-1] + Fraction(found.error) <= spec.alpha
     return OptimalDesign(alpha, spent[-1], found.error, (side,), fits), NullLaw((found.tails,))
 
@@ -106,15 +126,16 @@ def _frozen(
 @dataclass(frozen=True)
 class OptimalDesign(Design):
     fits: bool = True
+    """Whether its size, counted exactly, is within alpha."""
 
     @classmethod
     def solve(cls, spec: Spec, rounds: int = 30) -> tuple["OptimalDesign", NullLaw]:
-        if (given := spec.options.reject_at) is None:
+        if (given := spec.options.get(REJECT_AT)) is None:
             assert isinstance(spec.against, Weibull)
-            return _frozen(spec, *_lists(search(spec, spec.against, rounds)))
+            return _design_of_rule(spec, search(spec, spec.against, rounds))
         reject = [count for count in given if count is not None][: spec.r or spec.n2]
-        accept = [-1 if count is None else count for count in spec.options.accept_at or ()]
-        design, law = _frozen(spec, reject, accept)
+        accept = [-1 if count is None else count for count in spec.options.get(ACCEPT_AT) or ()]
+        design, law = _design_of_boundaries(spec, reject, accept)
         if not design.fits:
             raise DesignError(
                 f"with n1 = {spec.n1} and n2 = {spec.n2}, reject_at and accept_at have a size of "
@@ -123,8 +144,11 @@ class OptimalDesign(Design):
         return design, law
 
     def describe(self, names: Sequence[str]) -> list[Section]:
-        (side,), (short, long) = self.sides, names
-        bounds = zip(side.options.reject_at or (), side.options.accept_at or (), strict=True)
+        (side,) = self.sides
+        short, long = names
+        bounds = zip(
+            side.options.get(REJECT_AT) or (), side.options.get(ACCEPT_AT) or (), strict=True
+        )
         spent = (*side.spent, side.spent[-1])
         rows = [
             (j, *pair, f"{s:.6f}") for j, (pair, s) in enumerate(zip(bounds, spent, strict=False))

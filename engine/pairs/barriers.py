@@ -7,6 +7,8 @@ from math import floor, isqrt, log
 from typing import Any
 
 from engine.core.options import Options
+from engine.core.shared_options import HAZARD_RATIO
+from engine.pairs.options import BETA
 from engine.pairs.walks import LogRatio, SignedRank, Walk
 
 _TOLERANCE = 1e-9
@@ -29,14 +31,14 @@ class Barrier:
     @cached_property
     def acceptance(self) -> float:
         """Wald's lower bound on the likelihood ratio."""
-        return float((self.options.beta or 0) / (1 - self.alpha))
+        return float((self.options.get(BETA) or 0) / (1 - self.alpha))
 
     @cached_property
     def walk(self) -> Walk:
         if not self.is_ratio:
             return SignedRank()
         return LogRatio(
-            float(self.options.hazard_ratio or 1), log(self.acceptance), -log(self.alpha)
+            float(self.options.get(HAZARD_RATIO) or 1), log(self.acceptance), -log(self.alpha)
         )
 
     @property
@@ -67,7 +69,8 @@ class Barrier:
         """Whether it rejects for a better candidate. Takes a number or an array."""
         if self.is_ratio:
             return value >= log(self.constant) - _TOLERANCE
-        return value >= (self.critical[n - 1] or n * n + 1)
+        out_of_reach = n * n + 1
+        return value >= (self.critical[n - 1] or out_of_reach)
 
     def low(self, n: int, value: Any) -> Any:
         """Whether it rejects for a worse candidate, or with one side ends without rejecting."""
@@ -76,5 +79,6 @@ class Barrier:
         return self.high(n, -value) & (self.sides == 2)
 
     def exits(self, n: int, value: Any) -> tuple[Any, Any]:
+        """Where it rejects, and where it is past the lower barrier."""
         high, low = self.high(n, value), self.low(n, value)
         return high | (low & (self.sides == 2)), low

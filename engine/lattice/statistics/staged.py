@@ -5,7 +5,7 @@ The placement m_j is the number of baseline failures between candidate failures 
 the count at stage i is m_1 + ... + m_i. Each statistic is a function of the count and of one
 integer of memory. Values are whole numbers of ticks, so no comparison is ever rounded.
 
-To add a statistic, subclass `Statistic` and list it in `STATISTICS` and in `engine.core.kinds`.
+To add a statistic, subclass `Statistic` and list it in `engine.lattice.definitions`.
 """
 
 from collections import Counter
@@ -17,6 +17,7 @@ from typing import Any, ClassVar
 
 from engine.core.options import NO_OPTIONS, Options
 from engine.lattice.corridor import Corridor
+from engine.lattice.options import ACCEPT_AT, REMOVALS
 from engine.lattice.statistics.memory import Area, Lead, LongestRun, Memory, Sum, at
 
 Critical = Sequence[int | None]
@@ -40,7 +41,7 @@ class Statistic:
 
     def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
         self.n1, self.n2, self.r, self.options = n1, n2, r, options
-        removals = (options.removals or [0] * r)[: r - 1]
+        removals = (options.get(REMOVALS) or [0] * r)[: r - 1]
         self.at_risk = tuple(accumulate(removals, lambda left, out: left - 1 - out, initial=n2))
         """The candidates on test during each stage."""
 
@@ -96,7 +97,7 @@ class Optimal(Precedence):
 
     def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
         super().__init__(n1, n2, r, options)
-        self.floors = [-1 if at is None else at for at in (options.accept_at or ())[: r + 1]]
+        self.floors = [-1 if at is None else at for at in (options.get(ACCEPT_AT) or ())[: r + 1]]
 
     def rejects(self, critical: Critical, counts: Sequence[int]) -> bool:
         for count, bound, lowest in zip(counts, critical, self.floors[1:], strict=True):
@@ -180,7 +181,9 @@ class WilcoxonMixed(_WilcoxonBlend):
     """f8: f3 up to stage floor(r / 2), then f4."""
 
     def value(self, stage: int, count: Any, memory: Any) -> Any:
-        return (self.f3 if stage <= self.r // 2 else self.f4)(stage, count, memory)
+        if stage <= self.r // 2:
+            return self.f3(stage, count, memory)
+        return self.f4(stage, count, memory)
 
 
 class Little(Statistic):
@@ -202,7 +205,7 @@ class Weighted(Statistic):
 
     def __init__(self, n1: int, n2: int, r: int, options: Options = NO_OPTIONS) -> None:
         super().__init__(n1, n2, r, options)
-        # Summed by parts: each count weighs as the candidates that leave at its stage.
+        # Summed by parts: each count is multiplied by the candidates that leave at its stage.
         self._staying = (*self.at_risk[1:], self.at_risk[-1] - 1)
         leaving = [now - later for now, later in zip(self.at_risk, self._staying, strict=True)]
         self.memory = Sum(lambda stage, count: at(leaving, stage) * count)
@@ -242,19 +245,5 @@ class KaplanMeier(Statistic):
 
 
 def _above(count: Any, par: Any) -> Any:
+    """max(count - par, 0), for integers and arrays alike."""
     return (count - par) * (count > par)
-
-
-STATISTICS: dict[str, type[Statistic]] = {
-    "precedence": Precedence,
-    "maximal": Maximal,
-    "wilcoxon-min": WilcoxonMin,
-    "wilcoxon-max": WilcoxonMax,
-    "wilcoxon-expected": WilcoxonExpected,
-    "little": Little,
-    "young-modified": YoungModified,
-    "wilcoxon-mixed": WilcoxonMixed,
-    "weighted": Weighted,
-    "weighted-maximal": WeightedMaximal,
-    "kaplan-meier": KaplanMeier,
-}
