@@ -85,7 +85,7 @@ def _check_credentials(settings: Settings) -> None:
     if not (settings.web_exposed or settings.broker_exposed):
         return
     with closing(Database(settings.db, create=True)) as database, database.reading() as db:
-        known = accounts.every(db).values()
+        known = accounts.all_accounts(db).values()
     if settings.web_exposed and all(account.is_rig for account in known):
         raise _open_to_anybody(f"the pages at {settings.http}", role="operator")
     if settings.broker_exposed and not any(account.is_rig for account in known):
@@ -138,7 +138,7 @@ async def running(settings: Settings) -> AsyncIterator[Daemon]:
         parts = Parts(database, settings)
         role = Role(parts)
         await parts.gate.refresh()
-        await parts.read(lambda db: fitness.check(db, None if mqtt else settings.share))
+        await parts.read(lambda db: fitness.check_may_serve(db, None if mqtt else settings.share))
         head = await parts.read(queries.read_head)
         client_id = settings.share.client_id(settings.client_id, head.id)
         await _claim_if_sole(parts)
@@ -190,7 +190,7 @@ async def _serve_in_turns(parts: Parts, role: Role, client_id: str, port: Port |
     event = "started"
     while True:
         if standby and parts.settings.broker:
-            await standby.until_its_turn(parts.settings.broker)
+            await standby.wait_for_lease(parts.settings.broker)
             if standby.has_waited:
                 event = "took over"
         role.serving = serving = Serving(parts, client_id, port)

@@ -303,7 +303,3 @@ class LogrankEvaluation(IntervalEvaluation):
             name="Likelihood ratio",
             is_ratio=True,
         )
-
-
-LogrankWeighing = LogrankEvaluation
-"""The name under which `monitor.fold.first_rules` imports it."""

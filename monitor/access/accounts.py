@@ -81,7 +81,7 @@ def matches(account: Account | None, password: str) -> bool:
         return False
 
 
-def every(db: Connection) -> dict[str, Account]:
+def all_accounts(db: Connection) -> dict[str, Account]:
     return {
         row.name: Account(row.name, tuple(row.roles.split()), row.password, _topics(row.topics))
         for row in db.execute(select(accounts).order_by(accounts.c.name))
@@ -97,7 +97,7 @@ def _topics(stored: str) -> tuple[str, ...]:
 
 
 def existing(db: Connection, name: str) -> Account:
-    account = every(db).get(name)
+    account = all_accounts(db).get(name)
     if account is None:
         raise ClashError(f"there is no account {checks.quoted(name)}")
     return account
@@ -106,7 +106,7 @@ def existing(db: Connection, name: str) -> Account:
 def put(transaction: Transaction, account: Account, what: str, by: str) -> None:
     """A new password or role ends the account's sessions."""
     db, name = transaction.db, account.name
-    before = every(db).get(name)
+    before = all_accounts(db).get(name)
     if before and (before.roles, before.password) != (account.roles, account.password):
         db.execute(delete(tokens).where(tokens.c.account == name, tokens.c.label.is_(None)))
     db.execute(delete(accounts).where(accounts.c.name == name))
@@ -184,7 +184,7 @@ def close_session(transaction: Transaction, token: str) -> None:
     transaction.db.execute(delete(tokens).where(session))
 
 
-def holder(db: Connection, token: str, now: float) -> str | None:
+def account_of_token(db: Connection, token: str, now: float) -> str | None:
     """The name of the token's account. None if the token is unknown or has expired."""
     row = db.execute(select(tokens).where(tokens.c.digest == _digest(token))).first()
     return row.account if row and (row.expires is None or row.expires > now) else None

@@ -42,10 +42,10 @@ class Gate:
         return self._broker_exposed or any(account.is_rig for account in self.accounts.values())
 
     async def refresh(self) -> None:
-        self.accounts = await self._read(accounts.every)
+        self.accounts = await self._read(accounts.all_accounts)
 
     async def by_token(self, token: str) -> Account | None:
-        name = await self._read(lambda db: accounts.holder(db, token, time.time()))
+        name = await self._read(lambda db: accounts.account_of_token(db, token, time.time()))
         return self.accounts.get(name)
 
     async def by_password(self, name: str, password: str, address: str) -> Account:

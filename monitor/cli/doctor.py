@@ -45,7 +45,7 @@ def doctor(
 
     from monitor.cli.diagnosis import broker as brokers
     from monitor.cli.diagnosis import daemon, storage
-    from monitor.mqtt.session import ONE_ID, keeps_ids_apart
+    from monitor.mqtt.session import keeps_ids_apart
     from monitor.store.database import Database, cause
 
     settings = load_settings(

@@ -89,7 +89,7 @@ def add(
     hashed, generated = _new_password(account.is_rig, from_input)
     with _writing(config, db) as transaction:
         where = transaction.db.engine.url.database
-        others = accounts.every(transaction.db)
+        others = accounts.all_accounts(transaction.db)
         if account.name in others:
             raise ClashError(f"{account.name} has an account already")
         accounts.put(transaction, account._replace(password=hashed), "added", shell_user())
@@ -157,7 +157,7 @@ def list_(db: Db = None, config: Config = None, as_json: AsJson = False) -> None
                 "topics": account.topics,
                 "tokens": accounts.labels(transaction.db, account.name),
             }
-            for account in accounts.every(transaction.db).values()
+            for account in accounts.all_accounts(transaction.db).values()
         ]
     if as_json:
         print_json(rows)

@@ -23,7 +23,7 @@ class Backoff:
         await asyncio.sleep(self.next())
 
 
-async def woken(wake: asyncio.Event, patience: float | None) -> None:
+async def wait_until_set(wake: asyncio.Event, patience: float | None) -> None:
     """Returns when `wake` is set, or after `patience` seconds if that is not None."""
     with suppress(TimeoutError):
         async with asyncio.timeout(patience):

@@ -12,7 +12,7 @@ from decimal import Decimal
 from engine.core.interface import Draw, Evaluation, Group, Procedure
 from engine.core.judging import Judgement, Samples
 from engine.core.lives import NEVER, Bound, Life
-from engine.risk_sets.logrank import LogrankDesign, LogrankWeighing
+from engine.risk_sets.logrank import LogrankDesign, LogrankEvaluation
 from monitor.fold.ages import Ages
 from monitor.fold.ledger import AppliedEvent, Ledger
 from monitor.fold.rules import Rulebook
@@ -53,7 +53,7 @@ class _TrustingLedger(Ledger):
         return self.units.disputed({})
 
 
-class _LogrankAsFound(LogrankWeighing):
+class _LogrankAsFound(LogrankEvaluation):
     """A failure counted at the age at which it was found."""
 
     def judge(self, samples: Samples) -> Judgement:

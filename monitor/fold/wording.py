@@ -56,7 +56,7 @@ def reason(plan: Plan, outcome: Outcome) -> str:
     if outcome.causes == ("max_age",):
         return f"The test reached its max_age of {at} before the verdict was certain."
     causes = " and ".join(_CAUSES[cause] for cause in outcome.causes) or "the data"
-    could_use_logrank = len(plan.groups) == 2 and plan.test.statistic != "logrank"
+    could_use_logrank = len(plan.groups) == 2 and not plan.family.accepts_unknown_order
     advice = "; next time, logrank can use such data" if could_use_logrank else ""
     return (
         f"No further data can settle the test: {causes} leave the order of failures open{advice}."

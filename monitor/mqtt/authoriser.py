@@ -63,7 +63,7 @@ class Authoriser:
             self._visitors.discard(visitor)
 
     def may_publish(self, visitor: Visitor, topic: str) -> bool:
-        if self._topics.is_ours(topic):
+        if self._topics.is_daemon_only(topic):
             return False
         account = visitor.account
         if account is None:

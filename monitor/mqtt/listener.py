@@ -117,7 +117,10 @@ class Listener:
             for topic in nodes or [""]:
                 self._writer.submit(
                     partial(
-                        messages.greet_node, name=name, topic=topic, connection=self._connection_id
+                        messages.start_listening,
+                        name=name,
+                        topic=topic,
+                        connection=self._connection_id,
                     )
                 )
 

@@ -28,7 +28,7 @@ from typing import Any, Protocol, TypeVar
 import structlog
 from sqlalchemy import Connection, Row
 
-from monitor.common.backoff import Backoff, woken
+from monitor.common.backoff import Backoff, wait_until_set
 from monitor.mqtt.topics import RETAINED, Topics
 from monitor.recording.notices import Notice, is_withheld, stored_notices
 from monitor.recording.recorder import Recorder
@@ -134,7 +134,7 @@ class Publisher:
         try:
             await subscribing
             self.listening_since = time.time()
-            await self.clear_stale("+")
+            await self.clear_stale_decisions("+")
             sent = await self._send_outbox()
             await self._republish(link, sent)
             self._newer = None
@@ -146,7 +146,7 @@ class Publisher:
                 await self._send_outbox()
                 if not self.trouble:
                     backoff.reset()
-                await woken(self._wake, backoff.next() if self.trouble else None)
+                await wait_until_set(self._wake, backoff.next() if self.trouble else None)
         finally:
             self.link = self.listening_since = self._newer = self._posted = None
             self.live.clear()
@@ -240,7 +240,7 @@ class Publisher:
             if refusal:
                 self._writer.submit(partial(_repost, decision.experiment))
 
-    async def clear_stale(self, experiment: str) -> None:
+    async def clear_stale_decisions(self, experiment: str) -> None:
         """Remove a retained decision that this database did not make, such as a "stop" left by an
         earlier experiment with the same id."""
         async with self._sending:

@@ -40,7 +40,9 @@ _CONNECT_ID = 0
 """A CONNECT and its answer have no packet id, so they go by one that no other packet can have."""
 _FIRST_FAILURE_CODE = 0x80
 _GRANTED_QOS_1, _GRANTED_QOS_2 = 1, 2
-ONE_ID = "the broker gives all clients of a login one id, as with use_username_as_clientid"
+SHARED_CLIENT_ID = (
+    "the broker gives all clients of a login one id, as with use_username_as_clientid"
+)
 # A broker may hang up on a topic with a control character or a Unicode non-character in it
 # (MQTT 5.0, section 1.5.4). That would cut off every experiment, again at each connection.
 _PLANE_ENDS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))

@@ -37,7 +37,7 @@ class Topics:
         experiment, _, _ = self.split(topic)
         return experiment
 
-    def is_ours(self, topic: str) -> bool:
+    def is_daemon_only(self, topic: str) -> bool:
         """Whether only the daemon may publish here."""
         _, channel, _ = self.split(topic)
         return channel in _DAEMON_CHANNELS or topic == self.checkpoint
@@ -45,7 +45,7 @@ class Topics:
     def is_reserved(self, topic: str) -> bool:
         """Whether it has a meaning of its own, so that a plan may not read units from it."""
         _, channel, _ = self.split(topic)
-        return self.is_ours(topic) or channel == "events"
+        return self.is_daemon_only(topic) or channel == "events"
 
     def message(self, topic: str, payload: bytes, qos: int) -> Message | None:
         """None unless the topic is for events."""

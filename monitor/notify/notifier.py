@@ -9,7 +9,7 @@ from functools import partial
 import structlog
 
 from monitor.common import codec
-from monitor.common.backoff import Backoff, woken
+from monitor.common.backoff import Backoff, wait_until_set
 from monitor.notify.senders import Notification, Sender, sender
 from monitor.recording.recorder import Recorder
 from monitor.recording.writer import Writer
@@ -62,12 +62,12 @@ class Notifier:
                 trouble = "the database cannot be read"
             if trouble is None:
                 backoff.reset()
-                await woken(wake, self._poll_interval)
+                await wait_until_set(wake, self._poll_interval)
                 continue
             delay = backoff.next()
             log.warning("cannot notify", target=name, cause=trouble, retry=round(delay, 1))
             await asyncio.sleep(min(delay, _UNINTERRUPTED_WAIT))
-            await woken(wake, max(delay - _UNINTERRUPTED_WAIT, 0))
+            await wait_until_set(wake, max(delay - _UNINTERRUPTED_WAIT, 0))
 
     async def _send_backlog(self, name: str, failed: set[int]) -> str | None:
         """Send until nothing waits, or a few have failed. Gives the first trouble, if any.

@@ -51,7 +51,7 @@ class Intake:
                     self._roster.report_fault(track, reading.topic, str(error))
         return self._roster.finish()
 
-    def greet(self, route: str, connection: str) -> ReadingResult:
+    def start_listening(self, route: str, connection: str) -> ReadingResult:
         """The daemon has begun to listen on this route."""
         self._note_connection(connection)
         if route in self._hosts:

@@ -127,9 +127,9 @@ def wake_readings(recorder: Recorder, name: str, wake: Wake) -> None:
     apply_to_readings(recorder, name, lambda intake: intake.wake(wake))
 
 
-def greet_node(recorder: Recorder, name: str, topic: str, connection: str) -> None:
+def start_listening(recorder: Recorder, name: str, topic: str, connection: str) -> None:
     """The daemon has just subscribed to a topic that the experiment maps."""
-    apply_to_readings(recorder, name, lambda intake: intake.greet(topic, connection))
+    apply_to_readings(recorder, name, lambda intake: intake.start_listening(topic, connection))
 
 
 def apply_to_readings(

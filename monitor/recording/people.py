@@ -31,12 +31,12 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
     elif was_stop_withheld and not experiment.archived:
         transaction.repost_decision(name)
     if changes := entry.get("changes"):
-        _restart_readings(recorder, name, changes)
+        _overrule_readings(recorder, name, changes)
     if experiment.archived:
         _leave_the_broker(transaction, experiment, position)
 
 
-def _restart_readings(recorder: Recorder, name: str, changes: list[Change]) -> None:
+def _overrule_readings(recorder: Recorder, name: str, changes: list[Change]) -> None:
     """What the readings had concluded of these units has been overruled."""
     events = [event for change in changes for event in (change["old"], change["new"]) if event]
     units = [(event.get("group"), event.get("unit")) for event in events]
@@ -47,7 +47,7 @@ def _leave_the_broker(transaction: Transaction, experiment: Experiment, position
     """End an archived experiment's subscriptions, and clear its retained messages."""
     plan = experiment.plan
     if plan.readings:
-        transaction.route(plan.id, [])
+        transaction.restart_readings(plan.id, [])
     channels = ["status", "decision"]
     if experiment.draws:
         rigs = map(experiment.ledger.name, plan.layout)

@@ -36,7 +36,7 @@ def start(
             return False
         _check_replaceable(replaced, replace)
         recorder.consequences.flush_heartbeats(replaced)
-    elif queries.running(transaction.db) >= (most := recorder.settings.max_experiments):
+    elif queries.count_running(transaction.db) >= (most := recorder.settings.max_experiments):
         raise ClashError(f"{most:,} experiments are running, which is the max_experiments")
 
     entry: PlanEntry = {
@@ -51,7 +51,7 @@ def start(
     position = transaction.append(plan.id, "plan", by, entry)
     transaction.put_experiment(plan.id, position, plan.title, plan.age_unit)
     if plan.readings or (replaced and replaced.plan.readings):
-        transaction.route(plan.id, plan.routes)
+        transaction.restart_readings(plan.id, plan.routes)
         recorder.cache.intakes.pop(plan.id, None)
 
     if replaced:

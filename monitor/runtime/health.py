@@ -67,7 +67,9 @@ class Health:
         with suppress(UnavailableError, TimeoutError):
             async with asyncio.timeout(_QUERY_TIMEOUT):
                 totals = await parts.read(queries.totals)
-                connected_shares = await parts.read(lease.connected) if parts.standby else None
+                connected_shares = (
+                    await parts.read(lease.connected_shares) if parts.standby else None
+                )
         parts.metrics.set_stored(totals, [target.name for target in parts.settings.notify])
         parts.metrics.set_served(parts.settings.share, self._role.is_serving, connected_shares)
         return parts.metrics.render(troubles, self._role.writer)

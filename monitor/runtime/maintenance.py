@@ -9,7 +9,7 @@ from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError, UserError
 from monitor.common.shares import all_of
 from monitor.fold.wording import plural
-from monitor.mqtt.session import ONE_ID, Session, keeps_ids_apart
+from monitor.mqtt.session import SHARED_CLIENT_ID, Session, keeps_ids_apart
 from monitor.mqtt.topics import Topics
 from monitor.recording import recovery
 from monitor.recording.cache import Cache
@@ -67,7 +67,7 @@ def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
         with database.reading() as db:
             fitness.check_in_use(db)
             before, database_id = notes.shares(db), queries.read_head(db).id
-            if departure := settings.departure_from(notes.last(db, *notes.STARTS)):
+            if departure := settings.session_mismatch(notes.last(db, *notes.STARTS)):
                 raise UserError(departure)
         if before == shares:
             return False
@@ -93,7 +93,7 @@ async def _swap_sessions(
     An old session would go on filling, and a return to it would replay stale readings.
     """
     if not await keeps_ids_apart(broker):
-        raise BrokerError(ONE_ID)
+        raise BrokerError(SHARED_CLIENT_ID)
     for client_id in new:
         session = Session(broker, client_id)
         async with session.connected(afresh=True):

@@ -135,7 +135,7 @@ class Serving:
                 "units are off the rig, archive it"
             )
         try:
-            await self.publisher.clear_stale(name)
+            await self.publisher.clear_stale_decisions(name)
         except BrokerError as error:
             warnings.append(f"the broker was not checked for an old retained decision: {error}")
         return [*warnings, *filter(None, [self.listener.trouble])]

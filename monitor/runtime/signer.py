@@ -7,7 +7,7 @@ from pathlib import Path
 import structlog
 
 from monitor.common import codec
-from monitor.common.backoff import woken
+from monitor.common.backoff import wait_until_set
 from monitor.common.errors import UnavailableError, UserError
 from monitor.recording.recorder import Recorder
 from monitor.review import checkpoints
@@ -71,4 +71,4 @@ class Signer:
                     log.error("no checkpoint was signed", cause=str(error))
                 self.trouble = str(error)
             await asyncio.sleep(_SHORTEST_INTERVAL)
-            await woken(self._wake, _LONGEST_INTERVAL)
+            await wait_until_set(self._wake, _LONGEST_INTERVAL)

@@ -14,7 +14,7 @@ import structlog
 from monitor.common.addresses import BrokerUrl
 from monitor.common.backoff import Backoff
 from monitor.common.errors import BrokerError
-from monitor.mqtt.session import ONE_ID, Session
+from monitor.mqtt.session import SHARED_CLIENT_ID, Session
 from monitor.schema.settings import Settings
 from monitor.store import lease, notes
 from monitor.store.database import DATABASE_DOWN, Database
@@ -47,7 +47,7 @@ class Standby:
     def trouble(self) -> str | None:
         return self._broker_trouble or self._settings_trouble
 
-    async def until_its_turn(self, broker: BrokerUrl) -> None:
+    async def wait_for_lease(self, broker: BrokerUrl) -> None:
         """Returns when this daemon has the lease."""
         self._broker_trouble = "not connected yet"
         probe = None
@@ -74,12 +74,12 @@ class Standby:
         """It also compares this daemon's settings and key with those of the last to start."""
         try:
             served, start = await self._database.read(
-                lambda db: (lease.connected(db), notes.last(db, *notes.STARTS))
+                lambda db: (lease.connected_shares(db), notes.last(db, *notes.STARTS))
             )
         except DATABASE_DOWN:
             self._unserved_since = None
             return False
-        self._settings_trouble, self.key_trouble = self._settings.departure_from(start), None
+        self._settings_trouble, self.key_trouble = self._settings.session_mismatch(start), None
         signer = start.get("signer")
         if signer and signer != self._signer:
             self.key_trouble = f"the daemon that serves has another key, {signer}: copy it here"
@@ -101,7 +101,7 @@ class Standby:
                 async with session.connected(expiry=3_600):
                     self._broker_trouble = None
                     if session.resumed:
-                        log.warning("not watching the broker", cause=ONE_ID)
+                        log.warning("not watching the broker", cause=SHARED_CLIENT_ID)
                         return
                     self.link = session
                     await session.until_lost()

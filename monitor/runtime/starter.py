@@ -86,7 +86,7 @@ class Starter:
             return serving.publisher.live.is_set()
         if not self._parts.lease:
             return False
-        return any(share.holds(name) for share in await self._parts.read(lease.connected))
+        return any(share.holds(name) for share in await self._parts.read(lease.connected_shares))
 
     async def _until_listened_for(self, name: str) -> None:
         with suppress(TimeoutError):

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 from monitor.schema.payloads import AlertKind, AlertPayload
 
-Kind = AlertKind
-
 SELF_CLEARING = ("silent", "gap", "conflict", "offline")
 """These last as long as their cause. The others last until a person acknowledges them."""
 

@@ -94,7 +94,7 @@ class Settings(Model):
         """What every daemon on one outside broker must agree on."""
         return {"prefix": self.prefix, "client_id": self.client_id} if self.broker else {}
 
-    def departure_from(self, start: Mapping[str, Any]) -> str | None:
+    def session_mismatch(self, start: Mapping[str, Any]) -> str | None:
         """How `session` differs from an earlier daemon's, given the log's entry for its start."""
         for key, own in self.session.items():
             other = start.get(key, own)

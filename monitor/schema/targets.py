@@ -6,10 +6,10 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, get_args
 
 from monitor.common import checks
-from monitor.schema.alerts import Kind
+from monitor.schema.payloads import AlertKind
 
 _KEYS = ("url", "name", "on", "experiments")
-_TOPICS = ("decision", "alert", *get_args(Kind))
+_TOPICS = ("decision", "alert", *get_args(AlertKind))
 _DEFAULT_TOPICS = ("decision", "alert")
 _ALL_EXPERIMENTS = ("*",)
 _URL = re.compile(r"(?P<scheme>[A-Za-z][A-Za-z0-9]{0,30})://.+")

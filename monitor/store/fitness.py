@@ -37,7 +37,7 @@ def check_in_use(db: Connection) -> None:
         raise UserError(f"this database has been moved. {last['note']} now: give that as --db")
 
 
-def check(db: Connection, share: Share | None) -> None:
+def check_may_serve(db: Connection, share: Share | None) -> None:
     """With no share, as on the embedded broker, the split does not matter."""
     check_in_use(db)
     if share is None:

@@ -87,7 +87,7 @@ def _share_of(key: int) -> Share:
     return Share(number, of)
 
 
-def connected(db: Connection) -> set[Share]:
+def connected_shares(db: Connection) -> set[Share]:
     """The shares that have a daemon which is connected to the broker."""
     keys = db.exec_driver_sql(f"SELECT l.objid::int {ADVISORY} AND l.classid = {CONNECTED}")
     return set(map(_share_of, keys.scalars()))
@@ -149,7 +149,7 @@ class Lease:
         if self._first_held_at is not None and notes.starts_after(db, self._first_held_at) > 1:
             raise UserError(f"another daemon has served {self._database.name} meanwhile")
         if taken:
-            fitness.check(db, None if self._sole else self._share)
+            fitness.check_may_serve(db, None if self._sole else self._share)
             run(_SET_TIMEOUTS)
             run("SET lock_timeout = '3s'")  # so that a ping never waits long
             if self._sole and self._first_held_at is None:

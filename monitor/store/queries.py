@@ -200,7 +200,7 @@ def decisions(db: Connection) -> Sequence[Row[Any]]:
     return db.execute(query.where(experiments.c.state != "archived")).all()
 
 
-def running(db: Connection) -> int:
+def count_running(db: Connection) -> int:
     return db.execute(select(func.count()).where(experiments.c.state == "running")).scalar_one()
 
 

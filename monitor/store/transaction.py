@@ -272,7 +272,7 @@ class Transaction:
 
     # Readings
 
-    def route(self, experiment: str, topics: list[str]) -> None:
+    def restart_readings(self, experiment: str, topics: list[str]) -> None:
         """Listen on these topics from now on, and forget the readings so far."""
         self.flush()
         bulk.delete(self.db, readings, _BY_EXPERIMENT, [(experiment,)])

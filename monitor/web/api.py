@@ -15,7 +15,7 @@ from monitor.schema.receipts import Message
 from monitor.store import browsing, queries
 from monitor.web import bodies
 from monitor.web.bodies import MAX_QUERY_NUMBER, as_json
-from monitor.web.guard import OPERATOR, Asker, Daemon, actor, require
+from monitor.web.guard import OPERATOR, Asker, ServiceDependency, actor, require
 
 router = APIRouter(prefix="/api")
 for_rigs = APIRouter(prefix="/api")
@@ -35,7 +35,11 @@ def _with_actor(body: Any, account: Asker) -> Any:
 
 @router.post("/experiments", dependencies=OPERATOR)
 async def start(
-    request: Request, service: Daemon, account: Asker, replace: bool = False, by: str = "api"
+    request: Request,
+    service: ServiceDependency,
+    account: Asker,
+    replace: bool = False,
+    by: str = "api",
 ) -> Response:
     plan = Plan.parse(await bodies.document(request))
     is_new, details = await service.start(plan, actor(account, by), replace)
@@ -43,7 +47,9 @@ async def start(
 
 
 @router.post("/imports", dependencies=OPERATOR)
-async def import_experiment(request: Request, service: Daemon, account: Asker) -> Response:
+async def import_experiment(
+    request: Request, service: ServiceDependency, account: Asker
+) -> Response:
     body = await bodies.document(request, MAX_IMPORT_BYTES)
     plan = Plan.parse(body.pop("plan", None) if isinstance(body, dict) else body)
     past = Import.parse(_with_actor(body, account))
@@ -53,7 +59,7 @@ async def import_experiment(request: Request, service: Daemon, account: Asker) -
 
 @router.get("/experiments")
 async def experiments(
-    service: Daemon,
+    service: ServiceDependency,
     archived: bool = False,
     limit: Annotated[int | None, Query(ge=1, le=MAX_QUERY_NUMBER)] = None,
     offset: Offset = 0,
@@ -70,18 +76,18 @@ async def experiments(
 
 
 @router.get("/experiments/{experiment}")
-async def details(service: Daemon, experiment: str) -> Response:
+async def details(service: ServiceDependency, experiment: str) -> Response:
     return as_json(await service.details(experiment))
 
 
 @router.get("/experiments/{experiment}/units")
-async def units(service: Daemon, experiment: str) -> Response:
+async def units(service: ServiceDependency, experiment: str) -> Response:
     return as_json(await service.units(experiment))
 
 
 @router.get("/experiments/{experiment}/export")
 async def export_units(
-    service: Daemon, experiment: str, format: Literal["csv", "json"] = "csv"
+    service: ServiceDependency, experiment: str, format: Literal["csv", "json"] = "csv"
 ) -> Response:
     content = export.render(export.document(await service.folded(experiment)), format)
     saved_as = f"attachment; filename*=UTF-8''{quote(experiment)}.{format}"
@@ -91,7 +97,7 @@ async def export_units(
 
 @for_rigs.post("/experiments/{experiment}/events/{rig}")
 async def events(
-    request: Request, service: Daemon, account: Asker, experiment: str, rig: str
+    request: Request, service: ServiceDependency, account: Asker, experiment: str, rig: str
 ) -> Response:
     if account and not (account.is_rig and account.name == rig):
         raise ForbiddenError("only a rig's own account can send its events: a person enters them")
@@ -103,7 +109,9 @@ async def events(
 
 
 @router.post("/experiments/{experiment}/actions")
-async def act(request: Request, service: Daemon, account: Asker, experiment: str) -> Response:
+async def act(
+    request: Request, service: ServiceDependency, account: Asker, experiment: str
+) -> Response:
     action = parse_action(_with_actor(await bodies.document(request), account))
     require(account, action.role)
     return as_json(await service.act(experiment, action))
@@ -113,7 +121,7 @@ async def act(request: Request, service: Daemon, account: Asker, experiment: str
 @router.get("/experiments/{experiment}/audit")
 async def audit(
     request: Request,
-    service: Daemon,
+    service: ServiceDependency,
     experiment: str | None = None,
     after: Offset = 0,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 10_000,

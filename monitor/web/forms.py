@@ -23,7 +23,7 @@ from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 from monitor.web import bodies, preview
 from monitor.web.bodies import Form, as_json
-from monitor.web.guard import OPERATOR, Asker, Daemon, actor, require
+from monitor.web.guard import OPERATOR, Asker, ServiceDependency, actor, require
 from monitor.web.rendering import page, render
 
 router = APIRouter()
@@ -78,7 +78,7 @@ def _chosen_test(form: Form) -> Json:
 
 
 @router.post("/forms/preview", dependencies=OPERATOR)
-async def show_plan(request: Request, service: Daemon) -> Response:
+async def show_plan(request: Request, service: ServiceDependency) -> Response:
     form = await bodies.form(request)
     if (mode := form.fields.get("mode")) == "goal":
         asked = form.some("id", "title", "age_unit", "baseline", "candidate", "max_time")
@@ -99,7 +99,7 @@ async def show_plan(request: Request, service: Daemon) -> Response:
 
 
 @router.post("/forms/start", dependencies=OPERATOR)
-async def start(request: Request, service: Daemon, account: Asker) -> Response:
+async def start(request: Request, service: ServiceDependency, account: Asker) -> Response:
     fields = (await bodies.form(request)).fields
     plan = Plan.parse(_parsed_plan_file("The plan", fields.get("plan", "").encode()))
     _, started = await service.start(plan, actor(account, fields.get("by")))
@@ -107,7 +107,7 @@ async def start(request: Request, service: Daemon, account: Asker) -> Response:
 
 
 @router.post("/forms/experiments/{name}")
-async def act(request: Request, service: Daemon, account: Asker, name: str) -> Response:
+async def act(request: Request, service: ServiceDependency, account: Asker, name: str) -> Response:
     form = await bodies.form(request)
     event = form.some("type", "group", "unit") | _numbers(form, "age", "after")
     fields = form.some("action", "reason", "rig", "kind") | _numbers(
@@ -172,7 +172,7 @@ def _read_upload(form: Form) -> tuple[Study, Json, analysis.Analysis | None]:
 
 
 @router.post("/forms/upload", dependencies=OPERATOR)
-async def take_file(request: Request, service: Daemon, account: Asker) -> Response:
+async def take_file(request: Request, service: ServiceDependency, account: Asker) -> Response:
     form = await bodies.form(request, MAX_FILE_BYTES + 2 * MAX_PLAN_BYTES)
     study, past, found = await service.compute(_read_upload, form)
     if found:

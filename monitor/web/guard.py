@@ -25,7 +25,7 @@ async def _service(request: Request) -> Service:
     return service
 
 
-Daemon = Annotated[Service, Depends(_service)]
+ServiceDependency = Annotated[Service, Depends(_service)]
 
 
 class SameSite:
@@ -78,7 +78,7 @@ def client_address(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
-async def identify(request: Request, service: Daemon) -> Account | None:
+async def identify(request: Request, service: ServiceDependency) -> Account | None:
     """The account that is asking, or None where no login is needed. Raises `LoginError`."""
     gate = service.gate
     await gate.refresh()

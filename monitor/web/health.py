@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from monitor import __version__
 from monitor.common.errors import UnavailableError
 from monitor.web.bodies import as_json
-from monitor.web.guard import Daemon, identify, require
+from monitor.web.guard import ServiceDependency, identify, require
 
 router = APIRouter()
 
@@ -26,7 +26,7 @@ async def alive() -> Response:
 
 
 @router.get("/readyz")
-async def ready(service: Daemon) -> Response:
+async def ready(service: ServiceDependency) -> Response:
     troubles = await service.health.troubles()
     report = {part: trouble or "ok" for part, trouble in troubles.items()}
     is_ready = not any(troubles.values())
@@ -34,7 +34,7 @@ async def ready(service: Daemon) -> Response:
     return as_json(answer, 200 if is_ready else 503)
 
 
-async def _authorise_scraper(request: Request, service: Daemon) -> None:
+async def _authorise_scraper(request: Request, service: ServiceDependency) -> None:
     """Check the login for `/metrics`, even while the database that holds the tokens is away.
 
     That is when metrics matter most, so the last few credentials that were good are accepted then.
@@ -53,5 +53,5 @@ async def _authorise_scraper(request: Request, service: Daemon) -> None:
 
 
 @router.get("/metrics", dependencies=[Depends(_authorise_scraper)])
-async def metrics(service: Daemon) -> Response:
+async def metrics(service: ServiceDependency) -> Response:
     return Response(await service.health.metrics(), media_type=CONTENT_TYPE_LATEST)

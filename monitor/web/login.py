@@ -8,7 +8,7 @@ from fastapi.responses import RedirectResponse
 from monitor.access import accounts
 from monitor.common.errors import LoginError, ThrottledError
 from monitor.web import bodies
-from monitor.web.guard import Daemon, client_address, cookie_name
+from monitor.web.guard import ServiceDependency, client_address, cookie_name
 from monitor.web.rendering import page
 
 router = APIRouter()
@@ -22,7 +22,7 @@ def _within_this_site(wanted: str) -> str:
 
 
 @router.get("/login")
-async def login_form(request: Request, service: Daemon, next: str = "/") -> Response:
+async def login_form(request: Request, service: ServiceDependency, next: str = "/") -> Response:
     await service.gate.refresh()
     if not service.gate.guards_web:
         return RedirectResponse("/", 303)
@@ -30,7 +30,7 @@ async def login_form(request: Request, service: Daemon, next: str = "/") -> Resp
 
 
 @router.post("/login")
-async def log_in(request: Request, service: Daemon) -> Response:
+async def log_in(request: Request, service: ServiceDependency) -> Response:
     fields = (await bodies.form(request, _MAX_FORM_BYTES)).fields
     name = fields.get("name", "").strip()
     wanted = _within_this_site(fields.get("next", "/"))
@@ -59,7 +59,7 @@ async def log_in(request: Request, service: Daemon) -> Response:
 
 
 @router.post("/logout")
-async def log_out(request: Request, service: Daemon) -> Response:
+async def log_out(request: Request, service: ServiceDependency) -> Response:
     token = request.cookies.get(cookie_name(request), "")
     await service.write(lambda transaction: accounts.close_session(transaction, token))
     response = RedirectResponse("/login", 303)

@@ -26,7 +26,7 @@ from monitor.schema.payloads import UnitStatus
 from monitor.store import browsing, folding, queries
 from monitor.store.chain import KINDS
 from monitor.web.bodies import MAX_QUERY_NUMBER
-from monitor.web.guard import Daemon
+from monitor.web.guard import ServiceDependency
 from monitor.web.rendering import as_it_stands, page
 
 router = APIRouter()
@@ -67,7 +67,7 @@ async def _live_page(
 @router.get("/")
 async def overview(
     request: Request,
-    service: Daemon,
+    service: ServiceDependency,
     view: Literal["all", "attention", "running", "decided", "archived"] = "all",
     q: str = "",
     offset: Annotated[int, Query(ge=0, le=MAX_QUERY_NUMBER)] = 0,
@@ -89,7 +89,7 @@ def _most_pressing_first(unit: UnitStatus) -> tuple[bool, bool, Decimal]:
     return not unit["conflicts"], unit["state"] == "running", unit["age"]
 
 
-def _known(name: str) -> str:
+def _checked_id(name: str) -> str:
     """A name that cannot be an id is not found, and is never put to the database."""
     if not checks.is_id(name):
         raise NotFoundError(name)
@@ -97,7 +97,7 @@ def _known(name: str) -> str:
 
 
 @router.get("/experiments/{name}")
-async def experiment(request: Request, service: Daemon, name: str) -> Response:
+async def experiment(request: Request, service: ServiceDependency, name: str) -> Response:
     def context(db: Connection) -> Json:
         folded = load(db, name)
         if folded is None:
@@ -116,7 +116,11 @@ async def experiment(request: Request, service: Daemon, name: str) -> Response:
         }
 
     return await _live_page(
-        request, service, "experiment.html", lambda db: browsing.version(db, _known(name)), context
+        request,
+        service,
+        "experiment.html",
+        lambda db: browsing.version(db, _checked_id(name)),
+        context,
     )
 
 
@@ -128,11 +132,13 @@ def _steps_around(current: int, total: int) -> range:
 
 
 @router.get("/experiments/{name}/why")
-async def why(request: Request, service: Daemon, name: str, step: Position = 1) -> Response:
+async def why(
+    request: Request, service: ServiceDependency, name: str, step: Position = 1
+) -> Response:
     """The experiment as it stood after one step of its log."""
 
     def answer(db: Connection) -> Response:
-        steps = story.steps(queries.entries(db, _known(name)))
+        steps = story.steps(queries.entries(db, _checked_id(name)))
         if not steps:
             raise NotFoundError(name)
         current = min(step, len(steps))
@@ -163,7 +169,7 @@ async def why(request: Request, service: Daemon, name: str, step: Position = 1) 
 @router.get("/audit")
 async def audit(
     request: Request,
-    service: Daemon,
+    service: ServiceDependency,
     experiment: str = "",
     kind: str = "",
     actor: str = "",

@@ -12,6 +12,7 @@ from fastapi import HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from engine.registry import CATALOGUE
 from monitor import __version__
 from monitor.common import codec
 from monitor.common.codec import Json
@@ -82,6 +83,11 @@ def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:].rstrip(".") + "."
 
 
+def _has_statistic(design: Json) -> bool:
+    """Whether the test has one statistic to show, and not one for each candidate."""
+    return not CATALOGUE.tests[design["statistic"]].names_winners
+
+
 templates = Environment(
     loader=PackageLoader("monitor.web"),
     autoescape=True,
@@ -100,6 +106,7 @@ templates.filters |= {
     "size": phrases.size_of,
     "test": phrases.test_line,
     "estimate": phrases.estimate_line,
+    "has_statistic": _has_statistic,
 }
 templates.globals |= {"version": __version__}
 

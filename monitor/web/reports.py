@@ -21,7 +21,7 @@ from monitor.review.verification import Problem
 from monitor.store import browsing
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.web.bodies import MAX_QUERY_NUMBER, as_json
-from monitor.web.guard import Daemon
+from monitor.web.guard import ServiceDependency
 from monitor.web.rendering import as_it_stands, asset, templates
 
 router = APIRouter()
@@ -96,7 +96,7 @@ def _build_in_worker(
 
 @router.get("/api/experiments/{name}/report")
 async def report(
-    service: Daemon,
+    service: ServiceDependency,
     name: str,
     format: Literal["html", "bundle", "json"] = "html",
     save: bool = False,
@@ -120,5 +120,5 @@ async def report(
 
 
 @router.get("/api/checkpoint")
-async def checkpoint(service: Daemon) -> Response:
+async def checkpoint(service: ServiceDependency) -> Response:
     return as_json(await service.signer.checkpoint())

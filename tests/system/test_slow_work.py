@@ -10,7 +10,7 @@ import pytest
 
 from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.runtime.worker import Worker
-from monitor.web.pages import _known
+from monitor.web.pages import _checked_id
 from tests.support.samples import FLUID, asking, plan
 
 EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
@@ -32,7 +32,7 @@ def test_a_job_past_the_time_limit_is_ended():
 
 def test_a_mistake_comes_back_as_what_it_was():
     with pytest.raises(NotFoundError, match=r"^there is no experiment '/'$"):
-        asyncio.run(Worker().run(_known, "/"))
+        asyncio.run(Worker().run(_checked_id, "/"))
 
 
 @EMBEDDED

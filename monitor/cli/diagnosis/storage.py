@@ -38,7 +38,7 @@ _POSTGRES_SETTINGS = {
 
 def check_database(database: Database) -> Iterator[Diagnosis]:
     with database.reading() as db:
-        head, running = queries.read_head(db), queries.running(db)
+        head, running = queries.read_head(db), queries.count_running(db)
         held = f"{head.position:,} entries and {plural(running, 'running experiment')}"
         yield Diagnosis("ok", "database", f"{database.name} has {held}")
         if queries.hash_at(db, head.position) != head.hash:
