@@ -45,7 +45,7 @@ def doctor(
 
     from monitor.cli.diagnosis import broker as brokers
     from monitor.cli.diagnosis import daemon, storage
-    from monitor.mqtt.session import keeps_ids_apart
+    from monitor.mqtt.session import SHARED_CLIENT_ID, keeps_ids_apart
     from monitor.store.database import Database, cause
 
     settings = load_settings(
@@ -83,7 +83,11 @@ def doctor(
             async for finding in brokers.check(settings.broker, settings.prefix, as_rig):
                 report(finding)
         else:
-            report(Diagnosis("warning", "broker", f"not tried, as {ONE_ID}. Events need --rig"))
+            report(
+                Diagnosis(
+                    "warning", "broker", f"not tried, as {SHARED_CLIENT_ID}. Events need --rig"
+                )
+            )
 
     with ExitStack() as resources:
         database = None

@@ -78,3 +78,8 @@ TIES_FAVOUR_THE_CANDIDATE = (
     'With ties = "baseline-first", every tie counts for the candidate. If ages are rounded, the '
     "chance of a false claim can be above the stated size."
 )
+
+PAIRS_ON_A_COUNTER = (
+    "The ages come from a counter on its own topic, and a paired test subtracts them. Unless the "
+    "plan's resolution is the counter's step, a stop may differ from that of the exact ages."
+)

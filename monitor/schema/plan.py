@@ -340,6 +340,8 @@ class Plan(Model):
         if self.is_paired and len(self.rigs) > 1:
             rigs = zip(self._rigs_of(self.baseline), self._rigs_of(self.candidate), strict=True)
             found += caveats.pairs_by_rig(list(rigs))
+        if self.is_paired and not self.resolution and any(c.age_topic for c in self.channels):
+            found.append(caveats.PAIRS_ON_A_COUNTER)
         if self.test.ties == "baseline-first":
             found.append(caveats.TIES_FAVOUR_THE_CANDIDATE)
         return found

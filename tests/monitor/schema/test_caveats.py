@@ -10,7 +10,7 @@ import pytest
 from monitor.offline.dealing import deal_pairs
 from monitor.schema.plan import Plan
 from tests.support.harness import as_sent
-from tests.support.samples import asking, mapped, plan
+from tests.support.samples import STATE, asking, mapped, plan
 
 
 def caveats(given):
@@ -87,3 +87,9 @@ def test_groups_with_different_rules_for_failure():
 
 def test_ties_that_always_count_for_the_candidate():
     assert "every tie counts" in caveats(plan(test={"ties": "baseline-first"}))
+
+
+def test_pairs_whose_ages_come_from_a_counter():
+    paired = asking("signed-rank-linear", mapped()["groups"], readings=[STATE])
+    assert "the counter's step" in caveats(paired)
+    assert caveats(paired | {"resolution": 1}) == caveats(mapped(**STATE)) == ""

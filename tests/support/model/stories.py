@@ -191,7 +191,9 @@ def states(bench):
     lab.is_blurred = True
     source = {"topic": "{group}/{unit}", "age_topic": "hours", "on_change": True}
     source |= {"fails_when": "FAIL", "works_when": "RUN"}
-    bench.start(lab.plan(bench.name, True, readings=[source]))
+    # Pairs subtract ages, so a plan for them is told to give the counter's step.
+    rounded = {"resolution": PERIOD} if _is_paired(lab) else {}
+    bench.start(lab.plan(bench.name, True, readings=[source], **rounded))
     fault, unlucky = rng.choice([None, "lost", "overtaken"]), rng.choice(list(lab.lives))
     publish = partial(bench.publish, qos=int(fault != "lost"))
     steps = [partial(publish, "/".join(unit), "RUN") for unit in lab.lives]
