@@ -61,7 +61,7 @@ class Family:
     2. Declare any new option there (see `engine.core.options`). It becomes a key of plans and a
        flag of the commands::
 
-           LEAD = WholeOption(name="lead", help="The failures to look at.", default="3")
+           LEAD = WholeOption(name="lead", help="The failures to look at.", default="4")
 
     3. Subclass `StoredDesign`, with two methods::
 
@@ -74,10 +74,14 @@ class Family:
                    return Judgement(...)
 
        `judge` may give a verdict only if every life within the known intervals would give it.
+       Each `Life` (see `engine.core.lives`) has an `earliest` and a `latest`, and one unit has
+       certainly failed before another only if `one.latest < other.earliest`, which a tie is not.
+       `engine.core.judging` explains the fields of a `Judgement`.
        The age of the verdict, `max_age`, the rigs to wait for, the charts and a slow simulation
        of power all come from it. Override `simulator` for a fast one, which also gives advice.
 
-    4. Make the family, and list it in `engine.registry`::
+    4. Make the family, and list it in `engine.registry`. For pairs, also give `groups="pairs"`
+       and `picture="differences"`::
 
            FAMILY = Family(
                name="lead", tests={"lead": Definition(options=(LEAD,))}, design=LeadDesign
@@ -93,6 +97,7 @@ class Family:
     design: type[StoredDesign] = StoredDesign
     """What `solve` and `restore` make, unless they are overridden."""
     groups: Literal["two", "several", "pairs"] = "two"
+    """With "pairs", the two groups are of one size, and their k-th units go together."""
     has_stages: bool = False
     """Whether its tests need r, and spend alpha over that many stages."""
     may_stop_at_r: bool = False

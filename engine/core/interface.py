@@ -97,9 +97,12 @@ class Progress:
     """The test on the failures reported so far."""
 
     stage: int
+    """How far it has got, in its own steps, such as failures or pairs."""
     placements: tuple[int, ...]
+    """The baseline failures before each candidate failure. Empty if it does not use them."""
     statistic: float
     critical: float | None
+    """The value at which the statistic rejects. None if it cannot at this stage."""
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,10 @@ class Judgement:
     """What a test makes of one set of lives."""
 
     finding: Finding | None
+    """None while the test must go on. If no life is still open, that becomes `inconclusive`."""
     progress: Progress
     claim: str
+    """What a rejection shows, such as "new outlasts old"."""
     words: str
     """The grounds of a rejection. While there is no verdict, what is awaited."""
     p_value: Callable[[NullLaw | None], float | None] = lambda _: None

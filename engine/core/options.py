@@ -141,7 +141,9 @@ class Options:
         return self._values.get(option.name)
 
     def __getitem__(self, option: Option[_Value]) -> _Value:
-        """For an option that has a default, and so always has a value."""
+        """For an option that the test needs. Raises `DesignError` if it has no value."""
+        if option.name not in self._values:
+            raise DesignError(f"this test needs {option.name}")
         value: _Value = self._values[option.name]
         return value
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from engine.core.interface import DecisionRules, Draw, Evaluation, Group, Section
 from engine.core.judging import IntervalEvaluation, Judgement, Samples
+from engine.core.lives import Life
 from engine.core.null_law import NullLaw
 from engine.core.options import Option, Options
 from engine.core.request import Spec
@@ -70,7 +71,13 @@ class StoredDesign:
         raise NotImplementedError
 
     def judge(self, samples: Samples, names: Sequence[str]) -> Judgement:
-        """The verdict on each group's lives, which are in no order. The baseline is the first."""
+        """The verdict on each group's lives, with the baseline first.
+
+        If the plan names every unit, as it always does for pairs, the lives are in the plan's
+        order: the k-th of each group then make a pair. Otherwise they are in no order. Ages may be
+        rounded, which keeps their order. A test that subtracts them must override `evaluate`
+        instead, and allow for the `resolution` in its rules.
+        """
         raise NotImplementedError
 
     def evaluate(
@@ -136,10 +143,15 @@ class StoredDesign:
 class _JudgedByDesign(IntervalEvaluation):
     def __init__(self, design: StoredDesign, groups: Sequence[Group], rules: DecisionRules) -> None:
         self._design = design
-        super().__init__(groups, [group.lives.each() for group in groups], rules)
+        super().__init__(groups, [_lives(group) for group in groups], rules)
 
     def judge(self, samples: Samples) -> Judgement:
         return self._design.judge(samples, self.names)
+
+
+def _lives(group: Group) -> Sequence[Life]:
+    named = group.units()
+    return list(named.values()) if len(named) == group.lives.size else group.lives.each()
 
 
 def _floats(value: Any) -> Any:

@@ -28,11 +28,16 @@ class Mistake:
     name: str
     alerts: tuple = ()
     """The kinds of alert that name it."""
+    passed_at: tuple | None = None
+    """For a failure whose age is too high: its rig, and that age. Once the rig has truly got so
+    far, the failure fits the evidence again, and only the alert is left."""
+    is_passed: bool = False
 
     @property
     def holds(self):
         """Whether it is a contradiction. Once that shows, no alert excuses a wrong stop."""
-        return bool({*self.alerts} & {"backwards", "conflict", "gap"}) or self.name in HELD
+        is_contradiction = bool({*self.alerts} & {"backwards", "conflict", "gap"})
+        return (is_contradiction and not self.is_passed) or self.name in HELD
 
 
 class Bench:
@@ -78,6 +83,10 @@ class Bench:
         self._do(lambda recorder: plans.start(recorder, plan, design, law.to_bytes(), "model"))
 
     def send(self, rig, events):
+        for mistake in self._evident:
+            if mistake.passed_at and mistake.passed_at[0] == rig:
+                ages = (e["age"] for e in (events if isinstance(events, list) else [events]))
+                mistake.is_passed |= max(ages) >= mistake.passed_at[1]
         message = Message(self.name, rig, codec.dumps(events).encode())
         return self._do(partial(messages.receive, message=message))
 

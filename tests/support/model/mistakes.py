@@ -63,7 +63,8 @@ def failure_too_high(stream, at):
         return False
     typed = event | {"age": 10 * event["age"]}
     correct = {"action": "correct", **stream.pick(typed), "to": {"age": event["age"]}}
-    return stream.tell(at, Mistake("an age too high", ["backwards"]), [[typed]], at + 1, correct)
+    mistake = Mistake("an age too high", ["backwards"], passed_at=(stream.rig, typed["age"]))
+    return stream.tell(at, mistake, [[typed]], at + 1, correct)
 
 
 def failure_too_low(stream, at):
