@@ -179,8 +179,10 @@ def details(db: Connection, experiment: str) -> Details | None:
 
 def states(db: Connection) -> dict[str, int]:
     """How many experiments are in each state."""
-    query = select(experiments.c.state, func.count()).group_by(experiments.c.state)
-    return dict(db.execute(query).tuples().all())
+    query = select(experiments.c.state, func.count().label("experiments")).group_by(
+        experiments.c.state
+    )
+    return {row.state: row.experiments for row in db.execute(query)}
 
 
 def retained(
