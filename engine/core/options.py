@@ -1,8 +1,9 @@
 """What some tests take beside their sizes and alpha, such as `quantile` or `removals`.
 
 An option is declared once, as an `Option`, and listed in the `Definition` of each test that takes
-it. Its key in a plan, its command-line flag, its check and its place in a design's description and
-stored form all follow from that. `Options` holds the values that one request gave.
+it. Its key in a plan, its command-line flag, its field in the web form, its check and its place in
+a design's description and stored form all follow from that. `Options` holds the values that one
+request gave.
 """
 
 from abc import ABC, abstractmethod

@@ -30,6 +30,12 @@ router = APIRouter()
 
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,3})?", re.ASCII)
 _GAIN_FIELDS = ("alpha", "power", "life_ratio", "shape", "scale")
+_OPTIONS = [
+    option
+    for option in CATALOGUE.options
+    if option.notation in ("number", "whole", "text") and option.name not in _GAIN_FIELDS
+]
+"""Each has a field, which is shown for the tests that take it. A list needs a plan file."""
 
 
 def _numbers(form: Form, *names: str, prefix: str = "") -> Json:
@@ -56,7 +62,23 @@ def _parsed_plan_file(name: str, content: bytes) -> Any:
 
 @router.get("/new", dependencies=OPERATOR)
 async def new(request: Request) -> Response:
-    return page(request, "new.html", tests=TESTS, spendings=SPENDINGS)
+    options = [
+        (option, [name for name, test in CATALOGUE.tests.items() if test.takes(option.name)])
+        for option in _OPTIONS
+    ]
+    return page(request, "new.html", tests=TESTS, spendings=SPENDINGS, options=options)
+
+
+def _chosen_options(form: Form) -> Json:
+    """As a plan gives them. The plan then checks each against its declaration."""
+    found: Json = {}
+    for option in _OPTIONS:
+        field = f"option_{option.name}"
+        if option.notation != "text":
+            found |= _numbers(form, option.name, prefix="option_")
+        elif text := form.some(field).get(field):
+            found[option.name] = text
+    return found
 
 
 def _chosen_test(form: Form) -> Json:
@@ -67,6 +89,7 @@ def _chosen_test(form: Form) -> Json:
     if len(sizes) < 2 or len(set(names)) < len(names):
         raise UserError("give the units of each group, and a different name to each")
     test = form.some("statistic", "spending") | _numbers(form, *_GAIN_FIELDS, "r", "sides")
+    test |= _chosen_options(form)
     definition = CATALOGUE.tests.get(test.get("statistic", ""))
     if not (definition and definition.takes("power")):  # the form shows the field for every test
         test.pop("power", None)

@@ -185,9 +185,13 @@ def test_the_other_forms(daemon, page, tmp_path):
     page.goto("/new")
     page.get_by_label("Choose a test").check()
     fill(page, id="three", candidate="a, b", n1=15, n2=10)
+    page.select_option("[name=statistic]", "sidak")
+    fill(page, option_rho=0.1)  # slivka does not take it, so it must not be sent
     page.select_option("[name=statistic]", "slivka")
+    fill(page, option_quantile=0.6)
     press(page, "Preview")
     expect(page.locator("#result")).to_contain_text("slivka, size")
+    expect(page.locator("#result")).to_contain_text("quantile = 0.6")
     page.get_by_label("Use a plan file").check()
     expect(page.locator("#result")).to_be_empty()
     page.set_input_files("[name=file]", ROOT / "examples/battery.toml")

@@ -127,7 +127,11 @@ document.addEventListener("click", (event) => {
 
 function showMode() {
   const mode = document.querySelector("[name=mode]:checked")?.value;
-  for (const part of all("[data-mode]")) part.disabled = part.hidden = !part.dataset.mode.split(" ").includes(mode);
+  const statistic = document.querySelector("[name=statistic]")?.value;
+  for (const part of all("[data-mode]")) {
+    const suitsTest = part.dataset.tests?.split(" ").includes(statistic) ?? true;
+    part.disabled = part.hidden = !(suitsTest && part.dataset.mode.split(" ").includes(mode));
+  }
 }
 document.addEventListener("change", showMode);
 showMode();

@@ -50,6 +50,7 @@ def test_it_runs_live_and_has_its_pages(checkout, tmp_path):
     daemon = Daemon(tmp_path, forked=False)
     try:
         daemon.start(PYTHONPATH=checkout)
+        assert 'name="option_lead"' in daemon.http.get("/new").text
         daemon.create(asking("lead", {"old": 10, "new": 10}, {"lead": 4}, name="toy"))
         for age in range(1, 5):
             assert daemon.get("toy")["state"] == "running"
