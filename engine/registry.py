@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
+from engine.adaptive.family import ADAPTIVE
 from engine.core.alternatives import Weibull
 from engine.core.catalogue import Catalogue
 from engine.core.checks import Number
@@ -24,6 +25,7 @@ from engine.risk_sets.family import LOGRANK
 
 # Help and errors list the tests in this order. `Family` says how to add one.
 CATALOGUE = Catalogue(
+    ADAPTIVE,
     OPTIMAL,
     STAGED,
     PRESET,
@@ -91,18 +93,26 @@ class FrozenDesign:
 
     test: Procedure
     bounds: Bounds | None = None
+    margin: float = 1.0
 
     @property
     def size(self) -> float:
         return self.test.size
 
     def to_dict(self) -> dict[str, Any]:
-        return self.test.to_dict() | ({"estimate": self.bounds.to_dict()} if self.bounds else {})
+        stored = self.test.to_dict()
+        if self.margin != 1:
+            stored["margin"] = self.margin
+        return stored | ({"estimate": self.bounds.to_dict()} if self.bounds else {})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "FrozenDesign":
         bounds = Bounds.from_dict(stored["estimate"]) if "estimate" in stored else None
-        return cls(CATALOGUE.families[stored["statistic"]].restore(stored), bounds)
+        return cls(
+            CATALOGUE.families[stored["statistic"]].restore(stored),
+            bounds,
+            float(stored.get("margin", 1)),
+        )
 
     def describe(self, names: Sequence[str]) -> list[Section]:
         title, *sections = self.test.describe(names)
@@ -110,6 +120,13 @@ class FrozenDesign:
         options = CATALOGUE.tests[stored["statistic"]].options
         settings = [each.describe(stored[each.name]) for each in options if each.name in stored]
         heading = ", ".join([title.text, *filter(None, settings), f"alpha = {stored['alpha']:g}"])
+        if self.margin != 1:
+            sections.append(
+                Section(
+                    f"The ages of {names[0]} are multiplied by the margin, {self.margin:g}, before "
+                    "they are compared."
+                )
+            )
         if self.bounds:
             sections.append(self.bounds.describe(names))
         size = Section(f"Size: {self.size:.6f} ({accuracy(stored)})")
@@ -123,6 +140,8 @@ def accuracy(design: Mapping[str, Any]) -> str:
             f"simulated in {simulation['runs']:,} runs with seed {simulation['seed']}, "
             f"within {design['size_error']:.1g}"
         )
+    if design.get("size_is_bound"):
+        return "an exact upper bound"
     return f"within {design['size_error']:.0e}" if design["size_error"] else "exact"
 
 
@@ -131,7 +150,7 @@ def solve(request: Request) -> tuple[FrozenDesign, NullLaw]:
     spec = request.spec
     bounds = Bounds.choose(request.estimate, spec.n1, spec.n2) if request.estimate else None
     test, law = request.family.solve(spec)
-    return FrozenDesign(test, bounds), law
+    return FrozenDesign(test, bounds, float(spec.margin)), law
 
 
 @overload
@@ -190,7 +209,8 @@ def design(
         With 2, the test also looks for a worse candidate, with half of alpha for each side.
     **options
         The other keys of a plan's test: the test's own options, such as `removals` or `quantile`,
-        and the gain that matters, as `against` or as `life_ratio` with `shape`.
+        the gain that matters, as `against` or as `life_ratio` with `shape`, and `margin` and
+        `max_age`.
 
     Returns
     -------
@@ -205,7 +225,7 @@ def design(
     TooLargeError
         If the design would take too much time or memory.
     UnreachableError
-        If `optimal` finds no rule with the power that was asked for.
+        If `adaptive` or `optimal` finds no rule with the power that was asked for.
     DesignError
         If the request is not valid. The three above are kinds of it.
 

@@ -54,6 +54,10 @@ class Weibull:
     def life_ratio(self) -> float | None:
         return self.strength ** (1 / self.shape) if self.family == "ph" else None
 
+    def longer_by(self, factor: float) -> "Weibull":
+        """With the candidate's lives multiplied by this. Only for `ph`, unless the factor is 1."""
+        return replace(self, strength=self.strength * factor**self.shape)
+
     def age(self, exposure: Any) -> Any:
         """The age at which the baseline has had this exposure. Takes a number or an array."""
         return (self.scale or 1 / gamma(1 + 1 / self.shape)) * exposure ** (1 / self.shape)

@@ -1,10 +1,12 @@
 """Finding a test by its name among the families, and checking a request for it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from engine.core.alternatives import Alternative, alternative
+from engine.core.alternatives import Alternative, Weibull, alternative
 from engine.core.checks import Number, check_name, exact, whole
 from engine.core.family import Definition, Draft, Family
 from engine.core.options import Option, Options
@@ -13,6 +15,7 @@ from engine.core.spending import Spending, checked_spending
 from engine.errors import DesignError
 
 _LEAST_ALPHA, _MOST_ALPHA = Fraction(1, 1_000_000), Fraction(999, 1_000)
+_LEAST_MARGIN, _MOST_MARGIN = Fraction(1, 100), 100
 
 
 class Catalogue:
@@ -52,13 +55,15 @@ class Catalogue:
         if sides == 2 and not self.tests[statistic].two_sided:
             raise DesignError(f"{statistic} has no two-sided form: leave out sides")
 
-        given = family.complete(given)
-        gain = {key: given.pop(key, None) for key in ALTERNATIVE_KEYS}
-        has_gain = any(value is not None for value in gain.values())
-        against = alternative(**gain) if has_gain else None
+        given = dict(family.complete(given))
+        margin = _margin(given.pop("margin", None))
+        against = _gain_over({key: given.pop(key, None) for key in ALTERNATIVE_KEYS}, margin)
+        cap = given.pop("max_age", None)
         options = self._options(statistic, given, against)
         draft = Draft(statistic, n1, n2, sides, options, against)
         family.check_options(draft)
+        if margin != 1:
+            family.check_margin(draft)
         stages = family.stages(draft, r)
 
         level = exact("alpha", alpha)
@@ -70,9 +75,14 @@ class Catalogue:
             shares = checked_spending("best" if spending is None else spending, stages)
         elif spending not in (None, "best", "final"):
             raise DesignError(f"{statistic} does not spend alpha by stages: leave out spending")
-        return Spec(
-            statistic, n1, n2, stages, level, shares, sides, options, tuple(others), against
+        spec = Spec(
+            statistic, n1, n2, stages, level, shares, sides, options, tuple(others), against, margin
         )
+        if cap is not None and exact("max_age", cap) <= 0:
+            raise DesignError("max_age must be above 0")
+        if cap is not None and family.plans_for_max_age:
+            return replace(spec, max_age=Decimal(str(cap)))
+        return spec
 
     def _sizes(self, statistic: str, n1: int, n2: int | Sequence[int]) -> list[int]:
         candidates = n2 if isinstance(n2, list | tuple) else [n2]
@@ -117,3 +127,29 @@ class Catalogue:
         return DesignError(
             f"{name} does not suit {statistic}{why}: it goes with {takers or 'none'}"
         )
+
+
+def _margin(given: Number | None) -> Decimal:
+    margin = Fraction(1) if given is None else exact("margin", given)
+    if not _LEAST_MARGIN <= margin <= _MOST_MARGIN:
+        raise DesignError(
+            f"margin must be a life ratio from 0.01 to 100, not {given}: 0.8 asks whether the "
+            "candidate is no more than a fifth worse"
+        )
+    return Decimal(margin.numerator) / margin.denominator
+
+
+def _gain_over(keys: Mapping[str, Any], margin: Decimal) -> Alternative | None:
+    """The gain that the test has to detect, once the ages have been scaled by the margin."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    if not given:
+        return None
+    if margin == 1:
+        return alternative(**given)
+    if margin < 1 and "against" not in given:
+        given.setdefault("life_ratio", 1)  # a second source that is just as good
+    stated = alternative(**given)
+    if not (isinstance(stated, Weibull) and stated.family == "ph"):
+        raise DesignError("with a margin, give the gain as life_ratio with shape, or as ph:H")
+    gain = stated.longer_by(1 / float(margin))
+    return alternative(f"ph:{gain.strength}", None, gain.shape, gain.scale)

@@ -1,6 +1,6 @@
 """A family of tests: everything that the rest of the program may ask about them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
@@ -14,9 +14,9 @@ from engine.core.request import Spec
 from engine.core.stored_design import StoredDesign
 from engine.errors import DesignError
 
-Picture = Literal["path", "counts", "differences"]
+Picture = Literal["path", "counts", "differences", "evidence"]
 """The main chart of an experiment: the order of two groups' failures with the boundary, each
-group's failures before a threshold, or the difference in each pair."""
+group's failures before a threshold, the difference in each pair, or the evidence against age."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +106,10 @@ class Family:
     """Whether a design cannot be found without the gain that matters."""
     accepts_unknown_order: bool = False
     """Whether ties, inspections and withdrawals are data that it is made to use."""
+    accepts_late_entry: bool = False
+    """Whether it can allow for units that were first watched at an age above 0."""
+    plans_for_max_age: bool = False
+    """Whether its design depends on `max_age`."""
     picture: Picture | None = "path"
 
     # Checking a request. `Catalogue.spec` calls these in this order.
@@ -116,6 +120,15 @@ class Family:
 
     def check_options(self, draft: Draft) -> None:
         """Raise `DesignError` if values that are each valid do not go together."""
+
+    def check_margin(self, draft: Draft) -> None:
+        """Raise `DesignError` if scaling the baseline's ages would not keep the test exact."""
+        if draft.sides == 2:
+            raise DesignError("a margin asks a one-sided question: leave out sides")
+        if not self.tests[draft.statistic].needs_baseline:
+            raise DesignError(f"a margin needs a baseline, and {draft.statistic} has none")
+        if self.groups == "pairs":
+            raise DesignError("a margin does not suit pairs, whose differences it would change")
 
     def stages(self, draft: Draft, r: int | None) -> int:
         """The checked r, or 0 for a test that sets its own end."""
@@ -146,6 +159,13 @@ class Family:
         if rules.ties != DecisionRules.ties or rules.timing != DecisionRules.timing:
             raise DesignError(f"{spec.statistic} has its own rule: leave out ties and decide")
 
+    def compares_within_rigs(self, options: Options) -> bool:
+        """If so, its size holds even if the rigs differ and the groups are unevenly spread."""
+        return False
+
+    def check_rigs(self, spec: Spec, rigs: Sequence[Sequence[int]]) -> None:
+        """Raise `DesignError` if it cannot work with so many of each group on each rig."""
+
     def accepts_lehmann(self, spec: Spec) -> bool:
         """Whether a plan may state its gain as `lehmann:G`."""
         return False
@@ -155,7 +175,7 @@ class Family:
         return not spec.others and self.groups != "pairs"
 
     def keys_that_fix(self, stored: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys with which a plan gets this very design again, without a search."""
+        """The keys with which a plan gets this very design again."""
         return {}
 
     # Designs.

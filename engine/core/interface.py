@@ -6,9 +6,10 @@ in short, and its `outcome` is the full account, which costs more.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
 
 from engine.core.lives import NEVER, Bound, Life, Lives
@@ -16,6 +17,7 @@ from engine.core.null_law import NullLaw
 from engine.core.simulator import Simulator
 
 Verdict = Literal["reject", "not_rejected", "inconclusive"]
+Timing = Literal["anticipative", "y-failure"]
 Direction = Literal["better", "worse"]
 """How the candidate's life compares with the baseline's."""
 
@@ -23,10 +25,15 @@ Direction = Literal["better", "worse"]
 @dataclass(frozen=True)
 class DecisionRules:
     ties: Literal["conservative", "baseline-first"] = "conservative"
-    timing: Literal["anticipative", "y-failure"] = "anticipative"
+    timing: Timing = "anticipative"
     max_age: Decimal | None = None
     resolution: Decimal | None = None
     """Ages are rounded to multiples of this. That keeps their order, but not their differences."""
+    margin: Decimal = Decimal(1)
+    """The life ratio to beat. `engine.core.margin` applies it before any test sees the lives."""
+    inspect_every: Decimal | None = None
+    is_baseline_known: bool = False
+    """Whether the baseline's lives come from an earlier test, so that it takes no rig time."""
 
     @property
     def horizon(self) -> Bound:
@@ -40,6 +47,16 @@ class Group(NamedTuple):
     lives: Lives
     units: Callable[[], Mapping[str, Life]]
     """Its named units, in the plan's order. Only pairs and removals need them."""
+    entries: Mapping[Hashable, Sequence[Decimal]] = MappingProxyType({})
+    """By pool, the ages at which units were first watched, for those that were not new then."""
+
+    def mapped(self, change: Callable[[Life], Life]) -> "Group":
+        """A copy in which each life has been changed."""
+
+        def units() -> dict[str, Life]:
+            return {name: change(life) for name, life in self.units().items()}
+
+        return self._replace(lives=self.lives.mapped(change), units=units)
 
     def without(self, names: Container[str]) -> "Group":
         kept = {name: life for name, life in self.units().items() if name not in names}
@@ -129,6 +146,25 @@ class Trace(NamedTuple):
     name: str = "Statistic"
     is_ratio: bool = False
     """Whether to draw it on a log scale."""
+    more: Mapping[str, Sequence[tuple[float, float]]] = MappingProxyType({})
+    """By name, the values of any further statistics that have the same bounds."""
+
+
+class CandidateState(NamedTuple):
+    """For a test that judges each candidate by itself."""
+
+    state: Literal["running", "better", "worse", "out"]
+    age: Decimal | None
+    """At which it was settled."""
+    evidence: float
+
+
+class Prospect(NamedTuple):
+    """What lies ahead of a test, if the gain that it was designed for is real."""
+
+    power: float
+    exposure: float
+    """The mean cumulative hazard that the baseline has still to go through."""
 
 
 class Evaluation(ABC):
@@ -158,6 +194,18 @@ class Evaluation(ABC):
 
     def warning(self) -> str | None:
         """Set if the candidate is doing worse, and the test cannot say so."""
+        return None
+
+    def candidates(self) -> dict[str, CandidateState]:
+        """Empty unless the test can settle one candidate while it goes on with the others."""
+        return {}
+
+    def caveats(self) -> list[str]:
+        """What the test had to allow for in these data, and what that cost, in sentences."""
+        return []
+
+    def prospect(self) -> Prospect | None:
+        """For a test that knows its own. Advice for any other comes from its simulator."""
         return None
 
     def complete(self, law: NullLaw | None) -> dict[str, Any] | None:

@@ -50,13 +50,13 @@ def as_of(samples: Samples, moment: Bound) -> Samples:
     """What was known when the test had reached that age."""
     if moment == NEVER:
         return samples
+    return [[life_as_of(life, moment) for life in group] for group in samples]
+
+
+def life_as_of(life: Life, moment: Bound) -> Life:
     past = Bound(moment.age, past=True)
-
-    def then(life: Life) -> Life:
-        had_ended = life.state != "running" and last_word(life) <= past
-        return life if had_ended else Life.running(min(life.earliest, past))
-
-    return [[then(life) for life in group] for group in samples]
+    had_ended = life.state != "running" and last_word(life) <= past
+    return life if had_ended else Life.running(min(life.earliest, past))
 
 
 def caught_up(samples: Samples, moment: Bound) -> Samples:

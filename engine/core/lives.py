@@ -6,7 +6,7 @@ order statistics that a test needs then cost no more with 1,000 units than with 
 
 from array import array
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import zip_longest
@@ -70,6 +70,12 @@ class _Pool:
     floor: Bound = START
     unheard: int = 0
 
+    @property
+    def least(self) -> Bound:
+        if self.unheard:
+            return self.floor
+        return max(self.floor, self.bounds[0]) if self.bounds else NEVER
+
 
 class Ends:
     """One end of each unit's interval. A unit that is left out lives for ever."""
@@ -118,6 +124,15 @@ class Known(NamedTuple):
     ended: Sequence[Life]
 
 
+class Stratum(NamedTuple):
+    """A view of the units of one group that are on some of its clocks."""
+
+    size: int
+    ended: Sequence[Life]
+    open_from: Bound
+    """The earliest that any of the others can end."""
+
+
 class Lives:
     """The lives of one group. `pools` gives the number of its units on each clock."""
 
@@ -127,6 +142,9 @@ class Lives:
         self._earliest = {"ended": _Pool(), "disputed": _Pool()}
         self._latest = {"ended": _Pool(), "disputed": _Pool()}
         self._ended: list[Life] = []
+        self.pools = dict(pools)
+        self._stopped: dict[tuple[Hashable, str], list[Life]] = {}
+        """The lives that are not running, by pool and state."""
         self.rough_failures = array("d")
         """The ages of `failures` as floats, for sums that no verdict depends on."""
 
@@ -150,12 +168,16 @@ class Lives:
                 del bounds[bisect_left(bounds, bound)]
             if old.state == "ended":
                 self._ended.remove(old)
+            if old.state != "running":
+                self._stopped[pool, old.state].remove(old)
             if old.state != "running" and old.latest != NEVER:
                 self.rough_failures.remove(float(old.latest.age))
         for bounds, bound in self._places(pool, new):
             insort(bounds, bound)
         if new.state == "ended":
             self._ended.append(new)
+        if new.state != "running":
+            self._stopped.setdefault((pool, new.state), []).append(new)
         if new.state != "running" and new.latest != NEVER:
             insort(self.rough_failures, float(new.latest.age))
 
@@ -185,6 +207,28 @@ class Lives:
         )
         return lives + [Life(earliest, latest, "disputed") for earliest, latest in ends]
 
+    def stratum(self, pools: Collection[Hashable]) -> Stratum:
+        size, ended, open_from = 0, list[Life](), NEVER
+        for pool in pools:
+            size += self.pools[pool]
+            ended += self._stopped.get((pool, "ended"), ())
+            open_from = min(open_from, self._running[pool].least)
+            for life in self._stopped.get((pool, "disputed"), ()):
+                open_from = min(open_from, life.earliest)
+        return Stratum(size, ended, open_from)
+
+    def mapped(self, change: Callable[[Life], Life]) -> "Lives":
+        """A copy in which each life has been changed."""
+        copy = Lives(self.pools)
+        for name, pool in self._running.items():
+            copy.vouch(name, change(Life.running(pool.floor)).earliest)
+            for bound in pool.bounds:
+                copy.replace(name, None, change(Life.running(bound)))
+        for (name, _), lives in self._stopped.items():
+            for life in lives:
+                copy.replace(name, None, change(life))
+        return copy
+
     @property
     def failures(self) -> Sequence[Bound]:
         """The age by which each failed unit is known to have failed, in order."""
@@ -203,11 +247,7 @@ class Lives:
     @property
     def youngest(self) -> Bound:
         """The least age that any running unit is known to have reached."""
-        found = NEVER
-        for pool in self._running.values():
-            if pool.unheard or pool.bounds:
-                found = min(found, pool.floor if pool.unheard else max(pool.floor, pool.bounds[0]))
-        return found
+        return min(pool.least for pool in self._running.values())
 
     @property
     def oldest(self) -> Bound:

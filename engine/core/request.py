@@ -4,9 +4,10 @@
 """
 
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 
-from engine.core.alternatives import Alternative
+from engine.core.alternatives import Alternative, Weibull
 from engine.core.options import NO_OPTIONS, Options
 from engine.core.spending import Spending
 from engine.errors import TooLargeError
@@ -32,11 +33,25 @@ class Spec:
     others: tuple[int, ...] = ()
     """The sizes of any groups after the first two."""
     against: Alternative | None = None
-    """The gain that matters. Most designs do not depend on it."""
+    """The gain that matters, over and above the margin. Most designs do not depend on it."""
+    margin: Decimal = Decimal(1)
+    max_age: Decimal | None = None
+    """Only for a family that plans for it."""
+    found: tuple[tuple[int, ...], ...] = ()
+    """What the search for a stored design found, when that design is being checked."""
 
     @property
     def sizes(self) -> tuple[int, ...]:
         return self.n1, self.n2, *self.others
+
+    @property
+    def stated_gain(self) -> Alternative | None:
+        """The gain that matters, as the candidate's own life over the baseline's."""
+        return (
+            self.against.longer_by(float(self.margin))
+            if isinstance(self.against, Weibull)
+            else self.against
+        )
 
     def check_sizes(self) -> None:
         if (largest := max(self.sizes)) > MAX_UNITS:

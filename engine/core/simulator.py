@@ -10,11 +10,11 @@ gives exact figures where simulation gives only estimates.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from engine.core.arrays import Array
+from engine.core.conditions import Endings, Observations
 
 OPEN, NOT_REJECTED, BETTER, WORSE = 0, -1, 1, 2
 """A state's verdict. The two that reject are the ones above 0."""
@@ -23,13 +23,8 @@ VERDICT, BASELINE_FAILED, CANDIDATE_FAILED = 0, 1, 2
 """The first rows of a state. Any further groups' failures follow."""
 
 
-class Endings(NamedTuple):
-    """Of many experiments. All but `rejected` are NaN for one that was not followed to its stop."""
-
-    rejected: Array
-    stage: Array
-    age: Array
-    destroyed: Array
+class NeedsLiveRuleError(Exception):
+    """A simulator cannot follow such data, so `engine.core.slow_simulator` must."""
 
 
 class Simulator(ABC):
@@ -38,6 +33,9 @@ class Simulator(ABC):
     """The cost of judging a state, beside that of a test on the lattice."""
     is_slow = False
     """Whether it takes experiments one at a time. That is too slow to give a live test advice."""
+    compares_within_rigs = False
+    is_monotone = False
+    """Whether a later baseline failure, or an earlier candidate one, can never help it reject."""
 
     @property
     def runs(self) -> int:
@@ -47,6 +45,22 @@ class Simulator(ABC):
     @abstractmethod
     def simulate(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
         """`lives` has an array for each group, with a row for each experiment."""
+
+    def simulate_seen(self, seen: Observations, random: np.random.RandomState) -> Endings:
+        """With the intervals that a real lab would have. Raises `NeedsLiveRuleError`."""
+        baseline, *candidates = seen.groups
+        # The extremes would miss that an earlier test's survivors leave too few failures to reject.
+        has_survivors = (seen.conditions.known_failures or self.sizes[0]) < self.sizes[0]
+        if not (seen.is_exact or (self.is_monotone and not has_survivors)):
+            raise NeedsLiveRuleError
+        if seen.conditions.is_ideal:
+            return self.simulate([group.latest for group in seen.groups], random)
+        worst = self.simulate([baseline.as_long(), *(own.as_short() for own in candidates)], random)
+        age = worst.age
+        if not seen.is_exact:  # short of rejecting, the verdict must wait for both extremes
+            best = self.simulate([baseline.as_short(), candidates[0].as_long()], random)
+            age = np.where(worst.rejected, worst.age, np.maximum(worst.age, best.age))
+        return seen.endings(worst.rejected * ~(age > seen.horizon), age)
 
 
 class StepSimulator(Simulator):

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.core.simulator import OPEN, VERDICT, Endings, StepSimulator, distinct, first_settled
+from engine.core.conditions import Endings
+from engine.core.simulator import OPEN, VERDICT, StepSimulator, distinct, first_settled
 from engine.groups.scores import Box, Score
 
 _AFFORDABLE = 3_000_000

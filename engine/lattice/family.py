@@ -51,6 +51,11 @@ class _StagedFamily(_LatticeFamily):
             defaults["r"] = len(removals)
         return defaults
 
+    def check_margin(self, draft: Draft) -> None:
+        super().check_margin(draft)
+        if draft.options.get(REMOVALS):
+            raise DesignError("a margin does not suit removals, which are made at real ages")
+
     def can_estimate(self, spec: Spec) -> bool:
         return not spec.options.get(REMOVALS)
 

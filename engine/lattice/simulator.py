@@ -39,6 +39,9 @@ class _LatticeSimulator(StepSimulator):
         self._sides, self._anticipates = sides, anticipates
         self.sizes = sides[0].n1, sides[0].n2
         self.removes = any(sides[0].removals[:-1])
+        self.is_monotone = (
+            len(sides) == 1 and sides[0].formula.monotone and anticipates and not self.removes
+        )
         self._at_risk = np.array([*sides[0].formula.at_risk, 0])
 
     def start(self) -> Array:

@@ -3,9 +3,9 @@
 It supposes that the planned alternative is true, and that every other unit has reached the highest
 age reported. No verdict depends on it.
 
-It runs after each event, so it takes the cheapest of three ways that the design allows. A small
-design looks its state up in a graph. A larger one simulates the failures to come, step by step from
-its state. One whose steps are slow, or that has none, simulates the remaining lives whole.
+It runs after each event, so it takes the cheapest way that the design allows. Some tests know their
+own prospect. A small design looks its state up in a graph. A larger one simulates the failures to
+come, step by step. One whose steps are slow, or that has none, simulates the remaining lives whole.
 """
 
 from bisect import bisect_left, bisect_right
@@ -22,7 +22,7 @@ import numpy as np
 
 from engine.core.alternatives import Weibull
 from engine.core.arrays import Array
-from engine.core.interface import Group, Procedure
+from engine.core.interface import Group, Procedure, Prospect
 from engine.core.simulator import OPEN, Simulator, StepSimulator
 from engine.core.state_graph import SMALL, Graph, failure_rates, next_failure
 from engine.core.stored_design import SEED, generator
@@ -41,7 +41,11 @@ class Adviser:
         self._cached_lives = lru_cache(maxsize=64)(self._simulate_lives)
 
     def advise(
-        self, groups: Sequence[Group], oldest: float, max_age: Decimal | None
+        self,
+        groups: Sequence[Group],
+        oldest: float,
+        max_age: Decimal | None,
+        prospect: Prospect | None = None,
     ) -> dict[str, Any] | None:
         """None for a test so long that advice would hold up its events."""
         if self._simulator.is_slow:
@@ -49,7 +53,10 @@ class Adviser:
         against, graph, simulator = self._against, self._graph, self._simulator
         ages = [group.lives.rough_failures for group in groups]
         scale = against.scale or self._fitted_scale(groups, oldest)
-        if graph or (isinstance(simulator, StepSimulator) and simulator.effort == 1):
+        if prospect:
+            exposure = prospect.exposure + (_exposure(against, oldest, scale) if scale else 0)
+            power, end = prospect.power, replace(against, scale=scale).age(exposure)
+        elif graph or (isinstance(simulator, StepSimulator) and simulator.effort == 1):
             order = (k for _, k in merge(*(zip(own, repeat(k)) for k, own in enumerate(ages))))
             if graph:
                 power, mean, variance = self._look_up(graph, order)
@@ -78,8 +85,8 @@ class Adviser:
             "conditional_power": round(power, 4),
             "time_to_go": float(f"{max(end - oldest, 0):.3g}") if timed else None,
             "scale": float(f"{scale:.4g}") if timed else None,
-            "at_most": max_age is not None,
-            "simulation": None if graph else {"runs": self._runs, "seed": SEED},
+            "at_most": max_age is not None and not prospect,
+            "simulation": None if graph or prospect else {"runs": self._runs, "seed": SEED},
         }
 
     def _fitted_scale(self, groups: Sequence[Group], now: float) -> float | None:
@@ -87,7 +94,7 @@ class Adviser:
         pair that is sent as a difference is stored with its first failure there."""
         shape, exposure = self._against.shape, 0.0
         ages = [group.lives.rough_failures for group in groups]
-        failures = sum(len(own) - bisect_right(own, 0) for own in ages)
+        failures = sum(bisect_right(own, now) - bisect_right(own, 0) for own in ages)
         if not failures or not now:
             return None
         for k, (group, own) in enumerate(zip(groups, ages, strict=True)):

@@ -1,18 +1,22 @@
 """Operating characteristics: how likely a design is to reject, how soon, and at what cost."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from engine.core.alternatives import Alternative, Weibull, alternative
 from engine.core.checks import whole
-from engine.core.interface import Procedure
-from engine.core.simulator import StepSimulator
+from engine.core.conditions import IDEAL, Conditions
+from engine.core.interface import DecisionRules, Procedure, Timing
+from engine.core.simulator import NeedsLiveRuleError, Simulator, StepSimulator
+from engine.core.slow_simulator import SlowSimulator
 from engine.core.stored_design import SEED
 from engine.errors import DesignError
 from engine.operating.exact import ExactAssessor
 from engine.operating.result import Operation
 from engine.operating.simulation import MAX_RUNS, simulate
+
+_RUNS_WITH_LOSSES = 4_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,60 @@ class Characteristics:
         return {"power": gained.power, "expected_stage": gained.expected_stage} | asdict(self)
 
 
+class Assessor:
+    """Finds how one design fares, exactly where it can and otherwise by simulation."""
+
+    def __init__(
+        self,
+        test: Procedure,
+        decide: Timing = "anticipative",
+        runs: int | None = None,
+        seed: int = SEED,
+        most_runs: int = MAX_RUNS,
+    ) -> None:
+        """With `runs` it always simulates. `most_runs` only makes a simulation quicker."""
+        self._simulator = simulator = test.simulator(decide)
+        self._slow = SlowSimulator(test, simulator.sizes, DecisionRules(timing=decide))
+        self._runs, self._seed, self._most_runs = runs, seed, most_runs
+        self._exact: ExactAssessor | None = None
+        if isinstance(simulator, StepSimulator) and not runs:
+            self._exact = ExactAssessor(simulator)
+
+    def under(
+        self,
+        model: Alternative,
+        conditions: Conditions = IDEAL,
+        progress: Callable[[float], None] = lambda _: None,
+    ) -> Operation:
+        if not self._simulator.compares_within_rigs and not conditions.life_factors:
+            conditions = replace(conditions, rigs=())
+        exact = self._exact if conditions.is_ideal else None
+        if exact and isinstance(model, Weibull) and (found := exact.under(model)):
+            return found
+        return self.simulated(model, conditions, progress)
+
+    def simulated(
+        self,
+        model: Alternative,
+        conditions: Conditions,
+        progress: Callable[[float], None] = lambda _: None,
+        most_runs: int = MAX_RUNS,
+    ) -> Operation:
+        def by(simulator: Simulator) -> Operation:
+            runs = self._runs or min(simulator.runs, most_runs, self._most_runs)
+            return simulate(simulator, model, runs, self._seed, progress, conditions)
+
+        try:
+            return by(self._simulator)
+        except NeedsLiveRuleError:
+            return by(self._slow)
+
+    def power_if_two_are_lost(self, model: Alternative, conditions: Conditions) -> float:
+        """If two units of each candidate come off at the very start."""
+        lost = replace(conditions, lost_candidates=2)
+        return self.simulated(model, lost, most_runs=_RUNS_WITH_LOSSES).power_each
+
+
 def assess(
     test: Procedure,
     against: Alternative,
@@ -32,6 +90,7 @@ def assess(
     runs: int | None = None,
     seed: int = SEED,
     progress: Callable[[float], None] = lambda _: None,
+    conditions: Conditions = IDEAL,
 ) -> Characteristics:
     """As `characteristics`, for an alternative that has already been checked."""
     if runs is not None and not 100 <= whole("runs", runs) <= MAX_RUNS:
@@ -40,14 +99,11 @@ def assess(
         raise DesignError("seed must be below 2^32")
     if decide not in ("anticipative", "y-failure"):
         raise DesignError("decide must be anticipative or y-failure")
-    simulator = test.simulator(decide)
-    exact = ExactAssessor(simulator) if isinstance(simulator, StepSimulator) and not runs else None
-
-    def under(model: Alternative, done: int) -> Operation:
-        found = exact.under(model) if exact and isinstance(model, Weibull) else None
-        return found or simulate(simulator, model, runs, seed, lambda s: progress((done + s) / 2))
-
-    return Characteristics(under(against.null, 0), under(against, 1))
+    assessor = Assessor(test, "y-failure" if decide == "y-failure" else "anticipative", runs, seed)
+    return Characteristics(
+        assessor.under(against.null, conditions, lambda share: progress(share / 2)),
+        assessor.under(against, conditions, lambda share: progress((1 + share) / 2)),
+    )
 
 
 def characteristics(
@@ -92,7 +148,8 @@ def characteristics(
     -------
     Characteristics
         `null` is for groups that are alike, and `alternative` for the stated gain. Each has
-        `power`, `expected_stage`, `expected_last_stage`, `expected_time`, `time_90`,
+        `power`, `power_each`, `expected_stage`, `expected_last_stage`,
+        `expected_time`, `time_90`,
         `units_destroyed` and `simulation`.
 
     Raises

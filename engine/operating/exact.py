@@ -49,6 +49,7 @@ class ExactAssessor:
         stage = float(rejecting @ graph.stage) / power if power else None
         return Operation(
             power=power,
+            power_each=power,
             expected_stage=stage,
             expected_last_stage=float(ends @ graph.stage),
             expected_time=expected_time,

@@ -7,13 +7,14 @@ import numpy as np
 
 from engine.core.alternatives import Weibull
 from engine.core.arrays import Array
+from engine.core.conditions import Conditions
 from engine.core.interface import Procedure
 from engine.core.simulator import NOT_REJECTED, OPEN, StepSimulator
 from engine.core.state_graph import Graph
-from engine.core.stored_design import SEED
-from engine.operating.simulation import simulate
+from engine.operating.assessment import Assessor
 
 _MAX_STATES = 400_000
+_LIVES_A_POINT = 200_000
 
 Cell = tuple[int, int]
 """The baseline's failures, and the candidate's."""
@@ -49,17 +50,25 @@ def cells(test: Procedure, decide: str = "anticipative") -> Cells | None:
     )
 
 
-def power_curve(test: Procedure, against: Weibull) -> list[tuple[Weibull, float]]:
-    """From no gain to twice the stated one. For a large design it is simulated, to about 0.01."""
-    graph, ratio = _graph(test, "anticipative"), against.strength ** (1 / against.shape)
-    curve = []
-    for step in range(17):
-        strength = min((1 + (ratio - 1) * step / 8) ** against.shape, 1e6)
+def power_curve(
+    test: Procedure, against: Weibull, conditions: Conditions, power: float
+) -> list[tuple[Weibull, float]]:
+    """From no gain to twice the stated one, at which the power is known already.
+
+    Where it cannot be exact it is simulated, to about 0.02. Each model includes the margin.
+    """
+    graph = _graph(test, "anticipative") if conditions.is_ideal else None
+    runs = min(2_000, 200 + _LIVES_A_POINT // sum(test.simulator("anticipative").sizes))
+    assessor, ratio = Assessor(test, most_runs=runs), against.strength ** (1 / against.shape)
+    curve, points = [], 16 if graph else 8
+    for step in range(points + 1):
+        strength = min((1 + (ratio - 1) * 2 * step / points) ** against.shape, 1e6)
         model = replace(against, strength=strength)
-        if graph:
-            power = float(graph.visits(graph.chances(model)) @ (graph.verdict > 0))
+        if 2 * step == points:
+            chance = power
+        elif graph:
+            chance = float(graph.visits(graph.chances(model)) @ (graph.verdict > 0))
         else:
-            simulator = test.simulator("anticipative")
-            power = simulate(simulator, model, min(2_500, simulator.runs), SEED).power
-        curve.append((model, power))
+            chance = assessor.simulated(model, conditions).power_each
+        curve.append((model.longer_by(conditions.margin), chance))
     return curve

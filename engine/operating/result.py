@@ -8,6 +8,8 @@ from typing import Any
 class Operation:
     power: float
     """The chance of rejecting. Under H0, the size."""
+    power_each: float
+    """If the test judges each candidate by itself, the chance for each. Otherwise, `power`."""
     expected_stage: float | None
     """Given rejection. None if no simulated run rejected."""
     expected_last_stage: float

@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.core.alternatives import Alternative
 from engine.core.arrays import Array
-from engine.core.simulator import Endings, Simulator
-from engine.errors import DesignError
+from engine.core.conditions import IDEAL, Conditions, Endings, observe
+from engine.core.simulator import Simulator
 from engine.operating.result import Operation
 
 MAX_RUNS = 10_000_000
@@ -21,26 +21,25 @@ def simulate(
     runs: int | None,
     seed: int,
     progress: Callable[[float], None] = lambda _: None,
+    conditions: Conditions = IDEAL,
 ) -> Operation:
+    """Raises `NeedsLiveRuleError` if the simulator cannot follow a test under these conditions."""
     runs, random, parts = runs or simulator.runs, np.random.RandomState(seed), []
-    chunk = min(max(_LIVES_AT_ONCE // sum(simulator.sizes), 500), max(simulator.runs // 4, 100))
+    chunk = min(max(_LIVES_AT_ONCE // sum(simulator.sizes), 100), max(simulator.runs // 4, 100))
     for done in range(0, runs, chunk):
-        shapes = [(min(chunk, runs - done), size) for size in simulator.sizes]
-        with np.errstate(all="ignore"):
-            lives = [model.draw(k > 0, shape, random) for k, shape in enumerate(shapes)]
-        if not all((np.abs(group) < 1e30).all() for group in lives):
-            raise DesignError(f"{model} gives lives that are not finite, or are past 1e30")
-        parts.append(np.array(simulator.simulate(lives, random), dtype=float))
+        seen = observe(model, simulator.sizes, conditions, min(chunk, runs - done), random)
+        parts.append(np.array(simulator.simulate_seen(seen, random), dtype=float))
         progress(min(done + chunk, runs) / runs)
     rows = np.hstack(parts)
-    every = Endings._make(rows)
-    ended = Endings._make(rows[:, ~np.isnan(every.age)])  # those followed to their stop
+    ended = Endings._make(rows[:, ~np.isnan(Endings._make(rows).age)])  # followed to their stop
+    every = Endings._make(rows) if conditions.max_age is None else ended
     # A quantile's error is the spread of the order statistics one binomial deviation either side.
     spread = np.array([-0.3, 0, 0.3]) / len(ended.age) ** 0.5
     below, time_90, above = np.quantile(ended.age, (0.9 + spread).clip(0, 1))
     stages = ended.stage[ended.rejected > 0]
     figures = {
-        "power": _mean_and_error(every.rejected),
+        "power": _mean_and_error(every.rejected > 0),
+        "power_each": _mean_and_error(every.rejected),
         "expected_stage": _mean_and_error(stages) if len(stages) else (None, None),
         "expected_last_stage": _mean_and_error(ended.stage),
         "expected_time": _mean_and_error(ended.age),

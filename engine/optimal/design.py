@@ -13,6 +13,7 @@ from engine.core.interface import Section
 from engine.core.null_law import NullLaw
 from engine.core.options import Options
 from engine.core.request import Spec
+from engine.core.shared_options import MINIMISE, POWER, USUAL_POWER
 from engine.errors import DesignError, TooLargeError, UnreachableError
 from engine.lattice.boundary import boundary
 from engine.lattice.design import Design, soonest
@@ -21,7 +22,6 @@ from engine.lattice.options import ACCEPT_AT, REJECT_AT
 from engine.lattice.side import Side
 from engine.lattice.statistics.staged import Optimal
 from engine.optimal.grid import SIZE, SearchGrid, StoppingRules
-from engine.optimal.options import MINIMISE, POWER, USUAL_POWER
 from engine.optimal.search import Search
 
 MAX_COLUMNS = 200

@@ -10,21 +10,15 @@ from engine.core.interface import DecisionRules, Procedure
 from engine.core.null_law import NullLaw
 from engine.core.options import Options
 from engine.core.request import MAX_STAGES, Spec
-from engine.core.shared_options import HAZARD_RATIO
+from engine.core.shared_options import MINIMISE, POWER, with_gain_written_out
 from engine.errors import DesignError, TooLargeError
 from engine.lattice.options import ACCEPT_AT, REJECT_AT
 from engine.optimal.design import OptimalDesign, check_limits
-from engine.optimal.options import MINIMISE, POWER
 
 
 class _OptimalFamily(Family):
     def complete(self, given: dict[str, Any]) -> dict[str, Any]:
-        """`hazard_ratio = 3` is short for `against = "ph:3"`."""
-        completed = dict(given)
-        ratio = completed.pop(HAZARD_RATIO.name, None)
-        if ratio is not None and not completed.get("against"):
-            completed["against"] = f"ph:{ratio}"
-        return completed
+        return with_gain_written_out(given)
 
     def check_options(self, draft: Draft) -> None:
         if draft.options.get(REJECT_AT) is None and draft.options.get(ACCEPT_AT) is None:

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.core.simulator import Endings, Simulator, first_settled
+from engine.core.conditions import Endings
+from engine.core.simulator import Simulator, first_settled
 from engine.pairs.barriers import Barrier
 
 

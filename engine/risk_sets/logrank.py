@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Array
+from engine.core.conditions import Endings, Observations
 from engine.core.interface import (
     DecisionRules,
     Direction,
@@ -44,6 +45,7 @@ from engine.core.simulator import BETTER, CANDIDATE_FAILED, OPEN, VERDICT, Simul
 from engine.core.simulator import NOT_REJECTED as GIVEN_UP
 from engine.core.stored_design import Size, StoredDesign, generator
 from engine.errors import NeverRejectsError
+from engine.risk_sets.simulated_steps import hypergeometric, simulated_steps
 from engine.risk_sets.sweeps import ExtremeOrder, RiskSet, sweeps_of
 
 _TOLERANCE = 1e-10
@@ -112,6 +114,32 @@ class _LogrankSimulator(StepSimulator):
         hopeless = (_log_mean(best) < self._goal) | (states[CANDIDATE_FAILED] >= self._r)
         otherwise = np.where(hopeless, GIVEN_UP, OPEN)
         states[VERDICT] = np.where(_log_mean(list(logs)) >= self._goal, BETTER, otherwise)
+
+    def simulate_seen(self, seen: Observations, random: np.random.RandomState) -> Endings:
+        if seen.is_exact or not seen.are_inspected_together:
+            return super().simulate_seen(seen, random)
+        steps = simulated_steps(seen, 0, 1, by_rig=False)
+        runs = steps.end.shape[1]
+        run, left = np.arange(runs), steps.units.repeat(runs, 1)
+        logs, (rejected, age, stage) = np.zeros((len(self._ratios), runs)), np.zeros((3, runs))
+        for step, ends in enumerate(steps.end):
+            failed = steps.failed[:, step, run]
+            left = left - steps.withdrawn[:, step, run]
+            chances = hypergeometric(left[0], left[1], failed.sum(0))
+            beyond = np.arange(len(chances))[:, None] - failed[0]
+            left, best = left - failed, []
+            for row, ratio in zip(logs, self._ratios, strict=True):
+                row -= np.log((chances * np.exp((beyond * log(ratio)).clip(max=700))).sum(0))
+                best.append(row + _best_gain(ratio, left[0], left[1], _lgamma_each))
+            age[run] = ends[run]
+            stage[run] += failed[1]
+            rejected[run] = (_log_mean(list(logs)) >= self._goal) & (age[run] <= seen.horizon)
+            goes_on = (rejected[run] == 0) & (_log_mean(best) >= self._goal)
+            goes_on &= (stage[run] < self._r) & (age[run] <= seen.horizon)
+            run, left, logs = run[goes_on], left[:, goes_on], logs[:, goes_on]
+            if not len(run):
+                break
+        return seen.endings(rejected, age)
 
 
 def _size(simulator: _LogrankSimulator) -> Size:

@@ -112,6 +112,13 @@ def file_hints(
     )
 
 
+def read_data(path: Path) -> bytes:
+    try:
+        return read_bytes(path, MAX_FILE_BYTES)
+    except UserError as error:
+        raise UserError(f"{path} {error}") from None
+
+
 def studied(
     path: Path,
     hints: Hints,
@@ -120,11 +127,7 @@ def studied(
     name: str | None = None,
     live: bool = False,
 ) -> Study:
-    try:
-        content = read_bytes(path, MAX_FILE_BYTES)
-    except UserError as error:
-        raise UserError(f"{path} {error}") from None
-    study = Study(path, content, hints, asked, running, name, live)
+    study = Study(path, read_data(path), hints, asked, running, name, live)
     for warning in study.warnings:
         warn(warning)
     return study
@@ -226,10 +229,13 @@ def gain_keys(
         str | None,
         _gain_flag("Instead of a life ratio: ph:3, lehmann:3, or norm(9,2):norm(10,2).", "TEXT"),
     ] = None,
+    margin: Annotated[
+        str | None, _gain_flag("The life ratio to beat: 0.8 is at most a fifth worse.", "NUMBER")
+    ] = None,
     *,
     options: Json,
 ) -> Json:
-    numbers = _given(life_ratio=life_ratio, shape=shape, scale=scale)
+    numbers = _given(life_ratio=life_ratio, shape=shape, scale=scale, margin=margin)
     keys = {key: _as_decimal(text) for key, text in numbers.items()}
     if b10 is not None:
         if scale is not None or shape is None:

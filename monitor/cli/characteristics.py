@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from decimal import Decimal
 
 from rich.console import Console
 from rich.progress import Progress
 
 from engine.core.alternatives import Alternative, Weibull
+from engine.core.conditions import Conditions
 from engine.core.interface import Procedure
 from engine.core.stored_design import SEED
 from engine.operating.assessment import Characteristics, assess
@@ -17,6 +19,7 @@ from monitor.present.phrases import figure
 
 _ROWS = {
     "power": "Chance of rejecting",
+    "power_each": "For each candidate",
     "expected_stage": "Mean stage, given rejection",
     "expected_time": "Mean time",
     "time_90": "9 in 10 end by",
@@ -34,10 +37,15 @@ def working(what: str) -> Iterator[Callable[[float], None]]:
 
 
 def assessed(
-    test: Procedure, against: Alternative, decide: str, runs: int | None = None, seed: int = SEED
+    test: Procedure,
+    against: Alternative,
+    conditions: Conditions,
+    decide: str,
+    runs: int | None = None,
+    seed: int = SEED,
 ) -> Characteristics:
     with working("Finding power and time") as progress:
-        return assess(test, against, decide, runs, seed, progress)
+        return assess(test, against, decide, runs, seed, progress, conditions)
 
 
 def gain(against: Alternative) -> str:
@@ -51,18 +59,22 @@ def time_unit(against: Alternative, age_unit: str) -> str:
 
 
 def print_characteristics(
-    performance: Characteristics, against: Alternative, age_unit: str
+    performance: Characteristics, against: Alternative, age_unit: str, margin: Decimal
 ) -> None:
     both, unit = (performance.null, performance.alternative), time_unit(against, age_unit)
     rows = [
         [f"{label} ({unit})" if unit and "time" in key else label, *(_cell(o, key) for o in both)]
         for key, label in _ROWS.items()
+        if key != "power_each" or both[1].power_each != both[1].power
     ]
     how = "exact"
     if simulation := performance.alternative.simulation or performance.null.simulation:
         how = f"± one standard error, in {simulation['runs']:,} runs with seed {simulation['seed']}"
+    columns = ["If no better", "If that much better"]
+    if margin != 1:
+        columns = [f"At the margin, {margin:g}", "At that life ratio"]
     say(f"\nAgainst {gain(against)}; {how}:\n")
-    print_table(["", "If no better", "If that much better"], rows, numeric=True)
+    print_table(["", *columns], rows, numeric=True)
 
 
 def _cell(operation: Operation, key: str) -> str | None:
@@ -70,4 +82,4 @@ def _cell(operation: Operation, key: str) -> str | None:
     if value is None:
         return None
     error = f" ± {figure(operation.simulation['errors'][key], 1)}" if operation.simulation else ""
-    return (f"{value:.4f}" if key == "power" else figure(value, 4)) + error
+    return (f"{value:.4f}" if key.startswith("power") else figure(value, 4)) + error

@@ -1,19 +1,24 @@
 """`precede design` and `precede check`. Neither needs a daemon."""
 
+from decimal import Decimal
 from typing import Annotated
 
 import typer
 
 import engine
+from engine.core.alternatives import Weibull
+from engine.core.conditions import Conditions
 from engine.core.stored_design import SEED
+from engine.operating.assessment import Assessor
 from engine.registry import FrozenDesign, solve
 from monitor.cli import rehearsal
 from monitor.cli.bundles import estimate_keys, listed, takes, test_keys
 from monitor.cli.characteristics import assessed, print_characteristics
-from monitor.cli.options import AsJson, PlanFile, read_plan
+from monitor.cli.options import AsJson, PlanFile, age_option, read_plan
 from monitor.cli.output import print_json, print_table, say
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
+from monitor.present.lab_phrases import plan_conditions_line
 from monitor.schema.plan import Estimate, Test, request_for
 
 
@@ -27,6 +32,7 @@ def design(
     test: Json,
     estimate: Json | None,
     decide: Annotated[str, typer.Option(help="Or y-failure, for the times.")] = "anticipative",
+    max_age: Annotated[Decimal | None, age_option("End the test at this age.")] = None,
     age_unit: Annotated[str, typer.Option(help="A label for the times.")] = "",
     runs: Annotated[int | None, typer.Option(help="Simulate this many experiments.")] = None,
     seed: Annotated[int, typer.Option(help="For the simulation.")] = SEED,
@@ -38,22 +44,25 @@ def design(
     except ValueError:
         raise typer.BadParameter("--n2 must be whole numbers, such as 20 or 10,10") from None
     asked = Test.parse({"statistic": statistic, "alpha": "0.05"} | test)
-    request = request_for(sizes, asked, Estimate.parse(estimate) if estimate else None)
-    against = request.spec.against
+    request = request_for(sizes, asked, Estimate.parse(estimate) if estimate else None, max_age)
+    against, stated, margin = request.spec.against, request.spec.stated_gain, request.spec.margin
     if against is None and runs:
         raise UserError("--runs needs --against or --life-ratio")
+    if max_age and isinstance(against, Weibull) and not against.scale:
+        raise UserError("--max-age needs a guess at the baseline's life: give its scale or b10")
     found, _ = solve(request)
-    performance = assessed(found.test, against, decide, runs, seed) if against else None
+    conditions = Conditions(max_age=float(max_age) if max_age else None, margin=float(margin))
+    performance = assessed(found.test, against, conditions, decide, runs, seed) if against else None
     others = ["candidate"] if len(sizes) == 2 else [f"group {k + 1}" for k in range(1, len(sizes))]
     if as_json:
         result = found.to_dict()
         if performance:
-            result |= performance.to_dict() | {"against": str(against)}
+            result |= performance.to_dict() | {"against": str(stated)}
         print_json(result)
         return
     _print_design(found, ["baseline", *others])
-    if against and performance:
-        print_characteristics(performance, against, age_unit)
+    if stated and performance:
+        print_characteristics(performance, stated, age_unit, margin)
 
 
 def check(
@@ -92,11 +101,15 @@ def check(
     _print_design(found, checked.order)
     for caveat in checked.caveats:
         say(f"Warning: {caveat}")
-    if against := checked.request.spec.against:
-        performance = assessed(found.test, against, checked.rules.timing)
-        print_characteristics(performance, against, checked.age_unit)
-        if checked.max_age:
-            say("\nThese ignore max_age, which lowers both the power and the times.")
+    spec, conditions = checked.request.spec, checked.conditions
+    if spec.against and spec.stated_gain:
+        performance = assessed(found.test, spec.against, conditions, checked.rules.timing)
+        print_characteristics(performance, spec.stated_gain, checked.age_unit, spec.margin)
+        lost = Assessor(found.test, checked.rules.timing).power_if_two_are_lost(
+            spec.against, conditions
+        )
+        say(f"\nIf two candidate units are lost at the start, the power is about {lost:.2f}.")
+        say(plan_conditions_line(checked))
 
 
 def _print_design(found: FrozenDesign, names: list[str]) -> None:

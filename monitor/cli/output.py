@@ -9,7 +9,14 @@ from rich.console import Console
 from rich.table import Table
 
 from monitor.common import codec
-from monitor.present.phrases import advice_line, estimate_line, headline, per_group, size_of
+from monitor.present.phrases import (
+    advice_line,
+    candidate_line,
+    estimate_line,
+    headline,
+    per_group,
+    size_of,
+)
 from monitor.schema.payloads import Decision, Details, RigStatus
 
 _PIPE_WIDTH = 1_000
@@ -69,6 +76,8 @@ def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
         yield from _progress_lines(experiment)
     elif decision:
         yield "Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}"
+    for name, candidate in experiment.get("candidates", {}).items():
+        yield "Candidate", f"{name}: {candidate_line(candidate, age_unit)}"
     for signature in experiment.get("sign_offs", ()):
         yield "Signed", f"{signature['by']}: {signature['reason']}"
     if estimate := experiment.get("estimate"):

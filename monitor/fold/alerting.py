@@ -5,11 +5,11 @@ which is true of the evidence now. Nothing here opens or closes one: the recorde
 and the experiment then takes it in.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from engine.core.lives import NEVER
-from monitor.fold import wording
+from monitor.fold import decisions, wording
 from monitor.fold.experiment import Experiment
 from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event
@@ -40,17 +40,28 @@ def _conditions(experiment: Experiment) -> dict[AlertKey, Alert]:
     if experiment.archived:
         return {}
     found = {alert.key: alert for alert in experiment.ledger.conditions()}
+    if len(experiment.plan.groups) > 2:
+        found |= {alert.key: alert for alert in _slots_to_free(experiment)}
     is_stop_sound = experiment.stop_in_force and not experiment.stop_in_doubt
     if experiment.is_held_by_restore and not is_stop_sound:
         found[_RESTORED.key] = _RESTORED
     return found
 
 
+def _slots_to_free(experiment: Experiment) -> Iterator[Alert]:
+    """For each candidate that is settled while the test goes on, until its units are taken off."""
+    if experiment.stop_in_force or experiment.evaluation.finding:
+        return
+    for name, settled in decisions.candidates(experiment).items():
+        if settled.state != "running" and experiment.ledger.units.lives[name].youngest != NEVER:
+            yield Alert("settled", "", wording.settled(experiment.plan, name, settled), name)
+
+
 def _is_over(experiment: Experiment, alert: Alert, conditions: dict[AlertKey, Alert]) -> bool:
     if experiment.archived:
         return True
     match alert.kind:
-        case "gap" | "conflict":
+        case "gap" | "conflict" | "settled":
             return alert.key not in conditions
         case "stray_rig":
             return experiment.ledger.place(alert.rig) is not None

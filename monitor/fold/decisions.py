@@ -8,7 +8,7 @@ the experiment: the recorder logs what these functions give, and the experiment 
 from collections.abc import Callable
 from typing import cast
 
-from engine.core.interface import DueDraw, Finding, Outcome
+from engine.core.interface import CandidateState, DueDraw, Finding, Outcome
 from engine.core.null_law import NullLaw
 from monitor.common.codec import Json
 from monitor.fold import wording
@@ -18,6 +18,8 @@ from monitor.schema.log_entries import EvaluationEntry
 from monitor.schema.payloads import Decision, DecisionDetails, Standing, WithdrawnStop
 from monitor.schema.plan import count
 
+_NO_DOUBT = ("silent", "settled")
+"""Alerts that cast no doubt on a decision, which therefore does not list them."""
 _P_VALUE_DIGITS = 10
 """Later digits may differ from one machine to another."""
 
@@ -39,6 +41,26 @@ def finding(experiment: Experiment) -> Finding | None:
     with ledger.without_doubtful_claims():
         holds_either_way = experiment.evaluate_afresh().finding == found
     return found if holds_either_way else None
+
+
+def candidates(experiment: Experiment) -> dict[str, CandidateState]:
+    """What has become of each of several candidates.
+
+    People take a settled candidate's units off, so it must pass the same checks as a stop.
+    """
+    states, ledger = experiment.evaluation.candidates(), experiment.ledger
+    if experiment.stop_in_force or all(own.state == "running" for own in states.values()):
+        return states
+    sure = {} if experiment.is_held else states
+    if sure and (ledger.units.conflicts or ledger.rigs_in_doubt()):
+        with ledger.without_doubtful_claims():
+            sure = experiment.evaluate_afresh().candidates()
+    return {
+        name: own
+        if name in sure and sure[name].state == own.state
+        else own._replace(state="running", age=None)
+        for name, own in states.items()
+    }
 
 
 def due_draw(experiment: Experiment) -> DueDraw | None:
@@ -131,9 +153,9 @@ def revision(experiment: Experiment, outcome: Outcome | None, reason: str | None
         "withdraws": withdraws,
         "after_the_fact": experiment.after_the_fact,
         "open_alerts": sorted(
-            {alert.kind for alert in experiment.alerts.values() if alert.kind != "silent"}
+            {alert.kind for alert in experiment.alerts.values() if alert.kind not in _NO_DOUBT}
         ),
-        "caveats": plan.caveats,
+        "caveats": [*plan.caveats, *experiment.evaluation.caveats()],
         "rules": experiment.rulebook.version,
         **_details(experiment, outcome),
     }
@@ -150,6 +172,8 @@ def _details(experiment: Experiment, outcome: Outcome | None) -> DecisionDetails
     if stored_design.get("simulation"):
         details["size_error"] = stored_design["size_error"]
         details["simulation"] = stored_design["simulation"]
+    if stored_design.get("size_is_bound"):
+        details["size_is_bound"] = True
     if outcome:  # each family of tests chooses its own keys
         details.update(cast(DecisionDetails, outcome.details))
     if bounds := estimate(experiment):
@@ -188,4 +212,4 @@ def _second_opinion(experiment: Experiment) -> list[str]:
 
 def caveats(experiment: Experiment) -> list[str]:
     """What qualifies the size or the stop, in sentences."""
-    return [*outdated_stop(experiment), *experiment.plan.caveats]
+    return [*outdated_stop(experiment), *experiment.plan.caveats, *experiment.evaluation.caveats()]

@@ -9,9 +9,11 @@ What the state calls for is worked out elsewhere: see `decisions`, `alerting` an
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple
 
+from engine.core import margin
 from engine.core.interface import Draw, Evaluation, Finding, Group
 from engine.operating.advice import Adviser, adviser
 from engine.registry import FrozenDesign
@@ -294,9 +296,9 @@ class Experiment:
     @property
     def groups(self) -> list[Group]:
         """What is known of each group's lives, with the baseline first."""
-        units = self.ledger.units
+        units, entries = self.ledger.units, self.plan.entry_ages
         return [
-            Group(name, units.lives[name], partial(units.lives_by_name, name))
+            Group(name, units.lives[name], partial(units.lives_by_name, name), entries[name])
             for name in self.plan.order
         ]
 
@@ -311,6 +313,11 @@ class Experiment:
         return [baseline, candidate.without(drawn)]
 
     @property
+    def compared_groups(self) -> list[Group]:
+        """The counted groups, with their ages as the test compares them."""
+        return margin.on_one_scale(self.counted_groups, self.plan.rules)
+
+    @property
     def evaluation(self) -> Evaluation:
         """The engine's view of the evidence, which is kept until the evidence changes."""
         if self._evaluation is None:
@@ -323,8 +330,10 @@ class Experiment:
     @property
     def adviser(self) -> Adviser:
         if self._adviser is None:
-            plan = self.plan
-            self._adviser = adviser(self.design.test, plan.request.advised, plan.rules.timing)
+            gain, rules = self.plan.request.advised, self.plan.rules
+            if gain.scale:  # advice works on the compared groups
+                gain = replace(gain, scale=gain.scale * float(rules.margin))
+            self._adviser = adviser(self.design.test, gain, rules.timing)
         return self._adviser
 
     @property

@@ -6,6 +6,7 @@ Every new decision is made under today's. The earlier ones are in `first_rules.p
 
 from collections.abc import Sequence
 
+from engine.core import margin
 from engine.core.interface import Draw, Evaluation, Group, Procedure
 from monitor.fold.ages import Ages
 from monitor.fold.ledger import Ledger
@@ -27,7 +28,7 @@ class Rulebook:
     def evaluate(
         self, test: Procedure, groups: Sequence[Group], plan: Plan, draws: Sequence[Draw]
     ) -> Evaluation:
-        return test.evaluate(groups, plan.rules, draws)
+        return margin.evaluate(test, groups, plan.rules, draws)
 
     def as_written(self, decision: Decision) -> Decision:
         """A decision in the form that this version logs."""

@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Literal, NamedTuple, cast
 
+from engine.core import margin
 from engine.core.interface import Outlook
 from engine.core.lives import Bound
 from monitor.common import codec
@@ -55,6 +56,11 @@ def status(experiment: Experiment) -> Status:
     }
     if experiment.stop_in_doubt:
         found["stop_withheld"] = True
+    if candidates := decisions.candidates(experiment):
+        found["candidates"] = {
+            name: {"state": own.state, "age": own.age, "evidence": own.evidence}
+            for name, own in candidates.items()
+        }
     if estimate := decisions.estimate(experiment):
         found["estimate"] = estimate
     if plan.test.removals:
@@ -122,8 +128,16 @@ def tally(experiment: Experiment, ending: Literal["failure", "withdrawal"]) -> d
 
 def _advice(experiment: Experiment) -> Json | None:
     try:
-        oldest = float(experiment.ledger.oldest)
-        return experiment.adviser.advise(experiment.counted_groups, oldest, experiment.plan.max_age)
+        plan, prospect = experiment.plan, experiment.evaluation.prospect()
+        if plan.known_baseline and not prospect:  # it would count failures that are still ahead
+            return None
+        pace = margin.pace(plan.rules)
+        oldest, cap = float(experiment.ledger.oldest * pace), plan.max_age and plan.max_age * pace
+        advice = experiment.adviser.advise(experiment.compared_groups, oldest, cap, prospect)
+        if advice and advice["time_to_go"] and plan.rules.margin != 1:
+            advice["time_to_go"] = float(f"{advice['time_to_go'] / float(pace):.3g}")
+            advice["scale"] = float(f"{advice['scale'] / float(plan.rules.margin):.4g}")
+        return advice
     except Exception as error:  # no verdict depends on advice, so its bugs must not lose an event
         warnings.warn(f"no advice: {error!r}", RuntimeWarning, stacklevel=1)
         return None

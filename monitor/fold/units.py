@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 from engine.core.lives import NEVER, START, Bound, Life, Lives
 from monitor.common.errors import RefusalError
@@ -79,12 +80,27 @@ class Units:
         }
         self.ended: Counter[tuple[str, str]] = Counter()
         """By the type of event and the group."""
+        if plan.known_baseline:
+            self._take_known_baseline(list(plan.known_baseline.endings()))
+        for group, entered in plan.entry.items():  # each is known to have lasted until it entered
+            for name, age in entered.items():
+                unit = self._units[group, name]
+                unit.alive = ages.outlived(age) if age else START
+                self._set(group, unit, Life.running(unit.alive))
         self.conflicts: dict[UnitKey, Unit] = {}
         self.stepped_back: dict[UnitKey, tuple[Unit, Bound]] = {}
         """Running units whose latest heartbeat is below an earlier one, and its age."""
         self.backdated: dict[UnitKey, Unit] = {}
         """Units reported failed at an age that they had been vouched to outlive, until a person
         has acknowledged that."""
+
+    def _take_known_baseline(self, endings: Sequence[Event]) -> None:
+        """Its units are on no rig, so no event can reach them."""
+        group = self._plan.baseline
+        self.lives[group] = Lives({None: len(endings), **dict.fromkeys(self._plan.layout, 0)})
+        for ending in endings:
+            self.lives[group].replace(None, None, self._life(ending))
+            self.ended[ending.type, group] += 1
 
     def items(self) -> list[tuple[UnitKey, Unit]]:
         return list(self._units.items())
@@ -134,6 +150,10 @@ class Units:
         if group not in self.lives:
             known = " and ".join(self.lives)
             raise RefusalError("unknown_group", f"unknown group {group!r}: the plan has {known}")
+        if self._plan.known_baseline and group == self._plan.baseline:
+            raise RefusalError("unknown_unit", f"{group} is not on test: its lives are in the plan")
+        if self._plan.entry:
+            self._check_entered(event, self._plan.entry.get(group, {}).get(name))
         if unit := self._units.get((group, name)):
             if unit.rig != rig and event.type == "alive":
                 raise RefusalError("wrong_rig", f"unit {name!r} of {group} is on {unit.rig}")
@@ -155,6 +175,18 @@ class Units:
             raise RefusalError(
                 "too_many_units",
                 f"unit {name!r} would make more units than the {held} that {group} has{where}",
+            )
+
+    def _check_entered(self, event: Event, entered: Decimal | None) -> None:
+        if not entered:
+            return
+        is_failure = event.type == "failure"
+        first_age = event.after if is_failure and event.after is not None else event.age
+        if first_age < entered or (is_failure and event.age == entered):
+            raise RefusalError(
+                "invalid_age",
+                f"unit {event.unit!r} entered the test at {self._plan.at(entered)}, so its ages "
+                "count on from that",
             )
 
     def _is_named(self, group: str, name: str) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from itertools import islice
 
-from engine.core.interface import Finding, Outcome
+from engine.core.interface import CandidateState, Finding, Outcome
 from engine.core.interface import plural as plural
 from monitor.schema.events import Event
 from monitor.schema.plan import Plan
@@ -56,10 +56,23 @@ def reason(plan: Plan, outcome: Outcome) -> str:
     if outcome.causes == ("max_age",):
         return f"The test reached its max_age of {at} before the verdict was certain."
     causes = " and ".join(_CAUSES[cause] for cause in outcome.causes) or "the data"
-    could_use_logrank = len(plan.groups) == 2 and not plan.family.accepts_unknown_order
-    advice = "; next time, logrank can use such data" if could_use_logrank else ""
+    could_adapt = not (plan.is_paired or plan.family.accepts_unknown_order)
+    advice = "; next time, adaptive can use such data" if could_adapt else ""
     return (
         f"No further data can settle the test: {causes} leave the order of failures open{advice}."
+    )
+
+
+def settled(plan: Plan, name: str, candidate: CandidateState) -> str:
+    assert candidate.age is not None
+    found = {
+        "better": f"{name} has won",
+        "worse": f"{name} is out, as it fails sooner than {plan.baseline}",
+        "out": f"{name} is out, as it can no longer show a gain",
+    }
+    return (
+        f"By {plan.at(candidate.age)}, {found[candidate.state]}. The test goes on without it: take "
+        "its units off to free their slots, and report them as withdrawn."
     )
 
 

@@ -54,16 +54,18 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
         design, law = solve(plan.request)
     except DesignError as error:
         raise UserError(str(error)) from None
-    caveats = _caveats(plan, units)
-    bare_plan, units = _on_one_rig(plan, units)
+    caveats = list(_caveats(plan, units))
+    bare_plan, units = _bare(plan, units)
+    by_rig = _by_rig(units)
     draws, departure_from_plan = schemes.draws_in(plan, units)
 
     def experiment_at(age: Decimal) -> Experiment:
         experiment = Experiment.unstored(bare_plan, design, after_the_fact=True)
         # They go in as a person's events, each of which speaks only for its own unit. A rig's would
         # vouch for the other units too, which may have been started or inspected at other times.
-        events = [event for unit in units if (event := _known_at(unit, age))]
-        experiment.ledger.apply(Submission("person", SOLE_RIG, events))
+        for rig, own in by_rig.items():
+            events = [event for unit in own if (event := _known_at(unit, age))]
+            experiment.ledger.apply(Submission("person", rig, events))
         for draw in draws:
             if draw["age"] <= age:
                 experiment.take_draw(
@@ -86,6 +88,7 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
         if finding is None or finding.verdict == "inconclusive":
             raise UserError(departure_from_plan)
 
+    caveats += experiment.evaluation.caveats()
     whole = dict(at_the_end.evaluation.complete(law) or {})
     if estimate := decisions.estimate(at_the_end):
         whole["estimate"] = estimate
@@ -108,8 +111,11 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
         **context,
         "caveats": caveats,
         "units_not_destroyed": {
-            group: count(members) - failures[group] + saved["units"][group]
-            for group, members in plan.groups.items()
+            **decision["units_not_destroyed"],
+            **{
+                group: count(plan.groups[group]) - failures[group] + saved["units"][group]
+                for group in plan.groups_on_test
+            },
         },
         "saved": saved,
     }
@@ -137,13 +143,20 @@ def _known_at(unit: UnitRecord, age: Decimal) -> Event | None:
     if unit.age <= age and unit.state == "withdrawn":
         return Event("withdrawal", unit.age, unit.group, unit.unit)
     last_seen_working = unit.age if unit.after is None else unit.after
-    if not last_seen_working:
+    if not last_seen_working or age < unit.entry:
         return None
     return Event("alive", min(age, last_seen_working), unit.group, unit.unit)
 
 
-def _on_one_rig(plan: Plan, units: Sequence[UnitRecord]) -> tuple[Json, list[UnitRecord]]:
-    """The plan without its rigs and readings, and the units renamed by number to match it.
+def _by_rig(units: Sequence[UnitRecord]) -> dict[str, list[UnitRecord]]:
+    found: dict[str, list[UnitRecord]] = {}
+    for unit in units:
+        found.setdefault(unit.rig or SOLE_RIG, []).append(unit)
+    return found
+
+
+def _bare(plan: Plan, units: Sequence[UnitRecord]) -> tuple[Json, list[UnitRecord]]:
+    """The plan with no readings and with rigs only as strata, and the units numbered to match it.
 
     A file need not name its units. Pairs are matched by order, so the plan's order is kept if the
     file uses the plan's names.
@@ -151,16 +164,37 @@ def _on_one_rig(plan: Plan, units: Sequence[UnitRecord]) -> tuple[Json, list[Uni
     order = {key: number for number, key in enumerate(plan.places)}
     if plan.is_paired and all((unit.group, unit.unit or "") in order for unit in units):
         units = sorted(units, key=lambda unit: order[unit.group, unit.unit or ""])
-    units = [unit._replace(unit=str(number)) for number, unit in enumerate(units)]
-    groups = {group: [unit.unit for unit in units if unit.group == group] for group in plan.groups}
-    kept = {key: value for key, value in plan.to_dict().items() if key not in ("rigs", "readings")}
-    return kept | {"groups": groups}, units
+    strata = [SOLE_RIG]
+    if plan.family.compares_within_rigs(plan.request.spec.options):
+        strata = sorted({unit.rig or SOLE_RIG for unit in units})
+    # The numbers keep the order of the names, in which the strata take their turns.
+    rigs = {name: f"{number:03}" for number, name in enumerate(strata)} if len(strata) > 1 else {}
+    units = [
+        unit._replace(
+            unit=str(number),
+            rig=rigs.get(unit.rig or SOLE_RIG),
+            entry=plan.entry.get(unit.group, {}).get(unit.unit or "", unit.entry),
+        )
+        for number, unit in enumerate(units)
+    ]
+
+    def names(some: Sequence[UnitRecord]) -> Json:
+        return {group: [u.unit for u in some if u.group == group] for group in plan.groups_on_test}
+
+    kept = {key: value for key, value in plan.to_dict().items() if key != "readings"}
+    kept["groups"] = plan.groups | names(units)
+    kept["rigs"] = {rig: names(own) for rig, own in _by_rig(units).items() if rig}
+    if late := [unit for unit in units if unit.entry]:
+        entry = {g: {u.unit: u.entry for u in late if u.group == g} for g in plan.groups}
+        kept |= {"entry": entry, "clock": "unit"}
+    return kept, units
 
 
 def _caveats(plan: Plan, units: Sequence[UnitRecord]) -> list[str]:
     """The plan's own, and those about the file's rigs if the plan lists no rigs."""
     rigs = list(dict.fromkeys(unit.rig for unit in units if unit.rig))
-    if plan.rigs or len(rigs) < 2:
+    is_stratified = plan.family.compares_within_rigs(plan.request.spec.options)
+    if plan.rigs or len(rigs) < 2 or is_stratified:
         return plan.caveats
     sizes = Counter((unit.rig, unit.group) for unit in units)
     layout = {rig: {group: sizes[rig, group] for group in plan.groups} for rig in rigs}

@@ -55,7 +55,7 @@ class Study:
         flagged = asked.baseline or asked.candidates or asked.test or asked.fields
         if asked.plan and flagged:
             raise UserError("give the test with --plan or with flags, not both")
-        wanted = plan.groups if plan else filter(None, (asked.baseline, *asked.candidates))
+        wanted = plan.groups_on_test if plan else filter(None, (asked.baseline, *asked.candidates))
         self.sha256 = sha256(content).hexdigest()
         with self.naming_the_file():
             self.data = data = reader.read(content, replace(hints, groups=list(wanted)))
@@ -63,7 +63,7 @@ class Study:
                 plan = _with_flags(Plan.parse(data.plan), asked)
             statistic = plan.test.statistic if plan else _known_statistic(asked)
             family = CATALOGUE.families[statistic]
-            groups = plan.order if plan else _groups(data, asked, statistic)
+            groups = plan.groups_on_test if plan else _groups(data, asked, statistic)
             self.units = fitting.each_unit(data, groups, running)
             if family.groups == "pairs" and len(groups) == 2:
                 self.units = schemes.in_pair_order(self.units, groups, plan)
@@ -125,8 +125,9 @@ class Study:
     def in_words(self) -> Iterator[str]:
         understood = self.understood()
         yield from (f"{note}." for note in understood["notes"])
-        for number, group in enumerate(self.plan.order):
-            role, tally = "Candidate" if number else "Baseline", understood["groups"][group]
+        for group in self.plan.groups_on_test:
+            role = "Baseline" if group == self.plan.baseline else "Candidate"
+            tally = understood["groups"][group]
             counts = ", ".join(f"{number} {state}" for state, number in tally.items() if number)
             yield f"{role} {group}: {sum(tally.values())} units ({counts})."
 

@@ -58,9 +58,9 @@ def _gains(curve: Curve) -> tuple[str, list[float]]:
 def power(curve: Curve) -> Chart:
     label, gains = _gains(curve)
     points = list(zip(gains, (chance for _, chance in curve), strict=True))
-    chart = Chart("Power", Axis(label, 1, gains[-1]), Axis("Chance of rejecting", 0, 1))
+    chart = Chart("Power", Axis(label, gains[0], gains[-1]), Axis("Chance of rejecting", 0, 1))
     gain, chance = points[len(points) // 2]
-    chart.line([(1, chance), (gain, chance), (gain, 0)], "quiet thin dashed")
+    chart.line([(gains[0], chance), (gain, chance), (gain, 0)], "quiet thin dashed")
     chart.line(points, "main")
     chart.marks([(gain, chance)], "dot", "main", f"{chance:.1%} at the gain that matters")
     return chart
@@ -92,5 +92,5 @@ def boundary_text(cells: Cells, names: Sequence[str]) -> Iterator[str]:
 def power_text(curve: Curve) -> Iterator[str]:
     label, gains = _gains(curve)
     yield f"{label}, and the chance of rejecting"
-    for gain, (_, chance) in list(zip(gains, curve, strict=True))[::2]:
+    for gain, (_, chance) in list(zip(gains, curve, strict=True))[:: len(curve) // 8]:
         yield f"{gain:>6.2f} | {'#' * round(40 * chance):<40} {chance:.3f}"

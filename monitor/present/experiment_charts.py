@@ -24,9 +24,11 @@ _MOST_ROWS, _NAMED_ROWS = 200, 40
 
 
 def of_the_test(experiment: Experiment) -> list[Chart]:
-    plan, groups = experiment.plan, experiment.counted_groups
+    plan, groups = experiment.plan, experiment.compared_groups
     found = []
     match plan.family.picture:
+        case "evidence":
+            return [_evidence(experiment.evaluation.trace(), plan.age_unit)]
         case "path":
             found.append(_lattice(experiment, groups))
         case "counts":
@@ -125,6 +127,26 @@ def _statistic(trace: Trace) -> Chart:
     chart.line(lower, "poor dotted", trace.other_name)
     chart.line(values, "main", "So far")
     chart.marks(values if len(values) <= 30 else values[-1:], "square", "main")
+    return chart
+
+
+def _evidence(trace: Trace, unit: str) -> Chart:
+    lines = {trace.name: trace.values, **trace.more}
+    end = 1.1 * max(points[-1][0] for points in lines.values()) or 1
+    floor = trace.other[0][1]
+    chart = Chart(
+        "The evidence",
+        Axis(f"Age ({unit})" if unit else "Age", 0, end),
+        Axis.logarithmic("Evidence", floor / 1.5, 1.5),
+        left=64,
+    )
+    chart.line([(0, 0), (end, 0)], "good dashed", "Shown")
+    chart.line([(0, log10(floor)), (end, log10(floor))], "poor dotted", "Gives up")
+    for k, (claim, points) in enumerate(lines.items()):
+        logs = [(age, log10(evidence)) for age, evidence in points]
+        colour = ("main", "other", "strong", "quiet")[k % 4]
+        chart.line(logs, colour + _DASHES[k // 4 % 4], short(claim, 54))
+        chart.marks(logs[-1:], "square", colour)
     return chart
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from monitor.common.codec import Json
-from monitor.schema.payloads import Decision, Summary
+from monitor.schema.payloads import CandidateStatus, Decision, Summary
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -29,6 +29,8 @@ def test_line(design: Json) -> str:
 
 def size_of(result: Decision | Json) -> str:
     """The size of a decision or of a stored design, with its precision if it was simulated."""
+    if result.get("size_is_bound"):
+        return f"at most {result['size']:g}"
     if not (simulation := result.get("simulation")):
         return f"{result['size']:.4f}"
     return (
@@ -63,6 +65,13 @@ def advice_line(advice: Json, age_unit: str) -> str:
         time_to_go = f"{figure(advice['time_to_go'])} {age_unit}".rstrip()
         text += f", and {time_to_go} to go"
     return f"{text} (this does not change the rule)"
+
+
+def candidate_line(candidate: CandidateStatus, age_unit: str) -> str:
+    if candidate["state"] == "running":
+        return f"running, with evidence {candidate['evidence']:.2g}"
+    fate = {"better": "won", "worse": "out, and worse", "out": "out"}[candidate["state"]]
+    return f"{fate} at {candidate['age']} {age_unit}".rstrip()
 
 
 def headline(experiment: Summary) -> str:

@@ -36,6 +36,11 @@ def short(text: str, most: int = 22) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
+def _tick_text(value: float) -> str:
+    text = f"{Decimal(f'{value:.10g}'):,f}"
+    return text if len(text) < 8 else f"{value:.3g}"
+
+
 class Axis(NamedTuple):
     label: str
     low: float
@@ -44,10 +49,25 @@ class Axis(NamedTuple):
     """Whether its ticks must be at whole numbers."""
     names: Sequence[str] = ()
     """To show at 0, 1 and so on, instead of numbers."""
+    marks: Sequence[tuple[float, str]] = ()
+    """Its own ticks, for a scale that is not even."""
+
+    @classmethod
+    def logarithmic(cls, label: str, low: float, high: float) -> "Axis":
+        """For points whose coordinate is the log, to base 10, of a value from `low` to `high`."""
+        first, last = log10(low), log10(high)
+        span = last - first
+        digits = (1,) if span > 2.6 else (1, 2, 5) if span > 0.9 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+        decades = range(floor(first), floor(last) + 1, ceil(span / 7) or 1)
+        values = (digit * 10.0**decade for decade in decades for digit in digits)
+        marks = [(log10(value), _tick_text(value)) for value in values if low <= value <= high]
+        return cls(
+            label, first, last, marks=marks or [(first, f"{low:.4g}"), (last, f"{high:.4g}")]
+        )
 
     def ticks(self) -> Iterator[tuple[float, str]]:
-        if self.names:
-            yield from enumerate(self.names)
+        if self.names or self.marks:
+            yield from self.marks or enumerate(self.names)
             return
         rough = (self.high - self.low) / 6 or 1
         unit = 10.0 ** floor(log10(rough))
@@ -55,8 +75,7 @@ class Axis(NamedTuple):
         if self.whole:
             step = max(step, 1)
         for k in range(ceil(self.low / step - 1e-9), floor(self.high / step + 1e-9) + 1):
-            text = f"{Decimal(f'{k * step:.10g}'):,f}"
-            yield k * step, text if len(text) < 8 else f"{k * step:.3g}"
+            yield k * step, _tick_text(k * step)
 
     def share(self, value: float) -> float:
         """How far along the axis a value is, from 0 to 1."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from monitor.schema.payloads import AlertKind, AlertPayload
 
-SELF_CLEARING = ("silent", "gap", "conflict", "offline")
+SELF_CLEARING = ("silent", "gap", "conflict", "offline", "settled")
 """These last as long as their cause. The others last until a person acknowledges them."""
 
 AlertKey = tuple[str, str, str | None, str | None, bool]

@@ -83,3 +83,11 @@ PAIRS_ON_A_COUNTER = (
     "The ages come from a counter on its own topic, and a paired test subtracts them. Unless the "
     "plan's resolution is the counter's step, a stop may differ from that of the exact ages."
 )
+
+
+def not_run_alongside(baseline: str, source: str) -> str:
+    origin = f" ({source})" if source else ""
+    return (
+        f"The baseline was not run alongside: the lives of {baseline} come from an earlier "
+        f"test{origin}. The result holds only if the conditions are unchanged."
+    )

@@ -36,6 +36,7 @@ AlertKind = Literal[
     "repeated",
     "lookalike",
     "delivery",
+    "settled",
 ]
 
 # Events and receipts
@@ -87,15 +88,23 @@ class WithdrawnStop(TypedDict):
     verdict: Verdict | None
 
 
+class CandidateStatus(TypedDict):
+    state: Literal["running", "better", "worse", "out"]
+    age: Decimal | None
+    evidence: float
+
+
 class DecisionDetails(TypedDict, total=False):
     """The keys that only some tests give. A family of tests may add others of its own."""
 
     size_error: float
+    size_is_bound: bool
     simulation: Json
     statistic: float
     counts: Json
     winners: list[str]
     undecided: list[str]
+    candidates: dict[str, CandidateStatus]
     estimate: Json
 
 
@@ -201,6 +210,7 @@ class Status(Standing):
     rigs: dict[str, RigStatus]
     alerts: list[AlertPayload]
     stop_withheld: NotRequired[bool]
+    candidates: NotRequired[dict[str, CandidateStatus]]
     estimate: NotRequired[Json]
     removals: NotRequired[list[Removal]]
     commands: NotRequired[dict[str, WithdrawCommand]]

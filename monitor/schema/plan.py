@@ -1,7 +1,7 @@
 """The plan of an experiment: its groups, its rigs and its test."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, create_model, model_validator
 
 from engine.core.alternatives import is_weibull
+from engine.core.conditions import Conditions
 from engine.core.family import Family
 from engine.core.interface import DecisionRules
 from engine.core.options import Notation
@@ -18,6 +19,7 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.models import Model, Name, Number, RigName, Whole, unquoted
 from monitor.schema import caveats
+from monitor.schema.known_baseline import KnownBaseline
 from monitor.schema.mapping import Channel, Source, channels, route_of
 
 MAX_RIGS = 100
@@ -103,6 +105,7 @@ _GAIN_TYPES: dict[str, Any] = {
     "life_ratio": Number,
     "shape": Number,
     "scale": Number,
+    "margin": Number,
 }
 
 
@@ -127,7 +130,7 @@ if TYPE_CHECKING:
 else:
     Test = create_model("Test", __base__=_CommonKeys, __module__=__name__, **_optional_keys())
 
-_ENGINE_KEYS = (*(option.name for option in CATALOGUE.options), *ALTERNATIVE_KEYS)
+_ENGINE_KEYS = (*(option.name for option in CATALOGUE.options), *ALTERNATIVE_KEYS, "margin")
 
 
 # Asks for confidence bounds on how much longer the candidate lasts.
@@ -139,7 +142,9 @@ class Estimate(Model):
     upper: list[Whole] | None = None
 
 
-def request_for(sizes: Sequence[int], test: Test, estimate: Estimate | None) -> Request:
+def request_for(
+    sizes: Sequence[int], test: Test, estimate: Estimate | None, max_age: Decimal | None = None
+) -> Request:
     """Raises `DesignError`."""
     values = vars(test)
     options = {name: values[name] for name in _ENGINE_KEYS}
@@ -151,6 +156,7 @@ def request_for(sizes: Sequence[int], test: Test, estimate: Estimate | None) -> 
         test.alpha,
         test.spending,
         test.sides,
+        max_age=max_age,
         **options,
     )
     request = Request(spec)
@@ -166,11 +172,25 @@ class Plan(Model):
     resolution: Number | None = None
     max_age: Number | None = None
     silent_after: Number | None = None
+    inspect_every: Number | None = None
+    withdrawals: Number | None = None
     groups: dict[Name, Units]
     test: Test
     estimate: Estimate | None = None
     rigs: dict[RigName, dict[Name, Units]] = Field(default_factory=dict, max_length=MAX_RIGS)
     readings: list[Source] = Field(default_factory=list, max_length=MAX_SOURCES)
+    entry: dict[Name, dict[Name, Number]] = Field(default_factory=dict)
+    known_baseline: KnownBaseline | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_baseline_is_on_no_rig(cls, given: Any) -> Any:
+        family = _family_of(given.get("test")) if isinstance(given, dict) else None
+        if not (family and given.get("known_baseline")):
+            return given
+        if not CATALOGUE.tests[given["test"]["statistic"]].takes("strata"):
+            return given
+        return given | {"test": {"strata": "none"} | given["test"]}
 
     @model_validator(mode="before")
     @classmethod
@@ -225,13 +245,22 @@ class Plan(Model):
                 raise ValueError(f"groups.{group} must have at least one unit")
         if self.max_age == 0:
             raise ValueError("max_age must be above 0")
+        if self.inspect_every == 0:
+            raise ValueError("inspect_every must be above 0")
+        if self.withdrawals is not None and self.withdrawals >= 1:
+            raise ValueError("withdrawals must be a share below 1, such as 0.1 for a tenth")
+        if self.known_baseline:
+            self._check_known_baseline(self.known_baseline)
         if self.rigs:
             self._check_rigs()
+        if self.entry:
+            self._check_entry()
         if self.readings:
             self._check_readings()
         if self.test.against is not None and not is_weibull(self.test.against):
             raise ValueError("a plan's against must be ph:H, or with optimal lehmann:G")
         self.request.check_rules(self.rules)
+        self.family.check_rigs(self.request.spec, self._units_by_rig)
         if self.is_paired and not all(isinstance(units, list) for units in self.groups.values()):
             raise ValueError("list both groups' units in the order of their pairs, or neither")
         if self.test.removals:
@@ -243,7 +272,7 @@ class Plan(Model):
             if unknown := held.keys() - self.groups.keys():
                 group = next(iter(unknown))
                 raise ValueError(f"rigs.{rig} holds {group!r}, which is not one of the groups")
-        for group, units in self.groups.items():
+        for group, units in self._groups_on_rigs.items():
             shares = [held[group] for held in self.rigs.values() if group in held]
             if (total := sum(map(count, shares))) != count(units):
                 raise ValueError(
@@ -253,6 +282,34 @@ class Plan(Model):
             _no_repeats(named, "the unit {} is on two rigs")
             if isinstance(units, list) and (strangers := set(named) - set(units)):
                 raise ValueError(f"a rig holds {min(strangers)!r}, which is not a unit of {group}")
+
+    def _check_known_baseline(self, known: KnownBaseline) -> None:
+        if self.groups[self.baseline] != known.size:
+            raise ValueError(
+                f"groups.{self.baseline} must be {known.size}, the number of known_baseline's lives"
+            )
+        if self.is_paired or self.family.compares_within_rigs(self.request.spec.options):
+            raise ValueError(
+                "a known baseline is on no rig and in no pair: it needs a test of whole groups, "
+                'with strata = "none"'
+            )
+
+    def _check_entry(self) -> None:
+        if not self.family.accepts_late_entry:
+            able = (
+                name for name, family in CATALOGUE.families.items() if family.accepts_late_entry
+            )
+            raise ValueError(
+                f"{self.test.statistic} cannot allow for units that were first watched at an age "
+                f"above 0: use {' or '.join(able)}"
+            )
+        if self.clock != "unit":
+            raise ValueError('entry needs clock = "unit", since such units have ages of their own')
+        for group, ages in self.entry.items():
+            for unit in ages:
+                if self.places.get((group, unit)) is None:
+                    where = " on a rig" if self.rigs else ""
+                    raise ValueError(f"entry: the plan does not list {unit!r} of {group}{where}")
 
     def _check_removals(self) -> None:
         if self.clock != "rig":
@@ -317,26 +374,77 @@ class Plan(Model):
     def is_paired(self) -> bool:
         return self.family.groups == "pairs"
 
+    @property
+    def groups_on_test(self) -> list[str]:
+        """All of them in order, but for a baseline that is known already."""
+        return self.order[1:] if self.known_baseline else self.order
+
+    @property
+    def _groups_on_rigs(self) -> dict[str, int | list[str]]:
+        return self.groups | ({self.baseline: 0} if self.known_baseline else {})
+
+    @property
+    def _units_by_rig(self) -> tuple[tuple[int, ...], ...]:
+        """The number of each group, with the baseline first."""
+        return tuple(tuple(count(held[g]) for g in self.order) for held in self.layout.values())
+
+    @cached_property
+    def entry_ages(self) -> dict[str, dict[Hashable, list[Decimal]]]:
+        """By group and rig, the ages at which the units that were not new were first watched."""
+        found: dict[str, dict[Hashable, list[Decimal]]] = {group: {} for group in self.groups}
+        for group, ages in self.entry.items():
+            for unit, age in ages.items():
+                if age:
+                    found[group].setdefault(self.places[group, unit], []).append(age)
+        return found
+
     @cached_property
     def layout(self) -> dict[str, dict[str, int | list[str]]]:
         """The units of every group on every rig."""
-        rigs = self.rigs or {SOLE_RIG: self.groups}
+        rigs = self.rigs or {SOLE_RIG: self._groups_on_rigs}
         return {rig: {g: held.get(g, 0) for g in self.groups} for rig, held in rigs.items()}
 
     @cached_property
     def request(self) -> Request:
         sizes = [count(self.groups[group]) for group in self.order]
-        return request_for(sizes, self.test, self.estimate)
+        return request_for(sizes, self.test, self.estimate, self.max_age)
 
     @cached_property
     def rules(self) -> DecisionRules:
-        return DecisionRules(self.test.ties, self.test.decide, self.max_age, self.resolution)
+        return DecisionRules(
+            ties=self.test.ties,
+            timing=self.test.decide,
+            max_age=self.max_age,
+            resolution=self.resolution,
+            margin=self.request.spec.margin,
+            inspect_every=self.inspect_every,
+            is_baseline_known=self.known_baseline is not None,
+        )
+
+    @property
+    def conditions(self) -> Conditions:
+        """What its power and times allow for. Without a scale, that cannot include any age."""
+        gain, known = self.request.advised, self.known_baseline
+        ages = [self.inspect_every, self.max_age] if gain.scale else [None, None]
+        inspect_every, max_age = (None if age is None else float(age) for age in ages)
+        return Conditions(
+            rigs=self._units_by_rig if len(self.rigs) > 1 else (),
+            inspect_every=inspect_every,
+            withdrawals=float(self.withdrawals or 0),
+            max_age=max_age,
+            margin=float(self.rules.margin),
+            known_failures=len(known.failed) if known else None,
+        ).for_a_test_of(gain, self.request.spec.sizes)
 
     @cached_property
     def caveats(self) -> list[str]:
         """The reasons why the chance of a false claim may be above the design's size."""
         shares = {rig: {g: count(n) for g, n in held.items()} for rig, held in self.layout.items()}
-        found = [*caveats.unbalanced(shares), *caveats.judged_differently(self.channels)]
+        found = list(caveats.judged_differently(self.channels))
+        if self.known_baseline:
+            found.insert(0, caveats.not_run_alongside(self.baseline, self.known_baseline.source))
+        elif not self.family.compares_within_rigs(self.request.spec.options):
+            found[:0] = caveats.unbalanced(shares)
         if self.is_paired and len(self.rigs) > 1:
             rigs = zip(self._rigs_of(self.baseline), self._rigs_of(self.candidate), strict=True)
             found += caveats.pairs_by_rig(list(rigs))
@@ -353,8 +461,13 @@ class Plan(Model):
     def to_dict(self) -> Json:
         """With the defaults written out, so that a stored plan never takes on newer ones."""
         fields = {key: vars(self)[key] for key in type(self).model_fields}
-        # These two come last, and only if they are used.
-        del fields["readings"], fields["estimate"]
+        # These are there only if they are used.
+        del fields["readings"], fields["estimate"], fields["known_baseline"]
+        for key in ("inspect_every", "withdrawals", "entry"):
+            if not fields[key]:
+                del fields[key]
+        if self.known_baseline:
+            fields["known_baseline"] = self.known_baseline.given()
         if self.readings:
             fields["readings"] = [source.given() for source in self.readings]
         if self.estimate:

@@ -23,6 +23,8 @@ class Hints:
 
     groups: Sequence[str] = ()
     """Names that should be among its groups."""
+    may_be_one_group: bool = False
+    """Whether a file that names no group can be taken as the first of `groups`."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """By role: a column's heading, number or letter, or "none"."""
     failed_is: Sequence[str] = ()
@@ -92,6 +94,8 @@ class UnitRecord(NamedTuple):
     units: int = 1
     unit: str | None = None
     rig: str | None = None
+    entry: Decimal = Decimal(0)
+    """The age at which it was first watched."""
 
 
 @dataclass

@@ -16,8 +16,7 @@ from monitor.common.errors import UserError
 from monitor.common.files import MAX_PLAN_BYTES, parse_table
 from monitor.fold.action_parser import parse_action
 from monitor.fold.imports import Import
-from monitor.offline import analysis, dealing
-from monitor.offline.planner import as_toml
+from monitor.offline import analysis
 from monitor.offline.study import AnalysisRequest, Study
 from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES, Hints
@@ -29,7 +28,7 @@ from monitor.web.rendering import page, render
 router = APIRouter()
 
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,3})?", re.ASCII)
-_GAIN_FIELDS = ("alpha", "power", "life_ratio", "shape", "scale")
+_GAIN_FIELDS = ("alpha", "power", "life_ratio", "shape", "scale", "margin")
 _OPTIONS = [
     option
     for option in CATALOGUE.options
@@ -81,9 +80,12 @@ def _chosen_options(form: Form) -> Json:
     return found
 
 
+def _candidates(form: Form) -> list[str]:
+    return [name.strip() for name in form.some("candidate").get("candidate", "new").split(",")]
+
+
 def _chosen_test(form: Form) -> Json:
-    named = {"baseline": "old", "candidate": "new"} | form.some("baseline", "candidate")
-    candidates = [name.strip() for name in named["candidate"].split(",")]
+    named, candidates = {"baseline": "old"} | form.some("baseline"), _candidates(form)
     sizes = _numbers(form, "n1", "n2")
     names = [named["baseline"], *candidates]
     if len(sizes) < 2 or len(set(names)) < len(names):
@@ -100,24 +102,25 @@ def _chosen_test(form: Form) -> Json:
     return top | {"groups": groups, "test": test}
 
 
+def _question(form: Form) -> Json:
+    texts = ("id", "title", "age_unit", "baseline", "max_time", "max_age", "inspect_every")
+    asked = form.some(*texts) | _numbers(form, *_GAIN_FIELDS, "slots", "rigs", "withdrawals")
+    return asked | {"candidates": _candidates(form), "paired": "paired" in form.fields}
+
+
 @router.post("/forms/preview", dependencies=OPERATOR)
 async def show_plan(request: Request, service: ServiceDependency) -> Response:
-    form = await bodies.form(request)
+    form = await bodies.form(request, MAX_FILE_BYTES + MAX_PLAN_BYTES)
     if (mode := form.fields.get("mode")) == "goal":
-        asked = form.some("id", "title", "age_unit", "baseline", "candidate", "max_time")
         pick = max(int(_numbers(form, "pick").get("pick", 1)), 1)
-        shown = await service.compute(
-            preview.of_question, asked | _numbers(form, *_GAIN_FIELDS, "slots"), pick
-        )
+        earlier = form.files.get("baseline_from")
+        shown = await service.compute(preview.of_question, _question(form), pick, earlier)
     else:
         if mode == "file" and "file" not in form.files:
             raise UserError("choose a plan file")
         given = _parsed_plan_file(*form.files["file"]) if mode == "file" else _chosen_test(form)
-        plan, loading = Plan.parse(given), []
-        shown = await service.compute(preview.of_plan, given)
-        if plan.is_paired and mode != "file":
-            loading = list(dealing.instructions(dealing.deal_pairs(plan.request.spec.n1)))
-        shown = shown | {"text": as_toml(given, loading), "loading": loading}
+        Plan.parse(given)  # a mistake is then refused at once, and not after a wait for the worker
+        shown = await service.compute(preview.of_plan, given, mode != "file")
     return as_json({"html": render(request, "preview.html", **shown)})
 
 

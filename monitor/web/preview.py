@@ -1,53 +1,89 @@
 """What a plan would do, for the form that starts it. It can be slow, so it runs in the worker."""
 
+from base64 import b64encode
+from pathlib import PurePath
 from typing import Any
 
-from engine import planning
 from engine.operating import pictures
-from engine.operating.assessment import assess
+from engine.operating.assessment import Assessor, Characteristics
+from engine.planning.choices import Choice
 from engine.registry import solve
 from monitor.common.codec import Json
-from monitor.common.errors import UserError
-from monitor.offline.planner import PlanningRequest, as_toml
+from monitor.offline import dealing
+from monitor.offline.known_lives import known_baseline
+from monitor.offline.plan_files import as_toml
+from monitor.offline.planner import PlanningRequest, Proposal, dealt_in_pairs
 from monitor.present import design_charts
+from monitor.present.lab_phrases import plan_conditions_line
 from monitor.schema.plan import Plan
+from monitor.tables.model import Hints
 
-_RUNS = 10_000
+_MOST_RUNS = 20_000
 
 
-def of_plan(given: Json) -> dict[str, Any]:
-    plan = Plan.parse(given)
+def of_plan(given: Json, deals_pairs: bool) -> dict[str, Any]:
+    is_dealt = deals_pairs and Plan.parse(given).is_paired
+    return _shown(dealt_in_pairs(given, 1) if is_dealt else Proposal(given, [], []))
+
+
+def of_question(given: Json, pick: int, earlier: tuple[str, bytes] | None) -> dict[str, Any]:
+    """Search for designs, and preview the one in row `pick`, counting from 1.
+
+    `earlier` is the name and the content of a file of the baseline's lives.
+    """
+    notes: list[str] = []
+    if earlier:
+        name, content = earlier
+        baseline = given.get("baseline", "old")
+        known, notes = known_baseline(PurePath(name), content, Hints(), baseline)
+        given = given | {"known_baseline": known}
+    question = PlanningRequest.parse(given)
+    if not question.has_gain:
+        question = question.with_least_gain()
+    choices = question.search()
+    chosen = choices[min(pick, len(choices)) - 1]
+    return _shown(question.proposal(chosen), chosen) | {
+        "choices": choices,
+        "pick": min(pick, len(choices)),
+        "advice": [*question.advice(choices), *(f"{note}." for note in notes)],
+    }
+
+
+def _shown(proposal: Proposal, chosen: Choice | None = None) -> dict[str, Any]:
+    """A design that the planner has chosen comes with its figures."""
+    plan = Plan.parse(proposal.plan)
     design, _ = solve(plan.request)
-    against, decide = plan.request.advised, plan.rules.timing
+    against, decide, conditions = plan.request.advised, plan.rules.timing, plan.conditions
+    if chosen:
+        performance, if_two_lost = chosen.performance, chosen.power_if_two_lost
+    else:
+        assessor = Assessor(design.test, decide, most_runs=_MOST_RUNS)
+        both = (assessor.under(model, conditions) for model in (against.null, against))
+        performance = Characteristics(*both)
+        if_two_lost = assessor.power_if_two_are_lost(against, conditions)
     cells = pictures.cells(design.test, decide)
     charts = [design_charts.boundary(cells, plan.order)] if cells else []
     if against.strength > 1:
-        charts.append(design_charts.power(pictures.power_curve(design.test, against)))
-    # A design that is too large to draw is simulated. Without `runs`, the engine chooses.
-    runs = None if cells or design.test.simulator(decide).is_slow else _RUNS
+        power = performance.alternative.power_each
+        charts.append(
+            design_charts.power(pictures.power_curve(design.test, against, conditions, power))
+        )
     return {
         "id": plan.id,
         "age_unit": plan.age_unit,
         "groups": dict(zip(plan.order, plan.request.spec.sizes, strict=True)),
         "design": design.to_dict(),
         "caveats": plan.caveats,
-        "against": against,
-        "capped": plan.max_age is not None,
+        "against": against.longer_by(conditions.margin),
+        "conditions": plan_conditions_line(plan),
         "assumed": plan.request.spec.against is None,
-        "performance": assess(design.test, against, decide, runs),
+        "performance": performance,
+        "if_two_lost": if_two_lost,
         "charts": charts,
         "choices": [],
-        "loading": [],
+        "advice": [],
+        "text": as_toml(proposal.plan, proposal.instructions),
+        "loading": proposal.instructions,
+        "labels": proposal.labels,
+        "labels_csv": b64encode(dealing.as_csv(proposal.labels)).decode(),
     }
-
-
-def of_question(given: Json, pick: int) -> dict[str, Any]:
-    """Search for designs, and preview the one in row `pick`, counting from 1."""
-    question = PlanningRequest.parse(given)
-    if not question.has_gain:
-        question = question.with_least_gain()
-    if not (choices := planning.plan(question.requirements())):
-        raise UserError(question.nothing_fits())
-    pick = min(pick, len(choices))
-    plan = question.plan(choices[pick - 1])
-    return of_plan(plan) | {"text": as_toml(plan), "choices": choices, "pick": pick}

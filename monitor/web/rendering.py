@@ -106,6 +106,7 @@ templates.filters |= {
     "size": phrases.size_of,
     "test": phrases.test_line,
     "estimate": phrases.estimate_line,
+    "candidate": phrases.candidate_line,
     "has_statistic": _has_statistic,
 }
 templates.globals |= {"version": __version__}

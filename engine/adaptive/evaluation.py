@@ -1,0 +1,241 @@
+"""The adaptive test on what is known now: each claim's course, and the verdict that they give."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from engine.adaptive.claims import Claim, Course, steps_of
+from engine.adaptive.evidence import CERTAIN, informative, within_depth
+from engine.adaptive.table import table_of
+from engine.core.interface import (
+    CandidateState,
+    Evaluation,
+    Finding,
+    Group,
+    Outcome,
+    Outlook,
+    Progress,
+    Prospect,
+    Trace,
+    plural,
+)
+from engine.core.judging import NOT_REJECTED, rounded
+from engine.core.lives import NEVER, START, Bound
+from engine.core.null_law import NullLaw
+from engine.risk_sets.steps import LONG, SHORT
+
+
+class _Run(NamedTuple):
+    claim: Claim
+    course: Course
+
+    @property
+    def evidence(self) -> float:
+        return 1.0 if self.course.is_shown else rounded(self.course.evidence / CERTAIN)
+
+    def failures(self, group: int) -> int:
+        side = SHORT if group == self.claim.short else LONG
+        return sum(step.failed[side] for step in self.course.steps)
+
+
+def _leading(runs: Sequence[_Run]) -> _Run:
+    """Of one candidate's claims: the first to be shown, or else the one with most evidence."""
+    if shown := [run for run in runs if run.course.is_shown]:
+        return min(shown, key=lambda run: run.course.age)
+    return max(runs, key=lambda run: (run.course.is_shown is None, run.course.evidence))
+
+
+def _state(runs: Sequence[_Run]) -> CandidateState:
+    run = _leading(runs)
+    if run.course.is_shown:
+        return CandidateState("worse" if run.claim.short else "better", run.course.age, 1.0)
+    if run.course.is_shown is None:
+        return CandidateState("running", None, run.evidence)
+    return CandidateState("out", max(run.course.age for run in runs), run.evidence)
+
+
+class AdaptiveEvaluation(Evaluation):
+    def __init__(
+        self,
+        claims: Sequence[Claim],
+        groups: Sequence[Group],
+        by_rig: bool,
+        horizon: Bound,
+        assumed: Bound = START,
+    ) -> None:
+        """Running units are taken to have reached `assumed`."""
+        self._claims, self._groups, self._by_rig, self._horizon = claims, groups, by_rig, horizon
+        self._runs: dict[str, list[_Run]] = {group.name: [] for group in groups[1:]}
+        self.is_steady = True
+        for claim in claims:
+            steps = steps_of(
+                groups[claim.short], groups[claim.long], by_rig, horizon, LONG, assumed
+            )
+            course = Course(claim.strategy, steps, horizon)
+            self._runs[groups[claim.candidate].name].append(_Run(claim, course))
+            self.is_steady &= course.is_steady
+        self._states = {name: _state(runs) for name, runs in self._runs.items()}
+        self.finding = self._finding()
+
+    def _named(self, state: str) -> list[str]:
+        return [name for name, own in self._states.items() if own.state == state]
+
+    def _finding(self) -> Finding | None:
+        if self._named("running"):
+            return None
+        if winners := self._named("better"):
+            return Finding("reject", "better", tuple(winners) if len(self._states) > 1 else ())
+        return Finding("reject", "worse") if self._named("worse") else NOT_REJECTED
+
+    @cached_property
+    def _main(self) -> _Run:
+        """The claim that the statistic and the words are about."""
+        runs = [_leading(own) for own in self._runs.values()]
+        if still_open := [run for run in runs if run.course.is_shown is None]:
+            return max(still_open, key=lambda run: run.course.evidence)
+        return max(runs, key=lambda run: (run.course.is_shown, not run.claim.short, run.course.age))
+
+    def _claim_in_words(self, claim: Claim) -> str:
+        return f"{self._groups[claim.long].name} outlasts {self._groups[claim.short].name}"
+
+    def candidates(self) -> dict[str, CandidateState]:
+        return self._states if len(self._states) > 1 else {}
+
+    def progress(self) -> Progress:
+        run = self._main
+        return Progress(run.failures(run.claim.candidate), (), run.evidence, 1.0)
+
+    def outcome(self, law: NullLaw | None) -> Outcome | None:
+        if self.finding is None:
+            return None
+        progress = self.progress()
+        details: dict[str, Any] = {"statistic": progress.statistic}
+        if states := self.candidates():
+            details["winners"] = list(self.finding.winners)
+            details["candidates"] = {name: state._asdict() for name, state in states.items()}
+        return Outcome(
+            finding=self.finding,
+            stage=progress.stage,
+            age=max(state.age or Decimal(0) for state in self._states.values()),
+            placements=(),
+            claim=self._shown(),
+            grounds=self._grounds(),
+            details=details,
+        )
+
+    def _shown(self) -> str:
+        """What was shown, or could not be."""
+        baseline, *others = (group.name for group in self._groups)
+        parts = []
+        if better := self._named("better"):
+            parts.append(f"{' and '.join(better)} outlast{'s' * (len(better) == 1)} {baseline}")
+        if worse := self._named("worse"):
+            parts.append(f"{baseline} outlasts {' and '.join(worse)}")
+        if parts:
+            return ", and ".join(parts)
+        if len(self._claims) > len(others):
+            return "the groups differ in life"
+        return f"{' or '.join(others)} outlasts {baseline}"
+
+    def _grounds(self) -> str:
+        run, baseline = self._main, self._groups[0].name
+        candidate = run.claim.candidate
+        seen = (
+            f"{plural(run.failures(0), 'failure')} of {baseline} and {run.failures(candidate)} of "
+            f"{self._groups[candidate].name}"
+        )
+        how = " at the last look" if run.course.is_timed_out else ""
+        return f"{seen} had brought the evidence to 1{how}"
+
+    def outlook(self, oldest: Decimal) -> Outlook:
+        """If some units are behind, it supposes that they catch up without a failure."""
+        later = self
+        if not self.is_steady:
+            last = (own[-1].age for group in self._groups if (own := group.lives.failures))
+            reached = Bound(min(max([oldest, *last]), self._horizon.age), True)
+            if any(group.lives.youngest < reached for group in self._groups):
+                later = AdaptiveEvaluation(
+                    self._claims, self._groups, self._by_rig, self._horizon, reached
+                )
+        if outcome := later.outcome(None):
+            awaited = self._groups[0].name, *self._named("running")
+            return Outlook(awaited_age=outcome.age, awaited_groups=awaited)
+        return later._hint
+
+    @cached_property
+    def _hint(self) -> Outlook:
+        run = self._main
+        short, long = self._groups[run.claim.short].name, self._groups[run.claim.long].name
+        hint = f"the evidence that {self._claim_in_words(run.claim)} is {run.evidence:.2g}"
+        if (needed := run.course.failures_to_show()) is None:
+            return Outlook(f"{hint}, and must reach 1")
+        more = f"{needed} more {'failure' if needed == 1 else 'failures'} of {short}"
+        return Outlook(
+            f"{hint}; {more}, with none of {long}, could bring it to 1",
+            needed if len(self._named("running")) == 1 else None,
+        )
+
+    def prospect(self) -> Prospect | None:
+        course = self._main.course
+        if course.is_shown is not None:
+            return Prospect(float(course.is_shown), 0.0)
+        strategy, counts = course.strategy, informative(course.left)
+        table, evidence = table_of(strategy.recipe), course.evidence / CERTAIN
+        power, _ = table.prospect(evidence, *within_depth(strategy, counts, course.failures))
+        return Prospect(power, table.prospect(evidence, *counts).exposure)
+
+    def caveats(self) -> list[str]:
+        return [
+            sentence
+            for runs in self._runs.values()
+            for sentence in self._cost_of_inspections(_leading(runs))
+        ]
+
+    def _cost_of_inspections(self, run: _Run) -> Iterator[str]:
+        reordered = sum(step.is_reordered for step in run.course.steps)
+        if not reordered:
+            return
+        short, long = self._groups[run.claim.short], self._groups[run.claim.long]
+        steps = steps_of(short, long, self._by_rig, Bound(run.course.age), SHORT)
+        at_best = Course(run.claim.strategy, steps, NEVER).evidence / CERTAIN
+        if at_best > run.course.evidence / CERTAIN:
+            yield (
+                f"The groups were not inspected together, so {plural(reordered, 'failure')} had to "
+                f"be put in the order that is worst for {long.name}. The chance of a false claim "
+                f"still holds, but the evidence is {run.course.evidence / CERTAIN:.2g} where the "
+                f"best order would give {at_best:.2g}."
+            )
+
+    def trace(self) -> Trace:
+        runs = [run for own in self._runs.values() for run in own]
+        lines = {self._claim_in_words(run.claim): self._line(run) for run in runs}
+        end = max(points[-1][0] for points in lines.values())
+        floor = runs[0].claim.strategy.floor / CERTAIN
+        (name, values), *more = lines.items()
+        return Trace(
+            "Age",
+            values,
+            [(0, 1), (end, 1)],
+            [(0, floor), (end, floor)],
+            name=name,
+            is_ratio=True,
+            more=dict(more),
+        )
+
+    def _line(self, run: _Run) -> list[tuple[float, float]]:
+        """The corners of its evidence against age. One that has given up ends at the floor."""
+        course, strategy = run.course, run.claim.strategy
+        values = [max(evidence, strategy.floor) / CERTAIN for evidence in course.history]
+        points = [(0.0, values[0])]
+        ages = accumulate((float(step.end) for step in course.steps), max)
+        for age, value in zip(ages, values[1:], strict=True):
+            points += [(age, points[-1][1]), (age, value)]
+        now = course.age
+        if course.is_shown is None:
+            pair = self._groups[run.claim.short], self._groups[run.claim.long]
+            youngest = min(group.lives.youngest for group in pair)
+            now = now if youngest == NEVER else max(now, youngest.age)
+        points.append((float(now), points[-1][1]))
+        return [*points, (float(now), 1.0)] if course.is_shown else points

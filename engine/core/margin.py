@@ -1,0 +1,198 @@
+"""Comparing groups whose ages are not on one calendar: with a margin, or a known baseline.
+
+To ask whether the candidate lasts more than m times as long, the baseline's ages are multiplied by
+m. Under the H0 of that question the groups then have one distribution, so any test keeps its size.
+
+But ages that were rounded alike, or found at the same inspections, no longer are. Nor are those of
+a baseline from an earlier test. So each failure is first widened to all that it could have been.
+"""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from decimal import ROUND_CEILING, Context, Decimal
+from typing import Any
+
+from engine.core.interface import (
+    CandidateState,
+    DecisionRules,
+    Draw,
+    Evaluation,
+    Group,
+    Outcome,
+    Outlook,
+    Procedure,
+    Progress,
+    Prospect,
+    Trace,
+)
+from engine.core.lives import START, Bound, Life, last_word
+from engine.core.null_law import NullLaw
+
+_EXACT = Context(prec=1_000)
+_ROUNDED_UP = Context(prec=9, rounding=ROUND_CEILING)
+
+
+def evaluate(
+    test: Procedure, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+) -> Evaluation:
+    """As `Procedure.evaluate`, but with the rules' margin."""
+    if rules.margin == 1 and not rules.is_baseline_known:
+        return test.evaluate(groups, rules, draws)
+    return _OnOneScale(test, groups, rules, draws)
+
+
+def pace(rules: DecisionRules) -> Decimal:
+    """The age that the test has reached, as it counts ages, for each unit of age on the rigs."""
+    return Decimal(1) if rules.is_baseline_known else min(rules.margin, Decimal(1))
+
+
+def on_one_scale(groups: Sequence[Group], rules: DecisionRules) -> list[Group]:
+    """The groups as the test compares them."""
+    if rules.margin == 1 and not rules.is_baseline_known:
+        return list(groups)
+    baseline, *candidates = groups
+    if rules.is_baseline_known:  # it had inspections of its own, if any
+        baseline_widened = _widening([baseline], replace(rules, inspect_every=None))
+        widened = _widening(candidates, rules)
+    else:
+        baseline_widened = widened = _widening(groups, rules)
+
+    def scaled(life: Life) -> Life:
+        earliest, latest, state = baseline_widened(life)
+        return Life(_times(earliest, rules.margin), _times(latest, rules.margin), state)
+
+    entries = {
+        pool: [_EXACT.multiply(age, rules.margin) for age in ages]
+        for pool, ages in baseline.entries.items()
+    }
+    return [
+        baseline.mapped(scaled)._replace(entries=entries),
+        *(group.mapped(widened) for group in candidates),
+    ]
+
+
+def _times(bound: Bound, factor: Decimal) -> Bound:
+    return Bound(_EXACT.multiply(bound.age, factor), bound.past)
+
+
+def _tied_ages(groups: Sequence[Group]) -> set[Decimal]:
+    ended = (life for group in groups for life in group.lives.known().ended)
+    exact = Counter(life.latest.age for life in ended if life.earliest == life.latest)
+    return {age for age, failures in exact.items() if failures > 1}
+
+
+def _widening(groups: Sequence[Group], rules: DecisionRules) -> Callable[[Life], Life]:
+    """Rounding may have moved an age either way. A failure that gives no interval was found at an
+    inspection if the plan has those, and is taken to have been if it ties with another."""
+    step, every = rules.resolution, rules.inspect_every
+    tied = set() if step or every else _tied_ages(groups)
+    found_at = sorted({end.age for group in groups for end in group.lives.failures}) if tied else []
+
+    def before(age: Decimal, by: Decimal) -> Bound:
+        return max(Bound(_EXACT.subtract(age, by), True), START)
+
+    def widened(life: Life) -> Life:
+        earliest, latest, state = life
+        if earliest == latest and every:
+            earliest = before(latest.age, every)
+        elif earliest == latest and latest.age in tied:
+            place = bisect_left(found_at, latest.age)
+            earliest = Bound(found_at[place - 1], True) if place else START
+        if step:
+            earliest, latest = before(earliest.age, step), Bound(_EXACT.add(latest.age, step))
+        return Life(earliest, latest, state)
+
+    return widened
+
+
+class _OnOneScale(Evaluation):
+    """Runs a test on the scaled lives, and gives its ages back as those of the rigs."""
+
+    def __init__(
+        self, test: Procedure, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
+    ) -> None:
+        self._groups, self._rules, self._pace = groups, rules, pace(rules)
+        cap = None if rules.max_age is None else _EXACT.multiply(rules.max_age, self._pace)
+        if cap and rules.resolution:  # a unit seen at the cap is now known only to a step before
+            cap -= rules.resolution
+        scaled_rules = replace(rules, max_age=cap, resolution=None)
+        self._inner = test.evaluate(on_one_scale(groups, rules), scaled_rules, draws)
+        self.finding = self._inner.finding
+        self.due_draw, self.draws = self._inner.due_draw, self._inner.draws
+
+    def _real(self, age: Decimal) -> Decimal:
+        real = age if self._pace == 1 else _ROUNDED_UP.divide(age, self._pace)
+        return Decimal(f"{real.normalize(_EXACT):f}")
+
+    def _reached(self, age: Decimal) -> Decimal:
+        """The real age of a verdict, which is never past the last age that was reported."""
+        on_rigs = self._groups[self._rules.is_baseline_known :]
+        oldest = max(last_word(life) for group in on_rigs for life in group.lives.each())
+        return min(self._real(age), oldest.age, self._rules.horizon.age)
+
+    def _reworded(self, text: str) -> str:
+        if self._rules.margin == 1:
+            return text
+        baseline, more = self._groups[0].name, f"more than {self._rules.margin:f} times as long as"
+        text = text.replace(f"outlasts {baseline}", f"lasts {more} {baseline}")
+        return text.replace(f"outlast {baseline}", f"last {more} {baseline}")
+
+    def outcome(self, law: NullLaw | None) -> Outcome | None:
+        if (found := self._inner.outcome(law)) is None:
+            return None
+        details = dict(found.details)
+        if states := self.candidates():
+            details["candidates"] = {name: state._asdict() for name, state in states.items()}
+        age, claim = self._reached(found.age), self._reworded(found.claim)
+        return replace(found, age=age, claim=claim, details=details)
+
+    def candidates(self) -> dict[str, CandidateState]:
+        return {
+            name: state._replace(age=state.age and self._reached(state.age))
+            for name, state in self._inner.candidates().items()
+        }
+
+    def outlook(self, oldest: Decimal) -> Outlook:
+        found = self._inner.outlook(_EXACT.multiply(oldest, self._pace))
+        awaited = found.awaited_age and self._real(found.awaited_age)
+        return replace(found, hint=self._reworded(found.hint), awaited_age=awaited)
+
+    def trace(self) -> Trace:
+        found = self._inner.trace()
+        if found.along != "Age":
+            return found
+
+        def real(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+            return [(age / float(self._pace), value) for age, value in points]
+
+        return found._replace(
+            values=real(found.values),
+            rejects=real(found.rejects),
+            other=real(found.other),
+            name=self._reworded(found.name),
+            more={self._reworded(name): real(points) for name, points in found.more.items()},
+        )
+
+    def caveats(self) -> list[str]:
+        rules, found = self._rules, self._inner.caveats()
+        if not (rules.resolution or rules.inspect_every) and _tied_ages(self._groups):
+            found.append(
+                "Some failures share an age, so they were taken as found at an inspection, with "
+                "the failure before them as the last. If the ages are rounded or inspected, state "
+                "resolution or inspect_every, or when each unit was last seen working."
+            )
+        return found
+
+    def progress(self) -> Progress:
+        return self._inner.progress()
+
+    def prospect(self) -> Prospect | None:
+        return self._inner.prospect()
+
+    def warning(self) -> str | None:
+        return self._inner.warning()
+
+    def complete(self, law: NullLaw | None) -> dict[str, Any] | None:
+        return self._inner.complete(law)

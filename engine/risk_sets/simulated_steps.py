@@ -1,0 +1,92 @@
+"""Many simulated experiments as steps, each with the units at risk and those that failed.
+
+This is what `engine.risk_sets.steps` does for a live test, done on arrays.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.core.arrays import Array
+from engine.core.conditions import Observations, Seen
+
+
+class SimulatedSteps(NamedTuple):
+    """Each array is indexed by step and then by experiment, after the group if it has that too.
+
+    The first group is the one that should fail sooner. An experiment that has fewer steps than
+    another ends with empty ones.
+    """
+
+    failed: Array
+    withdrawn: Array
+    """During the step."""
+    stratum: Array
+    start: Array
+    end: Array
+    units: Array
+    """At the start, by group and stratum."""
+
+
+def simulated_steps(seen: Observations, short: int, long: int, by_rig: bool) -> SimulatedSteps:
+    pair = [seen.groups[short], seen.groups[long]]
+    every = seen.conditions.inspect_every if seen.are_inspected_together else None
+    if every:
+        cell = np.hstack([_inspection_before(group, every) for group in pair])
+        start, end = cell * every, (cell + 1) * every
+    else:  # what order is unknown counts against the long group
+        last_word = np.where(np.isinf(pair[0].latest), pair[0].just_after, pair[0].latest)
+        start = np.hstack([last_word, pair[1].as_short()])
+        found_at = np.where(np.isinf(pair[1].latest), pair[1].earliest, pair[1].latest)
+        end = np.hstack([last_word, found_at])
+    has_failed = np.isfinite(np.hstack([group.latest for group in pair]))
+    group = np.repeat([0, 1], [len(own.rig) for own in pair])
+    stratum = np.concatenate([own.rig * by_rig for own in pair])
+    runs, strata = len(start), int(stratum.max()) + 1
+
+    by_stratum = stratum.argsort(kind="stable")
+    order = by_stratum[start[:, by_stratum].argsort(kind="stable" if strata > 1 else None)]
+    run = np.arange(runs)[:, None]
+    start, end, has_failed = start[run, order], end[run, order], has_failed[run, order]
+    is_new = np.ones(start.shape, dtype=bool)
+    if every:
+        is_new[:, 1:] = (np.diff(start) > 0) | (np.diff(stratum[order]) != 0)
+    step = is_new.cumsum(1) - 1
+    steps = int(step.max()) + 1
+
+    def by_step(values: Array) -> Array:
+        found = np.zeros((steps, runs), dtype=values.dtype)
+        found[step, run] = values
+        return found
+
+    kind = 2 * ~has_failed + group[order]
+    counts = np.bincount(((kind * steps + step) * runs + run).ravel(), minlength=4 * steps * runs)
+    failed, withdrawn = counts.reshape(2, 2, steps, runs)
+    units = np.bincount(group * strata + stratum, minlength=2 * strata).reshape(2, strata)
+    ends = np.maximum.accumulate(by_step(end))
+    return SimulatedSteps(failed, withdrawn, by_step(stratum[order]), by_step(start), ends, units)
+
+
+def _inspection_before(group: Seen, every: float) -> Array:
+    """The number of the last inspection at which each unit was seen working."""
+    cell = np.floor(group.earliest / every + 1e-9)
+    return np.asarray(cell - (np.isinf(group.latest) & (group.earliest == 0)))  # never on test
+
+
+def hypergeometric(short: Array, long: Array, failed: Array) -> Array:
+    """Under H0, the chance that 0, 1, 2 ... of the failures are the short group's: a row each."""
+    x = np.arange(int(failed.max()) + 1)[:, None]
+    if len(x) == 2:
+        share = failed * short / np.maximum(short + long, 1)
+        return np.array([1 - share, share])
+    possible = (x <= np.minimum(short, failed)) & (failed - x <= long)
+    most = max(int(short.max()), int(long.max()), len(x))
+    log_factorial = log_factorials(most)
+    terms = (x, short - x, failed - x, long - failed + x)
+    logs = np.where(possible, -sum(log_factorial[term.clip(0, most)] for term in terms), -np.inf)
+    chances = np.exp(logs - logs.max(0))
+    return np.asarray(chances / chances.sum(0))
+
+
+def log_factorials(most: int) -> Array:
+    return np.append(0, np.log(np.arange(1, most + 1)).cumsum())

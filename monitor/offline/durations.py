@@ -1,0 +1,41 @@
+"""Lengths of time as people write them, in the unit of a plan's ages."""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+# The hours in each unit of time, by the names that it goes by.
+_HOURS: dict[str, Fraction | int] = {
+    "s sec second": Fraction(1, 3600),
+    "min minute": Fraction(1, 60),
+    "h hr hour": 1,
+    "d day": 24,
+    "w wk week": 168,
+    "mo month": 730,
+    "y yr year": 8760,
+}
+
+
+def _hours(unit: str) -> Fraction | int | None:
+    unit = unit.strip().lower()
+    for names, hours in _HOURS.items():
+        if unit in names.split() or unit[:-1] in names.split():  # as in a plural
+            return hours
+    return None
+
+
+def duration(name: str, text: str, age_unit: str) -> Decimal:
+    """Such as `1000`, or `6 weeks` if ages are in a unit of time."""
+    found = re.fullmatch(r"\s*(\d{1,18}(?:\.\d{1,18})?)\s*([^\d\s.,].*|)", text)
+    if not found or not float(found[1]):
+        raise ValueError(f"{name} must be above 0, such as 1000 or 6 weeks, not {text[:40]!r}")
+    amount, unit = found.groups()
+    if unit.strip() in ("", age_unit):
+        return Decimal(amount)
+    given, wanted = _hours(unit), _hours(age_unit)
+    if not (given and wanted):
+        raise ValueError(
+            f"{name} is in {unit!r}, which cannot be turned into the age_unit, {age_unit!r}"
+        )
+    converted = Decimal(f"{float(Fraction(amount) * given / wanted):.9g}")
+    return Decimal(f"{converted:f}")
