@@ -23,6 +23,7 @@ lint: .venv/dev.stamp
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.real_lab
 	$(BIN)/python -m benchmarks.optimal
 	$(BIN)/python -m benchmarks.designs
 	$(BIN)/python -m benchmarks.events

@@ -62,7 +62,7 @@ class Course:
     """One claim's test, run over the steps that are known."""
 
     def __init__(self, strategy: Strategy, steps: Steps, horizon: Bound) -> None:
-        self.strategy = strategy
+        self.strategy, self._strata = strategy, steps.strata
         self.steps: list[Step] = []
         self.history = [strategy.start]
         """The evidence before any step, and after each."""
@@ -89,6 +89,12 @@ class Course:
     @property
     def evidence(self) -> int:
         return self.history[-1]
+
+    @property
+    def reordered(self) -> int:
+        """The failures so far whose place in the order nobody saw."""
+        sweeps = (sweep for own in self._strata for sweep in own.overlapping)
+        return sum(sum(sweep.failed) for sweep in sweeps if sweep.start < self.age)
 
     def _settle_without_a_failure(self, steps: Steps, horizon: Bound) -> None:
         """By withdrawals that leave too few units, or by reaching `max_age`."""

@@ -44,7 +44,9 @@ def _leading(runs: Sequence[_Run]) -> _Run:
     """Of one candidate's claims: the first to be shown, or else the one with most evidence."""
     if shown := [run for run in runs if run.course.is_shown]:
         return min(shown, key=lambda run: run.course.age)
-    return max(runs, key=lambda run: (run.course.is_shown is None, run.course.evidence))
+    if still_open := [run for run in runs if run.course.is_shown is None]:
+        return max(still_open, key=lambda run: run.course.evidence)
+    return max(runs, key=lambda run: run.course.age)
 
 
 def _state(runs: Sequence[_Run]) -> CandidateState:
@@ -194,7 +196,7 @@ class AdaptiveEvaluation(Evaluation):
         ]
 
     def _cost_of_inspections(self, run: _Run) -> Iterator[str]:
-        reordered = sum(step.is_reordered for step in run.course.steps)
+        reordered = run.course.reordered
         if not reordered:
             return
         short, long = self._groups[run.claim.short], self._groups[run.claim.long]

@@ -16,7 +16,7 @@ from engine.operating.exact import ExactAssessor
 from engine.operating.result import Operation
 from engine.operating.simulation import MAX_RUNS, simulate
 
-_RUNS_WITH_LOSSES = 4_000
+_RUNS_WITH_LOSSES = 10_000
 
 
 @dataclass(frozen=True)

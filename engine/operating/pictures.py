@@ -70,5 +70,7 @@ def power_curve(
             chance = float(graph.visits(graph.chances(model)) @ (graph.verdict > 0))
         else:
             chance = assessor.simulated(model, conditions).power_each
+        if step == 0:  # a simulation may stray above what is known exactly
+            chance = min(chance, test.size)
         curve.append((model.longer_by(conditions.margin), chance))
     return curve

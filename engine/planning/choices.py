@@ -147,7 +147,7 @@ def _with_the_power(
 
 @lru_cache(maxsize=256)
 def best_for(requirements: Requirements, sizes: Sizes, effort: Effort = QUICK) -> Choice | None:
-    """If `optimal` takes too long, caps on the candidate failures are tried, to shorten its tail."""
+    """If `optimal` takes too long, caps on the candidate failures are tried, to cut its tail."""
     if requirements.known_units:
         # How far the earlier test got says something of its ages, which must not shape the design.
         lab = replace(requirements.lab, known_failures=requirements.known_units)

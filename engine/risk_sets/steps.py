@@ -83,16 +83,21 @@ class StratumSteps:
         self.steps: list[_Pending] = []
         self.next_start = self.known_to
         """No step that is not in `steps` begins before this."""
-        self._take(sweeps_of([group.ended for group in groups]), horizon, early)
+        self.is_waiting = False
+        """Whether some failures cannot be counted until other units are known to have lasted."""
+        sweeps = sweeps_of([group.ended for group in groups])
+        self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
+        self._take(sweeps, horizon, early)
 
     def _take(self, sweeps: Sequence[Sweep], horizon: Bound, early: int) -> None:
-        moved = [sweep for sweep in sweeps if sweep.overlaps and sweep.failed[early]]
+        moved = [sweep for sweep in self.overlapping if sweep.failed[early]]
         moved.sort(key=lambda sweep: sweep.start + sweep.slack, reverse=True)
         for number, sweep in enumerate(sweeps):
             if sweep.end > horizon.age:
                 return
             if not sweep.is_complete(self.known_to):
                 self.next_start = min(self.known_to, *map(_start_of, sweeps[number:]))
+                self.is_waiting = True
                 return
             while moved and moved[-1].start + moved[-1].slack < sweep.end:
                 later = moved.pop()
@@ -216,7 +221,6 @@ class Steps:
         """Whether these steps leave nothing that has been reported still to be counted."""
         moment = self._known_to(NEVER)
         return len(steps) == sum(len(own.steps) for own in self.strata) and all(
-            own.next_start == own.known_to
-            and all(not off or off[-1] < moment for off in own.withdrawn)
+            not own.is_waiting and all(not off or off[-1] < moment for off in own.withdrawn)
             for own in self.strata
         )

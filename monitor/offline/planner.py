@@ -202,7 +202,7 @@ class PlanningRequest(Model):
             "withdrawals": self.withdrawals,
             "max_age": self._age("max_age"),
         }
-        plan = {key: value for key, value in top.items() if value}
+        plan: Json = {key: value for key, value in top.items() if value}
         plan |= {"groups": dict(zip(self.groups, units, strict=True)), "test": test}
         if self.known_baseline:
             plan["known_baseline"] = self.known_baseline.given()

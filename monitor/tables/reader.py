@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import entries, frame, json_files, numbers, text, words
+from monitor.tables import entries, frame, json_files, numbers, roles, text, words
 from monitor.tables.frame import Frame, has_number
 from monitor.tables.layouts.arrangement import first_few
-from monitor.tables.layouts.choice import arrange
+from monitor.tables.layouts.choice import arrange, layout_of
 from monitor.tables.model import EXPORT_COLUMNS, Hints, LifeData, Row, Sheet
 
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -50,6 +50,8 @@ def _read_table(sheet: Sheet, hints: Hints, first_row_is_header: bool = False) -
         table = Frame(sheet.rows[0], body, skipped=[])
     else:
         table = frame.find(sheet.rows, hints)
+    if hints.may_be_one_group and _names_no_group(table, hints):
+        return _read_as_one_group(sheet._replace(title=hints.groups[0]), hints)
     arrangement = arrange(table, hints)
     understood = _describe(sheet, table) + arrangement.understood
     records = entries.interpret(arrangement.units, hints, sheet.delimiter, understood)
@@ -58,6 +60,13 @@ def _read_table(sheet: Sheet, hints: Hints, first_row_is_header: bool = False) -
     if "status" not in hints.columns and entries.all_failed_by_default(arrangement.units, records):
         _check_no_word_of_suspensions(table.skipped)
     return LifeData(records, understood, _age_unit(arrangement.age_heading))
+
+
+def _names_no_group(table: Frame, hints: Hints) -> bool:
+    """Whether it has one column of ages, and no column of groups."""
+    if "group" in hints.columns or roles.group_column(table.columns, hints):
+        return False
+    return layout_of(table, hints) == "units"
 
 
 def _describe(sheet: Sheet, table: Frame) -> list[str]:

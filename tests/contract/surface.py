@@ -63,7 +63,10 @@ def flags(command=None, name="precede"):
         for spelling in spellings:
             yield f"flag {name} {spelling}"
             if not parameter.required:
-                yield f"flag {name} {spelling}, by default {parameter.default!r}"
+                default = parameter.default
+                if isinstance(default, list) and len(default) == 1:  # it can now be repeated
+                    (default,) = default
+                yield f"flag {name} {spelling}, by default {default!r}"
     for word, inner in getattr(command, "commands", {}).items():
         yield from flags(inner, f"{name} {word}")
 
@@ -126,7 +129,9 @@ def offline(folder):
     fluid, planned = EXAMPLES / "fluid.csv", EXAMPLES / "fluid.toml"
     commands.run("analyze", "analyze", fluid, "--plan", planned, "--json")
     commands.run("check", "check", planned, "--json")
-    commands.run("plan", "plan", "--against", "ph:8", "--power", "0.7", "--json")
+    # The planner may recommend a newer test, as long as the released one can be asked for.
+    for choice in ([], ["--statistic", "optimal"]):
+        commands.run("plan", "plan", "--against", "ph:8", "--power", "0.7", *choice, "--json")
     commands.run("an unknown flag", "design", "--colour")
     commands.run("a missing file", "check", folder / "missing.toml")
     commands.run("an impossible design", "design", "--statistic", "rosenbaum", "--n1=1", "--n2=1")

@@ -228,6 +228,7 @@ def test_names_stay_text_and_every_page_fits_a_phone(daemon, page):
 
 def test_every_test_has_its_pages_from_start_to_stop(daemon):
     options = {"staged": {"r": 4}, "optimal": {"reject_at": [6, 7, 8], "accept_at": [-1, 0]}}
+    options["adaptive"] = {"against": "ph:5"}
     for statistic in TESTS:
         family = CATALOGUE.families[statistic].name
         groups = {"old": [f"A{k}" for k in range(13)], "new": [f"B{k}" for k in range(13)]}

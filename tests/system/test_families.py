@@ -12,7 +12,7 @@ from tests.support.servers import until
 
 pytestmark = pytest.mark.parametrize("daemon", ["mosquitto"], indirect=True)
 
-OPTIONS = {"staged": {"r": 4}, "optimal": {"against": "ph:5"}}
+OPTIONS = {"staged": {"r": 4}, "optimal": {"against": "ph:5"}, "adaptive": {"against": "ph:5"}}
 LIVES = {
     "old": [3, 1, 8, 2, 6, 10, 4, 7, 5, 12, 9, 11, 13],
     "new": [20, 19, 21, 10.5, 24, 22, 23, 26, 25, 27, 29, 28, 18],

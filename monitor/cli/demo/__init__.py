@@ -52,7 +52,7 @@ async def run_demo(
             pause = _PAUSE_SECONDS if sys.stdout.isatty() else 0
             narrator = stories.Narrator(Client(running.url), running.mqtt, tell, pause)
             decisions = []
-            for story in (stories.fluid, stories.two_ovens):
+            for story in (stories.fluid, stories.two_ovens, stories.real_lab):
                 decisions.append(await story(narrator))
                 tell("")
             report = await running.database.read(verify)

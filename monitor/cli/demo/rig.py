@@ -10,6 +10,7 @@ import aiomqtt
 
 from monitor.common import codec
 from monitor.common.addresses import Address
+from monitor.common.codec import Json
 from monitor.schema.payloads import Decision, Receipt, Status
 
 _TIMEOUT_SECONDS = 30
@@ -53,10 +54,13 @@ class SimulatedRig:
         raise AssertionError("the messages never end")
 
     async def report(self, kind: str, age: Decimal, **unit: str) -> Decision | None:
-        """Send one event and wait for its receipt. Gives the decision, if there is one now."""
+        return await self.send([{"type": kind, "age": age} | unit])
+
+    async def send(self, events: list[Json]) -> Decision | None:
+        """Send one message and wait for its receipt. Gives the decision, if there is one now."""
         self._seq += 1
-        event = {"type": kind, "age": age, "seq": self._seq} | unit
-        await self._client.publish(f"{self._topic}/events/{self._name}", codec.dumps(event), qos=1)
+        numbered = codec.dumps([event | {"seq": self._seq} for event in events])
+        await self._client.publish(f"{self._topic}/events/{self._name}", numbered, qos=1)
         receipt: Receipt = await self._next_message("receipts")
         if receipt["status"] == "refused":
             raise RuntimeError(receipt["reason"])

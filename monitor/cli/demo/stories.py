@@ -4,13 +4,14 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import product
 from typing import NamedTuple
 
 from monitor.cli.client import Client
 from monitor.cli.demo.rig import SimulatedRig
 from monitor.common.addresses import Address
 from monitor.common.codec import Json
-from monitor.present.phrases import per_group
+from monitor.present.phrases import per_group, size_of
 from monitor.schema.payloads import Decision
 
 
@@ -59,8 +60,9 @@ class Narrator:
         outcome = f"{decision['action']}, {decision['verdict']} at {decision['age']} {age_unit}"
         self.tell(f"   {listeners}: {outcome}")
         self.tell(f"   {decision['reason']}")
+        p_value = f", p = {decision['p_value']:.4f}" if decision["p_value"] else ""
         self.tell(
-            f"   Size {decision['size']:.4f}, p = {decision['p_value']:.4f}. "
+            f"   Size {size_of(decision)}{p_value}. "
             f"Units not destroyed: {per_group(decision['units_not_destroyed'])}."
         )
 
@@ -114,6 +116,65 @@ async def two_ovens(narrator: Narrator) -> Decision:
             await narrator.step(f"{name}  {age} h  {what}{held}")
         decision = await fast.decision()
         assert decision == await slow.decision()
+    narrator.stopped("Both ovens hear it and stop", decision, "h")
+    return decision
+
+
+_DAY = 24
+_OVENS = {"oven-1": range(1, 9), "oven-2": range(9, 17)}
+"""The numbers of the units of each group in each."""
+_FOUND_FAILED = {
+    ("oven-1", 6): ["A3"],
+    ("oven-1", 8): ["A7", "B2"],
+    ("oven-1", 9): ["A1"],
+    ("oven-2", 10): ["A12"],
+    ("oven-1", 11): ["A4", "A6"],
+    ("oven-2", 12): ["A9"],
+    ("oven-1", 13): ["A8"],
+    ("oven-2", 14): ["A14", "A15"],
+}
+"""By oven and day. The lives are made up, and oven-1 runs hotter."""
+_LOST = {("oven-2", 3): ["B11"]}
+
+
+def _inspection(oven: str, day: int) -> list[Json]:
+    def about(unit: str) -> Json:
+        return {"group": "old" if unit.startswith("A") else "new", "unit": unit, "age": day * _DAY}
+
+    since = {"after": (day - 1) * _DAY}
+    events = [{"type": "failure"} | about(u) | since for u in _FOUND_FAILED.get((oven, day), ())]
+    events += [{"type": "withdrawal"} | about(unit) for unit in _LOST.get((oven, day), ())]
+    return events or [{"type": "alive", "age": day * _DAY}]
+
+
+async def real_lab(narrator: Narrator) -> Decision:
+    narrator.tell("3. real-lab: adaptive, on two unequal ovens that are inspected once a day")
+    rigs = {
+        oven: {"old": [f"A{k}" for k in numbers], "new": [f"B{k}" for k in numbers]}
+        for oven, numbers in _OVENS.items()
+    }
+    test = {"statistic": "adaptive", "alpha": 0.05, "life_ratio": 2, "shape": 2}
+    plan = {"id": "real-lab", "title": "Daily inspections and a lost unit", "age_unit": "h"}
+    groups = {"old": 16, "new": 16}
+    await narrator.start(
+        plan | {"inspect_every": _DAY, "groups": groups, "rigs": rigs, "test": test}
+    )
+    async with (
+        SimulatedRig.connect(narrator.broker, "real-lab", "oven-1") as first,
+        SimulatedRig.connect(narrator.broker, "real-lab", "oven-2") as second,
+    ):
+        for day, (oven, rig) in product(range(1, 15), [("oven-1", first), ("oven-2", second)]):
+            decision = await rig.send(_inspection(oven, day))
+            failed, lost = _FOUND_FAILED.get((oven, day)), _LOST.get((oven, day))
+            if failed or lost:
+                what = f"{' and '.join(failed)} found failed" if failed else ""
+                what += f"{' and '.join(lost)} comes off, as its fixture broke" if lost else ""
+                evidence = f"evidence {rig.status['statistic']:.2f}"
+                await narrator.step(f"{oven}  day {day}  {what}; {evidence}")
+            if decision:
+                break
+        decision = await first.decision()
+        assert decision == await second.decision()
     narrator.stopped("Both ovens hear it and stop", decision, "h")
     return decision
 

@@ -13,10 +13,14 @@ from monitor.tables.model import Hints
 LAYOUTS = ("units", "columns", "rows")
 
 
-def arrange(frame: Frame, hints: Hints) -> Arrangement:
+def layout_of(frame: Frame, hints: Hints) -> str:
     if hints.layout not in (None, *LAYOUTS):
         raise UserError(f"--layout must be one of {', '.join(LAYOUTS)}")
-    layout = hints.layout or _guess_layout(frame, hints)
+    return hints.layout or _guess_layout(frame, hints)
+
+
+def arrange(frame: Frame, hints: Hints) -> Arrangement:
+    layout = layout_of(frame, hints)
     if layout == "rows":
         return rows.arrange(frame, hints)
     _check_width(frame, hints)

@@ -151,7 +151,7 @@ def test_the_joint_median_test_is_fishers():
         ({"statistic": "tukey", "r": 3}, DesignError, "leave out r"),
         ({"statistic": "tukey", "spending": "constant"}, DesignError, "leave out spending"),
         ({"statistic": "tukey", "quantile": 0.3}, DesignError, "quantile does not suit"),
-        ({"statistic": "tukey", "n2": [5, 5]}, DesignError, "for more, use mood-brown"),
+        ({"statistic": "tukey", "n2": [5, 5]}, DesignError, "for more, use adaptive, mood-brown"),
         ({"statistic": "haga", "n1": 2, "n2": 2}, NeverRejectsError, "smallest sizes"),
         ({"statistic": "control-median", "n1": 3, "n2": 3}, NeverRejectsError, "smallest sizes"),
         ({"statistic": "sidak", "n1": 700}, TooLargeError, "632 units"),

@@ -25,6 +25,7 @@ def small(statistic, sides):
     options = {
         "staged": {"r": 4, "spending": "constant"},
         "optimal": {"against": "ph:3", "power": "0.7"},
+        "adaptive": {"against": "ph:3"},
         "logrank": {"hazard_ratio": 3},
     }.get(family, {})
     options |= {"rho": "0.2"} if CATALOGUE.tests[statistic].takes("rho") else {}

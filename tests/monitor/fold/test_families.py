@@ -126,7 +126,7 @@ def test_logrank_decides_where_withdrawals_defeat_a_precedence_test(lab):
     lab.start(asking("logrank", {"old": 10, "new": 10}, {"hazard_ratio": 4}, name="other"))
     for name in ("fluid", "other"):
         lab.send(events[:4], *events[4:], to=name)
-    assert (lab.verdict, "logrank" in lab.decision["reason"]) == ("inconclusive", True)
+    assert (lab.verdict, "adaptive" in lab.decision["reason"]) == ("inconclusive", True)
     # With a old units and 6 new at risk, a failure of old multiplies by 4 (a + 6) / (4a + 6).
     other = lab.get("other")["decision"]
     product = 64 / 46 * 60 / 42 * 56 / 38 * 52 / 34 * 48 / 30 * 44 / 26 * 40 / 22

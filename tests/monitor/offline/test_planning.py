@@ -35,6 +35,7 @@ def test_design_against_an_alternative(precede):
 
 def test_a_plan_keeps_its_limits_and_is_the_design_that_was_shown(precede, tmp_path):
     flags = ["plan", "--life-ratio", 3, *WEIBULL, "--slots", 16, "--max-time", "8 weeks"]
+    flags += ["--statistic", "optimal"]
     found = precede(*flags, "--baseline", "<a> & b", "--json")
     first, *rest = found["designs"]
     times = [
@@ -58,7 +59,7 @@ def test_a_plan_keeps_its_limits_and_is_the_design_that_was_shown(precede, tmp_p
 
 
 def test_the_fewest_units_are_the_fewest(precede):
-    first = precede("plan", "--against", "ph:12", "--json")["designs"][0]
+    first = precede("plan", "--against", "ph:12", "--statistic", "optimal", "--json")["designs"][0]
     fewer = first["n1"] + first["n2"] - 1
     for n1 in range(2, fewer - 1):
         flags = ["--statistic", "optimal", "--n1", n1, "--n2", fewer - n1, "--against", "ph:12"]

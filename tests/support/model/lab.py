@@ -6,10 +6,14 @@ from fractions import Fraction
 from functools import cache
 from math import ceil
 
+from engine import design
+from engine.adaptive.evidence import CERTAIN
+from engine.adaptive.table import table_of
 from monitor.fold.amendments import Correct
 from monitor.schema.plan import Plan
 from monitor.store.chain import KINDS
 from tests.support import brute, reference
+from tests.support.conditional_error import rejection_age
 from tests.support.simulation import STEP, enumerated
 
 NAMES = sorted(
@@ -22,7 +26,13 @@ NAMES = sorted(
 UNITS = 5
 ALPHA = Decimal("0.25")
 STAGED = (UNITS, UNITS, 3, str(ALPHA), "increasing")
-FAMILIES = (*reference.STATISTICS[:4], "logrank", "signed-rank-linear", "chakraborti-desu")
+FAMILIES = (
+    *reference.STATISTICS[:4],
+    "logrank",
+    "signed-rank-linear",
+    "chakraborti-desu",
+    "adaptive",
+)
 SCAN = Decimal("0.000005")
 """The time from one channel's reading to the next."""
 
@@ -58,7 +68,7 @@ class Lab:
         test = {"statistic": self.statistic, "alpha": ALPHA}
         if self.statistic in reference.STATISTICS:
             test |= {"r": STAGED[2], "spending": STAGED[4]}
-        if self.statistic == "logrank":
+        if self.statistic in ("logrank", "adaptive"):
             test["hazard_ratio"] = 3
         plan = {"id": name, "baseline": self.groups[0], "groups": share(self.lives), "test": test}
         if len(self.rigs) > 1:
@@ -75,6 +85,11 @@ class Lab:
         if self.statistic == "logrank":  # it is defined on the ties and withdrawals themselves
             units = [(letter[group], *seen) for (group, _), seen in self.record.items()]
             return any(ratio >= 1 / ALPHA for _, ratio in brute.e_values(units, 3))
+        if self.statistic == "adaptive":
+            units = [
+                (self.homes[u], u[0] == self.groups[0], *seen) for u, seen in self.record.items()
+            ]
+            return rejection_age(*_adaptive_rule(), units) is not None
         if self.statistic == "signed-rank-linear":
             lives = list(self.lives.values())
             gaps = [y - x for x, y in zip(lives[:UNITS], lives[UNITS:], strict=True)]
@@ -82,6 +97,13 @@ class Lab:
         if self.statistic == "chakraborti-desu":
             return _before_the_median(map("xyz".index, order)) <= _most_before_the_median()
         return enumerated(self.statistic, STAGED, 1).rejects(reference.placements(order))
+
+
+@cache
+def _adaptive_rule():
+    """Its table may hold anything, so the reference takes the engine's."""
+    (claim,) = design("adaptive", UNITS, UNITS, alpha=ALPHA, hazard_ratio=3).claims
+    return table_of(claim.strategy.recipe), ALPHA, Fraction(claim.strategy.floor, CERTAIN)
 
 
 def _highest_barrier(gaps):
@@ -119,4 +141,7 @@ def draw_lab(rng, families=FAMILIES):
                 life = Decimal(f"{rng.weibullvariate(gain if index else 1, 2):.7f}")
             lives[group, unit] = life
     homes = {unit: rng.choice(rigs) for unit in lives}
+    if statistic == "adaptive":  # it is refused unless some rig holds both groups
+        first, *_, last = lives
+        homes[last] = homes[first]
     return Lab(statistic, groups, lives, homes, {u: (life, True) for u, life in lives.items()})

@@ -16,8 +16,8 @@ from tests.support.model.lab import FAMILIES, SCAN, draw_lab
 from tests.support.simulation import READINGS, STEP, number, report, seeded
 
 PERIOD = 2 * STEP
-ON_TRUE_LIVES = tuple(family for family in FAMILIES if family != "logrank")
-"""For stories whose intervals a mistake can widen. That would change logrank's own data."""
+ON_TRUE_LIVES = tuple(family for family in FAMILIES if family not in ("logrank", "adaptive"))
+"""For stories whose intervals a mistake can widen. That would change those two tests' own data."""
 
 
 def _interleaved(rng, streams):
@@ -167,7 +167,7 @@ def capacities(bench):
         before[shown].append(partial(bench.expose, mistake))
         before[shown + rng.randint(1, 2)].append(partial(bench.mend, mistake, *mending))
 
-    fault = rng.randrange(5) if lab.statistic != "logrank" and working > hold + 2 else None
+    fault = rng.randrange(5) if lab.statistic in ON_TRUE_LIVES and working > hold + 2 else None
     if fault == 0:
         own[0]["ah"] = Decimal("0.3")
         tell(Mistake("a partial first cycle", ["reading"]), 0, 1)
