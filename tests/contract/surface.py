@@ -129,9 +129,10 @@ def offline(folder):
     fluid, planned = EXAMPLES / "fluid.csv", EXAMPLES / "fluid.toml"
     commands.run("analyze", "analyze", fluid, "--plan", planned, "--json")
     commands.run("check", "check", planned, "--json")
+    written = "--output", folder / "life-test.toml"
     # The planner may recommend a newer test, as long as the released one can be asked for.
     for choice in ([], ["--statistic", "optimal"]):
-        commands.run("plan", "plan", "--against", "ph:8", "--power", "0.7", *choice, "--json")
+        commands.run("plan", "plan", "--against", "ph:8", "--power", "0.7", *choice, *written, "--json")
     commands.run("an unknown flag", "design", "--colour")
     commands.run("a missing file", "check", folder / "missing.toml")
     commands.run("an impossible design", "design", "--statistic", "rosenbaum", "--n1=1", "--n2=1")
