@@ -5,6 +5,7 @@ reads a command's flags from its signature, so `takes` writes the bundles' param
 """
 
 import inspect
+import sys
 from collections.abc import Callable
 from decimal import Decimal
 from functools import wraps
@@ -21,7 +22,7 @@ from monitor.cli.options import age_option, read_plan, spending_of
 from monitor.cli.output import say, warn
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
-from monitor.common.files import read_bytes
+from monitor.common.files import read_bytes, read_stream
 from monitor.offline.study import AnalysisRequest, Study
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 
@@ -80,6 +81,25 @@ def file_hints(
     count_column: Annotated[str | None, _column_flag("The units in each row; or none.")] = None,
     unit_column: Annotated[str | None, _column_flag("The unit's name; or none.")] = None,
     rig_column: Annotated[str | None, _column_flag("The rig's name; or none.")] = None,
+    entry_column: Annotated[
+        str | None, _column_flag("The age when first watched; or none.")
+    ] = None,
+    stratum_column: Annotated[str | None, _column_flag("What to compare within; or none.")] = None,
+    value_column: Annotated[str | None, _column_flag("Repeated readings; or none.")] = None,
+    fails_below: Annotated[
+        str | None, _file_flag("A reading that is a failure, or a share of the first.", "0.88|80%")
+    ] = None,
+    fails_above: Annotated[str | None, _file_flag("Likewise, from above.", "5|110%")] = None,
+    hold: Annotated[int | None, _file_flag("Failing readings in a row that count.", "N")] = None,
+    dates: Annotated[
+        str | None, _file_flag("Day or month first, or a spreadsheet's numbers.", "dmy|mdy|serial")
+    ] = None,
+    as_of: Annotated[
+        str | None, _file_flag("When units with no end date were last seen.", "YYYY-MM-DD")
+    ] = None,
+    tally: Annotated[
+        str | None, _file_flag("What a readout counts.", "new|cumulative|passed|separate")
+    ] = None,
     layout: Annotated[
         str | None,
         _file_flag("A row a unit, a column a group, or a row a group.", "units|columns|rows"),
@@ -98,7 +118,12 @@ def file_hints(
         "count": count_column,
         "unit": unit_column,
         "rig": rig_column,
+        "entry": entry_column,
+        "stratum": stratum_column,
+        "value": value_column,
     }
+    if hold is not None and fails_below is None and fails_above is None:
+        raise UserError("--hold goes with --fails-below or --fails-above")
     return Hints(
         columns={role: column for role, column in columns.items() if column is not None},
         failed_is=failed_is or (),
@@ -109,11 +134,17 @@ def file_hints(
         encoding=encoding,
         delimiter=delimiter,
         decimal=decimal,
+        dates=dates,
+        as_of=as_of,
+        tally=tally,
+        rule=_given(fails_below=fails_below, fails_above=fails_above, hold=hold),
     )
 
 
 def read_data(path: Path) -> bytes:
     try:
+        if str(path) == "-":
+            return read_stream(sys.stdin.buffer, MAX_FILE_BYTES)
         return read_bytes(path, MAX_FILE_BYTES)
     except UserError as error:
         raise UserError(f"{path} {error}") from None

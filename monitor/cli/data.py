@@ -10,20 +10,15 @@ from monitor.cli.bundles import file_hints, print_understood, question, studied,
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.direct_access import read_database
 from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
-from monitor.cli.output import print_experiment, print_json, say, warn
-from monitor.common import codec
+from monitor.cli.output import print_blocks, print_experiment, print_json, say, warn
 from monitor.common.errors import NotFoundError, UserError
 from monitor.common.files import write_file
 from monitor.offline import export as exporting
-from monitor.offline.analysis import Analysis, analyse
+from monitor.offline.findings import Findings
 from monitor.offline.study import AnalysisRequest
-from monitor.present.phrases import estimate_line, per_group, test_line
+from monitor.present import findings
 from monitor.schema.payloads import Details
-from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
-
-_KEYS_NOT_LISTED = ("statistic", "spending", "ties", "decide", "sides")
-"""The keys of a test that are left out of the brackets after its name."""
 
 
 @takes(asked=question, hints=file_hints)
@@ -32,50 +27,34 @@ def analyze(
     asked: AnalysisRequest,
     hints: Hints,
     running: Running = False,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write it all, with the plots, as one page.")
+    ] = None,
+    svg: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the plots, to paste into a report.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give a file's decision, when it could have been made, and what that would have saved."""
-    study = studied(file, hints, asked, running)
-    if not as_json:
-        print_understood(study)
-    decision = analyse(study.plan, [*study.units, *study.absent])
+    """Say how much longer the candidate lasts, and when a sequential test could have stopped."""
+    found = Findings(studied(file, hints, asked, running))
     if as_json:
-        print_json({**decision, "test": study.plan.to_dict()["test"], "read": study.understood()})
-        return
-    _print_decision(study.plan, decision)
-    suspended = any(entry.state == "suspended" for entry in study.data.entries)
-    if "withdrawals" in decision["causes"] and suspended and not running:
-        say("  If the suspended units are still on test, give --running.")
-
-
-def _print_decision(plan: Plan, decision: Analysis) -> None:
-    test, saved = plan.test, decision["saved"]
-    whole = decision["whole"] or {}
-    keys = {key: value for key, value in test.given().items() if key not in _KEYS_NOT_LISTED}
-    settings = ", ".join(f"{key} = {codec.dumps(value)}" for key, value in keys.items())
-    sides = ", two-sided" if test.sides == 2 else ""
-    say(f"\n{test_line(decision['design'])}{sides} ({settings})")
-    for caveat in decision["caveats"]:
-        say(f"Warning: {caveat}")
-    if "p_value" in whole:
-        say(f"On all the data: statistic {whole['statistic']:.6g}, p = {whole['p_value']:.4g}")
-    if "estimate" in whole:
-        longer = estimate_line(whole["estimate"], plan.age_unit)
-        say(f"On all the data, {plan.candidate} lasts: {longer}")
-    if saved is None:
-        say(f"Continue: no verdict by {plan.at(decision['age'])}\n  {decision['reason']}")
-        return
-    p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
-    say(f"Stop: {decision['verdict']} at {plan.at(decision['age'])}{p_value}")
-    say(f"  {decision['reason']}")
-    percent = int(100 * saved["time"] / (saved["last_age"] or 1))
-    if decision["verdict"] == "inconclusive":
-        say(f"  The {plan.at(saved['time'])} after that could not have given a verdict.")
-        return
-    say(f"  Time saved: {plan.at(saved['time'])} of {saved['last_age']:f} ({percent}%).")
-    say(f"  Units saved, which went on to fail: {per_group(saved['units'])}.")
-    if saved["rth_failure_age"] is not None:
-        say(f"  Failure {test.r} of {plan.candidate} came at {plan.at(saved['rth_failure_age'])}.")
+        print_json(found.to_dict())
+    else:
+        try:
+            sequential = findings.when_to_stop(found)
+        except UserError:  # the comparison holds even if that test cannot be run
+            print_blocks([*findings.how_much_longer(found), *findings.how_it_was_read(found)])
+            raise
+        print_blocks(
+            [*findings.how_much_longer(found), *sequential, *findings.how_it_was_read(found)]
+        )
+    if html:
+        findings.write_page(found, html)
+    if svg:
+        findings.write_plots(found, svg)
+    if not as_json:
+        written = " and ".join(str(path) for path in (html, svg) if path)
+        say(f"\nWrote {written}." if written else "\nFor the Weibull plot, add --html FILE.")
 
 
 @takes(asked=question, hints=file_hints)

@@ -6,9 +6,16 @@ import typer
 
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, PlanFile, Url, person, read_plan
-from monitor.cli.output import print_experiment, print_json, print_table, say, warn
+from monitor.cli.output import print_blocks, print_experiment, print_json, print_table, say, warn
 from monitor.common.errors import UserError
-from monitor.present.phrases import headline, per_group, test_line
+from monitor.present.documents import Lines, Table
+from monitor.present.phrases import (
+    ABOUT_THE_WEIBULL_TABLE,
+    headline,
+    per_group,
+    test_line,
+    weibull_table,
+)
 from monitor.schema.payloads import Details, Summary, UnitStatus
 
 _TOPICS_SHOWN = 5
@@ -59,10 +66,26 @@ def status(
         _show_all(client.call("/api/experiments", archived=archived), as_json)
     elif units:
         _show_units(client.call(f"{experiment_path(experiment)}/units"), as_json)
-    elif as_json:
-        print_json(client.call(experiment_path(experiment)))
     else:
-        print_experiment(client.call(experiment_path(experiment)))
+        _show_one(client, experiment_path(experiment), as_json)
+
+
+def _show_one(client: Client, path: str, as_json: bool) -> None:
+    details: Details = client.call(path)
+    if not as_json:  # before the comparison, which can take a second or two
+        print_experiment(details)
+    comparison = None
+    try:
+        comparison = client.call(f"{path}/comparison")
+    except UserError as error:
+        warn(f"there is no comparison: {error}")
+    if as_json:
+        print_json({**details, "comparison": comparison})
+    elif comparison and any(comparison["failures"].values()):
+        say()
+        table = Table(*weibull_table(comparison, details["age_unit"]))
+        notes = Lines([ABOUT_THE_WEIBULL_TABLE, *comparison["notes"]])
+        print_blocks([Lines(comparison["summary"]), table, notes])
 
 
 def _show_all(experiments: list[Summary], as_json: bool) -> None:

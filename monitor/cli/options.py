@@ -56,7 +56,12 @@ KeyFile = Annotated[
     ),
 ]
 By = Annotated[str | None, typer.Option(help="Who, for the audit log.", show_default="your login")]
-DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or an export.")]
+DataFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="CSV, TSV, xlsx, xls, ods, an export, or - for standard input."
+    ),
+]
 Running = Annotated[bool, typer.Option("--running", help="Suspended units are still on test.")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan, in TOML or JSON.")]
 

@@ -4,11 +4,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
 from monitor.common import codec
+from monitor.present.documents import Block, as_text
 from monitor.present.phrases import (
     advice_line,
     candidate_line,
@@ -17,10 +14,8 @@ from monitor.present.phrases import (
     per_group,
     size_of,
 )
+from monitor.present.text_tables import UNLIMITED, table_text
 from monitor.schema.payloads import Decision, Details, RigStatus
-
-_PIPE_WIDTH = 1_000
-"""So wide that a program which reads a table gets each row on one line."""
 
 
 def say(text: str = "") -> None:
@@ -44,16 +39,15 @@ def print_json(value: Any) -> None:
 def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[Any]], numeric: bool = False
 ) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
-        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*("-" if cell is None else str(cell) for cell in row))
-    width = None if sys.stdout.isatty() else _PIPE_WIDTH
-    console = Console(markup=False, emoji=False, highlight=False, width=width)
-    with console.capture() as capture:
-        console.print(table)
-    say("\n".join(line.rstrip() for line in capture.get().splitlines()))
+    say(table_text(headings, rows, numeric, _width()))
+
+
+def print_blocks(blocks: Sequence[Block]) -> None:
+    say(as_text(blocks, _width()))
+
+
+def _width() -> int | None:
+    return None if sys.stdout.isatty() else UNLIMITED
 
 
 def print_experiment(experiment: Details) -> None:

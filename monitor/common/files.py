@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from monitor.common import charsets, codec
 from monitor.common.errors import UserError
@@ -40,9 +40,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """Raises `UserError` with what is wrong, to follow the file's name."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            return read_stream(file, limit)
     except OSError as error:
         raise UserError(f"cannot be read: {error.strerror}") from None
+
+
+def read_stream(file: BinaryIO, limit: int) -> bytes:
+    data = file.read(limit + 1)
     if len(data) > limit:
         raise UserError(f"is larger than the limit of {limit:,} bytes")
     return data

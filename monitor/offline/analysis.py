@@ -7,8 +7,9 @@ one, so a bisection of the file's ages finds the moment of the stop.
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypedDict
 
 from engine.errors import DesignError
@@ -23,8 +24,11 @@ from monitor.offline import schemes
 from monitor.schema.caveats import pairs_by_rig, unbalanced
 from monitor.schema.events import Event
 from monitor.schema.payloads import Decision
-from monitor.schema.plan import SOLE_RIG, Plan, count
+from monitor.schema.plan import MAX_RIGS, SOLE_RIG, Plan, count
 from monitor.tables.model import UnitRecord
+
+solved = lru_cache(maxsize=32)(solve)
+"""A design is computed once in a process, so that a simulation can analyse many files."""
 
 
 class Savings(TypedDict):
@@ -51,7 +55,7 @@ class Analysis(Decision, AnalysisContext):
 
 def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
     try:
-        design, law = solve(plan.request)
+        design, law = solved(plan.request)
     except DesignError as error:
         raise UserError(str(error)) from None
     caveats = list(_caveats(plan, units))
@@ -59,6 +63,7 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
     by_rig = _by_rig(units)
     draws, departure_from_plan = schemes.draws_in(plan, units)
 
+    @lru_cache(maxsize=4)
     def experiment_at(age: Decimal) -> Experiment:
         experiment = Experiment.unstored(bare_plan, design, after_the_fact=True)
         # They go in as a person's events, each of which speaks only for its own unit. A rig's would
@@ -78,11 +83,10 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
 
     ages = sorted({unit.age for unit in units})
     last_age = ages[-1]
-    first_with_verdict = bisect_left(ages, True, key=has_verdict)
-    at_the_end = experiment_at(last_age)
-    experiment = at_the_end
-    if first_with_verdict < len(ages) - 1:
-        experiment = experiment_at(ages[first_with_verdict])
+    at_the_end = experiment = experiment_at(last_age)
+    if outcome := at_the_end.evaluation.outcome(None):
+        first = _first_true(ages, has_verdict, guess=bisect_left(ages, outcome.age))
+        experiment = experiment_at(ages[first])
     if departure_from_plan:
         finding = decisions.finding(experiment)
         if finding is None or finding.verdict == "inconclusive":
@@ -104,6 +108,9 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
             **context,
             "caveats": caveats,
         }
+    came_off = {unit.age for unit in units if unit.state == "withdrawn"}
+    if decision["causes"] == ["withdrawals"] and came_off == {last_age}:
+        decision["reason"] = f"The data end at {plan.at(last_age)}, before this test had a verdict."
     saved = _savings(plan, units, decision["age"], last_age)
     failures = Counter(unit.group for unit in units if unit.state == "failed")
     return {
@@ -119,6 +126,18 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
         },
         "saved": saved,
     }
+
+
+def _first_true(ages: Sequence[Decimal], holds: Callable[[Decimal], bool], guess: int) -> int:
+    """The place of the first age at which it holds, as it does at the last. The guess is nearly
+    always right, and then a large file is folded three times and not a dozen."""
+    last = len(ages) - 1
+    guess = min(guess, last)
+    if not holds(ages[guess]):
+        return bisect_left(ages, True, guess + 1, last, key=holds)
+    if guess and holds(ages[guess - 1]):
+        return bisect_left(ages, True, 0, guess - 1, key=holds)
+    return guess
 
 
 def _savings(
@@ -167,6 +186,8 @@ def _bare(plan: Plan, units: Sequence[UnitRecord]) -> tuple[Json, list[UnitRecor
     strata = [SOLE_RIG]
     if plan.family.compares_within_rigs(plan.request.spec.options):
         strata = sorted({unit.rig or SOLE_RIG for unit in units})
+    if len(strata) > MAX_RIGS:
+        raise UserError(f"{len(strata)} strata are past the limit of {MAX_RIGS}")
     # The numbers keep the order of the names, in which the strata take their turns.
     rigs = {name: f"{number:03}" for number, name in enumerate(strata)} if len(strata) > 1 else {}
     units = [

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from engine.core.lives import Bound
 from monitor import __version__
@@ -34,6 +34,8 @@ class ExportedUnits(TypedDict):
     age: Decimal
     after: Decimal | None
     count: int
+    entry: NotRequired[Decimal]
+    """Only if the plan has entry ages."""
 
 
 class ExportDocument(TypedDict):
@@ -48,7 +50,7 @@ class ExportDocument(TypedDict):
 
 def document(experiment: Experiment) -> ExportDocument:
     plan = experiment.plan
-    rows = list(_rows(experiment))
+    rows = rows_of(experiment)
     if not plan.is_paired:  # pairs are matched by their order, which must be kept
         rows.sort(key=lambda row: row["age"])
     groups = list(plan.groups)
@@ -62,6 +64,13 @@ def document(experiment: Experiment) -> ExportDocument:
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
         "units": rows,
     }
+
+
+def rows_of(experiment: Experiment) -> list[ExportedUnits]:
+    rows, entry = list(_rows(experiment)), experiment.plan.entry
+    for row in rows if entry else ():
+        row["entry"] = entry.get(row["group"], {}).get(row["unit"] or "", Decimal(0))
+    return rows
 
 
 def _rows(experiment: Experiment) -> Iterator[ExportedUnits]:
@@ -114,9 +123,10 @@ def render(export: ExportDocument, file_format: str) -> bytes:
         return f"{codec.dumps(export)}\n".encode()
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(EXPORT_COLUMNS)
+    columns = [*EXPORT_COLUMNS, "entry"] if export["plan"].get("entry") else EXPORT_COLUMNS
+    writer.writerow(columns)
     for row in export["units"]:
-        cells = (row.get(column) for column in EXPORT_COLUMNS)
+        cells = (row.get(column) for column in columns)
         writer.writerow(escape(cell) if isinstance(cell, str) else cell for cell in cells)
     # Without a byte order mark, Excel reads the file in the machine's code page and not as UTF-8.
     return text.getvalue().encode("utf-8-sig")

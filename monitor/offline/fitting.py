@@ -13,6 +13,7 @@ from monitor.fold.ages import without_noise
 from monitor.schema.plan import SOLE_RIG, Plan, count
 from monitor.tables import words
 from monitor.tables.model import LifeData, UnitRecord
+from monitor.tables.numbers import plain
 
 _GROUPS_SHOWN = 20
 _TYPES = {"failed": "failure", "withdrawn": "withdrawal", "running": "alive"}
@@ -69,6 +70,8 @@ def misspelt(data: LifeData, groups: Sequence[str]) -> Iterator[str]:
     rows = Counter(entry.group for entry in data.entries)
     for entry in (e for e in data.entries if rows[e.group] == 1 and e.group not in groups):
         for group in (group for group in groups if rows[group] > 1):
+            if plain(group) is not None and plain(entry.group) is not None:
+                continue  # two levels of stress
             if group in entry.group or get_close_matches(entry.group, [group], cutoff=0.65):
                 yield f"{entry.where} is left out as the group {entry.group!r}: is it {group}?"
 
@@ -124,7 +127,24 @@ def plan_for(units: Sequence[UnitRecord], groups: Sequence[str], fields: Json, l
         plan["groups"][groups[1]] = list(range(plan["groups"][groups[1]]))
     every_rig_is_planned = len(rigs) == 1 or "rigs" in plan
     shared = live and every_rig_is_planned and not against_rig_clock(units)
+    if live and (late := [unit for unit in units if unit.entry]):
+        if unnamed := next((unit for unit in units if not unit.unit), None):
+            raise UserError(
+                f"{unnamed.where}: with entry ages, units need names: give --unit-column"
+            )
+        plan["entry"] = {g: {u.unit: u.entry for u in late if u.group == g} for g in groups}
+        shared = False
     return Plan.parse({"clock": "rig" if shared or removing else "unit"} | plan)
+
+
+def check_entries(units: Sequence[UnitRecord], plan: Plan) -> None:
+    """A live experiment knows only the entry ages in its plan."""
+    for unit in units:
+        if unit.entry and unit.entry != plan.entry.get(unit.group, {}).get(unit.unit or ""):
+            raise UserError(
+                f"{unit.where} entered at {unit.entry}, but not in the plan: list it under [entry], "
+                "with the adaptive test"
+            )
 
 
 def against_rig_clock(units: Sequence[UnitRecord]) -> str | None:

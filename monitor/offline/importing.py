@@ -11,6 +11,7 @@ from monitor.tables.model import UnitRecord
 
 def events_by_rig(plan: Plan, units: Sequence[UnitRecord]) -> dict[str, list[Json]]:
     """Each unit must already have been given its rig in the plan."""
+    fitting.check_entries(units, plan)
     if plan.clock == "rig" and (why := fitting.against_rig_clock(units)):
         raise UserError(
             f'{why}. If it was taken off, mark it "withdrawn"; if units have ages of their own, '

@@ -30,6 +30,7 @@ def steps(plan: Plan, units: Sequence[UnitRecord]) -> Iterator[MessagesAtAge]:
 
     If the plan's clock does not suit the data, this raises `UserError` before any step is taken.
     """
+    fitting.check_entries(units, plan)
     units = sorted(fitting.named(units, plan), key=lambda unit: unit.age)
     if plan.clock == "rig":
         why = fitting.against_rig_clock(units) or _ending_inside_an_interval(units)
@@ -58,7 +59,7 @@ def _ending_inside_an_interval(units: Sequence[UnitRecord]) -> str | None:
 
 def _messages(plan: Plan, units: Sequence[UnitRecord], age: Decimal) -> Iterator[RigMessage]:
     for rig in plan.layout:
-        on_test = [unit for unit in units if unit.rig == rig and unit.age >= age]
+        on_test = [unit for unit in units if unit.rig == rig and unit.entry <= age <= unit.age]
         ending = [unit for unit in on_test if unit.age == age]
         failures = [fitting.event(unit) for unit in ending if unit.state == "failed"]
         others = [fitting.event(unit) for unit in ending if unit.state == "withdrawn"]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from decimal import Decimal
 from hashlib import sha256
 from itertools import islice
-from math import ceil
+from math import ceil, exp, sqrt
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -19,9 +19,11 @@ from monitor.common.errors import UserError
 from monitor.offline import analysis, fitting, importing, schemes
 from monitor.schema.plan import Plan
 from monitor.tables import reader
-from monitor.tables.model import Hints, LifeData
+from monitor.tables.model import Hints, LifeData, Sheet
 
 _USUAL_STATISTIC = "wilcoxon-min"
+_GAIN_KEYS = {"against", "life_ratio", "hazard_ratio", "margin", "reject_at"}
+_RULE_KEYS = ("fails_below", "fails_above", "first", "hold", "judge_from")
 
 
 class AnalysisRequest(NamedTuple):
@@ -38,7 +40,7 @@ class Study:
     def __init__(
         self,
         path: PurePath,
-        content: bytes,
+        content: bytes | Sheet,
         hints: Hints,
         asked: AnalysisRequest,
         running: bool,
@@ -56,9 +58,15 @@ class Study:
         if asked.plan and flagged:
             raise UserError("give the test with --plan or with flags, not both")
         wanted = plan.groups_on_test if plan else filter(None, (asked.baseline, *asked.candidates))
-        self.sha256 = sha256(content).hexdigest()
+        self.sha256 = sha256(content).hexdigest() if isinstance(content, bytes) else ""
+        self.asked, self.hints, self.running = asked, hints, running
+        hints = replace(hints, groups=list(wanted), planned_rule=_rule_of(plan))
         with self.naming_the_file():
-            self.data = data = reader.read(content, replace(hints, groups=list(wanted)))
+            if isinstance(content, bytes):
+                self.data = data = reader.read(content, hints)
+            else:
+                self.data = data = reader.read_columns(content, hints)
+            self.warnings += (f"{path}: {warning}" for warning in data.warnings)
             if data.plan and not plan:
                 plan = _with_flags(Plan.parse(data.plan), asked)
             statistic = plan.test.statistic if plan else _known_statistic(asked)
@@ -102,6 +110,8 @@ class Study:
         if family.has_stages and "removals" not in test:
             # From the sizes alone: a choice made after seeing the failures would spoil the size.
             test.setdefault("r", min(ceil(sizes[groups[1]] / 3), sizes[groups[0]], 20))
+        if family.needs_gain and not test.keys() & _GAIN_KEYS:
+            test["against"] = f"ph:{_usual_gain(sizes[groups[0]], sizes[groups[1]])}"
         name = re.sub(r"[^\w.-]+", "-", self.path.stem).lstrip(".-")[:64] or "data"
         fields = {"id": name, "age_unit": self.data.age_unit, "test": test} | (asked.fields or {})
         return fitting.plan_for(self.units, groups, fields, live)
@@ -120,7 +130,7 @@ class Study:
                 f"{len(self.absent)} of the plan's units are not in it, and count as running"
             )
         groups = {g: {state: tally[g, state] for state in states} for g in self.plan.groups}
-        return {"file": self.path.name, "notes": notes, "groups": groups}
+        return {"file": self.path.name, "notes": notes, "groups": groups, "warnings": self.warnings}
 
     def in_words(self) -> Iterator[str]:
         understood = self.understood()
@@ -147,6 +157,20 @@ class Study:
                 analysis.analyse(self.plan, [*self.units, *self.absent])
         source = {"name": self.path.name.encode(errors="replace").decode(), "sha256": self.sha256}
         return {"events": events, "file": source, "draws": draws}
+
+
+def _usual_gain(baseline_units: int, candidate_units: int) -> int:
+    """A hazard ratio that so many units can detect 4 times in 5. Like r, it ignores the ages."""
+    information = baseline_units * candidate_units / (baseline_units + candidate_units)
+    return min(max(ceil(exp(3.3 / sqrt(information))), 2), 20)
+
+
+def _rule_of(plan: Plan | None) -> Json:
+    """What the plan's readings count as failure, if they all have one limit."""
+    sources = (source.given() for source in (plan.readings if plan else ()))
+    rules = [{key: given[key] for key in _RULE_KEYS if key in given} for given in sources]
+    has_one = rules and all(rule == rules[0] for rule in rules)
+    return rules[0] if has_one and rules[0].keys() & _RULE_KEYS[:2] else {}
 
 
 def _known_statistic(asked: AnalysisRequest) -> str:

@@ -1,24 +1,21 @@
 """The pictures of one experiment, from what is known of its units."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from math import ceil, log10
 from typing import NamedTuple
 
+from engine.comparison.lives import LifeTable
 from engine.core.interface import Group, Trace
-from engine.core.lives import NEVER, START, Bound, Life, last_word
+from engine.core.lives import NEVER, Bound, Life, last_word
 from engine.operating import pictures
 from engine.operating.advice import DesignKey
 from engine.operating.pictures import Cell, Cells
 from monitor.fold.experiment import Experiment
-from monitor.present import design_charts
-from monitor.present.svg import Axis, Chart, Point, short
+from monitor.present import design_charts, life_charts
+from monitor.present.svg import DASHES, STYLES, Axis, Chart, Point, short
 
-_COLOURS, _DASHES = ("poor", "main", "good", "other", "strong"), ("", " dashed", " dotted", " thin")
-_STYLES = [_COLOURS[k % 5] + _DASHES[k % 4] for k in range(20)]
-"""A different one for each of up to 20 groups."""
 _MOST_ROWS, _NAMED_ROWS = 200, 40
 """The most rows that the timeline draws, and the most with which it shows their names."""
 
@@ -40,23 +37,17 @@ def of_the_test(experiment: Experiment) -> list[Chart]:
     return found
 
 
-def charts(experiment: Experiment) -> list[Chart]:
-    """The test, and then the lives. Pairs sent as differences have no lives to show."""
-    groups, unit = experiment.counted_groups, experiment.plan.age_unit
-    if experiment.plan.is_paired and _has_only_differences(groups):
+def charts(experiment: Experiment, table: LifeTable | None) -> list[Chart]:
+    """The test, and then the lives. Pairs sent as differences have no table of lives to show."""
+    if table is None:
         return of_the_test(experiment)
-    return [*of_the_test(experiment), _survival(groups, unit), _timeline(experiment)]
+    curves = life_charts.survival(table, experiment.plan.order, experiment.plan.age_unit)
+    return [*of_the_test(experiment), curves, _timeline(experiment)]
 
 
 def _pairs(groups: Sequence[Group]) -> Iterator[tuple[Life, Life]]:
     baseline, candidate = groups
     return zip(baseline.units().values(), candidate.units().values(), strict=True)
-
-
-def _has_only_differences(groups: Sequence[Group]) -> bool:
-    """A pair that is sent as a difference is stored with its first failure at age 0."""
-    first_failures = {min(x.latest, y.latest) for x, y in _pairs(groups)}
-    return first_failures - {NEVER} == {START}
 
 
 @lru_cache(maxsize=32)
@@ -145,7 +136,7 @@ def _evidence(trace: Trace, unit: str) -> Chart:
     for k, (claim, points) in enumerate(lines.items()):
         logs = [(age, log10(evidence)) for age, evidence in points]
         colour = ("main", "other", "strong", "quiet")[k % 4]
-        chart.line(logs, colour + _DASHES[k // 4 % 4], short(claim, 54))
+        chart.line(logs, colour + DASHES[k // 4 % 4], short(claim, 54))
         chart.marks(logs[-1:], "square", colour)
     return chart
 
@@ -208,28 +199,6 @@ def _ages(lives: Sequence[Life], unit: str) -> Axis:
     return Axis(f"Age ({unit})" if unit else "Age", 0, oldest * 1.04 or 1)
 
 
-def _survival(groups: Sequence[Group], unit: str) -> Chart:
-    """A failure counts at the age at which it was found."""
-    lives = [group.lives.each() for group in groups]
-    ages = _ages([life for own in lives for life in own], unit)
-    chart = Chart("Survival (Kaplan-Meier)", ages, Axis("Share still working", 0, 1.02))
-    for k, (group, own) in enumerate(zip(groups, lives, strict=True)):
-        leaving = Counter(float(last_word(life).age) for life in own)
-        failing = Counter(float(life.latest.age) for life in own)
-        at_risk, share, curve, censored = len(own), 1.0, [(0.0, 1.0)], []
-        for age in sorted(leaving):
-            curve.append((age, share))
-            share *= 1 - failing[age] / at_risk
-            curve.append((age, share))
-            if leaving[age] > failing[age]:
-                censored.append((age, share))
-            at_risk -= leaving[age]
-        style = _STYLES[k % len(_STYLES)]
-        chart.line(curve, style, short(group.name))
-        chart.marks(censored, "ring", style.split()[0])
-    return chart
-
-
 class _UnitRow(NamedTuple):
     """A line of the timeline: one named unit, or all the unnamed ones of a group on a rig."""
 
@@ -269,7 +238,7 @@ def _timeline(experiment: Experiment) -> Chart:
             for y, row in enumerate(shown)
             if row.group == k
         )
-        chart.lines(seen_working, _STYLES[k % len(_STYLES)], short(group))
+        chart.lines(seen_working, STYLES[k % len(STYLES)], short(group))
 
     unseen: list[list[Point]] = []
     failed, withdrawn, running = (list[Point]() for _ in range(3))

@@ -85,3 +85,28 @@ def headline(experiment: Summary) -> str:
     if experiment["state"] == "archived":
         text += " (archived)"
     return text
+
+
+def weibull_table(comparison: Json, age_unit: str) -> tuple[list[str], list[list[str]]]:
+    """The headings and the rows, from the comparison's JSON."""
+    unit = f" ({age_unit})" if age_unit else ""
+
+    def with_bounds(fit: Json | None, key: str) -> str:
+        if fit is None:
+            return "-"
+        lower, upper = fit[f"{key}_bounds"]
+        bounds = f" ({figure(lower)} to {figure(upper)})" if lower and upper else ""
+        return figure(fit[key]) + bounds
+
+    rows = [
+        [
+            name,
+            f"{comparison['failures'][name]:,} of {comparison['units'][name]:,}",
+            *(with_bounds(fit, key) for key in ("shape", "scale", "b10")),
+        ]
+        for name, fit in comparison["weibull"].items()
+    ]
+    return ["Group", "Failed", "Weibull shape", f"Scale{unit}", f"B10{unit}"], rows
+
+
+ABOUT_THE_WEIBULL_TABLE = "In brackets are 95% bounds. B10 is the age by which a tenth fail."

@@ -4,6 +4,7 @@ A style is a list of the classes in `charts.css`. A key is the text for the lege
 an entry. Every text is escaped.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from importlib.resources import files
@@ -20,6 +21,10 @@ _LEGEND_LINE = 18
 Point = tuple[float, float]
 Shape = Literal["dot", "cross", "ring", "square"]
 
+_COLOURS, DASHES = ("poor", "main", "good", "other", "strong"), ("", " dashed", " dotted", " thin")
+STYLES = [_COLOURS[k % 5] + DASHES[k % 4] for k in range(20)]
+"""A different one for each of up to 20 groups."""
+
 _SHAPES = {
     "dot": "m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
     "ring": "m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
@@ -30,6 +35,15 @@ _SHAPES = {
 
 def styles() -> Markup:
     return Markup(files("monitor.present").joinpath("charts.css").read_text(encoding="utf-8"))
+
+
+def plain_styles() -> Markup:
+    """For white paper, with the colours written out. Word processors do not understand variables,
+    and a notebook's page must not be restyled."""
+    text = str(styles())
+    colours = dict(reversed(re.findall(r"(--\w+): (#\w+)", text)))
+    rules = text[text.index(".paper") :]
+    return Markup(re.sub(r"var\((--\w+)\)", lambda found: colours[found[1]], rules))
 
 
 def short(text: str, most: int = 22) -> str:
@@ -84,8 +98,15 @@ class Axis(NamedTuple):
 
 class Chart:
     def __init__(
-        self, title: str, x: Axis, y: Axis, height: int = HEIGHT, left: int = _LEFT
+        self,
+        title: str,
+        x: Axis,
+        y: Axis,
+        height: int = HEIGHT,
+        left: int = _LEFT,
+        has_full_grid: bool = False,
     ) -> None:
+        self._has_full_grid = has_full_grid
         self.title, self._x, self._y, self._height, self._left = title, x, y, height, left
         self._parts: list[Markup] = []
         self._keys: dict[str, tuple[str, str]] = {}
@@ -135,6 +156,8 @@ class Chart:
             yield _text(self._left - 7, y + 4, label, "end")
         for value, label in self._x.ticks():
             x, _ = self._pixel((value, 0))
+            if self._has_full_grid:
+                yield Markup('<path class="grid" d="M{} 8V{}"/>').format(x, base)
             yield Markup('<path class="axis" d="M{} {}v4"/>').format(x, base)
             yield _text(x, base + 17, label, "middle")
         yield Markup('<path class="axis" d="M{} 8V{}H{}"/>').format(self._left, base, right)
@@ -191,4 +214,4 @@ def document(charts: Sequence[Chart]) -> str:
     return Markup(
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {0} {1}" width="{0}" height="{1}">'
         '<style>{2}</style><rect class="paper" width="100%" height="100%"/>{3}</svg>\n'
-    ).format(width, height, styles(), Markup("").join(parts))
+    ).format(width, height, plain_styles(), Markup("").join(parts))

@@ -1,19 +1,23 @@
 """What the web server calls. It works whether or not this daemon serves the experiment."""
 
+import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
+from engine.comparison.comparison import Comparison
 from monitor.common import checks
 from monitor.common.errors import BrokerError, NotFoundError
 from monitor.fold import status
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
+from monitor.offline.comparing import live_table
 from monitor.readings.roster import latest
 from monitor.recording import messages, people
 from monitor.recording.cache import load
+from monitor.runtime.comparisons import Comparisons
 from monitor.runtime.health import Health
 from monitor.runtime.parts import Parts
 from monitor.runtime.role import Role
@@ -37,6 +41,7 @@ class Service:
         self.read = parts.read
         self.compute = Worker().run
         """Runs slow work in another process, with a time limit."""
+        self.comparisons = Comparisons()
         self._starter = Starter(parts, role, self.health)
 
     # Reading
@@ -59,6 +64,13 @@ class Service:
         if experiment is None:
             raise NotFoundError(name)
         return experiment
+
+    async def comparison(self, name: str) -> tuple[Experiment, Comparison | None]:
+        experiment = await self.folded(name)
+        table = await asyncio.to_thread(live_table, experiment)
+        if table is None:
+            return experiment, None
+        return experiment, await self.comparisons.current(name, table, experiment.plan.order)
 
     async def units(self, name: str) -> list[UnitStatus]:
         experiment = await self.folded(name)

@@ -192,6 +192,26 @@ class Channel(NamedTuple):
     """None if the age is a counter, and is not reckoned from times."""
     first: Decimal | None
 
+    @classmethod
+    def of_file(cls, source: Source, group: str, unit: str, first: Decimal | None) -> "Channel":
+        """For readings that come from a table, each with its age."""
+        return cls(
+            source=source,
+            group=group,
+            unit=unit,
+            place="",
+            topic=source.topic,
+            age_topic=None,
+            value=None,
+            age=source.age,
+            each=None,
+            quality=None,
+            match=(),
+            start=Decimal(0),
+            seconds_per_age_unit=None,
+            first=first,
+        )
+
     @property
     def on_change(self) -> bool:
         """Whether a value stands until the next one, while the age moves on."""

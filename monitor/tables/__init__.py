@@ -1,8 +1,9 @@
 """Reading life data from files, as labs keep them. `reader.read` is the way in.
 
-    text, workbook, json_files    from bytes to rows of cells
+    text, workbook, other_workbooks, json_files, in_memory    give rows of cells
     frame                         finds the heading and the body among those rows
-    layouts, roles                pick out the cells that describe each unit
+    dates                         puts ages in the place of start and end dates
+    layouts, roles, unused        pick out the cells that describe each unit, and warn of the rest
     entries, statuses             turn those cells into `UnitRecord`s
 
 `model` has the types that pass between these steps. `column`, `numbers` and `words` say what cells

@@ -17,8 +17,6 @@ from monitor.tables import escaping, numbers, statuses, words
 from monitor.tables.model import Hints, UnitCells, UnitRecord, UnitState
 from monitor.tables.numbers import AgeCell, WrittenAge
 
-_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
-
 _Marking = Literal["failed", "failed by then", "suspended"]
 """What a sign or a letter on an age says, as in 120F, <120 and 120+."""
 
@@ -26,10 +24,9 @@ _Marking = Literal["failed", "failed by then", "suspended"]
 def interpret(
     units: Sequence[UnitCells], hints: Hints, delimiter: str, understood: list[str]
 ) -> list[UnitRecord]:
-    if hints.decimal and hints.decimal not in _DECIMAL_MARKS:
-        raise UserError("--decimal must be point or comma")
     ages = [AgeCell(unit.where, text) for unit in units for text in (unit.age, unit.start) if text]
-    mark = _DECIMAL_MARKS[hints.decimal] if hints.decimal else numbers.decimal_mark(ages, delimiter)
+    entered = [AgeCell(unit.where, unit.entry) for unit in units if unit.entry]
+    mark = numbers.chosen_mark([*ages, *entered], delimiter, hints.decimal)
     if mark == ",":
         understood.append("Ages have a decimal comma")
     suffixes = {parts.suffix for age in ages if (parts := numbers.written(age.text))}
@@ -124,7 +121,15 @@ class _UnitReader:
         unit = _name("the unit", cells.unit) if count == 1 else None
         state, age, after = self._life(cells)
         rig = _name("the rig", cells.rig)
-        return UnitRecord(cells.where, group, state, age, after, count, unit, rig)
+        entry = Decimal(0) if numbers.is_blank(cells.entry) else self._age(cells.entry)[0]
+        if entry > age or (entry and entry == age and state == "failed"):
+            raise ValueError(
+                f"it entered at {entry}, but ended at {age}: ages must count from new, and not "
+                "from the entry"
+            )
+        if after is not None:
+            after = max(after, entry)
+        return UnitRecord(cells.where, group, state, age, after, count, unit, rig, entry)
 
     def _life(self, cells: UnitCells) -> _UnitLife:
         state = self.states.get((cells.status or "", cells.status_heading))
@@ -199,5 +204,6 @@ def _check_no_unit_twice(entries: Sequence[UnitRecord]) -> None:
         if first is not entry:
             raise UserError(
                 f"{first.where} and {entry.where} are both unit {checks.quoted(entry.unit)} of "
-                f"{entry.group}: remove one, or give --unit-column none"
+                f"{entry.group}: remove one. Only if they are different units with one name, "
+                "give --unit-column none"
             )

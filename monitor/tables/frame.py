@@ -10,7 +10,7 @@ headings and the titles of summaries do not.
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
@@ -49,6 +49,7 @@ class Frame:
     header: Row | None
     body: list[Row]
     skipped: list[Row]
+    delimiter: str = ""
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -88,6 +89,41 @@ def find(rows: Sequence[Row], hints: Hints) -> Frame:
             header = header._replace(cells=["", *header.cells])
         kept.add(header.number)
     return Frame(header, body, skipped=[row for row in rows if row.number not in kept])
+
+
+def around(rows: Sequence[Row], is_datum: Callable[[str], object], hints: Hints) -> Frame | None:
+    """For a table whose data are not numbers, but such as dates. None if it has none of those."""
+    rows = [row for row in rows if row.number == hints.header_row or not _is_decoration(row)]
+    places = [[k for k, cell in enumerate(row.cells) if cell and is_datum(cell)] for row in rows]
+    if sum(map(len, places)) < 2:
+        return None
+    (column, _), *_ = Counter(k for own in places for k in own).most_common()
+    widths = Counter(len(row.filled) for row, own in zip(rows, places, strict=True) if own)
+    (usual_width, _), *_ = widths.most_common()
+
+    def heads_data(at: int) -> bool:
+        row, below = rows[at], places[at + 1 : at + 1 + _DATA_BEGINS_WITHIN]
+        if hints.header_row is not None:
+            return row.number == hints.header_row
+        is_wide = len(row.filled) >= max(usual_width - 1, 2)
+        return is_wide and not places[at] and bool(row.at(column)) and any(below)
+
+    at = next(filter(heads_data, range(min(len(rows), _ROWS_SEARCHED_FOR_HEADER))), None)
+    if at is None:
+        return None
+    header = rows[at]
+    labels = {row.filled[0] for row, own in zip(rows, places, strict=True) if own}
+    last = max(row.number for row, own in zip(rows, places, strict=True) if own)
+    body: list[Row] = []
+    for row, own in zip(rows[at + 1 :], places[at + 1 :], strict=True):
+        if _is_title_of_summary(row.filled[0]) or row.filled == header.filled:
+            continue
+        # A row that lacks its datum is kept if it may be a unit, and becomes an error later.
+        may_be_unit = len(row.filled) > 1 and (bool(body) and row.number < last)
+        if (own and not row.filled[0].endswith(":")) or may_be_unit or row.filled[0] in labels:
+            body.append(row)
+    kept = {header.number, *(row.number for row in body)}
+    return Frame(header, body, [row for row in rows if row.number not in kept]) if body else None
 
 
 def has_number(row: Row) -> bool:

@@ -10,6 +10,7 @@ from monitor.tables import text
 from monitor.tables.model import (
     EXPORT_FORMAT,
     MAX_CELLS,
+    Hints,
     LifeData,
     NumberCell,
     Row,
@@ -56,7 +57,7 @@ def _cell(value: Any) -> str:
     return "" if value is None else text.clean(str(value))
 
 
-def read_export(document: Json) -> LifeData:
+def read_export(document: Json, hints: Hints) -> LifeData:
     """Names and ages are taken exactly, with nothing to work out."""
     units, plan = document.get("units"), document.get("plan")
     if not isinstance(units, list) or not isinstance(plan, dict):
@@ -67,7 +68,11 @@ def read_export(document: Json) -> LifeData:
             entries.append(_exported_unit(f"unit {number}", unit))
         except (ValueError, LookupError, TypeError) as error:
             raise UserError(f"unit {number} of the export cannot be read: {error}") from None
-    return LifeData(entries, ["Read as an export of precede, with its plan"], plan=plan)
+    if "none" in (hints.columns.get("rig"), hints.columns.get("stratum")):
+        entries = [entry._replace(rig=None) for entry in entries]
+        plan = plan | {"rigs": {}, "clock": "unit"}
+    understood = ["Read as an export of precede, with its plan"]
+    return LifeData(entries, understood, plan=plan, is_of_a_stop=bool(document.get("decision")))
 
 
 def _exported_unit(where: str, unit: Any) -> UnitRecord:
@@ -77,5 +82,5 @@ def _exported_unit(where: str, unit: Any) -> UnitRecord:
     name = checks.name(unit["unit"]) if unit["unit"] else unit["unit"]
     rig = checks.name(unit["rig"]) if unit["rig"] else unit["rig"]
     after = None if unit["after"] is None else checks.number(unit["after"])
-    age = checks.number(unit["age"])
-    return UnitRecord(where, checks.name(unit["group"]), state, age, after, count, name, rig)
+    age, entry = checks.number(unit["age"]), checks.number(unit.get("entry", 0))
+    return UnitRecord(where, checks.name(unit["group"]), state, age, after, count, name, rig, entry)

@@ -35,6 +35,25 @@ class Hints:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    dates: str | None = None
+    as_of: str | None = None
+    tally: str | None = None
+    rule: Json = field(default_factory=dict)
+    """For a file of readings, the keys of a plan's `[[readings]]` that say what is a failure."""
+    planned_rule: Json = field(default_factory=dict)
+    """The same from a plan. It is used only if the file turns out to hold readings."""
+
+    def as_flags(self) -> list[tuple[str, object]]:
+        """The name and the value of each flag that would say the same."""
+        flags: list[tuple[str, object]] = [
+            *((f"{role}_column", column) for role, column in self.columns.items()),
+            *(("failed_is", status) for status in self.failed_is),
+            *(("suspended_is", status) for status in self.suspended_is),
+            *self.rule.items(),
+        ]
+        return flags + [
+            (name, value) for name, value in vars(self).items() if type(value) in (str, int)
+        ]
 
 
 class NumberCell(str):
@@ -80,6 +99,7 @@ class UnitCells(NamedTuple):
     """How many units the row stands for."""
     unit: str = ""
     rig: str = ""
+    entry: str = ""
 
 
 class UnitRecord(NamedTuple):
@@ -106,6 +126,10 @@ class LifeData:
     age_unit: str = ""
     plan: Json | None = None
     """If the file is a JSON export."""
+    is_of_a_stop: bool = False
+    """Whether it is an export of a test that stopped early."""
+    warnings: list[str] = field(default_factory=list)
+    """What could change the answer, and could not be settled from the file."""
 
     @property
     def groups(self) -> list[str]:

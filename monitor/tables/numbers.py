@@ -25,6 +25,7 @@ _DIGITS_BY_MARK = {
     ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),  # 1.234,5
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
+_GIVEN_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _OTHER_MARK = {".": ",", ",": "."}
 _BLANKS = {"", "-", "--", "–", "—", ".", "*", "na", "n/a", "nan", "null", "none", "#n/a"}  # noqa: RUF001
 _INFINITIES = {"inf", "+inf", "infinity", "∞"}
@@ -106,6 +107,24 @@ def whole(cell: str) -> int | None:
     if number is None or not 0 <= number < _MAX_COUNT or number % 1 != 0:
         return None
     return int(number)
+
+
+def chosen_mark(ages: Iterable[AgeCell], delimiter: str, given: str | None) -> str:
+    """The decimal mark that the user has given, or else the one that these ages use."""
+    if given and given not in _GIVEN_MARKS:
+        raise UserError("--decimal must be point or comma")
+    return _GIVEN_MARKS[given] if given else decimal_mark(ages, delimiter)
+
+
+def value_of(cell: AgeCell, mark: str, what: str) -> Decimal:
+    """A number with at most a unit after it. Raises `UserError`."""
+    parts = written(cell.text)
+    try:
+        if parts is None or parts.inequality or parts.suffix in ("+", "*"):
+            raise ValueError("is not a number")
+        return checks.signed(parts.value(mark))
+    except ValueError as error:
+        raise UserError(f"{cell.where}: {what} {checks.quoted(cell.text)} {error}") from None
 
 
 def decimal_mark(ages: Iterable[AgeCell], delimiter: str) -> str:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import entries, frame, json_files, numbers, roles, text, words
+from monitor.tables import dates, entries, frame, json_files, numbers, roles, text, words
 from monitor.tables.frame import Frame, has_number
-from monitor.tables.layouts.arrangement import first_few
+from monitor.tables.layouts import tallies
+from monitor.tables.layouts.arrangement import Arrangement, first_few
 from monitor.tables.layouts.choice import arrange, layout_of
 from monitor.tables.model import EXPORT_COLUMNS, Hints, LifeData, Row, Sheet
 
@@ -19,18 +20,21 @@ _MULTIPLIERS = ("million", "thousand", "k", "hundred")
 
 def read(data: bytes, hints: Hints) -> LifeData:
     """Raises `UserError` with what is wrong, to follow the file's name."""
-    if data.startswith(_OLD_OFFICE_SIGNATURE):
-        raise UserError("it is an old .xls workbook, or has a password: save it as xlsx or CSV")
-    if data.startswith(_ZIP_SIGNATURE):
+    if data.startswith((_OLD_OFFICE_SIGNATURE, _ZIP_SIGNATURE)):
         return _read_workbook(data, hints)
     decoded, encoding = text.decode(data, hints)
     if json_files.looks_like_json(decoded):
         document = json_files.parse(decoded)
         if json_files.is_export(document):
-            return json_files.read_export(document)
-        return _read_table(json_files.as_sheet(document), hints, first_row_is_header=True)
+            return json_files.read_export(document, hints)
+        return read_columns(json_files.as_sheet(document), hints)
     sheet = text.split(decoded, encoding, hints)
     return _read_sheet_for_each_group(_titled_blocks(sheet), hints) or _read_table(sheet, hints)
+
+
+def read_columns(sheet: Sheet, hints: Hints) -> LifeData:
+    """For a table whose first row is known to be its heading."""
+    return _read_table(sheet, hints, first_row_is_header=True)
 
 
 def _is_among(name: str, candidates: Collection[str]) -> bool:
@@ -41,25 +45,46 @@ def _is_among(name: str, candidates: Collection[str]) -> bool:
 
 
 def _read_table(sheet: Sheet, hints: Hints, first_row_is_header: bool = False) -> LifeData:
-    if sheet.rows and tuple(sheet.rows[0].cells) == EXPORT_COLUMNS and not hints.layout:
+    heading = tuple(sheet.rows[0].cells) if sheet.rows else ()
+    if heading in (EXPORT_COLUMNS, (*EXPORT_COLUMNS, "entry")) and not hints.layout:
         # This is precede's own CSV export, so its columns are known whatever is in them.
-        by_role = {"start" if name == "after" else name: name for name in EXPORT_COLUMNS}
-        hints = replace(hints, columns={**by_role, **hints.columns})
+        by_role = {"start" if name == "after" else name: name for name in heading}
+        hints = replace(hints, columns={**by_role, "value": "none", **hints.columns})
         first_row_is_header = True
-    if first_row_is_header and (body := [row for row in sheet.rows[1:] if row.filled]):
-        table = Frame(sheet.rows[0], body, skipped=[])
-    else:
-        table = frame.find(sheet.rows, hints)
-    if hints.may_be_one_group and _names_no_group(table, hints):
+    table, arrangement, dated = _find_table(sheet, hints, first_row_is_header)
+    if dated:
+        table, hints = dated.table, dated.hints
+    if arrangement is None and hints.may_be_one_group and _names_no_group(table, hints):
         return _read_as_one_group(sheet._replace(title=hints.groups[0]), hints)
-    arrangement = arrange(table, hints)
-    understood = _describe(sheet, table) + arrangement.understood
+    arrangement = arrangement or arrange(table, hints)
+    understood = [*_describe(sheet, table), *(dated.understood if dated else ())]
+    understood += arrangement.understood
     records = entries.interpret(arrangement.units, hints, sheet.delimiter, understood)
     if not records:
         raise UserError("it has no units")
     if "status" not in hints.columns and entries.all_failed_by_default(arrangement.units, records):
         _check_no_word_of_suspensions(table.skipped)
-    return LifeData(records, understood, _age_unit(arrangement.age_heading))
+    warnings = [*(dated.warnings if dated else ()), *arrangement.warnings]
+    return LifeData(records, understood, _age_unit(arrangement.age_heading), warnings=warnings)
+
+
+def _find_table(
+    sheet: Sheet, hints: Hints, first_row_is_header: bool
+) -> tuple[Frame, Arrangement | None, dates.Dated | None]:
+    """A table is found by its numbers, unless it is one of tallies such as 2/77, or of dates."""
+    if first_row_is_header and (body := [row for row in sheet.rows[1:] if row.filled]):
+        table = Frame(sheet.rows[0], body, skipped=[])
+    else:
+        if found := frame.around(sheet.rows, tallies.is_fraction, hints):
+            found.delimiter = sheet.delimiter
+            if arrangement := tallies.arrange(found, hints):
+                return found, arrangement, None
+        found = frame.around(sheet.rows, dates.is_date, hints)
+        if found and (dated := dates.with_ages(found, hints)):
+            return found, None, dated
+        table = frame.find(sheet.rows, hints)
+    table.delimiter = sheet.delimiter
+    return table, None, dates.with_ages(table, hints)
 
 
 def _names_no_group(table: Frame, hints: Hints) -> bool:
@@ -132,6 +157,7 @@ def _read_sheet_for_each_group(sheets: list[Sheet], hints: Hints) -> LifeData | 
         for entry in part.entries:
             whole.entries.append(entry._replace(where=f"{entry.where} of {sheet.source}"))
         whole.understood += [*part.understood, f"Its group is its name, {sheet.title}"]
+        whole.warnings += part.warnings
         whole.age_unit = part.age_unit
     return whole
 
@@ -171,9 +197,10 @@ class _SheetFault(NamedTuple):
 
 def _read_workbook(data: bytes, hints: Hints) -> LifeData:
     """Unless there is a sheet for each group, exactly one sheet must hold the data."""
-    from monitor.tables import workbook  # openpyxl is slow to import
+    from monitor.tables import other_workbooks, workbook  # openpyxl is slow to import
 
-    sheets = workbook.sheets(data, hints.sheet)
+    is_other = data.startswith(_OLD_OFFICE_SIGNATURE) or other_workbooks.is_ods(data)
+    sheets = (other_workbooks if is_other else workbook).sheets(data, hints.sheet)
     if by_group := _read_sheet_for_each_group(sheets, hints):
         return by_group
     readable: dict[str, LifeData] = {}

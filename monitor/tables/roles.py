@@ -7,6 +7,7 @@ status, since to pass over either would change the data.
 """
 
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
@@ -17,19 +18,19 @@ from monitor.tables import numbers, words
 from monitor.tables.column import Column
 from monitor.tables.model import Hints
 
-ROLES = ("group", "age", "start", "status", "count", "unit", "rig")
+ROLES = ("group", "age", "start", "status", "count", "unit", "rig", "entry", "stratum")
 
-_LAST_LETTERED_COLUMN = 18_278  # ZZZ
 _MAX_DISTINCT_STATUSES = 12
 _MAX_STATUS_CODE = 3
+_SURELY_INSPECTIONS = words.INTERVAL | {"lower", "lo", "low", "l", "last", "after", "previous"}
+_INTERVAL_STATUSES = frozenset({"interval", "left"})
 _STATUS_ITSELF = frozenset({"status", "state"})
+_ABOUT_AGES = words.AGE | words.FAILURE | words.START | words.END | {"thousands", "millions"}
 _NEITHER_COUNT_NOR_STATUS = words.INCIDENTAL | words.RIG | words.UNIT | words.AGE
 
 
 def column_for_flag(columns: Sequence[Column], role: str, given: str) -> Column | None:
     """The column that a flag names: by its heading, or else its number or letter."""
-    from openpyxl.utils import get_column_letter  # slow to import
-
     for column in columns:
         if column.heading == given:
             return column
@@ -38,7 +39,7 @@ def column_for_flag(columns: Sequence[Column], role: str, given: str) -> Column 
             return column
     for column in columns:
         number = column.index + 1
-        if given.upper() in (str(number), get_column_letter(min(number, _LAST_LETTERED_COLUMN))):
+        if given.upper() in (str(number), _letters(number)):
             return column
     if given.casefold() != "none":
         known = ", ".join(map(str, columns[:20]))
@@ -46,9 +47,18 @@ def column_for_flag(columns: Sequence[Column], role: str, given: str) -> Column 
     return None
 
 
+def _letters(number: int) -> str:
+    """A spreadsheet's name for a column: A to Z, and then AA."""
+    return _letters((number - 1) // 26) + chr(ord("A") + (number - 1) % 26) if number else ""
+
+
 def holds_statuses(column: Column) -> bool:
     """Whether every cell is a word for failed or not failed."""
     return bool(column.filled) and all(words.state(c, column.heading) for c in column.distinct)
+
+
+def may_hold_statuses(column: Column) -> bool:
+    return _is_headed_status(column) or (holds_statuses(column) and _is_meant_as_status(column))
 
 
 def _is_headed_status(column: Column) -> bool:
@@ -82,7 +92,12 @@ def group_column(columns: Sequence[Column], hints: Hints) -> Column | None:
     for column in varied:
         if column.has_repeats and not column.is_numeric and not column.named(other_roles):
             return column
-    return None
+    # Beside a column that surely holds the ages, a number that repeats is a level of stress.
+    levels = [c for c in varied if c.is_numeric and not (c.is_code or c.named(words.ENTRY))]
+    has_ages = any(
+        c.is_numeric and c.named_only(_ABOUT_AGES) and c.named(words.AGE) for c in columns
+    )
+    return levels[0] if len(levels) == 1 and has_ages else None
 
 
 def _could_be_group(column: Column) -> bool:
@@ -98,7 +113,7 @@ def _ambiguous(role: str, columns: Iterable[Column]) -> UserError:
     return UserError(f"the {role} could be {' or '.join(map(str, columns))}: give --{role}-column")
 
 
-def _at_most_one(role: str, columns: Sequence[Column]) -> Column | None:
+def at_most_one(role: str, columns: Sequence[Column]) -> Column | None:
     if len(columns) > 1:
         raise _ambiguous(role, columns)
     return columns[0] if columns else None
@@ -131,6 +146,7 @@ class ColumnRoles:
         """In place of an age and a status: a column for ages of failure, and one of suspension."""
         for role, given in hints.columns.items():
             self._assign(role, column_for_flag(columns, role, given))
+        self._settle("entry", self._find_entry)
         self._settle("group", lambda: group_column(self.free, hints))
         group = self.by_role["group"]
         if group is None:
@@ -141,8 +157,11 @@ class ColumnRoles:
         self._settle("status", self._find_status)
         self._settle("count", self._find_count)
         self._settle("age", self._find_age)
-        self._settle("rig", self._find_rig)
+        if self.by_role.get("stratum") is None:
+            self._settle("rig", self._find_rig)
         self._settle("unit", self._find_unit)
+        if "start" not in hints.columns:
+            self._check_starts_are_inspections()
         has_states = self.by_role["status"] or self.counts_by_state or self.ages_by_state
         if "status" not in hints.columns and not has_states:
             self._check_no_status_is_missed()
@@ -175,7 +194,43 @@ class ColumnRoles:
             c.named(words.AGE | words.END) and not c.named(words.NOT_LIFE) for c in others
         )
 
-    # The start of an interval
+    # The entry, and the start of an interval
+
+    def _find_entry(self) -> Column | None:
+        named = [c for c in self.free if c.named(words.ENTRY) and not c.is_index]
+        for column in (c for c in named if not c.is_numeric and holds_statuses(c)):
+            # It says of each unit whether it is truncated, in the words of a status.
+            if "right" in {cell.casefold() for cell in column.distinct}:
+                raise UserError(
+                    f"{column} has units that are right-truncated, which no test allows"
+                )
+            self.free.remove(column)
+        allowed = words.ENTRY | words.AGE | {"left", "test"}
+        return at_most_one("entry", [c for c in named if c.is_numeric and c.named_only(allowed)])
+
+    def _check_starts_are_inspections(self) -> None:
+        """A start and a stop may instead be the ages between which each unit was watched."""
+        start, end, status = (self.by_role.get(role) for role in ("start", "age", "status"))
+        if not (start and end) or self.by_role["entry"] or start.named(_SURELY_INSPECTIONS):
+            return
+        if status and any(words.has(cell, _INTERVAL_STATUSES) for cell in status.distinct):
+            return
+        ages = ([numbers.plain(cell) for cell in column.cells] for column in (start, end))
+        spans = {(a, b) for a, b in zip(*ages, strict=True) if a is not None and b and a < b}
+        ends = sorted(b for _, b in spans)
+        # Inspections do not fall inside one another's intervals, apart from a logger's scan.
+        straddling = sum(
+            bisect_left(ends, b - (b - a) / 20) > bisect_right(ends, a + (b - a) / 20)
+            for a, b in spans
+        )
+        is_counting_process = status is not None and words.tokens(end.heading)[:1] == ("stop",)
+        if is_counting_process or (straddling > 2 and 2 * straddling > len(spans)):
+            number = start.index + 1
+            raise UserError(
+                f"{start} can be read in two ways. If it is the age at which each unit was first "
+                f"watched, give --entry-column {number}. If it is the last inspection that the "
+                f"unit passed, give --start-column {number}"
+            )
 
     def _find_start(self) -> Column | None:
         headings = {c.heading.casefold(): c for c in self.free}
@@ -188,7 +243,7 @@ class ColumnRoles:
             if c.is_numeric or all(map(numbers.is_open_end, c.cells))
         ]
         if "age" in self.by_role:
-            return _at_most_one("start", starts)
+            return at_most_one("start", starts)
         numeric = [c for c in self.free if c not in starts and c.is_numeric]
         ends = [c for c in numeric if c.named(words.END | words.AGE | words.FAILURE)]
         if not (starts and ends):
@@ -196,7 +251,7 @@ class ColumnRoles:
         if sum(c.named(words.AGE) for c in ends) > 1:
             self._assign("age", _life_between_meter_readings(starts, ends))
             return None
-        return _at_most_one("start", starts)
+        return at_most_one("start", starts)
 
     # The status
 
@@ -208,13 +263,13 @@ class ColumnRoles:
         worded = [c for c in possible if holds_statuses(c) and _is_meant_as_status(c)]
         if worded:
             surest = [c for c in worded if c.named(_STATUS_ITSELF)]
-            return _at_most_one("status", surest or [c for c in worded if c in headed] or worded)
+            return at_most_one("status", surest or [c for c in worded if c in headed] or worded)
         if counts := self._find_counts_by_state():
             self.counts_by_state = counts
             self.free = [c for c in self.free if c not in counts.values()]
             return None
         headed = [c for c in headed if not c.is_numeric or _holds_small_codes(c)]
-        return _at_most_one("status", [c for c in headed if c.is_code] or headed)
+        return at_most_one("status", [c for c in headed if c.is_code] or headed)
 
     def _find_status_by_flag(self, possible: list[Column], headed: list[Column]) -> Column | None:
         """The column that holds what `--failed-is` gives."""
@@ -227,7 +282,7 @@ class ColumnRoles:
         likely = [c for c in holding if c in headed]
         if not likely:
             likely = [c for c in holding if not c.named(other_roles)]
-        return _at_most_one("status", [c for c in likely if c.is_code] or likely or headed)
+        return at_most_one("status", [c for c in likely if c.is_code] or likely or headed)
 
     def _find_counts_by_state(self) -> dict[str, Column]:
         counting = words.COUNT | words.NUMBER | words.PLURAL
@@ -243,7 +298,7 @@ class ColumnRoles:
     # The count
 
     def _find_count(self) -> Column | None:
-        return _at_most_one("count", [c for c in self.free if self._is_count(c)])
+        return at_most_one("count", [c for c in self.free if self._is_count(c)])
 
     def _is_count(self, column: Column) -> bool:
         allowed = words.COUNT | words.FREQUENCY | words.NUMBER | words.PLURAL | {"state", "unit"}
@@ -268,7 +323,7 @@ class ColumnRoles:
     def _find_age(self) -> Column | None:
         numeric = [c for c in self.free if c.is_numeric]
         headed = [c for c in numeric if c.named(words.AGE) and not c.named(words.NOT_LIFE)]
-        if self.by_role["start"]:
+        if self.by_role["start"] or (self.by_role["entry"] and len(headed) != 1):
             headed = [c for c in numeric if c.named(words.END | words.FAILURE)] or headed
         elif not self.by_role["status"]:
             ages = _by_state(headed)
@@ -289,7 +344,7 @@ class ColumnRoles:
         found = [c for c in found if not (c.is_index or c.is_code)] or found
         if not found:
             raise UserError("no column holds the ages: give --age-column")
-        return _at_most_one("age", found)
+        return at_most_one("age", found)
 
     def _find_rig(self) -> Column | None:
         return next((c for c in self.free if c.named(words.RIG)), None)
@@ -333,9 +388,8 @@ class ColumnRoles:
             tally = next((c for c in self._free_whole_numbers() if c.named(vocabulary)), None)
         if tally:
             raise UserError(
-                f"{tally} looks like a tally at each readout. Give each row a start, an end, a "
-                "status and a count, with one more row for each group's survivors; or give "
-                "--count-column"
+                f"{tally} looks like a tally at each readout. Head its columns with the age, and "
+                "two of Tested, Failed and Passed. If it is no tally, give --count-column none"
             )
 
     def _check_no_count_is_missed(self) -> None:

@@ -46,7 +46,7 @@ def meanings(units: Sequence[UnitCells], hints: Hints, understood: list[str]) ->
             # An empty status will do for an interval, whose ends show its state, or for no age.
             if cells.status or (cells.start is None and not numbers.is_blank(cells.age)):
                 raise _unknown_status(cells, statuses, hints)
-    if found:
+    if any(heading or status != state for (status, heading), state in found.items()):
         said = {f"{checks.quoted(status)} is {state}" for (status, _), state in found.items()}
         understood.append(f"Status: {', '.join(sorted(said)[:12])}")
     return found

@@ -65,6 +65,13 @@ ABOUT_STATUS = _set("f s p c code flag type test final end unit pass right")
 """These may go with a status, as in "Censoring code"."""
 READOUT = _set("rej rejects rejected survivors surviving pass passed ss size cumulative cum risk")
 """These head a tally of the units at each readout."""
+REJECTS = FAILURE | _set("rej reject rejects rejected")
+TESTED = _set("tested ss size risk inspected sampled")
+PASSED = _set("pass passed passes survivors surviving good ok")
+CUMULATIVE = _set("cumulative cum total")
+ENTRY = _set("entry entered truncation truncated trunc")
+"""These head the age at which a unit was first watched."""
+MODE = _set("mode modes cause mechanism")
 COUNT = _set(
     "count counts qty quantity pcs pieces anzahl stuck haufigkeit effectif nb nombre cantidad"
 )
@@ -111,6 +118,7 @@ _STATES: dict[UnitState, frozenset[str]] = {
     "running": _set("running still_running on_test in_test ongoing active"),
     "withdrawn": _set("withdrawn withdrawal removed taken_off"),
 }
+_NONE = _set("none no not nil nff ntf ok passed unfailed end still keine aucun")
 _YES = _set("yes y true t ja oui si wahr x")
 _NO = _set("no n false nein non falsch")
 
@@ -151,7 +159,16 @@ def state(cell: str, heading: str = "") -> UnitState | None:
             return "failed" if word in _YES else "suspended"
         if only(question, SUSPENSION):
             return "suspended" if word in _YES else "failed"
-    return next((name for name, words in _STATES.items() if word in words), None)
+    known = next((name for name, words in _STATES.items() if word in words), None)
+    if known or not (cell and is_failure_mode(heading)):
+        return known
+    is_none = numbers.is_blank(cell) or has(cell, SUSPENSION | _NONE)
+    return "suspended" if is_none else "failed" if numbers.written(cell) is None else None
+
+
+def is_failure_mode(heading: str) -> bool:
+    """Under such a heading a unit has failed unless its cell says something like "none"."""
+    return has(heading, MODE) and has(heading, FAILURE) and only(heading, MODE | FAILURE)
 
 
 def is_yes_or_no(cell: str) -> bool:

@@ -38,10 +38,9 @@ def sheets(data: bytes, wanted: str | None) -> list[Sheet]:
     """The sheet that is wanted, or else all that are visible and not empty."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise UserError(f"it unpacks past the limit of {MAX_UNPACKED_BYTES:,} bytes")
+            check_unpacked_size(archive)
             if not any(name.endswith("workbook.xml") for name in archive.namelist()):
-                raise UserError("it is not an xlsx workbook: save it as xlsx or CSV")
+                raise UserError("it is not a workbook: save it as xlsx, ods or CSV")
         with warnings.catch_warnings(action="ignore"):  # about styles and the like
             return list(_sheets(data, wanted))
     except UserError:
@@ -50,13 +49,19 @@ def sheets(data: bytes, wanted: str | None) -> list[Sheet]:
         raise UserError(f"the workbook is damaged ({type(error).__name__})") from None
 
 
+def check_unpacked_size(archive: zipfile.ZipFile) -> None:
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise UserError(f"it unpacks past the limit of {MAX_UNPACKED_BYTES:,} bytes")
+
+
 def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
     def load(*, results: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
 
     with closing(load(results=True)) as results, closing(load(results=False)) as formulas:
         cell_count = 0
-        for title in _chosen_titles(results, wanted):
+        visible = {sheet.title: sheet.sheet_state == "visible" for sheet in results.worksheets}
+        for title in chosen_titles(visible, wanted):
             rows: list[Row] = []
             for row in _rows(results[title], formulas[title]):
                 cell_count += len(row.cells)
@@ -69,15 +74,15 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
                 yield Sheet(rows, f"sheet {checks.quoted(title)}", title=title)
 
 
-def _chosen_titles(book: Any, wanted: str | None) -> list[str]:
+def chosen_titles(is_visible: dict[str, bool], wanted: str | None) -> list[str]:
     """`wanted` is a sheet's title or its number."""
-    titles = [sheet.title for sheet in book.worksheets]
+    titles = list(is_visible)
     if wanted:
         chosen = [title for title in titles if title.casefold() == wanted.casefold()]
         if not chosen:
             chosen = [title for number, title in enumerate(titles, 1) if str(number) == wanted]
     else:
-        chosen = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        chosen = [title for title in titles if is_visible[title]]
     if not chosen:
         raise UserError(f"there is no such sheet: it has {', '.join(map(repr, titles[:20]))}")
     return chosen

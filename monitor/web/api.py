@@ -9,6 +9,7 @@ from monitor.common.errors import ForbiddenError
 from monitor.fold.action_parser import parse_action
 from monitor.fold.imports import MAX_IMPORT_BYTES, Import
 from monitor.offline import export
+from monitor.present import comparison_words
 from monitor.schema.events import MAX_MESSAGE_BYTES
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
@@ -83,6 +84,12 @@ async def details(service: ServiceDependency, experiment: str) -> Response:
 @router.get("/experiments/{experiment}/units")
 async def units(service: ServiceDependency, experiment: str) -> Response:
     return as_json(await service.units(experiment))
+
+
+@router.get("/experiments/{experiment}/comparison")
+async def comparison(service: ServiceDependency, experiment: str) -> Response:
+    folded, found = await service.comparison(experiment)
+    return as_json(found and comparison_words.described(found, folded))
 
 
 @router.get("/experiments/{experiment}/export")

@@ -174,12 +174,16 @@ def _study(form: Form) -> Study:
     asked = AnalysisRequest(None, form.some("baseline").get("baseline"), candidates, test)
     if "plan" in form.files:
         asked = asked._replace(plan=Plan.parse(_parsed_plan_file(*form.files["plan"])))
-    roles = ("group", "age", "status")
+    roles = ("group", "age", "status", "start", "entry", "stratum", "value")
     hints = Hints(
         columns={role: fields[f"{role}_column"] for role in roles if f"{role}_column" in fields},
         failed_is=list(form.some("failed_is").values()),
         sheet=fields.get("sheet"),
         decimal=fields.get("decimal"),
+        dates=fields.get("dates"),
+        as_of=fields.get("as_of"),
+        tally=fields.get("tally"),
+        rule=form.some("fails_below", "fails_above"),
     )
     running = fields.get("suspended") == "running"
     return Study(PurePath(name), content, hints, asked, running, fields.get("id"), live=True)
@@ -212,5 +216,6 @@ async def take_file(request: Request, service: ServiceDependency, account: Asker
 def _without_flags(message: str) -> str:
     """Errors about a file name command-line flags. Reword those as the form's fields."""
     message = re.sub("give --running if .*", "say whether such units are still on test", message)
-    own = "baseline|candidate|failed-is|sheet|decimal|(?:group|age|status)-column"
+    own = "baseline|candidate|failed-is|sheet|decimal|dates|as-of|tally|fails-(?:below|above)"
+    own += "|(?:group|age|status|start|entry|stratum|value)-column"
     return re.sub(f"--({own})", lambda flag: f"the field “{flag[1].replace('-', ' ')}”", message)

@@ -4,6 +4,7 @@ An open page keeps itself up to date by asking again and again. Each answer has 
 cheap to work out, so a page that has not changed is answered with 304 and is not drawn.
 """
 
+import asyncio
 import time
 from collections.abc import Callable
 from decimal import Decimal
@@ -17,6 +18,7 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError
 from monitor.fold import decisions, status
+from monitor.offline.comparing import live_table
 from monitor.present.experiment_charts import charts, of_the_test
 from monitor.recording.cache import load
 from monitor.review import story
@@ -27,7 +29,7 @@ from monitor.store import browsing, folding, queries
 from monitor.store.chain import KINDS
 from monitor.web.bodies import MAX_QUERY_NUMBER
 from monitor.web.guard import ServiceDependency
-from monitor.web.rendering import as_it_stands, page
+from monitor.web.rendering import as_it_stands, compared, page
 
 router = APIRouter()
 
@@ -98,17 +100,24 @@ def _checked_id(name: str) -> str:
 
 @router.get("/experiments/{name}")
 async def experiment(request: Request, service: ServiceDependency, name: str) -> Response:
+    loop, comparisons = asyncio.get_running_loop(), service.comparisons
+
     def context(db: Connection) -> Json:
         folded = load(db, name)
         if folded is None:
             raise NotFoundError(name)
+        table = live_table(folded)
+        if table and table.failures:
+            loop.call_soon_threadsafe(comparisons.refresh, name, table, folded.plan.order)
         units = sorted(status.units(folded), key=_most_pressing_first)
         return {
             # An archived experiment's stored status may be from before today's rules.
             "e": (queries.details(db, name) or {}) | {"caveats": decisions.caveats(folded)},
             "sightings": status.sightings(folded)[:_SIGHTINGS_SHOWN],
             "plan": folded.plan,
-            "charts": charts(folded),
+            "charts": charts(folded, table),
+            "has_failures": bool(table and table.failures),
+            "compared": compared(comparisons.latest(name), folded),
             "units": units[:_UNITS_SHOWN],
             "more_units": len(units[_UNITS_SHOWN:]),
             "self_clearing": SELF_CLEARING,
@@ -119,7 +128,7 @@ async def experiment(request: Request, service: ServiceDependency, name: str) ->
         request,
         service,
         "experiment.html",
-        lambda db: browsing.version(db, _checked_id(name)),
+        lambda db: (browsing.version(db, _checked_id(name)), comparisons.version(name)),
         context,
     )
 

@@ -12,13 +12,14 @@ from fastapi import HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from engine.comparison.comparison import Comparison
 from engine.registry import CATALOGUE
 from monitor import __version__
 from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.fold.status import status as status_of
-from monitor.present import phrases, svg
+from monitor.present import comparison_words, life_charts, phrases, svg
 from monitor.schema.payloads import Decision, Status
 
 _PAGE_HEADERS = {
@@ -122,6 +123,21 @@ def as_it_stands(experiment: Experiment) -> FoldedSummary:
         "age_unit": plan.age_unit,
         "decision": experiment.decision,
         "design": experiment.plan_entry["design"],
+    }
+
+
+def compared(comparison: Comparison | None, experiment: Experiment) -> Json | None:
+    """What the templates show of a comparison."""
+    if comparison is None or not any(comparison.failures.values()):
+        return None
+    described, unit = comparison_words.described(comparison, experiment), experiment.plan.age_unit
+    headings, rows = phrases.weibull_table(described, unit)
+    return {
+        "summary": described["summary"],
+        "notes": [phrases.ABOUT_THE_WEIBULL_TABLE, *described["notes"]],
+        "headings": headings,
+        "rows": rows,
+        "plot": life_charts.weibull_plot(comparison, unit),
     }
 
 

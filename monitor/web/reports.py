@@ -9,9 +9,11 @@ from fastapi import APIRouter, Response
 from markupsafe import Markup
 from sqlalchemy import Connection
 
+from engine.comparison.comparison import compare
 from monitor.common import codec
 from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.fold import status
+from monitor.offline.comparing import live_table
 from monitor.present.experiment_charts import charts
 from monitor.recording.cache import load
 from monitor.review import bundle, checkpoints, story
@@ -22,7 +24,7 @@ from monitor.store import browsing
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.web.bodies import MAX_QUERY_NUMBER, as_json
 from monitor.web.guard import ServiceDependency
-from monitor.web.rendering import as_it_stands, asset, templates
+from monitor.web.rendering import as_it_stands, asset, compared, templates
 
 router = APIRouter()
 
@@ -57,13 +59,15 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
         end = max(entry.position for entry in entries if entry.kind == "decision")
     outages = browsing.newest(db, name, browsing.entries_of(["daemon"]), end, _OUTAGES_SHOWN)
     planned = next(entry for entry in reversed(entries) if entry.kind == "plan")
+    table = live_table(experiment)
     html = templates.get_template("report.html").render(
         e=as_it_stands(experiment),
         plan=plan,
         planned=planned,
         planned_with=experiment.plan_entry["version"],
         sections=experiment.design.describe(plan.order),
-        charts=charts(experiment),
+        charts=charts(experiment, table),
+        compared=compared(table and compare(table, plan.order), experiment),
         units=sorted(
             status.units(experiment),
             key=lambda unit: (plan.order.index(unit["group"]), unit["age"]),

@@ -132,7 +132,9 @@ def offline(folder):
     written = "--output", folder / "life-test.toml"
     # The planner may recommend a newer test, as long as the released one can be asked for.
     for choice in ([], ["--statistic", "optimal"]):
-        commands.run("plan", "plan", "--against", "ph:8", "--power", "0.7", *choice, *written, "--json")
+        commands.run(
+            "plan", "plan", "--against", "ph:8", "--power", "0.7", *choice, *written, "--json"
+        )
     commands.run("an unknown flag", "design", "--colour")
     commands.run("a missing file", "check", folder / "missing.toml")
     commands.run("an impossible design", "design", "--statistic", "rosenbaum", "--n1=1", "--n2=1")

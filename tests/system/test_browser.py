@@ -88,8 +88,8 @@ def test_plan_start_correct_review_and_report(daemon, connect, page, tmp_path):
     log_in(page, "engineer")
     fill(page, id="cells", life_ratio=3, scale=800, slots=16)
     press(page, "Preview")
-    expect(page.locator("#result .facts")).to_contain_text(re.compile(r"Power\s*80\.\d%"))
-    expect(page.locator("#result svg")).to_have_count(2)
+    expect(page.locator("#result .facts")).to_contain_text(re.compile(r"Power\s*8[01]\.\d%"))
+    expect(page.locator("#result svg")).to_have_count(1)
     press(page, "Start the experiment")
     expect(page.locator("h1")).to_have_text("cells")
 

@@ -8,12 +8,15 @@ from monitor.tables import numbers
 from monitor.tables.column import Column
 from monitor.tables.model import UnitCells
 
+_DITTO_MARKS = ("〃", '"', "''")
+
 
 class Arrangement(NamedTuple):
     units: list[UnitCells]
     understood: list[str]
     age_heading: str = ""
     """It may name the unit of age, such as hours."""
+    warnings: Sequence[str] = ()
 
 
 def first_few(items: Sequence[str], limit: int = 12, separator: str = ", ") -> str:
@@ -42,3 +45,17 @@ def without_blanks(units: Sequence[UnitCells], understood: list[str]) -> list[Un
     if holes:
         understood.append(f"No age, so not a unit: {first_few(holes, limit=5, separator='; ')}")
     return kept
+
+
+def filled_down(column: Column, understood: list[str]) -> list[str]:
+    """Each row's group. Merged cells leave a group's name only at the top of its rows."""
+    cells = ["" if cell in _DITTO_MARKS else cell for cell in column.cells]
+    names = [cell for cell in cells if cell]
+    has_blanks = len(names) < len(cells)
+    each_named_once = len(set(names)) == len(names)
+    if not (has_blanks and each_named_once and cells[0]):
+        return cells
+    understood.append("A row without a group belongs to the group above it")
+    for position in range(1, len(cells)):
+        cells[position] = cells[position] or cells[position - 1]
+    return cells

@@ -6,7 +6,7 @@ from monitor.common.errors import UserError
 from monitor.tables import roles, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
-from monitor.tables.layouts import columns, rows, units
+from monitor.tables.layouts import columns, readings, rows, tallies, units
 from monitor.tables.layouts.arrangement import Arrangement
 from monitor.tables.model import Hints
 
@@ -20,6 +20,11 @@ def layout_of(frame: Frame, hints: Hints) -> str:
 
 
 def arrange(frame: Frame, hints: Hints) -> Arrangement:
+    if hints.layout in (None, "units"):
+        if counted := tallies.arrange(frame, hints):
+            return counted
+        if measured := readings.arrange(frame, hints):
+            return measured
     layout = layout_of(frame, hints)
     if layout == "rows":
         return rows.arrange(frame, hints)

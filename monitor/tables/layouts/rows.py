@@ -19,8 +19,8 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
     labels, ages = _labels_and_ages(frame, hints)
     if all(_is_an_age(column.heading) for column in ages):
         raise UserError(
-            f"{ages[0]} is an age, so its cells look like counts: give each row a group, a start, "
-            "an end, a status and a count"
+            f"{ages[0]} is an age, so its cells look like counts: add a column of the units "
+            "tested, or write each as failed/tested"
         )
     units = []
     row_of_group: dict[str, int] = {}

@@ -1,14 +1,12 @@
 """The layout with a row for each unit, or with a count for several that are alike."""
 
 from monitor.common.errors import UserError
-from monitor.tables import numbers
+from monitor.tables import numbers, unused
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
-from monitor.tables.layouts.arrangement import Arrangement, note_unused
+from monitor.tables.layouts.arrangement import Arrangement, filled_down, note_unused
 from monitor.tables.model import Hints, UnitCells
 from monitor.tables.roles import ROLES, ColumnRoles
-
-_DITTO_MARKS = ("〃", '"', "''")
 
 
 def arrange(frame: Frame, hints: Hints) -> Arrangement:
@@ -17,17 +15,19 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
     if "age" not in columns and not roles.ages_by_state:
         raise UserError("--age-column cannot be none")
     described = [f"{role} {columns[role]}" for role in ROLES if role in columns]
+    strata = columns.pop("stratum", None) or columns.get("rig")
+    columns |= {"rig": strata} if strata else {}
     described += [f"{state} units {column}" for state, column in roles.counts_by_state.items()]
     described += [f"age if {state} {column}" for state, column in roles.ages_by_state.items()]
     understood = [f"Columns: {', '.join(described)}"]
     note_unused(roles.free, understood)
 
-    groups = _filled_down(columns["group"], understood)
+    groups = filled_down(columns["group"], understood)
     status_heading = columns["status"].heading if "status" in columns else ""
     units = []
     for position, row in enumerate(frame.body):
         cells = {role: column.cells[position] for role, column in columns.items()}
-        if not any(cell for role, cell in cells.items() if role not in ("unit", "rig")):
+        if not any(cell for role, cell in cells.items() if role not in ("unit", "rig", "entry")):
             continue  # a spare row of a form, on which only the names are printed
         unit = UnitCells(
             where=f"row {row.number}",
@@ -39,6 +39,7 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
             units=cells.get("count"),
             unit=cells.get("unit", ""),
             rig=cells.get("rig", ""),
+            entry=cells.get("entry", ""),
         )
         if roles.ages_by_state:
             ages = _filled_by_state(roles.ages_by_state, position)
@@ -52,7 +53,8 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
         else:
             units.append(unit)
     age_column = columns.get("age") or roles.ages_by_state["failed"]
-    return Arrangement(units, understood, age_column.heading)
+    warnings = list(unused.warnings(roles.free, groups, hints, has_strata=strata is not None))
+    return Arrangement(units, understood, age_column.heading, warnings)
 
 
 def _filled_by_state(columns: dict[str, Column], position: int) -> dict[str, str]:
@@ -62,17 +64,3 @@ def _filled_by_state(columns: dict[str, Column], position: int) -> dict[str, str
         for state, column in columns.items()
         if not numbers.is_blank(column.cells[position])
     }
-
-
-def _filled_down(column: Column, understood: list[str]) -> list[str]:
-    """Each row's group. Merged cells leave a group's name only at the top of its rows."""
-    cells = ["" if cell in _DITTO_MARKS else cell for cell in column.cells]
-    names = [cell for cell in cells if cell]
-    has_blanks = len(names) < len(cells)
-    each_named_once = len(set(names)) == len(names)
-    if not (has_blanks and each_named_once and cells[0]):
-        return cells
-    understood.append("A row without a group belongs to the group above it")
-    for position in range(1, len(cells)):
-        cells[position] = cells[position] or cells[position - 1]
-    return cells

@@ -1,0 +1,116 @@
+"""The comparison in plain sentences, and as a table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.comparison.comparison import FEWEST_FAILURES, Comparison, LifeRatio
+from engine.risk_sets.sweeps import SCAN
+from monitor.common.codec import Json
+from monitor.fold.experiment import Experiment
+from monitor.present.phrases import figure
+
+AFTER_A_STOP = (
+    "These figures only describe the data. A test that stops as soon as one group is ahead "
+    "exaggerates its lead: after such a stop, the 95% interval holds the true ratio about COVERAGE "
+    "times in 100."
+)
+_SIGNIFICANT = 0.05
+
+
+def _age(age: float, unit: str) -> str:
+    return (
+        f"{float(f'{age:.6g}'):,g} {unit}".rstrip() if age < 1e6 else f"{age:,.0f} {unit}".rstrip()
+    )
+
+
+def summary(comparison: Comparison, age_unit: str) -> list[str]:
+    """The answer to "how much longer?", and whether the difference is clear."""
+    baseline = next(iter(comparison.units))
+    ratios = comparison.life_ratios.items()
+    sentences = [_ratio(comparison, baseline, name, ratio) for name, ratio in ratios]
+    return [*sentences, *_logrank(comparison, age_unit)]
+
+
+def _ratio(comparison: Comparison, baseline: str, name: str, ratio: LifeRatio | None) -> str:
+    if ratio is None or not (ratio.lower or ratio.upper):
+        return f"The failures are too few or too alike to say how much longer {name} lasts."
+    if ratio.lower and ratio.upper and ratio.estimate:
+        lasts = f"{name} lasts about {figure(ratio.estimate)} times as long as {baseline}"
+        interval = f"95% interval {figure(ratio.lower)} to {figure(ratio.upper)}"
+        if ratio.lower <= 1 <= ratio.upper:
+            return f"{lasts} ({interval}), so they may well last equally long."
+        return f"{lasts} ({interval}){'' if ratio.estimate > 1 else ', so it fails sooner'}."
+    unfailed, word = (name, "least") if ratio.lower else (baseline, "most")
+    bound = figure(ratio.lower or ratio.upper or 0)
+    return (
+        f"{name} lasts at {word} {bound} times as long as {baseline} (95% bound). None of the "
+        f"{comparison.units[unfailed]:,} units of {unfailed} has failed, so there is no estimate."
+    )
+
+
+def _logrank(comparison: Comparison, age_unit: str) -> Iterator[str]:
+    if (test := comparison.logrank) is None:
+        return
+    within = f", within each of {comparison.strata} rigs or strata" if comparison.strata > 1 else ""
+    p_value = f"p = {test.p_value:.2g}" if test.p_value > 1e-300 else "p < 1e-300"
+    how = f"(logrank test on all the data{within}: {p_value})"
+    if test.p_value >= _SIGNIFICANT:
+        yield f"No difference is shown by {_age(comparison.table.last_seen.max(), age_unit)} {how}."
+        return
+    excess = np.array(test.observed) - test.expected
+    ahead = list(comparison.units)[int(excess.argmin())]
+    yield f"The difference is clear, with {ahead} ahead {how}."
+
+
+def described(comparison: Comparison, experiment: Experiment) -> Json:
+    """A live experiment's comparison as JSON, with its sentences."""
+    unit, has_stopped = experiment.plan.age_unit, experiment.stop_in_force is not None
+    words = {"summary": summary(comparison, unit), "notes": notes(comparison, unit, has_stopped)}
+    return comparison.to_dict() | words
+
+
+def notes(comparison: Comparison, age_unit: str, after_a_stop: bool = False) -> list[str]:
+    """What qualifies the figures."""
+    return [*_notes(comparison, age_unit), *([AFTER_A_STOP] if after_a_stop else [])]
+
+
+def _notes(comparison: Comparison, age_unit: str) -> Iterator[str]:
+    baseline, table = next(iter(comparison.units)), comparison.table
+    for name, ratio in comparison.life_ratios.items():
+        if ratio and ratio.shapes_differ:
+            yield (
+                f"The Weibull shapes of {baseline} and {name} differ (p = {ratio.shapes_p_value:.2g}), "
+                "so one ratio does not hold at every age. Compare their B10 lives, and see the plot."
+            )
+    for name, fit in comparison.weibull.items():
+        failures, entry = comparison.failures[name], comparison.of_group(name).entry
+        if fit is None and failures:
+            why = "too few failures" if failures < FEWEST_FAILURES else "failures too much alike"
+            yield f"{name} has {why} for a Weibull fit of its own."
+        if len(entry) and entry.max() > 0:
+            who = f"{name} was" if entry.min() else f"Some units of {name} were"
+            age = _age(entry.min() or entry.max(), age_unit)
+            yield f"{who} not watched before {age}, and the figures allow for that."
+    if at_zero := table.where(table.failed_by == 0).failures:
+        yield f"The Weibull fits leave out the {at_zero} that failed at age 0."
+    if comparison.strata > 1:
+        yield "Each group's own fit and curves pool the rigs or strata. The ratio does not."
+    if _has_unshared_inspections(comparison):
+        yield (
+            "The groups were not inspected together. The Weibull fits allow for that, but the "
+            "logrank test and the curves count each failure when it was found."
+        )
+
+
+def _has_unshared_inspections(comparison: Comparison) -> bool:
+    """Whether some failure was found well inside the interval of another group's, in a stratum."""
+    table = comparison.table.where(comparison.table.has_failed)
+    for stratum, group in set(zip(table.stratum.tolist(), table.group.tolist(), strict=True)):
+        here = table.where(table.stratum == stratum)
+        own, found = here.where(here.group == group), np.sort(here.failed_by[here.group != group])
+        slack = float(SCAN) * (own.failed_by - own.working_at)
+        before_end = found.searchsorted(own.failed_by - slack)
+        if (before_end > found.searchsorted(own.working_at + slack, "right")).any():
+            return True
+    return False

@@ -1,0 +1,280 @@
+"""The layouts with repeated readings of each unit, such as a cycler's export.
+
+Each unit's readings go through the `Track` that follows live ones, so both fail by one rule.
+"""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from monitor.common import checks
+from monitor.common.codec import Json
+from monitor.common.errors import UserError
+from monitor.readings import rule
+from monitor.readings.reference import Peers
+from monitor.readings.track import Track
+from monitor.readings.track_state import TrackState
+from monitor.schema.mapping import Channel, Source
+from monitor.tables import numbers, roles, words
+from monitor.tables.column import Column
+from monitor.tables.frame import Frame
+from monitor.tables.layouts.arrangement import Arrangement, filled_down, first_few, note_unused
+from monitor.tables.layouts.tallies import age_in_heading
+from monitor.tables.model import Hints, NumberCell, UnitCells
+from monitor.tables.numbers import AgeCell
+
+_NOT_A_VALUE = words.RIG | words.COUNT | words.STATUS | words.ENTRY
+_SURELY_NAMES = words.SURELY_UNIT | {"id"}
+_LIMITS = "--fails-below or --fails-above, such as 0.88, or 80% of each unit's first reading"
+
+
+class _Series(NamedTuple):
+    """One unit's readings, as they are written."""
+
+    group: str
+    unit: str
+    rig: str
+    ages: list[AgeCell]
+    values: list[AgeCell]
+
+
+class _Found(NamedTuple):
+    series: list[_Series]
+    used: list[Column]
+    described: str
+    age_heading: str
+
+
+def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
+    """None unless the table holds readings. If it does, they need a limit."""
+    if hints.columns.get("value", "").casefold() == "none" or frame.header is None:
+        return None
+    understood: list[str] = []
+    found = _across(frame, hints, understood) or _down(frame, hints, understood)
+    if found is None:
+        if hints.rule or "value" in hints.columns:
+            raise UserError(
+                "a limit needs repeated readings of each unit: name their columns with "
+                "--unit-column, --age-column and --value-column"
+            )
+        return None
+    source = _source(hints.rule or hints.planned_rule)
+    age_mark, value_mark = (
+        numbers.chosen_mark(cells, frame.delimiter, hints.decimal)
+        for cells in (
+            [age for series in found.series for age in series.ages],
+            [value for series in found.series for value in series.values],
+        )
+    )
+    units, troubles, peers = [], list[str](), dict[str, Peers]()
+    for series in found.series:
+        readings = [
+            (
+                numbers.value_of(age, age_mark, "the age"),
+                numbers.value_of(value, value_mark, "the reading"),
+            )
+            for age, value in zip(series.ages, series.values, strict=True)
+        ]
+        readings.sort(key=lambda reading: reading[0])
+        own_peers = peers.setdefault(series.group, Peers(source))
+        units.append(_life(series, readings, source, own_peers, troubles))
+    understood.insert(0, f"Readings: {found.described}")
+    understood.append(f"A unit fails {rule.describe(source, None)}")
+    note_unused([column for column in frame.columns if column not in found.used], understood)
+    warnings = [first_few(troubles, 5, "; ")] if troubles else []
+    return Arrangement(units, understood, found.age_heading, warnings)
+
+
+def _source(keys: Json) -> Source:
+    source = Source.parse({"topic": "file", "age": "age"} | keys)
+    for name, limit in (("below", source.fails_below), ("above", source.fails_above)):
+        share = Decimal(limit.removesuffix("%")) if isinstance(limit, str) else None
+        if share is not None and (share >= 100 if name == "below" else share <= 100):
+            raise UserError(
+                f"--fails-{name} {limit} is a share of each unit's first reading, which would "
+                f"itself fail. If the readings are in percent already, give {share}"
+            )
+    return source
+
+
+def _life(
+    series: _Series,
+    readings: Sequence[tuple[Decimal, Decimal]],
+    source: Source,
+    peers: Peers,
+    troubles: list[str],
+) -> UnitCells:
+    where = series.ages[0].where
+    first = source.first.get(series.unit) if isinstance(source.first, dict) else source.first
+    track = Track(Channel.of_file(source, series.group, series.unit, first), TrackState(), peers)
+    failure, works_again = None, False
+    try:
+        for age, value in readings:
+            if failure:
+                track.watch_for_recovery(failure["age"], age, value, stopped=False)
+                works_again |= bool(track.events)
+            else:
+                track.take_age(checks.number(age))
+                track.take_value(value)
+                failure = next((e.body for e in track.events if e.body["type"] == "failure"), None)
+            # A live test says what it will do about these. Here it is for the reader to judge.
+            troubles += (
+                f"{series.unit}: {text.partition('. ')[0]}" for text in track.troubles.values()
+            )
+            troubles += (
+                f"{odd.unit}: its first reading is {odd.first}, where {odd.usual} is usual"
+                for odd in track.outliers
+            )
+            track.clear_findings()
+    except ValueError as error:
+        raise UserError(f"{where}: unit {checks.quoted(series.unit)}: {error}") from None
+    if failure and works_again:
+        troubles.append(
+            f"{series.unit}: it failed at {failure['age']} and then worked again. If that was a "
+            "dropout, give --hold 2 or more"
+        )
+    cells = UnitCells(where, series.group, "", unit=series.unit, rig=series.rig)
+    if failure:
+        failed_by, after = NumberCell(failure["age"]), NumberCell(failure["after"])
+        return cells._replace(age=failed_by, start=after, status="failed")
+    working_at = NumberCell(track.state.vouched_age or 0)
+    return cells._replace(age=working_at, start=working_at, status="suspended")
+
+
+# Finding the readings
+
+
+def _flagged(frame: Frame, hints: Hints, role: str) -> Column | None:
+    given = hints.columns.get(role)
+    return roles.column_for_flag(frame.columns, role, given) if given else None
+
+
+def _strata(frame: Frame, hints: Hints, among: Sequence[Column]) -> Column | None:
+    if hints.columns.keys() & {"stratum", "rig"}:
+        return _flagged(frame, hints, "stratum") or _flagged(frame, hints, "rig")
+    return next((column for column in among if column.named(words.RIG)), None)
+
+
+def _value(where: str, cell: str) -> AgeCell:
+    return AgeCell(where, cell if isinstance(cell, NumberCell) else cell.removesuffix("%").strip())
+
+
+def _across(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
+    """A row for each unit, and a column for each readout."""
+    by_age = [
+        column
+        for column in frame.columns
+        if age_in_heading(column.heading) and column.named(frozenset(words.AGE_UNITS))
+    ]
+    others = [column for column in frame.columns if column not in by_age]
+    group = roles.group_column(others, hints) if len(by_age) > 1 else None
+    if group is None or any(column.named(words.AGE) and column.is_numeric for column in others):
+        return None
+    if not (hints.rule or hints.planned_rule):
+        raise UserError(
+            f"{by_age[0]} is an age, so its cells are not lives. If they are readings, give "
+            f"{_LIMITS}. If they count failures, add a column of the units tested"
+        )
+    unit = _flagged(frame, hints, "unit") or next(
+        (c for c in others if c.named(words.UNIT) and c is not group), None
+    )
+    strata, groups, series = _strata(frame, hints, others), filled_down(group, understood), []
+    for k, row in enumerate(frame.body):
+        where = f"row {row.number}"
+        read = [column for column in by_age if not numbers.is_blank(column.cells[k])]
+        ages = [AgeCell(where, age_in_heading(column.heading) or "") for column in read]
+        values = [_value(f"{where}, {column}", column.cells[k]) for column in read]
+        if not read:
+            raise UserError(f"{where} has no readings")
+        name, rig = unit.cells[k] if unit else where, strata.cells[k] if strata else ""
+        series.append(_Series(groups[k], name, rig, ages, values))
+    used = [column for column in (group, unit, strata, *by_age) if column]
+    described = f"group {group}, at the ages from {by_age[0]} to {by_age[-1]}"
+    return _Found(series, used, described, "".join(c for c in by_age[0].heading if c.isalpha()))
+
+
+def _repeated_units(
+    columns: Sequence[Column], groups: Sequence[str], age: Column
+) -> Iterator[Column]:
+    """Those whose names each come on several rows of a group, at ages that the others share."""
+    for column in columns:
+        keys = set(zip(groups, column.cells, strict=True))
+        distinct_rows = len(set(zip(groups, column.cells, age.cells, strict=True)))
+        is_read_often = 3 * len(keys) <= 2 * distinct_rows
+        has_rounds = 3 * len(age.distinct) <= 2 * distinct_rows
+        is_named = column.named(_SURELY_NAMES)
+        if is_read_often and len(keys) > len(set(groups)) and (has_rounds or is_named):
+            yield column
+
+
+def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
+    """A row for each reading."""
+    value, unit = _flagged(frame, hints, "value"), _flagged(frame, hints, "unit")
+    free = [column for column in frame.columns if column is not value and column is not unit]
+    names = [column for column in free if column.named(words.UNIT) and column.has_repeats]
+    ages = [c for c in free if c.is_numeric and c.named(words.AGE) and not c.named(words.NOT_LIFE)]
+    ages = [age] if (age := _flagged(frame, hints, "age")) else ages
+    # A cycler's export may have both cycles and hours. Either shows that it holds readings.
+    if not ages or not (unit or names):
+        return None
+    # A lot or a part number may be the group, but what is surely a unit's name is not.
+    may_be_group = [c for c in free if not c.named(_SURELY_NAMES) or c.holds(hints.groups)]
+    group = _flagged(frame, hints, "group") or roles.group_column(may_be_group, hints)
+    if group is None:
+        return None
+    groups = filled_down(group, understood)
+    names = [unit] if unit else [column for column in names if column is not group]
+    units = list(_repeated_units(names, groups, ages[0]))
+    values = [
+        column
+        for column in free
+        if column not in (group, *names, *ages) and not column.named(_NOT_A_VALUE)
+        if _holds_measurements(column)
+    ]
+    if not units or not (value or values):
+        return None
+    if not (hints.rule or hints.planned_rule):
+        has_statuses = any(map(roles.holds_statuses, free))
+        if has_statuses and not (value or units[0].named(_SURELY_NAMES)):
+            return None  # lives after all, with a slot or a position that several units share
+        column = "" if value else f"--value-column ({' or '.join(map(str, values[:6]))}) and "
+        raise UserError(
+            f"each {units[0]} has several rows, so these are repeated readings and not lives. Say "
+            f"what counts as failure, with {column}{_LIMITS}"
+        )
+    # The column with the most names is the unit's. Another may name its tray or its channel.
+    unit = max(units, key=lambda column: (column.named(words.SURELY_UNIT), len(column.distinct)))
+    age, value = roles.at_most_one("age", ages), value or roles.at_most_one("value", values)
+    assert age and value
+    strata = _strata(frame, hints, [column for column in free if column is not group])
+    series: dict[tuple[str, str], _Series] = {}
+    for k, row in enumerate(frame.body):
+        where = f"row {row.number}"
+        if numbers.is_blank(value.cells[k]):
+            continue
+        if not unit.cells[k]:
+            raise UserError(f"{where}: the unit is missing")
+        rig = strata.cells[k] if strata else ""
+        own = series.setdefault(
+            (groups[k], unit.cells[k]), _Series(groups[k], unit.cells[k], rig, [], [])
+        )
+        if own.rig != rig:
+            raise UserError(
+                f"{where}: unit {checks.quoted(own.unit)} is in both {own.rig} and {rig}: give "
+                "each unit its own name"
+            )
+        own.ages.append(AgeCell(where, age.cells[k]))
+        own.values.append(_value(where, value.cells[k]))
+    used = [column for column in (group, unit, age, value, strata) if column]
+    described = f"group {group}, unit {unit}, age {age}, value {value}"
+    return _Found(list(series.values()), used, described, age.heading)
+
+
+def _holds_measurements(column: Column) -> bool:
+    cells = [cell.removesuffix("%").strip() for cell in column.distinct]
+    is_numeric = 2 * sum(numbers.written(cell) is not None for cell in cells) > len(cells)
+    return (
+        is_numeric
+        and len(cells) > 2
+        and not (column.is_index or column.named_only(words.UNIT | words.NUMBER))
+    )

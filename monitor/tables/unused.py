@@ -1,0 +1,71 @@
+"""Warnings about columns that have no role, but could change the answer."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from monitor.common import checks
+from monitor.tables import words
+from monitor.tables.column import Column
+from monitor.tables.model import Hints
+
+_MOST_LEVELS = 12
+_OTHER_CAUSE = words.SUSPENSION | {"fixture", "lost", "dropped", "damaged", "outage", "aborted"}
+_BEFORE_THE_TEST = words.START | {"initial", "prior", "pre", "preaged", "already", "burn"}
+_CONDITIONS = words.INCIDENTAL | words.RIG | {"stress", "degrees", "current", "pressure"}
+
+
+def warnings(
+    columns: Sequence[Column], groups: Sequence[str], hints: Hints, has_strata: bool
+) -> Iterator[str]:
+    """A role that the user has set to none is taken as their answer."""
+    for column in columns:
+        if len(set(column.cells)) > 1 and (warning := _warning(column, groups, hints, has_strata)):
+            yield warning
+
+
+def _warning(column: Column, groups: Sequence[str], hints: Hints, has_strata: bool) -> str | None:
+    flag = column.index + 1
+    if column.named(words.MODE):
+        return (
+            f"{column} is not used, so every failure counts alike. If some had another cause, mark "
+            "those units as withdrawn"
+        )
+    if column.named(words.NOTES):
+        odd = next((cell for cell in column.filled if words.has(cell, _OTHER_CAUSE)), None)
+        return (
+            odd and f"{column} is not used, but says {checks.quoted(odd)}: check that unit's status"
+        )
+    if column.is_numeric and column.named(words.AGE | _BEFORE_THE_TEST):
+        if column.named(_BEFORE_THE_TEST) and not hints.columns.keys() & {"entry", "start"}:
+            return (
+                f"{column} is not used. If it is the age at which each unit was first watched, "
+                f"give --entry-column {flag}"
+            )
+        if "age" not in hints.columns and not column.named(words.NOT_LIFE):
+            return f"{column} is not used, but may hold the ages: if so, give --age-column {flag}"
+    if "stratum" in hints.columns or (column.named(words.RIG) and "rig" in hints.columns):
+        return None
+    return _as_a_factor(column, groups, has_strata)
+
+
+def _as_a_factor(column: Column, groups: Sequence[str], has_strata: bool) -> str | None:
+    """If its few values go with the groups, or may hide their difference."""
+    levels, pairs = len(column.distinct), Counter(zip(groups, column.cells, strict=True))
+    is_condition = column.named(_CONDITIONS)
+    if levels > min(_MOST_LEVELS, len(groups) / 2) or (
+        column.named(words.UNIT) and not is_condition
+    ):
+        return None
+    values_in_two_groups = len(pairs) > len({cell for _, cell in pairs})
+    if not values_in_two_groups:
+        # A part number that goes with the group is only another name for it.
+        if not (is_condition or column.is_numeric) or column.named(words.GROUP - _CONDITIONS):
+            return None
+        return f"{column} differs between the groups, so its effect cannot be told from theirs"
+    if len(pairs) == len(set(groups)):
+        return None  # it is a setting that some groups share
+    instead = " instead" if has_strata else ""
+    return (
+        f"{column} varies within the groups, and is not used. If it affects life, compare within "
+        f"it{instead}: give --stratum-column {column.index + 1}"
+    )
