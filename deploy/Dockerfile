@@ -5,6 +5,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY engine engine
 COPY migrations migrations
 COPY monitor monitor
+COPY precede precede
 RUN python -m venv /opt/precede \
     && /opt/precede/bin/pip install --no-cache-dir --constraint constraints.txt '.[notify]'
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from engine.adaptive import last_look
 from engine.adaptive.evidence import CERTAIN, Strategy, is_hopeless, moves
-from engine.core.interface import Group
+from engine.core.interface import DecisionRules, Group
 from engine.core.lives import NEVER, START, Bound, Stratum
 from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Step, Steps, StratumSteps
 
@@ -33,7 +33,7 @@ def steps_of(
     short: Group,
     long: Group,
     by_rig: bool,
-    horizon: Bound,
+    rules: DecisionRules,
     early: int = LONG,
     assumed: Bound = START,
 ) -> Steps:
@@ -49,7 +49,7 @@ def steps_of(
             for group, own in zip((short, long), pools, strict=True)
         ]
         groups = view(short, pools[SHORT]), view(long, pools[LONG])
-        return StratumSteps(groups, entries, horizon, early)
+        return StratumSteps(groups, entries, rules, early)
 
     if not by_rig:
         return Steps([stratum([list(short.lives.pools), list(long.lives.pools)])])
@@ -79,7 +79,7 @@ class Course:
             move = moves(strategy, self.evidence, step.risk, self.failures)[step.failed[SHORT]]
             self.steps.append(step)
             self.history.append(move.evidence)
-            self.failures += step.risk.failing
+            self.failures += step.risk.telling
             self.age = max(self.age, step.end)
             if move.evidence in (0, CERTAIN):
                 self.is_shown = move.evidence == CERTAIN

@@ -80,7 +80,7 @@ class AdaptiveDesign(StoredDesign):
     def evaluate(
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> Evaluation:
-        return AdaptiveEvaluation(self.claims, groups, self.is_by_rig, rules.horizon)
+        return AdaptiveEvaluation(self.claims, groups, self.is_by_rig, rules)
 
     def simulator(self, decide: str) -> Simulator:
         return AdaptiveSimulator(self.sizes, self.claims, self.is_by_rig)

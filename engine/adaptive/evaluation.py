@@ -1,6 +1,7 @@
 """The adaptive test on what is known now: each claim's course, and the verdict that they give."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate
@@ -11,6 +12,7 @@ from engine.adaptive.evidence import CERTAIN, informative, within_depth
 from engine.adaptive.table import table_of
 from engine.core.interface import (
     CandidateState,
+    DecisionRules,
     Evaluation,
     Finding,
     Group,
@@ -64,18 +66,16 @@ class AdaptiveEvaluation(Evaluation):
         claims: Sequence[Claim],
         groups: Sequence[Group],
         by_rig: bool,
-        horizon: Bound,
+        rules: DecisionRules,
         assumed: Bound = START,
     ) -> None:
         """Running units are taken to have reached `assumed`."""
-        self._claims, self._groups, self._by_rig, self._horizon = claims, groups, by_rig, horizon
+        self._claims, self._groups, self._by_rig, self._rules = claims, groups, by_rig, rules
         self._runs: dict[str, list[_Run]] = {group.name: [] for group in groups[1:]}
         self.is_steady = True
         for claim in claims:
-            steps = steps_of(
-                groups[claim.short], groups[claim.long], by_rig, horizon, LONG, assumed
-            )
-            course = Course(claim.strategy, steps, horizon)
+            steps = steps_of(groups[claim.short], groups[claim.long], by_rig, rules, LONG, assumed)
+            course = Course(claim.strategy, steps, rules.horizon)
             self._runs[groups[claim.candidate].name].append(_Run(claim, course))
             self.is_steady &= course.is_steady
         self._states = {name: _state(runs) for name, runs in self._runs.items()}
@@ -156,10 +156,10 @@ class AdaptiveEvaluation(Evaluation):
         later = self
         if not self.is_steady:
             last = (own[-1].age for group in self._groups if (own := group.lives.failures))
-            reached = Bound(min(max([oldest, *last]), self._horizon.age), True)
+            reached = Bound(min(max([oldest, *last]), self._rules.horizon.age), True)
             if any(group.lives.youngest < reached for group in self._groups):
                 later = AdaptiveEvaluation(
-                    self._claims, self._groups, self._by_rig, self._horizon, reached
+                    self._claims, self._groups, self._by_rig, self._rules, reached
                 )
         if outcome := later.outcome(None):
             awaited = self._groups[0].name, *self._named("running")
@@ -200,7 +200,8 @@ class AdaptiveEvaluation(Evaluation):
         if not reordered:
             return
         short, long = self._groups[run.claim.short], self._groups[run.claim.long]
-        steps = steps_of(short, long, self._by_rig, Bound(run.course.age), SHORT)
+        so_far = replace(self._rules, max_age=run.course.age)
+        steps = steps_of(short, long, self._by_rig, so_far, SHORT)
         at_best = Course(run.claim.strategy, steps, NEVER).evidence / CERTAIN
         if at_best > run.course.evidence / CERTAIN:
             yield (

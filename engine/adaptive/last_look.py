@@ -28,7 +28,7 @@ def rejects(
     if not steps or evidence[-1] <= strategy.start or steps[-1].is_reordered:
         return False
     first = _first_step(steps, changes)
-    failures = sum(step.risk.failing for step in steps[:first])
+    failures = sum(step.risk.telling for step in steps[:first])
     surplus = (0,) * len(steps[0].risk.left)
     tail = _chance_of_as_much(
         strategy, steps[first:], evidence[first], failures, surplus, evidence[-1]
@@ -68,7 +68,7 @@ def _chance_of_as_much(
     for x, move in moves(strategy, evidence, risk, failures).items():
         more = *surplus[:k], surplus[k] + x - steps[0].failed[SHORT], *surplus[k + 1 :]
         chance += move.ways * _chance_of_as_much(
-            strategy, steps[1:], move.evidence, failures + real.failing, more, goal
+            strategy, steps[1:], move.evidence, failures + risk.telling, more, goal
         )
         every_way += move.ways
     return chance / every_way

@@ -91,9 +91,10 @@ def _stepped(
     strategy: Strategy, states: _States, stratum: Array, ended: Array, failing: Array, new: Array
 ) -> _States:
     """`ended` has the units of each group that failed or were withdrawn."""
-    left = states.left.copy()
-    left[:, stratum, np.arange(len(new))] -= ended
-    after = _States(new, states.failures + failing, left)
+    left, each = states.left.copy(), np.arange(len(new))
+    telling = failing * (left[:, stratum, each] > 0).all(0)
+    left[:, stratum, each] -= ended
+    after = _States(new, states.failures + telling, left)
     return after._replace(evidence=_settled(strategy, after))
 
 
@@ -107,7 +108,7 @@ def _test(
         np.zeros(runs, dtype=int),
         steps.units[..., None].repeat(runs, 2),
     )
-    states, run, history = first, np.arange(runs), [first.evidence]
+    states, run, history, counted = first, np.arange(runs), [first.evidence], [first.failures]
     age, taken = np.zeros(runs), np.zeros(runs, dtype=int)
     for step in range(count):
         age[run] = steps.end[step, run].clip(max=horizon)
@@ -121,7 +122,8 @@ def _test(
         new = values[failed[0], np.arange(len(run))]
         states = _stepped(strategy, states, stratum, failed + withdrawn, failing, new)
         history.append(history[-1].copy())
-        history[-1][run] = states.evidence
+        counted.append(counted[-1].copy())
+        history[-1][run], counted[-1][run] = states.evidence, states.failures
         taken[run[failing > 0]] = step + 1
         is_open = (states.evidence > 0) & (states.evidence < 1)
         states, run = states.where(is_open), run[is_open]
@@ -130,15 +132,21 @@ def _test(
     rejected = history[-1] == 1
     (open_runs,) = ((history[-1] > first.evidence * (1 + 1e-9)) & ~rejected).nonzero()
     if looks_back and len(open_runs):
-        evidence = np.array(history)[:, open_runs]
-        rejected[open_runs] = _last_look(strategy, steps, open_runs, taken[open_runs], evidence)
+        past = (np.array(own)[:, open_runs] for own in (history, counted))
+        rejected[open_runs] = _last_look(strategy, steps, open_runs, taken[open_runs], *past)
     return rejected, age
 
 
 def _last_look(
-    strategy: Strategy, steps: SimulatedSteps, runs: Array, taken: Array, history: Array
+    strategy: Strategy,
+    steps: SimulatedSteps,
+    runs: Array,
+    taken: Array,
+    history: Array,
+    counted: Array,
 ) -> Array:
-    """`taken` is the number of steps up to the last failure before the cap."""
+    """`taken` is the number of steps up to the last failure before the cap. `history` and `counted`
+    have the evidence and the failures before each step."""
     failed, withdrawn = steps.failed[..., runs], steps.withdrawn[..., runs]
     stratum, failing, each = steps.stratum[:, runs], failed.sum(0), np.arange(len(runs))
     first, ways = taken - 1, failing[taken - 1, each] + 1
@@ -153,7 +161,7 @@ def _last_look(
         for k in range(steps.units.shape[1])
     ]
     left = steps.units[..., None] - np.stack(ended, axis=1)
-    states = _States(history[first, each], (failing * is_before).sum(0), left)
+    states = _States(history[first, each], counted[first, each], left)
 
     # Each column is now one way in which the steps so far could have fallen, in one experiment.
     owner, step, chance, tail = each, first, np.ones(len(runs)), np.zeros(len(runs))
@@ -169,6 +177,7 @@ def _last_look(
         is_over = (step == taken[owner]) | (states.evidence == 0) | (states.evidence == 1)
         as_much = is_over & (states.evidence >= history[-1, owner] * _NEARLY_ONE)
         tail += np.bincount(owner, chance * as_much, len(runs))
+        is_over |= (tail > history[first, each])[owner]  # that experiment cannot reject
         states = states.where(~is_over)
         owner, step, chance = owner[~is_over], step[~is_over], chance[~is_over]
     return np.asarray(tail <= history[first, each])
@@ -180,7 +189,8 @@ class AdaptiveSimulator(Simulator):
 
     @property
     def runs(self) -> int:
-        return min(20_000, max(2_000_000 // sum(self.sizes) // len(self._claims), 1_000))
+        most = 8_000 if self._claims[0].strategy.depth else 20_000  # a last look is slow
+        return max(min(most, 2_000_000 // sum(self.sizes)) // len(self._claims), 1_000)
 
     def simulate(self, lives: Sequence[Array], random: np.random.RandomState) -> Endings:
         return self.simulate_seen(Observations.exactly(lives), random)

@@ -31,9 +31,13 @@ class DecisionRules:
     """Ages are rounded to multiples of this. That keeps their order, but not their differences."""
     margin: Decimal = Decimal(1)
     """The life ratio to beat. `engine.core.margin` applies it before any test sees the lives."""
-    inspect_every: Decimal | None = None
     is_baseline_known: bool = False
     """Whether the baseline's lives come from an earlier test, so that it takes no rig time."""
+
+    @property
+    def has_one_calendar(self) -> bool:
+        """Whether ages that were rounded or inspected alike are still alike when compared."""
+        return self.margin == 1 and not self.is_baseline_known
 
     @property
     def horizon(self) -> Bound:

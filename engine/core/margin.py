@@ -4,14 +4,16 @@ To ask whether the candidate lasts more than m times as long, the baseline's age
 m. Under the H0 of that question the groups then have one distribution, so any test keeps its size.
 
 But ages that were rounded alike, or found at the same inspections, no longer are. Nor are those of
-a baseline from an earlier test. So each failure is first widened to all that it could have been.
+a baseline from an earlier test. So a rounded age is first widened to all that it could have been.
+A failure that was found at an inspection must give its interval, which the monitor sees to.
 """
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context, Decimal
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from engine.core.interface import (
@@ -38,7 +40,7 @@ def evaluate(
     test: Procedure, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
 ) -> Evaluation:
     """As `Procedure.evaluate`, but with the rules' margin."""
-    if rules.margin == 1 and not rules.is_baseline_known:
+    if rules.has_one_calendar:
         return test.evaluate(groups, rules, draws)
     return _OnOneScale(test, groups, rules, draws)
 
@@ -50,17 +52,14 @@ def pace(rules: DecisionRules) -> Decimal:
 
 def on_one_scale(groups: Sequence[Group], rules: DecisionRules) -> list[Group]:
     """The groups as the test compares them."""
-    if rules.margin == 1 and not rules.is_baseline_known:
+    if rules.has_one_calendar:
         return list(groups)
     baseline, *candidates = groups
-    if rules.is_baseline_known:  # it had inspections of its own, if any
-        baseline_widened = _widening([baseline], replace(rules, inspect_every=None))
-        widened = _widening(candidates, rules)
-    else:
-        baseline_widened = widened = _widening(groups, rules)
+    widened = partial(_widened, step=rules.resolution)
+    unrounded = _unrounding(baseline) if rules.is_baseline_known else lambda life: life
 
     def scaled(life: Life) -> Life:
-        earliest, latest, state = baseline_widened(life)
+        earliest, latest, state = widened(unrounded(life))
         return Life(_times(earliest, rules.margin), _times(latest, rules.margin), state)
 
     entries = {
@@ -77,34 +76,32 @@ def _times(bound: Bound, factor: Decimal) -> Bound:
     return Bound(_EXACT.multiply(bound.age, factor), bound.past)
 
 
-def _tied_ages(groups: Sequence[Group]) -> set[Decimal]:
-    ended = (life for group in groups for life in group.lives.known().ended)
-    exact = Counter(life.latest.age for life in ended if life.earliest == life.latest)
-    return {age for age, failures in exact.items() if failures > 1}
+def _widened(life: Life, step: Decimal | None) -> Life:
+    """Rounding may have moved an age either way."""
+    if not step:
+        return life
+    earliest = max(Bound(_EXACT.subtract(life.earliest.age, step), True), START)
+    return Life(earliest, Bound(_EXACT.add(life.latest.age, step)), life.state)
 
 
-def _widening(groups: Sequence[Group], rules: DecisionRules) -> Callable[[Life], Life]:
-    """Rounding may have moved an age either way. A failure that gives no interval was found at an
-    inspection if the plan has those, and is taken to have been if it ties with another."""
-    step, every = rules.resolution, rules.inspect_every
-    tied = set() if step or every else _tied_ages(groups)
-    found_at = sorted({end.age for group in groups for end in group.lives.failures}) if tied else []
+def _unrounding(known: Group) -> Callable[[Life], Life]:
+    """Failures that share an age show that a known baseline's ages were rounded or inspected. The
+    step was then no more than the least gap between two of them."""
+    ended = known.lives.known().ended
+    failures = Counter(life.latest.age for life in ended if life.earliest == life.latest)
+    if len(failures) == failures.total():
+        return lambda life: life
+    ages = sorted({START.age, *failures})
+    step = min((later - earlier for earlier, later in pairwise(ages)), default=None)
+    before = {later: Bound(earlier, True) for earlier, later in pairwise(ages)}
 
-    def before(age: Decimal, by: Decimal) -> Bound:
-        return max(Bound(_EXACT.subtract(age, by), True), START)
+    def unrounded(life: Life) -> Life:
+        if life.earliest != life.latest:
+            return life
+        widened, age = _widened(life, step), life.latest.age
+        return widened._replace(earliest=before.get(age, START)) if failures[age] > 1 else widened
 
-    def widened(life: Life) -> Life:
-        earliest, latest, state = life
-        if earliest == latest and every:
-            earliest = before(latest.age, every)
-        elif earliest == latest and latest.age in tied:
-            place = bisect_left(found_at, latest.age)
-            earliest = Bound(found_at[place - 1], True) if place else START
-        if step:
-            earliest, latest = before(earliest.age, step), Bound(_EXACT.add(latest.age, step))
-        return Life(earliest, latest, state)
-
-    return widened
+    return unrounded
 
 
 class _OnOneScale(Evaluation):
@@ -176,14 +173,7 @@ class _OnOneScale(Evaluation):
         )
 
     def caveats(self) -> list[str]:
-        rules, found = self._rules, self._inner.caveats()
-        if not (rules.resolution or rules.inspect_every) and _tied_ages(self._groups):
-            found.append(
-                "Some failures share an age, so they were taken as found at an inspection, with "
-                "the failure before them as the last. If the ages are rounded or inspected, state "
-                "resolution or inspect_every, or when each unit was last seen working."
-            )
-        return found
+        return self._inner.caveats()
 
     def progress(self) -> Progress:
         return self._inner.progress()

@@ -17,6 +17,7 @@ from engine.operating.result import Operation
 from engine.operating.simulation import MAX_RUNS, simulate
 
 _RUNS_WITH_LOSSES = 10_000
+_SLOWER_BY = 20
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Assessor:
         most_runs: int = MAX_RUNS,
     ) -> Operation:
         def by(simulator: Simulator) -> Operation:
-            runs = self._runs or min(simulator.runs, most_runs, self._most_runs)
+            most = min(most_runs, self._most_runs) // (_SLOWER_BY if simulator.is_slow else 1)
+            runs = self._runs or min(simulator.runs, max(most, 100))
             return simulate(simulator, model, runs, self._seed, progress, conditions)
 
         try:

@@ -78,7 +78,7 @@ def assessed(
     gained: Operation | None = None,
 ) -> Choice:
     """`gained` is how it fares under the alternative, if that is known already."""
-    assessor = Assessor(design, most_runs=effort.runs)
+    assessor = Assessor(design, most_runs=effort.runs // requirements.candidates)
     against, conditions = requirements.against, requirements.conditions(spec.sizes)
     gained = gained or assessor.under(against, conditions)
     both = assessor.under(against.null, conditions), gained
@@ -115,6 +115,7 @@ def _with_the_power(
     """The one with the least power that is enough, or else the most powerful."""
     tried: dict[Fraction, tuple[float, Spec, Procedure, Operation]] = {}
     asked, highest, normal = requirements.power, _HIGHEST_POWER, NormalDist()
+    surplus_before = -1.0
     for _ in range(1 if requirements.is_paired else effort.trials):
         try:
             spec, design = solved(requirements, sizes, r, asked, effort)
@@ -125,13 +126,16 @@ def _with_the_power(
             break
         except DesignError:
             break
-        assessor = Assessor(design, most_runs=effort.runs)
+        assessor = Assessor(design, most_runs=effort.runs // requirements.candidates)
         gained = assessor.under(requirements.against, requirements.conditions(sizes))
         surplus = _surplus(requirements, gained, effort)
         tried[asked] = surplus, spec, design, gained
         error_in_power = gained.simulation["errors"]["power_each"] if gained.simulation else 0
         if surplus >= 0 and (not error_in_power or surplus < 2.5 * error_in_power):
             break
+        if surplus < min(surplus_before + error_in_power, 0) and asked > requirements.power:
+            break  # asking for more has gained nothing
+        surplus_before = surplus
         found = min(max(gained.power_each, 0.01), 0.999)
         goal = min(max(gained.power_each - surplus + error_in_power, 0.01), 0.999)
         shift = normal.inv_cdf(goal) - normal.inv_cdf(found)

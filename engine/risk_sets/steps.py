@@ -18,8 +18,9 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+from engine.core.interface import DecisionRules
 from engine.core.lives import NEVER, START, Bound, Stratum
-from engine.risk_sets.sweeps import Sweep, sweeps_of
+from engine.risk_sets.sweeps import MovedSweeps, Sweep, scan_of, sweeps_of
 
 Counts = tuple[int, int]
 """Of the short group, and of the long one."""
@@ -34,6 +35,11 @@ class Risk(NamedTuple):
     failing: int
     left: tuple[Counts, ...]
     """By stratum, the units that had not ended before the step, with any that are yet to enter."""
+
+    @property
+    def telling(self) -> int:
+        """The failures, or none if the stratum has only one group left. No step waits for those."""
+        return self.failing if all(self.left[self.stratum]) else 0
 
     def left_after(self, short_failures: int) -> tuple[Counts, ...]:
         short, long = self.left[self.stratum]
@@ -68,7 +74,7 @@ class StratumSteps:
         self,
         groups: tuple[Stratum, Stratum],
         entries: Sequence[Sequence[Decimal]],
-        horizon: Bound,
+        rules: DecisionRules,
         early: int = LONG,
     ) -> None:
         """`early` is the group that fails first wherever the order is unknown."""
@@ -78,20 +84,19 @@ class StratumSteps:
             sorted(life.earliest for life in group.ended if life.latest == NEVER)
             for group in groups
         ]
-        self._failed = [0, 0]
+        self._failed, self._rounding = [0, 0], rules.resolution or Decimal(0)
         self.known_to = min(group.open_from for group in groups)
         self.steps: list[_Pending] = []
         self.next_start = self.known_to
         """No step that is not in `steps` begins before this."""
         self.is_waiting = False
         """Whether some failures cannot be counted until other units are known to have lasted."""
-        sweeps = sweeps_of([group.ended for group in groups])
+        sweeps = sweeps_of([group.ended for group in groups], scan_of(rules))
         self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
-        self._take(sweeps, horizon, early)
+        self._take(sweeps, rules.horizon, early)
 
     def _take(self, sweeps: Sequence[Sweep], horizon: Bound, early: int) -> None:
-        moved = [sweep for sweep in self.overlapping if sweep.failed[early]]
-        moved.sort(key=lambda sweep: sweep.start + sweep.slack, reverse=True)
+        moved = MovedSweeps(sweeps, early)
         for number, sweep in enumerate(sweeps):
             if sweep.end > horizon.age:
                 return
@@ -99,8 +104,7 @@ class StratumSteps:
                 self.next_start = min(self.known_to, *map(_start_of, sweeps[number:]))
                 self.is_waiting = True
                 return
-            while moved and moved[-1].start + moved[-1].slack < sweep.end:
-                later = moved.pop()
+            for later in moved.before(sweep):
                 self._add_singly(later, early, later.start)
             if sweep.overlaps:
                 self._add_singly(sweep, 1 - early, sweep.end)
@@ -127,19 +131,21 @@ class StratumSteps:
     def _absent(self, sweep: Sweep, until: Decimal) -> Counts:
         """The short units that were on test for none of a step, and the long ones not for all."""
         (short_off, long_off), (short_in, long_in) = self.withdrawn, self._entries
+        # A rounded age stands for any within a step of it, so the step may be that much longer.
+        first, last = sweep.start - self._rounding, until + self._rounding
         if sweep.start == sweep.end:
-            short = bisect_left(short_off, Bound(until))
+            short = bisect_left(short_off, Bound(first))
             long = bisect_right(long_off, Bound(until))
-            long += len(long_in) - bisect_left(long_in, until)
+            long += len(long_in) - bisect_left(long_in, first)
         elif until == sweep.start:
-            short = bisect_left(short_off, Bound(until, True))
+            short = bisect_left(short_off, Bound(first, not self._rounding))
             long = bisect_left(long_off, Bound(until, True))
-            long += len(long_in) - bisect_right(long_in, until)
+            long += len(long_in) - bisect_right(long_in, first)
         else:
-            short = bisect_right(short_off, Bound(sweep.start + sweep.slack, True))
+            short = bisect_right(short_off, Bound(first + sweep.slack, True))
             long = bisect_left(long_off, Bound(until - sweep.slack))
-            long += len(long_in) - bisect_right(long_in, sweep.start + sweep.slack)
-        return short + len(short_in) - bisect_left(short_in, until), long
+            long += len(long_in) - bisect_right(long_in, first + sweep.slack)
+        return short + len(short_in) - bisect_left(short_in, last), long
 
     def left(self, failed: Counts, moment: Bound) -> Counts:
         """The units that remain after these failures and the withdrawals before that moment."""
@@ -152,7 +158,7 @@ class StratumSteps:
     @property
     def is_spent(self) -> bool:
         """Whether one group has no unit left for any step that is still to come."""
-        return 0 in self.left((self._failed[SHORT], self._failed[LONG]), _after(self.next_start))
+        return 0 in self.left((self._failed[SHORT], self._failed[LONG]), self.next_start)
 
     @property
     def changes(self) -> list[Bound]:

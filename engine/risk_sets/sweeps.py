@@ -16,11 +16,17 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
+from engine.core.interface import DecisionRules
 from engine.core.judging import Samples
 from engine.core.lives import NEVER, Bound, Life
 
 SCAN = Decimal("0.02")
 """The share of an interval's length by which the ages in one sweep may differ."""
+
+
+def scan_of(rules: DecisionRules) -> Decimal:
+    """Groups on different calendars share no sweep, however nearly their intervals agree."""
+    return SCAN if rules.has_one_calendar else Decimal(0)
 
 
 @dataclass(slots=True)
@@ -38,6 +44,10 @@ class Sweep:
     spread: Decimal = Decimal(0)
     """From its first failure to its last: the least time that the scan can have taken."""
 
+    def reaches_before(self, earlier: "Sweep") -> bool:
+        """Whether it begins before the other ends, by more than a scan of both could explain."""
+        return self.start + min(self.slack, earlier.slack) < earlier.end
+
     def is_complete(self, known_to: Bound) -> bool:
         """Given the age that every unit is known to have reached, or to have failed by.
 
@@ -46,7 +56,7 @@ class Sweep:
         return Bound(self.end - self.spread if self.spread else self.end) < known_to
 
 
-def sweeps_of(samples: Samples) -> list[Sweep]:
+def sweeps_of(samples: Samples, scan: Decimal = SCAN) -> list[Sweep]:
     """The failures of two groups, in the order in which they were found."""
     counts = Counter(
         (life.latest.age, life.earliest.age, group)
@@ -55,13 +65,17 @@ def sweeps_of(samples: Samples) -> list[Sweep]:
         if life.state == "ended" and life.latest != NEVER
     )
     found: list[Sweep] = []
+    surest: Sweep | None = None  # the one whose end, less its slack, is latest
     # Of two intervals with one end, the shorter comes first, so that it is the longer that splits.
     for end, start, group in sorted(counts, key=lambda key: (key[0], -key[1])):
-        slack = SCAN * (end - start)
+        slack = scan * (end - start)
         sweep = _same_sweep(found, start, end, slack)
         if sweep is None:
-            overlaps = bool(found) and start + slack < found[-1].end and start < end
-            sweep = Sweep(start, end, slack, [0, 0], overlaps)
+            sweep = Sweep(start, end, slack, [0, 0])
+            if surest and start < end:
+                sweep.overlaps = sweep.reaches_before(found[-1]) or sweep.reaches_before(surest)
+            if not surest or end - slack > surest.end - surest.slack:
+                surest = sweep
             found.append(sweep)
         sweep.spread = end - sweep.end
         sweep.failed[group] += counts[end, start, group]
@@ -79,6 +93,22 @@ def _same_sweep(
     return None
 
 
+class MovedSweeps:
+    """The overlapping sweeps in which one group has failures, which go back to their starts."""
+
+    def __init__(self, sweeps: Sequence[Sweep], group: int) -> None:
+        moved = (sweep for sweep in sweeps if sweep.overlaps and sweep.failed[group])
+        self._waiting = sorted(moved, key=lambda sweep: sweep.start, reverse=True)
+
+    def before(self, sweep: Sweep) -> Iterator[Sweep]:
+        """Those that come before this one's end, and have not been given yet."""
+        place = len(self._waiting)
+        while place and self._waiting[place - 1].start < sweep.end:
+            place -= 1
+            if self._waiting[place].reaches_before(sweep):
+                yield self._waiting.pop(place)
+
+
 class RiskSet(NamedTuple):
     """Failures that count as simultaneous, and the units at risk of being among them. By group."""
 
@@ -92,15 +122,14 @@ class ExtremeOrder:
     def __init__(self, samples: Samples, sweeps: Sequence[Sweep], early: int) -> None:
         self._early, self._sizes = early, [len(lives) for lives in samples]
         self._withdrawn = [sorted(map(_age_taken_off, filter(_is_withdrawn, g))) for g in samples]
-        moved = (sweep for sweep in sweeps if sweep.overlaps and sweep.failed[early])
-        self._moved = sorted(moved, key=lambda sweep: sweep.start + sweep.slack, reverse=True)
+        self._moved = MovedSweeps(sweeps, early)
         self.failed = [0, 0]
         """By group, in the steps so far."""
 
     def before(self, sweep: Sweep) -> Iterator[RiskSet]:
         """The failures that have been moved back to before this sweep's end."""
-        while self._moved and self._moved[-1].start + self._moved[-1].slack < sweep.end:
-            yield from self._singly(self._moved.pop(), self._early)
+        for moved in self._moved.before(sweep):
+            yield from self._singly(moved, self._early)
 
     def at(self, sweep: Sweep) -> Iterator[RiskSet]:
         """The failures that stay at this sweep's end."""

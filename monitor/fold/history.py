@@ -25,7 +25,7 @@ from monitor.schema.events import Event, parse_event
 from monitor.schema.log_entries import ActionEntry, HeartbeatsEntry
 from monitor.schema.plan import Plan
 
-_FOUND_ON_REFOLDING = ("backwards", "lookalike", "repeated")
+_FOUND_ON_REFOLDING = ("backwards", "lookalike", "repeated", "inspection")
 """The kinds of alert that depend on the evidence as amended, and not on how it arrived."""
 
 

@@ -107,6 +107,7 @@ class Ledger:
         self._trust = {place: Trust() for place in plan.layout}
         self._backdated_alerts: dict[UnitKey, Alert] = {}
         self._oldest_imported = Decimal(0)
+        self._exact_failures: Counter[Decimal] = Counter()
 
     # Looking things up
 
@@ -337,11 +338,28 @@ class Ledger:
         had_outlived = known is not None and known.outlived_its_failure
         unit, is_news = self.units.take(place, event)
         effect.changed |= is_news
+        if is_news and self._lacks_its_interval(event):
+            message = wording.without_interval(self._plan, event)
+            effect.incidents.append(Alert("inspection", name, message, *key, holds=True))
         if unit.ending and unit.outlived_its_failure and not had_outlived:
             message = wording.outlived(self._plan, unit.ending, unit.alive.age)
             effect.incidents.append(Alert("backwards", name, message, *key, holds=True))
             effect.routine = False
         return unit, is_news
+
+    def _lacks_its_interval(self, event: Event) -> bool:
+        """Whether a failure may have been found at an inspection, without saying since when.
+
+        That does no harm if every group was inspected alike. With a margin or a known baseline it
+        would make the unit seem to outlast others that it may not have.
+        """
+        plan = self._plan
+        if event.type != "failure" or event.after is not None or plan.rules.has_one_calendar:
+            return False
+        self._exact_failures[age := self.ages.measured(event.age)] += 1
+        if plan.inspect_every:
+            return plan.inspect_every > (plan.resolution or 0)
+        return self._exact_failures[age] > 1 and not plan.resolution
 
     def _left_beyond_doubt(self, event: Event, vouched: Bound, reach: Bound) -> Bound | None:
         """None if the event agrees with `vouched`. Otherwise, as much as holds either way."""

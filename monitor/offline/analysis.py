@@ -27,6 +27,12 @@ from monitor.schema.payloads import Decision
 from monitor.schema.plan import MAX_RIGS, SOLE_RIG, Plan, count
 from monitor.tables.model import UnitRecord
 
+_NEEDS_INTERVALS = (
+    "these failures seem to have been rounded, or found at inspections, and a margin or a known "
+    "baseline would then misplace them: give --start-column for when each was last seen working, or "
+    "the step to which the ages are rounded as the resolution"
+)
+
 solved = lru_cache(maxsize=32)(solve)
 """A design is computed once in a process, so that a simulation can analyse many files."""
 
@@ -70,7 +76,9 @@ def analyse(plan: Plan, units: Sequence[UnitRecord]) -> Analysis:
         # vouch for the other units too, which may have been started or inspected at other times.
         for rig, own in by_rig.items():
             events = [event for unit in own if (event := _known_at(unit, age))]
-            experiment.ledger.apply(Submission("person", rig, events))
+            doubts = experiment.ledger.apply(Submission("person", rig, events)).incidents
+            if any(alert.kind == "inspection" for alert in doubts):
+                raise UserError(_NEEDS_INTERVALS)
         for draw in draws:
             if draw["age"] <= age:
                 experiment.take_draw(

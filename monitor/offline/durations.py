@@ -24,6 +24,12 @@ def _hours(unit: str) -> Fraction | int | None:
     return None
 
 
+def is_same_unit(one: str, other: str) -> bool:
+    """Such as h and hours, or cycle and Cycles."""
+    first, second = (_hours(unit) or unit.strip().lower().rstrip("s") for unit in (one, other))
+    return first == second
+
+
 def duration(name: str, text: str, age_unit: str) -> Decimal:
     """Such as `1000`, or `6 weeks` if ages are in a unit of time."""
     found = re.fullmatch(r"\s*(\d{1,18}(?:\.\d{1,18})?)\s*([^\d\s.,].*|)", text)

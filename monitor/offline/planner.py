@@ -26,6 +26,8 @@ from monitor.schema.known_baseline import KnownBaseline
 from monitor.schema.plan import MAX_RIGS, Plan
 
 _AGES = ("max_time", "inspect_every", "max_age")
+_POWER_TO_SPARE = 0.1
+_PAIRS_SUFFER = "inspections and lost units often leave pairs inconclusive, so plan without pairs"
 
 
 class Proposal(NamedTuple):
@@ -169,6 +171,8 @@ class PlanningRequest(Model):
 
     def with_least_gain(self) -> Self:
         """For a question without a gain: the same, with the smallest that its units can detect."""
+        if not self.requirements().can_be_searched:
+            raise UserError(f"{_PAIRS_SUFFER}, or give the gain and the number of pairs to try")
         if (found := sizes.least_gain(self.requirements())) is None:
             time = " in that time" if self.max_time or self.max_age else ""
             raise UserError(f"{self.units} units cannot detect any gain{time} with that power")
@@ -183,6 +187,8 @@ class PlanningRequest(Model):
     def search(self, progress: Callable[[float], None] = lambda _: None) -> list[Choice]:
         """The designs, with the recommended one first. Raises `UserError` if none fits."""
         requirements = self.requirements()
+        if not (requirements.can_be_searched or requirements.sizes):
+            raise UserError(f"{_PAIRS_SUFFER}, or give the gain and the number of pairs to try")
         choices = ranking.plan(requirements, progress)
         may_fall_back = not (self.statistic or self.paired or self.candidates[1:])
         if not choices and may_fall_back and requirements.conditions((1, 1)).is_ideal:
@@ -190,6 +196,13 @@ class PlanningRequest(Model):
             choices = ranking.plan(replace(requirements, statistic=PINNABLE), progress)
         if not choices:
             raise UserError(self._nothing_fits())
+        if (known := self.known_baseline) and choices[0].power < float(
+            self.power
+        ) - _POWER_TO_SPARE:
+            raise UserError(
+                f"only {len(known.failed)} of the {known.size} known units had failed, which leaves "
+                f"a power of {choices[0].power:.2f}: run the baseline alongside instead"
+            )
         return choices
 
     def _plan(self, units: tuple[int, ...], test: Json) -> Json:
@@ -223,33 +236,6 @@ class PlanningRequest(Model):
         labels = dealing.deal_units(on_rigs, self.rigs)
         return Proposal(plan | dealing.as_rigs(labels), labels, [])
 
-    def answer(self, choices: list[Choice], pick: int, picked: Proposal) -> Json:
-        """What `--json` prints. `pick` counts from 1."""
-        gain = self.requirements().against.longer_by(float(self.margin or 1))
-        designs = [
-            {
-                "statistic": choice.spec.statistic,
-                "n1": choice.spec.n1,
-                "n2": choice.spec.n2,
-                "sizes": list(choice.spec.sizes),
-                "size": choice.design.size,
-                "faults": list(choice.faults),
-                "plan": (picked if row == pick else self.proposal(choice)).plan,
-                "power_if_two_lost": choice.power_if_two_lost,
-                **choice.performance.to_dict(),
-            }
-            for row, choice in enumerate(choices, 1)
-        ]
-        return {
-            "against": str(gain),
-            "life_ratio": gain.life_ratio,
-            "designs": designs,
-            "plan": picked.plan,
-            "labels": [label._asdict() for label in picked.labels],
-            "caveats": Plan.parse(picked.plan).caveats,
-            "advice": list(self.advice(choices)),
-        }
-
     def advice(self, choices: list[Choice]) -> Iterator[str]:
         """What the table of designs does not say by itself."""
         if row := ranking.pinnable_as_good(choices):
@@ -273,6 +259,8 @@ class PlanningRequest(Model):
     def _nothing_fits(self) -> str:
         """The error for when no design fits, with each single change that would make one fit."""
         requirements = self.requirements()
+        if not requirements.can_be_searched:
+            return f"no design fits: {_PAIRS_SUFFER}"
         found, ways = sizes.remedies(requirements), list[str]()
         if found.slots:
             ways.append(f"{found.slots} slots")

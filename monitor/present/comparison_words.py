@@ -1,6 +1,8 @@
 """The comparison in plain sentences, and as a table."""
 
 from collections.abc import Iterator
+from decimal import Decimal
+from math import inf
 
 import numpy as np
 
@@ -12,16 +14,16 @@ from monitor.present.phrases import figure
 
 AFTER_A_STOP = (
     "These figures only describe the data. A test that stops as soon as one group is ahead "
-    "exaggerates its lead: after such a stop, the 95% interval holds the true ratio about COVERAGE "
+    "exaggerates its lead: after such a stop, the 95% interval holds the true ratio as few as 78 "
     "times in 100."
 )
 _SIGNIFICANT = 0.05
+_FAR_BEYOND = 2
 
 
 def _age(age: float, unit: str) -> str:
-    return (
-        f"{float(f'{age:.6g}'):,g} {unit}".rstrip() if age < 1e6 else f"{age:,.0f} {unit}".rstrip()
-    )
+    number = f"{Decimal(f'{age:.9g}'):,f}"
+    return f"{number} {unit}" if unit else f"age {number}"
 
 
 def summary(comparison: Comparison, age_unit: str) -> list[str]:
@@ -29,12 +31,22 @@ def summary(comparison: Comparison, age_unit: str) -> list[str]:
     baseline = next(iter(comparison.units))
     ratios = comparison.life_ratios.items()
     sentences = [_ratio(comparison, baseline, name, ratio) for name, ratio in ratios]
-    return [*sentences, *_logrank(comparison, age_unit)]
+    sentences += _logrank(comparison, age_unit)
+    ratio, test = comparison.life_ratio, comparison.logrank
+    if ratio and test and len(ratios) == 1:
+        is_clear = (ratio.lower or 0) > 1 or (ratio.upper or inf) < 1
+        if is_clear and test.p_value >= _SIGNIFICANT:
+            sentences.append("The ratio rests on the Weibull model, so do not take it as proven.")
+    return sentences
 
 
 def _ratio(comparison: Comparison, baseline: str, name: str, ratio: LifeRatio | None) -> str:
     if ratio is None or not (ratio.lower or ratio.upper):
-        return f"The failures are too few or too alike to say how much longer {name} lasts."
+        failed = " and ".join(
+            f"{comparison.failures[group]:,} of the {comparison.units[group]:,} units of {group}"
+            for group in (baseline, name)
+        )
+        return f"{failed} failed, at too few different ages to say how their lives compare."
     if ratio.lower and ratio.upper and ratio.estimate:
         lasts = f"{name} lasts about {figure(ratio.estimate)} times as long as {baseline}"
         interval = f"95% interval {figure(ratio.lower)} to {figure(ratio.upper)}"
@@ -88,6 +100,9 @@ def _notes(comparison: Comparison, age_unit: str) -> Iterator[str]:
         if fit is None and failures:
             why = "too few failures" if failures < FEWEST_FAILURES else "failures too much alike"
             yield f"{name} has {why} for a Weibull fit of its own."
+        last_age = comparison.of_group(name).last_seen.max(initial=0)
+        if fit and fit.b10 > _FAR_BEYOND * last_age:
+            yield f"The scale and B10 of {name} are far beyond its data, and are only extrapolations."
         if len(entry) and entry.max() > 0:
             who = f"{name} was" if entry.min() else f"Some units of {name} were"
             age = _age(entry.min() or entry.max(), age_unit)

@@ -91,12 +91,15 @@ def weibull_table(comparison: Json, age_unit: str) -> tuple[list[str], list[list
     """The headings and the rows, from the comparison's JSON."""
     unit = f" ({age_unit})" if age_unit else ""
 
+    def brief(value: float) -> str:
+        return figure(value) if 1e-4 <= value < 1e8 else f"{value:.2e}"
+
     def with_bounds(fit: Json | None, key: str) -> str:
         if fit is None:
             return "-"
         lower, upper = fit[f"{key}_bounds"]
-        bounds = f" ({figure(lower)} to {figure(upper)})" if lower and upper else ""
-        return figure(fit[key]) + bounds
+        bounds = f" ({brief(lower)} to {brief(upper)})" if lower and upper else ""
+        return brief(fit[key]) + bounds
 
     rows = [
         [

@@ -37,6 +37,7 @@ AlertKind = Literal[
     "lookalike",
     "delivery",
     "settled",
+    "inspection",
 ]
 
 # Events and receipts

@@ -417,7 +417,6 @@ class Plan(Model):
             max_age=self.max_age,
             resolution=self.resolution,
             margin=self.request.spec.margin,
-            inspect_every=self.inspect_every,
             is_baseline_known=self.known_baseline is not None,
         )
 

@@ -13,6 +13,7 @@ from monitor.offline import dealing
 from monitor.offline.known_lives import known_baseline
 from monitor.offline.plan_files import as_toml
 from monitor.offline.planner import PlanningRequest, Proposal, dealt_in_pairs
+from monitor.offline.planning import Planning
 from monitor.present import design_charts
 from monitor.present.lab_phrases import plan_conditions_line
 from monitor.schema.plan import Plan
@@ -35,17 +36,14 @@ def of_question(given: Json, pick: int, earlier: tuple[str, bytes] | None) -> di
     if earlier:
         name, content = earlier
         baseline = given.get("baseline", "old")
-        known, notes = known_baseline(PurePath(name), content, Hints(), baseline)
-        given = given | {"known_baseline": known}
-    question = PlanningRequest.parse(given)
-    if not question.has_gain:
-        question = question.with_least_gain()
-    choices = question.search()
-    chosen = choices[min(pick, len(choices)) - 1]
-    return _shown(question.proposal(chosen), chosen) | {
-        "choices": choices,
-        "pick": min(pick, len(choices)),
-        "advice": [*question.advice(choices), *(f"{note}." for note in notes)],
+        unit = given.get("age_unit", "")
+        keys, notes = known_baseline(PurePath(name), content, Hints(), baseline, unit)
+        given = given | keys
+    planning = Planning(PlanningRequest.parse(given), pick)
+    return _shown(planning.proposal, planning.chosen) | {
+        "choices": planning.choices,
+        "pick": pick,
+        "advice": [*planning.advice, *(f"{note}." for note in notes)],
     }
 
 

@@ -8,11 +8,12 @@ import zipfile
 
 import pytest
 
-from tests.support.servers import ROOT, environment, program
+from tests.support.servers import ROOT, Daemon, environment, program
 
 
-def call(*command, cwd):
-    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=environment())
+def call(*command, cwd, **settings):
+    env = environment(**settings)
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=env)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
@@ -30,7 +31,7 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as contents:
         folders = {name.split("/")[0] for name in contents.namelist() if ".dist-info" not in name}
-    assert folders == {"engine", "monitor"}
+    assert folders == {"engine", "monitor", "precede"}
 
     call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     for package in (wheel, f"git+{source.as_uri()}"):
@@ -42,5 +43,15 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         assert [(d["verdict"], d["age"]) for d in told["decisions"]] == [
             ("reject", 1.08),
             ("reject", 412),
+            ("reject", 312),
         ]
+        if package == wheel:
+            shutil.copytree(ROOT / "examples", tmp_path / "examples")
+            with Daemon(tmp_path).start() as daemon:
+                settings = {"PRECEDE_URL": daemon.url}
+                page = ROOT / "docs/python.md"
+                said = call(
+                    scripts / "python", "-m", "doctest", "-v", page, cwd=tmp_path, **settings
+                )
+            assert "Test passed" in said and "\n0 passed" not in said
         call(scripts / "pip", "uninstall", "--yes", "precede", cwd=tmp_path)

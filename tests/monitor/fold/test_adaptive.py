@@ -156,11 +156,11 @@ def test_a_margin_above_one_waits_for_the_candidate(lab):
     assert (lab.verdict, lab.decision["age"]) == ("reject", 60)
 
 
-@pytest.mark.parametrize("told", ["after", "inspect_every", "resolution", "nothing"])
+@pytest.mark.parametrize("told", ["after", "resolution"])
 @pytest.mark.parametrize("statistic", ["adaptive", "logrank"])
 def test_a_margin_across_inspections_keeps_the_size(statistic, told):
     """The candidate's life is just the margin times the baseline's."""
-    keys = {told: 30} if told in ("inspect_every", "resolution") else {}
+    keys = {"resolution": 30} if told == "resolution" else {}
     test = {"margin": 0.8, "life_ratio": 1.3, "shape": 2, "alpha": 0.1}
     checked = Plan.parse(as_sent(asking(statistic, {"old": 20, "new": 20}, test, **keys)))
     (design, _), rng, rejections = solved(checked.request), random.Random(1), 0
@@ -230,3 +230,91 @@ def test_strata_need_no_warning_of_uneven_rigs():
     assert Plan.parse(as_sent(adaptive(rigs=uneven))).caveats == []
     pooled = adaptive(rigs=uneven, test={"strata": "none"})
     assert "confounded" in Plan.parse(as_sent(pooled)).caveats[0]
+
+
+def test_late_failures_in_a_rig_without_a_baseline_left_change_nothing(lab):
+    rigs = {"hot": {"old": 4, "new": 4}, "cool": {"old": 12, "new": 12}}
+    first = [("hot", failure(f"A{k}", k)) for k in range(1, 5)]
+    late = [("hot", failure(f"B{k}", 4 + k)) for k in range(1, 4)]
+    then = [("cool", failure(f"A{k}", 15 + k)) for k in range(5, 9)]
+    decisions = []
+    for name, order in (("a", first + late + then), ("b", first + then + late)):
+        test = {"against": "ph:4", "scale": 200}
+        lab.start(adaptive({"old": 16, "new": 16}, test, rigs=rigs, max_age=100, name=name))
+        for rig, event in [*order, ("hot", alive(100)), ("cool", alive(100))]:
+            lab.send(event, rig=rig, to=name)
+        decisions.append([lab.get(name)["decision"][key] for key in ("verdict", "age", "revision")])
+    assert decisions[0] == decisions[1] and decisions[0][::2] == ["reject", 1]
+
+
+@pytest.mark.parametrize("statistic", ["adaptive", "logrank"])
+def test_exact_failures_early_in_a_long_interval_are_not_known_to_come_first(lab, statistic):
+    lab.start(asking(statistic, GROUPS, {"against": "ph:5"}, clock="unit"))
+    found = [failure(f"B{k}", 1_000, after=0) for k in range(12)]
+    lab.send([*found, *(failure(f"A{k}", k + 1) for k in range(12))])
+    assert lab.verdict in ("not_rejected", "inconclusive")
+
+
+@pytest.mark.parametrize("inspections", [{}, {"inspect_every": 24}])
+def test_a_failure_that_lacks_its_interval_holds_a_stop_against_a_known_baseline(lab, inspections):
+    lab.start(adaptive({"old": 10, "new": 12}, known_baseline=KNOWN, **inspections))
+    lab.send(alive(5), [failure(f"B{k}", 96) for k in range(12)])
+    assert (lab.verdict, set(lab.alerts)) == (None, {"inspection"})
+    for k in range(12):
+        lab.act("correct", unit=f"B{k}", to={"after": 5})
+    lab.act("acknowledge", kind="inspection")
+    assert lab.verdict == "not_rejected"
+
+
+def test_a_later_tie_does_not_withdraw_a_stop(lab):
+    lab.start(adaptive({"old": 10, "new": 12}, known_baseline=KNOWN))
+    lab.send(alive(499), [failure("B1", 500), failure("B2", 500)])
+    assert (lab.verdict, lab.decision["revision"]) == ("reject", 1)
+
+
+def share_rejected(asked, events_of, runs=300):
+    """`events_of` gives the plan's changes and the events, from a random source."""
+    rng, rejections = random.Random(1), 0
+    for _ in range(runs):
+        changes, events = events_of(rng)
+        checked = Plan.parse(as_sent(asked | changes))
+        experiment = Experiment.unstored(checked.to_dict(), solved(checked.request)[0])
+        experiment.receive("rig", events)
+        rejections += experiment.evaluation.finding.verdict == "reject"
+    return rejections / runs
+
+
+@pytest.mark.parametrize("partly_watched", ["entry", "withdrawal"])
+def test_units_that_are_on_test_for_part_of_a_rounded_age_keep_the_size(partly_watched):
+    names = [str(k) for k in range(60)]
+
+    def events_of(rng):
+        events = []
+        for group, unit in ((group, unit) for group in ("old", "new") for unit in names):
+            life = rng.expovariate(0.01) + 19 * (group == "new" and partly_watched == "entry")
+            if partly_watched == "withdrawal" and group == "old" and int(unit) < 30 and life > 19:
+                events.append(Event("withdrawal", Decimal(19), group, unit))
+            else:
+                events.append(Event("failure", Decimal(20 * round(life / 20)), group, unit))
+        entry = {"new": dict.fromkeys(names, 19)}
+        return {"entry": entry} if partly_watched == "entry" else {}, events
+
+    groups = {"old": names, "new": names}
+    asked = adaptive(groups, {"against": "ph:2"}, clock="unit", resolution=20)
+    assert share_rejected(asked, events_of) <= 0.06
+
+
+@pytest.mark.parametrize("blurred", ["the baseline is rounded", "the candidates are inspected"])
+def test_a_known_baseline_keeps_the_size(blurred):
+    def events_of(rng):
+        shape, events = 2 if "rounded" in blurred else 0.5, []
+        known, lives = ([rng.weibullvariate(100, shape) for _ in range(35)] for _ in range(2))
+        known = [40 * round(age / 40) if shape == 2 else round(age, 8) for age in known]
+        for k, life in enumerate(lives):
+            found = Decimal(f"{life:.8f}" if shape == 2 else 100 * ceil(life / 100))
+            events.append(
+                Event("failure", found, "new", str(k), None if shape == 2 else found - 100)
+            )
+        return {"known_baseline": {"failed": known}}, events
+
+    assert share_rejected(adaptive({"old": 35, "new": 35}, {"against": "ph:3"}), events_of) <= 0.05

@@ -126,8 +126,13 @@ def test_a_known_baseline_gives_every_slot_to_the_candidate(precede):
         ([*GAIN, "--statistic", "little"], "searches for adaptive or optimal"),
         ([*GAIN, "--margin", 4], "must be above 4"),
         ([*GAIN, "--baseline-from", "two.csv"], "with --baseline: a, b"),
+        ([*GAIN[:4], "--age-unit", "min", "--baseline-from", "two.csv"], "its ages are in h"),
+        ([*GAIN, "--baseline-from", "one.csv"], "with --baseline: new"),
+        ([*GAIN, "--slots", 8, "--baseline-from", "few.csv"], "only 2 of the 12 known units"),
     ],
 )
 def test_refusals(precede, flags, cause):
     Path("two.csv").write_text("design,hours\na,1\na,2\nb,3\nb,4\n")
+    Path("one.csv").write_text("design,hours\nnew,1\nnew,2\n")
+    Path("few.csv").write_text("hours,status\n1,F\n2,F\n" + "2,S\n" * 10)
     assert cause in precede("plan", *flags, code=1)
