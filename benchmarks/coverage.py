@@ -35,9 +35,7 @@ if __name__ == "__main__":
     simulator = design("adaptive", UNITS, UNITS, life_ratio=2, shape=SHAPE).simulator(
         "anticipative"
     )
-    print(
-        "| True ratio | Run to the end | At the stop | Claims | Among them | Their median estimate |"
-    )
+    print("| True ratio | Run to the end | At the stop | Claims | Among them | Median estimate |")
     for truth in (1, 1.5, 2, 3):
         random = np.random.RandomState(1)
         lives = [scale * random.weibull(SHAPE, (RUNS, UNITS)) for scale in (1, truth)]
@@ -49,6 +47,6 @@ if __name__ == "__main__":
         estimate = median(ratio.estimate or inf for ratio in claims)
         whole = coverage([ratio_at(run, inf) for run in runs], truth)
         print(
-            f"| {truth} | {whole:.2f} | {coverage(stopped, truth):.2f} | {ended.rejected.mean():.2f} "
-            f"| {coverage(claims, truth):.2f} | {estimate:.2f} |"
+            f"| {truth} | {whole:.2f} | {coverage(stopped, truth):.2f} | "
+            f"{ended.rejected.mean():.2f} | {coverage(claims, truth):.2f} | {estimate:.2f} |"
         )

@@ -5,8 +5,8 @@
     result = precede.analyze("lives.csv", baseline="old")
     print(result)
 
-`docs/python.md` describes the names here, which are the public ones. Each is loaded when it is first
-used, so a rig that needs only `Rig` never loads numpy.
+`docs/python.md` describes the names here, which are the public ones. Each is loaded when it is
+first used, so a rig that needs only `Rig` never loads numpy.
 """
 
 from importlib import import_module

@@ -152,8 +152,8 @@ def outlived(plan: Plan, failure: Event, working: Decimal) -> str:
 def without_interval(plan: Plan, failure: Event) -> str:
     sign = "the plan has inspections" if plan.inspect_every else "so did another"
     return (
-        f"{event(plan, failure)}, and {sign}. With a margin or a known baseline, a failure that was "
-        "found at an inspection must say when it was last seen working. No new stop is published "
+        f"{event(plan, failure)}, and {sign}. With a margin or a known baseline, a failure found "
+        "at an inspection must say when it was last seen working. No new stop is published "
         "until this is acknowledged: first correct each such failure."
     )
 

@@ -29,8 +29,8 @@ from monitor.tables.model import UnitRecord
 
 _NEEDS_INTERVALS = (
     "these failures seem to have been rounded, or found at inspections, and a margin or a known "
-    "baseline would then misplace them: give --start-column for when each was last seen working, or "
-    "the step to which the ages are rounded as the resolution"
+    "baseline would then misplace them: give --start-column for when each was last seen working, "
+    "or the step to which the ages are rounded as the resolution"
 )
 
 solved = lru_cache(maxsize=32)(solve)

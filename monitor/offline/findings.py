@@ -1,4 +1,4 @@
-"""All that `precede analyze` finds in a file: the comparison, and the sequential test's decision."""
+"""What `precede analyze` finds in a file: the comparison, and the sequential test's decision."""
 
 import shlex
 from collections.abc import Iterator

@@ -142,8 +142,8 @@ def check_entries(units: Sequence[UnitRecord], plan: Plan) -> None:
     for unit in units:
         if unit.entry and unit.entry != plan.entry.get(unit.group, {}).get(unit.unit or ""):
             raise UserError(
-                f"{unit.where} entered at {unit.entry}, but not in the plan: list it under [entry], "
-                "with the adaptive test"
+                f"{unit.where} entered at {unit.entry}, but not in the plan: list it under "
+                "[entry], with the adaptive test"
             )
 
 

@@ -200,8 +200,8 @@ class PlanningRequest(Model):
             self.power
         ) - _POWER_TO_SPARE:
             raise UserError(
-                f"only {len(known.failed)} of the {known.size} known units had failed, which leaves "
-                f"a power of {choices[0].power:.2f}: run the baseline alongside instead"
+                f"only {len(known.failed)} of the {known.size} known units had failed, which "
+                f"leaves a power of {choices[0].power:.2f}: run the baseline alongside instead"
             )
         return choices
 

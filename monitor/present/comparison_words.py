@@ -92,8 +92,9 @@ def _notes(comparison: Comparison, age_unit: str) -> Iterator[str]:
     for name, ratio in comparison.life_ratios.items():
         if ratio and ratio.shapes_differ:
             yield (
-                f"The Weibull shapes of {baseline} and {name} differ (p = {ratio.shapes_p_value:.2g}), "
-                "so one ratio does not hold at every age. Compare their B10 lives, and see the plot."
+                f"The Weibull shapes of {baseline} and {name} differ "
+                f"(p = {ratio.shapes_p_value:.2g}), so one ratio does not hold at every age. "
+                "Compare their B10 lives, and see the plot."
             )
     for name, fit in comparison.weibull.items():
         failures, entry = comparison.failures[name], comparison.of_group(name).entry
@@ -102,7 +103,7 @@ def _notes(comparison: Comparison, age_unit: str) -> Iterator[str]:
             yield f"{name} has {why} for a Weibull fit of its own."
         last_age = comparison.of_group(name).last_seen.max(initial=0)
         if fit and fit.b10 > _FAR_BEYOND * last_age:
-            yield f"The scale and B10 of {name} are far beyond its data, and are only extrapolations."
+            yield f"The scale and B10 of {name} are extrapolated far beyond its data."
         if len(entry) and entry.max() > 0:
             who = f"{name} was" if entry.min() else f"Some units of {name} were"
             age = _age(entry.min() or entry.max(), age_unit)

@@ -214,7 +214,7 @@ def _score_as_header(
     # that has a number, such as "500 h", has itself been counted among the labels.
     if roles < 2 and _has_label(row, labels, at_least=2 if has_number(row) else 1):
         return None
-    if len(data) < 2 and has_number(row):
+    if len(data) < 2 and has_number(row) and len(over_numbers) < 3:
         return None  # this is a line in a list of settings
     return _HeaderScore(
         over_several_rows=len(data) > 1,

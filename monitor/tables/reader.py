@@ -8,7 +8,7 @@ from monitor.common import checks
 from monitor.common.errors import UserError
 from monitor.tables import dates, entries, frame, json_files, numbers, roles, text, words
 from monitor.tables.frame import Frame, has_number
-from monitor.tables.layouts import tallies
+from monitor.tables.layouts import readings, tallies
 from monitor.tables.layouts.arrangement import Arrangement, first_few
 from monitor.tables.layouts.choice import arrange, layout_of
 from monitor.tables.model import EXPORT_COLUMNS, Hints, LifeData, Row, Sheet
@@ -54,8 +54,8 @@ def _read_table(sheet: Sheet, hints: Hints, first_row_is_header: bool = False) -
     table, arrangement, dated = _find_table(sheet, hints, first_row_is_header)
     if dated:
         table, hints = dated.table, dated.hints
-    if arrangement is None and hints.may_be_one_group and _names_no_group(table, hints):
-        return _read_as_one_group(sheet._replace(title=hints.groups[0]), hints)
+    if arrangement is None and hints.may_be_one_group and _names_no_groups(table, hints):
+        return _read_as_one_group(sheet._replace(title=_only_group(table, hints)), hints)
     arrangement = arrangement or arrange(table, hints)
     understood = [*_describe(sheet, table), *(dated.understood if dated else ())]
     understood += arrangement.understood
@@ -71,7 +71,7 @@ def _read_table(sheet: Sheet, hints: Hints, first_row_is_header: bool = False) -
 def _find_table(
     sheet: Sheet, hints: Hints, first_row_is_header: bool
 ) -> tuple[Frame, Arrangement | None, dates.Dated | None]:
-    """A table is found by its numbers, unless it is one of tallies such as 2/77, or of dates."""
+    """A table is found by its numbers, unless it holds tallies (2/77), percentages or dates."""
     if first_row_is_header and (body := [row for row in sheet.rows[1:] if row.filled]):
         table = Frame(sheet.rows[0], body, skipped=[])
     else:
@@ -79,6 +79,10 @@ def _find_table(
             found.delimiter = sheet.delimiter
             if arrangement := tallies.arrange(found, hints):
                 return found, arrangement, None
+        found = frame.around(sheet.rows, readings.is_percentage, hints)
+        if found and readings.readouts(found):
+            found.delimiter = sheet.delimiter
+            return found, None, None
         found = frame.around(sheet.rows, dates.is_date, hints)
         if found and (dated := dates.with_ages(found, hints)):
             return found, None, dated
@@ -87,11 +91,19 @@ def _find_table(
     return table, None, dates.with_ages(table, hints)
 
 
-def _names_no_group(table: Frame, hints: Hints) -> bool:
+def _names_no_groups(table: Frame, hints: Hints) -> bool:
     """Whether it has one column of ages, and no column of groups."""
     if "group" in hints.columns or roles.group_column(table.columns, hints):
         return False
     return layout_of(table, hints) == "units"
+
+
+def _only_group(table: Frame, hints: Hints) -> str:
+    """The name that every row has, if there is one. It may not be the group that was asked for."""
+    for column in table.columns:
+        if column.named_only(words.GROUP) and len(column.distinct) == 1:
+            return column.filled[0]
+    return hints.groups[0]
 
 
 def _describe(sheet: Sheet, table: Frame) -> list[str]:
@@ -179,7 +191,7 @@ def _read_as_one_group(sheet: Sheet, hints: Hints) -> LifeData:
     """Add a column that holds the sheet's title, and read it as the column of groups."""
     width = max(len(row.cells) for row in sheet.rows)
     rows = []
-    for row in sheet.rows:
+    for row in (row for row in sheet.rows if row.filled):
         padded = [row.at(index) for index in range(width)]
         rows.append(Row(row.number, [*padded, sheet.title if has_number(row) else "Group"]))
     hints = replace(hints, columns={**hints.columns, "group": str(width + 1)}, layout="units")

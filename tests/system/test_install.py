@@ -47,11 +47,14 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         ]
         if package == wheel:
             shutil.copytree(ROOT / "examples", tmp_path / "examples")
-            with Daemon(tmp_path).start() as daemon:
+            daemon = Daemon(tmp_path).start()
+            try:
                 settings = {"PRECEDE_URL": daemon.url}
                 page = ROOT / "docs/python.md"
                 said = call(
                     scripts / "python", "-m", "doctest", "-v", page, cwd=tmp_path, **settings
                 )
+            finally:
+                daemon.kill()
             assert "Test passed" in said and "\n0 passed" not in said
         call(scripts / "pip", "uninstall", "--yes", "precede", cwd=tmp_path)

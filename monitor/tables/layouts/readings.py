@@ -144,6 +144,20 @@ def _life(
 # Finding the readings
 
 
+def is_percentage(cell: str) -> bool:
+    return cell.endswith("%") and numbers.plain(cell.removesuffix("%").strip()) is not None
+
+
+def readouts(frame: Frame) -> list[Column]:
+    """The columns that are headed by an age, such as "168 h", if there are several."""
+    found = [
+        column
+        for column in frame.columns
+        if age_in_heading(column.heading) and column.named(frozenset(words.AGE_UNITS))
+    ]
+    return found if len(found) > 1 else []
+
+
 def _flagged(frame: Frame, hints: Hints, role: str) -> Column | None:
     given = hints.columns.get(role)
     return roles.column_for_flag(frame.columns, role, given) if given else None
@@ -161,13 +175,9 @@ def _value(where: str, cell: str) -> AgeCell:
 
 def _across(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     """A row for each unit, and a column for each readout."""
-    by_age = [
-        column
-        for column in frame.columns
-        if age_in_heading(column.heading) and column.named(frozenset(words.AGE_UNITS))
-    ]
+    by_age = readouts(frame)
     others = [column for column in frame.columns if column not in by_age]
-    group = roles.group_column(others, hints) if len(by_age) > 1 else None
+    group = roles.group_column(others, hints) if by_age else None
     if group is None or any(column.named(words.AGE) and column.is_numeric for column in others):
         return None
     if not (hints.rule or hints.planned_rule):

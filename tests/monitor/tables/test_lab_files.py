@@ -46,7 +46,8 @@ TALLY = "new 1x100..300, new 19x300+, old 2x0..100, old 1x100+, old 3x100..300, 
         ("Hours,old,new / 100,2/20,0/20 / 300,3/17,1/20", {}),
         ("Lot,100 h,300 h / old,18/20,14/17 / new,20/20,19/20", {"tally": "passed"}),
         (
-            "Lot,Hours,Tested,Cum. failed / old,100,20,2 / old,300,17,5 / new,100,20,0 / new,300,20,1",
+            "Lot,Hours,Tested,Cum. failed / old,100,20,2 / old,300,17,5"
+            " / new,100,20,0 / new,300,20,1",
             {},
         ),
     ],
@@ -66,7 +67,10 @@ def test_a_tally_that_repeats_the_starting_number_is_asked_about():
 
 
 def test_several_lots_of_one_group_are_added():
-    text = "Design,Lot,Hours,Tested,Failed / old,a,100,9,1 / old,a,300,8,0 / old,b,100,9,2 / old,b,300,7,1"
+    text = (
+        "Design,Lot,Hours,Tested,Failed"
+        " / old,a,100,9,1 / old,a,300,8,0 / old,b,100,9,2 / old,b,300,7,1"
+    )
     assert lives(text) == "old 3x0..100, old 1x100..300, old 14x300+"
 
 
@@ -101,7 +105,10 @@ def test_times_give_hours_and_a_status_is_used():
 
 
 def test_dates_beside_ages_are_passed_over():
-    text = "Design,Start date,End date,Hours / old,2025-01-01,2025-01-09,40 / new,2025-01-01,2025-01-20,90"
+    text = (
+        "Design,Start date,End date,Hours"
+        " / old,2025-01-01,2025-01-09,40 / new,2025-01-01,2025-01-20,90"
+    )
     assert lives(text) == "new 1x90, old 1x40"
 
 
@@ -131,7 +138,10 @@ def test_readings_with_a_column_for_each_readout():
 
 
 def test_entry_ages_and_strata():
-    text = "Design,Entry age,Hours,Wafer / old,0,50,w1 / old,,70,w2 / new,40,90,w1 / new,40,95,w2"
+    text = (
+        "Design,Entry age,Hours,Status,Wafer"
+        " / old,0,50,F,w1 / old,,70,F,w2 / new,40,90,F,w1 / new,40,95,F,w2"
+    )
     assert lives(text) == "new 1x90@40, new 1x95@40, old 1x50, old 1x70"
     assert [e.rig for e in data_of(text, columns={"stratum": "Wafer"}).entries] == ["w1", "w2"] * 2
     flagged = (
