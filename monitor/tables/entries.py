@@ -4,8 +4,6 @@ Some things can be settled only from the whole file: the decimal mark, the unit 
 of each status and the spelling of each group. Those come first, and then each unit is read alone.
 """
 
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import escaping, numbers, statuses, words
+from monitor.tables import escaping, numbers, spellings, statuses, words
 from monitor.tables.model import Hints, UnitCells, UnitRecord, UnitState
 from monitor.tables.numbers import AgeCell, WrittenAge
 
@@ -71,29 +69,14 @@ def _shared_age_unit(suffixes: set[str]) -> str:
 
 
 def _group_names(units: Sequence[UnitCells], mark: str, understood: list[str]) -> dict[str, str]:
-    """One name for all of a group's spellings. "Old" among "old" must not become a third group."""
+    """By each group as it is written, its name."""
 
     def with_point(cell: str) -> str:
         return cell.replace(",", ".") if mark == "," and numbers.plain(cell) is not None else cell
 
-    def key(cell: str) -> str:
-        text = unicodedata.normalize("NFKC", with_point(cell)).casefold()
-        return " ".join(text.split()).rstrip(".,;:").removesuffix(".0")
-
-    spellings = Counter(cells.group for cells in units)
-    commonest: dict[str, str] = {}
-    for spelling, _ in spellings.most_common():
-        commonest.setdefault(key(spelling), spelling)
-    if len(commonest) < 2:
-        # A test needs two groups, so here the spelling must be what tells them apart.
-        return {spelling: with_point(spelling) for spelling in spellings}
-    names = {}
-    for spelling in spellings:
-        usual = commonest[key(spelling)]
-        if usual != spelling:
-            understood.append(f"{checks.quoted(spelling)} is the group {checks.quoted(usual)}")
-        names[spelling] = with_point(usual)
-    return names
+    written = [cells.group for cells in units]
+    names = spellings.unified(list(map(with_point, written)), "group", understood)
+    return dict(zip(written, names, strict=True))
 
 
 class _UnitLife(NamedTuple):

@@ -8,7 +8,8 @@ from itertools import islice
 
 from monitor.common import charsets, checks
 from monitor.common.errors import UserError
-from monitor.tables import numbers
+from monitor.tables import dates, numbers
+from monitor.tables.layouts import tallies
 from monitor.tables.model import MAX_CELLS, MAX_ROWS, Hints, Row, Sheet
 
 _DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -100,7 +101,7 @@ def _check_is_small_text(text: str) -> None:
 
 
 def _guess_delimiter(text: str) -> str:
-    """Each is scored by the lines that it splits into cells of which one is a number."""
+    """Each is scored by the lines that it splits into cells of which one is a datum."""
     filled_lines = (line for line in text[:_SAMPLE_LENGTH].split("\n") if line.strip())
     lines = [line[:_SAMPLE_LINE_LENGTH] for line in islice(filled_lines, _SAMPLE_LINES)]
     scores = {
@@ -118,7 +119,10 @@ def _guess_delimiter(text: str) -> str:
 
 def _splits_into_data(line: str, delimiter: str) -> bool:
     cells = next(csv.reader([line], delimiter=delimiter))
-    return len(cells) > 1 and any(numbers.written(clean(cell)) for cell in cells)
+    return len(cells) > 1 and any(
+        numbers.written(cell) or dates.is_date(cell) or tallies.is_fraction(cell)
+        for cell in map(clean, cells)
+    )
 
 
 def _has_only_decimal_commas(text: str) -> bool:

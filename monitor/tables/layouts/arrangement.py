@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from monitor.tables import numbers
+from monitor.tables import numbers, spellings
 from monitor.tables.column import Column
 from monitor.tables.model import UnitCells
 
@@ -53,9 +53,8 @@ def filled_down(column: Column, understood: list[str]) -> list[str]:
     names = [cell for cell in cells if cell]
     has_blanks = len(names) < len(cells)
     each_named_once = len(set(names)) == len(names)
-    if not (has_blanks and each_named_once and cells[0]):
-        return cells
-    understood.append("A row without a group belongs to the group above it")
-    for position in range(1, len(cells)):
-        cells[position] = cells[position] or cells[position - 1]
-    return cells
+    if has_blanks and each_named_once and cells[0]:
+        understood.append("A row without a group belongs to the group above it")
+        for position in range(1, len(cells)):
+            cells[position] = cells[position] or cells[position - 1]
+    return spellings.unified(cells, "group", understood)

@@ -3,7 +3,8 @@
 Each unit's readings go through the `Track` that follows live ones, so both fail by one rule.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from monitor.readings.reference import Peers
 from monitor.readings.track import Track
 from monitor.readings.track_state import TrackState
 from monitor.schema.mapping import Channel, Source
-from monitor.tables import numbers, roles, words
+from monitor.tables import numbers, roles, spellings, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
 from monitor.tables.layouts.arrangement import Arrangement, filled_down, first_few, note_unused
@@ -67,6 +68,7 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
         )
     )
     units, troubles, peers = [], list[str](), dict[str, Peers]()
+    first_ages: dict[str, Decimal] = {}
     for series in found.series:
         readings = [
             (
@@ -76,13 +78,27 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
             for age, value in zip(series.ages, series.values, strict=True)
         ]
         readings.sort(key=lambda reading: reading[0])
+        first_ages[f"{series.unit} of {series.group}"] = readings[0][0]
         own_peers = peers.setdefault(series.group, Peers(source))
         units.append(_life(series, readings, source, own_peers, troubles))
+    if isinstance(source.fails_below, str) or isinstance(source.fails_above, str):
+        troubles += _late_first_readings(first_ages) if source.first is None else ()
     understood.insert(0, f"Readings: {found.described}")
     understood.append(f"A unit fails {rule.describe(source, None)}")
     note_unused([column for column in frame.columns if column not in found.used], understood)
     warnings = [first_few(troubles, 5, "; ")] if troubles else []
     return Arrangement(units, understood, found.age_heading, warnings)
+
+
+def _late_first_readings(first_ages: Mapping[str, Decimal]) -> Iterator[str]:
+    """A limit that is a share of a worn unit's reading lets it live too long."""
+    usual, _ = Counter(first_ages.values()).most_common(1)[0]
+    for unit, age in first_ages.items():
+        if age > usual:
+            yield (
+                f"{unit}: its first reading is at {age}, not {usual}, so its limit is a share of "
+                "an aged value"
+            )
 
 
 def _source(keys: Json) -> Source:
@@ -258,6 +274,7 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     assert age and value
     strata = _strata(frame, hints, [column for column in free if column is not group])
     series: dict[tuple[str, str], _Series] = {}
+    unit_names = spellings.unified(unit.cells, "unit", understood)
     for k, row in enumerate(frame.body):
         where = f"row {row.number}"
         if numbers.is_blank(value.cells[k]):
@@ -265,9 +282,8 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
         if not unit.cells[k]:
             raise UserError(f"{where}: the unit is missing")
         rig = strata.cells[k] if strata else ""
-        own = series.setdefault(
-            (groups[k], unit.cells[k]), _Series(groups[k], unit.cells[k], rig, [], [])
-        )
+        key = groups[k], unit_names[k]
+        own = series.setdefault(key, _Series(*key, rig, [], []))
         if own.rig != rig:
             raise UserError(
                 f"{where}: unit {checks.quoted(own.unit)} is in both {own.rig} and {rig}: give "

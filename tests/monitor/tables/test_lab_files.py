@@ -287,3 +287,25 @@ def test_an_ods_that_repeats_a_cell_a_billion_times_is_refused_unread():
     assert zipfile.is_zipfile(io.BytesIO(content)) and len(content) < 5_000
     with pytest.raises(UserError, match="past the limit"):
         data_of(content)
+
+
+def test_a_name_in_another_spelling_keeps_its_place_in_a_series():
+    text = "Lot,Hours,Tested,Failed / old.,100,9,1 / old,300,8,2 / old,500,6,0 / new,100,9,0"
+    assert lives(text) == "new 9x100+, old 1x0..100, old 2x100..300, old 6x500+"
+    text = (
+        "Cell,Lot,Cycle,Ah / a1,Old,0,2.0 / A1,old,100,1.7 / A1,old,200,1.5"
+        " / B1,new,0,2.0 / B1,new,100,1.9 / B1,new,200,1.8"
+    )
+    assert lives(text, rule={"fails_below": "80%"}) == "new 1x200+, old 1x100..200"
+
+
+def test_spaces_in_dates_do_not_separate_cells():
+    text = "Lot,Start date,End date / old,2 Jan 2025,12 Jan 2025 / new,2 Jan 2025,2 Feb 2025"
+    assert lives(text) == "new 1x31, old 1x10"
+
+
+def test_a_share_of_a_late_first_reading_is_warned_of():
+    text = "Cell,Lot,0 h,100 h,200 h / A,old,,1.7,1.5 / B,old,2.0,1.7,1.5 / C,new,2.0,1.9,1.8"
+    (warning,) = data_of(text, rule={"fails_below": "80%"}).warnings
+    assert "A of old: its first reading is at 100, not 0" in warning
+    assert not data_of(text, rule={"fails_below": "1.6"}).warnings
