@@ -92,7 +92,8 @@ def file_hints(
     fails_above: Annotated[str | None, _file_flag("Likewise, from above.", "5|110%")] = None,
     hold: Annotated[int | None, _file_flag("Failing readings in a row that count.", "N")] = None,
     dates: Annotated[
-        str | None, _file_flag("Day or month first, or a spreadsheet's numbers.", "dmy|mdy|serial")
+        str | None,
+        _file_flag("How dates are written.", "dmy|mdy|ymd|serial"),
     ] = None,
     as_of: Annotated[
         str | None, _file_flag("When units with no end date were last seen.", "YYYY-MM-DD")

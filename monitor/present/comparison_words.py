@@ -47,18 +47,38 @@ def _ratio(comparison: Comparison, baseline: str, name: str, ratio: LifeRatio | 
             for group in (baseline, name)
         )
         return f"{failed} failed, at too few different ages to say how their lives compare."
+    at_zero = {group: _failed_at_zero(comparison, group) for group in (baseline, name)}
+    if left_out := " and ".join(f"{n:,} of {group}" for group, n in at_zero.items() if n):
+        lasts = f"Leaving out the {left_out} that failed at age 0, {name} lasts"
+    else:
+        lasts = f"{name} lasts"
     if ratio.lower and ratio.upper and ratio.estimate:
-        lasts = f"{name} lasts about {figure(ratio.estimate)} times as long as {baseline}"
+        lasts += f" about {figure(ratio.estimate)} times as long as {baseline}"
         interval = f"95% interval {figure(ratio.lower)} to {figure(ratio.upper)}"
-        if ratio.lower <= 1 <= ratio.upper:
-            return f"{lasts} ({interval}), so they may well last equally long."
-        return f"{lasts} ({interval}){'' if ratio.estimate > 1 else ', so it fails sooner'}."
+        if not ratio.lower <= 1 <= ratio.upper:
+            return f"{lasts} ({interval}){'' if ratio.estimate > 1 else ', so it fails sooner'}."
+        if left_out or (len(comparison.units) == 2 and _is_clear(comparison)):
+            return f"{lasts} ({interval})."
+        return f"{lasts} ({interval}), so they may well last equally long."
     unfailed, word = (name, "least") if ratio.lower else (baseline, "most")
     bound = figure(ratio.lower or ratio.upper or 0)
+    others = f"{comparison.units[unfailed] - at_zero[unfailed]:,}"
+    others = f"other {others}" if at_zero[unfailed] else others
     return (
-        f"{name} lasts at {word} {bound} times as long as {baseline} (95% bound). None of the "
-        f"{comparison.units[unfailed]:,} units of {unfailed} has failed, so there is no estimate."
+        f"{lasts} at {word} {bound} times as long as {baseline} (95% bound). None of the "
+        f"{others} units of {unfailed} has failed, so there is no estimate."
     )
+
+
+def _failed_at_zero(comparison: Comparison, group: str) -> int:
+    own = comparison.of_group(group)
+    return own.where(own.failed_by == 0).failures
+
+
+def _is_clear(comparison: Comparison) -> bool:
+    """Whether the logrank test shows a difference, and can be trusted."""
+    test = comparison.logrank
+    return bool(test and test.p_value < _SIGNIFICANT) and not _has_unshared_inspections(comparison)
 
 
 def _logrank(comparison: Comparison, age_unit: str) -> Iterator[str]:
@@ -69,10 +89,13 @@ def _logrank(comparison: Comparison, age_unit: str) -> Iterator[str]:
     how = f"(logrank test on all the data{within}: {p_value})"
     if test.p_value >= _SIGNIFICANT:
         yield f"No difference is shown by {_age(comparison.table.last_seen.max(), age_unit)} {how}."
-        return
-    excess = np.array(test.observed) - test.expected
-    ahead = list(comparison.units)[int(excess.argmin())]
-    yield f"The difference is clear, with {ahead} ahead {how}."
+    elif not _is_clear(comparison):
+        yield f"The groups seem to differ {how}, but their different inspections could cause that."
+    elif len(comparison.units) > 2:
+        yield f"The {len(comparison.units)} groups are clearly not all alike {how}."
+    else:
+        ahead = list(comparison.units)[int((np.array(test.observed) - test.expected).argmin())]
+        yield f"The difference is clear, with {ahead} ahead {how}."
 
 
 def described(comparison: Comparison, experiment: Experiment) -> Json:

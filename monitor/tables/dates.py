@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from monitor.common import checks
@@ -15,7 +16,7 @@ from monitor.tables.column import Column
 from monitor.tables.frame import Frame
 from monitor.tables.model import Hints, NumberCell, Row
 
-ORDERS = ("dmy", "mdy", "serial")
+ORDERS = ("dmy", "mdy", "ymd", "serial")
 
 _DATE = re.compile(
     r"(?P<day>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.])\d\d?(?P=b)\d\d(?:\d\d)?"
@@ -59,7 +60,7 @@ def _day(text: str, order: str) -> tuple[int, int, int]:
     if name := next((part for part in parts if part.isalpha()), None):
         month = _MONTHS.index(name[:3]) + 1
         day, year = (int(part) for part in parts if part != name)
-    elif len(parts[0]) == 4:
+    elif len(parts[0]) == 4 or order == "ymd":
         year, month, day = map(int, parts)
     else:
         first, second, year = map(int, parts)
@@ -110,6 +111,7 @@ def with_ages(table: Frame, hints: Hints) -> Dated | None:
     """None unless the table's ages have to come from dates."""
     if hints.dates not in (None, *ORDERS):
         raise UserError(f"--dates must be one of {', '.join(ORDERS)}")
+    table = _with_times_of_day(table)
     if table.header is None or (columns := _date_columns(table, hints)) is None:
         return None
     order = _order(columns.present, hints)
@@ -173,6 +175,52 @@ def with_ages(table: Frame, hints: Hints) -> Dated | None:
         [f"Ages are the {unit} from {columns.start} to {ends}"],
         warnings,
     )
+
+
+def passed_over(table: Frame, hints: Hints, age_heading: str) -> list[str]:
+    """A warning if the ages came from a doubtful column, when the dates could have given them."""
+    dated = [column for column in table.columns if _holds_dates(column)]
+    ends = [column for column in dated if column.named(_ENDED)]
+    has_start = any(column.named(_STARTED) for column in dated if column not in ends)
+    is_sure = "age" in hints.columns or words.only(age_heading, words.AGE | _ENDED | {"test"})
+    if is_sure or not (ends and has_start):
+        return []
+    return [
+        f"The ages are from {checks.quoted(age_heading)}. To take them from the dates instead, "
+        f"give --age-column {ends[0].index + 1}"
+    ]
+
+
+def _with_times_of_day(table: Frame) -> Frame:
+    """A column such as "Start time" is joined to the "Start date" before it."""
+    joined = [
+        (day, time)
+        for day, time in pairwise(table.columns)
+        if _holds_dates(day) and time.filled and all(map(_time_of_day, time.filled))
+        if any(day.named(role) and time.named(role) for role in (_STARTED, _ENDED))
+        or time.heading.casefold() in ("", "time")
+    ]
+    if not joined or table.header is None:
+        return table
+    width = table.columns[-1].index + 1
+    blanked = {time.index for _, time in joined}
+    rows = []
+    for row in table.body:
+        cells = _without(row, blanked, width)
+        for day, time in joined:
+            if is_date(row.at(day.index)):
+                cells[day.index] = f"{row.at(day.index)} {_time_of_day(row.at(time.index))}".strip()
+        rows.append(Row(row.number, cells))
+    header = Row(table.header.number, _without(table.header, blanked, width))
+    return Frame(header, rows, table.skipped, table.delimiter)
+
+
+def _time_of_day(cell: str) -> str:
+    """Empty if it is none. A workbook gives a time as a number of hours."""
+    hours = numbers.plain(cell) if isinstance(cell, NumberCell) else None
+    if hours is not None and 0 <= hours < 24:
+        return str(timedelta(seconds=round(hours * 3_600)))
+    return cell if is_date(f"2000-01-01 {cell}") else ""
 
 
 def _without(row: Row, blanked: set[int], width: int) -> list[str]:
@@ -267,6 +315,7 @@ def _order(columns: Sequence[Column], hints: Hints) -> str:
     if hints.dates:
         return hints.dates
     cells = [cell for column in columns for cell in column.filled]
+    _check_year_is_last(cells)
     found = filter(None, (re.match(r"(\d{1,2})([-/.])(\d{1,2})\2", cell) for cell in cells))
     pairs = [(int(date[1]), int(date[3]), date[2], date.string) for date in found]
     day_first = any(first > 12 or mark == "." for first, _, mark, _ in pairs)
@@ -278,6 +327,17 @@ def _order(columns: Sequence[Column], hints: Hints) -> str:
             "--dates dmy or --dates mdy"
         )
     return "mdy" if month_first else "dmy"
+
+
+def _check_year_is_last(cells: Sequence[str]) -> None:
+    """In dates such as 25-01-06, the year is the part that varies least."""
+    short = (re.match(r"(\d\d)[-/.]\d\d[-/.](\d\d)\b", cell) for cell in cells)
+    dates = [date for date in short if date]
+    if len({date[1] for date in dates}) < len({date[2] for date in dates}):
+        raise UserError(
+            f"a date such as {checks.quoted(dates[0].string)} could have the year first or last: "
+            "give --dates ymd, dmy or mdy"
+        )
 
 
 def _moments(table: Frame, column: Column, order: str) -> list[datetime | None]:

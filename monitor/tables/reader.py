@@ -64,7 +64,8 @@ def _read_table(sheet: Sheet, hints: Hints, first_row_is_header: bool = False) -
         raise UserError("it has no units")
     if "status" not in hints.columns and entries.all_failed_by_default(arrangement.units, records):
         _check_no_word_of_suspensions(table.skipped)
-    warnings = [*(dated.warnings if dated else ()), *arrangement.warnings]
+    of_dates = dated.warnings if dated else dates.passed_over(table, hints, arrangement.age_heading)
+    warnings = [*of_dates, *arrangement.warnings]
     return LifeData(records, understood, _age_unit(arrangement.age_heading), warnings=warnings)
 
 

@@ -20,6 +20,8 @@ from monitor.tables.model import Hints
 
 ROLES = ("group", "age", "start", "status", "count", "unit", "rig", "entry", "stratum")
 
+_AT = frozenset({"at"})
+"""As in "Failed at", which heads ages and not counts."""
 _MAX_DISTINCT_STATUSES = 12
 _MAX_STATUS_CODE = 3
 _SURELY_INSPECTIONS = words.INTERVAL | {"lower", "lo", "low", "l", "last", "after", "previous"}
@@ -287,7 +289,8 @@ class ColumnRoles:
     def _find_counts_by_state(self) -> dict[str, Column]:
         counting = words.COUNT | words.NUMBER | words.PLURAL
         allowed = words.FAILURE | words.TAKEN_OFF | counting
-        counts = _by_state([c for c in self.free if c.whole_numbers and c.named_only(allowed)])
+        whole = [c for c in self.free if c.whole_numbers and not c.named(_AT)]
+        counts = _by_state([c for c in whole if c.named_only(allowed)])
         failed = counts.get("failed")
         if failed is None or not self._has_age_besides(failed):
             return {}
@@ -386,11 +389,20 @@ class ColumnRoles:
         elif not self.by_role["status"] and len(self.counts_by_state) < 2:
             vocabulary = words.READOUT | words.FAILURE | words.SUSPENSION
             tally = next((c for c in self._free_whole_numbers() if c.named(vocabulary)), None)
+            if tally is None and self._has_a_row_for_each_readout():
+                tally = next(iter(self._free_whole_numbers()), None)
         if tally:
             raise UserError(
                 f"{tally} looks like a tally at each readout. Head its columns with the age, and "
                 "two of Tested, Failed and Passed. If it is no tally, give --count-column none"
             )
+
+    def _has_a_row_for_each_readout(self) -> bool:
+        """Whether every group has just the same ages, as lives never would."""
+        age, groups = self.by_role["age"], set(self._groups)
+        if age is None or len(groups) < 2 or self._repeats_within_a_group(age):
+            return False
+        return len(age.cells) == len(groups) * len(age.distinct)
 
     def _check_no_count_is_missed(self) -> None:
         if self.by_role["count"] or self.counts_by_state:

@@ -23,6 +23,15 @@ def warnings(
             yield warning
 
 
+def factors(
+    columns: Sequence[Column], groups: Sequence[str], hints: Hints, has_strata: bool
+) -> Iterator[str]:
+    """Only the warnings of a condition that varies, for the layouts that have no other roles."""
+    for column in columns if "stratum" not in hints.columns else ():
+        if len(column.distinct) > 1 and (warning := _as_a_factor(column, groups, has_strata)):
+            yield warning
+
+
 def _warning(column: Column, groups: Sequence[str], hints: Hints, has_strata: bool) -> str | None:
     flag = column.index + 1
     if column.named(words.MODE):
@@ -52,9 +61,9 @@ def _as_a_factor(column: Column, groups: Sequence[str], has_strata: bool) -> str
     """If its few values go with the groups, or may hide their difference."""
     levels, pairs = len(column.distinct), Counter(zip(groups, column.cells, strict=True))
     is_condition = column.named(_CONDITIONS)
-    if levels > min(_MOST_LEVELS, len(groups) / 2) or (
-        column.named(words.UNIT) and not is_condition
-    ):
+    is_setting = is_condition and len(pairs) == len(set(groups))
+    has_many_levels = levels > min(_MOST_LEVELS, len(groups) / 2)
+    if (has_many_levels and not is_setting) or (column.named(words.UNIT) and not is_condition):
         return None
     values_in_two_groups = len(pairs) > len({cell for _, cell in pairs})
     if not values_in_two_groups:

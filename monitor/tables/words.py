@@ -41,7 +41,10 @@ AGE = _set(
     "operations distance actuations reversals zeit lebensdauer laufzeit lastspiele temps "
     "duree tiempo"
 ) | frozenset(AGE_UNITS)
-NOT_LIFE = _set("dwell hold soak ramp rest charge discharge burn start startup response per")
+NOT_LIFE = _set(
+    "dwell hold soak ramp rest charge discharge burn start startup response per downtime repair "
+    "warranty target planned"
+)
 """These make a time a setting or a measurement."""
 START = _set("start begin lower from left after l lo low last previous prev since von")
 END = _set("end upper to right until u r hi high found first stop bis")
@@ -67,7 +70,7 @@ READOUT = _set("rej rejects rejected survivors surviving pass passed ss size cum
 """These head a tally of the units at each readout."""
 REJECTS = FAILURE | _set("rej reject rejects rejected")
 TESTED = _set("tested ss size risk inspected sampled")
-PASSED = _set("pass passed passes survivors surviving good ok")
+PASSED = _set("pass passed passes survivors surviving good ok remaining working alive")
 CUMULATIVE = _set("cumulative cum total")
 ENTRY = _set("entry entered truncation truncated trunc")
 """These head the age at which a unit was first watched."""

@@ -1,12 +1,14 @@
 """The result of reading a table in some layout, and the steps that several layouts share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from monitor.tables import numbers, spellings
+from monitor.common.errors import UserError
+from monitor.tables import numbers, roles, spellings, words
 from monitor.tables.column import Column
-from monitor.tables.model import UnitCells
+from monitor.tables.frame import Frame
+from monitor.tables.model import Hints, UnitCells
 
 _DITTO_MARKS = ("〃", '"', "''")
 
@@ -58,3 +60,20 @@ def filled_down(column: Column, understood: list[str]) -> list[str]:
         for position in range(1, len(cells)):
             cells[position] = cells[position] or cells[position - 1]
     return spellings.unified(cells, "group", understood)
+
+
+def check_one_age_unit(texts: Iterable[str]) -> None:
+    """The texts are readouts, such as "168 h". Only their numbers are compared."""
+    tokens = {token for text in set(texts) for token in words.tokens(text)}
+    if len(units := sorted({words.AGE_UNITS[t] for t in tokens if t in words.AGE_UNITS})) > 1:
+        raise UserError(f"its readouts are in {' and '.join(units)}: write them all in one unit")
+
+
+def strata_column(frame: Frame, hints: Hints, among: Sequence[Column]) -> Column | None:
+    """For tallies and readings, which have no ages of entry."""
+    if hints.columns.get("entry", "none") != "none":
+        raise UserError("--entry-column needs a row for each unit's life")
+    for role in ("stratum", "rig"):
+        if role in hints.columns:
+            return roles.column_for_flag(frame.columns, role, hints.columns[role])
+    return next((column for column in among if column.named(words.RIG)), None)

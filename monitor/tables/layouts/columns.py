@@ -23,6 +23,13 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
     if frame.header is None:
         raise UserError("no row names the groups: give --header-row, --group-column or --layout")
     statuses = _ages_and_statuses(frame, hints)
+    for column in statuses if hints.layout is None else ():
+        if column.named_only(_AGE_WORDS) and not is_named_for_group(column, hints):
+            raise UserError(
+                f"{column} is no group, so the columns beside it may be counts at each readout. If "
+                "so, write each as the failures of the units tested, such as 2/77. If they are "
+                "lives, give --layout columns"
+            )
     names = {column: _group_name(column.heading) for column in statuses}
     asked_in_full = any(c.heading in hints.groups and c.heading != names[c] for c in statuses)
     if asked_in_full or _names_clash(names):

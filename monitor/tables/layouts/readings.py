@@ -16,16 +16,25 @@ from monitor.readings.reference import Peers
 from monitor.readings.track import Track
 from monitor.readings.track_state import TrackState
 from monitor.schema.mapping import Channel, Source
-from monitor.tables import numbers, roles, spellings, words
+from monitor.tables import numbers, roles, spellings, unused, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
-from monitor.tables.layouts.arrangement import Arrangement, filled_down, first_few, note_unused
+from monitor.tables.layouts.arrangement import (
+    Arrangement,
+    check_one_age_unit,
+    filled_down,
+    first_few,
+    note_unused,
+    strata_column,
+)
 from monitor.tables.layouts.tallies import age_in_heading
 from monitor.tables.model import Hints, NumberCell, UnitCells
 from monitor.tables.numbers import AgeCell
 
 _NOT_A_VALUE = words.RIG | words.COUNT | words.STATUS | words.ENTRY
 _SURELY_NAMES = words.SURELY_UNIT | {"id"}
+_AS_NEW = frozenset({"initial", "init", "pre", "received", "before", "fresh"})
+_NO_READING = words.AGE | words.COUNT | words.NUMBER | words.PLURAL | words.INCIDENTAL
 _LIMITS = "--fails-below or --fails-above, such as 0.88, or 80% of each unit's first reading"
 
 
@@ -37,6 +46,8 @@ class _Series(NamedTuple):
     rig: str
     ages: list[AgeCell]
     values: list[AgeCell]
+    rows: list[int]
+    """Their positions in the table's body, with those that lack a reading."""
 
 
 class _Found(NamedTuple):
@@ -85,9 +96,40 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
         troubles += _late_first_readings(first_ages) if source.first is None else ()
     understood.insert(0, f"Readings: {found.described}")
     understood.append(f"A unit fails {rule.describe(source, None)}")
-    note_unused([column for column in frame.columns if column not in found.used], understood)
+    if all(unit.status == "failed" and unit.age == unit.start for unit in units):
+        raise UserError(f"every unit fails at its first reading, {rule.describe(source, None)}")
+    free = [column for column in frame.columns if column not in found.used]
+    note_unused(free, understood)
+    troubles += _ends_in_doubt(found.series, units, free)
     warnings = [first_few(troubles, 5, "; ")] if troubles else []
+    groups, has_strata = [unit.group for unit in units], any(unit.rig for unit in units)
+    warnings += unused.factors(_of_whole_units(free, found.series), groups, hints, has_strata)
     return Arrangement(units, understood, found.age_heading, warnings)
+
+
+def _of_whole_units(columns: Sequence[Column], all_series: Sequence[_Series]) -> list[Column]:
+    """The conditions that stay the same for each unit, with one cell for each."""
+    return [
+        Column(column.index, column.heading, [column.cells[own.rows[0]] for own in all_series])
+        for column in columns
+        if all(len({column.cells[k] for k in own.rows}) == 1 for own in all_series)
+        if not column.named(words.STATUS | words.NOTES)
+    ]
+
+
+def _ends_in_doubt(
+    all_series: Sequence[_Series], units: Sequence[UnitCells], free: Sequence[Column]
+) -> Iterator[str]:
+    """A unit that dies outright gives no reading past the limit."""
+    working = [pair for pair in zip(all_series, units, strict=True) if pair[1].status != "failed"]
+    last_ages = Counter(Decimal(unit.age) for _, unit in working)
+    shared_end = max((age for age, count in last_ages.items() if count > 1), default=0)
+    for series, unit in working:
+        cells = ((column, column.cells[k]) for column in free for k in series.rows)
+        said = next((c for c, cell in cells if words.has(cell, words.FAILURE)), None)
+        if said or Decimal(unit.age) < shared_end:
+            doubt = f"{said} speaks of failure" if said else f"its readings end at {unit.age}"
+            yield f"{unit.unit}: {doubt}, but with no reading past the limit it counts as working"
 
 
 def _late_first_readings(first_ages: Mapping[str, Decimal]) -> Iterator[str]:
@@ -106,9 +148,10 @@ def _source(keys: Json) -> Source:
     for name, limit in (("below", source.fails_below), ("above", source.fails_above)):
         share = Decimal(limit.removesuffix("%")) if isinstance(limit, str) else None
         if share is not None and (share >= 100 if name == "below" else share <= 100):
+            rise = f"For a rise of {limit}, give {100 + share}%. " if name == "above" else ""
             raise UserError(
                 f"--fails-{name} {limit} is a share of each unit's first reading, which would "
-                f"itself fail. If the readings are in percent already, give {share}"
+                f"itself fail. {rise}If the readings are in percent already, give {share}"
             )
     return source
 
@@ -165,24 +208,20 @@ def is_percentage(cell: str) -> bool:
 
 
 def readouts(frame: Frame) -> list[Column]:
-    """The columns that are headed by an age, such as "168 h", if there are several."""
+    """The columns that are headed by an age, such as "168 h", or by "Initial". None, or several."""
     found = [
         column
         for column in frame.columns
         if age_in_heading(column.heading) and column.named(frozenset(words.AGE_UNITS))
     ]
+    if found and all(age_in_heading(column.heading) != "0" for column in found):
+        found[:0] = [c for c in frame.columns if c.named(_AS_NEW) and not c.named(_NO_READING)][:1]
     return found if len(found) > 1 else []
 
 
 def _flagged(frame: Frame, hints: Hints, role: str) -> Column | None:
     given = hints.columns.get(role)
     return roles.column_for_flag(frame.columns, role, given) if given else None
-
-
-def _strata(frame: Frame, hints: Hints, among: Sequence[Column]) -> Column | None:
-    if hints.columns.keys() & {"stratum", "rig"}:
-        return _flagged(frame, hints, "stratum") or _flagged(frame, hints, "rig")
-    return next((column for column in among if column.named(words.RIG)), None)
 
 
 def _value(where: str, cell: str) -> AgeCell:
@@ -204,19 +243,20 @@ def _across(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     unit = _flagged(frame, hints, "unit") or next(
         (c for c in others if c.named(words.UNIT) and c is not group), None
     )
-    strata, groups, series = _strata(frame, hints, others), filled_down(group, understood), []
+    check_one_age_unit(column.heading for column in by_age)
+    strata, groups, series = strata_column(frame, hints, others), filled_down(group, understood), []
     for k, row in enumerate(frame.body):
         where = f"row {row.number}"
         read = [column for column in by_age if not numbers.is_blank(column.cells[k])]
-        ages = [AgeCell(where, age_in_heading(column.heading) or "") for column in read]
+        ages = [AgeCell(where, age_in_heading(column.heading) or "0") for column in read]
         values = [_value(f"{where}, {column}", column.cells[k]) for column in read]
         if not read:
             raise UserError(f"{where} has no readings")
         name, rig = unit.cells[k] if unit else where, strata.cells[k] if strata else ""
-        series.append(_Series(groups[k], name, rig, ages, values))
+        series.append(_Series(groups[k], name, rig, ages, values, [k]))
     used = [column for column in (group, unit, strata, *by_age) if column]
     described = f"group {group}, at the ages from {by_age[0]} to {by_age[-1]}"
-    return _Found(series, used, described, "".join(c for c in by_age[0].heading if c.isalpha()))
+    return _Found(series, used, described, "".join(c for c in by_age[-1].heading if c.isalpha()))
 
 
 def _repeated_units(
@@ -272,18 +312,21 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     unit = max(units, key=lambda column: (column.named(words.SURELY_UNIT), len(column.distinct)))
     age, value = roles.at_most_one("age", ages), value or roles.at_most_one("value", values)
     assert age and value
-    strata = _strata(frame, hints, [column for column in free if column is not group])
+    strata = strata_column(frame, hints, [column for column in free if column is not group])
     series: dict[tuple[str, str], _Series] = {}
     unit_names = spellings.unified(unit.cells, "unit", understood)
     for k, row in enumerate(frame.body):
         where = f"row {row.number}"
-        if numbers.is_blank(value.cells[k]):
-            continue
         if not unit.cells[k]:
+            if numbers.is_blank(value.cells[k]):
+                continue
             raise UserError(f"{where}: the unit is missing")
         rig = strata.cells[k] if strata else ""
         key = groups[k], unit_names[k]
-        own = series.setdefault(key, _Series(*key, rig, [], []))
+        own = series.setdefault(key, _Series(*key, rig, [], [], []))
+        own.rows.append(k)
+        if numbers.is_blank(value.cells[k]):
+            continue
         if own.rig != rig:
             raise UserError(
                 f"{where}: unit {checks.quoted(own.unit)} is in both {own.rig} and {rig}: give "
@@ -291,6 +334,9 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
             )
         own.ages.append(AgeCell(where, age.cells[k]))
         own.values.append(_value(where, value.cells[k]))
+    if unread := next((own for own in series.values() if not own.ages), None):
+        raise UserError(f"unit {checks.quoted(unread.unit)} has no readings")
+    check_one_age_unit(age.cells)
     used = [column for column in (group, unit, age, value, strata) if column]
     described = f"group {group}, unit {unit}, age {age}, value {value}"
     return _Found(list(series.values()), used, described, age.heading)

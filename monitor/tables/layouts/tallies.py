@@ -11,10 +11,16 @@ from typing import NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import numbers, roles, words
+from monitor.tables import numbers, roles, unused, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
-from monitor.tables.layouts.arrangement import Arrangement, filled_down, note_unused
+from monitor.tables.layouts.arrangement import (
+    Arrangement,
+    check_one_age_unit,
+    filled_down,
+    note_unused,
+    strata_column,
+)
 from monitor.tables.model import Hints, NumberCell, UnitCells
 from monitor.tables.numbers import AgeCell
 
@@ -27,6 +33,7 @@ KINDS = {
 
 _FRACTION = re.compile(r"(\d{1,7}) ?(?:/|of) ?(\d{1,7})", re.ASCII)
 _COUNTING = words.COUNT | words.NUMBER | words.PLURAL
+_SHARES = frozenset({"percent", "percentage", "pct", "ppm", "fraction"})
 _ABOUT_TALLIES = _COUNTING | words.CUMULATIVE | {"new", "sample", "unit"}
 
 
@@ -36,6 +43,8 @@ def is_fraction(cell: str) -> bool:
 
 class _Readout(NamedTuple):
     where: str
+    row: int
+    """Its position in the table's body."""
     group: str
     cohort: tuple[object, ...]
     """What the readouts of one set of units share."""
@@ -43,6 +52,7 @@ class _Readout(NamedTuple):
     failed: int
     tested: int | None
     """None where only the first readout says."""
+    rig: str = ""
 
 
 class _Found(NamedTuple):
@@ -50,6 +60,7 @@ class _Found(NamedTuple):
     used: list[Column]
     age_heading: str
     count_heading: str = ""
+    lot: Column | None = None
 
 
 def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
@@ -63,19 +74,34 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
     found = _across(frame, hints, understood) or _down(frame, hints, understood)
     if found is None or not found.readouts:
         return None
+    free = [column for column in frame.columns if column not in found.used]
+    strata = strata_column(frame, hints, [*free, *filter(None, [found.lot])])
+    free = [column for column in free if column is not strata]
+    check_one_age_unit(readout.age for readout in found.readouts)
     cells = [AgeCell(readout.where, readout.age) for readout in found.readouts]
     mark = numbers.chosen_mark(cells, frame.delimiter, hints.decimal)
     cohorts: dict[tuple[object, ...], list[tuple[Decimal, _Readout]]] = {}
     for cell, readout in zip(cells, found.readouts, strict=True):
         age = numbers.value_of(cell, mark, "the readout")
-        cohorts.setdefault((readout.group.casefold(), *readout.cohort), []).append((age, readout))
+        rig = strata.cells[readout.row] if strata else ""
+        cohort = cohorts.setdefault((readout.group, rig, *readout.cohort), [])
+        cohort.append((age, readout._replace(rig=rig)))
     for cohort in cohorts.values():
         cohort.sort(key=lambda readout: readout[0])
     kind = hints.tally or _kind([[r for _, r in own] for own in cohorts.values()], found)
     units = [unit for cohort in cohorts.values() for unit in _units(cohort, kind)]
     understood.insert(0, f"A tally in {', '.join(map(str, found.used[:12]))}: {KINDS[kind]}")
-    note_unused([column for column in frame.columns if column not in found.used], understood)
-    return Arrangement(units, understood, found.age_heading)
+    understood += [f"The groups are compared within each {strata}"] if strata else []
+    note_unused(free, understood)
+    # A count that is not used, such as the failures so far, is no condition of the test.
+    conditions = [
+        Column(c.index, c.heading, [c.cells[readout.row] for readout in found.readouts])
+        for c in free
+        if not c.is_numeric or c.named(words.INCIDENTAL | words.GROUP)
+    ]
+    groups = [readout.group for readout in found.readouts]
+    warnings = list(unused.factors(conditions, groups, hints, has_strata=strata is not None))
+    return Arrangement(units, understood, found.age_heading, warnings)
 
 
 # Finding the readouts
@@ -143,6 +169,7 @@ def _across(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
         return None
     if any(column.is_numeric and column.named_only(words.AGE) for column in others):
         return None  # the ages go down, so those headings name groups
+    check_one_age_unit(column.heading for column in by_age)
     group = _groups(frame, [column for column in others if column is not tested], hints)
     places = [
         (f"row {row.number}, {column}", position, column)
@@ -163,7 +190,7 @@ def _across(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
             counts = _count(where, column.cells[position]), units
         begun.add(position)
         age = age_in_heading(column.heading) or ""
-        readouts.append(_Readout(where, names[position], (position,), age, *counts))
+        readouts.append(_Readout(where, position, names[position], (position,), age, *counts))
     used = [group, *([tested] if tested else []), *by_age]
     unit = re.sub(r"[\d.,]", "", by_age[0].heading)
     return _Found(readouts, used, unit, by_age[0].heading)
@@ -178,8 +205,18 @@ def _age_column(columns: Sequence[Column], hints: Hints) -> Column | None:
     return roles.at_most_one("age", [c for c in ages if c.named(words.AGE)] or ages)
 
 
+def _is_share(column: Column) -> bool:
+    return "%" in column.heading or column.named(_SHARES)
+
+
+def _check_no_shares(columns: Sequence[Column]) -> None:
+    for column in filter(_is_share, columns):
+        if column.named_only(words.REJECTS | words.PASSED | words.CUMULATIVE | _SHARES):
+            raise UserError(f"{column} is a share of the units: give their number instead")
+
+
 def _counted(columns: Sequence[Column], vocabulary: frozenset[str]) -> Column | None:
-    named = (c for c in columns if c.named(vocabulary) and c.is_numeric)
+    named = (c for c in columns if c.named(vocabulary) and c.is_numeric and not _is_share(c))
     return next((c for c in named if c.named_only(vocabulary | _ABOUT_TALLIES)), None)
 
 
@@ -190,6 +227,9 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     about_tallies = words.REJECTS | words.TESTED | words.PASSED | words.STATE
     headed = [column for column in fractions if column.named(about_tallies)]
     failed, passed = _counted(columns, words.REJECTS), _counted(columns, words.PASSED)
+    has_sizes = any(_is_tested(column) or _is_count(column) for column in columns)
+    if has_sizes and not (failed or passed or fractions or any(map(roles.holds_statuses, columns))):
+        _check_no_shares(columns)
     tested = next(filter(_is_tested, columns), None)
     if failed and not tested and not passed and max(failed.whole_numbers, default=0) > 1:
         tested = next(filter(_is_count, columns), None)
@@ -208,7 +248,7 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
         places = [(f"{row}, {c}", k, c) for c in fractions for k, row in enumerate(rows)]
         found = _fractions([(where, column.cells[k]) for where, k, column in places])
         readouts = [
-            _Readout(where, column.heading, (), age.cells[k], *found[where])
+            _Readout(where, k, column.heading, (), age.cells[k], *found[where])
             for where, k, column in places
             if where in found
         ]
@@ -222,14 +262,13 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     names = filled_down(group, understood)
     lot = _lot_column(names, age, [column for column in others if column is not group])
     readouts = [
-        _Readout(row, names[k], (lot.cells[k],) if lot else (), age.cells[k], *by_row[row])
+        _Readout(row, k, names[k], (lot.cells[k],) if lot else (), age.cells[k], *by_row[row])
         for k, row in enumerate(rows)
         if row in by_row
     ]
     used = [group, *([lot] if lot else []), age, *counts]
-    return _Found(
-        readouts, used, age.heading, (failed or counts[0]).heading * bool(failed or headed)
-    )
+    count_heading = (failed or counts[0]).heading if failed or headed else ""
+    return _Found(readouts, used, age.heading, count_heading, lot)
 
 
 def _from_counts(
@@ -293,7 +332,8 @@ def _units(cohort: Sequence[tuple[Decimal, _Readout]], kind: str) -> Iterator[Un
         readout: _Readout, status: str, count: int, age: Decimal, start: Decimal
     ) -> UnitCells:
         end, since = NumberCell(age), NumberCell(start)
-        return UnitCells(readout.where, readout.group, end, since, status, units=str(count))
+        where, group, rig = readout.where, readout.group, readout.rig
+        return UnitCells(where, group, end, since, status, units=str(count), rig=rig)
 
     before, failed_before, working = Decimal(0), 0, None
     for number, (age, readout) in enumerate(cohort):

@@ -133,3 +133,22 @@ def test_a_plan_with_readings_gives_the_limit_for_a_cyclers_export(precede):
     Path("plan.json").write_text(json.dumps(asking("rosenbaum", groups, readings=[source])))
     found = precede("analyze", "cells.csv", "--plan", "plan.json", "--json")
     assert (found["verdict"], found["age"]) == ("reject", 7)
+
+
+def test_failures_at_age_zero_are_in_the_headline(precede):
+    rows = [f"old,{age},F" for age in (100, 200, 300, 400)] + ["new,0,F", "new,1000,S"] * 3
+    Path("dead.csv").write_text("\n".join(["Design,Hours,Status", *rows]))
+    said = " ".join(precede("analyze", "dead.csv", "--baseline", "old").split())
+    assert said.startswith("Leaving out the 3 of new that failed at age 0, new lasts at least")
+    assert "None of the other 3 units of new has failed" in said
+
+
+def test_no_group_is_called_ahead_by_a_test_that_does_not_show_it(precede):
+    Path("three.csv").write_text("old,new,poor\n100,110,5\n200,210,6\n300,310,7\n400,410,9")
+    said = precede("analyze", "three.csv", "--baseline", "old", "--statistic", "adaptive")
+    assert "The 3 groups are clearly not all alike" in said and "ahead" not in said
+    # Each group has lost 15 of 20 by 400 h, but only one was looked at before then.
+    rows = ["old,100,20,4", "old,200,16,4", "old,300,12,4", "old,400,8,3", "new,400,20,15"]
+    Path("apart.csv").write_text("\n".join(["Lot,Hours,Tested,Failed", *rows]))
+    said = " ".join(precede("analyze", "apart.csv", "--baseline", "old").split())
+    assert "their different inspections could cause that" in said and "ahead" not in said

@@ -309,3 +309,107 @@ def test_a_share_of_a_late_first_reading_is_warned_of():
     (warning,) = data_of(text, rule={"fails_below": "80%"}).warnings
     assert "A of old: its first reading is at 100, not 0" in warning
     assert not data_of(text, rule={"fails_below": "1.6"}).warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "hints", "cause"),
+    [
+        ("Lot,Hours,N,% failed / old,1000,50,14 / new,1000,50,4", {}, "is a share of the units"),
+        ("Lot,30 min,2 h / old,0/30,1/30 / new,0/30,0/30", {}, "in h and min"),
+        ("Lot,Readout,Tested,Failed / old,1 h,30,2 / old,2 days,28,5", {}, "in d and h"),
+        ("Hours,old,new / 168,28,30 / 500,23,29 / 1000,14,27", {}, "counts at each readout"),
+        (
+            "Lot,Hours,Qty in,Qty out / old,168,77,75 / old,500,75,70 / new,168,77,77"
+            " / new,500,77,76",
+            {},
+            "looks like a tally",
+        ),
+        (
+            "Lot,Target hours,Failed at / old,1000,100 / old,1000,200 / new,1000,500 / new,1000,",
+            {},
+            "row 5",
+        ),
+        ("Lot,Start,End / old,25-01-06,25-02-10 / new,25-01-06,25-04-20", {}, "--dates ymd"),
+        (
+            "Unit,Lot,0 h,168 h / 1,old,100,125 / 2,new,100,102",
+            {"rule": {"fails_above": "20%"}},
+            "give 120%",
+        ),
+        (
+            "Unit,Lot,0 h,168 h / 1,old,100,125 / 2,new,100,102",
+            {"rule": {"fails_above": "20"}},
+            "every unit fails at its first reading",
+        ),
+    ],
+)
+def test_doubtful_counts_units_and_limits_are_refused(text, hints, cause):
+    with pytest.raises(UserError, match=cause):
+        lives(text, **hints)
+
+
+@pytest.mark.parametrize(
+    ("text", "hints", "expected"),
+    [
+        (
+            "Lot,Start date,Start time,End date,End time / old,2025-01-06,08:00,2025-01-06,17:30"
+            " / new,2025-01-06,23:00,2025-01-08,01:00",
+            {},
+            "new 1x26, old 1x9.5",
+        ),
+        (
+            "Lot,Start date,Failure date,Downtime (h) / old,2025-01-06,2025-01-16,3"
+            " / new,2025-01-06,2025-01-26,2",
+            {},
+            "new 1x20, old 1x10",
+        ),
+        (
+            "Lot,Start,End / old,25-01-06,25-01-10 / new,25-01-06,25-01-20",
+            {"dates": "ymd"},
+            "new 1x14, old 1x4",
+        ),
+        (
+            "Lot,Hours,Failed,Remaining / old,168,2,28 / old,500,5,23",
+            {},
+            "old 2x0..168, old 5x168..500, old 23x500+",
+        ),
+        (
+            "Unit,Lot,Initial,168 h,500 h / 1,old,100,85,78 / 2,new,100,98,90",
+            {"rule": {"fails_below": "80%"}},
+            "new 1x500+, old 1x168..500",
+        ),
+    ],
+)
+def test_columns_that_complete_others_are_used(text, hints, expected):
+    assert lives(text, **hints) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "hints", "warning"),
+    [
+        ("Lot,Temp (C),168 h,500 h / old,125,2/30,5/28 / new,85,0/30,1/30", {}, "differs between"),
+        (
+            "Unit,Lot,Temp,0 h,168 h / 1,old,125,100,70 / 2,new,85,100,98",
+            {"rule": {"fails_below": "80%"}},
+            "differs between",
+        ),
+        (
+            "Unit,Lot,0 h,168 h,500 h,Status / 1,old,100,95,78,Failed / 2,new,100,98,,Failed",
+            {"rule": {"fails_below": "80%"}},
+            "2: 'Status' speaks of failure",
+        ),
+        (
+            "Lot,Start date,Failure date,Cure (h) / old,2025-01-06,2025-01-16,3"
+            " / new,2025-01-06,2025-01-26,2",
+            {},
+            "from the dates instead, give --age-column 3",
+        ),
+    ],
+)
+def test_columns_that_could_change_the_answer_are_warned_of(text, hints, warning):
+    assert warning in " ".join(data_of(text, **hints).warnings)
+
+
+def test_a_tally_has_strata():
+    text = "Lot,Oven,100 h / old,a,1/9 / new,a,0/9 / old,b,2/9 / new,b,1/9"
+    failed = [(e.group, e.rig, e.units) for e in data_of(text).entries if e.state == "failed"]
+    assert failed == [("old", "a", 1), ("old", "b", 2), ("new", "b", 1)]
