@@ -23,15 +23,16 @@ The arithmetic is in whole numbers, rounded down, so it is exact and the same on
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate
-from math import comb, prod
+from math import comb, lcm, prod
 from operator import mul
 from typing import NamedTuple
 
 from engine.adaptive.table import Recipe, table_of
 from engine.risk_sets.steps import LONG, SHORT, Counts, Risk
 
-CERTAIN = 10**15
-"""An evidence of 1."""
+CERTAIN = 1_000 * lcm(*range(1, 31))
+"""An evidence of 1. Its many factors keep a third exact, which rounded down would be hopeless when
+one order in three could still reject."""
 MANY = 24
 """With so many units of each group left, some outcome can always bring the evidence to 1."""
 

@@ -274,6 +274,7 @@ def test_mistakes_by_hand_are_undone_on_the_page(daemon, page):
         act(button("Enter an event"), "Enter", chosen, unit=unit, age=age)
     expect(page.locator("#summary")).to_contain_text("had vouched for 4560 h")
     act(button("Correct A1 of old on oven-2"), "Correct", to_age=456)
+    expect(page.locator("#tables")).not_to_contain_text("4560")
     act(button("Void A1 of old on oven-2: working at 456"), "Void")
     expect(page.locator("#tables")).not_to_contain_text("entered by hand")
 
