@@ -10,6 +10,8 @@ demo: .venv/run.stamp
 
 test: .venv/dev.stamp
 	@sh .ci/system-packages
+	@test -d .venv/node_modules/aedes || npm install --silent --no-save --no-package-lock \
+	    --prefix .venv aedes@0.51.3 || echo "Could not install aedes. What needs it will be skipped."
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 # The tests again, more slowly. htmlcov/index.html then shows the lines that none of them ran.
@@ -27,6 +29,7 @@ benchmarks: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.optimal
 	$(BIN)/python -m benchmarks.designs
 	$(BIN)/python -m benchmarks.events
+	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.daemon
 
 # Pins the newest versions that pyproject.toml allows, in a new .venv.

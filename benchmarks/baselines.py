@@ -37,7 +37,8 @@ async def echo(client, path):
 async def main(job, port, argument):
     prompt = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     async with aiomqtt.Client("127.0.0.1", int(port), socket_options=prompt) as client:
-        await client.subscribe("echo" if job == "echo" else "precede/+/events/#", qos=1)
+        for topic in ["echo"] if job == "echo" else ["precede/+/events/#", "lab/#"]:
+            await client.subscribe(topic, qos=1)
         print("ready", flush=True)
         await {"count": count, "echo": echo}[job](client, argument)
 

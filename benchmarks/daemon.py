@@ -1,6 +1,6 @@
 """The real daemon, with Mosquitto as in `deploy/` and durable commits.
 
-python -m benchmarks.daemon [throughput latency scale restart memory takeover]
+python -m benchmarks.daemon [throughput readings links latency scale restart memory takeover]
 """
 
 import os
@@ -16,21 +16,24 @@ from itertools import islice
 from operator import truediv
 from pathlib import Path
 from statistics import median, quantiles
+from unittest.mock import patch
 
 from benchmarks import loads
 from benchmarks.loads import Firehose, heartbeat, in_turns, names, undecided
 from tests.support.samples import failure
-from tests.support.servers import Daemon, Mosquitto, Peer, Postgres
+from tests.support.servers import PRECEDE, Daemon, Mosquitto, Peer, Postgres
 
 MIB = 1 << 20
 
 
 @contextmanager
-def bench(postgres=None):
+def bench(postgres=None, embedded=False):
     """A daemon, not started, with an empty database and a broker of its own."""
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         os.environ["XDG_STATE_HOME"] = folder
-        stack.callback((mosquitto := Mosquitto(Path(folder)).start()).kill)
+        mosquitto = None
+        if not embedded:
+            stack.callback((mosquitto := Mosquitto(Path(folder)).start()).kill)
         daemon = Daemon(Path(folder), mosquitto, postgres and postgres.new_database(), forked=False)
         stack.callback(daemon.kill)
         yield daemon
@@ -71,7 +74,7 @@ def stored(daemon, messages):
     counter = 'precede_messages_total{status="stored"}'
     before, end = daemon.metric(counter), [("end", {"type": "alive", "age": time.time()})]
     found = rate(daemon.mqtt_port, messages + end, "precede/end/receipts/rig")
-    assert daemon.metric(counter) - before == len(messages) + 1
+    assert daemon.metric(counter) - before == sum("/" not in name for name, _ in messages) + 1
     return found
 
 
@@ -103,14 +106,59 @@ def throughput():
             rounds = []
             for _ in range(3):
                 rounds.append([idle_rate(messages)])
-                for server in (None, postgres):
-                    with bench(server) as daemon:
+                for server, embedded in ((None, False), (postgres, False), (None, True)):
+                    with bench(server, embedded) as daemon:
                         loads.prepare(daemon.db, [*experiments, "end"])
                         stored(daemon.start(), in_turns(experiments, heartbeat, [1]))
                         rounds[-1].append(stored(daemon, messages))
-            on_sqlite, on_postgres = (median(r[k] / r[0] for r in rounds) for k in (1, 2))
-            idle = median(r[0] for r in rounds)
-            print(f"{case}: SQLite {on_sqlite:.2f}, Postgres {on_postgres:.2f} of {idle:,.0f}/s")
+            report(case, rounds, "SQLite", "Postgres", "embedded")
+
+
+def report(case, rounds, *labels):
+    """Each round has the baseline's rate, and then one for each label."""
+    ratios = (
+        f"{label} {median(r[k] / r[0] for r in rounds):.2f}" for k, label in enumerate(labels, 1)
+    )
+    print(f"{case}: {', '.join(ratios)} of {median(r[0] for r in rounds):,.0f}/s", flush=True)
+
+
+def readings(turns=3):
+    """10,000 channels: 250 experiments of 40 units, none of which fails."""
+    experiments, units = names(250), {"old": names(20, "A"), "new": names(20, "B")}
+    channels = [f"lab/{e}/{unit}" for e in experiments for own in units.values() for unit in own]
+
+    def sweeps(ages):
+        return in_turns(channels, lambda _, age: {"age": age, "value": 1 - age / 10_000}, ages)
+
+    rounds = []
+    for _ in range(turns):
+        rounds.append([idle_rate(sweeps(range(1, 4)))])
+        for embedded in (False, True):
+            with bench(embedded=embedded) as daemon:
+                loads.prepare(daemon.db, ["end"])
+                for name in experiments:
+                    source = {"topic": f"lab/{name}/{{unit}}", "age": "age", "value": "value"}
+                    source["fails_below"] = 0.5
+                    loads.prepare(daemon.db, [name], groups=units, readings=[source])
+                stored(daemon.start(), sweeps([1]))
+                stored(daemon, sweeps(range(2, 4)))
+                before = daemon.metric("process_resident_memory_bytes")
+                rounds[-1].append(stored(daemon, sweeps(range(4, 9))))
+                assert daemon.get("e0", "/units")[0]["reading"]["age"] == 8
+                grown = daemon.metric("process_resident_memory_bytes") / before
+                print(f"Memory after 80,000 readings: {grown:.2f} times that after 30,000")
+    report("Readings", rounds, "Mosquitto", "embedded")
+
+
+def links():
+    """The daemon's two links, each with MQTT 5 over TCP to Mosquitto."""
+    experiments, rates = names(1_000), []
+    for command in (PRECEDE, [sys.executable, "-m", "benchmarks.through_aiomqtt"]):
+        with bench() as daemon, patch("tests.support.servers.PRECEDE", command):
+            loads.prepare(daemon.db, [*experiments, "end"])
+            stored(daemon.start(), in_turns(experiments, heartbeat, [1]))
+            rates.append(stored(daemon, in_turns(experiments, heartbeat, range(2, 32))))
+    report("Heartbeats, against the daemon's own session", [rates], "aiomqtt")
 
 
 def latency():
@@ -227,7 +275,8 @@ def takeover():
 
 if __name__ == "__main__":
     measures = {
-        job.__name__: job for job in (throughput, latency, scale, restart, memory, takeover)
+        job.__name__: job
+        for job in (throughput, readings, links, latency, scale, restart, memory, takeover)
     }
     for measure in sys.argv[1:] or measures:
         measures[measure]()

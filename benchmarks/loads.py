@@ -6,8 +6,7 @@ import socket
 import threading
 from contextlib import closing
 
-import mqtt5
-
+from monitor.mqtt.embedded import packets
 from monitor.recording import plans
 from monitor.recording.messages import receive
 from monitor.schema.plan import Plan
@@ -17,6 +16,8 @@ from tests.support.samples import alive, failure, plan
 from tests.support.simulation import solved
 
 SIZES = {"old": 15, "new": 20}
+HELLO = b"\x10\x10\x00\x04MQTT\x04\x02\x00\x00\x00\x04hose"
+"""A CONNECT of MQTT 3.1.1, with no keep-alive."""
 
 
 def names(count, letter="e"):
@@ -69,21 +70,21 @@ def in_turns(experiments, event, numbers):
     return [(name, event(name, seq)) for seq in numbers for name in experiments]
 
 
+def topic_of(name):
+    """A name with a slash in it is a channel's topic, and any other is an experiment's."""
+    return name if "/" in name else f"precede/{name}/events/rig"
+
+
 class Firehose:
     """A publisher at QoS 1 that costs next to nothing, as its packets are made beforehand."""
 
     def __init__(self, port, messages):
         self._packets = b"".join(
-            mqtt5.PublishPacket(
-                f"precede/{name}/events/rig",
-                encoded(event),
-                qos=mqtt5.QoS.AT_LEAST_ONCE,
-                packet_id=k % 65_535 + 1,
-            ).write()
+            packets.published(topic_of(name), encoded(event), k % 65_535 + 1, retain=False)
             for k, (name, event) in enumerate(messages)
         )
         self._socket = socket.create_connection(("127.0.0.1", port))
-        self._socket.sendall(mqtt5.ConnectPacket("firehose", keep_alive=0).write())
+        self._socket.sendall(HELLO)
         self._socket.recv(1_000)
         threading.Thread(target=self._discard, daemon=True).start()
 

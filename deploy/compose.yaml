@@ -26,7 +26,7 @@ services:
         condition: service_started
 
   mosquitto:
-    image: eclipse-mosquitto:2
+    image: eclipse-mosquitto:2.0.22  # 2.1 deprecates acl_file and password_file
     environment:
       BROKER_PASSWORD: ${BROKER_PASSWORD:?set it in .env}
     # It gives the daemon its login, and leaves those of the rigs as they are.

@@ -181,6 +181,8 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     names = list(_PANEL_OF)  # the help, and the advice on a mistyped name, need them all
     if arguments and arguments[0] in _PANEL_OF:
         names = [arguments[0]]
+    elif list(arguments) == ["--version"]:
+        names = []
     for name in names:
         command, panel = _import_command(name), _PANEL_OF[name]
         if isinstance(command, typer.Typer):

@@ -3,11 +3,9 @@
 The slow imports are inside the functions, so that help and errors of usage come quickly.
 """
 
-import asyncio
 import gc
 import sys
-from collections.abc import Coroutine
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -22,13 +20,6 @@ from monitor.cli.options import (
     Prefix,
     load_settings,
 )
-
-
-def _run(main: Coroutine[Any, Any, None]) -> None:
-    # aiomqtt needs a selector loop, which is not the default on Windows.
-    factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
-    with asyncio.Runner(loop_factory=factory) as runner:
-        runner.run(main)
 
 
 def _tune_interpreter() -> None:
@@ -82,6 +73,7 @@ def serve(
 ) -> None:
     """Run the daemon: take events over MQTT, store them, and publish decisions."""
     from monitor import daemon
+    from monitor.common import loops
     from monitor.runtime import logs
 
     settings = load_settings(
@@ -105,7 +97,7 @@ def serve(
     )
     logs.configure(settings.log_level, settings.log_format)
     _tune_interpreter()
-    _run(daemon.serve(settings))
+    loops.run(daemon.serve(settings), uses_aiomqtt=settings.broker is not None)
 
 
 def demo(
@@ -120,7 +112,8 @@ def demo(
 ) -> None:
     """Run a daemon and simulated rigs, from the first failure to a verified stop."""
     from monitor.cli.demo import run_demo
+    from monitor.common import loops
     from monitor.runtime import logs
 
     logs.configure("warning", "auto")
-    _run(run_demo(db, http, listen, keep_serving=not exit_, as_json=as_json))
+    loops.run(run_demo(db, http, listen, keep_serving=not exit_, as_json=as_json))

@@ -3,7 +3,6 @@
 The slow imports are inside the functions, so that help and errors of usage come quickly.
 """
 
-import asyncio
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import Annotated
@@ -13,6 +12,7 @@ import typer
 from monitor.cli.diagnosis.findings import Diagnosis
 from monitor.cli.options import AsJson, Config, Db, KeyFile, Prefix, Url, load_settings
 from monitor.cli.output import print_json, say
+from monitor.common import loops
 from monitor.common.addresses import broker_url
 from monitor.common.errors import BrokerError, UserError
 
@@ -45,7 +45,7 @@ def doctor(
 
     from monitor.cli.diagnosis import broker as brokers
     from monitor.cli.diagnosis import daemon, storage
-    from monitor.mqtt.session import SHARED_CLIENT_ID, keeps_ids_apart
+    from monitor.mqtt.connecting import SHARED_CLIENT_ID, keeps_ids_apart
     from monitor.store.database import Database, cause
 
     settings = load_settings(
@@ -100,7 +100,7 @@ def doctor(
         with trying("certificate"):
             report(*storage.check_certificates(settings))
         with trying("broker"):
-            asyncio.run(try_the_broker())
+            loops.run(try_the_broker())
         with trying("daemon"):
             report(*daemon.check_http(settings, database))
         with trying("events"):

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Collection, Mapping
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 from uuid import uuid4
 
 import structlog
@@ -124,16 +124,9 @@ class Listener:
                     )
                 )
 
-    def wants(self, topic: str) -> bool:
-        return route_of(topic) in self._readers
-
-    def take(
-        self, topic: str, payload: bytes, retained: bool, redelivered: bool, qos: int
-    ) -> asyncio.Future[Any] | None:
-        """Resolves once all that follows from the message is committed. None if nobody reads it."""
+    def take(self, topic: str, payload: bytes, retained: bool, redelivered: bool, qos: int) -> None:
+        """Give the message to the writer, once for each experiment that reads it."""
         reading = Reading(topic, payload, retained, redelivered, self._connection_id, qos)
-        done = None  # jobs commit in order, so the last one stands for them all
         for name in self._readers.get(route_of(topic), ()):
             job = partial(messages.take_reading, name=name, reading=reading)
-            done = self._writer.submit(job, Message(name, "readings", payload, topic=topic))
-        return done
+            self._writer.feed(Message(name, "readings", payload, topic=topic), job)

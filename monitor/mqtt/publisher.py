@@ -33,6 +33,7 @@ from monitor.mqtt.topics import RETAINED, Topics
 from monitor.recording.notices import Notice, is_withheld, stored_notices
 from monitor.recording.recorder import Recorder
 from monitor.recording.writer import Writer
+from monitor.schema import receipts
 from monitor.store import queries
 from monitor.store.database import DATABASE_DOWN, Database, cause
 from monitor.store.queries import Parcel
@@ -41,6 +42,7 @@ log = structlog.get_logger()
 
 _PAGE_SIZE = 2_500
 _CHECKPOINT_RETRY_SECONDS = 600
+_SHORT_RECEIPT = 512
 _T = TypeVar("_T")
 
 
@@ -52,7 +54,10 @@ class PublishingLink(Protocol):
     def publish(self, topic: str, payload: str, retain: bool) -> asyncio.Future[str | None]:
         """Resolves to None, or why it was refused."""
 
-    async def retained(self, topic_filter: str) -> dict[str, bytes]:
+    def is_surely_small(self, topic: str, payload: str) -> bool:
+        """Whether the broker will take a message of this size."""
+
+    async def retained(self, topic_filter: str, names: Collection[str] = ()) -> dict[str, bytes]:
         """By topic, the matching messages retained from before this daemon connected."""
 
 
@@ -77,7 +82,12 @@ class Publisher:
         if link := self.link:
             prefix = self._topics.prefix
             for name, channel, payload in recorder.notices:
-                link.send(f"{prefix}/{name}/{channel}", payload, channel.startswith(RETAINED))
+                topic, retain = f"{prefix}/{name}/{channel}", channel.startswith(RETAINED)
+                is_long_receipt = not retain and len(payload) > _SHORT_RECEIPT
+                if is_long_receipt and not link.is_surely_small(topic, payload):
+                    link.send(topic, receipts.without_events(payload), retain)
+                else:
+                    link.send(topic, payload, retain)
         if self._newer is not None:
             self._newer |= {(notice.experiment, notice.channel) for notice in recorder.notices}
         must_read_outbox = recorder.handed_over or recorder.transaction.reposted
@@ -246,7 +256,8 @@ class Publisher:
         async with self._sending:
             if (link := self.link) is None:
                 return
-            retained = await link.retained(self._topics.of(experiment, "decision"))
+            names = await self._read(queries.undecided) if experiment == "+" else ()
+            retained = await link.retained(self._topics.of(experiment, "decision"), names)
             found = {self._topics.experiment_of(topic) for topic in retained}
             undecided: Collection[str] = await self._read(queries.undecided) if found else ()
             for name in filter(self._writer.share.holds, found.intersection(undecided)):

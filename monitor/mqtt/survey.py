@@ -21,7 +21,8 @@ from sqlalchemy import Connection
 from monitor.common import codec
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError, UserError
-from monitor.mqtt.session import Session
+from monitor.mqtt.connecting import connected
+from monitor.mqtt.link import Link, TurnedAwayError
 from monitor.mqtt.topics import Topics
 from monitor.recording import recovery
 from monitor.recording.recorder import Recorder
@@ -57,17 +58,16 @@ class Survey:
     async def run(self, broker: BrokerUrl) -> None:
         """Raises `UserError` if this daemon must not serve, and `BrokerError` to be tried again."""
         prefixes = await self._writer.submit(lambda r: self._prefixes_to_ask(r.transaction.db))
-        session = Session(broker, f"survey{token_hex(8)}")
         try:
-            async with session.connected():
+            async with connected(broker, f"survey{token_hex(8)}") as link:
                 # If it was resumed, the broker has given it the lab's own session.
-                session.ends_with_connection = not session.resumed
-                if prefixes and await self._is_served(session, prefixes):
+                link.ends_with_connection = not link.resumed
+                if link.limits.lack:
+                    raise UserError(link.limits.lack)
+                if prefixes and await self._is_served(link, prefixes):
                     raise UserError(_IS_A_COPY)
-                await self._hold_if_behind(session)
-        except BrokerError as error:
-            if not session.was_turned_away:
-                raise
+                await self._hold_if_behind(link)
+        except TurnedAwayError as error:
             log.warning("the broker was not checked for a newer database", cause=str(error))
 
     def _prefixes_to_ask(self, db: Connection) -> set[str]:
@@ -84,13 +84,13 @@ class Survey:
         earlier = (note.get("prefix") for note in own)
         return {self._settings.prefix, *(prefix for prefix in earlier if prefix is not None)}
 
-    async def _is_served(self, session: Session, prefixes: set[str]) -> bool:
+    async def _is_served(self, link: Link, prefixes: set[str]) -> bool:
         """Whether another daemon answers a ping under any of the prefixes."""
         # This connection has taken the lab's session. A daemon that it has cut off will come
         # straight back, and so cut off this one.
-        if session.resumed:
+        if link.resumed:
             try:
-                await asyncio.wait_for(session.until_lost(), _PINGS * _BETWEEN_PINGS)
+                await asyncio.wait_for(link.until_lost(), _PINGS * _BETWEEN_PINGS)
             except TimeoutError:
                 return False
             except BrokerError:
@@ -99,22 +99,23 @@ class Survey:
         names = (f"precede-copy-{number}" for number in count(1))
         name, rig = next(filter(self._settings.share.holds, names)), token_hex(8)
         asked = [Topics(prefix) for prefix in prefixes]
-        await session.follow([topics.of(name, f"receipts/{rig}") for topics in asked])
+        await link.follow([topics.of(name, f"receipts/{rig}") for topics in asked])
         for _ in range(_PINGS):
             for topics in asked:  # at QoS 0, which does not wait in the lab's session
-                session.command(topics.of(name, f"events/{rig}"), b'{"type":"ping"}')
+                link.command(topics.of(name, f"events/{rig}"), b'{"type":"ping"}')
             await asyncio.sleep(_BETWEEN_PINGS)
-            if session.arrived:
+            if link.arrived:
                 return True
         return False
 
-    async def _hold_if_behind(self, session: Session) -> None:
+    async def _hold_if_behind(self, link: Link) -> None:
         """Hold every stop if the broker retains a checkpoint or a decision that the log lacks."""
         topics, submit = self._topics, self._writer.submit
-        for payload in (await session.retained(topics.checkpoint)).values():
+        for payload in (await link.retained(topics.checkpoint)).values():
             with suppress(ValueError):
                 await submit(partial(recovery.hold_if_behind, checkpoint=codec.parse(payload)))
-        decisions = await session.retained(topics.of("+", "decision"))
+        names = await submit(lambda recorder: queries.unarchived(recorder.transaction.db))
+        decisions = await link.retained(topics.of("+", "decision"), names)
         heard = {
             topics.experiment_of(topic): _field(payload, "revision")
             for topic, payload in decisions.items()
@@ -124,7 +125,7 @@ class Survey:
         for name in filter(self._settings.share.holds, stored):
             if isinstance(heard[name], int) and heard[name] > stored[name]:
                 # Only the status says whether it is this experiment's, or an earlier one's.
-                for status in (await session.retained(topics.of(name, "status"))).values():
+                for status in (await link.retained(topics.of(name, "status"))).values():
                     ahead[name] = _field(status, "instance"), heard[name]
         if ahead:
             await submit(partial(recovery.hold_if_outrun, retained=ahead))

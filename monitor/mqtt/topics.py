@@ -25,6 +25,11 @@ class Topics:
     def checkpoint(self) -> str:
         return f"{self.prefix}/checkpoint"
 
+    @property
+    def never_to_lose(self) -> list[str]:
+        """The filters for what the daemon publishes again if the broker refuses it."""
+        return [self.of("+", "decision"), self.of("+", "alerts"), self.checkpoint]
+
     def split(self, topic: str) -> tuple[str, str, str]:
         """The experiment, the channel and the rest. All empty outside the prefix."""
         if not topic.startswith(f"{self.prefix}/"):

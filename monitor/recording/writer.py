@@ -103,12 +103,12 @@ class Writer:
         self.trouble: str | None = None
         """Why the last commit failed, until one succeeds."""
 
-    def feed(self, message: Message) -> None:
-        """Queue a message without a future, which is cheaper than `receive`.
+    def feed(self, message: Message, work: Work | None = None) -> None:
+        """Queue a message without a future, which is cheaper. By default it is taken as events.
 
         It has been committed once `finished` reaches the value that `submitted` has now.
         """
-        self._add(_Job(partial(messages.receive, message=message), None, message))
+        self._add(_Job(work or partial(messages.receive, message=message), None, message))
 
     def receive(self, message: Message) -> asyncio.Future[Receipt]:
         """Resolves to the receipt. It waits while the database is down."""

@@ -28,8 +28,13 @@ class BrokerConnection:
     ) -> None:
         self._broker, self._topics, self._on_change = broker, topics, on_change
         self._client = client = paho.Client(
-            CallbackAPIVersion.VERSION2, f"rig{token_hex(10)}", reconnect_on_failure=False
+            CallbackAPIVersion.VERSION2,
+            f"rig{token_hex(10)}",
+            transport="websockets" if broker.websocket_path else "tcp",
+            reconnect_on_failure=False,
         )
+        if broker.websocket_path:
+            client.ws_set_options(broker.websocket_path)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
@@ -47,7 +52,9 @@ class BrokerConnection:
             if self._broker.tls:
                 self._client.tls_set_context(tls.client(*self._broker.tls))
             self._client.connect(*self._broker.address, _KEEPALIVE)
-            if isinstance(connection := self._client.socket(), socket.socket):
+            connection = self._client.socket()
+            connection = getattr(connection, "_socket", connection)  # under any WebSocket
+            if isinstance(connection, socket.socket):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._client.loop_start()
         except (OSError, ValueError, UserError) as error:

@@ -33,9 +33,7 @@ def configure(level: str, form: LogFormat) -> None:
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     logging.getLogger("monitor").setLevel(level.upper())
-    # amqtt logs a traceback for each client that hangs up, and its packets can hold passwords.
-    for library in ("amqtt", "mqtt"):
-        logging.getLogger(library).setLevel("CRITICAL")
+    logging.getLogger("mqtt").setLevel("CRITICAL")  # aiomqtt's: the daemon logs each cause itself
     logging.getLogger("apprise").propagate = False  # the notifier logs each failure itself
     structlog.configure(
         processors=[*common, formatter.wrap_for_formatter],

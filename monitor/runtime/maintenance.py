@@ -1,15 +1,15 @@
 """Restoring, moving and splitting a lab's database, while no daemon serves it."""
 
-import asyncio
 import time
 from collections.abc import Iterable
 
 from monitor import __version__
+from monitor.common import loops
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError, UserError
 from monitor.common.shares import all_of
 from monitor.fold.wording import plural
-from monitor.mqtt.session import SHARED_CLIENT_ID, Session, keeps_ids_apart
+from monitor.mqtt.connecting import SHARED_CLIENT_ID, connected, keeps_ids_apart
 from monitor.mqtt.topics import Topics
 from monitor.recording import recovery
 from monitor.recording.cache import Cache
@@ -76,7 +76,7 @@ def split(database: Database, shares: int, settings: Settings, by: str) -> bool:
         old = [share.client_id(settings.client_id, database_id) for share in all_of(before)]
         new = [share.client_id(settings.client_id, database_id) for share in all_of(shares)]
         try:
-            asyncio.run(_swap_sessions(settings.broker, Topics(settings.prefix), old, new))
+            loops.run(_swap_sessions(settings.broker, Topics(settings.prefix), old, new))
         except BrokerError as error:
             raise UserError(f"the split is unchanged, as the broker failed: {error}") from None
         with database.writing() as db:
@@ -95,9 +95,8 @@ async def _swap_sessions(
     if not await keeps_ids_apart(broker):
         raise BrokerError(SHARED_CLIENT_ID)
     for client_id in new:
-        session = Session(broker, client_id)
-        async with session.connected(afresh=True):
-            await session.subscribe(topics.events)
+        async with connected(broker, client_id, afresh=True) as link:
+            await link.subscribe(topics.events)
     for client_id in old:
-        async with Session(broker, client_id).connected(expiry=0, afresh=True):
+        async with connected(broker, client_id, expiry=0, afresh=True):
             pass

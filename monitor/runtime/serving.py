@@ -10,6 +10,7 @@ from ssl import SSLContext
 from typing import Any, NamedTuple, Protocol
 
 from monitor.common.errors import BrokerError, UnavailableError
+from monitor.mqtt.embedded.broker import EmbeddedBroker
 from monitor.mqtt.listener import Listener
 from monitor.mqtt.outside import OutsideBroker
 from monitor.mqtt.publisher import Publisher
@@ -58,8 +59,6 @@ class Serving:
         shared = parts.topics, self.writer, self.publisher, self.listener
         self.broker: Broker
         if port:
-            from monitor.mqtt.embedded import EmbeddedBroker  # amqtt is slow to import
-
             self.broker = EmbeddedBroker(port.listening, port.secure, parts.gate, *shared)
         else:
             assert settings.broker

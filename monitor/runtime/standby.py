@@ -14,7 +14,8 @@ import structlog
 from monitor.common.addresses import BrokerUrl
 from monitor.common.backoff import Backoff
 from monitor.common.errors import BrokerError
-from monitor.mqtt.session import SHARED_CLIENT_ID, Session
+from monitor.mqtt.connecting import SHARED_CLIENT_ID, connected
+from monitor.mqtt.link import Link
 from monitor.schema.settings import Settings
 from monitor.store import lease, notes
 from monitor.store.database import DATABASE_DOWN, Database
@@ -39,7 +40,7 @@ class Standby:
         self._patience = SILENCE
         """The seconds for which that must last before the lease is taken by force."""
         self.has_waited = False
-        self.link: Session | None = None
+        self.link: Link | None = None
         """Under a client id of its own. It subscribes to nothing."""
         self.key_trouble: str | None = None
 
@@ -95,16 +96,16 @@ class Standby:
     async def _stay_connected(self, broker: BrokerUrl) -> None:
         backoff = Backoff()
         while True:
-            session = Session(broker, f"standby{token_hex(8)}")
+            client_id = f"standby{token_hex(8)}"
             try:
                 # With an expiry, in case the broker gives it the session of the one that serves.
-                async with session.connected(expiry=3_600):
+                async with connected(broker, client_id, expiry=3_600) as link:
                     self._broker_trouble = None
-                    if session.resumed:
+                    if link.resumed:
                         log.warning("not watching the broker", cause=SHARED_CLIENT_ID)
                         return
-                    self.link = session
-                    await session.until_lost()
+                    self.link = link
+                    await link.until_lost()
             except BrokerError as error:
                 self._broker_trouble = str(error)
             finally:

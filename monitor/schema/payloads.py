@@ -66,6 +66,7 @@ class Receipt(TypedDict):
     sha256: str
     counted: bool
     events: list[ReceiptEvent]
+    events_omitted: NotRequired[int]
     ignored: list[str]
 
 

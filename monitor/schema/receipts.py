@@ -107,6 +107,12 @@ def refused(message: Message, why: RefusalError, entry: int | None) -> Receipt:
     }
 
 
+def without_events(receipt: str) -> str:
+    """A receipt that is too large for the broker, cut to what the rig cannot know already."""
+    whole = codec.loads(receipt)
+    return codec.dumps(whole | {"events": [], "events_omitted": len(whole["events"])})
+
+
 def refusal_entry(message: Message, why: RefusalError) -> RefusalEntry:
     """What the log keeps of a refused message, so that a person can enter it by hand."""
     body: RefusalEntry = {

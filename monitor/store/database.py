@@ -68,6 +68,8 @@ class Database:
             engines.sqlite_engine(url, create) if self.is_sqlite else engines.postgres_engine(url)
         )
         try:
+            if create and not self.is_sqlite:
+                engines.check_sessions_are_kept(self._engine)
             self._check_schema(upgrade=create, locked=locked)
         except (DBAPIError, sqlite3.Error, NotCommittedError) as error:
             self.close()

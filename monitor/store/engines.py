@@ -73,3 +73,22 @@ def _begin_explicitly(engine: Engine, reading: str) -> None:
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
         connection.exec_driver_sql(connection.get_execution_options().get("begin", reading))
+
+
+def check_sessions_are_kept(engine: Engine) -> None:
+    """A pooler in transaction mode lends one session to many clients, and with it a daemon's lock.
+
+    It shows when a connection's transactions run in different sessions, or two share one.
+    """
+    with engine.connect() as first, engine.connect() as second:
+        sessions: dict[Connection, set[int]] = {first: set(), second: set()}
+        for connection in (first, second, second, first, first, second):
+            sessions[connection].add(
+                connection.exec_driver_sql("SELECT pg_backend_pid()").scalar_one()
+            )
+            connection.rollback()
+    if len(sessions[first]) > 1 or len(sessions[second]) > 1 or sessions[first] == sessions[second]:
+        raise UserError(
+            "the database is behind a pooler in transaction mode, so two daemons could both serve. "
+            "Connect to Postgres directly, or for PgBouncer set pool_mode = session"
+        )

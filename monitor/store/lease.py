@@ -25,7 +25,6 @@ the other's, so at least one of them sees the other and gives way.
 """
 
 import asyncio
-import os
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -131,7 +130,7 @@ class Lease:
         if not taken:
             db.close()
             return None
-        socket_copy = socket.socket(fileno=os.dup(_driver(db).fileno()))
+        socket_copy = socket.socket(fileno=socket.dup(_driver(db).fileno()))
         db.detach()  # it must never go back to the pool with the lock
         return _Hold(db, socket_copy)
 

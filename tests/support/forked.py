@@ -15,7 +15,6 @@ _CONTEXT.set_forkserver_preload(
     [
         "monitor.cli.daemon",
         "monitor.daemon",
-        "monitor.mqtt.embedded",
         "alembic.ddl",
         "sqlalchemy.dialects.postgresql.psycopg",
         "sqlalchemy.dialects.sqlite",

@@ -43,12 +43,15 @@ class Proxy:
                     sink.sendall(data[:at])
                     data = data[at:]
                 self._flowing.wait()
-                sink.sendall(data)
+                sink.sendall(self.edit(data))
         self._flowing.wait()
         _hang_up(sink)
         _hang_up(source)
         self._ends.discard(source)
         source.close()
+
+    def edit(self, data):
+        return data
 
     def stall_at(self, *marks):
         """Once, just before the last of these, when they have come in turn."""

@@ -106,8 +106,10 @@ class Server:
 class Mosquitto(Server):
     """It always has the delivery settings in `deploy/`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, websockets=False):
+        """With `websockets`, a daemon is given a second listener that speaks them."""
         self.folder, self.port = folder, free_port()
+        self.websocket_port = free_port() if websockets else None
 
     def start(self, *settings, acl=None, login=None, forget=False):
         lines = [
@@ -117,6 +119,9 @@ class Mosquitto(Server):
             f"include_dir {DEPLOY / 'mosquitto/conf.d'}",
             *settings,
         ]
+        if self.websocket_port:
+            lines += [f"listener {self.websocket_port} 127.0.0.1", "protocol websockets"]
+            lines.append("socket_domain ipv4")  # or it would listen on every address
         if acl is not None:
             (self.folder / "acl").write_text(acl)
             lines.append(f"acl_file {self.folder / 'acl'}")
@@ -144,6 +149,24 @@ class Mosquitto(Server):
         (self.folder / "mosquitto.conf").write_text(text + "\nuser root\n" * IS_ROOT + "\n")
         command = [program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
         self.launch(command, self.folder / "mosquitto.log")
+        self.wait_for_port(self.port)
+        return self
+
+
+class Aedes(Server):
+    """Node-RED's broker, which speaks MQTT 3.1.1 and keeps nothing on disk."""
+
+    def __init__(self, folder):
+        self.folder, self.port = folder, free_port()
+        self.forbidden = folder / "forbidden"
+        """While this file exists, a publish on the topic in it is acknowledged and dropped."""
+
+    def start(self, forget=True):
+        modules = Path(sys.prefix) / "node_modules"
+        if not (modules / "aedes").exists():
+            (pytest.fail if os.environ.get("CI") else pytest.skip)("aedes is not installed")
+        command = [program("node"), ROOT / "tests/support/aedes.js", self.port, self.forbidden]
+        self.launch(command, self.folder / "aedes.log", env=environment(NODE_PATH=str(modules)))
         self.wait_for_port(self.port)
         return self
 
@@ -221,9 +244,14 @@ class Daemon(Server):
         self.url = f"http://127.0.0.1:{self.http_port}"
         self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=60, verify=False)
 
+    def broker_url(self, login=""):
+        if port := getattr(self.mosquitto, "websocket_port", None):
+            return f"ws://{login}127.0.0.1:{port}"
+        return f"mqtt://{login}127.0.0.1:{self.mqtt_port}"
+
     def launch_with(self, *flags, login="", **variables):
         address = f"127.0.0.1:{self.mqtt_port}"
-        mqtt = ["--broker", f"mqtt://{login}{address}"] if self.mosquitto else ["--listen", address]
+        mqtt = ["--broker", self.broker_url(login)] if self.mosquitto else ["--listen", address]
         command = ["serve", "--db", self.db, "--http", f"127.0.0.1:{self.http_port}", *mqtt, *flags]
         if self._forked:
             self.process = Forked(command, self.log, environment(**variables))

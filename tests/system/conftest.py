@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.servers import Daemon, Mosquitto, Peer
+from tests.support.servers import Aedes, Daemon, Mosquitto, Peer
 
 
 @pytest.fixture
@@ -20,6 +20,22 @@ def mosquitto(tmp_path, cleanup):
 
 
 @pytest.fixture
+def websockets(tmp_path, cleanup):
+    """A Mosquitto that the daemon reaches by WebSockets. Not started."""
+    server = Mosquitto(tmp_path, websockets=True)
+    cleanup.callback(server.stop)
+    return server
+
+
+@pytest.fixture
+def aedes(tmp_path, cleanup):
+    """Not started."""
+    server = Aedes(tmp_path)
+    cleanup.callback(server.stop)
+    return server
+
+
+@pytest.fixture
 def make_daemon(tmp_path, cleanup):
     def make(mosquitto=None, db=None, **options):
         daemon = Daemon(tmp_path, mosquitto, db, **options)
@@ -32,9 +48,9 @@ def make_daemon(tmp_path, cleanup):
 
 @pytest.fixture(params=["embedded", "mosquitto"])
 def daemon(request, make_daemon):
-    """Ready, on either broker. A test can ask for "embedded+postgres" and the like."""
+    """Ready, on either broker. A test can ask for "aedes", "embedded+postgres" and the like."""
     broker, _, database = request.param.partition("+")
-    outside = request.getfixturevalue("mosquitto").start() if broker == "mosquitto" else None
+    outside = None if broker == "embedded" else request.getfixturevalue(broker).start()
     db = request.getfixturevalue("postgres").new_database() if database else None
     return make_daemon(outside, db).start()
 

@@ -18,7 +18,11 @@ def stored(daemon):
     return [(e["experiment"], event["unit"]) for e in events for event in e["body"]["events"]]
 
 
-@pytest.mark.parametrize("daemon", ["embedded", "mosquitto", "mosquitto+postgres"], indirect=True)
+BROKERS = ["embedded", "mosquitto", "websockets", "aedes"]
+on_every_broker = pytest.mark.parametrize("daemon", BROKERS, indirect=True)
+
+
+@pytest.mark.parametrize("daemon", [*BROKERS, "mosquitto+postgres"], indirect=True)
 def test_kill_9_in_mid_stream(daemon, connect):
     """No message is sent again once the broker has acknowledged it."""
     rng, oracle = (
@@ -73,11 +77,13 @@ def lock_database(daemon):
     return closing(connection)
 
 
-def test_nothing_is_acknowledged_before_its_commit(daemon, connect):
+@pytest.mark.parametrize("qos", [1, 2])
+@on_every_broker
+def test_nothing_is_acknowledged_before_its_commit(daemon, connect, qos):
     daemon.create(plan())
     rig = connect(daemon.mqtt_port, RECEIPTS, DECISION)
     with lock_database(daemon):
-        mid = rig.publish(EVENTS, FLUID[:5])
+        mid = rig.publish(EVENTS, FLUID[:5], qos)
         until(lambda: "locked" in daemon.http.get("/readyz").json()["database"])
         assert daemon.http.get("/readyz").status_code == 503
         assert (rig.messages, rig.is_acknowledged(mid)) == ([], bool(daemon.mosquitto))
@@ -89,6 +95,7 @@ def test_nothing_is_acknowledged_before_its_commit(daemon, connect):
     until(lambda: rig.is_acknowledged(mid))
 
 
+@on_every_broker
 def test_a_backlog_larger_than_every_queue_gets_through(daemon, connect):
     daemon.create(plan())
     rig = connect(daemon.mqtt_port, RECEIPTS, window=0)
@@ -101,6 +108,7 @@ def test_a_backlog_larger_than_every_queue_gets_through(daemon, connect):
     assert (daemon.get("fluid")["rigs"]["rig"]["age"], daemon.get("fluid")["alerts"]) == (5000, [])
 
 
+@on_every_broker
 def test_retained_messages_come_back_after_a_restart_of_everything(daemon, connect):
     daemon.create(plan())
     rig = connect(daemon.mqtt_port, DECISION)
@@ -157,8 +165,25 @@ def test_sigterm_without_a_broker(mosquitto, make_daemon):
     assert daemon.stop() == 0
 
 
-@pytest.mark.parametrize("queue", [0, 1000])  # with 0, Mosquitto 2.0.11 also hangs up
-def test_a_refused_decision_stays_in_the_outbox(mosquitto, make_daemon, connect, queue):
+def test_a_decision_that_does_not_come_back_stays_in_the_outbox(aedes, make_daemon, connect):
+    aedes.forbidden.write_text(DECISION)
+    daemon = make_daemon(aedes.start()).start()
+    daemon.create(plan())
+    rig = connect(aedes.port, DECISION)
+    rig.send(EVENTS, FLUID[:5])
+    until(lambda: f"did not come back on {DECISION}" in daemon.http.get("/readyz").text)
+    assert "precede_outbox_messages 1.0" in daemon.http.get("/metrics").text
+    aedes.forbidden.unlink()
+    assert rig.hear(DECISION)["verdict"] == "reject"
+    daemon.wait_until_ready()
+
+
+# With a queue of 0, Mosquitto 2.0.11 also hangs up.
+@pytest.mark.parametrize(
+    ("broker", "queue"), [("mosquitto", 0), ("mosquitto", 1000), ("websockets", 1000)]
+)
+def test_a_refused_decision_stays_in_the_outbox(request, broker, make_daemon, connect, queue):
+    mosquitto = request.getfixturevalue(broker)
     allowed = "topic read precede/#\ntopic write precede/+/events/#\ntopic write precede/+/status\n"
     daemon = make_daemon(mosquitto.start(f"max_queued_messages {queue}", acl=allowed)).start()
     daemon.create(plan())

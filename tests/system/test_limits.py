@@ -13,7 +13,8 @@ from urllib.parse import quote
 
 import pytest
 
-from monitor.mqtt.embedded import EmbeddedBroker
+from monitor.mqtt.embedded.broker import EmbeddedBroker
+from monitor.mqtt.embedded.packets import Publication
 from monitor.mqtt.topics import Topics
 from monitor.recording.writer import MAX_BACKLOG_BYTES, Writer
 from monitor.schema.settings import Settings
@@ -143,7 +144,7 @@ def test_a_payload_sent_as_another_rig_counts_towards_the_backlog():
         broker = EmbeddedBroker(None, None, None, topics, writer, None, None)
         broker._authoriser.may_publish = lambda *_: False
         for _ in range(MAX_BACKLOG_BYTES >> 20):
-            broker._store(SimpleNamespace(name="oven"), EVENTS, b" " * 2**20, False, 1)
+            broker.take(SimpleNamespace(name="oven"), Publication(EVENTS, b" " * 2**20, 1, False))
         return writer.has_room
 
     assert not asyncio.run(flood())

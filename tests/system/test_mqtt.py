@@ -1,4 +1,4 @@
-"""The daemon as a process, on its embedded broker and on Mosquitto."""
+"""The daemon as a process, on its embedded broker and on others."""
 
 import socket
 import subprocess
@@ -22,7 +22,9 @@ from tests.support.servers import program, until
 embedded_only = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 
 
-@pytest.mark.parametrize("daemon", ["embedded", "mosquitto", "mosquitto+postgres"], indirect=True)
+@pytest.mark.parametrize(
+    "daemon", ["embedded", "mosquitto", "mosquitto+postgres", "websockets", "aedes"], indirect=True
+)
 def test_the_main_job(daemon, connect):
     rig = connect(daemon.mqtt_port, RECEIPTS, STATUS, DECISION)
     daemon.create(plan())

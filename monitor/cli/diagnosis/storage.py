@@ -2,6 +2,7 @@
 
 import shutil
 import stat
+import sys
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -61,7 +62,8 @@ def check_history(database: Database, settings: Settings) -> Iterator[Diagnosis]
             yield Diagnosis("failed", "key", f"the last daemon to serve had another, {signer}")
         losses = notes.count_since(db, "broker lost", time.time() - 60)
         if losses > _LOSSES_ALLOWED_PER_MINUTE:
-            why = "Is a daemon on a copy of this database using the same client id?"
+            last = notes.last(db, "broker lost").get("note", "the connection was lost")
+            why = f"The last time, {last}. The broker's log may say more"
             yield Diagnosis("failed", "broker", f"it was lost {losses} times in a minute. {why}")
         for name, topics in islice(queries.unheard_routes(db).items(), _UNHEARD_SHOWN):
             why = f"If it has begun, may the daemon read {topics[0]}?"
@@ -109,7 +111,8 @@ def check_key(settings: Settings) -> Iterator[Diagnosis]:
         yield Diagnosis("warning", "key", f"there is none at {path}: a daemon would make a new one")
         return
     yield Diagnosis("ok", "key", f"it is {checkpoints.Key(path).fingerprint}")
-    if path.stat().st_mode & stat.S_IROTH:
+    # Windows has no such mode, and says of every file that all may read it.
+    if sys.platform != "win32" and path.stat().st_mode & stat.S_IROTH:
         yield Diagnosis("warning", "key", f"anybody on this machine can read {path}")
 
 

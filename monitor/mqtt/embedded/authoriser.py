@@ -5,14 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-import structlog
-
 from monitor.access.accounts import Account
 from monitor.access.gate import Gate
 from monitor.common.errors import LoginError, UnavailableError
 from monitor.mqtt.topics import Topics
-
-log = structlog.get_logger()
 
 
 class Visitor(NamedTuple):
@@ -52,7 +48,6 @@ class Authoriser:
                     account = await gate.by_password(name, password or "", address)
                     is_admitted = True
             if not is_admitted:
-                log.warning("a client without a valid login was refused", address=address)
                 return None
         visitor = Visitor(account, hang_up)
         self._visitors.add(visitor)
