@@ -83,7 +83,7 @@ def idle_rate(messages):
         return rate(unused.mqtt_port, messages, "done")
 
 
-def throughput():
+def throughput(turns=3):
     experiments = names(1_000)
     tests = {name: loads.whole_test(name) for name in experiments}
     cases = {
@@ -104,7 +104,7 @@ def throughput():
     with Postgres() as postgres:
         for case, messages in cases.items():
             rounds = []
-            for _ in range(3):
+            for _ in range(turns):
                 rounds.append([idle_rate(messages)])
                 for server, embedded in ((None, False), (postgres, False), (None, True)):
                     with bench(server, embedded) as daemon:

@@ -7,6 +7,7 @@ python -m benchmarks.events
 """
 
 import json
+import random
 import tempfile
 import time
 from pathlib import Path
@@ -19,6 +20,10 @@ from tests.support.samples import alive, failure, plan
 
 BATCH, TIMED = 50, 1_000
 SIZES = (10, 100, 1_000)
+TESTS = {
+    "adaptive": {"statistic": "adaptive", "against": "ph:3"},
+    "wilcoxon-min": {"statistic": "wilcoxon-min", "r": 12, "spending": "constant"},
+}
 
 
 def send(lab, events):
@@ -56,6 +61,16 @@ def nearly_spent(lab, units):
     return failures, [(name, alive(units + event["age"])) for name, event in failures]
 
 
+def open_tests(lab, test):
+    """Ten failures in each experiment, in an order that leaves it open."""
+    names = [f"t{k}" for k in range(TIMED // 10)]
+    for name in names:
+        lab.start(plan(name, groups={"old": 20, "new": 20}) | {"test": test | {"alpha": 0.05}})
+    draw = random.Random(1)
+    orders = {name: "".join(draw.choice(["AB", "BA"]) for _ in range(5)) for name in names}
+    return [(n, failure(f"{orders[n][k]}{k}", k + 1)) for k in range(10) for n in names]
+
+
 def after_messages(lab, count):
     """Heartbeats that follow `count` messages, half of which went into the log."""
     lab.start(plan())
@@ -71,7 +86,9 @@ def after_messages(lab, count):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        labs = {case: Harness(str(Path(folder, f"{case}.db"))) for case in (*SIZES, 2, 100_000)}
+        labs = {
+            case: Harness(str(Path(folder, f"{case}.db"))) for case in (*SIZES, *TESTS, 2, 100_000)
+        }
         prepared = {units: nearly_spent(labs[units], units) for units in SIZES}
         failures, beats = (costs({n: (labs[n], prepared[n][k]) for n in SIZES}) for k in (0, 1))
         print(f"As ratios to 10 units: {failures[10] * 1e6:.0f} and {beats[10] * 1e6:.0f} µs")
@@ -82,5 +99,8 @@ if __name__ == "__main__":
         print(
             f"\nA heartbeat after 100,000 messages, to one after 2: {aged[100_000] / aged[2]:.2f}"
         )
+        by_test = costs({n: (labs[n], open_tests(labs[n], test)) for n, test in TESTS.items()})
+        ratio = by_test["adaptive"] / by_test["wilcoxon-min"]
+        print(f"A failure under adaptive, to one under wilcoxon-min: {ratio:.2f}")
         for lab in labs.values():
             lab.database.close()

@@ -1,9 +1,13 @@
 """Calling a running daemon."""
 
 import re
+from base64 import b64encode
+from contextlib import closing, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote, urlencode, urlsplit
 
 from monitor.cli.options import load_settings
 from monitor.common import checks, codec, tls
@@ -34,32 +38,59 @@ class Client:
 
         An error status raises `UserError`, unless it is the one to `tolerate`.
         """
-        import httpx  # slow to import, and many commands never call
-
-        login = {"Authorization": f"Bearer {self._token}"} if self._token else {}
+        query = urlencode({key: _as_parameter(value) for key, value in params.items()})
         try:
-            response = httpx.request(
-                "GET" if body is None else "POST",
-                self._base + path,
-                content=None if body is None else codec.dumps(body),
-                params=params,
-                headers={"Content-Type": "application/json"} | login,
-                verify=tls.client(self._ca) if self.url.startswith("https:") else False,
-                timeout=httpx.Timeout(_ANSWER_SECONDS, connect=_CONNECT_SECONDS),
-                trust_env=False,  # a lab's proxy settings are not meant for loopback
-            )
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            status, content = self._request(f"{path}?{query}" if query else path, body)
+        except (OSError, HTTPException, ValueError) as error:
             advice = tls.advice(error, "the setting `ca`", "https") or _ADVICE_IF_NO_DAEMON
             raise UserError(f"no daemon answers at {self.url} ({error}): {advice}") from None
         try:
-            answer = codec.loads(response.text)
-            if response.is_success or response.status_code == tolerate:
+            answer = codec.loads(content.decode())
+            if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES or status == tolerate:
                 return answer
             raise UserError(answer["detail"])
         except (ValueError, LookupError, TypeError):
             raise UserError(
-                f"{self.url} answered with HTTP {response.status_code}, and not as precede does"
+                f"{self.url} answered with HTTP {status}, and not as precede does"
             ) from None
+
+    def _request(self, target: str, body: Any) -> tuple[int, bytes]:
+        """Through the standard library, which is much quicker to import than httpx."""
+        url = urlsplit(self._base)
+        # A password with a / in it would be taken for a port or a path, and shown in the error.
+        if (
+            url.scheme not in ("http", "https")
+            or not url.hostname
+            or "@" in url.path + url.query + url.fragment
+        ):
+            raise ValueError("it must look like http://HOST:PORT")
+        headers = {"Content-Type": "application/json"}
+        if url.username or url.password:
+            login = unquote(f"{url.username}:{url.password or ''}")
+            headers["Authorization"] = f"Basic {b64encode(login.encode()).decode()}"
+        elif self._token:
+            headers["Authorization"] = f"Bearer {self._token}"
+        host = url.netloc.rpartition("@")[2]
+        connection = (
+            HTTPSConnection(host, timeout=_CONNECT_SECONDS, context=tls.client(self._ca))
+            if url.scheme == "https"
+            else HTTPConnection(host, timeout=_CONNECT_SECONDS)
+        )
+        with closing(connection):
+            connection.connect()
+            connection.sock.settimeout(_ANSWER_SECONDS)
+            method, content = (
+                ("GET", None) if body is None else ("POST", codec.dumps(body).encode())
+            )
+            # A daemon that refuses a large request answers before it has all of it.
+            with suppress(BrokenPipeError, ConnectionResetError):
+                connection.request(method, url.path + target, content, headers)
+            response = connection.getresponse()
+            return response.status, response.read()
+
+
+def _as_parameter(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else "" if value is None else value
 
 
 def experiment_path(experiment: str) -> str:

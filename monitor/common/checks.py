@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from decimal import Decimal
+from difflib import get_close_matches
 from typing import Any
 
 from monitor.common.codec import NonFinite
@@ -97,3 +98,10 @@ def signed(given: Any) -> Decimal:
     if type(given) in (int, Decimal) and given < 0:
         return number(Decimal(given).copy_abs()).copy_negate()
     return number(given)
+
+
+def unknown_key(key: str, keys: list[str]) -> str:
+    """The complaint, with a guess at what was meant."""
+    guesses = get_close_matches(key[:40].lower(), keys, n=1)
+    hint = f"did you mean {guesses[0]}?" if guesses else f"the keys are {', '.join(keys)}"
+    return f"unknown key {quoted(key)} ({hint})"

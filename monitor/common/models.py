@@ -1,8 +1,7 @@
-"""The base of everything that people write (plans, actions, settings), with plain errors."""
+"""The base of everything that people write (plans and actions), with plain errors."""
 
 import re
 from decimal import Decimal
-from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -44,8 +43,7 @@ class Model(BaseModel):
             raise ValueError(f"must be a table of keys and values, not {checks.quoted(given)}")
         for key in given:
             if key not in cls.model_fields:
-                hint = _hint(key, list(cls.model_fields))
-                raise ValueError(f"unknown key {checks.quoted(key)} ({hint})")
+                raise ValueError(checks.unknown_key(key, list(cls.model_fields)))
         return given
 
     def given(self) -> dict[str, Any]:
@@ -64,11 +62,6 @@ class Model(BaseModel):
                 _describe(fault) for fault in error.errors(include_url=False)[:_MAX_FAULTS_SHOWN]
             ]
             raise UserError("; ".join(faults)) from None
-
-
-def _hint(unknown_key: str, keys: list[str]) -> str:
-    guesses = get_close_matches(unknown_key[:40].lower(), keys, n=1)
-    return f"did you mean {guesses[0]}?" if guesses else f"the keys are {', '.join(keys)}"
 
 
 def _describe(fault: Any) -> str:

@@ -25,7 +25,10 @@ def advice(error: object, where: str = "?ca=FILE", scheme: str = "mqtts") -> str
     text = str(error)
     if "CERTIFICATE_VERIFY_FAILED" in text:
         return f"if the lab's own authority issued its certificate, name that with {where}"
-    if any(sign in text for sign in ("SSL", "reset by peer", "without sending a response")):
+    if any(
+        sign in text
+        for sign in ("SSL", "reset by peer", "without sending a response", "without response")
+    ):
         return f"use {scheme}:// if that port speaks TLS, and only then"
     return None
 

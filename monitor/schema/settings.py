@@ -1,26 +1,26 @@
 """The settings of the daemon and of the commands, and where they come from.
 
-A flag beats the environment, which beats the file, which beats the default.
+A flag beats the environment, which beats the file, which beats the default. They are checked
+without pydantic, whose import would take a third of the time of `precede status`.
 """
 
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import Field, PlainValidator
+from typing import Any, Literal, Self
 
 from monitor.common import checks
 from monitor.common.addresses import Address, BrokerUrl, TlsFiles, broker_url, is_loopback
 from monitor.common.errors import UserError
 from monitor.common.files import read_table
-from monitor.common.models import Model, Whole
 from monitor.common.shares import ALL, Share, parse_share
 from monitor.schema.targets import Target, parse_targets
 
 _MAX_PORT = 65_535
+_HTTP, _LISTEN = Address("127.0.0.1", 8000), Address("127.0.0.1", 1883)
 
 
 def _address(given: Any) -> Address:
@@ -44,7 +44,7 @@ def _seconds(given: Any) -> float:
         raise ValueError(f"must be a number of seconds, not {checks.quoted(given)}") from None
 
 
-def _one_of(*choices: str) -> PlainValidator:
+def _one_of(*choices: str) -> Callable[[Any], str]:
     """Accepts any case, and gives lower case."""
 
     def check(given: Any) -> str:
@@ -52,26 +52,55 @@ def _one_of(*choices: str) -> PlainValidator:
             raise ValueError(f"must be one of {', '.join(choices)}, not {checks.quoted(given)}")
         return str(given).lower()
 
-    return PlainValidator(check)
+    return check
+
+
+def _text(given: Any) -> str:
+    if not isinstance(given, str):
+        raise ValueError(f"must be text, not {checks.quoted(given)}")
+    return given
+
+
+def _count(given: Any) -> int:
+    if not re.fullmatch(r"0*[1-9][0-9]{0,29}", str(given)):
+        raise ValueError(f"must be a whole number of 1 or more, not {checks.quoted(given)}")
+    return int(given)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "http": _address,
+    "listen": _address,
+    "broker": broker_url,
+    "prefix": checks.prefix,
+    "silent_after": _seconds,
+    "notify": parse_targets,
+    "log_level": _one_of("debug", "info", "warning", "error"),
+    "log_format": _one_of("auto", "text", "json"),
+    "share": parse_share,
+    "max_experiments": _count,
+    "hosts": _hosts,
+}
+"""Any other setting is text."""
 
 
 LogFormat = Literal["auto", "text", "json"]
 
 
-class Settings(Model):
+@dataclass(frozen=True)
+class Settings:
     db: str = "sqlite:///precede.db"
-    http: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 8000)
-    listen: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 1883)
-    broker: Annotated[BrokerUrl | None, PlainValidator(broker_url)] = None
-    prefix: Annotated[str, PlainValidator(checks.prefix)] = "precede"
+    http: Address = _HTTP
+    listen: Address = _LISTEN
+    broker: BrokerUrl | None = None
+    prefix: str = "precede"
     client_id: str | None = None
-    silent_after: Annotated[float, PlainValidator(_seconds)] = 3600
-    notify: Annotated[tuple[Target, ...], PlainValidator(parse_targets)] = ()
-    log_level: Annotated[str, _one_of("debug", "info", "warning", "error")] = "info"
-    log_format: Annotated[LogFormat, _one_of("auto", "text", "json")] = "auto"
-    share: Annotated[Share, PlainValidator(parse_share)] = ALL
-    max_experiments: Annotated[Whole, Field(ge=1)] = 20_000
-    hosts: Annotated[tuple[str, ...], PlainValidator(_hosts)] = ()
+    silent_after: float = 3600
+    notify: tuple[Target, ...] = ()
+    log_level: str = "info"
+    log_format: LogFormat = "auto"
+    share: Share = ALL
+    max_experiments: int = 20_000
+    hosts: tuple[str, ...] = ()
     key: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
@@ -80,6 +109,22 @@ class Settings(Model):
     token: str | None = None
     url: str | None = None
     """Where commands find the daemon. By default, at `http`."""
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Raises `UserError` with each fault, by its key."""
+        values, faults = {}, []
+        for key, value in given.items():
+            if key not in KEYS:
+                raise UserError(checks.unknown_key(key, KEYS))
+            try:
+                check: Callable[[Any], Any] = _CHECKS.get(key, _text)
+                values[key] = check(value)
+            except ValueError as error:
+                faults.append(f"{key}{'' if str(error).startswith('must') else ':'} {error}")
+        if faults:
+            raise UserError("; ".join(faults))
+        return cls(**values)
 
     @property
     def rig_broker(self) -> BrokerUrl:
@@ -118,15 +163,16 @@ class Settings(Model):
         return not self.broker and not is_loopback(self.listen.host)
 
 
+KEYS = [field.name for field in fields(Settings)]
+
+
 def _reachable(address: Address) -> Address:
     """Where to connect to a server on this machine that listens at this address."""
     return address._replace(host="localhost") if address.host in ("0.0.0.0", "::") else address
 
 
 def load(config: Path | None, flags: Mapping[str, Any], warn: Callable[[str], None]) -> Settings:
-    environment = {
-        name: os.environ.get(f"PRECEDE_{name.upper()}") for name in Settings.model_fields
-    }
+    environment = {name: os.environ.get(f"PRECEDE_{name.upper()}") for name in KEYS}
     layers = {"the environment": environment, "the command line": dict(flags)}
     if config:
         layers = {str(config): read_table(config, warn)} | layers

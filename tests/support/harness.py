@@ -41,7 +41,7 @@ class Harness:
         self.cache = Cache()
 
     def write(self, work, hurried=False):
-        settings = Settings().model_copy(update={"notify": self.targets})
+        settings = Settings(notify=self.targets)
         with self.database.writing() as db:
             self.recorder = Recorder(Transaction(db, self.now), self.cache, settings, hurried)
             result = work(self.recorder)

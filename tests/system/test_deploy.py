@@ -61,7 +61,7 @@ def test_the_settings_in_compose_and_in_the_unit_are_valid(monkeypatch):
     in_image = re.findall(r"(PRECEDE_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text())
     with monkeypatch.context() as patch:
         for name, value in [*in_image, *services["precede"]["environment"].items()]:
-            assert name.removeprefix("PRECEDE_").lower() in settings.Settings.model_fields
+            assert name.removeprefix("PRECEDE_").lower() in settings.KEYS
             patch.setenv(name, re.sub(r"\$\{.*?\}", "secret", value))
         found = settings.load(None, {}, pytest.fail)
     assert found.broker.address.host in services
