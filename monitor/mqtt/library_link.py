@@ -27,6 +27,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from monitor.common import tls
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError
+from monitor.mqtt.embedded import packets
 from monitor.mqtt.link import (
     ANSWER_TIMEOUT,
     KEEPALIVE,
@@ -53,6 +54,14 @@ _NEVER_SUBSCRIBED = "precede-nothing"
 _T = TypeVar("_T")
 
 
+def _drop_properties(header: int, body: bytearray) -> None:
+    """paho hangs up on some valid properties, and the broker would send that message for ever."""
+    has_id = bool(header & 0b110)
+    start = 2 + int.from_bytes(body[:2]) + 2 * has_id
+    if extent := packets.extent(body, start - 1):
+        body[start : extent[1]] = b"\x00"
+
+
 class _Client(aiomqtt.Client):
     """aiomqtt's client, which tells `link` of everything and acknowledges nothing by itself."""
 
@@ -62,6 +71,8 @@ class _Client(aiomqtt.Client):
         handle_packet = paho._packet_handle
 
         def handle_and_tell() -> MQTTErrorCode:
+            if link.is_version_5 and paho._in_packet["command"] >> 4 == packets.PUBLISH:
+                _drop_properties(paho._in_packet["command"], paho._in_packet["packet"])
             code = handle_packet()
             # paho would hold a message at QoS 2 until the broker has released it, and forgotten it.
             while paho._in_messages:
@@ -73,6 +84,7 @@ class _Client(aiomqtt.Client):
             _send_puback=lambda _: MQTTErrorCode.MQTT_ERR_SUCCESS,
             _send_pubrec=lambda _: MQTTErrorCode.MQTT_ERR_SUCCESS,
             _packet_handle=handle_and_tell,
+            _check_keepalive=lambda: None,  # the link pings, and allows for its own pauses
         )
         paho.disable_logger()
         paho.on_message = lambda _client, _data, message: link.take_message(message)
@@ -90,6 +102,21 @@ class _Client(aiomqtt.Client):
         is_explained = flags.is_disconnect_packet_from_server
         why = f"the broker hung up: {code}" if is_explained else "the connection was lost"
         self._loop.call_soon_threadsafe(self._link.close, why)
+
+    def _on_socket_register_write(self, client: Any, data: Any, connection: Any) -> None:
+        """aiomqtt's own would watch a socket that has closed in the meantime."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except OSError as error:
+                self._link.close(f"the connection was lost ({error})")
+
+        def watch() -> None:
+            if client.socket() is connection:
+                self._loop.add_writer(connection.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
 
     def _tell_of_fault(self, ended: asyncio.Future[None]) -> None:
         error = None if ended.cancelled() else ended.exception()

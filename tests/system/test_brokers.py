@@ -2,8 +2,10 @@
 
 import json
 import socket
+import sqlite3
 import subprocess
 from base64 import b64encode
+from contextlib import closing
 
 import mqtt5
 import pytest
@@ -57,7 +59,8 @@ def test_acknowledgements_keep_their_order(daemon):
 
     with socket.create_connection(("127.0.0.1", daemon.mqtt_port), timeout=60) as client:
         client.sendall(HELLO + packet(EVENTS, 1) + packet("other", 2))
-        answers = client.makefile("rb").read(12)
+        client.shutdown(socket.SHUT_WR)
+        answers = client.makefile("rb").read()
     assert answers == b"\x20\x02\x00\x00" + b"\x40\x02\x00\x01" + b"\x40\x02\x00\x02"
 
 
@@ -77,6 +80,33 @@ def test_each_client_that_is_turned_away_is_told_and_logged_once(daemon):
     causes = [line["cause"] for line in daemon.logged() if "turned away" in line["event"]]
     words = "MQTT 5", "WebSockets", "TLS"
     assert all(word in cause for word, cause in zip(words, causes, strict=True))
+
+
+@embedded_only
+def test_a_full_writer_answers_pings_and_loses_nothing_to_a_reused_client_id(daemon, connect):
+    daemon.create(plan())
+    rig = connect(daemon.mqtt_port, RECEIPTS, window=0)
+    with closing(sqlite3.connect(daemon.folder / "precede.db", 30, isolation_level=None)) as db:
+        db.execute("BEGIN IMMEDIATE")
+        for _ in range(32):
+            rig.publish("precede/other/events/rig", b" " * (1 << 21))
+        until(lambda: daemon.metric("precede_writer_backlog") >= 32)
+        rig.publish("precede/other/events/rig", b" " * (1 << 21))
+        until(lambda: daemon.metric("precede_writer_backlog") >= 33)
+        for event in FLUID[:2]:
+            assert publish(daemon, "-i", "same", "-t", EVENTS, "-m", json.dumps(event)) == 0
+        with socket.create_connection(("127.0.0.1", daemon.mqtt_port), timeout=30) as client:
+            client.sendall(HELLO + b"\xc0\x00")
+            assert client.makefile("rb").read(6)[4:] == b"\xd0\x00"
+    assert [rig.hear(RECEIPTS, k)["events"][0]["age"] for k in (1, 2)] == [0.49, 0.64]
+
+
+@pytest.mark.parametrize("daemon", ["websockets"], indirect=True)
+def test_a_property_that_paho_cannot_read_holds_nothing_up(daemon, connect):
+    daemon.create(plan())
+    marked = "-V", "5", "-q", "1", "-D", "publish", "user-property", "k", "\ufeffv"
+    assert publish(daemon, *marked, "-t", EVENTS, "-m", json.dumps(FLUID[:5])) == 0
+    assert until(lambda: daemon.get("fluid")["decision"])["verdict"] == "reject"
 
 
 @pytest.mark.parametrize("broker", ["mosquitto", "websockets"])

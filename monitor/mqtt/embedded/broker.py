@@ -32,6 +32,8 @@ _SECONDS_BETWEEN_REPEATS = 3_600
 _MOST_COMPLAINTS = 1_000
 """In that time, so that clients cannot fill the log."""
 _LONGEST_LOGGED = 200
+_MOST_HELD_BACK = 500
+"""In a long outage, clients that keep reconnecting must not use up the daemon's open files."""
 
 
 class EmbeddedBroker:
@@ -54,8 +56,8 @@ class EmbeddedBroker:
         self._secure, self._authoriser = secure, Authoriser(gate, topics)
         self.exchange = Exchange()
         self._clients: set[Client] = set()
-        self._waiting: set[Client] = set()
-        """Those that have something to do after the next commit."""
+        self._waiting: dict[Client, None] = {}
+        """Those with something to do after the next commit. It is a set that keeps its order."""
         self._by_id: dict[tuple[str, str], Client] = {}
         """By account and client id, so that one account cannot take over another's connection."""
         self._complaints: set[tuple[str, ...]] = set()
@@ -103,20 +105,23 @@ class EmbeddedBroker:
 
     def arrive(self, client: Client) -> None:
         self._clients.add(client)
+        if not self.has_room and len(self._waiting) >= _MOST_HELD_BACK:
+            client.end("the daemon cannot store messages just now, and too many clients wait")
 
     async def admit(self, client: Client, hello: Hello) -> Visitor | None:
         visitor = await self._authoriser.admit(
             hello.username, hello.password, client.certificate_name, client.address, client.end
         )
         if visitor and hello.client_id:
-            if earlier := self._by_id.get((visitor.name, hello.client_id)):
+            earlier = self._by_id.get((visitor.name, hello.client_id))
+            if earlier and not earlier.is_held_back:  # or what it has sent would be lost
                 earlier.end(f"another connection has its client id, {quoted(hello.client_id)}")
             self._by_id[visitor.name, hello.client_id] = client
         return visitor
 
     def leave(self, client: Client, fault: str | None) -> None:
         self._clients.discard(client)
-        self._waiting.discard(client)
+        self._waiting.pop(client, None)
         self.exchange.leave(client)
         self._authoriser.leave(client.visitor)
         if client.visitor and self._by_id.get((client.visitor.name, client.client_id)) is client:
@@ -127,7 +132,7 @@ class EmbeddedBroker:
             say("a client was turned away", address=client.address, cause=fault)
 
     def wake_after_commit(self, client: Client) -> None:
-        self._waiting.add(client)
+        self._waiting[client] = None
 
     def take(self, visitor: Visitor, publication: Publication, is_whole: bool = True) -> int:
         """Store it if it is an event or a reading, and pass it on."""
@@ -144,6 +149,8 @@ class EmbeddedBroker:
                 self._listener.take(topic, payload, False, duplicate, qos)
             if is_whole:
                 self.exchange.publish(publication)
+            elif self._is_new_complaint("too large", topic[:_LONGEST_LOGGED]):
+                log.warning("a message over 1 MiB was not passed on", topic=topic[:_LONGEST_LOGGED])
         return self._writer.submitted if self._writer.submitted > before else 0
 
     def _refuse(self, visitor: Visitor, topic: str, message: Message | None) -> None:
@@ -163,7 +170,7 @@ class EmbeddedBroker:
     # For the daemon
 
     def catch_up(self) -> None:
-        waiting, self._waiting = self._waiting, set()
+        waiting, self._waiting = self._waiting, {}
         for client in waiting:
             client.catch_up(self._writer.finished)
 

@@ -3,8 +3,8 @@
 How it works
 ------------
 
-Bytes gather in a buffer, and `take_packets` handles the whole packets in it for as long as the
-writer has room. Otherwise the socket is no longer read, and the client keeps its messages.
+Bytes gather in a buffer, and `take_packets` handles the whole packets in it up to a message
+for which the writer has no room. Then the socket is no longer read, and the client keeps the rest.
 
 A message is passed to subscribers at once. Its acknowledgement waits in a queue, with the number of
 jobs that the writer must finish first. So acknowledgements follow the commit, and are in order.
@@ -73,7 +73,9 @@ class Client(asyncio.Protocol):
         self._patience: float = _LOGIN_SECONDS
         self._last_heard, self._last_id = time.monotonic(), 0
         self._will: Publication | None = None
-        self._has_ended = False
+        self._has_said_all = self._has_ended = False
+        self.is_held_back = False
+        """Whether its next message waits for room in the writer."""
         self.address = self.client_id = ""
         self.visitor: Visitor | None = None
 
@@ -88,7 +90,7 @@ class Client(asyncio.Protocol):
         self._transport = transport
         self.address = (transport.get_extra_info("peername") or ("",))[0]
         self._host.arrive(self)
-        if self._secure:
+        if self._secure and not self._has_ended:
             transport.pause_reading()
             self._waiting_on = asyncio.create_task(self._start_tls(self._secure))
 
@@ -99,6 +101,14 @@ class Client(asyncio.Protocol):
         self._to_discard -= skipped
         self._buffer += data[skipped:]
         self.take_packets()
+
+    def eof_received(self) -> bool:
+        """True keeps the connection open for the acknowledgements that are still to come."""
+        self._has_said_all = True
+        if self._secure:  # TLS cannot be half closed
+            return False
+        self.take_packets()
+        return True
 
     def connection_lost(self, error: Exception | None) -> None:
         if self._waiting_on is None:  # which otherwise finds that it has gone
@@ -175,22 +185,27 @@ class Client(asyncio.Protocol):
                 self.end(f"it asked for MQTT {error.version}: set it to 3.1.1", refusal)
         if self._has_ended or self._transport.is_closing():
             return
-        is_full = bool(self.visitor) and not self._host.has_room
-        if is_full or (self._waiting_on and len(self._buffer) > MAX_PACKET_BYTES):
+        if self._has_said_all and not (
+            self.is_held_back or self._unacknowledged or self._waiting_on
+        ):
+            self.end()
+        elif self.is_held_back or (self._waiting_on and len(self._buffer) > MAX_PACKET_BYTES):
             self._transport.pause_reading()
-        elif self._waiting_on is None:
+        elif self._waiting_on is None and not self._has_said_all:
             self._transport.resume_reading()
-        if is_full or self._unacknowledged:
+        if self.is_held_back or self._unacknowledged:
             self._host.wake_after_commit(self)
 
     def _handle_buffer(self, is_last_chance: bool) -> None:
         buffer, host, start = self._buffer, self._host, 0
+        self.is_held_back = False
         if buffer and not self.visitor and buffer[0] != packets.CONNECT << 4:
             self._turn_away_other_protocol()
         while not (self._has_ended or self._waiting_on):
-            if self.visitor and not (is_last_chance or host.has_room):
-                break
             if (extent := packets.extent(buffer, start)) is None:
+                break
+            if buffer[start] >> 4 == packets.PUBLISH and not (is_last_chance or host.has_room):
+                self.is_held_back = True
                 break
             body_start, end = extent
             kept_end = min(end, body_start + MAX_PACKET_BYTES)
