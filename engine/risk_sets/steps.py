@@ -65,6 +65,16 @@ class _Pending(NamedTuple):
     at_risk: Counts
     failed: Counts
     is_reordered: bool
+    slack: Decimal
+    """How much of its start may be due only to the order of a scan."""
+
+
+class _Round(NamedTuple):
+    """Steps of several strata that begin within a scan of each other."""
+
+    start: Bound
+    first_stratum: int
+    latest_start: Bound
 
 
 class StratumSteps:
@@ -125,7 +135,7 @@ class StratumSteps:
             short, long = short - short_absent, long - long_absent
         at_risk = max(short, failing[SHORT]), max(long, failing[LONG])
         start = max(_start_of(sweep), self.steps[-1].start if self.steps else START)
-        self.steps.append(_Pending(start, sweep.end, at_risk, failing, sweep.overlaps))
+        self.steps.append(_Pending(start, sweep.end, at_risk, failing, sweep.overlaps, sweep.slack))
         self._failed = [self._failed[SHORT] + failing[SHORT], self._failed[LONG] + failing[LONG]]
 
     def _absent(self, sweep: Sweep, until: Decimal) -> Counts:
@@ -182,21 +192,44 @@ class Steps:
     def __init__(self, strata: Sequence[StratumSteps]) -> None:
         self.strata = strata
         awaited = ((own.next_start, k) for k, own in enumerate(strata) if not own.is_spent)
-        self._awaited = sorted(awaited)[:2]
-        """The two strata that are furthest behind: when the next step may begin, and which."""
+        self._awaited = sorted(awaited)
+        """The strata, furthest behind first: when the next step may begin, and which."""
+
+    def _turns(self) -> list[tuple[_Round, int, int]]:
+        """Each step's round, stratum and number.
+
+        Within a round the strata go in their fixed order. A logger may scan the baseline first, and
+        going by the starts would then count the baseline's failures first.
+        """
+        by_start = sorted(
+            (step.start, k, number, step.slack)
+            for k, own in enumerate(self.strata)
+            for number, step in enumerate(own.steps)
+        )
+        turns: list[tuple[_Round, int, int]] = []
+        current = None
+        for start, k, number, slack in by_start:
+            if current is None or start > current.latest_start:
+                current = _Round(start, k, Bound(start.age + slack, True) if slack else start)
+            turns.append((current, k, number))
+        return sorted(turns)
+
+    def _may_be_overtaken(self, own: _Round, k: int) -> bool:
+        """Whether a step that is not yet known could come before this stratum's in the round."""
+        for moment, j in self._awaited:
+            if moment > own.latest_start:
+                break
+            if j < k or (j > k and (moment, j) < (own.start, own.first_stratum)):
+                return True
+        return False
 
     def __iter__(self) -> Iterator[Step]:
         strata = self.strata
-        turns = sorted(
-            (step.start, k, number)
-            for k, own in enumerate(strata)
-            for number, step in enumerate(own.steps)
-        )
         failed = [(0, 0)] * len(strata)
-        for start, k, number in turns:
-            if any(j != k and (moment, j) < (start, k) for moment, j in self._awaited):
+        for own_round, k, number in self._turns():
+            if self._may_be_overtaken(own_round, k):
                 return
-            _, end, at_risk, failing, is_reordered = strata[k].steps[number]
+            start, end, at_risk, failing, is_reordered, _ = strata[k].steps[number]
             left = [own.left(before, start) for own, before in zip(strata, failed, strict=True)]
             left[k] = max(left[k][SHORT], at_risk[SHORT]), max(left[k][LONG], at_risk[LONG])
             yield Step(

@@ -11,3 +11,9 @@ def test_every_stop_is_true_or_follows_an_alert_that_names_the_doubt(tmp_path, f
     assert all(tally["story", story.__name__] for story in STORIES)
     assert tally["stop", "true"] > 120
     assert sum(kind == "mistake" for kind, _ in tally) > 12
+
+
+def test_a_loggers_scan_does_not_set_the_order_of_the_rigs(tmp_path):
+    """In this lab two rigs are read in one round, and only a baseline unit fails on the second."""
+    tally = run(tmp_path / "model.db", [1184])
+    assert (tally["story", "scanned_sweeps"], tally["stop", "true"]) == (1, 1)
