@@ -6,7 +6,7 @@ import socket
 import threading
 from contextlib import closing
 
-from monitor.mqtt.embedded import packets
+from monitor.mqtt import packets
 from monitor.recording import plans
 from monitor.recording.messages import receive
 from monitor.schema.plan import Plan

@@ -27,7 +27,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from monitor.common import tls
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError
-from monitor.mqtt.embedded import packets
+from monitor.mqtt import packets
 from monitor.mqtt.link import (
     ANSWER_TIMEOUT,
     KEEPALIVE,

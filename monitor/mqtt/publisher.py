@@ -85,9 +85,8 @@ class Publisher:
                 topic, retain = f"{prefix}/{name}/{channel}", channel.startswith(RETAINED)
                 is_long_receipt = not retain and len(payload) > _SHORT_RECEIPT
                 if is_long_receipt and not link.is_surely_small(topic, payload):
-                    link.send(topic, receipts.without_events(payload), retain)
-                else:
-                    link.send(topic, payload, retain)
+                    payload = receipts.without_events(payload)
+                link.send(topic, payload, retain)
         if self._newer is not None:
             self._newer |= {(notice.experiment, notice.channel) for notice in recorder.notices}
         must_read_outbox = recorder.handed_over or recorder.transaction.reposted
@@ -259,6 +258,7 @@ class Publisher:
             names = await self._read(queries.undecided) if experiment == "+" else ()
             retained = await link.retained(self._topics.of(experiment, "decision"), names)
             found = {self._topics.experiment_of(topic) for topic in retained}
+            # It is read again, as an experiment may have been decided while the broker answered.
             undecided: Collection[str] = await self._read(queries.undecided) if found else ()
             for name in filter(self._writer.share.holds, found.intersection(undecided)):
                 log.warning("clearing a retained decision that is not ours", experiment=name)

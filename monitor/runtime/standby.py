@@ -39,6 +39,7 @@ class Standby:
         """Since when this daemon has had the broker, and the one that serves has not."""
         self._patience = SILENCE
         """The seconds for which that must last before the lease is taken by force."""
+        self._has_served = False
         self.has_waited = False
         self.link: Link | None = None
         """Under a client id of its own. It subscribes to nothing."""
@@ -52,6 +53,9 @@ class Standby:
         """Returns when this daemon has the lease."""
         self._broker_trouble = "not connected yet"
         probe = None
+        if self._has_served:
+            # Another daemon may have just ended this one's session, and be about to take the lease.
+            await asyncio.sleep(_TRY_INTERVAL)
         try:
             while True:
                 by_force = self.has_waited and await self._should_take_by_force()
@@ -59,6 +63,7 @@ class Standby:
                     # The wait doubles, or two daemons that both fail to serve would keep swapping.
                     doubled = min(2 * self._patience, _LONGEST_PATIENCE)
                     self._patience = doubled if by_force else SILENCE
+                    self._has_served = True
                     return
                 if probe is None:
                     probe = asyncio.create_task(self._stay_connected(broker))

@@ -1,7 +1,9 @@
 """From a database's location to an SQLAlchemy engine whose commits are durable."""
 
 import re
+import sqlite3
 from typing import Any
+from weakref import WeakSet
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
@@ -31,8 +33,37 @@ def parse_location(location: str) -> URL:
     return url.set(drivername="sqlite")
 
 
+class _SqliteConnection(sqlite3.Connection):
+    """It closes its cursors when a transaction ends.
+
+    A query that was only partly read, as when an error left the loop over its rows, would keep its
+    snapshot. The connection's next user would then read old data, and be unable to write.
+    """
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._cursors = WeakSet[sqlite3.Cursor]()
+
+    def cursor(self, *arguments: Any) -> Any:
+        self._cursors.add(cursor := super().cursor(*arguments))
+        return cursor
+
+    def commit(self) -> None:
+        self._close_cursors()
+        super().commit()
+
+    def rollback(self) -> None:
+        self._close_cursors()
+        super().rollback()
+
+    def _close_cursors(self) -> None:
+        while self._cursors:
+            self._cursors.pop().close()
+
+
 def sqlite_engine(url: URL, create: bool) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": 5}, max_overflow=40, hide_parameters=True)
+    options = {"timeout": 5, "factory": _SqliteConnection}
+    engine = create_engine(url, connect_args=options, max_overflow=40, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:

@@ -87,6 +87,7 @@ def test_the_standby_takes_over_from_one_that_has_lost_only_the_broker(pair, rel
     until(lambda: "no longer serving" in first.log.read_text())
     until(lambda: "refused" in first.http.get("/readyz").json()["broker"])
     assert (is_serving(first), is_serving(second)) == (False, True)
+    assert "took over" not in first.log.read_text()
 
 
 def test_a_standby_that_falls_silent_in_a_statement_is_cut_off(pair, postgres, relay, connect):

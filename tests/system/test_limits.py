@@ -14,7 +14,7 @@ from urllib.parse import quote
 import pytest
 
 from monitor.mqtt.embedded.broker import EmbeddedBroker
-from monitor.mqtt.embedded.packets import Publication
+from monitor.mqtt.packets import Publication
 from monitor.mqtt.topics import Topics
 from monitor.recording.writer import MAX_BACKLOG_BYTES, Writer
 from monitor.schema.settings import Settings

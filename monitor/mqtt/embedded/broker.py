@@ -18,8 +18,8 @@ from monitor.common.errors import RefusalError
 from monitor.mqtt.embedded.authoriser import Authoriser, Visitor
 from monitor.mqtt.embedded.client import NOT_MQTT, Client
 from monitor.mqtt.embedded.exchange import Exchange
-from monitor.mqtt.embedded.packets import Hello, Publication
 from monitor.mqtt.listener import Listener
+from monitor.mqtt.packets import Hello, Publication
 from monitor.mqtt.publisher import Publisher
 from monitor.mqtt.topics import Topics
 from monitor.recording import messages

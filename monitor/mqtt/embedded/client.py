@@ -19,10 +19,10 @@ from collections import deque
 from ssl import SSLContext
 from typing import Any, Protocol
 
-from monitor.mqtt.embedded import packets
+from monitor.mqtt import packets
 from monitor.mqtt.embedded.authoriser import Visitor
 from monitor.mqtt.embedded.exchange import Exchange
-from monitor.mqtt.embedded.packets import Hello, MalformedError, Publication, VersionError
+from monitor.mqtt.packets import Hello, MalformedError, Publication, VersionError
 
 MAX_PACKET_BYTES = 1 << 20
 """Well above the limit on messages, so that a packet cut to this is still seen to be too large."""

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from monitor.mqtt.embedded.packets import Publication
+from monitor.mqtt.packets import Publication
 
 
 class Receiver(Protocol):

@@ -145,3 +145,19 @@ def test_a_long_log_is_read_in_pages(lab):
     for limit, last in [(None, 4500), (2001, 2011), (4000, 4010), (3, 13)]:
         found = lab.read(lambda db, n=limit: list(queries.entries(db, after=10, limit=n)))
         assert [entry.position for entry in found] == list(range(11, last + 1))
+
+
+def test_a_query_left_half_read_keeps_no_old_snapshot(unchecked):
+    database = unchecked.database
+    with database.writing() as db, database.reading():  # so that the pool has two connections
+        db.execute(text("CREATE TABLE numbers (n INTEGER)"))
+        db.execute(text("INSERT INTO numbers VALUES (1), (2), (3)"))
+    with database.reading() as db:
+        half_read = db.execute(text("SELECT n FROM numbers"))
+        next(half_read)
+    for count in (4, 5, 6):
+        with database.writing() as db:
+            db.execute(text("INSERT INTO numbers VALUES (0)"))
+        for _ in range(3):
+            with database.reading() as db:
+                assert db.scalar(text("SELECT count(*) FROM numbers")) == count
