@@ -52,10 +52,11 @@ def steps_of(
         return StratumSteps(groups, entries, rules, early)
 
     if not by_rig:
-        return Steps([stratum([list(short.lives.pools), list(long.lives.pools)])])
+        return Steps([stratum([list(short.lives.pools), list(long.lives.pools)])], rules)
     # By name, since the order of a plan's rigs is no part of what it means.
     rigs = sorted((rig for rig, units in short.lives.pools.items() if units), key=str)
-    return Steps([stratum([[rig], [rig]]) for rig in rigs if long.lives.pools.get(rig)])
+    strata = [stratum([[rig], [rig]]) for rig in rigs if long.lives.pools.get(rig)]
+    return Steps(strata, rules)
 
 
 class Course:
@@ -98,11 +99,11 @@ class Course:
 
     def _settle_without_a_failure(self, steps: Steps, horizon: Bound) -> None:
         """By withdrawals that leave too few units, or by reaching `max_age`."""
-        self.left = steps.left_after(self.steps, horizon)
+        self.left = steps.left_after(self.steps)
         self.is_steady = horizon == NEVER and steps.are_all_taken(self.steps)
         if is_hopeless(self.strategy, self.evidence, self.left):
             self.is_shown = False
-            self.age = max(self.age, steps.last_withdrawal(horizon))
+            self.age = max(self.age, steps.last_withdrawal(self.steps))
         elif horizon != NEVER and all(own.known_to > horizon for own in steps.strata):
             changes = [change for own in steps.strata for change in own.changes]
             self.is_shown = last_look.rejects(self.strategy, self.steps, self.history, changes)

@@ -98,9 +98,7 @@ def _stepped(
     return after._replace(evidence=_settled(strategy, after))
 
 
-def _test(
-    strategy: Strategy, steps: SimulatedSteps, horizon: float, looks_back: bool
-) -> tuple[Array, Array]:
+def _test(strategy: Strategy, steps: SimulatedSteps, horizon: float) -> tuple[Array, Array]:
     """Whether each experiment rejects, and the age at which it ends."""
     count, runs = steps.end.shape
     first = _States(
@@ -130,8 +128,9 @@ def _test(
         if not len(run):
             break
     rejected = history[-1] == 1
-    (open_runs,) = ((history[-1] > first.evidence * (1 + 1e-9)) & ~rejected).nonzero()
-    if looks_back and len(open_runs):
+    may_look = ~rejected & ~steps.is_reordered[taken - 1, np.arange(runs)]
+    (open_runs,) = (may_look & (history[-1] > first.evidence * (1 + 1e-9))).nonzero()
+    if len(open_runs):
         past = (np.array(own)[:, open_runs] for own in (history, counted))
         rejected[open_runs] = _last_look(strategy, steps, open_runs, taken[open_runs], *past)
     return rejected, age
@@ -154,6 +153,7 @@ def _last_look(
     while goes_back.any():
         ways = np.minimum(ways * (failing[first - 1, each] + 1), MOST_WAYS + 1)
         goes_back &= (first > 0) & (ways <= MOST_WAYS) & ~withdrawn[:, first - 1, each].any(0)
+        goes_back &= ~steps.is_reordered[first - 1, runs]
         first = first - goes_back
     is_before = np.arange(len(failing))[:, None] < first
     ended = [
@@ -200,9 +200,10 @@ class AdaptiveSimulator(Simulator):
         shown_at, given_up_at = np.full(shape, np.inf), np.zeros(shape)
         for claim in self._claims:
             steps = simulated_steps(seen, claim.short, claim.long, self.compares_within_rigs)
-            rejected, age = _test(claim.strategy, steps, seen.horizon, seen.are_inspected_together)
+            rejected, age = _test(claim.strategy, steps, seen.horizon)
             k = claim.candidate - 1
             shown_at[k] = np.minimum(shown_at[k], np.where(rejected, age, np.inf))
             given_up_at[k] = np.maximum(given_up_at[k], age)
         is_shown = np.isfinite(shown_at)
-        return seen.endings(is_shown.mean(0), np.where(is_shown, shown_at, given_up_at).max(0))
+        age = np.where(is_shown, shown_at, given_up_at).max(0)
+        return seen.endings(is_shown.mean(0), seen.real_age(age))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import log
+from math import ceil, log
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ FOR_EVER = 1e29
 """Stands for the life of a unit that never fails, where a simulator needs a finite one."""
 _USUAL_FAILURES = 18.5
 """What a sequential test sees at the usual alpha and power, if the log of the gain is 1."""
+_MOST_INSPECTIONS = 200
+"""Past this they are so close that only those which bring news are worth looking at."""
 _HAIR = 1e-9
 """The share of an age by which "just after" it differs."""
 
@@ -83,6 +85,35 @@ class Seen(NamedTuple):
     def just_after(self) -> Array:
         return np.asarray(self.earliest * (1 + 100 * _HAIR) + 1e-30)
 
+    @property
+    def last_word(self) -> Array:
+        """The age at which each unit was found failed, or was withdrawn."""
+        return np.where(np.isinf(self.latest), self.earliest, self.latest)
+
+    def as_of(self, reached: Array) -> "SeenSoFar":
+        """`reached` has an age for each experiment."""
+        is_running = self.last_word > reached[:, None] * (1 + _HAIR)
+        earliest = np.where(is_running, reached[:, None], self.earliest)
+        return SeenSoFar(
+            Seen(earliest, np.where(is_running, np.inf, self.latest), self.rig), is_running
+        )
+
+
+class SeenSoFar(NamedTuple):
+    """One group part of the way through. A running unit looks like one withdrawn just now."""
+
+    seen: Seen
+    is_running: Array
+
+    def longest_short(self) -> Array:
+        """The most that later news can make of `as_short`. It is less than a withdrawn unit's
+        `as_long`, since a running unit does fail in the end."""
+        return np.where(self.is_running, FOR_EVER / 2, self.seen.as_short())
+
+    def shortest_long(self) -> Array:
+        """The least that later news can make of `as_long`."""
+        return np.where(self.is_running, self.seen.just_after, self.seen.as_long())
+
 
 class Observations(NamedTuple):
     """What the lab sees. As in a live test, the baseline's ages are multiplied by the margin."""
@@ -115,12 +146,39 @@ class Observations(NamedTuple):
         """What the real ages of the groups that are on the rigs have been multiplied by."""
         return [1.0, self.conditions.margin] if self.conditions.known_failures is None else [1.0]
 
-    def endings(self, rejected: Array, age: Array) -> Endings:
-        """From the ages, as the test counts them, at which the verdicts were certain."""
-        real, every = age / min(self._scales), self.conditions.inspect_every
-        if every:
+    def where(self, chosen: Array) -> "Observations":
+        """Some of the experiments."""
+        groups = [Seen(own.earliest[chosen], own.latest[chosen], own.rig) for own in self.groups]
+        return Observations(groups, self.conditions)
+
+    def as_of(self, now: Array) -> list[SeenSoFar]:
+        """What is known of each experiment at one of its `moments`."""
+        is_known = self.conditions.known_failures is not None
+        baseline, *candidates = self.groups
+        reached = np.full(len(now), np.inf) if is_known else now * self.conditions.margin
+        return [baseline.as_of(reached), *(own.as_of(now) for own in candidates)]
+
+    def moments(self) -> Array:
+        """For each experiment, a rising row of the real ages at which it might be decided."""
+        words = np.hstack([own.last_word for own in self.groups])
+        real = np.sort(np.hstack([words / scale for scale in set(self._scales)]))
+        if every := self.conditions.inspect_every:
+            count = min(real.max(), self.conditions.max_age or np.inf) / every + 2
+            if count <= _MOST_INSPECTIONS:
+                real = np.broadcast_to(np.arange(count) * every, (len(real), ceil(count)))
+        return self._when_reported(real)
+
+    def _when_reported(self, real: Array) -> Array:
+        if every := self.conditions.inspect_every:
             real = np.ceil(real / every * (1 - _HAIR)) * every
-        real = np.minimum(real, self.conditions.max_age or np.inf)
+        return np.asarray(np.minimum(real, self.conditions.max_age or np.inf))
+
+    def real_age(self, age: Array) -> Array:
+        """When the lab learns that every group has reached an age, as the test counts ages."""
+        return self._when_reported(age / min(self._scales))
+
+    def endings(self, rejected: Array, real: Array) -> Endings:
+        """From the real ages at which the verdicts were certain."""
         by_then = (real + np.abs(real) * _HAIR)[:, None]
         baseline, *candidates = self.groups
         stage = sum((group.latest <= by_then).sum(1) for group in candidates)

@@ -56,11 +56,28 @@ class Simulator(ABC):
         if seen.conditions.is_ideal:
             return self.simulate([group.latest for group in seen.groups], random)
         worst = self.simulate([baseline.as_long(), *(own.as_short() for own in candidates)], random)
-        age = worst.age
-        if not seen.is_exact:  # short of rejecting, the verdict must wait for both extremes
+        rejected, real = worst.rejected * ~(worst.age > seen.horizon), seen.real_age(worst.age)
+        if not seen.is_exact:
+            # Short of rejecting, it goes on until the best extreme gives up, or it is inconclusive.
             best = self.simulate([baseline.as_short(), candidates[0].as_long()], random)
-            age = np.where(worst.rejected, worst.age, np.maximum(worst.age, best.age))
-        return seen.endings(worst.rejected * ~(age > seen.horizon), age)
+            real = np.where(rejected, real, seen.real_age(best.age))
+            in_doubt = (rejected == 0) & ((best.rejected > 0) | (best.age > seen.horizon))
+            if in_doubt.any():
+                real[in_doubt] = self._inconclusive_at(seen.where(in_doubt), random)
+        return seen.endings(rejected, real)
+
+    def _inconclusive_at(self, seen: Observations, random: np.random.RandomState) -> Array:
+        """The first real ages at which no later news could make either verdict certain."""
+
+        def is_stuck(now: Array) -> Array:
+            baseline, candidate = seen.as_of(now)
+            worst = self.simulate([baseline.shortest_long(), candidate.longest_short()], random)
+            best = self.simulate([baseline.longest_short(), candidate.shortest_long()], random)
+            may_reject = (worst.rejected > 0) & (worst.age <= seen.horizon)
+            may_give_up = (best.rejected == 0) & (best.age <= seen.horizon)
+            return np.asarray(~may_reject & ~may_give_up)
+
+        return first_settled(seen.moments(), is_stuck)
 
 
 class StepSimulator(Simulator):

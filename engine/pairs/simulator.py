@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from engine.core.arrays import Array
-from engine.core.conditions import Endings
+from engine.core.conditions import FOR_EVER, Endings, Observations
 from engine.core.simulator import Simulator, first_settled
 from engine.pairs.barriers import Barrier
 
@@ -54,6 +54,32 @@ class PairsSimulator(Simulator):
         rejected = (side == 1) | ((side == -1) & (self._barrier.sides == 2))
         stage = np.where(side != 0, first + 1, self._given_up(values))
         return Endings(rejected, stage, now, (ages <= now[:, None]).sum(1))
+
+    def simulate_seen(self, seen: Observations, random: np.random.RandomState) -> Endings:
+        if seen.is_exact or self._barrier.sides == 2:
+            return super().simulate_seen(seen, random)
+
+        def is_settled(now: Array) -> Array:
+            """Whether it is sure to reject, or to give up, or can no longer do either."""
+            x, y = seen.as_of(now)
+            may_reject = self._rejects(x.shortest_long(), y.longest_short(), 1)[0]
+            may_give_up = ~self._rejects(y.shortest_long(), x.longest_short(), -1)[0]
+            must_reject = self._rejects(x.seen.as_long(), y.seen.as_short(), 1)[0]
+            gives_up = ~self._rejects(y.seen.as_long(), x.seen.as_short(), -1)[0]
+            return np.asarray(must_reject | gives_up | ~(may_reject | may_give_up))
+
+        real = first_settled(seen.moments(), is_settled)
+        x, y = seen.as_of(real)
+        rejected, stage = self._rejects(x.seen.as_long(), y.seen.as_short(), 1)
+        return seen.endings(rejected, real)._replace(stage=stage)
+
+    def _rejects(self, longest: Array, shortest: Array, sign: int) -> tuple[Array, Array]:
+        """Whether the test rejects at one extreme, and at which pair it ends there. `sign` is 1 if
+        it is the baseline's lives that are at their longest, and -1 if it is the candidate's."""
+        lowest = np.where(longest < FOR_EVER, shortest - longest, -FOR_EVER)
+        values, sides, first = self._exits(np.ascontiguousarray(sign * lowest.T))
+        side = sides[first, np.arange(len(first))]
+        return side == 1, np.where(side != 0, first + 1, self._given_up(values))
 
     def _given_up(self, values: Array) -> Array:
         """Miller's early acceptance: the first pair after which the largest ranks cannot reject."""

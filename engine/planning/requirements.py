@@ -48,11 +48,6 @@ class Requirements:
         return CATALOGUE.families[self.statistic].groups == "pairs"
 
     @property
-    def can_be_searched(self) -> bool:
-        """Pairs that are blurred or broken can only be simulated one by one, which is too slow."""
-        return not (self.is_paired and (self.lab.inspect_every or self.lab.withdrawals))
-
-    @property
     def failures_needed(self) -> float:
         """Roughly, in comparing the baseline with one candidate."""
         return failures_needed(self.alpha / self.candidates, self.power, self.against)

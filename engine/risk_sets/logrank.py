@@ -139,7 +139,7 @@ class _LogrankSimulator(StepSimulator):
             run, left, logs = run[goes_on], left[:, goes_on], logs[:, goes_on]
             if not len(run):
                 break
-        return seen.endings(rejected, age)
+        return seen.endings(rejected, seen.real_age(age))
 
 
 def _size(simulator: _LogrankSimulator) -> Size:

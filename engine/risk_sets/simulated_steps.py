@@ -22,7 +22,7 @@ class SimulatedSteps(NamedTuple):
     withdrawn: Array
     """During the step."""
     stratum: Array
-    start: Array
+    is_reordered: Array
     end: Array
     units: Array
     """At the start, by group and stratum."""
@@ -44,13 +44,19 @@ def simulated_steps(seen: Observations, short: int, long: int, by_rig: bool) -> 
     stratum = np.concatenate([own.rig * by_rig for own in pair])
     runs, strata = len(start), int(stratum.max()) + 1
 
+    overlaps = np.zeros(start.shape, dtype=bool)
+    if not seen.are_inspected_together:
+        overlaps = _overlapping(pair, stratum)
+
     by_stratum = stratum.argsort(kind="stable")
     order = by_stratum[start[:, by_stratum].argsort(kind="stable" if strata > 1 else None)]
     run = np.arange(runs)[:, None]
-    start, end, has_failed = start[run, order], end[run, order], has_failed[run, order]
+    start, end, has_failed, overlaps = (a[run, order] for a in (start, end, has_failed, overlaps))
     is_new = np.ones(start.shape, dtype=bool)
-    if every:
-        is_new[:, 1:] = (np.diff(start) > 0) | (np.diff(stratum[order]) != 0)
+    if seen.conditions.inspect_every:
+        is_new[:, 1:] = (np.diff(start) > 0) | (np.diff(stratum[order]) != 0) | overlaps[:, 1:]
+    if not seen.are_inspected_together:
+        end = _counted_at(start, end, has_failed, stratum[order])
     step = is_new.cumsum(1) - 1
     steps = int(step.max()) + 1
 
@@ -64,7 +70,39 @@ def simulated_steps(seen: Observations, short: int, long: int, by_rig: bool) -> 
     failed, withdrawn = counts.reshape(2, 2, steps, runs)
     units = np.bincount(group * strata + stratum, minlength=2 * strata).reshape(2, strata)
     ends = np.maximum.accumulate(by_step(end))
-    return SimulatedSteps(failed, withdrawn, by_step(stratum[order]), by_step(start), ends, units)
+    return SimulatedSteps(
+        failed, withdrawn, by_step(stratum[order]), by_step(overlaps), ends, units
+    )
+
+
+def _overlapping(pair: list[Seen], stratum: Array) -> Array:
+    """Whether each failure's interval reaches back before the end of an earlier one."""
+    earliest = np.hstack([group.earliest for group in pair]).astype(np.float32)
+    latest = np.hstack([group.latest for group in pair]).astype(np.float32)
+    found, run = np.zeros(latest.shape, dtype=bool), np.arange(len(latest))[:, None]
+    for k in range(int(stratum.max()) + 1):
+        (own,) = (stratum == k).nonzero()
+        order = own[np.lexsort((-earliest[:, own], latest[:, own]))]
+        start, end = earliest[run, order], latest[run, order]
+        is_new = (start[:, 1:] != start[:, :-1]) | (end[:, 1:] != end[:, :-1])
+        end_before = np.maximum.accumulate(np.where(is_new, end[:, :-1], -np.inf), 1)
+        found[run, order[:, 1:]] = (start[:, 1:] < end_before) & np.isfinite(end[:, 1:])
+    return found
+
+
+def _counted_at(start: Array, end: Array, has_failed: Array, stratum: Array) -> Array:
+    """A failure that is moved back to its start is counted with the first that it overtakes. The
+    strata of one round wait for each other."""
+    counted = end.copy()
+    for k in range(int(stratum.max()) + 1):
+        is_own = has_failed & (stratum == k)
+        counted[is_own] = _least_to_come(np.where(is_own, end, np.inf))[is_own]
+    ends_a_round = np.diff(start, append=np.inf) > 0
+    return _least_to_come(np.where(ends_a_round, np.maximum.accumulate(counted, 1), np.inf))
+
+
+def _least_to_come(rows: Array) -> Array:
+    return np.minimum.accumulate(rows[:, ::-1], 1)[:, ::-1]
 
 
 def _inspection_before(group: Seen, every: float) -> Array:

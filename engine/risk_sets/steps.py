@@ -8,13 +8,23 @@ the failures is hypergeometric, or smaller:
 - Where intervals overlap (see `engine.risk_sets.sweeps`), the long units fail as early as they can
   have, and the short ones as late.
 
-Strata take turns in the order in which their steps begin. A step is given only when nothing that
-is still to be reported can change it or come before it. So the steps do not depend on the order in
-which the reports arrived.
+The strata take turns. Those that were inspected at the same ages make a *round*, and go in a fixed
+order. If each rig's units are inspected together, the rounds go in the order of their starts. That
+has nothing to do with which groups failed, so the size is exact.
+
+Otherwise one group may be inspected less often than the other, and going by the starts could put
+first the rigs on which only short units had failed. So rounds that overlap in age then take the
+order that is worst for the long group: one with a long failure goes at its start, and any other at
+its end.
+
+A step is given only when nothing that is still to be reported can change it or come before it. So
+the steps do not depend on the order in which the reports arrived.
 """
 
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -66,15 +76,32 @@ class _Pending(NamedTuple):
     failed: Counts
     is_reordered: bool
     slack: Decimal
-    """How much of its start may be due only to the order of a scan."""
+    """How much of its start and its end may be due only to the order of a scan."""
 
 
-class _Round(NamedTuple):
-    """Steps of several strata that begin within a scan of each other."""
+@dataclass(slots=True)
+class _Round:
+    """Steps of several strata that have the interval of the first, to within a scan."""
 
-    start: Bound
-    first_stratum: int
-    latest_start: Bound
+    first: _Pending
+    goes_at_start: bool
+
+    @property
+    def latest_start(self) -> Bound:
+        start, slack = self.first.start, self.first.slack
+        return Bound(start.age + slack, True) if slack else start
+
+    @property
+    def place(self) -> Bound:
+        first = self.first
+        return first.start if self.goes_at_start else Bound(first.end - first.slack)
+
+    def holds(self, step: _Pending) -> bool:
+        first = self.first
+        if first.is_reordered or step.is_reordered:
+            return False
+        apart = max(step.start.age - first.start.age, abs(step.end - first.end))
+        return apart <= min(first.slack, step.slack)
 
 
 class StratumSteps:
@@ -103,23 +130,34 @@ class StratumSteps:
         """Whether some failures cannot be counted until other units are known to have lasted."""
         sweeps = sweeps_of([group.ended for group in groups], scan_of(rules))
         self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
-        self._take(sweeps, rules.horizon, early)
+        self._take(sweeps, rules, early)
 
-    def _take(self, sweeps: Sequence[Sweep], horizon: Bound, early: int) -> None:
-        moved = MovedSweeps(sweeps, early)
+    def _take(self, sweeps: Sequence[Sweep], rules: DecisionRules, early: int) -> None:
+        horizon = rules.horizon
+        moved, counted_early = MovedSweeps(sweeps, early), list[Sweep]()
         for number, sweep in enumerate(sweeps):
-            if sweep.end > horizon.age:
-                return
-            if not sweep.is_complete(self.known_to):
-                self.next_start = min(self.known_to, *map(_start_of, sweeps[number:]))
-                self.is_waiting = True
+            if sweep.end > horizon.age or not sweep.is_complete(self.known_to):
+                rest = [own for own in sweeps[number:] if own not in counted_early]
+                self._leave(rest, rules, early)
                 return
             for later in moved.before(sweep):
                 self._add_singly(later, early, later.start)
+                counted_early.append(later)
             if sweep.overlaps:
                 self._add_singly(sweep, 1 - early, sweep.end)
             else:
                 self._add(sweep, sweep.end, (sweep.failed[SHORT], sweep.failed[LONG]))
+
+    def _leave(self, rest: Sequence[Sweep], rules: DecisionRules, early: int) -> None:
+        """Deal with the sweeps that are not yet complete, or that end after `max_age`."""
+        if any(sweep.end <= rules.horizon.age for sweep in rest):
+            self.next_start = min(self.known_to, *map(_start_of, rest))
+            self.is_waiting = True
+        elif not rules.are_inspected_together:
+            # Their failures may have come before some of another stratum's that are in time.
+            for sweep in sorted(rest, key=_start_of):
+                if _start_of(sweep) <= min(rules.horizon, self.known_to):
+                    self._add_singly(replace(sweep, overlaps=True), early, sweep.start)
 
     def _add_singly(self, sweep: Sweep, group: int, until: Decimal) -> None:
         for _ in range(sweep.failed[group]):
@@ -134,8 +172,9 @@ class StratumSteps:
             short_absent, long_absent = self._absent(sweep, until)
             short, long = short - short_absent, long - long_absent
         at_risk = max(short, failing[SHORT]), max(long, failing[LONG])
-        start = max(_start_of(sweep), self.steps[-1].start if self.steps else START)
-        self.steps.append(_Pending(start, sweep.end, at_risk, failing, sweep.overlaps, sweep.slack))
+        self.steps.append(
+            _Pending(_start_of(sweep), sweep.end, at_risk, failing, sweep.overlaps, sweep.slack)
+        )
         self._failed = [self._failed[SHORT] + failing[SHORT], self._failed[LONG] + failing[LONG]]
 
     def _absent(self, sweep: Sweep, until: Decimal) -> Counts:
@@ -186,79 +225,103 @@ def _after(bound: Bound) -> Bound:
     return Bound(bound.age.next_plus()) if bound.past else bound
 
 
+class _Turn(NamedTuple):
+    place: Bound
+    is_at_its_end: bool
+    round: int
+    stratum: int
+    number: int
+
+
 class Steps:
     """The steps of all the strata, in turn."""
 
-    def __init__(self, strata: Sequence[StratumSteps]) -> None:
-        self.strata = strata
-        awaited = ((own.next_start, k) for k, own in enumerate(strata) if not own.is_spent)
-        self._awaited = sorted(awaited)
-        """The strata, furthest behind first: when the next step may begin, and which."""
+    def __init__(self, strata: Sequence[StratumSteps], rules: DecisionRules) -> None:
+        self.strata, self._rules, self._horizon = strata, rules, rules.horizon
+        awaited = (own.next_start for own in strata if not own.is_spent)
+        self._next_start = min(awaited, default=NEVER)
+        """No step that is not yet known begins before this."""
 
-    def _turns(self) -> list[tuple[_Round, int, int]]:
-        """Each step's round, stratum and number.
-
-        Within a round the strata go in their fixed order. A logger may scan the baseline first, and
-        going by the starts would then count the baseline's failures first.
-        """
+    def _rounds(self) -> tuple[list[_Round], dict[tuple[int, int], int]]:
+        """In the order of their starts. Also the round of each step, by stratum and number."""
         by_start = sorted(
-            (step.start, k, number, step.slack)
+            (step.start, k, number, step)
             for k, own in enumerate(self.strata)
             for number, step in enumerate(own.steps)
         )
-        turns: list[tuple[_Round, int, int]] = []
-        current = None
-        for start, k, number, slack in by_start:
-            if current is None or start > current.latest_start:
-                current = _Round(start, k, Bound(start.age + slack, True) if slack else start)
-            turns.append((current, k, number))
-        return sorted(turns)
+        rounds, round_of, first_open = list[_Round](), {}, 0
+        for start, k, number, step in by_start:
+            while first_open < len(rounds) and rounds[first_open].latest_start < start:
+                first_open += 1
+            found = next((r for r in range(first_open, len(rounds)) if rounds[r].holds(step)), None)
+            if found is None:
+                found = len(rounds)
+                rounds.append(_Round(step, self._rules.are_inspected_together))
+            rounds[found].goes_at_start |= step.failed[LONG] > 0
+            round_of[k, number] = found
+        return rounds, round_of
 
-    def _may_be_overtaken(self, own: _Round, k: int) -> bool:
-        """Whether a step that is not yet known could come before this stratum's in the round."""
-        for moment, j in self._awaited:
-            if moment > own.latest_start:
-                break
-            if j < k or (j > k and (moment, j) < (own.start, own.first_stratum)):
-                return True
-        return False
+    def _turns(self) -> Iterator[tuple[int, _Pending]]:
+        """Each step with its stratum, for as long as no step that is unknown could come first."""
+        if len(self.strata) == 1:
+            yield from ((0, step) for step in self.strata[0].steps)
+            return
+        (rounds, round_of), turns = self._rounds(), list[_Turn]()
+        for k, own in enumerate(self.strata):
+            turn = _Turn(START, False, 0, k, 0)
+            for number in range(len(own.steps)):
+                found = rounds[r := round_of[k, number]]
+                turn = max(turn, _Turn(found.place, not found.goes_at_start, r, k, 0))
+                turns.append(turn._replace(number=number))
+        # An unknown step that joined one of these rounds could move it to its start.
+        open_from = next(
+            (r.first.start for r in rounds if self._next_start <= r.latest_start), NEVER
+        )
+        for turn in sorted(turns):
+            if turn.place >= min(self._next_start, open_from):
+                return
+            yield turn.stratum, self.strata[turn.stratum].steps[turn.number]
 
     def __iter__(self) -> Iterator[Step]:
-        strata = self.strata
-        failed = [(0, 0)] * len(strata)
-        for own_round, k, number in self._turns():
-            if self._may_be_overtaken(own_round, k):
-                return
-            start, end, at_risk, failing, is_reordered, _ = strata[k].steps[number]
+        strata, late = self.strata, list[Step]()
+        failed, starts = [(0, 0)] * len(strata), [START] * len(strata)
+        for k, (start, end, at_risk, failing, is_reordered, _) in self._turns():
+            start = starts[k] = max(start, starts[k])
             left = [own.left(before, start) for own, before in zip(strata, failed, strict=True)]
             left[k] = max(left[k][SHORT], at_risk[SHORT]), max(left[k][LONG], at_risk[LONG])
-            yield Step(
-                Risk(k, at_risk, sum(failing), tuple(left)), failing, start, end, is_reordered
-            )
+            risk = Risk(k, at_risk, sum(failing), tuple(left))
+            late.append(Step(risk, failing, start, end, is_reordered))
             failed[k] = failed[k][SHORT] + failing[SHORT], failed[k][LONG] + failing[LONG]
+            if end <= self._horizon.age:  # one that ends later counts only before one in time
+                yield from late
+                late.clear()
 
-    def _known_to(self, horizon: Bound) -> Bound:
-        """Withdrawals before this cannot affect a step that is not yet known."""
-        return min(_after(self._awaited[0][0]) if self._awaited else NEVER, horizon)
+    def _known_to(self, steps: Sequence[Step]) -> Bound:
+        """Withdrawals before this cannot affect any step that is still to follow these."""
+        taken = Counter(step.risk.stratum for step in steps)
+        waiting = (
+            step.start for k, own in enumerate(self.strata) for step in own.steps[taken[k] :]
+        )
+        return min(_after(min(self._next_start, *waiting, NEVER)), self._horizon)
 
-    def left_after(self, steps: Sequence[Step], horizon: Bound) -> tuple[Counts, ...]:
+    def left_after(self, steps: Sequence[Step]) -> tuple[Counts, ...]:
         """By stratum, the units that could be at risk after these, which are all that are known."""
         failed = [(0, 0)] * len(self.strata)
         for step in steps:
             short, long = failed[step.risk.stratum]
             failed[step.risk.stratum] = short + step.failed[SHORT], long + step.failed[LONG]
-        moment = self._known_to(horizon)
+        moment = self._known_to(steps)
         return tuple(own.left(gone, moment) for own, gone in zip(self.strata, failed, strict=True))
 
-    def last_withdrawal(self, horizon: Bound) -> Decimal:
+    def last_withdrawal(self, steps: Sequence[Step]) -> Decimal:
         """Of those that `left_after` counts."""
-        moment = self._known_to(horizon)
+        moment = self._known_to(steps)
         every = (bound for own in self.strata for group in own.withdrawn for bound in group)
         return max((bound for bound in every if bound < moment), default=START).age
 
     def are_all_taken(self, steps: Sequence[Step]) -> bool:
         """Whether these steps leave nothing that has been reported still to be counted."""
-        moment = self._known_to(NEVER)
+        moment = _after(self._next_start)
         return len(steps) == sum(len(own.steps) for own in self.strata) and all(
             not own.is_waiting and all(not off or off[-1] < moment for off in own.withdrawn)
             for own in self.strata

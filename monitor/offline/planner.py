@@ -27,7 +27,7 @@ from monitor.schema.plan import MAX_RIGS, Plan
 
 _AGES = ("max_time", "inspect_every", "max_age")
 _POWER_TO_SPARE = 0.1
-_PAIRS_SUFFER = "inspections and lost units often leave pairs inconclusive, so plan without pairs"
+_PAIRS_SUFFER = "Inspections and lost units often leave pairs inconclusive, so try without pairs"
 
 
 class Proposal(NamedTuple):
@@ -171,8 +171,6 @@ class PlanningRequest(Model):
 
     def with_least_gain(self) -> Self:
         """For a question without a gain: the same, with the smallest that its units can detect."""
-        if not self.requirements().can_be_searched:
-            raise UserError(f"{_PAIRS_SUFFER}, or give the gain and the number of pairs to try")
         if (found := sizes.least_gain(self.requirements())) is None:
             time = " in that time" if self.max_time or self.max_age else ""
             raise UserError(f"{self.units} units cannot detect any gain{time} with that power")
@@ -187,8 +185,6 @@ class PlanningRequest(Model):
     def search(self, progress: Callable[[float], None] = lambda _: None) -> list[Choice]:
         """The designs, with the recommended one first. Raises `UserError` if none fits."""
         requirements = self.requirements()
-        if not (requirements.can_be_searched or requirements.sizes):
-            raise UserError(f"{_PAIRS_SUFFER}, or give the gain and the number of pairs to try")
         choices = ranking.plan(requirements, progress)
         may_fall_back = not (self.statistic or self.paired or self.candidates[1:])
         if not choices and may_fall_back and requirements.conditions((1, 1)).is_ideal:
@@ -259,8 +255,6 @@ class PlanningRequest(Model):
     def _nothing_fits(self) -> str:
         """The error for when no design fits, with each single change that would make one fit."""
         requirements = self.requirements()
-        if not requirements.can_be_searched:
-            return f"no design fits: {_PAIRS_SUFFER}"
         found, ways = sizes.remedies(requirements), list[str]()
         if found.slots:
             ways.append(f"{found.slots} slots")
@@ -278,6 +272,8 @@ class PlanningRequest(Model):
                 f". So small a gain takes about {requirements.failures_needed:,.0f} failures, "
                 "which is past the search: try sizes with `precede design`"
             )
+        if self.paired and (self.inspect_every or self.withdrawals):
+            said += f". {_PAIRS_SUFFER}"
         return f"no design fits. {said}"
 
 

@@ -50,10 +50,10 @@ def group_of(name, units, rigs):
     return Group(name, lives, dict, entries)
 
 
-def evaluated(test, samples, max_age=None):
+def evaluated(test, samples, max_age=None, has_rig_clock=False):
     rigs = sorted({unit[0] for units in samples for unit in units})
     groups = [group_of(f"g{k}", units, rigs) for k, units in enumerate(samples)]
-    return test.evaluate(groups, DecisionRules(max_age=max_age), ())
+    return test.evaluate(groups, DecisionRules(max_age=max_age, has_rig_clock=has_rig_clock), ())
 
 
 def labellings(units, counts):
@@ -93,7 +93,10 @@ def awkward(rng, rig, count):
         ([(3, 2, 2)], 1, None),
     ],
 )
-def test_the_size_over_every_assignment_of_labels_is_at_most_alpha(layout, sides, max_age):
+@pytest.mark.parametrize("has_rig_clock", [True, False])
+def test_the_size_over_every_assignment_of_labels_is_at_most_alpha(
+    layout, sides, max_age, has_rig_clock
+):
     sizes, shares = tuple(map(sum, zip(*layout, strict=True))), []
     test = designed(sizes, "0.25", sides)
     for seed in range(25):
@@ -105,7 +108,7 @@ def test_the_size_over_every_assignment_of_labels_is_at_most_alpha(layout, sides
         verdicts = []
         for labelled in product(*by_rig):
             samples = [[unit for rig in labelled for unit in rig[g]] for g in range(len(sizes))]
-            verdicts.append(evaluated(test, samples, max_age).finding.verdict)
+            verdicts.append(evaluated(test, samples, max_age, has_rig_clock).finding.verdict)
         assert "inconclusive" not in verdicts
         shares.append(Fraction(verdicts.count("reject"), len(verdicts)))
     assert Fraction(1, 8) < max(shares) <= Fraction(1, 4)
@@ -187,7 +190,8 @@ def test_the_simulator_stops_where_the_live_test_does(sizes, sides, conditions):
 
 
 @pytest.mark.parametrize("max_age", [None, Decimal(7)])
-def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age):
+@pytest.mark.parametrize("has_rig_clock", [True, False])
+def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age, has_rig_clock):
     """Each unit has been reported only up to an age of its own."""
     test, early = designed((8, 8), "0.2"), 0
     for seed in range(150):
@@ -195,7 +199,7 @@ def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age):
         units = [unit for rig in (0, 1) for unit in awkward(rng, rig, 8)]
         rng.shuffle(units)
         samples = [units[:8], units[8:]]
-        whole = evaluated(test, samples, max_age).finding
+        whole = evaluated(test, samples, max_age, has_rig_clock).finding
         for least in range(3, 10):
             part = [
                 [
@@ -204,7 +208,7 @@ def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age):
                 ]
                 for own in samples
             ]
-            finding = evaluated(test, part, max_age).finding
+            finding = evaluated(test, part, max_age, has_rig_clock).finding
             assert finding in (None, whole), (seed, least)
             early += finding is not None and least < 7
     assert early > 100
@@ -239,6 +243,30 @@ def share_rejected(schedule, hazard, runs=700):
 def test_groups_that_are_not_inspected_together_keep_the_size_and_say_the_cost(schedule):
     size, told = share_rejected(schedule, 1)
     assert (size <= 0.05, told > 0.5) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("periods", "offset", "max_age"),
+    [
+        (("0.5", "0.001"), 0, None),
+        (("0.5", "0.5"), "0.25", None),
+        (("0.5", "1"), 0, Decimal("0.5")),
+    ],
+    ids=["the baseline seldom", "the candidate between", "a cap inside the candidate's interval"],
+)
+def test_many_small_rigs_keep_the_size_when_groups_are_not_inspected_together(
+    periods, offset, max_age
+):
+    """The rigs on which only the baseline has failed must not be counted first."""
+    rng, schedules = random.Random(1), [(0, periods[0]), (offset, periods[1])]
+    verdicts = []
+    for _ in range(200):
+        samples = [
+            [(rig, inspected(rng.expovariate(1), *map(Decimal, own)), 0) for rig in range(40)]
+            for own in schedules
+        ]
+        verdicts.append(evaluated(designed((40, 40)), samples, max_age).finding.verdict)
+    assert verdicts.count("reject") <= 10
 
 
 def test_a_scanned_sweep_is_the_tie_that_it_would_be_if_read_at_once():

@@ -8,6 +8,7 @@ from engine.core.alternatives import Weibull
 from engine.core.conditions import Conditions, observe
 from engine.core.slow_simulator import SlowSimulator
 from engine.operating.assessment import Assessor
+from tests.support.replaying import live_stop
 
 GAIN = Weibull("ph", 3)
 
@@ -30,6 +31,35 @@ def test_a_quick_simulator_gives_the_live_verdicts(statistic, conditions):
     live = SlowSimulator(test, (20, 20)).simulate_seen(seen, random)
     assert (quick.rejected.tolist(), live.rejected.any()) == (live.rejected.tolist(), True)
     assert quick.age.mean() == pytest.approx(live.age.mean(), rel=0.05)
+
+
+INSPECTED = {"inspect_every": 0.15}
+
+
+@pytest.mark.parametrize(
+    ("statistic", "conditions"),
+    [
+        ("adaptive", INSPECTED | {"margin": 0.8, "max_age": 0.9}),
+        ("adaptive", INSPECTED | {"margin": 1.25}),
+        ("adaptive", INSPECTED | {"margin": 0.8, "rigs": ((7, 7), (7, 7))}),
+        ("adaptive", INSPECTED | {"known_failures": 10}),
+        ("wilcoxon-min", INSPECTED | {"withdrawals": 0.15}),
+        ("wilcoxon-min", INSPECTED | {"withdrawals": 0.15, "margin": 0.8, "max_age": 0.9}),
+        ("wilcoxon-min", INSPECTED | {"known_failures": 10}),
+        ("wilcoxon-min", {"withdrawals": 0.15}),
+        ("logrank", INSPECTED | {"margin": 1.25}),
+        ("signed-rank-linear", INSPECTED | {"withdrawals": 0.15, "max_age": 1.8}),
+    ],
+)
+@pytest.mark.parametrize("hazard_ratio", [1, 4])
+def test_times_are_those_of_the_live_rule_in_the_labs_own_time(statistic, conditions, hazard_ratio):
+    options = {"r": 5} if statistic == "wilcoxon-min" else {}
+    test = engine.design(statistic, 14, 14, against="ph:4", **options)
+    lab, model = Conditions(withdrawals_by=0.6, **conditions), Weibull("ph", hazard_ratio)
+    found = Assessor(test, runs=100, seed=1).under(model, lab)
+    seen = observe(model, (14, 14), lab, 100, np.random.RandomState(1))
+    time, power = np.mean([live_stop(test, seen, run) for run in range(100)], axis=0)
+    assert (found.expected_time, found.power) == pytest.approx((time, power), rel=0.015)
 
 
 def test_a_cap_on_rosenbaums_test_leaves_the_chance_that_the_baseline_fails_in_time():

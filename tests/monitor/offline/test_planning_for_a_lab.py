@@ -81,6 +81,14 @@ def test_three_candidates_are_three(precede):
     assert first["alternative"]["power_each"] >= 0.8 and first["null"]["power"] < 0.055
 
 
+def test_pairs_that_are_inspected_must_be_more(precede):
+    asked = "plan", "--against", "ph:6", "--scale", "100", "--paired", "--json"
+    exact, inspected = (
+        precede(*asked, *more)["designs"][0] for more in ([], ["--inspect-every", "40"])
+    )
+    assert (inspected["n1"] > exact["n1"], inspected["power"] >= 0.8) == (True, True)
+
+
 def test_it_finds_the_number_of_pairs(precede):
     found = precede("plan", *GAIN, "--paired", "--json")
     first = found["designs"][0]
