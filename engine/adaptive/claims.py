@@ -6,11 +6,20 @@ chance that any is falsely shown is at most alpha.
 
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from engine.adaptive import last_look
-from engine.adaptive.evidence import CERTAIN, Strategy, is_hopeless, moves
-from engine.core.interface import DecisionRules, Group
+from engine.adaptive.evidence import (
+    CERTAIN,
+    Strategy,
+    informative,
+    is_hopeless,
+    moves,
+    within_depth,
+)
+from engine.adaptive.table import table_of
+from engine.core.interface import DecisionRules, Group, Prospect
 from engine.core.lives import NEVER, START, Bound, Stratum
 from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Step, Steps, StratumSteps
 
@@ -68,6 +77,9 @@ class Course:
         self.history = [strategy.start]
         """The evidence before any step, and after each."""
         self.failures = 0
+        """Those that told something."""
+        self.failed = [0, 0]
+        """All that were counted, of the short group and of the long one."""
         self.age = Decimal(0)
         """By which the steps so far were known. Once it is settled, the age at which it was."""
         self.left: tuple[Counts, ...] = ()
@@ -76,14 +88,19 @@ class Course:
         """Whether it stays as it is while running units only grow older."""
         self.is_shown: bool | None = None
         """None while it is not settled."""
-        for step in steps:
-            move = moves(strategy, self.evidence, step.risk, self.failures)[step.failed[SHORT]]
+        evidence = strategy.start
+        for step in steps.known:
+            risk, (short, long), _, end, _ = step
+            evidence = moves(strategy, evidence, risk, self.failures)[short].evidence
             self.steps.append(step)
-            self.history.append(move.evidence)
-            self.failures += step.risk.telling
-            self.age = max(self.age, step.end)
-            if move.evidence in (0, CERTAIN):
-                self.is_shown = move.evidence == CERTAIN
+            self.history.append(evidence)
+            self.failures += risk.telling
+            self.failed[SHORT] += short
+            self.failed[LONG] += long
+            if end > self.age:
+                self.age = end
+            if evidence in (0, CERTAIN):
+                self.is_shown = evidence == CERTAIN
                 return
         self._settle_without_a_failure(steps, horizon)
 
@@ -99,11 +116,11 @@ class Course:
 
     def _settle_without_a_failure(self, steps: Steps, horizon: Bound) -> None:
         """By withdrawals that leave too few units, or by reaching `max_age`."""
-        self.left = steps.left_after(self.steps)
-        self.is_steady = horizon == NEVER and steps.are_all_taken(self.steps)
+        self.left = steps.left()
+        self.is_steady = horizon == NEVER and steps.are_all_taken()
         if is_hopeless(self.strategy, self.evidence, self.left):
             self.is_shown = False
-            self.age = max(self.age, steps.last_withdrawal(self.steps))
+            self.age = max(self.age, steps.last_withdrawal())
         elif horizon != NEVER and all(own.known_to > horizon for own in steps.strata):
             changes = [change for own in steps.strata for change in own.changes]
             self.is_shown = last_look.rejects(self.strategy, self.steps, self.history, changes)
@@ -112,15 +129,36 @@ class Course:
     def failures_to_show(self) -> int | None:
         """How many more short units would show the claim if they failed next, each on the rig
         where that would tell most. None if it is more than a few."""
-        evidence, left = self.evidence, self.left
-        for count in range(_FAILURES_FORESEEN):
-            shares = [(short / (short + long), k) for k, (short, long) in enumerate(left) if short]
-            if not (shares and evidence):
-                return None
-            _, k = min(shares)
-            risk = Risk(k, left[k], 1, left)
-            evidence = moves(self.strategy, evidence, risk, self.failures + count)[1].evidence
-            if evidence == CERTAIN:
-                return count + 1
-            left = risk.left_after(1)
-        return None
+        return _failures_to_show(self.strategy, self.evidence, self.left, self.failures)
+
+    def prospect(self) -> Prospect:
+        if self.is_shown is not None:
+            return Prospect(float(self.is_shown), 0.0)
+        return _prospect(self.strategy, self.evidence, informative(self.left), self.failures)
+
+
+# These two are asked for every status, and heartbeats do not change their arguments.
+
+
+@lru_cache(maxsize=8_192)
+def _failures_to_show(
+    strategy: Strategy, evidence: int, left: tuple[Counts, ...], failures: int
+) -> int | None:
+    for count in range(_FAILURES_FORESEEN):
+        shares = [(short / (short + long), k) for k, (short, long) in enumerate(left) if short]
+        if not (shares and evidence):
+            return None
+        _, k = min(shares)
+        risk = Risk(k, left[k], 1, left)
+        evidence = moves(strategy, evidence, risk, failures + count)[1].evidence
+        if evidence == CERTAIN:
+            return count + 1
+        left = risk.left_after(1)
+    return None
+
+
+@lru_cache(maxsize=8_192)
+def _prospect(strategy: Strategy, evidence: int, counts: Counts, failures: int) -> Prospect:
+    table, share = table_of(strategy.recipe), evidence / CERTAIN
+    power, _ = table.prospect(share, *within_depth(strategy, counts, failures))
+    return Prospect(power, table.prospect(share, *counts).exposure)

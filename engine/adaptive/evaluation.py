@@ -8,8 +8,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from engine.adaptive.claims import Claim, Course, steps_of
-from engine.adaptive.evidence import CERTAIN, informative, within_depth
-from engine.adaptive.table import table_of
+from engine.adaptive.evidence import CERTAIN
 from engine.core.interface import (
     CandidateState,
     DecisionRules,
@@ -32,18 +31,16 @@ from engine.risk_sets.steps import LONG, SHORT
 class _Run(NamedTuple):
     claim: Claim
     course: Course
-
-    @property
-    def evidence(self) -> float:
-        return 1.0 if self.course.is_shown else rounded(self.course.evidence / CERTAIN)
+    evidence: float
 
     def failures(self, group: int) -> int:
-        side = SHORT if group == self.claim.short else LONG
-        return sum(step.failed[side] for step in self.course.steps)
+        return self.course.failed[SHORT if group == self.claim.short else LONG]
 
 
 def _leading(runs: Sequence[_Run]) -> _Run:
     """Of one candidate's claims: the first to be shown, or else the one with most evidence."""
+    if len(runs) == 1:
+        return runs[0]
     if shown := [run for run in runs if run.course.is_shown]:
         return min(shown, key=lambda run: run.course.age)
     if still_open := [run for run in runs if run.course.is_shown is None]:
@@ -76,10 +73,11 @@ class AdaptiveEvaluation(Evaluation):
         for claim in claims:
             steps = steps_of(groups[claim.short], groups[claim.long], by_rig, rules, LONG, assumed)
             course = Course(claim.strategy, steps, rules.horizon)
-            self._runs[groups[claim.candidate].name].append(_Run(claim, course))
+            evidence = 1.0 if course.is_shown else rounded(course.evidence / CERTAIN)
+            self._runs[groups[claim.candidate].name].append(_Run(claim, course, evidence))
             self.is_steady &= course.is_steady
         self._states = {name: _state(runs) for name, runs in self._runs.items()}
-        self.finding = self._finding()
+        self.finding, self._main = self._finding(), self._main_run()
 
     def _named(self, state: str) -> list[str]:
         return [name for name, own in self._states.items() if own.state == state]
@@ -91,10 +89,11 @@ class AdaptiveEvaluation(Evaluation):
             return Finding("reject", "better", tuple(winners) if len(self._states) > 1 else ())
         return Finding("reject", "worse") if self._named("worse") else NOT_REJECTED
 
-    @cached_property
-    def _main(self) -> _Run:
+    def _main_run(self) -> _Run:
         """The claim that the statistic and the words are about."""
         runs = [_leading(own) for own in self._runs.values()]
+        if len(runs) == 1:
+            return runs[0]
         if still_open := [run for run in runs if run.course.is_shown is None]:
             return max(still_open, key=lambda run: run.course.evidence)
         return max(runs, key=lambda run: (run.course.is_shown, not run.claim.short, run.course.age))
@@ -180,13 +179,7 @@ class AdaptiveEvaluation(Evaluation):
         )
 
     def prospect(self) -> Prospect | None:
-        course = self._main.course
-        if course.is_shown is not None:
-            return Prospect(float(course.is_shown), 0.0)
-        strategy, counts = course.strategy, informative(course.left)
-        table, evidence = table_of(strategy.recipe), course.evidence / CERTAIN
-        power, _ = table.prospect(evidence, *within_depth(strategy, counts, course.failures))
-        return Prospect(power, table.prospect(evidence, *counts).exposure)
+        return self._main.course.prospect()
 
     def caveats(self) -> list[str]:
         return [

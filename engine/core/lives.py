@@ -38,7 +38,8 @@ class Life(NamedTuple):
 
     @classmethod
     def failed(cls, age: Decimal, earliest: Bound | None = None) -> "Life":
-        return cls(earliest or Bound(age), Bound(age), "ended")
+        latest = Bound(age)
+        return cls(earliest or latest, latest, "ended")
 
     @classmethod
     def withdrawn(cls, earliest: Bound) -> "Life":
@@ -133,6 +134,14 @@ class Stratum(NamedTuple):
     """The earliest that any of the others can end."""
 
 
+def _is_exact(life: Life) -> bool:
+    return life.state == "ended" and life.earliest == life.latest
+
+
+def _remove_sorted(bounds: list[Bound], bound: Bound) -> None:
+    del bounds[bisect_left(bounds, bound)]
+
+
 class Lives:
     """The lives of one group. `pools` gives the number of its units on each clock."""
 
@@ -146,7 +155,8 @@ class Lives:
         self._stopped: dict[tuple[Hashable, str], list[Life]] = {}
         """The lives that are not running, by pool and state."""
         self.rough_failures = array("d")
-        """The ages of `failures` as floats, for sums that no verdict depends on."""
+        """The ages of `failures` as floats. Rounding can make a tie of two, but not swap them."""
+        self._inexact = 0
 
     @classmethod
     def of(cls, each: Collection[Life]) -> Self:
@@ -164,31 +174,31 @@ class Lives:
         if old is None:
             self._running[pool].unheard -= 1
         else:
-            for bounds, bound in self._places(pool, old):
-                del bounds[bisect_left(bounds, bound)]
-            if old.state == "ended":
-                self._ended.remove(old)
-            if old.state != "running":
-                self._stopped[pool, old.state].remove(old)
-            if old.state != "running" and old.latest != NEVER:
-                self.rough_failures.remove(float(old.latest.age))
-        for bounds, bound in self._places(pool, new):
-            insort(bounds, bound)
+            self._remove(pool, old)
+        if new.state == "running":
+            insort(self._running[pool].bounds, new.earliest)
+            return
+        insort(self._earliest[new.state].bounds, new.earliest)
+        if new.latest != NEVER:
+            insort(self._latest[new.state].bounds, new.latest)
+            insort(self.rough_failures, float(new.latest.age))
         if new.state == "ended":
             self._ended.append(new)
-        if new.state != "running":
-            self._stopped.setdefault((pool, new.state), []).append(new)
-        if new.state != "running" and new.latest != NEVER:
-            insort(self.rough_failures, float(new.latest.age))
+        self._stopped.setdefault((pool, new.state), []).append(new)
+        self._inexact += not _is_exact(new)
 
-    def _places(self, pool: Hashable, life: Life) -> list[tuple[list[Bound], Bound]]:
-        """Each sorted list that holds an end of this life, with that end."""
-        if life.state == "running":
-            return [(self._running[pool].bounds, life.earliest)]
-        places = [(self._earliest[life.state].bounds, life.earliest)]
-        if life.latest != NEVER:
-            places.append((self._latest[life.state].bounds, life.latest))
-        return places
+    def _remove(self, pool: Hashable, old: Life) -> None:
+        if old.state == "running":
+            _remove_sorted(self._running[pool].bounds, old.earliest)
+            return
+        _remove_sorted(self._earliest[old.state].bounds, old.earliest)
+        if old.latest != NEVER:
+            _remove_sorted(self._latest[old.state].bounds, old.latest)
+            self.rough_failures.remove(float(old.latest.age))
+        if old.state == "ended":
+            self._ended.remove(old)
+        self._stopped[pool, old.state].remove(old)
+        self._inexact -= not _is_exact(old)
 
     def floored(self, pool: Hashable, life: Life | None) -> Life:
         """A unit's life, with what its clock has vouched for."""
@@ -238,16 +248,12 @@ class Lives:
     @property
     def is_exact(self) -> bool:
         """Whether every unit that is not running failed at a known age."""
-        earliest = self._earliest
-        return (
-            earliest["ended"].bounds == self._latest["ended"].bounds
-            and not earliest["disputed"].bounds
-        )
+        return not self._inexact
 
     @property
     def youngest(self) -> Bound:
         """The least age that any running unit is known to have reached."""
-        return min(pool.least for pool in self._running.values())
+        return min([pool.least for pool in self._running.values()])
 
     @property
     def oldest(self) -> Bound:

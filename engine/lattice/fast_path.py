@@ -48,7 +48,7 @@ class PathLookup:
         # Memory views, since they are indexed several times faster than numpy's arrays.
         self._following = [row.data for row in graph.following]
         self._verdict = graph.verdict.data
-        self._progress = lru_cache(maxsize=2_048)(self._progress_at)
+        self._progress = lru_cache(maxsize=8_192)(self._progress_at)
         self.outlook = lru_cache(maxsize=2_048)(self._outlook)
 
     def follow(self, order: bytes) -> tuple[int, Finding | None, Progress]:
@@ -89,12 +89,12 @@ def shortcut(paths: PathLookup, groups: Sequence[Group], rules: DecisionRules) -
     baseline, candidate = groups[0].lives, groups[1].lives
     if not (baseline.is_exact and candidate.is_exact):
         return None
-    old, new = baseline.failures, candidate.failures
-    last = max([START, *old[-1:], *new[-1:]])
+    last = max([START, *baseline.failures[-1:], *candidate.failures[-1:]])
     if min(baseline.youngest, candidate.youngest) <= last:
         return None
     if rules.max_age is not None and max(last, baseline.oldest, candidate.oldest) >= rules.horizon:
         return None
+    old, new = baseline.rough_failures, candidate.rough_failures
     order, before = bytearray(len(old) + len(new)), 0
     for earlier, end in enumerate(new):
         before = bisect_left(old, end, before)

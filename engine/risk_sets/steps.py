@@ -22,10 +22,10 @@ the steps do not depend on the order in which the reports arrived.
 """
 
 from bisect import bisect_left, bisect_right
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import repeat
 from typing import NamedTuple
 
 from engine.core.interface import DecisionRules
@@ -118,10 +118,11 @@ class StratumSteps:
         self._sizes = groups[SHORT].size, groups[LONG].size
         self._entries = [sorted(own) for own in entries]
         self.withdrawn = [
-            sorted(life.earliest for life in group.ended if life.latest == NEVER)
+            sorted([life.earliest for life in group.ended if life.latest == NEVER])
             for group in groups
         ]
-        self._failed, self._rounding = [0, 0], rules.resolution or Decimal(0)
+        self._has_changes = any(self.withdrawn) or any(self._entries)
+        self._left, self._rounding = self._sizes, rules.resolution or START.age
         self.known_to = min(group.open_from for group in groups)
         self.steps: list[_Pending] = []
         self.next_start = self.known_to
@@ -134,13 +135,13 @@ class StratumSteps:
 
     def _take(self, sweeps: Sequence[Sweep], rules: DecisionRules, early: int) -> None:
         horizon = rules.horizon
-        moved, counted_early = MovedSweeps(sweeps, early), list[Sweep]()
+        moved, counted_early = MovedSweeps(self.overlapping, early), list[Sweep]()
         for number, sweep in enumerate(sweeps):
             if sweep.end > horizon.age or not sweep.is_complete(self.known_to):
                 rest = [own for own in sweeps[number:] if own not in counted_early]
                 self._leave(rest, rules, early)
                 return
-            for later in moved.before(sweep):
+            for later in moved.before(sweep) if self.overlapping else ():
                 self._add_singly(later, early, later.start)
                 counted_early.append(later)
             if sweep.overlaps:
@@ -165,17 +166,17 @@ class StratumSteps:
 
     def _add(self, sweep: Sweep, until: Decimal, failing: Counts) -> None:
         """The step runs from the start of the sweep to `until`."""
-        short, long = (
-            size - failed for size, failed in zip(self._sizes, self._failed, strict=True)
-        )
-        if any(self.withdrawn) or any(self._entries):
+        short, long = self._left
+        self._left = short - failing[SHORT], long - failing[LONG]
+        if self._has_changes:
             short_absent, long_absent = self._absent(sweep, until)
-            short, long = short - short_absent, long - long_absent
-        at_risk = max(short, failing[SHORT]), max(long, failing[LONG])
+            short = max(short - short_absent, failing[SHORT])
+            long = max(long - long_absent, failing[LONG])
         self.steps.append(
-            _Pending(_start_of(sweep), sweep.end, at_risk, failing, sweep.overlaps, sweep.slack)
+            _Pending(
+                _start_of(sweep), sweep.end, (short, long), failing, sweep.overlaps, sweep.slack
+            )
         )
-        self._failed = [self._failed[SHORT] + failing[SHORT], self._failed[LONG] + failing[LONG]]
 
     def _absent(self, sweep: Sweep, until: Decimal) -> Counts:
         """The short units that were on test for none of a step, and the long ones not for all."""
@@ -198,16 +199,20 @@ class StratumSteps:
 
     def left(self, failed: Counts, moment: Bound) -> Counts:
         """The units that remain after these failures and the withdrawals before that moment."""
+        short, long = self._sizes[SHORT] - failed[SHORT], self._sizes[LONG] - failed[LONG]
         short_off, long_off = self.withdrawn
+        if not (short_off or long_off):
+            return short, long
         return (
-            max(self._sizes[SHORT] - failed[SHORT] - bisect_left(short_off, moment), 0),
-            max(self._sizes[LONG] - failed[LONG] - bisect_left(long_off, moment), 0),
+            max(short - bisect_left(short_off, moment), 0),
+            max(long - bisect_left(long_off, moment), 0),
         )
 
     @property
     def is_spent(self) -> bool:
         """Whether one group has no unit left for any step that is still to come."""
-        return 0 in self.left((self._failed[SHORT], self._failed[LONG]), self.next_start)
+        failed = self._sizes[SHORT] - self._left[SHORT], self._sizes[LONG] - self._left[LONG]
+        return 0 in self.left(failed, self.next_start)
 
     @property
     def changes(self) -> list[Bound]:
@@ -241,6 +246,10 @@ class Steps:
         awaited = (own.next_start for own in strata if not own.is_spent)
         self._next_start = min(awaited, default=NEVER)
         """No step that is not yet known begins before this."""
+        self.known: list[Step] = []
+        self._taken, self._failed = [0] * len(strata), [(0, 0)] * len(strata)
+        """By stratum, the steps that are in `known`, and their failures."""
+        self._take_turns()
 
     def _rounds(self) -> tuple[list[_Round], dict[tuple[int, int], int]]:
         """In the order of their starts. Also the round of each step, by stratum and number."""
@@ -261,11 +270,10 @@ class Steps:
             round_of[k, number] = found
         return rounds, round_of
 
-    def _turns(self) -> Iterator[tuple[int, _Pending]]:
+    def _turns(self) -> list[tuple[int, _Pending]]:
         """Each step with its stratum, for as long as no step that is unknown could come first."""
         if len(self.strata) == 1:
-            yield from ((0, step) for step in self.strata[0].steps)
-            return
+            return list(zip(repeat(0), self.strata[0].steps))
         (rounds, round_of), turns = self._rounds(), list[_Turn]()
         for k, own in enumerate(self.strata):
             turn = _Turn(START, False, 0, k, 0)
@@ -277,52 +285,49 @@ class Steps:
         open_from = next(
             (r.first.start for r in rounds if self._next_start <= r.latest_start), NEVER
         )
-        for turn in sorted(turns):
-            if turn.place >= min(self._next_start, open_from):
-                return
-            yield turn.stratum, self.strata[turn.stratum].steps[turn.number]
+        sure = (turn for turn in sorted(turns) if turn.place < min(self._next_start, open_from))
+        return [(turn.stratum, self.strata[turn.stratum].steps[turn.number]) for turn in sure]
 
-    def __iter__(self) -> Iterator[Step]:
-        strata, late = self.strata, list[Step]()
-        failed, starts = [(0, 0)] * len(strata), [START] * len(strata)
-        for k, (start, end, at_risk, failing, is_reordered, _) in self._turns():
+    def _take_turns(self) -> None:
+        strata, failed, turns = self.strata, self._failed, self._turns()
+        while turns and turns[-1][1].end > self._horizon.age:
+            turns.pop()  # one that ends after `max_age` counts only before one that is in time
+        starts = [START] * len(strata)
+        for k, (start, end, at_risk, failing, is_reordered, _) in turns:
             start = starts[k] = max(start, starts[k])
-            left = [own.left(before, start) for own, before in zip(strata, failed, strict=True)]
-            left[k] = max(left[k][SHORT], at_risk[SHORT]), max(left[k][LONG], at_risk[LONG])
-            risk = Risk(k, at_risk, sum(failing), tuple(left))
-            late.append(Step(risk, failing, start, end, is_reordered))
-            failed[k] = failed[k][SHORT] + failing[SHORT], failed[k][LONG] + failing[LONG]
-            if end <= self._horizon.age:  # one that ends later counts only before one in time
-                yield from late
-                late.clear()
+            left = list(map(StratumSteps.left, strata, failed, repeat(start)))
+            if left[k] != at_risk:
+                left[k] = max(left[k][SHORT], at_risk[SHORT]), max(left[k][LONG], at_risk[LONG])
+            short, long = failing
+            risk = Risk(k, at_risk, short + long, tuple(left))
+            self.known.append(Step(risk, failing, start, end, is_reordered))
+            failed[k] = failed[k][SHORT] + short, failed[k][LONG] + long
+            self._taken[k] += 1
 
-    def _known_to(self, steps: Sequence[Step]) -> Bound:
-        """Withdrawals before this cannot affect any step that is still to follow these."""
-        taken = Counter(step.risk.stratum for step in steps)
-        waiting = (
-            step.start for k, own in enumerate(self.strata) for step in own.steps[taken[k] :]
-        )
-        return min(_after(min(self._next_start, *waiting, NEVER)), self._horizon)
+    def _known_to(self) -> Bound:
+        """Withdrawals before this cannot affect any step that is still to follow."""
+        moment = self._next_start
+        for own, taken in zip(self.strata, self._taken, strict=True):
+            for step in own.steps[taken:]:
+                moment = min(moment, step.start)
+        return min(_after(moment), self._horizon)
 
-    def left_after(self, steps: Sequence[Step]) -> tuple[Counts, ...]:
-        """By stratum, the units that could be at risk after these, which are all that are known."""
-        failed = [(0, 0)] * len(self.strata)
-        for step in steps:
-            short, long = failed[step.risk.stratum]
-            failed[step.risk.stratum] = short + step.failed[SHORT], long + step.failed[LONG]
-        moment = self._known_to(steps)
-        return tuple(own.left(gone, moment) for own, gone in zip(self.strata, failed, strict=True))
+    def left(self) -> tuple[Counts, ...]:
+        """By stratum, the units that could be at risk after the steps that are known."""
+        return tuple(map(StratumSteps.left, self.strata, self._failed, repeat(self._known_to())))
 
-    def last_withdrawal(self, steps: Sequence[Step]) -> Decimal:
-        """Of those that `left_after` counts."""
-        moment = self._known_to(steps)
+    def last_withdrawal(self) -> Decimal:
+        """Of those that `left` counts."""
+        moment = self._known_to()
         every = (bound for own in self.strata for group in own.withdrawn for bound in group)
         return max((bound for bound in every if bound < moment), default=START).age
 
-    def are_all_taken(self, steps: Sequence[Step]) -> bool:
-        """Whether these steps leave nothing that has been reported still to be counted."""
-        moment = _after(self._next_start)
-        return len(steps) == sum(len(own.steps) for own in self.strata) and all(
-            not own.is_waiting and all(not off or off[-1] < moment for off in own.withdrawn)
-            for own in self.strata
-        )
+    def are_all_taken(self) -> bool:
+        """Whether the steps that are known leave nothing that has been reported to be counted."""
+        for own, taken in zip(self.strata, self._taken, strict=True):
+            if own.is_waiting or taken < len(own.steps):
+                return False
+            for withdrawn in own.withdrawn:
+                if withdrawn and withdrawn[-1] >= _after(self._next_start):
+                    return False
+        return True

@@ -10,7 +10,6 @@ its end. Doing that both ways round gives the two extremes between which the tru
 """
 
 from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -58,16 +57,17 @@ class Sweep:
 
 def sweeps_of(samples: Samples, scan: Decimal = SCAN) -> list[Sweep]:
     """The failures of two groups, in the order in which they were found."""
-    counts = Counter(
-        (life.latest.age, life.earliest.age, group)
+    failures = [
+        (latest.age, earliest.age.copy_negate(), group)
         for group, lives in enumerate(samples)
-        for life in lives
-        if life.state == "ended" and life.latest != NEVER
-    )
+        for earliest, latest, state in lives
+        if state == "ended" and latest != NEVER
+    ]
     found: list[Sweep] = []
     surest: Sweep | None = None  # the one whose end, less its slack, is latest
     # Of two intervals with one end, the shorter comes first, so that it is the longer that splits.
-    for end, start, group in sorted(counts, key=lambda key: (key[0], -key[1])):
+    for end, negated_start, group in sorted(failures):
+        start = negated_start.copy_negate()
         slack = scan * (end - start)
         sweep = _same_sweep(found, start, end, slack)
         if sweep is None:
@@ -77,8 +77,9 @@ def sweeps_of(samples: Samples, scan: Decimal = SCAN) -> list[Sweep]:
             if not surest or end - slack > surest.end - surest.slack:
                 surest = sweep
             found.append(sweep)
-        sweep.spread = end - sweep.end
-        sweep.failed[group] += counts[end, start, group]
+        else:
+            sweep.spread = end - sweep.end
+        sweep.failed[group] += 1
     return found
 
 

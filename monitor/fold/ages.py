@@ -25,9 +25,12 @@ def without_noise(age: Decimal) -> Decimal:
 class Ages:
     def __init__(self, resolution: Decimal | None) -> None:
         self._step = resolution
+        self._last_sent = self._last_measured = START.age
 
     def measured(self, age: Decimal) -> Decimal:
-        return without_noise(age)
+        if age is not self._last_sent:  # each event's age is asked for several times in a row
+            self._last_sent, self._last_measured = age, without_noise(age)
+        return self._last_measured
 
     def of_failure(self, age: Decimal) -> Decimal:
         """With a resolution, the nearest multiple of it."""
@@ -61,4 +64,4 @@ class Ages:
 
 def _plain(age: Decimal) -> Decimal:
     """168, and not 168.000000 or 1.68E+2."""
-    return Decimal(f"{age.normalize(EXACT):f}")
+    return EXACT.add(age.normalize(EXACT), START.age)  # a sum has the smaller of the exponents

@@ -238,7 +238,7 @@ class Ledger:
             if seq is not None and arrival != "repeat":
                 new_numbers.add(seq)
                 for one in by_seq[seq]:
-                    if one.event == one.sent and arrival != "filled":
+                    if one.sent.unit and one.event == one.sent and arrival != "filled":
                         self.units.heard_in_order(one.sent)
         for one in applied:
             # A heartbeat under a new number counts even at an old age: it shows that none is lost.
@@ -431,26 +431,25 @@ class Ledger:
         self, name: str, place: str, applied: list[AppliedEvent], effect: Effect
     ) -> None:
         """One ending twice in a message, or under two numbers, may be two units under one name."""
-        endings = [one.event for one in applied if one.event and one.event.type != "alive"]
-        if not endings:
-            return
-        times_claimed = Counter(event.claim for event in endings)
-        for event in endings:
-            unit = self.units.get(unit_key(event))
-            if not unit or (unit.rig, unit.ending) != (place, event.claim):
-                continue
-            if event.seq is None or event.seq in unit.numbers or len(unit.numbers) >= 2:
-                continue
-            is_once_here = times_claimed[event.claim] == 1
-            if unit.numbers and is_once_here and self._is_recap(place, event, applied):
-                continue
-            unit.numbers += (event.seq,)
-            effect.needs_an_entry()
-            if len(unit.numbers) == 2:
-                effect.incidents.append(self._repeated_alert(name, event, unit.numbers))
-        for event, times in Counter(endings).items():
-            if times > 1:
-                effect.incidents.append(self._repeated_alert(name, event, ()))
+        endings: dict[Event, list[Event]] = {}
+        for one in applied:
+            if one.event and one.event.type != "alive":
+                endings.setdefault(one.event.claim, []).append(one.event)
+        for claim, reports in endings.items():
+            unit = self.units.get(unit_key(claim))
+            if unit and (unit.rig, unit.ending) == (place, claim):
+                for event in reports:
+                    if event.seq is None or event.seq in unit.numbers or len(unit.numbers) >= 2:
+                        continue
+                    if unit.numbers and len(reports) == 1 and self._is_recap(place, event, applied):
+                        continue
+                    unit.numbers += (event.seq,)
+                    effect.needs_an_entry()
+                    if len(unit.numbers) == 2:
+                        effect.incidents.append(self._repeated_alert(name, event, unit.numbers))
+            if len(reports) > 1:
+                twice = (event for event, times in Counter(reports).items() if times > 1)
+                effect.incidents += (self._repeated_alert(name, event, ()) for event in twice)
 
     def _is_recap(self, place: str, ending: Event, message: list[AppliedEvent]) -> bool:
         """Some rigs list every failure so far in each message, which is no cause for doubt.

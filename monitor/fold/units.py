@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 
 from engine.core.lives import NEVER, START, Bound, Life, Lives
 from monitor.common.errors import RefusalError
@@ -43,6 +44,7 @@ def unit_key(event: Event) -> UnitKey:
     return event.group, event.unit
 
 
+@lru_cache(maxsize=4_096)
 def _spelling(name: str) -> tuple[str, ...]:
     """The same for A2, a2, A-2 and A02."""
     runs = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())

@@ -51,7 +51,7 @@ class Cache:
 
     experiments: OrderedDict[str, Experiment] = field(default_factory=OrderedDict)
     intakes: dict[str, Intake] = field(default_factory=dict)
-    laws: dict[str, NullLaw] = field(default_factory=dict)
+    laws: dict[str, NullLaw | None] = field(default_factory=dict)
     turn: int = -1
     """The number of the last transaction that it has seen. A jump means another writer's work."""
     share: Share = ALL
@@ -87,12 +87,13 @@ class Cache:
         return self.experiments[name]
 
     def law(self, db: Connection, digest: str) -> NullLaw | None:
-        if digest not in self.laws and (data := queries.law(db, digest)):
-            self.laws[digest] = NullLaw.from_bytes(data)
+        if digest not in self.laws:
+            data = queries.law(db, digest)
+            self.laws[digest] = NullLaw.from_bytes(data) if data else None
             if len(self.laws) > _NULL_LAWS_KEPT:
                 oldest = next(iter(self.laws))
                 del self.laws[oldest]
-        return self.laws.get(digest)
+        return self.laws[digest]
 
     def intake(self, db: Connection, experiment: Experiment) -> Intake:
         if (name := experiment.plan.id) not in self.intakes:

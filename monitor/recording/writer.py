@@ -1,10 +1,11 @@
-"""The one writer. It runs queued work in order, in batches, and answers only after the commit.
+"""The one writer. It runs queued work in batches, and answers only after the commit.
 
 How it works
 ------------
 
 Every change to the database is a *job*: a function that takes a `Recorder`. Jobs wait in one queue.
 The writer takes all that are waiting, runs them on its own thread in one transaction, and commits.
+Each experiment's jobs run in the order in which they came.
 Only then does it resolve their futures and tell its owner. So an MQTT acknowledgement, a receipt or
 an HTTP response can never go out for something that a crash would lose. The more that arrives
 during one commit, the larger the next batch is, which is how it keeps up under load.
@@ -25,12 +26,12 @@ database has not.
 import asyncio
 import time
 from collections import OrderedDict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import structlog
@@ -233,7 +234,9 @@ class Writer:
             with self._store.writing() as db:
                 transaction = Transaction(db, time.time())
                 recorder = Recorder(transaction, self._cache, self._settings, len(jobs) > HURRIED)
-                batch = _Batch(recorder, [_run(job, recorder) for job in jobs])
+                batch = _Batch(recorder, [None] * len(jobs))
+                for number in _running_order(jobs):
+                    batch.results[number] = _run(jobs[number], recorder)
                 recorder.finish()
                 self._in_doubt = batch  # until the commit, on leaving this block, has been answered
         except BaseException:
@@ -286,6 +289,21 @@ class Writer:
             answer.set_exception(result)
         else:
             answer.set_result(result)
+
+
+def _running_order(jobs: Sequence[_Job]) -> Iterator[int]:
+    """Messages for one experiment are run together, which keeps it in the processor's cache.
+
+    They keep their order, and none passes a job of another kind.
+    """
+    waiting: dict[str, list[int]] = {}
+    for number, job in enumerate(jobs):
+        if job.message:
+            waiting.setdefault(job.message.experiment, []).append(number)
+        else:
+            yield from chain(*waiting.values(), [number])
+            waiting.clear()
+    yield from chain(*waiting.values())
 
 
 def _run(job: _Job, recorder: Recorder) -> Any:
