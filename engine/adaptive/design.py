@@ -88,7 +88,7 @@ class AdaptiveDesign(StoredDesign):
     def describe(self, names: Sequence[str]) -> list[Section]:
         rows = [
             (
-                f"{names[long]} outlasts {names[short]}",
+                f"{names[long]} lasts longer than {names[short]}",
                 f"{strategy.start / CERTAIN:.3g}",
                 f"{strategy.floor / CERTAIN:.2g}",
                 1,

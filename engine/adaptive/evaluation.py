@@ -99,7 +99,7 @@ class AdaptiveEvaluation(Evaluation):
         return max(runs, key=lambda run: (run.course.is_shown, not run.claim.short, run.course.age))
 
     def _claim_in_words(self, claim: Claim) -> str:
-        return f"{self._groups[claim.long].name} outlasts {self._groups[claim.short].name}"
+        return f"{self._groups[claim.long].name} lasts longer than {self._groups[claim.short].name}"
 
     def candidates(self) -> dict[str, CandidateState]:
         return self._states if len(self._states) > 1 else {}
@@ -131,14 +131,15 @@ class AdaptiveEvaluation(Evaluation):
         baseline, *others = (group.name for group in self._groups)
         parts = []
         if better := self._named("better"):
-            parts.append(f"{' and '.join(better)} outlast{'s' * (len(better) == 1)} {baseline}")
+            verb = "lasts" if len(better) == 1 else "last"
+            parts.append(f"{' and '.join(better)} {verb} longer than {baseline}")
         if worse := self._named("worse"):
-            parts.append(f"{baseline} outlasts {' and '.join(worse)}")
+            parts.append(f"{baseline} lasts longer than {' and '.join(worse)}")
         if parts:
             return ", and ".join(parts)
         if len(self._claims) > len(others):
             return "the groups differ in life"
-        return f"{' or '.join(others)} outlasts {baseline}"
+        return f"{' or '.join(others)} lasts longer than {baseline}"
 
     def _grounds(self) -> str:
         run, baseline = self._main, self._groups[0].name
@@ -148,7 +149,7 @@ class AdaptiveEvaluation(Evaluation):
             f"{self._groups[candidate].name}"
         )
         how = " at the last look" if run.course.is_timed_out else ""
-        return f"{seen} had brought the evidence to 1{how}"
+        return f"{seen} were enough to show it{how}"
 
     def outlook(self, oldest: Decimal) -> Outlook:
         """If some units are behind, it supposes that they catch up without a failure."""
@@ -169,12 +170,12 @@ class AdaptiveEvaluation(Evaluation):
     def _hint(self) -> Outlook:
         run = self._main
         short, long = self._groups[run.claim.short].name, self._groups[run.claim.long].name
-        hint = f"the evidence that {self._claim_in_words(run.claim)} is {run.evidence:.2g}"
+        claim = self._claim_in_words(run.claim)
         if (needed := run.course.failures_to_show()) is None:
-            return Outlook(f"{hint}, and must reach 1")
+            return Outlook(f"it will take many more failures to show that {claim}")
         more = f"{needed} more {'failure' if needed == 1 else 'failures'} of {short}"
         return Outlook(
-            f"{hint}; {more}, with none of {long}, could bring it to 1",
+            f"{more}, with none of {long}, could show that {claim}",
             needed if len(self._named("running")) == 1 else None,
         )
 

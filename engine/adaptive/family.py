@@ -70,7 +70,17 @@ class _AdaptiveFamily(Family):
 
 ADAPTIVE = _AdaptiveFamily(
     name="adaptive",
-    tests={"adaptive": Definition(options=(POWER, MINIMISE, STRATA), two_sided=True)},
+    title="Recommended",
+    method="Each failure is compared with the units that were still working at that age. One of "
+    "the baseline raises the evidence of a gain, and one of a candidate lowers it, until the gain "
+    "is shown or is out of reach (after Müller and Schäfer 2001).",
+    tests={
+        "adaptive": Definition(
+            about="copes with inspections, lost units and unequal rigs",
+            options=(POWER, MINIMISE, STRATA),
+            two_sided=True,
+        )
+    },
     design=AdaptiveDesign,
     groups="several",
     needs_gain=True,

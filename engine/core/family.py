@@ -23,6 +23,8 @@ group's failures before a threshold, the difference in each pair, or the evidenc
 class Definition:
     """What sets one test apart from the others of its family."""
 
+    about: str = ""
+    """What it does, in a few words for a menu."""
     options: tuple[Option[Any], ...] = ()
     own_defaults: Mapping[str, str] = field(default_factory=dict)
     """By the option's name, where this test's default is not the option's."""
@@ -94,6 +96,10 @@ class Family:
     name: str
     tests: Mapping[str, Definition]
     """By the name that a plan gives as its `statistic`."""
+    title: str = "Other tests"
+    """Its heading in a menu."""
+    method: str = ""
+    """How its tests work and where they come from, in a sentence or two for a report."""
     design: type[StoredDesign] = StoredDesign
     """What `solve` and `restore` make, unless they are overridden."""
     groups: Literal["two", "several", "pairs"] = "two"

@@ -113,7 +113,7 @@ class Outcome:
     causes: tuple[str, ...] = ()
     """For `inconclusive`: "max_age", or any of "ties", "inspections" and "withdrawals"."""
     claim: str = ""
-    """What was shown, or could not be: "new outlasts old"."""
+    """What was shown, or could not be: "new lasts longer than old"."""
     grounds: str = ""
     """What showed it, as a clause."""
     details: Mapping[str, Any] = field(default_factory=dict)

@@ -39,7 +39,7 @@ class Judgement:
     """None while the test must go on. If no life is still open, that becomes `inconclusive`."""
     progress: Progress
     claim: str
-    """What a rejection shows, such as "new outlasts old"."""
+    """What a rejection shows, such as "new lasts longer than old"."""
     words: str
     """The grounds of a rejection. While there is no verdict, what is awaited."""
     p_value: Callable[[NullLaw | None], float | None] = lambda _: None

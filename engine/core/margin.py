@@ -133,8 +133,8 @@ class _OnOneScale(Evaluation):
         if self._rules.margin == 1:
             return text
         baseline, more = self._groups[0].name, f"more than {self._rules.margin:f} times as long as"
-        text = text.replace(f"outlasts {baseline}", f"lasts {more} {baseline}")
-        return text.replace(f"outlast {baseline}", f"last {more} {baseline}")
+        text = text.replace(f"lasts longer than {baseline}", f"lasts {more} {baseline}")
+        return text.replace(f"last longer than {baseline}", f"last {more} {baseline}")
 
     def outcome(self, law: NullLaw | None) -> Outcome | None:
         if (found := self._inner.outcome(law)) is None:

@@ -77,7 +77,7 @@ class GroupsDesign(StoredDesign):
         if not self.score.falls:
             return "the groups differ"
         if self.statistic == "chakraborti-desu":
-            return f"the candidates together outlast {names[0]}"
+            return f"the candidates together last longer than {names[0]}"
         return f"life rises in the order {', '.join(names)}"
 
     def evaluate(
@@ -127,10 +127,7 @@ class _GroupsEvaluation(IntervalEvaluation):
         words = f"the verdict comes by {threshold}, of which {failures} have come"
         if finding:
             before = ", ".join(f"{name} {low}" for name, low in counted.items())
-            words = (
-                f"the failures known to come before {threshold} ({before}) made the statistic "
-                f"{value:.4g} at the least extreme"
-            )
+            words = f"the failures that came before {threshold} ({before}) were enough to show it"
 
         def p_value(law: NullLaw | None) -> float | None:
             known = finding != NOT_REJECTED or least == greatest

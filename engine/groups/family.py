@@ -34,8 +34,11 @@ class _GroupsFamily(Family):
         return SlivkaDesign if self.tests[statistic].names_winners else GroupsDesign
 
 
-def _at_the_median(needs_baseline: bool = True, names_winners: bool = False) -> Definition:
+def _at_the_median(
+    about: str, needs_baseline: bool = True, names_winners: bool = False
+) -> Definition:
     return Definition(
+        about=about,
         options=(QUANTILE,),
         own_defaults={QUANTILE.name: "0.5"},
         needs_baseline=needs_baseline,
@@ -45,13 +48,16 @@ def _at_the_median(needs_baseline: bool = True, names_winners: bool = False) -> 
 
 GROUPS = _GroupsFamily(
     name="groups",
+    title="For three or more groups",
+    method="It counts each group's failures up to a set failure, such as the baseline's median "
+    "(Chakraborti and van der Laan 1994).",
     tests={
-        "mood-brown": _at_the_median(needs_baseline=False),
-        "sen": _at_the_median(),
-        "slivka": _at_the_median(names_winners=True),
-        "chakraborti-desu": _at_the_median(),
-        "chakraborti-desu-ordered": _at_the_median(),
-        "gore-rao-sahasrabudhe": _at_the_median(),
+        "mood-brown": _at_the_median("do the groups differ?", needs_baseline=False),
+        "sen": _at_the_median("do they differ, judged by the baseline?"),
+        "slivka": _at_the_median("which candidates beat the baseline?", names_winners=True),
+        "chakraborti-desu": _at_the_median("do the candidates together beat it?"),
+        "chakraborti-desu-ordered": _at_the_median("does life rise from group to group?"),
+        "gore-rao-sahasrabudhe": _at_the_median("the same, judged by all the groups"),
     },
     groups="several",
     picture="counts",

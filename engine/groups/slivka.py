@@ -130,13 +130,13 @@ class _SlivkaEvaluation(IntervalEvaluation):
                 finding = INCONCLUSIVE if undecided else NOT_REJECTED
         threshold, claim = (
             boxes.threshold(candidates, baseline),
-            f"any candidate outlasts {baseline}",
+            f"any candidate lasts longer than {baseline}",
         )
         words = (
             f"{', '.join(undecided)} can still win at {threshold}, of which {failures} have come"
         )
         if finding and winners:
-            verb = "outlast" if len(winners) > 1 else "outlasts"
+            verb = "last longer than" if len(winners) > 1 else "lasts longer than"
             claim = f"{' and '.join(winners)} {verb} {baseline}"
             few = ", ".join(f"{most} of {name}" for name, (_, most), _ in each if name in winners)
             words = f"at most {few} had failed before {threshold}"

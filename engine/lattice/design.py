@@ -134,7 +134,7 @@ def soonest(side: Side, short: str, long: str) -> Section:
 
 
 def _describe(side: Side, short: str, long: str) -> list[Section]:
-    aim = f"To show that {long} outlasts {short}"
+    aim = f"To show that {long} lasts longer than {short}"
     beyond = "above" if side.formula.ticks > 0 else "below"
     quickest = soonest(side, short, long)
     if side.formula.one_look:

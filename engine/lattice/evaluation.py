@@ -53,19 +53,19 @@ class CorridorEvaluation(Evaluation):
         short, long = self._baseline_name, self._candidate_name
         if is_worse:
             short, long = long, short
-        claim = f"{long} outlasts {short}"
+        claim = f"{long} lasts longer than {short}"
         if verdict != "reject" and len(self._evidence.views) == 2:
             claim = "either group lasts longer"
+        others = f"only {found.stage - 1}" if found.stage > 1 else "none"
         grounds = (
-            f"{plural(sum(found.placements), 'unit')} of {short} had failed before failure "
-            f"{found.stage} of {long}"
+            f"{plural(sum(found.placements), 'unit')} of {short} had failed while {others} of "
+            f"{long} had"
         )
         details = {}
         if self._side.formula.one_look and verdict == "reject":
             formula = self._evidence.sides[1 if is_worse else 0].formula
             *_, least = formula.along(list(accumulate(found.placements)))
             details = {"statistic": formula.from_ticks(least)}
-            grounds += f", making the statistic {details['statistic']} at the least extreme"
         return replace(found, claim=claim, grounds=grounds, details=details)
 
     def progress(self) -> Progress:
@@ -138,7 +138,7 @@ def hint(found: Prospect, baseline: str, candidate: str) -> str:
         return f"the verdict needs more failures, and those of {baseline} alone cannot give it"
     needed, short, long = min(open_ways, key=lambda way: way[0])
     if not needed:
-        return f"rejection is certain, and is held for the next failure of {long}"
+        return f"the gain is certain, and the stop is held for the next failure of {long}"
     more = plural(needed, "more failure")
     return f"{more} of {short} before the next of {long} would stop the test"
 
@@ -150,7 +150,7 @@ def giving_up(side: Side, failed: tuple[int, int], candidate: str) -> str:
     more = next((k for k, floor in enumerate(floors) if baseline_failed <= floor), 0)
     if not more:
         return ""
-    return f", and {more} more of {candidate} first would end it without rejecting"
+    return f", and {more} more of {candidate} first would end it with no gain shown"
 
 
 def warning(p_value: float | None, baseline: str, candidate: str) -> str | None:

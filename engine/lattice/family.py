@@ -104,6 +104,25 @@ class _ExceedanceFamily(_LatticeFamily):
             raise TooLargeError(f"{spec.statistic} is limited to {most} units a group")
 
 
-STAGED = _StagedFamily(name="staged", tests=definitions.STAGED, has_stages=True)
-PRESET = _PresetFamily(name="preset", tests=definitions.PRESETS)
-EXCEEDANCE = _ExceedanceFamily(name="exceedance", tests=definitions.EXCEEDANCES)
+STAGED = _StagedFamily(
+    name="staged",
+    title="Sequential precedence tests",
+    method="It counts how many baseline units fail before each of the first few candidates does "
+    "(Balakrishnan, Gouet, López and Sanz 2013).",
+    tests=definitions.STAGED,
+    has_stages=True,
+)
+PRESET = _PresetFamily(
+    name="preset",
+    title="Classical quick tests",
+    method="It counts the failures of one group that come before a set failure of the other, or "
+    "of both (Chakraborti and van der Laan 1994).",
+    tests=definitions.PRESETS,
+)
+EXCEEDANCE = _ExceedanceFamily(
+    name="exceedance",
+    title="Tests on the first and the last failures",
+    method="It counts the baseline units that fail before the candidates begin to, and the "
+    "candidates that outlive the baseline (Stoimenova and Balakrishnan 2016).",
+    tests=definitions.EXCEEDANCES,
+)

@@ -156,7 +156,7 @@ class OptimalDesign(Design):
         return [
             Section(f"optimal, n1 = {side.n1}, n2 = {side.n2}, r = {side.r}"),
             Section(
-                f"To show that {long} outlasts {short}, count the failures of {short}:",
+                f"To show that {long} lasts longer than {short}, count the failures of {short}:",
                 [f"Failures of {long}", "Reject at or above", "Give up at or below", "Alpha spent"],
                 rows,
             ),

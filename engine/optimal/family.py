@@ -82,7 +82,15 @@ def _check_boundaries(n1: int, options: Options) -> None:
 
 OPTIMAL = _OptimalFamily(
     name="optimal",
-    tests={"optimal": Definition(options=(POWER, MINIMISE, REJECT_AT, ACCEPT_AT))},
+    title="For exact ages, with no unit lost",
+    method="It counts the failures of each group, and stops when the counts reach a boundary that "
+    "was chosen to end the test soonest.",
+    tests={
+        "optimal": Definition(
+            about="a table of counts to pin to the oven",
+            options=(POWER, MINIMISE, REJECT_AT, ACCEPT_AT),
+        )
+    },
     may_stop_at_r=True,
     needs_gain=True,
 )

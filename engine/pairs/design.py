@@ -99,7 +99,7 @@ class PairsDesign(StoredDesign):
         return cls.of(spec, barrier.critical, size, **own, **accepts), NO_LAW
 
     def claim(self, names: Sequence[str], worse: bool = False) -> str:
-        return " outlasts ".join(names if worse else names[::-1])
+        return " lasts longer than ".join(names if worse else names[::-1])
 
     def evaluate(
         self, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
@@ -221,12 +221,9 @@ class _PairsEvaluation(IntervalEvaluation):
         claim = design.claim(self.names, worse)
         if design.sides == 2 and not rejected:
             claim = "either group lasts longer"
-        what = "likelihood ratio" if self._barrier.is_ratio else "signed-rank sum"
-        words = (
-            f"the {what} of the first {plural(stage, 'pair')} was {value:.4g} at the least extreme"
-        )
+        words = f"the first {plural(stage, 'pair')} leant far enough that way"
         if not finding:
-            words = f"{stage} of {len(baseline)} pairs are complete, with a {what} of {value:.4g}"
+            words = f"more pairs are needed, and {stage} of {len(baseline)} are complete"
         p_value = design.rule["spent"][stage - 1] + design.size_error if rejected else None
         progress = Progress(stage, (), value, design.critical[stage - 1] if stage else None)
         return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})
@@ -243,7 +240,7 @@ class _PairsEvaluation(IntervalEvaluation):
             return Trace("Pairs", ratios, rejects, low, name="Likelihood ratio", is_ratio=True)
         worse = [(n, -bound) for n, bound in rejects] if barrier.sides == 2 else []
         return Trace(
-            "Pairs", [(0, 0), *values], rejects, worse, "Rejects as worse", "Signed-rank sum"
+            "Pairs", [(0, 0), *values], rejects, worse, "Shown to be worse", "Signed-rank sum"
         )
 
     def moments(self) -> Iterator[Bound]:

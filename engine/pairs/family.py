@@ -30,10 +30,15 @@ class _PairsFamily(Family):
 
 PAIRS = _PairsFamily(
     name="pairs",
+    title="For matched pairs",
+    method="It ranks the differences in life within the pairs, and stops when they lean far enough "
+    "to one side (Miller 1972; Weed, Bradley and Govindarajulu 1969).",
     tests={
-        "signed-rank-linear": Definition(two_sided=True),
-        "signed-rank-sqrt": Definition(two_sided=True),
-        "signed-rank-lr": Definition(options=(HAZARD_RATIO, BETA)),
+        "signed-rank-linear": Definition(about="stronger against a small gain", two_sided=True),
+        "signed-rank-sqrt": Definition(about="stops sooner on a large gain", two_sided=True),
+        "signed-rank-lr": Definition(
+            about="tuned to one hazard ratio", options=(HAZARD_RATIO, BETA)
+        ),
     },
     design=PairsDesign,
     groups="pairs",

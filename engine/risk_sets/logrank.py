@@ -211,7 +211,9 @@ class LogrankDesign(StoredDesign):
         n1, n2 = self.sizes
         r = self.rule["r"]
         claim = (
-            "either group lasts longer" if self.sides == 2 else f"{names[1]} outlasts {names[0]}"
+            "either group lasts longer"
+            if self.sides == 2
+            else f"{names[1]} lasts longer than {names[0]}"
         )
         return [
             Section(f"logrank, n1 = {n1}, n2 = {n2}{f', r = {r}' if r else ''}"),
@@ -306,7 +308,7 @@ class LogrankEvaluation(IntervalEvaluation):
         design = self._design
         finding, logs, failed = self._verdict(samples)
         value = rounded(ratio_from_log(_log_mean(logs)))
-        claim = " outlasts ".join(
+        claim = " lasts longer than ".join(
             self.names if finding == Finding("reject", "worse") else self.names[::-1]
         )
         if design.sides == 2 and not (finding and finding.direction):
@@ -314,9 +316,9 @@ class LogrankEvaluation(IntervalEvaluation):
         seen = (
             f"{plural(failed[0], 'failure')} of {self.names[0]} and {failed[1]} of {self.names[1]}"
         )
-        words = f"{seen} had brought the likelihood ratio to {value:.4g}"
+        words = f"{seen} were enough to show it"
         if not finding:
-            words = f"the likelihood ratio is {value:.4g}, and must reach {design.critical[0]:g}"
+            words = f"more failures are needed to show that {claim}"
         p_value = 1 / value if finding and finding.direction else None
         progress = Progress(failed[1], (), value, design.critical[0])
         return Judgement(finding, progress, claim, words, lambda _: p_value, {"statistic": value})

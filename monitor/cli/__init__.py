@@ -5,9 +5,10 @@ neither numpy nor the web stack. To add a command, list it in `_PANELS` and give
 `_import_command`. The docstring of a command is its help text.
 """
 
+import re
 import sys
 from collections.abc import Callable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,6 +22,7 @@ _PANELS = {
     "Rigs": ["send"],
     "Files": ["analyze", "import", "export", "replay"],
     "Act on an experiment": [
+        "round",
         "enter",
         "correct",
         "difference",
@@ -35,6 +37,7 @@ _PANELS = {
     "Administer": ["user", "db", "doctor"],
 }
 """The commands under each heading of `precede --help`, in the order in which they are shown."""
+_VALUES = {"int": "N", "float": "NUMBER", "path": "FILE", "str": "TEXT"}
 _PANEL_OF = {name: panel for panel, names in _PANELS.items() for name in names}
 
 
@@ -93,6 +96,10 @@ def _import_command(name: str) -> Callable[..., None] | typer.Typer:
             from monitor.cli.replay import replay
 
             return replay
+        case "round":
+            from monitor.cli.rounds import round_
+
+            return round_
         case "enter":
             from monitor.cli.actions import enter
 
@@ -192,6 +199,22 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     return app
 
 
+def _name_values(command: Any) -> None:
+    """In the help, where typer would show a Python type such as <list[str]>."""
+    context = command.context_class(command)
+    for option in command.get_params(context):
+        if not hasattr(option, "display_type"):  # an older typer shows no Python type
+            return
+        if option.param_type_name == "argument":
+            option.display_type_rich = lambda ctx: None
+        elif option.metavar is None:
+            shown = option.display_type(context)
+            named = (word for kind, word in _VALUES.items() if re.search(rf"\b{kind}\b", shown))
+            option.metavar = "" if option.is_flag else next(named, shown.strip("<>"))
+    for inner in getattr(command, "commands", {}).values():
+        _name_values(inner)
+
+
 def _is_users_mistake(error: Exception) -> bool:
     if isinstance(error, UserError):
         return True
@@ -206,7 +229,9 @@ def _is_users_mistake(error: Exception) -> bool:
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        _application(arguments)(arguments, prog_name="precede")
+        command = typer.main.get_command(_application(arguments))
+        _name_values(command)
+        command(arguments, prog_name="precede")
     except Exception as error:
         if not _is_users_mistake(error):
             raise

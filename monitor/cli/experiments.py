@@ -42,8 +42,8 @@ def start(
         print_json(started)
         return
     design, topics = started["design"], started["topics"]
-    say(f"{started['id']}: {headline(started)}")
-    say(f"  {test_line(design)}")
+    say(f"{started['id']}: {'running' if started['state'] == 'running' else headline(started)}")
+    say(f"  It uses {test_line(design)}")
     if sources := started["plan"].get("readings"):
         listened_to = ", ".join(source["topic"] for source in sources[:_TOPICS_SHOWN])
         say(f"  Listening for readings on {listened_to}")
@@ -54,6 +54,9 @@ def status(
     experiment: Annotated[str | None, typer.Argument(metavar="[ID]")] = None,
     units: Annotated[bool, typer.Option("--units", help="List the experiment's units.")] = False,
     archived: Annotated[bool, typer.Option("--archived", help="List archived ones too.")] = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="Add the statistic, its size and the p-value.")
+    ] = False,
     url: Url = None,
     config: Config = None,
     as_json: AsJson = False,
@@ -67,13 +70,13 @@ def status(
     elif units:
         _show_units(client.call(f"{experiment_path(experiment)}/units"), as_json)
     else:
-        _show_one(client, experiment_path(experiment), as_json)
+        _show_one(client, experiment_path(experiment), as_json, details)
 
 
-def _show_one(client: Client, path: str, as_json: bool) -> None:
+def _show_one(client: Client, path: str, as_json: bool, in_detail: bool) -> None:
     details: Details = client.call(path)
     if not as_json:  # before the comparison, which can take a second or two
-        print_experiment(details)
+        print_experiment(details, in_detail)
     comparison = None
     try:
         comparison = client.call(f"{path}/comparison")

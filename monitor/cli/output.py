@@ -8,14 +8,15 @@ from monitor.common import codec
 from monitor.present.documents import Block, as_text
 from monitor.present.phrases import (
     advice_line,
-    candidate_line,
+    candidate_lines,
     estimate_line,
+    grounds,
     headline,
     per_group,
-    size_of,
+    technical_line,
 )
 from monitor.present.text_tables import UNLIMITED, table_text
-from monitor.schema.payloads import Decision, Details, RigStatus
+from monitor.schema.payloads import Details, RigStatus
 
 
 def say(text: str = "") -> None:
@@ -50,28 +51,35 @@ def _width() -> int | None:
     return None if sys.stdout.isatty() else UNLIMITED
 
 
-def print_experiment(experiment: Details) -> None:
+def print_experiment(experiment: Details, in_detail: bool = False) -> None:
+    """`in_detail` adds the statistician's figures."""
     title = f" ({experiment['title']})" if experiment["title"] else ""
-    say(f"{experiment['id']}{title}: {headline(experiment)}")
-    for label, text in _labelled_lines(experiment):
+    say(f"{experiment['id']}{title}")
+    say(f"  {headline(experiment)}")
+    lines = [*_labelled_lines(experiment), *(_details(experiment) if in_detail else ())]
+    for label, text in lines:
         say(f"  {label:<10} {text}")
 
 
 def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
     decision, age_unit = experiment["decision"], experiment["age_unit"]
+    if decision:
+        yield "Why", grounds(decision)
+        if decision["open_alerts"]:
+            yield "", f"It was decided with alerts open: {', '.join(decision['open_alerts'])}."
+        yield "Revision", str(decision["revision"])
     if experiment.get("after_the_fact"):
         yield "Planned", "after the fact: the data could have swayed the choice of test"
     yield "Failures", per_group(experiment["failures"])
     if any(experiment["withdrawals"].values()):
         yield "Withdrawn", per_group(experiment["withdrawals"])
-    if decision:
-        yield from _decision_lines(decision)
     if experiment["state"] == "running":
-        yield from _progress_lines(experiment)
-    elif decision:
-        yield "Saved", f"units not destroyed: {per_group(decision['units_not_destroyed'])}"
-    for name, candidate in experiment.get("candidates", {}).items():
-        yield "Candidate", f"{name}: {candidate_line(candidate, age_unit)}"
+        yield "Waiting", experiment["waiting_for"]
+        if advice := experiment.get("advice"):
+            yield "Outlook", advice_line(advice, age_unit)
+    candidates = [name for name in experiment["failures"] if name != experiment["plan"]["baseline"]]
+    for name, fate in candidate_lines(experiment, candidates).items():
+        yield "Candidate", f"{name}: {fate}"
     for signature in experiment.get("sign_offs", ()):
         yield "Signed", f"{signature['by']}: {signature['reason']}"
     if estimate := experiment.get("estimate"):
@@ -88,27 +96,27 @@ def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
         yield "ALERT", alert["message"]
 
 
-def _decision_lines(decision: Decision) -> Iterator[tuple[str, str | None]]:
-    yield "Decision", decision["reason"]
-    p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
-    yield "", f"revision {decision['revision']}, size {size_of(decision)}{p_value}"
-    if decision["open_alerts"]:
-        yield "", f"made with alerts open: {', '.join(decision['open_alerts'])}"
-
-
-def _progress_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
-    placements = f", placements {experiment['placements']}" if experiment["placements"] else ""
-    yield "Stage", f"{experiment['stage']}{placements}"
-    critical = "none at this stage" if experiment["critical"] is None else experiment["critical"]
-    yield "Statistic", f"{experiment['statistic']} (critical value: {critical})"
-    yield "Waiting", experiment["waiting_for"]
-    if advice := experiment.get("advice"):
-        yield "Advice", advice_line(advice, experiment["age_unit"])
+def _details(experiment: Details) -> Iterator[tuple[str, str | None]]:
+    yield "Test", technical_line(experiment["design"])
+    if experiment["state"] == "running":
+        placements = f", placements {experiment['placements']}" if experiment["placements"] else ""
+        yield "Stage", f"{experiment['stage']}{placements}"
+        critical = (
+            "none at this stage" if experiment["critical"] is None else experiment["critical"]
+        )
+        yield "Statistic", f"{experiment['statistic']} (critical value: {critical})"
+    elif decision := experiment["decision"]:
+        p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
+        yield "Verdict", f"{decision['verdict']} at stage {decision['stage']}{p_value}"
+        yield (
+            "Saved",
+            f"not destroyed when it stopped: {per_group(decision['units_not_destroyed'])}",
+        )
 
 
 def _rig_line(name: str, rig: RigStatus, age_unit: str) -> str:
     age = "has no age yet" if rig["age"] is None else f"at {rig['age']} {age_unit}".rstrip()
-    line = f"{name} {age}"
+    line = f"{name or 'the rig'} {age}"
     if last_contact := rig["last_contact"]:
         line += f", last heard {last_contact[:19]}Z"
     if not rig["counted"]:

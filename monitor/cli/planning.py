@@ -187,6 +187,6 @@ def _only_deal(keys: Json, output: Path | None, force: bool, as_json: bool) -> N
         files = {"file": str(output), "labels_file": str(labels)}
         print_json({"plan": proposal.plan, "size": design.size, "slots": slots} | files)
         return
-    say("\n".join([test_line(design.to_dict()), *proposal.instructions]))
+    say("\n".join([f"It uses {test_line(design.to_dict())}.", *proposal.instructions]))
     say(f"\nWrote {output} and {labels}. With `precede serve` running:")
     say(f"  precede start {shlex.quote(str(output))}")

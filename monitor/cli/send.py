@@ -232,8 +232,8 @@ def _raise_unless_all_counted(receipts: list[Json]) -> None:
     for receipt in receipts:
         if receipt["status"] == "refused":
             raise UserError(
-                f"seq {receipt['seq']} was refused: {receipt['reason']}. Later messages vouch for "
-                f"nothing until it is mended with --replaces {receipt['seq']}"
+                f"seq {receipt['seq']} was refused: {receipt['reason']}. The test cannot go past "
+                f"it until it is mended with --replaces {receipt['seq']}"
             )
     for receipt in receipts:
         if not receipt["counted"]:

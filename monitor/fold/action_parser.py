@@ -5,10 +5,13 @@ from typing import Any
 from monitor.common.errors import UserError
 from monitor.fold.actions import Abort, Acknowledge, Action, Archive, Enter, SignOff, Waive
 from monitor.fold.amendments import Correct, Difference, Resolve, Void
+from monitor.fold.rounds import Round, UndoRound
 
 _ACTIONS = {
     action.name: action
     for action in (
+        Round,
+        UndoRound,
         Enter,
         Correct,
         Void,

@@ -9,13 +9,13 @@ from pydantic import PlainValidator
 
 from monitor.common import checks
 from monitor.common.codec import Json
-from monitor.common.errors import ClashError, UserError
+from monitor.common.errors import ClashError, RefusalError, UserError
 from monitor.common.models import Model, Name, RigName, Whole
 from monitor.fold import wording
 from monitor.fold.experiment import Experiment
 from monitor.fold.units import unit_key
 from monitor.schema.alerts import SELF_CLEARING, Alert
-from monitor.schema.events import parse_event
+from monitor.schema.events import Event, parse_event
 from monitor.schema.log_entries import ActionDetails, ActionEntry
 from monitor.schema.payloads import AlertKind
 from monitor.schema.plan import SOLE_RIG
@@ -56,6 +56,17 @@ class Action(Model):
         raise NotImplementedError
 
 
+def place_of(experiment: Experiment, rig: str | None) -> str:
+    """The rig's key in `Plan.layout`. It need not be named if there is only one."""
+    plan, ledger = experiment.plan, experiment.ledger
+    place = ledger.place(rig or (next(iter(plan.layout)) if len(plan.layout) == 1 else SOLE_RIG))
+    if place is None:
+        rigs = ", ".join(plan.rigs) or ledger.sole_rig
+        fault = f"there is no rig {checks.quoted(rig)}: " if rig else ""
+        raise UserError(f"{fault}name the rig, as one of: {rigs}")
+    return place
+
+
 class Enter(Action):
     name = "enter"
 
@@ -68,17 +79,15 @@ class Enter(Action):
         plan, ledger = experiment.plan, experiment.ledger
         event = parse_event({"type": "failure"} | self.event)
         unit = ledger.units.get(unit_key(event)) if event.unit else None
-        if unit and not self.rig:
-            place: str | None = unit.rig
-        else:
-            place = ledger.place(self.rig or SOLE_RIG)
-        if place is None:
-            rigs = ", ".join(plan.rigs) or ledger.sole_rig
-            raise UserError(f"name the rig, as one of: {rigs}")
+        if event.unit and not unit:
+            _check_may_be_new(experiment, event)
+        place = unit.rig if unit and not self.rig else place_of(experiment, self.rig)
         if self.vouch and plan.clock == "unit":
-            raise UserError('with clock = "unit" an event can vouch only for its own unit')
+            raise UserError('with clock = "unit", an entry speaks only for its own unit')
         if not (event.unit or self.vouch):
-            raise UserError("a heartbeat without a unit says nothing unless it vouches")
+            raise UserError(
+                "name the unit, or say that you saw all the rig's units working (vouch)"
+            )
         ledger.units.check(place, [event])
         if unit and unit.rig != place:
             raise ClashError(f"{event.unit} of {event.group} is on {unit.rig}")
@@ -91,6 +100,20 @@ class Enter(Action):
             same = event.to_dict()
             details["changes"] = [{"rig": place, "original": same, "old": None, "new": same}]
         return details
+
+
+def _check_may_be_new(experiment: Experiment, event: Event) -> None:
+    """A name that no rig has room for is a typing mistake, whichever rig is meant."""
+    units = experiment.ledger.units
+    with_room = (rig for rig, group in units.unnamed if group == event.group)
+    try:
+        units.check(next(with_room, next(iter(experiment.plan.layout))), [event])
+    except RefusalError as refusal:
+        if refusal.code != "unknown_unit":
+            return
+        homes = [group for (group, name), _ in units.items() if name == event.unit]
+        hint = f": it is in {homes[0]}" if homes else ""
+        raise UserError(f"unknown unit {event.unit!r}: not in {event.group}{hint}") from None
 
 
 class Waive(Action):

@@ -84,7 +84,7 @@ class _Amendment(Action):
         found = [(rig, event) for rig, event in found if event.unit == self.unit] or found
         found = [(rig, event) for rig, event in found if event.type != "alive"] or found
         if not found:
-            hint = "see `precede status ID --units`" if self.unit else "only the latest is kept"
+            hint = "look at the list of units" if self.unit else "only the latest is kept"
             raise ClashError(f"no stored {'event' if self.unit else 'heartbeat'} matches: {hint}")
         if len(found) > 1:
             shown = "; ".join(

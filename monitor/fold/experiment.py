@@ -202,7 +202,7 @@ class Experiment:
         if "changes" in entry:
             self.history.amend(entry)
             self._evaluation = self.second_opinion = None
-        if "changes" in entry or entry["action"] in ("enter", "waive"):
+        if "changes" in entry or entry["action"] in ("enter", "waive", "round", "undo-round"):
             self.sign_offs = []  # they were given on other evidence
             if self.decision:
                 self.amended_since += 1
@@ -218,6 +218,12 @@ class Experiment:
                     self._submit(Submission("import", rig, [parse_event(one) for one in events]))
                 for draw in entry.get("draws", ()):
                     self.take_draw(draw)
+            case "round":
+                found = [parse_event(one) for one in entry["events"][entry["rig"]]]
+                self._submit(Submission("round", entry["rig"], found))
+            case "undo-round":
+                self.history.undo_round(entry["rig"])
+                self._evaluation = self.second_opinion = None
             case "waive":
                 self._submit(Submission("waiver", entry["rig"]))
             case "acknowledge":

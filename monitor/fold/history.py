@@ -60,7 +60,13 @@ class History:
         self._waiting: dict[Slot, Event] = {}
         self._voided: list[Event] = []
         """The failures and withdrawals that a person has voided."""
+        self._rounds: dict[str, list[Submission]] = {}
+        self._undone: list[Submission] = []
         self.refold(plan, rulebook)
+
+    def rounds(self, place: str) -> Sequence[Submission]:
+        """The inspection rounds of a rig that stand, in order."""
+        return self._rounds.get(place, ())
 
     @property
     def submissions(self) -> list[Submission]:
@@ -70,7 +76,7 @@ class History:
     @property
     def has_failure(self) -> bool:
         """Whether any was ever reported, even if it was voided or came from a stray rig."""
-        sent = (event for submission in self.logged for event in submission.events)
+        sent = (event for one in chain(self.logged, self._undone) for event in one.events)
         corrected = filter(None, self.amendments.values())
         return any(event.type == "failure" for event in chain(sent, corrected))
 
@@ -79,7 +85,19 @@ class History:
     def apply(self, submission: Submission) -> None:
         """Take in a submission that is in the log."""
         self.logged.append(submission)
+        if submission.source == "round":
+            self._rounds.setdefault(submission.rig, []).append(submission)
         self.ledger.apply(submission)
+
+    def undo_round(self, place: str) -> None:
+        """Take out the rig's last round, with any corrections that were made to it."""
+        undone = self._rounds[place].pop()
+        self._undone.append(undone)
+        self.logged = [submission for submission in self.logged if submission is not undone]
+        for event in undone.events:
+            self.amendments.pop((place, event), None)
+        self._voided = [ending for ending in self._voided if ending not in undone.events]
+        self.ledger = self.refolded(self.amendments)
 
     def receive(self, submission: Submission, open_alerts: Container[AlertKey]) -> Reception:
         """Take in a rig's new message. On `RefusalError` nothing has changed."""

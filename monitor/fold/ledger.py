@@ -106,7 +106,7 @@ class Ledger:
         """Why stored events were passed over. An amendment or a new plan can make one invalid."""
         self._trust = {place: Trust() for place in plan.layout}
         self._backdated_alerts: dict[UnitKey, Alert] = {}
-        self._oldest_imported = Decimal(0)
+        self._oldest_by_hand = Decimal(0)
         self._exact_failures: Counter[Decimal] = Counter()
 
     # Looking things up
@@ -123,14 +123,18 @@ class Ledger:
 
     @property
     def oldest(self) -> Decimal:
-        """The highest age that a rig or an import has reported."""
+        """The highest age that a rig, a round or an import has reported."""
         ages = (rig.age for name, rig in self.rigs.items() if self.place(name) is not None)
-        return max([self._oldest_imported, *filter(None, ages)])
+        return max([self._oldest_by_hand, *filter(None, ages)])
 
     def floor(self, place: str) -> Bound:
         """No running unit on this rig ends before this."""
         rig = self.rigs.get(self.name(place))
         return max(rig.clock.floor if rig else START, self._trust[place].by_hand)
+
+    def vouched_by_hand(self, place: str) -> Decimal:
+        """The highest age at which a person or a file has had the whole rig working."""
+        return self._trust[place].by_hand.age
 
     def amended(self, rig: str, event: Event) -> Event | None:
         """The event as it counts after people's corrections, or None if it is void."""
@@ -160,7 +164,7 @@ class Ledger:
             assert submission.unit
             self.units.backdated.pop(submission.unit, None)
             self._backdated_alerts.pop(submission.unit, None)
-        elif submission.source not in ("person", "person-vouching", "import"):
+        elif submission.source not in ("person", "person-vouching", "round", "import"):
             self._apply_to_rig(submission, place, effect)
         elif place is not None:
             for event in submission.events:
@@ -176,10 +180,13 @@ class Ledger:
         if applied.event is None:
             return
         if submission.source == "import":  # a file's rows come in no order of age
-            self._oldest_imported = max(self._oldest_imported, applied.event.age)
+            self._oldest_by_hand = max(self._oldest_by_hand, applied.event.age)
             trust.vouch(applied.reach, is_contradicted=False)
             return
         vouches = submission.source == "person-vouching"
+        if submission.source == "round":
+            self._oldest_by_hand = max(self._oldest_by_hand, min(applied.event.age, sent.age))
+            vouches = sent.unit is None  # only after its endings, which it must not contradict
         if applied.contradicts:
             effect.incidents.append(self._backwards_alert(self.name(place), applied))
         self._note_unit_doubts([applied])

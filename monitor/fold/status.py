@@ -91,7 +91,7 @@ def read_status(stored: str) -> Status:
 def unreadable_status(name: str) -> Status:
     """Stands in for a status that is damaged."""
     why = "its stored status cannot be read"
-    alert = Alert("isolated", "", f"For {name}, {why}: run `precede audit verify`.", holds=True)
+    alert = Alert("isolated", "", f"For {name}, {why}: run “precede audit verify”.", holds=True)
     return {
         "instance": None,
         "statistic": None,
@@ -154,6 +154,12 @@ def _rigs(experiment: Experiment) -> dict[str, RigStatus]:
             "counted": ledger.place(name) is not None,
             "missing": [list(gap) for gap in gaps],
         }
+    for place in experiment.plan.layout:
+        if rounds := experiment.history.rounds(place):
+            own = found.setdefault(
+                ledger.name(place), {"age": None, "counted": True, "missing": []}
+            )
+            own["age"] = max(own["age"] or rounds[-1].age, rounds[-1].age)
     return found
 
 

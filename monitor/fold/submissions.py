@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from monitor.fold.units import UnitKey
@@ -21,6 +22,7 @@ Source = Literal[
     "heartbeats",  # the latest of a run of routine heartbeats, which stand for them all
     "person",  # an entry by hand, which speaks only for its own unit
     "person-vouching",  # one that also says that the rig's other units were working
+    "round",  # all that a person found at one inspection of a rig, with the endings first
     "import",  # the rows of a file
     "waiver",  # a person says that the rig's missing messages held nothing new
     "acknowledgement",  # a person says that the backdated failure of `unit` is right
@@ -34,6 +36,11 @@ class Submission(NamedTuple):
     rig: str
     events: Sequence[Event] = ()
     unit: UnitKey | None = None
+
+    @property
+    def age(self) -> Decimal:
+        """Of a round."""
+        return self.events[-1].age
 
 
 @dataclass(slots=True)

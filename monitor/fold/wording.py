@@ -6,8 +6,10 @@ from itertools import islice
 
 from engine.core.interface import CandidateState, Finding, Outcome
 from engine.core.interface import plural as plural
+from monitor.common import durations
 from monitor.schema.events import Event
 from monitor.schema.plan import Plan
+from monitor.schema.verdicts import VERDICTS, percent
 
 _GAPS_NAMED = 3
 _CAUSES = {
@@ -42,11 +44,13 @@ def event(plan: Plan, event: Event) -> str:
 
 
 def reason(plan: Plan, outcome: Outcome) -> str:
+    """`monitor.schema.verdicts` finds the claim in that of a rejection."""
     verdict, at = outcome.finding.verdict, plan.at(outcome.age)
     if verdict == "reject":
         return (
-            f"{outcome.claim}: by {at}, {outcome.grounds}, which is significant at alpha "
-            f"{plan.test.alpha:f} whatever fails next."
+            f"{outcome.claim}: by {at}, {outcome.grounds}. Nothing that fails next "
+            "can change that, and the chance of a false claim is at most "
+            f"{percent(plan.test.alpha)}."
         )
     if verdict == "not_rejected":
         return (
@@ -54,10 +58,10 @@ def reason(plan: Plan, outcome: Outcome) -> str:
             "that they are equal."
         )
     if outcome.causes == ("max_age",):
-        return f"The test reached its max_age of {at} before the verdict was certain."
+        return f"The test reached its last age, {at}, before the verdict was certain."
     causes = " and ".join(_CAUSES[cause] for cause in outcome.causes) or "the data"
     could_adapt = not (plan.is_paired or plan.family.accepts_unknown_order)
-    advice = "; next time, adaptive can use such data" if could_adapt else ""
+    advice = "; next time, the adaptive test can use such data" if could_adapt else ""
     return (
         f"No further data can settle the test: {causes} leave the order of failures open{advice}."
     )
@@ -77,7 +81,7 @@ def settled(plan: Plan, name: str, candidate: CandidateState) -> str:
 
 
 def withdrawn(revision: int, verdict: str, then: str | None) -> str:
-    notice = f"WITHDRAWN: the stop of revision {revision} ({verdict}) no longer holds"
+    notice = f"WITHDRAWN: the stop of revision {revision} ({VERDICTS[verdict]}) no longer holds"
     return f"{notice}. {then}" if then else f"{notice} on the evidence, so the test must go on."
 
 
@@ -93,7 +97,7 @@ def missing(gaps: Iterable[tuple[int, int]]) -> str:
 def gap(name: str, gaps: Iterable[tuple[int, int]]) -> str:
     return (
         f"There is a gap in the messages from {name}: seq {missing(gaps)} is missing. Later ones "
-        "vouch for nothing until the gap is filled or waived."
+        "do not show that the other units still work until the gap is filled or waived."
     )
 
 
@@ -128,10 +132,12 @@ def conflict(plan: Plan, home: str, standing: Event | None, other: str, rival: E
 def backwards(plan: Plan, name: str, late: Event, vouched: Decimal) -> str:
     hint = "a late message, a typing mistake, or a counter that stepped back"
     if late.age == vouched or (late.after is not None and late.age > vouched):
-        hint = "send all that one inspection finds in one array, or set `resolution` or `clock`"
+        hint = (
+            "send all that one inspection finds in one array, or set the plan's resolution or clock"
+        )
     return (
-        f"The age went backwards on {rig(name)}: it reported {event(plan, late)} but had vouched "
-        f"for {plan.at(vouched)} ({hint})."
+        f"The age went backwards on {rig(name)}: it reported {event(plan, late)}, but its units "
+        f"had been reported working at {plan.at(vouched)} ({hint})."
     )
 
 
@@ -184,8 +190,31 @@ def voided(plan: Plan, ending: Event) -> str:
     )
 
 
-def silent(name: str, seconds: float) -> str:
-    return f"Nothing has been heard from {rig(name)} for {seconds:g} seconds."
+def silent(plan: Plan, name: str, seconds: float) -> str:
+    said = f"Nothing has been heard from {rig(name)} for {durations.in_words(seconds)}"
+    if plan.inspect_every and plan.silent_after is None:
+        return f"{said}, so its inspection is overdue."
+    return f"{said}."
+
+
+def round_not_later(plan: Plan, name: str, age: Decimal, since: Decimal) -> str:
+    if not since:
+        return "the age of a round must be above 0"
+    return (
+        f"Is {plan.at(age)} right? The last round of {rig(name)} was at {plan.at(since)}, and each "
+        "must be later than the one before. If it is the last one that is wrong, undo it first."
+    )
+
+
+def round_jumps(plan: Plan, age: Decimal, gap: Decimal, usual: Decimal) -> str:
+    return (
+        f"Is {plan.at(age)} right? That is {plan.at(gap)} since the units were last seen, where "
+        f"{plan.at(usual)} is usual."
+    )
+
+
+def round_of_unequal_ages(plan: Plan, age: Decimal) -> str:
+    return f"These units were last seen at different ages. Has every one reached {plan.at(age)}?"
 
 
 def refused(entry: int | None, why: str) -> str:
@@ -206,7 +235,7 @@ def isolated(cause: str) -> str:
 def outdated(version: int, today: Finding | None, is_in_doubt: bool) -> str:
     instead = "they would wait for more evidence"
     if today:
-        instead = f"their verdict would be {today.verdict.replace('_', ' ')}"
+        instead = f"their verdict would be “{VERDICTS[today.verdict]}”"
     elif is_in_doubt:
         instead = "they would hold it for a person, as the evidence contradicts itself"
     return (

@@ -17,6 +17,7 @@ from monitor.common import codec
 from monitor.common.addresses import is_loopback
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
+from monitor.present.phrases import stop_line
 from monitor.schema.targets import Target
 
 _TIMEOUT = 20
@@ -40,7 +41,7 @@ class Notification(NamedTuple):
             return f"{self.experiment}: alert ({self.body['kind']})"
         if self.body["action"] != "stop":
             return f"{self.experiment}: the stop is WITHDRAWN"
-        return f"{self.experiment}: stop, {self.body['verdict'].replace('_', ' ')}"
+        return f"{stop_line(self.body)} ({self.experiment})"
 
     @property
     def text(self) -> str:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from math import inf
 
 from engine.comparison.lives import LifeTable, Record
+from engine.core.lives import NEVER, START
 from monitor.fold.ages import without_noise
 from monitor.fold.experiment import Experiment
 from monitor.offline import export
@@ -49,8 +50,24 @@ def _strata(plan: Plan, units: Sequence[UnitRecord]) -> dict[str | None, int]:
     return {rig: number for number, rig in enumerate(rigs)}
 
 
+def without_survivors(experiment: Experiment) -> list[str]:
+    """The groups that have had failures, while none of their running units has been given an age.
+
+    On unit clocks, a table of such a group would have every unit failed.
+    """
+    if experiment.plan.clock == "rig":
+        return []
+    return [
+        name
+        for name, lives, *_ in experiment.groups
+        if lives.failures and lives.youngest != NEVER and lives.oldest == START
+    ]
+
+
 def live_table(experiment: Experiment) -> LifeTable | None:
     """From the units as an export would give them, so that `analyze` of that agrees."""
+    if without_survivors(experiment):
+        return None
     units = [
         UnitRecord(
             where="",

@@ -70,11 +70,16 @@ def labels_of_pairs(deal: Deal, groups: Sequence[str]) -> list[Label]:
     ]
 
 
-def as_rigs(labels: Sequence[Label]) -> Json:
-    """The plan's `rigs`, if there are several. A single rig may call itself anything."""
+def by_rig(labels: Sequence[Label]) -> dict[str, dict[str, list[str]]]:
     rigs: dict[str, dict[str, list[str]]] = {label.rig: {} for label in labels}
     for label in sorted(labels, key=lambda label: (label.unit[0], len(label.unit), label.unit)):
         rigs[label.rig].setdefault(label.group, []).append(label.unit)
+    return rigs
+
+
+def as_rigs(labels: Sequence[Label]) -> Json:
+    """The plan's `rigs`, if there are several. A single rig may call itself anything."""
+    rigs = by_rig(labels)
     return {"rigs": rigs} if len(rigs) > 1 else {}
 
 

@@ -6,9 +6,9 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from monitor.common.codec import Json
+from monitor.common.durations import is_same_unit
 from monitor.common.errors import UserError
 from monitor.offline import fitting
-from monitor.offline.durations import is_same_unit
 from monitor.schema.plan import Plan
 from monitor.tables import reader
 from monitor.tables.model import Hints, LifeData, UnitRecord

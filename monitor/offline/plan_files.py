@@ -1,6 +1,7 @@
 """Writing a plan, and the list of labels that goes with it."""
 
 import json
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from zlib import crc32
@@ -14,6 +15,8 @@ from monitor.common.files import write_file
 from monitor.offline import dealing
 from monitor.offline.planner import Proposal
 
+_ABOUT_POWER = "Only tunes the rule. `precede check` gives the true chance of detecting the gain"
+
 
 def as_toml(plan: Json, comments: Iterable[str] = ()) -> str:
     """TOML has no null: a key is left out, and in a list of bounds it is -1."""
@@ -25,6 +28,7 @@ def as_toml(plan: Json, comments: Iterable[str] = ()) -> str:
         return {key: value for key, value in (table | lists).items() if value is not None}
 
     text = tomlkit.dumps(json.loads(codec.dumps(plan), object_hook=without_nulls))
+    text = re.sub(r"^power = .*", rf"\g<0>  # {_ABOUT_POWER}", text, flags=re.MULTILINE)
     return "".join(f"# {comment}\n" for comment in comments) + text
 
 

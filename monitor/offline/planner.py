@@ -17,11 +17,11 @@ from engine.planning.choices import Choice
 from engine.planning.requirements import FOR_PAIRS, MAX_SLOTS, PINNABLE, RECOMMENDED, Requirements
 from engine.registry import CATALOGUE, spec_of
 from monitor.common.codec import Json
+from monitor.common.durations import duration
 from monitor.common.errors import UserError
 from monitor.common.models import Model, Name, Number, Whole
 from monitor.offline import dealing
 from monitor.offline.dealing import Label
-from monitor.offline.durations import duration
 from monitor.schema.known_baseline import KnownBaseline
 from monitor.schema.plan import MAX_RIGS, Plan
 
@@ -227,9 +227,11 @@ class PlanningRequest(Model):
         test |= self._gain() | family.keys_that_fix(choice.design.to_dict())
         plan = self._plan(spec.sizes, test)
         if self.paired:
-            return dealt_in_pairs(plan, self.rigs)
+            return dealt_in_pairs(plan | ({} if self.n1 else {"clock": "rig"}), self.rigs)
         on_rigs = dict(zip(self.groups, self.requirements().on_rigs(spec.sizes), strict=True))
         labels = dealing.deal_units(on_rigs, self.rigs)
+        if self.inspect_every and self.rigs == 1:  # so that a round can offer them to be tapped
+            plan["groups"] |= dealing.by_rig(labels)[labels[0].rig]
         return Proposal(plan | dealing.as_rigs(labels), labels, [])
 
     def advice(self, choices: list[Choice]) -> Iterator[str]:
@@ -241,7 +243,10 @@ class PlanningRequest(Model):
                 "boundary can be pinned to the oven."
             )
         if self.candidates[1:]:
-            yield "The power is for each candidate that has the gain. Alpha is for all together."
+            yield (
+                "The chance of detecting the gain is for each candidate that has it. That of a "
+                "false claim is for all of them together."
+            )
         if self.paired:
             yield "The two lives of a pair are taken as unrelated. Well-matched pairs do better."
         known = self.known_baseline

@@ -21,7 +21,6 @@ from monitor.schema.plan import Plan
 from monitor.tables import reader
 from monitor.tables.model import Hints, LifeData, Sheet
 
-_USUAL_STATISTIC = "wilcoxon-min"
 _GAIN_KEYS = {"against", "life_ratio", "hazard_ratio", "margin", "reject_at"}
 _RULE_KEYS = ("fails_below", "fails_above", "first", "hold", "judge_from")
 
@@ -34,6 +33,8 @@ class AnalysisRequest(NamedTuple):
     candidates: Sequence[str] = ()
     test: Json | None = None
     fields: Json | None = None
+    usual_statistic: str = "wilcoxon-min"
+    """For a file that brings no plan of its own, if `test` names none."""
 
 
 class Study:
@@ -106,7 +107,7 @@ class Study:
         self, asked: AnalysisRequest, groups: list[str], live: bool, family: Family
     ) -> Plan:
         sizes = Counter(unit.group for unit in self.units)
-        test = {"statistic": _USUAL_STATISTIC, "alpha": Decimal("0.05")} | (asked.test or {})
+        test = {"statistic": asked.usual_statistic, "alpha": Decimal("0.05")} | (asked.test or {})
         if family.has_stages and "removals" not in test:
             # From the sizes alone: a choice made after seeing the failures would spoil the size.
             test.setdefault("r", min(ceil(sizes[groups[1]] / 3), sizes[groups[0]], 20))
@@ -176,7 +177,7 @@ def _rule_of(plan: Plan | None) -> Json:
 def _known_statistic(asked: AnalysisRequest) -> str:
     """The one to read the file for. An unknown one is refused later, when the plan is made."""
     statistic = (asked.test or {}).get("statistic")
-    return str(statistic) if statistic in CATALOGUE.tests else _USUAL_STATISTIC
+    return str(statistic) if statistic in CATALOGUE.tests else asked.usual_statistic
 
 
 def _groups(data: LifeData, asked: AnalysisRequest, statistic: str) -> list[str]:

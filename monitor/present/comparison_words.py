@@ -98,11 +98,14 @@ def _logrank(comparison: Comparison, age_unit: str) -> Iterator[str]:
         yield f"The difference is clear, with {ahead} ahead {how}."
 
 
-def described(comparison: Comparison, experiment: Experiment) -> Json:
-    """A live experiment's comparison as JSON, with its sentences."""
-    unit, has_stopped = experiment.plan.age_unit, experiment.stop_in_force is not None
-    words = {"summary": summary(comparison, unit), "notes": notes(comparison, unit, has_stopped)}
+def described(comparison: Comparison, unit: str, after_a_stop: bool) -> Json:
+    """As JSON, with its sentences."""
+    words = {"summary": summary(comparison, unit), "notes": notes(comparison, unit, after_a_stop)}
     return comparison.to_dict() | words
+
+
+def of_experiment(comparison: Comparison, experiment: Experiment) -> Json:
+    return described(comparison, experiment.plan.age_unit, experiment.stop_in_force is not None)
 
 
 def notes(comparison: Comparison, age_unit: str, after_a_stop: bool = False) -> list[str]:

@@ -39,7 +39,7 @@ def boundary(cells: Cells, names: Sequence[str], more: Sequence[Cell] = ()) -> C
     )
     chart.areas(_strips(cells.going), "quiet", "Go on")
     depends = (cells.rejecting & cells.going) | (cells.giving_up & (cells.going | cells.rejecting))
-    chart.marks(_points(cells.rejecting - depends), "dot", "good", "Reject")
+    chart.marks(_points(cells.rejecting - depends), "dot", "good", "Gain shown")
     chart.marks(_points(cells.giving_up - depends), "cross", "poor", "Give up")
     if max(rows, columns) <= 35:  # in a large lattice these would run together
         chart.marks(_points(depends), "ring", "quiet", "Depends on the path")
@@ -58,7 +58,9 @@ def _gains(curve: Curve) -> tuple[str, list[float]]:
 def power(curve: Curve) -> Chart:
     label, gains = _gains(curve)
     points = list(zip(gains, (chance for _, chance in curve), strict=True))
-    chart = Chart("Power", Axis(label, gains[0], gains[-1]), Axis("Chance of rejecting", 0, 1))
+    chart = Chart(
+        "The chance of detecting a gain", Axis(label, gains[0], gains[-1]), Axis("Chance", 0, 1)
+    )
     gain, chance = points[len(points) // 2]
     chart.line([(gains[0], chance), (gain, chance), (gain, 0)], "quiet thin dashed")
     chart.line(points, "main")
@@ -86,11 +88,11 @@ def boundary_text(cells: Cells, names: Sequence[str]) -> Iterator[str]:
     yield "       " + "".join(f"{j:<10}" for j in range(0, columns + 1, 5 * wide)).rstrip()
     depends = cells.going & (cells.rejecting | cells.giving_up)
     either = ", ? depends on the path" if depends else ""
-    yield f"       Failures of {names[1]}    (R reject, x give up, . go on{either})"
+    yield f"       Failures of {names[1]}    (R gain shown, x give up, . go on{either})"
 
 
 def power_text(curve: Curve) -> Iterator[str]:
     label, gains = _gains(curve)
-    yield f"{label}, and the chance of rejecting"
+    yield f"{label}, and the chance that the test claims a gain"
     for gain, (_, chance) in list(zip(gains, curve, strict=True))[:: len(curve) // 8]:
         yield f"{gain:>6.2f} | {'#' * round(40 * chance):<40} {chance:.3f}"

@@ -14,13 +14,14 @@ from monitor.offline.planning import Planning
 from monitor.present import design_charts
 from monitor.present.documents import Block, Lines, Table
 from monitor.present.lab_phrases import plan_conditions_line
-from monitor.present.phrases import figure, size_of
+from monitor.present.phrases import chance, figure, test_line
 from monitor.present.svg import Chart
+from monitor.schema.verdicts import percent
 
 _ROWS = {
-    "power": "Chance of rejecting",
+    "power": "Chance of claiming a gain",
     "power_each": "For each candidate",
-    "expected_stage": "Mean stage, given rejection",
+    "expected_stage": "Mean stage of that claim",
     "expected_time": "Mean time",
     "time_90": "9 in 10 end by",
     "units_destroyed": "Mean units destroyed",
@@ -28,9 +29,11 @@ _ROWS = {
 
 
 def gain(against: Alternative) -> str:
-    if isinstance(against, Weibull) and against.life_ratio and against.shape != 1:
-        return f"{against.life_ratio:.3g} times the life at shape {against.shape:g} ({against})"
-    return str(against)
+    if not (isinstance(against, Weibull) and against.family == "ph"):
+        return str(against)
+    if against.life_ratio and against.shape != 1:
+        return f"{against.life_ratio:.3g} times the life at shape {against.shape:g}"
+    return f"a failure rate {against.strength:.3g} times lower than the baseline's"
 
 
 def time_unit(against: Alternative, age_unit: str) -> str:
@@ -80,20 +83,23 @@ def of_design(designed: Designed) -> list[Block]:
 
 def of_planning(planning: Planning) -> list[Block]:
     question, stated = planning.question, gain(planning.stated_gain)
-    aim = f"with power {question.power} at alpha {question.alpha}"
-    opening = f"To detect {stated}, {aim}:"
+    aim = (
+        f"in {percent(question.power)} of tests, with at most a {percent(question.alpha)} chance "
+        "of a false claim"
+    )
+    opening = f"To detect {stated} {aim}:"
     if planning.found_the_gain:
-        opening = f"{question.units} units can detect {stated}, {aim}."
+        opening = f"{question.units} units can detect {stated} {aim}."
     elif question.margin not in (None, 1):
         opening = f"To show more than {question.margin} times the life, if it has {stated}, {aim}:"
-    headings = ["", "Design", "Units", "Power", "2 lost", "Mean time", "9 in 10 by", "Failed", ""]
+    headings = ["", "Design", "Units", "Detects", "2 lost", "Mean time", "9 in 10 by", "Failed", ""]
     rows = [[rank, *_row(choice)] for rank, choice in enumerate(planning.choices, 1)]
     warnings = [f"Warning: {caveat}" for caveat in planning.plan.caveats]
     return [
         Lines([opening]),
         Table(headings, rows),
         Lines([*_key(planning), plan_conditions_line(planning.plan), *planning.advice, *warnings]),
-        Lines([f"Design {planning.pick} has size {size_of(planning.chosen.design.to_dict())}."]),
+        Lines([f"Design {planning.pick} is {test_line(planning.chosen.design.to_dict())}."]),
     ]
 
 
@@ -102,8 +108,8 @@ def _row(choice: Choice) -> list[str]:
     return [
         choice.label,
         "+".join(map(str, choice.spec.sizes)),
-        f"{'~' if choice.performance.alternative.simulation else ''}{choice.power:.3f}",
-        f"~{choice.power_if_two_lost:.2f}",
+        chance(choice.power),
+        chance(choice.power_if_two_lost or 0),
         "/".join(figure(o.expected_time) for o in both),
         figure(choice.time_90),
         "/".join(f"{o.units_destroyed:.0f}" for o in both),
@@ -115,12 +121,13 @@ def _key(planning: Planning) -> Iterator[str]:
     question = planning.question
     unit = time_unit(planning.stated_gain, question.age_unit)
     yield f"Units are {' + '.join(question.groups)}.{f' Times are in {unit}.' if unit else ''}"
-    yield "2 lost is the power if two candidate units are lost at the start."
+    yield "Detects is the chance of detecting that gain, which statisticians call the power."
+    yield "2 lost is that chance if two candidate units are lost at the start."
     null = "no better" if question.margin in (None, 1) else "at the margin"
     yield f"a/b is if the candidate is {null} / if it has that life."
     simulations = (choice.performance.alternative.simulation for choice in planning.choices)
     if errors := [one["errors"]["power_each"] for one in simulations if one]:
-        yield f"~ is simulated. The power's standard error is at most {figure(max(errors), 1)}."
+        yield f"Some chances are simulated, to within about {200 * max(errors):.1f} points."
     if not question.units and question.minimise == "time":
         yield "The first has the fewest units. More units save time: choose a row with --pick."
 

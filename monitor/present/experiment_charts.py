@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from engine.comparison.lives import LifeTable
 from engine.core.interface import Group, Trace
-from engine.core.lives import NEVER, Bound, Life, last_word
+from engine.core.lives import NEVER, START, Bound, Life, last_word
 from engine.operating import pictures
 from engine.operating.advice import DesignKey
 from engine.operating.pictures import Cell, Cells
@@ -22,27 +22,25 @@ _MOST_ROWS, _NAMED_ROWS = 200, 40
 
 def of_the_test(experiment: Experiment) -> list[Chart]:
     plan, groups = experiment.plan, experiment.compared_groups
-    found = []
     match plan.family.picture:
         case "evidence":
             return [_evidence(experiment.evaluation.trace(), plan.age_unit)]
         case "path":
-            found.append(_lattice(experiment, groups))
+            if cells := _cells(DesignKey.of(experiment.design.test), plan.rules.timing):
+                return [_lattice(experiment, groups, cells)]
         case "counts":
-            found.append(_counts(experiment))
-        case "differences":
-            found.append(_differences(groups, plan.age_unit))
-    if not plan.request.definition.names_winners:
-        found.append(_statistic(experiment.evaluation.trace()))
-    return found
+            return [_counts(experiment)]
+        case "differences":  # these do not show how near the stop is
+            return [_statistic(experiment.evaluation.trace()), _differences(groups, plan.age_unit)]
+    return [_statistic(experiment.evaluation.trace())]
 
 
-def charts(experiment: Experiment, table: LifeTable | None) -> list[Chart]:
-    """The test, and then the lives. Pairs sent as differences have no table of lives to show."""
-    if table is None:
-        return of_the_test(experiment)
+def of_the_lives(experiment: Experiment, table: LifeTable | None) -> list[Chart]:
+    """Pairs that were sent as differences have no table of lives to show."""
+    if table is None or not table.last_seen.any():
+        return []
     curves = life_charts.survival(table, experiment.plan.order, experiment.plan.age_unit)
-    return [*of_the_test(experiment), curves, _timeline(experiment)]
+    return [curves, _timeline(experiment)]
 
 
 def _pairs(groups: Sequence[Group]) -> Iterator[tuple[Life, Life]]:
@@ -68,7 +66,7 @@ def _path(
     return path
 
 
-def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
+def _lattice(experiment: Experiment, groups: Sequence[Group], cells: Cells) -> Chart:
     """The reported path, inside the corridor of those that are still possible."""
     decision = experiment.decision if experiment.stop_in_force else None
     lives = [group.lives.each() for group in groups]
@@ -81,11 +79,8 @@ def _lattice(experiment: Experiment, groups: Sequence[Group]) -> Chart:
     path = _path(old_reported, new_reported, baseline_first=False)
     high = _path(old_soonest, new_reported, baseline_first=True)
     low = _path(old_reported, new_soonest, baseline_first=False)
-    cells = _cells(DesignKey.of(experiment.design.test), experiment.plan.rules.timing)
-    blank = Cells(set(), set(), set())
-    more = [path[-1], (3, 3)] if cells else [path[-1], (groups[0].lives.size, groups[1].lives.size)]
-    chart = design_charts.boundary(cells or blank, experiment.plan.order, more)
-    chart.title = "The path and the boundary" if cells else "The path of failures"
+    chart = design_charts.boundary(cells, experiment.plan.order, [path[-1], (3, 3)])
+    chart.title = "The failures so far, and where the test stops"
     if high != low and now.age:
         (top, _), (_, right) = high[-1], low[-1]
         outline = [*high, (top, right), *reversed(low)]
@@ -104,7 +99,7 @@ def _statistic(trace: Trace) -> Chart:
     margin = (max(ys) - min(ys)) / 12 or 1
     whole = all(float(y).is_integer() for y in ys)
     chart = Chart(
-        "The statistic and its critical values",
+        "How near the test is to stopping",
         Axis(trace.along, min(*xs, 1) - 0.3, max(xs) + 0.3, whole=True),
         Axis(
             f"log₁₀ of the {trace.name.lower()}" if trace.is_ratio else trace.name,
@@ -113,7 +108,7 @@ def _statistic(trace: Trace) -> Chart:
             whole,
         ),
     )
-    chart.line(upper, "good dashed", "Rejects")
+    chart.line(upper, "good dashed", "Gain shown")
     chart.marks(upper if len(upper) <= 30 else (), "dot", "good")
     chart.line(lower, "poor dotted", trace.other_name)
     chart.line(values, "main", "So far")
@@ -126,13 +121,13 @@ def _evidence(trace: Trace, unit: str) -> Chart:
     end = 1.1 * max(points[-1][0] for points in lines.values()) or 1
     floor = trace.other[0][1]
     chart = Chart(
-        "The evidence",
+        "The evidence: it rises when the baseline fails first",
         Axis(f"Age ({unit})" if unit else "Age", 0, end),
         Axis.logarithmic("Evidence", floor / 1.5, 1.5),
         left=64,
     )
-    chart.line([(0, 0), (end, 0)], "good dashed", "Shown")
-    chart.line([(0, log10(floor)), (end, log10(floor))], "poor dotted", "Gives up")
+    chart.line([(0, 0), (end, 0)], "good dashed", "Gain shown")
+    chart.line([(0, log10(floor)), (end, log10(floor))], "poor dotted", "No gain shown")
     for k, (claim, points) in enumerate(lines.items()):
         logs = [(age, log10(evidence)) for age, evidence in points]
         colour = ("main", "other", "strong", "quiet")[k % 4]
@@ -173,6 +168,8 @@ def _differences(groups: Sequence[Group], unit: str) -> Chart:
         gap = k, float(last_word(y).age - last_word(x).age)
         if x.latest != NEVER and y.latest != NEVER:
             known.append(gap)
+        elif START in (x.earliest, y.earliest):
+            continue  # nothing is known of the other unit
         elif x.latest != NEVER:
             at_least.append(gap)
         elif y.latest != NEVER:

@@ -13,7 +13,9 @@ from monitor.present.documents import Block, Figures, Heading, Lines, Table
 from monitor.present.phrases import (
     ABOUT_THE_WEIBULL_TABLE,
     estimate_line,
+    grounds,
     per_group,
+    stop_line,
     test_line,
     weibull_table,
 )
@@ -71,7 +73,7 @@ def _decision(found: Findings) -> Iterator[str]:
     keys = {key: value for key, value in test.given().items() if key not in _KEYS_NOT_LISTED}
     settings = ", ".join(f"{key} = {codec.dumps(value)}" for key, value in keys.items())
     sides = ", two-sided" if test.sides == 2 else ""
-    yield f"{test_line(decision['design'])}{sides} ({settings})"
+    yield f"With {test_line(decision['design'])}{sides} ({settings})"
     yield from (f"Warning: {caveat}" for caveat in decision["caveats"])
     if "p_value" in whole:
         yield f"On all the data: statistic {whole['statistic']:.6g}, p = {whole['p_value']:.4g}"
@@ -90,12 +92,12 @@ def _decision(found: Findings) -> Iterator[str]:
 def _verdict(found: Findings) -> Iterator[str]:
     plan, decision = found.plan, found.decision
     if (saved := decision["saved"]) is None:
-        yield f"Continue: no verdict by {plan.at(decision['age'])}"
+        yield f"Keep testing: no verdict by {plan.at(decision['age'])}"
         yield f"  {decision['reason']}"
         return
     p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
-    yield f"Stop: {decision['verdict']} at {plan.at(decision['age'])}{p_value}"
-    yield f"  {decision['reason']}"
+    yield f"{stop_line(decision)}, at {plan.at(decision['age'])}{p_value}"
+    yield f"  {grounds(decision)}"
     if decision["verdict"] == "inconclusive":
         if saved["time"]:
             yield f"  The {plan.at(saved['time'])} after that could not have given a verdict."

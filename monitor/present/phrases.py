@@ -1,9 +1,10 @@
 """Figures, designs and verdicts in a few words, for pages and commands alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from monitor.common.codec import Json
+from monitor.schema import verdicts
 from monitor.schema.payloads import CandidateStatus, Decision, Summary
 
 
@@ -19,6 +20,18 @@ def per_group(counts: Mapping[str, object]) -> str:
 
 def test_line(design: Json) -> str:
     """A stored design in a few words."""
+    return f"the {design['statistic']} test; chance of a false claim {false_claim(design)}"
+
+
+def false_claim(result: Decision | Json) -> str:
+    """Its chance, for a decision or a stored design."""
+    if result.get("size_is_bound"):
+        return f"at most {verdicts.percent(result['size'])}"
+    return f"{'about ' if result.get('simulation') else ''}{verdicts.percent(result['size'])}"
+
+
+def technical_line(design: Json) -> str:
+    """The same as `test_line`, for a statistician."""
     spending = ""
     has_spending = design.get("spending") not in (None, "preset", "optimal")
     # Spending is worth naming only if some stage before the last can reject.
@@ -39,6 +52,13 @@ def size_of(result: Decision | Json) -> str:
     )
 
 
+def chance(share: float) -> str:
+    """In whole percents, and never 0 or 100 unless it is certain."""
+    if 0 < share < 0.005 or 0.995 <= share < 1:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
+
+
 def estimate_line(estimate: Json, age_unit: str) -> str:
     parts = []
     for name, word in (("lower", "at least"), ("upper", "at most")):
@@ -55,31 +75,59 @@ def estimate_line(estimate: Json, age_unit: str) -> str:
 
 
 def advice_line(advice: Json, age_unit: str) -> str:
-    chance = f"{advice['conditional_power']:.0%}"
-    if advice["at_most"]:
-        chance = f"at most {chance}"
-    elif advice["simulation"]:
-        chance = f"about {chance}"
-    text = f"if {advice['against']} is true, {chance} to reject"
-    if advice["time_to_go"] is not None:
-        time_to_go = f"{figure(advice['time_to_go'])} {age_unit}".rstrip()
-        text += f", and {time_to_go} to go"
-    return f"{text} (this does not change the rule)"
+    family, _, strength = advice["against"].partition(":")
+    gain = "the planned gain is real"
+    if family == "ph":
+        gain = f"the baseline really fails at {float(strength):.3g} times the candidate's rate"
+    about = "at most " if advice["at_most"] else "about "
+    share = chance(advice["conditional_power"])
+    text = f"if {gain}, the chance of showing it is {about if share[0].isdigit() else ''}{share}"
+    if advice["time_to_go"]:  # none is left if it is only a rig that is awaited
+        time_to_go = f"{figure(advice['time_to_go'], 2)} {age_unit}".rstrip()
+        text += f", with about {time_to_go} to go"
+    return text
 
 
 def candidate_line(candidate: CandidateStatus, age_unit: str) -> str:
     if candidate["state"] == "running":
-        return f"running, with evidence {candidate['evidence']:.2g}"
-    fate = {"better": "won", "worse": "out, and worse", "out": "out"}[candidate["state"]]
-    return f"{fate} at {candidate['age']} {age_unit}".rstrip()
+        return "still in the running"
+    fate = {"better": "lasts longer", "worse": "fails sooner", "out": "no gain shown"}
+    return f"{fate[candidate['state']]}, settled at {candidate['age']} {age_unit}".rstrip()
+
+
+def candidate_lines(experiment: Summary, names: Sequence[str]) -> dict[str, str]:
+    """What became of each of several candidates, if the test judges them one by one."""
+    if states := experiment.get("candidates"):
+        return {name: candidate_line(own, experiment["age_unit"]) for name, own in states.items()}
+    decision = experiment["decision"]
+    if not decision or "winners" not in decision or decision["action"] != "stop":
+        return {}
+    fates = dict.fromkeys(names, "no gain shown")
+    fates |= dict.fromkeys(decision.get("undecided", ()), "the data cannot decide")
+    return fates | dict.fromkeys(decision["winners"], "lasts longer")
+
+
+def stop_line(decision: Decision | Json) -> str:
+    """A decision to stop, as every page, command and notification puts it."""
+    verdict = decision["verdict"]
+    if "aborted" in decision["causes"]:
+        return "Stop: aborted"
+    claim = verdicts.claim_in(decision["reason"] or "") if verdict == "reject" else ""
+    return f"Stop: {claim or verdicts.VERDICTS[str(verdict)]}"
+
+
+def grounds(decision: Decision) -> str:
+    """Its reason, without the claim that `stop_line` has made."""
+    reason = decision["reason"] or ""
+    return verdicts.without_claim(reason) if decision["verdict"] == "reject" else reason
 
 
 def headline(experiment: Summary) -> str:
     decision = experiment["decision"]
     if experiment["state"] == "running":
-        return "running, stop WITHDRAWN" if decision else "running"
+        return "Keep testing: the stop is WITHDRAWN" if decision else "Keep testing"
     assert decision is not None, "only a decision stops an experiment"
-    text = f"stop, {decision['verdict']} at {decision['age']} {experiment['age_unit']}".rstrip()
+    text = stop_line(decision)
     if experiment.get("stop_withheld"):
         text += ", from a backup and not confirmed"
     if experiment["state"] == "archived":

@@ -255,7 +255,7 @@ class Roster:
             track.take_faulty(f"not counted: {why}")
             message = (
                 f"A reading for {track.channel.unit} on {checks.quoted(topic)} was not counted: "
-                f"{why}. `precede status ID --units` shows each unit's latest."
+                f"{why}. The list of units shows each one's latest."
             )
             self.result.raised.append(Alert("reading", self._rig(track), message))
 

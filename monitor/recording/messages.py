@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from decimal import Decimal
 
-from monitor.common import checks, codec
+from monitor.common import checks, codec, durations
 from monitor.common.errors import IsolatedError, RefusalError
 from monitor.fold import alerting, wording
 from monitor.fold.differences import as_failures
@@ -178,9 +179,30 @@ def _record_reading_alerts(
 # Silence
 
 
-def patience(plan: Plan) -> float | None:
-    """The seconds of silence before an alert. None leaves it to the daemon's setting."""
-    return None if plan.silent_after is None else float(plan.silent_after)
+_INTERVALS_OF_SILENCE = Decimal("1.5")
+
+
+def patience(plan: Plan, is_by_hand: bool = False) -> float | None:
+    """The seconds of silence before an alert. 0 is never, and None is the daemon's setting."""
+    if plan.silent_after is not None:
+        return float(plan.silent_after)
+    if plan.inspect_every:
+        return durations.in_seconds(_INTERVALS_OF_SILENCE * plan.inspect_every, plan.age_unit) or 0
+    return 0 if is_by_hand else None
+
+
+def note_visit(recorder: Recorder, experiment: Experiment, place: str) -> None:
+    """A person has been to the rig. One that has never sent anything has nobody else."""
+    plan, name = experiment.plan, experiment.ledger.name(place)
+    is_by_hand = name not in experiment.ledger.rigs and not plan.readings
+    recorder.transaction.set_contact(
+        plan.id,
+        name,
+        True,
+        watched=not experiment.stop_in_force,
+        patience=patience(plan, is_by_hand),
+    )
+    _clear_rig_alerts(recorder, experiment, "silent", (name, place))
 
 
 def _note_contact(recorder: Recorder, experiment: Experiment, rig: str, was_unnamed: bool) -> bool:
@@ -220,5 +242,5 @@ def notice_silence(recorder: Recorder, name: str, rig: str, seconds: float) -> N
     transaction.watch(name, [rig], watched=False)
     experiment = recorder.find(name)
     if experiment and alerting.silence_matters(experiment, rig):
-        alert = Alert("silent", rig, wording.silent(rig, seconds))
+        alert = Alert("silent", rig, wording.silent(experiment.plan, rig, seconds))
         recorder.consequences.settle(experiment, [alert], has_new_evidence=False)

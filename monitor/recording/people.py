@@ -6,7 +6,7 @@ from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.experiment import Experiment
 from monitor.recording import messages
 from monitor.recording.recorder import Recorder
-from monitor.schema.log_entries import Change
+from monitor.schema.log_entries import ActionEntry, Change
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction
 
@@ -24,6 +24,8 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
     incidents = alerting.take_checked_action(experiment, entry)
     if isinstance(action, Acknowledge):
         consequences.clear_alerts(experiment, action.alerts(experiment))
+    if _is_a_visit(experiment, entry):
+        messages.note_visit(recorder, experiment, entry["rig"])
     consequences.settle(experiment, incidents, has_new_evidence=not experiment.archived)
 
     if experiment.stop_in_doubt:
@@ -34,6 +36,13 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
         _overrule_readings(recorder, name, changes)
     if experiment.archived:
         _leave_the_broker(transaction, experiment, position)
+
+
+def _is_a_visit(experiment: Experiment, entry: ActionEntry) -> bool:
+    """An entry about one unit must not hide that a rig's own messages have stopped."""
+    if entry["action"] == "enter" and not entry["vouch"]:
+        return experiment.ledger.name(entry["rig"]) not in experiment.ledger.rigs
+    return entry["action"] in ("enter", "round")
 
 
 def _overrule_readings(recorder: Recorder, name: str, changes: list[Change]) -> None:

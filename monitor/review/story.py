@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from monitor.common import codec
 from monitor.fold.wording import plural
+from monitor.present.phrases import grounds, stop_line, test_line
 from monitor.schema.log_entries import (
     AccountEntry,
     ActionEntry,
@@ -19,6 +20,7 @@ from monitor.schema.log_entries import (
     RulesEntry,
 )
 from monitor.schema.payloads import Decision
+from monitor.schema.verdicts import VERDICTS
 from monitor.store.chain import Entry
 
 _EVENTS_SHOWN = 12
@@ -27,11 +29,11 @@ _PLAIN_ACTIONS = {
     "correct": "Corrected an event",
     "void": "Voided an event",
     "resolve": "Resolved a conflict",
-    "acknowledge": "Acknowledged alerts",
     "abort": "Aborted the test",
     "archive": "Archived the experiment",
     "restore": "Held new stops, after a restore",
 }
+_OVERRIDING_ACTIONS = ("undo-round", "waive", "acknowledge", "restore", "abort")
 _VERBS = {"failure": "failed", "withdrawal": "was withdrawn", "alive": "was working"}
 
 
@@ -50,7 +52,7 @@ def in_words(entry: Entry, age_unit: str = "") -> EntryInWords:
             return _action_in_words(entry, body, age_unit)
         return EntryInWords(entry, _text(entry.kind, body, age_unit))
     except (ValueError, LookupError, TypeError, AttributeError):
-        return EntryInWords(entry, "This entry cannot be read: run `precede audit verify`")
+        return EntryInWords(entry, "This entry cannot be read: run “precede audit verify”")
 
 
 def steps(entries: Iterable[Entry]) -> list[list[Entry]]:
@@ -99,7 +101,7 @@ def _text(kind: str, body: Any, age_unit: str) -> str:
 def _plan_text(body: PlanEntry) -> str:
     design = body["design"]
     late = ", after the fact" if body.get("after_the_fact") else ""
-    return f"Planned{late}: {design['statistic']}, with size {design['size']:.4f}"
+    return f"Planned{late}: {test_line(design)}"
 
 
 def _event_text(event: Mapping[str, Any] | None, age_unit: str) -> str:
@@ -142,7 +144,8 @@ def _evaluation_text(body: EvaluationEntry) -> str:
 
 
 def _decision_text(body: Decision) -> str:
-    return f"Revision {body['revision']}, {body['action']}: {body['reason']}"
+    headline = stop_line(body) if body["action"] == "stop" else "Keep testing"
+    return f"Revision {body['revision']}. {headline}. {grounds(body)}"
 
 
 def _draw_text(body: DrawEntry) -> str:
@@ -186,8 +189,14 @@ def _action_in_words(entry: Entry, body: ActionEntry, age_unit: str) -> EntryInW
 def _action_text(body: ActionEntry, age_unit: str) -> str:
     match body["action"]:
         case "enter":
-            vouched = ", and vouched for its rig" if body["vouch"] else ""
-            return f"Entered: {_event_text(body['event'], age_unit)}{vouched}"
+            rest = (
+                ", and the rest were working" if body["vouch"] and "unit" in body["event"] else ""
+            )
+            return f"Entered{_on(body)}: {_event_text(body['event'], age_unit)}{rest}"
+        case "round":
+            return f"Inspected {body['rig'] or 'the rig'}: {_round_text(body, age_unit)}"
+        case "undo-round":
+            return f"Undid the round{_on(body)} in which {_round_text(body, age_unit)}"
         case "difference":
             return f"Set the difference of pair {body['pair']} to {body['value']}"
         case "import":
@@ -199,5 +208,37 @@ def _action_text(body: ActionEntry, age_unit: str) -> str:
         case "sign-off":
             if body["verdict"] is None:
                 raise ValueError("only a verdict can be signed off")
-            return f"Signed off revision {body['revision']} ({body['verdict'].replace('_', ' ')})"
-    return _PLAIN_ACTIONS[body["action"]]
+            return f"Signed off revision {body['revision']} ({VERDICTS[body['verdict']]})"
+        case "acknowledge":
+            return f"Acknowledged: {' '.join(alert['message'] for alert in body['alerts'])}"
+    rigs = {change["rig"] for change in body.get("changes", ())} - {""}
+    return _PLAIN_ACTIONS[body["action"]] + (f" on {', '.join(sorted(rigs))}" if rigs else "")
+
+
+def _on(body: ActionEntry) -> str:
+    return f" on {body['rig']}" if body["rig"] else ""
+
+
+def _round_text(body: ActionEntry, age_unit: str) -> str:
+    endings = [event for event in body["events"][body["rig"]] if event["type"] != "alive"]
+    if not endings:
+        return f"nothing had failed by {body['age']} {age_unit}".rstrip()
+    return _message_text({"rig": body["rig"], "events": [dict(one) for one in endings]}, age_unit)
+
+
+def for_review(entries: Iterable[Entry], age_unit: str) -> list[EntryInWords]:
+    """Whatever changed or overrode the evidence as first reported, and each stop that fell."""
+    return [in_words(entry, age_unit) for entry in entries if _needs_review(entry)]
+
+
+def is_a_sign_off(entry: Entry) -> bool:
+    return entry.kind == "action" and codec.loads(entry.body)["action"] == "sign-off"
+
+
+def _needs_review(entry: Entry) -> bool:
+    if entry.kind not in ("action", "decision"):
+        return False
+    body = codec.loads(entry.body)
+    if entry.kind == "decision":
+        return body.get("withdraws") is not None
+    return bool(body.get("changes")) or body["action"] in _OVERRIDING_ACTIONS

@@ -9,7 +9,7 @@ from typing import TypeVar
 from engine.comparison.comparison import Comparison
 from monitor.common import checks
 from monitor.common.errors import BrokerError, NotFoundError
-from monitor.fold import status
+from monitor.fold import rounds, status
 from monitor.fold.actions import Action
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
@@ -23,7 +23,7 @@ from monitor.runtime.parts import Parts
 from monitor.runtime.role import Role
 from monitor.runtime.starter import Starter
 from monitor.runtime.worker import Worker
-from monitor.schema.payloads import Details, Receipt, UnitStatus
+from monitor.schema.payloads import Details, Receipt, RoundPreview, UnitStatus
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from monitor.store import queries
@@ -81,6 +81,9 @@ class Service:
                 if unit := units.get((channel.group, channel.unit)):
                     unit["reading"] = latest(states, channel.group, channel.unit)
         return list(units.values())
+
+    async def preview(self, name: str, action: rounds.Round) -> RoundPreview:
+        return await asyncio.to_thread(rounds.preview, await self.folded(name), action)
 
     # Writing
 

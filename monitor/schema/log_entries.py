@@ -108,7 +108,9 @@ class ActionDetails(TypedDict, total=False):
     """What each action adds to its entry. The comments name the actions that give each key."""
 
     changes: list[Change]  # correct, void, resolve, difference, and an enter that undoes a void
-    rig: str  # enter, waive
+    rig: str  # enter, waive, round, undo-round
+    age: Decimal  # round, undo-round
+    after: Decimal  # round: the age of the one before
     event: EventPayload  # enter
     vouch: bool  # enter
     kept: EventPayload  # resolve
@@ -122,7 +124,7 @@ class ActionDetails(TypedDict, total=False):
     by: str  # sign-off
     verdict: Verdict | None  # sign-off
     file: Json | None  # import
-    events: dict[str, list[EventPayload]]  # import
+    events: dict[str, list[EventPayload]]  # import, round, undo-round
     draws: list[PastDrawEntry]  # import
 
 

@@ -253,3 +253,12 @@ class UnitStatus(TypedDict):
     reported_as: list[int]
     conflicts: list[ConflictingEvent]
     reading: NotRequired[Json | None]
+
+
+class RoundPreview(TypedDict):
+    """What an inspection round would record."""
+
+    lines: list[str]
+    query: str | None
+    """A question about its age. If there is one, the round must be sent with `confirm`."""
+    ends_the_test: bool

@@ -5,9 +5,10 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Request, Response
 
-from monitor.common.errors import ForbiddenError
+from monitor.common.errors import ForbiddenError, UserError
 from monitor.fold.action_parser import parse_action
 from monitor.fold.imports import MAX_IMPORT_BYTES, Import
+from monitor.fold.rounds import Round
 from monitor.offline import export
 from monitor.present import comparison_words
 from monitor.schema.events import MAX_MESSAGE_BYTES
@@ -89,7 +90,7 @@ async def units(service: ServiceDependency, experiment: str) -> Response:
 @router.get("/experiments/{experiment}/comparison")
 async def comparison(service: ServiceDependency, experiment: str) -> Response:
     folded, found = await service.comparison(experiment)
-    return as_json(found and comparison_words.described(found, folded))
+    return as_json(found and comparison_words.of_experiment(found, folded))
 
 
 @router.get("/experiments/{experiment}/export")
@@ -122,6 +123,16 @@ async def act(
     action = parse_action(_with_actor(await bodies.document(request), account))
     require(account, action.role)
     return as_json(await service.act(experiment, action))
+
+
+@router.post("/experiments/{experiment}/rounds/preview", dependencies=OPERATOR)
+async def preview_round(
+    request: Request, service: ServiceDependency, account: Asker, experiment: str
+) -> Response:
+    action = parse_action(_with_actor(await bodies.document(request), account))
+    if not isinstance(action, Round):
+        raise UserError("the action must be round")
+    return as_json(await service.preview(experiment, action))
 
 
 @router.get("/audit")

@@ -18,8 +18,8 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError
 from monitor.fold import decisions, status
-from monitor.offline.comparing import live_table
-from monitor.present.experiment_charts import charts, of_the_test
+from monitor.offline.comparing import live_table, without_survivors
+from monitor.present.experiment_charts import of_the_lives, of_the_test
 from monitor.recording.cache import load
 from monitor.review import story
 from monitor.runtime.service import Service
@@ -27,6 +27,7 @@ from monitor.schema.alerts import SELF_CLEARING
 from monitor.schema.payloads import UnitStatus
 from monitor.store import browsing, folding, queries
 from monitor.store.chain import KINDS
+from monitor.web import rounds
 from monitor.web.bodies import MAX_QUERY_NUMBER
 from monitor.web.guard import ServiceDependency
 from monitor.web.rendering import as_it_stands, compared, page
@@ -110,12 +111,20 @@ async def experiment(request: Request, service: ServiceDependency, name: str) ->
         if table and table.failures:
             loop.call_soon_threadsafe(comparisons.refresh, name, table, folded.plan.order)
         units = sorted(status.units(folded), key=_most_pressing_first)
+        details = queries.details(db, name)
+        assert details
+        # An archived experiment's stored status may be from before today's rules.
+        details["caveats"] = decisions.caveats(folded)
+        by_people = queries.entries(db, name, ["action", "decision"])
         return {
-            # An archived experiment's stored status may be from before today's rules.
-            "e": (queries.details(db, name) or {}) | {"caveats": decisions.caveats(folded)},
+            "e": details,
+            "rounds": {own.name: own for own in rounds.of_rigs(folded, details)},
+            "to_review": story.for_review(by_people, folded.plan.age_unit),
+            "without_survivors": without_survivors(folded),
             "sightings": status.sightings(folded)[:_SIGHTINGS_SHOWN],
             "plan": folded.plan,
-            "charts": charts(folded, table),
+            "test_charts": of_the_test(folded),
+            "life_charts": of_the_lives(folded, table),
             "has_failures": bool(table and table.failures),
             "compared": compared(comparisons.latest(name), folded),
             "units": units[:_UNITS_SHOWN],
@@ -142,9 +151,9 @@ def _steps_around(current: int, total: int) -> range:
 
 @router.get("/experiments/{name}/why")
 async def why(
-    request: Request, service: ServiceDependency, name: str, step: Position = 1
+    request: Request, service: ServiceDependency, name: str, step: Position = MAX_QUERY_NUMBER
 ) -> Response:
-    """The experiment as it stood after one step of its log."""
+    """The experiment as it stood after one step of its log, which is at first the last."""
 
     def answer(db: Connection) -> Response:
         steps = story.steps(queries.entries(db, _checked_id(name)))
@@ -160,6 +169,7 @@ async def why(
             steps=len(steps),
             charts=of_the_test(as_it_was),
             e=as_it_stands(as_it_was),
+            plan=as_it_was.plan,
             told=[
                 story.in_words(entry, age_unit)
                 for entry in steps[current - 1]

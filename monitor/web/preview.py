@@ -15,6 +15,7 @@ from monitor.offline.plan_files import as_toml
 from monitor.offline.planner import PlanningRequest, Proposal, dealt_in_pairs
 from monitor.offline.planning import Planning
 from monitor.present import design_charts
+from monitor.present.designs import gain
 from monitor.present.lab_phrases import plan_conditions_line
 from monitor.schema.plan import Plan
 from monitor.tables.model import Hints
@@ -73,6 +74,7 @@ def _shown(proposal: Proposal, chosen: Choice | None = None) -> dict[str, Any]:
         "design": design.to_dict(),
         "caveats": plan.caveats,
         "against": against.longer_by(conditions.margin),
+        "gain_in_words": gain(against.longer_by(conditions.margin)),
         "conditions": plan_conditions_line(plan),
         "assumed": plan.request.spec.against is None,
         "performance": performance,

@@ -104,10 +104,15 @@ templates.filters |= {
     "figure": phrases.figure,
     "sentence": _sentence,
     "compact": codec.dumps,
-    "size": phrases.size_of,
+    "false_claim": phrases.false_claim,
+    "chance": phrases.chance,
+    "technical": phrases.technical_line,
+    "stop": phrases.stop_line,
+    "grounds": phrases.grounds,
+    "advice": phrases.advice_line,
     "test": phrases.test_line,
     "estimate": phrases.estimate_line,
-    "candidate": phrases.candidate_line,
+    "fates": phrases.candidate_lines,
     "has_statistic": _has_statistic,
 }
 templates.globals |= {"version": __version__}
@@ -127,10 +132,16 @@ def as_it_stands(experiment: Experiment) -> FoldedSummary:
 
 
 def compared(comparison: Comparison | None, experiment: Experiment) -> Json | None:
-    """What the templates show of a comparison."""
-    if comparison is None or not any(comparison.failures.values()):
+    if comparison is None:
         return None
-    described, unit = comparison_words.described(comparison, experiment), experiment.plan.age_unit
+    described = comparison_words.of_experiment(comparison, experiment)
+    return shown_comparison(comparison, described, experiment.plan.age_unit)
+
+
+def shown_comparison(comparison: Comparison, described: Json, unit: str) -> Json | None:
+    """What the templates show of a comparison."""
+    if not any(comparison.failures.values()):
+        return None
     headings, rows = phrases.weibull_table(described, unit)
     return {
         "summary": described["summary"],

@@ -14,7 +14,9 @@ from monitor.common import codec
 from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.fold import status
 from monitor.offline.comparing import live_table
-from monitor.present.experiment_charts import charts
+from monitor.offline.plan_files import as_toml
+from monitor.present import plan_words
+from monitor.present.experiment_charts import of_the_lives, of_the_test
 from monitor.recording.cache import load
 from monitor.review import bundle, checkpoints, story
 from monitor.review.bundle import Bundle
@@ -59,20 +61,26 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
         end = max(entry.position for entry in entries if entry.kind == "decision")
     outages = browsing.newest(db, name, browsing.entries_of(["daemon"]), end, _OUTAGES_SHOWN)
     planned = next(entry for entry in reversed(entries) if entry.kind == "plan")
-    table = live_table(experiment)
+    table, to_review = live_table(experiment), story.for_review(entries, plan.age_unit)
+    reviewed = {one.entry.position for one in to_review if one.entry.kind == "action"}
     html = templates.get_template("report.html").render(
         e=as_it_stands(experiment),
         plan=plan,
         planned=planned,
         planned_with=experiment.plan_entry["version"],
         sections=experiment.design.describe(plan.order),
-        charts=charts(experiment, table),
+        charts=[*of_the_test(experiment), *of_the_lives(experiment, table)],
+        method=plan_words.method(plan, experiment.plan_entry["design"], experiment.after_the_fact),
+        plan_in_words=list(plan_words.described(plan)),
+        plan_file=as_toml(plan.to_dict()),
+        to_review=to_review,
+        signed_at={one.entry.actor: one.entry.at for one in told if story.is_a_sign_off(one.entry)},
         compared=compared(table and compare(table, plan.order), experiment),
         units=sorted(
             status.units(experiment),
             key=lambda unit: (plan.order.index(unit["group"]), unit["age"]),
         ),
-        told=told,
+        told=[one for one in told if one.entry.position not in reviewed],
         outages=[story.in_words(entry) for entry in reversed(outages)],
         checkpoint=checkpoint,
         signer=checkpoints.fingerprint(checkpoint["key"]),

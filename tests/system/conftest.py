@@ -2,6 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.support.browser import opened
 from tests.support.servers import Aedes, Daemon, Mosquitto, Peer
 
 
@@ -63,3 +64,9 @@ def connect(cleanup):
         return peer
 
     return connect
+
+
+@pytest.fixture
+def page(daemon):
+    with opened(daemon) as page:
+        yield page

@@ -4,50 +4,17 @@ import json
 import re
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from engine import TESTS
 from engine.registry import CATALOGUE
+from tests.support.browser import fill, log_in, press
 from tests.support.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
-from tests.support.servers import ROOT, program, run
+from tests.support.servers import ROOT, run
 
 pytestmark = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 
 MARKUP = "<img src=x onerror=alert(1)>&\"'"
-
-
-@pytest.fixture
-def page(daemon):
-    """Whatever a test does, no script may fail or be injected, and nothing leaves the daemon."""
-    path, faults = program("chromium", "chromium-browser", "google-chrome"), []
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-        page = browser.new_page(base_url=daemon.url)
-        page.set_default_timeout(60_000)
-        page.on("pageerror", faults.append)
-        page.on("console", lambda m: "Content Security" in m.text and faults.append(m.text))
-        page.on(
-            "request", lambda r: r.url.startswith((daemon.url, "file:")) or faults.append(r.url)
-        )
-        yield page
-        browser.close()
-    assert faults == []
-
-
-def fill(where, **fields):
-    for name, value in fields.items():
-        where.locator(f"[name={name}]:visible").fill(str(value))
-
-
-def press(where, name):
-    where.get_by_role("button", name=name, exact=True).click()
-
-
-def log_in(page, name):
-    fill(page, name=name, password="long enough")
-    page.keyboard.press("Enter")
-    expect(page.locator(".who")).to_contain_text(name)
 
 
 def test_pages_follow_events_and_show_a_lost_connection(daemon, connect, page):

@@ -11,7 +11,7 @@ from monitor.cli.client import Client
 from monitor.cli.demo.rig import SimulatedRig
 from monitor.common.addresses import Address
 from monitor.common.codec import Json
-from monitor.present.phrases import per_group, size_of
+from monitor.present.phrases import grounds, per_group, stop_line
 from monitor.schema.payloads import Decision
 
 
@@ -57,14 +57,9 @@ class Narrator:
         await asyncio.sleep(self.pause)
 
     def stopped(self, listeners: str, decision: Decision, age_unit: str) -> None:
-        outcome = f"{decision['action']}, {decision['verdict']} at {decision['age']} {age_unit}"
-        self.tell(f"   {listeners}: {outcome}")
-        self.tell(f"   {decision['reason']}")
-        p_value = f", p = {decision['p_value']:.4f}" if decision["p_value"] else ""
-        self.tell(
-            f"   Size {size_of(decision)}{p_value}. "
-            f"Units not destroyed: {per_group(decision['units_not_destroyed'])}."
-        )
+        self.tell(f"   {listeners}, at {decision['age']} {age_unit}. {stop_line(decision)}")
+        self.tell(f"   {grounds(decision)}")
+        self.tell(f"   Units not destroyed: {per_group(decision['units_not_destroyed'])}.")
 
 
 async def fluid(narrator: Narrator) -> Decision:

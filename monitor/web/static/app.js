@@ -79,15 +79,19 @@ async function post(form, button) {
       error.textContent = answer.detail;
       error.scrollIntoView({ block: "nearest" });
     } else if (answer.go) {
-      sessionStorage.setItem("warnings", JSON.stringify(answer.warnings));
+      const notices = answer.warnings.map((text) => [text, "note"]);
+      if (answer.done) notices.unshift([answer.done, "note good"]);
+      sessionStorage.setItem("notices", JSON.stringify(notices));
       location.assign(answer.go);
     } else if (answer.html) {
       const result = $(form.dataset.shows);
       result.innerHTML = answer.html;
       rememberName(result);
       result.focus();
+      result.scrollIntoView({ block: "nearest" });
     } else {
       form.closest("dialog").close();
+      $("notices").querySelector(".good")?.remove();
       refresh();
     }
   } catch {
@@ -141,7 +145,7 @@ document.addEventListener("keydown", (event) => {
   if (rel && !(event.altKey || event.metaKey || event.ctrlKey)) document.querySelector(`a[rel=${rel}]`)?.click();
 });
 
-for (const text of JSON.parse(sessionStorage.getItem("warnings") ?? "[]")) {
-  $("notices").append(Object.assign(document.createElement("p"), { className: "note", textContent: text }));
+for (const [textContent, className] of JSON.parse(sessionStorage.getItem("notices") ?? "[]")) {
+  $("notices").append(Object.assign(document.createElement("p"), { className, textContent }));
 }
-sessionStorage.removeItem("warnings");
+sessionStorage.removeItem("notices");

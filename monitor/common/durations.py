@@ -24,6 +24,19 @@ def _hours(unit: str) -> Fraction | int | None:
     return None
 
 
+def in_seconds(age: Decimal, age_unit: str) -> float | None:
+    """None if ages are not in a unit of time."""
+    hours = _hours(age_unit)
+    return float(age) * float(hours * 3_600) if hours else None
+
+
+def in_words(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * length:  # "90 minutes" says more than "2 hours"
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:g} seconds"
+
+
 def is_same_unit(one: str, other: str) -> bool:
     """Such as h and hours, or cycle and Cycles."""
     first, second = (_hours(unit) or unit.strip().lower().rstrip("s") for unit in (one, other))

@@ -1,0 +1,64 @@
+"""A plan and its method, for somebody who has never seen a plan file."""
+
+from collections.abc import Iterator
+
+from engine.core.alternatives import Weibull
+from monitor.common.codec import Json
+from monitor.present.designs import gain
+from monitor.present.phrases import false_claim
+from monitor.schema.plan import Plan, count
+
+
+def method(plan: Plan, design: Json, after_the_fact: bool) -> str:
+    """One paragraph."""
+    candidates = " and ".join(plan.order[1:])
+    fixed = (
+        "The rule was chosen after the data had begun to come, which weakens that assurance."
+        if after_the_fact
+        else "The rule was fixed before the first failure, so stopping early does not add to it."
+    )
+    untrue = "no better"
+    if plan.rules.margin != 1:
+        untrue = f"no more than {plan.rules.margin:f} times as long-lived"
+    sentences = [
+        f"The lives of {candidates} and {plan.baseline} were compared by the {design['statistic']} "
+        "test, which stops as soon as its verdict is certain and assumes no distribution of life.",
+        plan.family.method,
+        f"If a candidate is in truth {untrue}, the chance of a false claim is "
+        f"{false_claim(design)}.",
+        fixed,
+        "The Weibull fits only describe the data, and play no part in the verdict.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def described(plan: Plan) -> Iterator[tuple[str, str]]:
+    """A label and its text, for each thing that the plan says."""
+    for name in plan.order:
+        role = "Baseline" if name == plan.baseline else "Candidate"
+        is_known = plan.known_baseline and name == plan.baseline
+        what = "lives known from an earlier test" if is_known else "units"
+        yield role, f"{name}: {count(plan.groups[name]):,} {what}"
+    for rig, held in plan.rigs.items():
+        yield f"Rig {rig}", ", ".join(f"{count(units)} of {name}" for name, units in held.items())
+    yield "Question", _question(plan)
+    if isinstance(stated := plan.request.spec.stated_gain, Weibull):
+        yield "Gain that matters", gain(stated)
+    yield "Ages", "each rig has one" if plan.clock == "rig" else "each unit has its own"
+    optional = {
+        "Inspected every": plan.inspect_every,
+        "Ages rounded to": plan.resolution,
+        "Last age": plan.max_age,
+    }
+    yield from ((label, plan.at(age)) for label, age in optional.items() if age)
+    if plan.readings:
+        yield "Readings", ", ".join(source.topic for source in plan.readings)
+
+
+def _question(plan: Plan) -> str:
+    if plan.test.sides == 2 or not plan.request.definition.needs_baseline:
+        return "Does one group last longer than another?"
+    how_long = "longer than"
+    if plan.rules.margin != 1:
+        how_long = f"more than {plan.rules.margin:f} times as long as"
+    return f"Does {' or '.join(plan.order[1:])} last {how_long} {plan.baseline}?"

@@ -1,0 +1,44 @@
+"""The page that checks a bundle, as `precede audit verify --bundle` does."""
+
+from typing import cast
+
+from fastapi import APIRouter, Request, Response
+
+from monitor.common import codec
+from monitor.common.errors import UserError
+from monitor.review import bundle
+from monitor.review.verification import Verification
+from monitor.web import bodies
+from monitor.web.bodies import as_json
+from monitor.web.guard import ServiceDependency
+from monitor.web.rendering import page, render
+
+router = APIRouter()
+
+_MAX_BUNDLE_BYTES = 64 << 20
+
+
+@router.get("/verify")
+async def verify_page(request: Request) -> Response:
+    return page(request, "verify.html")
+
+
+def _verified(name: str, content: bytes, signer: str | None) -> Verification:
+    try:
+        given = codec.parse(content)
+    except ValueError as error:
+        raise UserError(f"{name} is not a bundle: {error}") from None
+    if not isinstance(given, dict) or given.get("format") != bundle.FORMAT:
+        raise UserError(f"{name} is not a bundle that this release of precede can read")
+    return bundle.verify(cast(bundle.Bundle, given), signer)
+
+
+@router.post("/forms/verify")
+async def verify(request: Request, service: ServiceDependency) -> Response:
+    form = await bodies.form(request, _MAX_BUNDLE_BYTES)
+    if "file" not in form.files:
+        raise UserError("choose a bundle")
+    signer = form.some("signer").get("signer")
+    found = await service.compute(_verified, *form.files["file"], signer)
+    shown = {"found": found, "asked": signer, "own": service.signer.fingerprint}
+    return as_json({"html": render(request, "verified.html", **shown)})
