@@ -149,7 +149,7 @@ class AdaptiveEvaluation(Evaluation):
             f"{self._groups[candidate].name}"
         )
         how = " at the last look" if run.course.is_timed_out else ""
-        return f"{seen} were enough to show it{how}"
+        return f"the first {seen} were enough to show it{how}"
 
     def outlook(self, oldest: Decimal) -> Outlook:
         """If some units are behind, it supposes that they catch up without a failure."""
@@ -227,7 +227,7 @@ class AdaptiveEvaluation(Evaluation):
         values = [max(evidence, strategy.floor) / CERTAIN for evidence in course.history]
         points = [(0.0, values[0])]
         ages = accumulate((float(step.end) for step in course.steps), max)
-        for age, value in zip(ages, values[1:], strict=True):
+        for age, value in dict(zip(ages, values[1:], strict=True)).items():  # the last at each age
             points += [(age, points[-1][1]), (age, value)]
         now = course.age
         if course.is_shown is None:

@@ -316,7 +316,7 @@ class LogrankEvaluation(IntervalEvaluation):
         seen = (
             f"{plural(failed[0], 'failure')} of {self.names[0]} and {failed[1]} of {self.names[1]}"
         )
-        words = f"{seen} were enough to show it"
+        words = f"the first {seen} were enough to show it"
         if not finding:
             words = f"more failures are needed to show that {claim}"
         p_value = 1 / value if finding and finding.direction else None

@@ -11,7 +11,7 @@ import typer
 
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, Url, age_option, person
-from monitor.cli.output import print_experiment, print_json
+from monitor.cli.output import print_experiment, print_json, say
 from monitor.common.errors import UserError
 from monitor.schema.payloads import Details
 
@@ -43,16 +43,22 @@ class _ActionSender:
         as_json: bool,
     ) -> None:
         self._client = Client.configured(config, url)
-        self._path = f"{experiment_path(experiment)}/actions"
+        self._path = experiment_path(experiment)
         self._reason, self._by, self._as_json = reason, by, as_json
 
     def send(self, action: str, **fields: object) -> None:
         body = _given(action=action, by=person(self._by), reason=self._reason, **fields)
-        details: Details = self._client.call(self._path, body)
+        details: Details = self._client.call(f"{self._path}/actions", body)
         if self._as_json:
             print_json(details)
         else:
             print_experiment(details)
+
+    def print_changes(self) -> None:
+        for change in self._client.call(f"{self._path}/changes"):
+            amended = "".join(f": {old}, to {new}" for old, new in change["changes"])
+            why = f" ({change['reason']})" if change["reason"] else ""
+            say(f"  {'Changed':<10} {change['by']}: {change['text']}{amended}{why}")
 
 
 def enter(
@@ -136,6 +142,8 @@ def sign_off(
     """Sign a decision off, as its reviewer."""
     sender = _ActionSender(experiment, reason, by, url, config, as_json)
     sender.send("sign-off", revision=revision)
+    if not as_json:
+        sender.print_changes()
 
 
 def void(

@@ -76,7 +76,7 @@ def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
     if experiment["state"] == "running":
         yield "Waiting", experiment["waiting_for"]
         if advice := experiment.get("advice"):
-            yield "Outlook", advice_line(advice, age_unit)
+            yield "Outlook", advice_line(advice, experiment["plan"])
     candidates = [name for name in experiment["failures"] if name != experiment["plan"]["baseline"]]
     for name, fate in candidate_lines(experiment, candidates).items():
         yield "Candidate", f"{name}: {fate}"

@@ -15,7 +15,7 @@ from monitor.common.files import write_file
 from monitor.offline import dealing
 from monitor.offline.planner import Proposal
 
-_ABOUT_POWER = "Only tunes the rule. `precede check` gives the true chance of detecting the gain"
+_ABOUT_POWER = "Tunes the rule. The true power is what precede check prints"
 
 
 def as_toml(plan: Json, comments: Iterable[str] = ()) -> str:

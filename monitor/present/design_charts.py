@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from engine.core.alternatives import Weibull
 from engine.operating.pictures import Cell, Cells
+from monitor.present import phrases
 from monitor.present.svg import Axis, Chart, Point, short
 
 Curve = Sequence[tuple[Weibull, float]]
@@ -64,7 +65,9 @@ def power(curve: Curve) -> Chart:
     gain, chance = points[len(points) // 2]
     chart.line([(gains[0], chance), (gain, chance), (gain, 0)], "quiet thin dashed")
     chart.line(points, "main")
-    chart.marks([(gain, chance)], "dot", "main", f"{chance:.1%} at the gain that matters")
+    chart.marks(
+        [(gain, chance)], "dot", "main", f"{phrases.chance(chance)} at the gain that matters"
+    )
     return chart
 
 

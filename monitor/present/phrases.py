@@ -74,16 +74,18 @@ def estimate_line(estimate: Json, age_unit: str) -> str:
     return f"{'; '.join(parts)} (confidence {estimate['confidence']:.4f})"
 
 
-def advice_line(advice: Json, age_unit: str) -> str:
+def advice_line(advice: Json, plan: Json) -> str:
     family, _, strength = advice["against"].partition(":")
     gain = "the planned gain is real"
-    if family == "ph":
+    if ratio := plan["test"].get("life_ratio"):
+        gain = f"the candidate really lasts {ratio} times as long"
+    elif family == "ph":
         gain = f"the baseline really fails at {float(strength):.3g} times the candidate's rate"
     about = "at most " if advice["at_most"] else "about "
     share = chance(advice["conditional_power"])
     text = f"if {gain}, the chance of showing it is {about if share[0].isdigit() else ''}{share}"
     if advice["time_to_go"]:  # none is left if it is only a rig that is awaited
-        time_to_go = f"{figure(advice['time_to_go'], 2)} {age_unit}".rstrip()
+        time_to_go = f"{figure(advice['time_to_go'], 2)} {plan['age_unit']}".rstrip()
         text += f", with about {time_to_go} to go"
     return text
 

@@ -16,6 +16,7 @@ from monitor.common.errors import UserError
 from monitor.runtime.worker import Worker
 
 _KEPT = 64
+_SECONDS_TO_WAIT = 0.5
 _SECONDS_BEHIND = 30
 """How long a page may go without a new comparison, while running units only grow older."""
 
@@ -27,6 +28,10 @@ class _Kept(NamedTuple):
 
 def _as_key(table: LifeTable) -> list[bytes]:
     return [column.tobytes() for column in table]
+
+
+def _failures(table: LifeTable) -> list[bytes]:
+    return _as_key(table.where(table.has_failed))
 
 
 class Comparisons:
@@ -58,19 +63,26 @@ class Comparisons:
             self._kept.popitem(last=False)
         return found
 
-    def refresh(self, name: str, table: LifeTable, groups: list[str]) -> None:
-        """Start on a new one, unless the last is recent and has the same failures."""
+    def _with_the_same_failures(self, name: str, table: LifeTable) -> _Kept | None:
         kept = self._kept.get(name)
+        return kept if kept and _failures(kept.comparison.table) == _failures(table) else None
+
+    async def for_page(self, name: str, table: LifeTable, groups: list[str]) -> Comparison | None:
+        """One that has today's failures, so that the page agrees with itself, or None if that
+        would be slow. A new one is started unless the last is recent."""
+        kept = self._with_the_same_failures(name, table)
         if kept and time.monotonic() < kept.made_at + _SECONDS_BEHIND:
-            then = kept.comparison.table
-            if _as_key(then.where(then.has_failed)) == _as_key(table.where(table.has_failed)):
-                return
+            return kept.comparison
         if name not in self._under_way:
             self._under_way[name] = asyncio.create_task(self._in_background(name, table, groups))
+        if kept is None:
+            await asyncio.wait([self._under_way[name]], timeout=_SECONDS_TO_WAIT)
+            kept = self._with_the_same_failures(name, table)
+        return kept and kept.comparison
 
     async def _in_background(self, name: str, table: LifeTable, groups: list[str]) -> None:
         try:
-            with suppress(UserError):  # the worker has logged it, and the page keeps the last
+            with suppress(UserError):  # the worker has logged it, and the page tries again
                 await self.current(name, table, groups)
         finally:
             del self._under_way[name]

@@ -11,6 +11,7 @@ from monitor.fold.imports import MAX_IMPORT_BYTES, Import
 from monitor.fold.rounds import Round
 from monitor.offline import export
 from monitor.present import comparison_words
+from monitor.review import story
 from monitor.schema.events import MAX_MESSAGE_BYTES
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
@@ -91,6 +92,26 @@ async def units(service: ServiceDependency, experiment: str) -> Response:
 async def comparison(service: ServiceDependency, experiment: str) -> Response:
     folded, found = await service.comparison(experiment)
     return as_json(found and comparison_words.of_experiment(found, folded))
+
+
+@router.get("/experiments/{experiment}/changes")
+async def changes(service: ServiceDependency, experiment: str) -> Response:
+    unit = (await service.details(experiment))["age_unit"]
+    found = await service.read(
+        lambda db: story.for_review(queries.entries(db, experiment, ["action", "decision"]), unit)
+    )
+    return as_json(
+        [
+            {
+                "entry": entry.position,
+                "by": entry.actor,
+                "text": text,
+                "reason": why,
+                "changes": both,
+            }
+            for entry, text, why, both in found
+        ]
+    )
 
 
 @router.get("/experiments/{experiment}/export")

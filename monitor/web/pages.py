@@ -39,6 +39,7 @@ _STEPS_SHOWN = 15
 _UNITS_SHOWN = 500
 _SIGHTINGS_SHOWN = 20
 _ROUTINE_KINDS = ("evaluation", "heartbeats")
+_LONGEST_WAIT = 10
 _REDRAW_SECONDS = 15
 """A page is drawn this often even if nothing has changed, to update "2 min ago" and the like."""
 
@@ -87,9 +88,10 @@ async def overview(
     return await _live_page(request, service, "overview.html", queries.read_head, context)
 
 
-def _most_pressing_first(unit: UnitStatus) -> tuple[bool, bool, Decimal]:
+def _most_pressing_first(unit: UnitStatus) -> tuple[bool, bool, Decimal, str, int, str]:
     """Units in conflict, then those that have ended, then those still running, each by age."""
-    return not unit["conflicts"], unit["state"] == "running", unit["age"]
+    is_running, name = unit["state"] == "running", unit["unit"]
+    return not unit["conflicts"], is_running, unit["age"], unit["group"], len(name), name
 
 
 def _checked_id(name: str) -> str:
@@ -108,8 +110,10 @@ async def experiment(request: Request, service: ServiceDependency, name: str) ->
         if folded is None:
             raise NotFoundError(name)
         table = live_table(folded)
+        comparison = None
         if table and table.failures:
-            loop.call_soon_threadsafe(comparisons.refresh, name, table, folded.plan.order)
+            fitting = comparisons.for_page(name, table, folded.plan.order)
+            comparison = asyncio.run_coroutine_threadsafe(fitting, loop).result(_LONGEST_WAIT)
         units = sorted(status.units(folded), key=_most_pressing_first)
         details = queries.details(db, name)
         assert details
@@ -126,7 +130,7 @@ async def experiment(request: Request, service: ServiceDependency, name: str) ->
             "test_charts": of_the_test(folded),
             "life_charts": of_the_lives(folded, table),
             "has_failures": bool(table and table.failures),
-            "compared": compared(comparisons.latest(name), folded),
+            "compared": compared(comparison, folded),
             "units": units[:_UNITS_SHOWN],
             "more_units": len(units[_UNITS_SHOWN:]),
             "self_clearing": SELF_CLEARING,

@@ -78,7 +78,7 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
         compared=compared(table and compare(table, plan.order), experiment),
         units=sorted(
             status.units(experiment),
-            key=lambda unit: (plan.order.index(unit["group"]), unit["age"]),
+            key=lambda unit: (plan.order.index(unit["group"]), len(unit["unit"]), unit["unit"]),
         ),
         told=[one for one in told if one.entry.position not in reviewed],
         outages=[story.in_words(entry) for entry in reversed(outages)],
