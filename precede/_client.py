@@ -19,7 +19,7 @@ from precede._results import plain
 
 
 class Client:
-    """A running daemon. Answers are the JSON that `docs/http.md` describes.
+    """A running daemon. Answers are the JSON that `docs/daemon.md` describes.
 
     Parameters
     ----------
@@ -80,7 +80,7 @@ class Client:
     def act(
         self, experiment: str, action: str, reason: str, by: str | None = None, **fields: Any
     ) -> Details:
-        """Take one of the actions in `docs/actions.md`, such as "enter" or "correct"."""
+        """Take one of the actions in `docs/records.md`, such as "enter" or "correct"."""
         with plain_errors():
             body = {"action": action, "reason": reason, "by": person(by), **fields}
         found: Details = self._call(experiment, "/actions", body)

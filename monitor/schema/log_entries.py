@@ -1,4 +1,4 @@
-"""The body of each kind of entry in the audit log, as `docs/audit.md` describes it.
+"""The body of each kind of entry in the audit log, as `docs/records.md` describes it.
 
 A stored entry is hashed, and so can never be rewritten. These types must therefore describe every
 entry that any release has written: a new key is `NotRequired`. The body of a `decision` entry is

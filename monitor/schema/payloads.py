@@ -1,6 +1,6 @@
 """What the daemon tells rigs, pages and programs: statuses, decisions, receipts and alerts.
 
-These types describe JSON that is public, and that `docs/mqtt.md` and `docs/http.md` explain. A key
+These types describe public JSON, which `docs/mqtt.md` and `docs/daemon.md` explain. A key
 may be added, but none may be removed or change its meaning. Numbers that were read back from the
 database are `Decimal`, even where a new payload has a `float`.
 

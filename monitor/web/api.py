@@ -1,4 +1,4 @@
-"""The JSON API, as `docs/http.md` describes it."""
+"""The JSON API, as `docs/daemon.md` describes it."""
 
 from typing import Annotated, Any, Literal
 from urllib.parse import quote

@@ -6,7 +6,7 @@ from sqlalchemy import text
 
 
 def rewrite_chain(db):
-    """By the recipe in docs/audit.md."""
+    """By the recipe in docs/records.md."""
     digest = "0" * 64
     for row in db.execute(text("SELECT * FROM audit ORDER BY position")).all():
         fields = (

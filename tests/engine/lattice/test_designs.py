@@ -204,6 +204,4 @@ def test_the_examples_in_the_docs():
     assert doctest.testmod(engine.lattice.design) == (0, 4)
     assert doctest.testmod(engine.operating.assessment) == (0, 5)
     page = str(ROOT / "docs/statistics.md")
-    assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 4)
-    page = page.replace("statistics", "planning")
-    assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 3)
+    assert doctest.testfile(page, module_relative=False, encoding="utf-8") == (0, 5)
