@@ -2,6 +2,8 @@
 
 Each test is designed for 15 + 15 units, a life ratio of 2 at shape 2, and a power of 0.8.
 
+Stops with too few failures to fit are left out.
+
 python -m benchmarks.coverage
 """
 

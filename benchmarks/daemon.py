@@ -1,5 +1,14 @@
 """The real daemon, with Mosquitto as in `deploy/` and durable commits.
 
+It takes about 35 minutes. Each figure is a ratio to a baseline in the same run, and most are
+medians of turns. For throughput the baseline is an aiomqtt subscriber that does nothing. Each event
+gets a receipt. Events go to 1,000 experiments, and readings come from 10,000 channels.
+
+Failures are slower than heartbeats because each is checked against all that its rig has said, is
+evaluated, and adds two entries to the hash chain. Flat out, a batch of 5,000 messages over 1,000
+experiments writes one status for every five, and over 10,000 it cannot. A restart pays for
+publishing each stopped experiment's status and decision again, until it is archived.
+
 python -m benchmarks.daemon [throughput readings links latency scale restart memory takeover]
 """
 

@@ -1,5 +1,50 @@
 """`optimal` against its rivals, at equal size and power.
 
+It finds each rival's quickest design with a given power at alpha 0.05, and then gives `optimal`
+that design's own size and power. Time is the mean under H0 plus that under `ph:h`, with exponential
+lives. Each of the last four columns is the time of `optimal` over the rival's.
+
+- Paper: the best of the 40 designs of Balakrishnan, Gouet, López and Sanz (2013), at any r, run as
+  published, so that it decides only at candidate failures.
+- Early: the best of them when it stops as soon as its verdict is certain, as precede runs it. The
+  third column is that design.
+- Fixed: a logrank test at a fixed number of failures, with its critical value and power from
+  200,000 runs.
+- Anytime: `logrank` for the true h, with the least r that has the power. A dash means that none
+  has.
+
+    Units           h  The paper's best, and r        Power  Time   Paper  Early  Fixed  Anytime
+    10 + 10         4  wilcoxon-max, decreasing, 3    0.617  1.052  0.67   0.85   0.59   0.80
+    10 + 10         6  wilcoxon-min, decreasing, 5    0.847  1.304  0.60   0.91   0.58   0.85
+    15 + 20         2  precedence, constant, 8        0.401  1.244  0.61   0.63   0.51   -
+    15 + 20         3  wilcoxon-max, constant, 7      0.678  1.112  0.68   0.76   0.55   0.69
+    15 + 20         4  wilcoxon-mixed, constant, 6    0.802  0.955  0.68   0.81   0.54   0.72
+    20 + 20         3  wilcoxon-mixed, increasing, 9  0.804  1.437  0.70   0.77   0.53   0.73
+    20 + 20         5  wilcoxon-max, decreasing, 6    0.900  0.845  0.63   0.82   0.51   0.76
+    30 + 30         2  wilcoxon-max, final, 13        0.607  1.394  0.65   0.68   0.54   0.63
+    30 + 30         3  wilcoxon-max, constant, 9      0.805  0.831  0.69   0.77   0.54   0.68
+    30 + 30         5  wilcoxon-max, decreasing, 4    0.813  0.405  0.62   0.84   0.59   0.81
+    50 + 50         2  wilcoxon-max, increasing, 24   0.805  1.339  0.68   0.71   0.52   0.59
+    50 + 50         3  wilcoxon-max, increasing, 12   0.900  0.627  0.69   0.75   0.51   0.69
+    Geometric mean                                                  0.66   0.77   0.54   0.72
+
+When the gain is not the one assumed, `optimal` can lose. Here it and the early rival are both
+designed for `ph:3` with 15 + 20 units. It is slower where the gain is in the first failures, and a
+little weaker against a larger gain.
+
+    The truth                    Power of optimal  Of the rival  Ratio of mean times
+    ph:1                         0.050             0.050         0.54
+    ph:1.5                       0.197             0.190         0.70
+    ph:2                         0.386             0.374         0.80
+    ph:3                         0.678             0.678         0.89
+    ph:6                         0.933             0.960         0.97
+    lehmann:3                    0.845             0.852         1.10
+    lognorm(1):lognorm(1,0,2.5)  0.748             0.733         1.05
+    expon():expon(0.5)           0.764             0.790         1.04
+
+100,000 simulated experiments at (15, 20, 5) take 0.34 s. The search takes 4 times that at 20 units
+a group, and 14 times at 100.
+
 python -m benchmarks.optimal
 """
 

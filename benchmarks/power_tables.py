@@ -1,5 +1,9 @@
 """The papers' power tables, recomputed. It lists what differs by more than simulation error.
 
+docs/validation.md has the results. "Reshaped beta" is Beta(1, 2) against Beta(2, 1). The tests of
+Stoimenova and Balakrishnan (2016) are randomised to size 0.05, and Miller's (1972) use his own
+constants.
+
 python -m benchmarks.power_tables
 """
 

@@ -2,6 +2,17 @@
 
 Every test is designed for 20 + 20 units, `ph:3`, alpha 0.05 and a power of 0.804 on clean data.
 
+Each runs on 40,000 simulated experiments with exponential lives. Units that are due to come off do
+so at ages spread evenly up to 0.5 baseline mean lives.
+
+The best test by stages is `wilcoxon-mixed` with `increasing` spending and r = 9. Its time, and that
+of `optimal`, includes the runs that end as inconclusive. The fixed logrank test is stratified, and
+has the advantage of a critical value simulated for each row. The least possible time in
+docs/performance.md comes from backward induction over the likelihood ratio.
+
+Designing `adaptive` takes 0.1 of the time of the search for `optimal` at 20 units a group, and at
+most 0.45 of that at 40, 200 and 5,000. The process peaks at 106 MiB.
+
 python -m benchmarks.real_lab
 """
 

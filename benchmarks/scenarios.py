@@ -1,5 +1,10 @@
 """The 96 scenarios behind Tables 6 to 11 of Balakrishnan, Gouet, López and Sanz (2013).
 
+It takes about four minutes. The exact columns (equal tests, and greater size) agree in every row of
+Table 9, and in Table 6 for all but `wilcoxon-expected` and `wilcoxon-mixed`. The simulated
+percentages are within 9 points, the median gains in power within 0.03, and those in efficiency
+within 3.5 points. They include the "reshaped beta" pair.
+
 python -m benchmarks.scenarios [RUNS]
 """
 

@@ -1,5 +1,39 @@
 """A long run of the seeded simulation in tests/support/simulation.py.
 
+It draws true lives and spreads them over one to three rigs, with either clock, with or without
+`seq`, and with reboots. Messages are interleaved and repeated, and delayed wherever `seq` allows.
+The run fails unless, in every experiment:
+
+- exactly one decision is published, and it is the verdict of the complete data, found by a separate
+  enumeration, or is `inconclusive` on blurred data;
+- a second order of arrival, with any rig's messages delayed and the alerts acknowledged, ends in
+  the same verdict.
+
+The run in docs/validation.md took about 17 minutes on two cores. Its experiments were under H0,
+with n1 = n2 = 10, r = 6, alpha = 0.05 and `extremes` spending. For each statistic, 8,000 had exact
+ages, where the rate of rejection should be the size (± one standard error). Another 8,000 were
+blurred by inspections or rounding to an eighth of the mean life, or by withdrawing a fifth of the
+units, where the rate can only be lower.
+
+    Statistic          Size    Rejected, exact ages  Rejected, blurred  Inconclusive, blurred
+    precedence         0.0368  0.0380 ± 0.0021       0.0200             0.08
+    maximal            0.0433  0.0423 ± 0.0023       0.0164             0.20
+    wilcoxon-min       0.0496  0.0451 ± 0.0024       0.0208             0.10
+    wilcoxon-max       0.0482  0.0490 ± 0.0024       0.0208             0.10
+    wilcoxon-expected  0.0450  0.0451 ± 0.0023       0.0209             0.10
+    little             0.0351  0.0330 ± 0.0021       0.0158             0.07
+    young-modified     0.0351  0.0336 ± 0.0021       0.0189             0.07
+    wilcoxon-mixed     0.0471  0.0467 ± 0.0024       0.0236             0.10
+
+The same run compares 8,000 experiments of 4 or 5 units a group with brute force over every order of
+failure that the messages so far allow: 500 for each statistic with one side, and 500 with two. No
+decision came before it was certain. For seven statistics, every one came at the first message that
+made it certain. Of the 1,000 for `maximal`, 65 came later, and 7 ended `inconclusive` where brute
+force found a verdict.
+
+The test suite has a short run. For the other families, it checks the verdict and its timing against
+an enumeration of the orders of failure in small groups.
+
 python -m benchmarks.simulation [EXPERIMENTS]
 """
 

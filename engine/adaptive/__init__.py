@@ -2,4 +2,18 @@
 
 `evidence` explains the method. `table` holds the strategy that makes it fast, `search` tunes that
 strategy to the wanted power, and `evaluation` runs the test on what is known of the units.
+
+Nothing in it is random. A failure counts only when every unit in the comparison is known to have
+reached that age, so the order in which messages arrive does not change the verdict.
+
+- A withdrawn unit is not counted from then on, and a used unit counts from its entry age.
+- If a unit comes off or enters between two inspections, or within a rounded age, that interval
+  counts a baseline unit and leaves out a candidate. This never favours a claim.
+- Rigs that are inspected at different ages cost nothing with `clock = "rig"`. With unit clocks or a
+  margin the test takes the order that is worst for the candidate, which costs about 0.02 of power
+  on two rigs.
+- If the groups are not inspected together, it takes that worst order wherever intervals overlap,
+  and a warning gives the evidence that this cost. The size is then not proved. It stayed below
+  alpha in simulations with either group inspected a fifth as often, and with one half a period
+  behind the other.
 """

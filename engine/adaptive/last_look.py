@@ -8,6 +8,9 @@ always among those that reject, so the look and the steps together keep within a
 
 It goes back only over steps between which no unit was withdrawn or entered, since it is only there
 that the groups' labels can be exchanged.
+
+The look is worth much under a tight cap. For a life ratio of 2 at shape 2, with 14 + 16 units and a
+cap of one mean life, the power is 0.67, where `optimal` has 0.49.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""The groups of one test, compared on all their data."""
+"""The groups of one test, compared on all their data.
+
+Failures at age 0 are left out of the Weibull fits. Each group's own fit pools the strata. If one
+group has no failure, the life ratio has no estimate, and its one bound is where the log likelihood
+has fallen by 1.92. In the logrank test one sweep is one tie, and the test is null if no failure
+came while two groups were at risk. The Kaplan-Meier bands are Greenwood's, on the log-log scale.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

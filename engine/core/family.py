@@ -87,6 +87,13 @@ class Family:
                name="lead", tests={"lead": Definition(options=(LEAD,))}, design=LeadDesign
            )
 
+    5. Test it in `tests/engine/NAME/` against an independent enumeration, such as those in
+       `tests/support/brute.py`. Check its size, and its verdicts when failures arrive in different
+       orders. `tests/system/test_families.py` and `test_browser.py` run every test with 13 units a
+       group, and the first expects a rejection, so give any options there.
+
+    6. Describe it in `docs/statistics.md`.
+
     Subclass `Family` only to change one of its methods, such as `check_limits`. The whole of this
     example is in `tests/engine/core/toy_family.py`.
     """

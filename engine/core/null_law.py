@@ -1,4 +1,21 @@
-"""The null law of the statistic at each stage, kept so that a p-value needs no new recursion."""
+"""The null law of the statistic at each stage, kept so that a p-value needs no new recursion.
+
+P-values order the outcomes stage-wise. A path that never rejects is ranked by its statistic at
+stage r, so with `final` spending this is the usual p-value of the statistic.
+
+- A rejection usually comes before its stage ends. Its p-value is that of the least extreme path
+  still possible, so it is at most the size.
+- `not_rejected` has a p-value only if the whole path to stage r was known by the decision's age,
+  and never for `optimal`. `maximal` has none while the order of its placements is in doubt.
+- With two sides it is twice the smaller one-sided p-value, and at most 1.
+- It is exact to about ten digits. It is rounded up by the error of a large design, and where the
+  statistic overshoots an early critical value by more than 2,048 attainable values.
+
+The other families have their own. A test with one look has its usual p-value, and `slivka` that of
+its best candidate, adjusted for the family. A paired test's is the alpha spent by its stopping
+pair, and that of `logrank` is 1 over its statistic. Neither of the last two has one without a
+rejection.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -3,6 +3,11 @@ Y(j) / X(i) for a ratio (Chakraborti and van der Laan 1994, sections 4 and 5).
 
 The pair of failures is fixed before the data. Its confidence is exact if the two groups' lives
 differ by a shift, or on log ages by a ratio.
+
+Among the pairs with enough confidence, their rule chooses the one whose test falls least short in
+power against normal shifts. An interval is two such bounds, each with half of the chance of a miss.
+If a bound's failures are known only as intervals, or are rounded, it is the weakest that they
+allow.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,12 @@
-"""The K-group tests that have one statistic."""
+"""The K-group tests that have one statistic.
+
+The size is exact while the recursion takes up to 1.5 million steps, and otherwise comes from
+400,000 runs with the seed 20130101. `size_error` is then 3.1 standard errors, and a critical value
+is taken only if it fits with that margin added.
+
+While counts are uncertain, each one's range is taken on its own, though they share a threshold.
+That can delay a decision, but cannot make it wrong.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence

@@ -6,6 +6,12 @@ López and Sanz (2013), without their enumeration of placement vectors.
 
 This is the recursion that every size on the lattice rests on. It works under H0 only, where paths
 can be counted exactly, and on dense tables, which reach thousands of units.
+
+Each critical value is the least that keeps the size so far within the alpha allowed so far, and a
+size equal to alpha fits. A large design may go on in floating point and drop cells of negligible
+probability. `size_error` then bounds the error, and is about 1e-9 at (1000, 1000, 100). A critical
+value is taken only if it fits with that error added, so a stage with less than that left to spend
+gets none.
 """
 
 from bisect import bisect_left, bisect_right

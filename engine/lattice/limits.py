@@ -1,4 +1,15 @@
-"""How large a table a design on the lattice needs, found without building it."""
+"""How large a table a design on the lattice needs, found without building it.
+
+The largest table is limited to 10 million cells, and that times r to 1,500 million. So the largest
+r is:
+
+    Units a group  Wilcoxon statistics  maximal, little, young-modified  precedence
+    100            100                  100                              100
+    200            193                  200                              200
+    500            142                  500                              500
+    1,000          132                  1,000                            1,000
+    5,000          126                  936                              1,000
+"""
 
 from bisect import bisect_left
 from dataclasses import replace

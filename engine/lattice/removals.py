@@ -3,6 +3,10 @@
 A draw is among the units that are known to have outlived the failure. A unit that may have failed
 with it, or was lost before, stays in the group. That can only make the candidate's later failures
 seem sooner, so the size is kept.
+
+The daemon draws with the system's random source, and not once the verdict is certain. The draw
+commits with its event, so a restart never draws again. If a correction leaves a drawn unit not
+known to outlive its failure, that draw lapses and another is made.
 """
 
 from collections.abc import Mapping, Sequence

@@ -3,6 +3,10 @@
 The size of the test is the sum of its sides' sizes less this. `engine.lattice.boundary` cannot
 find it, as its tables hold one side's memory and move by that side's stages. Here both memories
 matter at once, so the states are kept as a sparse list and moved one failure at a time.
+
+This overlap is computed in floating point, and in a large design only in part. The size is then
+overstated by up to `size_error`, which for the Wilcoxon statistics at (1000, 1000, 100) is the
+square of alpha / 2.
 """
 
 import numpy as np

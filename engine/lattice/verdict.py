@@ -6,6 +6,17 @@ On one rig with exact ages this is the anticipative rule of Balakrishnan, Gouet,
 
 This is the only way to a verdict that allows for ties, intervals and rigs that are behind, so it is
 the definition against which `engine.lattice.simulator` and `engine.lattice.fast_path` are tested.
+
+In these cases the search is conservative. That can delay a decision or leave it `inconclusive`, but
+cannot make it wrong.
+
+- `maximal` and `weighted-maximal` are not monotone, so every path between the corridor's edges is
+  searched. Some of them cannot occur, as when one unit with a wide interval would have to be in two
+  places.
+- With two sides, a rejection waits until the other side cannot have been certain first, and each
+  side's corridor is judged on its own.
+- `inconclusive` is declared only when each verdict is out of reach on its own terms, which for
+  `maximal` and for two sides can be later than necessary.
 """
 
 from bisect import bisect_left, bisect_right

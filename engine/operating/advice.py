@@ -6,6 +6,11 @@ age reported. No verdict depends on it.
 It runs after each event, so it takes the cheapest way that the design allows. Some tests know their
 own prospect. A small design looks its state up in a graph. A larger one simulates the failures to
 come, step by step. One whose steps are slow, or that has none, simulates the remaining lives whole.
+
+A design is small if it has up to 30,000 states. There is no advice for a large design that may run
+past 400 failures, nor with a known baseline for any test but `adaptive`. The time to go and its
+scale are null under `lehmann`, and until the first failure if the plan has no scale. Only the
+conditional power of `adaptive` allows for a `max_age`, and it does so roughly.
 """
 
 from bisect import bisect_left, bisect_right

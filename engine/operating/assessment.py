@@ -1,4 +1,10 @@
-"""Operating characteristics: how likely a design is to reject, how soon, and at what cost."""
+"""Operating characteristics: how likely a design is to reject, how soon, and at what cost.
+
+Exact figures follow every state of the test, removals included, and are good to about seven digits.
+`adaptive`, pairs and tests with more than 3 million states are simulated instead. All units start
+together, and a margin and a `max_age` are allowed for. In a large K-group design, the times come
+from a part of the runs.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace

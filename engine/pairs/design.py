@@ -3,6 +3,13 @@
 Both statistics rise with each difference. So the lowest and the highest differences that are still
 possible settle the test. That stops it while the longer-lived unit of a pair is still running, and
 it includes Miller's early acceptance.
+
+Each constant is the least, in thousandths, that keeps the size within alpha. The size is exact up
+to 20 pairs, and beyond that comes from 100,000 runs, with a margin of 3.1 standard errors.
+
+The likelihood ratio of `signed-rank-lr` is (2B / (1 + B))^n n! / product(neg_i + B pos_i). B is 1 /
+`hazard_ratio`, and neg_i and pos_i count the negative and positive differences that are at least as
+large in size as the i-th.
 """
 
 from bisect import bisect_left, insort

@@ -1,4 +1,8 @@
-"""The recommended design, and others to compare it with."""
+"""The recommended design, and others to compare it with.
+
+The others are `optimal`, three of the tests by stages at the least r that has the power on exact
+data, and `logrank`. The planner says when `optimal` would do as well as `adaptive`.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence

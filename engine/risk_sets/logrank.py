@@ -5,6 +5,11 @@ ratio over that under H0. The product is a martingale under H0, so by Ville's in
 1 / alpha with probability at most alpha, however units are withdrawn.
 
 `engine.risk_sets.sweeps` says how failures that are known only as intervals are put in order.
+
+Ties follow Fisher's noncentral hypergeometric law. Two sides use the mean of the products for the
+ratio and its inverse, and give up only when neither product can help the other to 1 / alpha, each
+at its best. `size` is that without ties or withdrawals. It is exact while up to a million paths are
+open and n1 n2 is up to 2,500, and otherwise comes from up to 100,000 runs.
 """
 
 from collections.abc import Callable, Iterable, Sequence

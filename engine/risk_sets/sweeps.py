@@ -7,6 +7,10 @@ failed would favour the group that is read last. So they make one *sweep*, which
 Sweeps are taken in the order of their ends. One that reaches back before the end of an earlier one
 has an order that nobody saw. It is split: one group's failures go to its start and the other's to
 its end. Doing that both ways round gives the two extremes between which the true order lies.
+
+Reaching back by up to 2% of the shorter interval does not count. `logrank` rejects only if the less
+favourable extreme does, and gives up only if the more favourable one cannot reject. Otherwise it
+ends as `inconclusive`.
 """
 
 from bisect import bisect_left, bisect_right

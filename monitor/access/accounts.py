@@ -2,6 +2,8 @@
 
 A token with a label is for a program, and one without is a browser's session. Only its digest is
 stored.
+
+A password is stored as an Argon2id hash. A daemon notices a change of accounts within a second.
 """
 
 import secrets

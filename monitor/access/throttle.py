@@ -1,4 +1,7 @@
-"""Slowing down the guessing of passwords."""
+"""Slowing down the guessing of passwords.
+
+The counts are in memory, so a restart forgets them.
+"""
 
 from collections import OrderedDict
 from collections.abc import Hashable

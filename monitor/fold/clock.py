@@ -16,6 +16,13 @@ tell the runs apart: an old number at an age that goes with it is a repeat, and 
 later age begins a new run. A gap in one run holds back all the later runs too.
 
 A message without a number counts at once, unless a gap is open. Then it waits for the gap to close.
+
+Three things cannot be seen, which is why a restart always raises an alert:
+
+- messages that were lost just before a reboot;
+- a message from after the reboot that arrives ahead of its run's first, and happens to continue the
+  old numbers;
+- a repeat from the old run with the very number and age that the new run expects, on a paused rig.
 """
 
 from bisect import bisect_right

@@ -3,6 +3,10 @@
 The engine gives a verdict on the evidence as it was reported. Before that becomes a stop, it must
 also hold however the open doubts are settled, and no alert may be holding it. Nothing here changes
 the experiment: the recorder logs what these functions give, and the experiment then takes it in.
+
+So it must hold if either of a unit's two endings is true or was another unit's, if the higher of
+two ages or a person's entry is wrong, and if a failure at an age that its unit was said to have
+outlived really came at any later age.
 """
 
 from collections.abc import Callable

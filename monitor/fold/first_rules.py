@@ -2,6 +2,9 @@
 
 It makes no new decision. It is here so that a log written under it can be recomputed, and so that
 its stops stand until their evidence changes. Never change what it concludes.
+
+It compared every digit of an age, ordered `logrank`'s failures by when they were found, subtracted
+rounded pairs as exact, and doubted only conflicts and numbered steps back.
 """
 
 from collections.abc import Iterator, Sequence

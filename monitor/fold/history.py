@@ -8,6 +8,10 @@ here instead, and in a table beside the log, where each replaces the last one of
 any entry that they bear on, the waiting heartbeats are written as one `heartbeats` entry. That is
 safe only if replaying the latest of each kind gives the same ledger as replaying them all, which
 `_as_waiting` checks.
+
+A repeat of a logged failure waits in the same way. A rig's first heartbeat is logged as an event,
+and so is one that opens or fills a gap, restarts the numbering, or comes while the rig's age is in
+doubt. An archived experiment's heartbeats are not kept.
 """
 
 from collections.abc import Container, Iterable, Sequence

@@ -1,4 +1,13 @@
-"""Connecting to an outside broker, by whichever link it can take."""
+"""Connecting to an outside broker, by whichever link it can take.
+
+aiomqtt carries MQTT 3.1.1 and WebSockets. It can carry MQTT 5 over TCP too, but at half the speed,
+so that has a small session of its own.
+
+The daemon uses MQTT 5 if the broker speaks it, and otherwise 3.1.1. It keeps to the limits that an
+MQTT 5 broker announces, on QoS, messages in flight and the time between pings. Such a broker drops
+a message past 32 MiB unseen. A subscription has at most 8 filters, as AWS IoT Core requires.
+RabbitMQ sends nothing retained for a wildcard, so the daemon then asks by name.
+"""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress

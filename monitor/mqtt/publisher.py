@@ -17,6 +17,10 @@ parcels as they come.
 
 The retained decision must never go back to an earlier revision. So decisions are sent in order,
 under one lock, and a new decision removes an unsent older one from the outbox.
+
+A decision that the broker refuses, or that is too large for it, shows in `/readyz` and is retried.
+MQTT 3.1.1 cannot report a refusal, so there a parcel counts as taken only when the daemon hears it
+come back.
 """
 
 import asyncio

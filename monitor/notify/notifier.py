@@ -1,4 +1,9 @@
-"""Working through each target's backlog. A target that hangs holds up nothing but itself."""
+"""Working through each target's backlog. A target that hangs holds up nothing but itself.
+
+A notification is committed to the outbox with its cause, so it outlasts a restart. Decisions go
+before alerts, and a new revision replaces one that has not gone yet. A failing target does not show
+in `/readyz`.
+"""
 
 import asyncio
 import threading

@@ -1,4 +1,10 @@
-"""The pictures of one experiment, from what is known of its units."""
+"""The pictures of one experiment, from what is known of its units.
+
+The path steps up for each baseline failure, and right for each candidate failure. The blue area
+around it holds every path that lagging rigs, inspections and ties still allow. For a statistic with
+a memory, a ring is a cell whose verdict depends on the path. A design with more than 400,000 states
+is drawn without its boundary. The timeline draws up to 200 lives.
+"""
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal

@@ -3,6 +3,10 @@
 `precede db restore` knows that it makes one. A file that is copied back, or a replica that is
 promoted, is found out by what has outlived it: a signed checkpoint, or a decision that the broker
 has retained. Either way every experiment is held until a person has made good what is missing.
+
+A stop in the backup may since have been withdrawn, so it is not published. If the broker has kept a
+later revision, the stop is withdrawn. A plan that is started in the next 30 days is held too, since
+it may be one that was lost.
 """
 
 from collections.abc import Mapping

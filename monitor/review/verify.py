@@ -1,4 +1,10 @@
-"""Checking a database: the hash chain, then every design, evaluation and decision, recomputed."""
+"""Checking a database: the hash chain, then every design, evaluation and decision, recomputed.
+
+The last entry must be the recorded head. Each decision is recomputed under the rules of its time,
+and none may be missing or lack a key. Each draw must have been due, and have taken the right number
+from the right units. Unsent decisions must match the log too. A rewrite is located between the last
+checkpoint that matches and the first that does not. A warning does not change the exit code.
+"""
 
 from collections.abc import Iterable
 from functools import partial

@@ -2,6 +2,9 @@
 
 The fits need scipy, so they run in a worker of their own. A page does not wait for one: it shows
 the last, and a later poll brings the new one.
+
+So the comparison is not in the status on MQTT, and a page can be half a minute behind while units
+only grow older.
 """
 
 import asyncio

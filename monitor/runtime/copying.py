@@ -1,4 +1,8 @@
-"""Copying a whole database, of either kind, to an empty one of either kind."""
+"""Copying a whole database, of either kind, to an empty one of either kind.
+
+Every row is copied in one transaction, which commits only if the hash chain is whole. After a move,
+the source gets one last entry, which keeps any daemon from serving it.
+"""
 
 import time
 from collections.abc import Callable, Iterator

@@ -3,6 +3,16 @@
 A standby tries for the lease every half second, and meanwhile keeps a connection of its own to the
 broker. If it has the broker and the daemon that serves does not, it takes the lease by force after
 a while. It never takes the lease if its settings would give it another session at the broker.
+
+The daemons never talk to each other. They use one MQTT client id, so the broker hands over the
+session, with every message that was not acknowledged, and hangs up on the old daemon. A standby is
+ready only while it can reach the broker. A plan or an action that is given to it is committed
+there, and published by the other daemon within a second. A plan is refused while no daemon is
+listening for it.
+
+Each daemon counts wrong passwords, and keeps its file of checkpoints, by itself. One with the
+embedded broker can have no standby, and exits if another has served its database while it was
+frozen.
 """
 
 import asyncio

@@ -2,6 +2,8 @@
 
 A thread would compete with the writer for the interpreter, and could not be stopped. The process
 does one job and exits, so `kill -9` of the daemon leaves no pool behind.
+
+Requests for the same thing share one job.
 """
 
 import asyncio

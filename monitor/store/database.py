@@ -1,4 +1,9 @@
-"""Opening a database: durable commits, real transactions, and the schema brought up to date."""
+"""Opening a database: durable commits, real transactions, and the schema brought up to date.
+
+Migrations run at the daemon's start, in one transaction, and not while another daemon is serving.
+Commands that only read take an older database as it is. SQLite runs in WAL mode with full
+synchronisation, and a lock on the file `precede.db-lock` refuses a second daemon.
+"""
 
 import asyncio
 import sqlite3

@@ -1,7 +1,8 @@
 """Everything that is written to the database. A batch of messages shares one transaction.
 
 A transaction begins by updating the one row of `head`, which locks it. So writers take turns, and
-the log's positions are in the order of the commits.
+the log's positions are in the order of the commits. That row also tells a writer when another has
+been there. A daemon that changes an experiment that it does not serve names it in `handovers`.
 
 Most methods only collect rows, keyed so that a later one replaces an earlier one, and `flush`
 writes them in a few statements. A query does not see them until then, so a method that depends on

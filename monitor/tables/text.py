@@ -1,4 +1,8 @@
-"""From the bytes of a CSV or TSV file to rows of cells."""
+"""From the bytes of a CSV or TSV file to rows of cells.
+
+Unicode and Windows-1252 are recognised. Another code page is too, if the user names a group in it
+or no name depends on it.
+"""
 
 import csv
 import io

@@ -1,4 +1,8 @@
-"""Warnings about columns that have no role, but could change the answer."""
+"""Warnings about columns that have no role, but could change the answer.
+
+Those are a column that varies within the groups, a condition that differs between them, several
+failure modes, and a note about a fixture.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

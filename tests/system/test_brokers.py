@@ -1,4 +1,7 @@
-"""Brokers with limits, clients that the embedded broker cannot take, and a pooler."""
+"""Brokers with limits, clients that the embedded broker cannot take, and a pooler.
+
+A relay in front of Mosquitto imitates the limits of AWS IoT Core, RabbitMQ and Azure Event Grid.
+"""
 
 import json
 import socket

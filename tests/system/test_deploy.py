@@ -1,4 +1,10 @@
-"""The files in `deploy/`, as far as they can be tried without Docker or systemd."""
+"""The files in `deploy/`, as far as they can be tried without Docker or systemd.
+
+Every test with Mosquitto runs on `conf.d`, and one here runs all three of its files, changing only
+the port and folders. Apart from these tests, compose.yaml has been checked against the Compose
+schema, and alerts.yaml with `promtool check rules`. `systemd-analyze security` rates the unit 1.4,
+where 10 is unprotected.
+"""
 
 import re
 import shlex

@@ -1,4 +1,8 @@
-"""A daemon with little memory, given too much, and given nonsense."""
+"""A daemon with little memory, given too much, and given nonsense.
+
+The daemon may grow by only 256 MiB. Good events, plans, files and requests are also damaged at
+random, and `FUZZ=30 make test` tries thirty times as many.
+"""
 
 import asyncio
 import io

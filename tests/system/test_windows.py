@@ -1,4 +1,8 @@
-"""What can be tried of Windows without it: a Python that lacks what Windows lacks."""
+"""What can be tried of Windows without it: a Python that lacks what Windows lacks.
+
+That is the Unix modules, signals and subprocess calls. Its file locks, services and event loop
+cannot be tried.
+"""
 
 import sys
 

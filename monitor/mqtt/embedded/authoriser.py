@@ -1,4 +1,8 @@
-"""Who may connect to the embedded broker, and what each may publish."""
+"""Who may connect to the embedded broker, and what each may publish.
+
+An event on another rig's topic is kept as a refusal. Any other publish that an account may not make
+is dropped.
+"""
 
 import asyncio
 from collections.abc import Callable

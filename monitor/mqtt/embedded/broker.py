@@ -2,6 +2,9 @@
 
 A broker that acknowledges only after the daemon's commit has to be part of the daemon, so this is
 the daemon's own and not a library's.
+
+It reads only the first 1 MiB of a packet, so the size and hash that are logged for a larger one are
+of that part. A client that it turns away is logged once an hour.
 """
 
 import asyncio

@@ -1,6 +1,9 @@
 """The layouts with repeated readings of each unit, such as a cycler's export.
 
 Each unit's readings go through the `Track` that follows live ones, so both fail by one rule.
+
+A doubtful first reading draws a warning. So does a unit that works again, ends early, or is marked
+as failed without a reading past the limit.
 """
 
 from collections import Counter

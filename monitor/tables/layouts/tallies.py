@@ -1,6 +1,8 @@
 """The layouts of a qualification report: how many units were tested and had failed at each readout.
 
 Units that were tested at one readout and are not accounted for at the next were taken off.
+
+Readouts can go down or across, and must all be in one unit. A fraction can be either way round.
 """
 
 import re

@@ -25,6 +25,6 @@ def test_the_decision_comes_at_the_first_message_that_makes_it_certain(statistic
         rng = seeded("first", statistic, sides, seed)
         late.append(lateness(rng, draw_lab(rng, statistic, SMALL, sides, rng.choice([1, 4]))))
     assert min(late) == 0, "never before it is certain"
-    # docs/deciding.md says why these two can be late.
+    # engine/lattice/verdict.py says why these two can be late.
     allowed = 4 if statistic == "maximal" or sides == 2 else 0
     assert sum(map(bool, late)) <= allowed
