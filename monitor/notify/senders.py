@@ -41,7 +41,7 @@ class Notification(NamedTuple):
             return f"{self.experiment}: alert ({self.body['kind']})"
         if self.body["action"] != "stop":
             return f"{self.experiment}: the stop is WITHDRAWN"
-        return f"{stop_line(self.body)} ({self.experiment})"
+        return f"{self.experiment}: stop, {stop_line(self.body).removeprefix('Stop: ')}"
 
     @property
     def text(self) -> str:

@@ -31,14 +31,14 @@ def test_pages_follow_events_and_show_a_lost_connection(daemon, connect, page):
     press(page, "Void A1")
     fill(page, reason="half typed")
     rig.send("precede/fluid/events/oven-1", FLUID[2:5])
-    expect(page.locator(".lead")).to_have_text(
-        "Waiting: oven-2 has not reported and must reach 1.08 h."
+    expect(page.locator("#waiting .lead")).to_have_text(
+        "oven-2 has not reported and must reach 1.08 h."
     )
-    expect(page.locator("#charts")).to_contain_text("Order still unknown")
+    expect(page.locator("#waiting")).to_contain_text("Order still unknown")
     expect(page.locator("[name=reason]:visible")).to_have_value("half typed")
     page.keyboard.press("Escape")
     rig.send("precede/fluid/events/oven-2", alive(2))
-    expect(page.locator(".verdict")).to_contain_text("Stop: reject")
+    expect(page.locator(".verdict")).to_contain_text("Stop: new lasts longer than old")
 
     daemon.kill()
     expect(page.locator("#lost")).to_contain_text("Connection lost")
@@ -55,7 +55,7 @@ def test_plan_start_correct_review_and_report(daemon, connect, page, tmp_path):
     log_in(page, "engineer")
     fill(page, id="cells", life_ratio=3, scale=800, slots=16)
     press(page, "Preview")
-    expect(page.locator("#result .facts")).to_contain_text(re.compile(r"Power\s*8[01]\.\d%"))
+    expect(page.locator("#result .verdict")).to_contain_text(re.compile(r"the gain\s*8[012]%"))
     expect(page.locator("#result svg")).to_have_count(1)
     press(page, "Start the experiment")
     expect(page.locator("h1")).to_have_text("cells")
@@ -64,7 +64,7 @@ def test_plan_start_correct_review_and_report(daemon, connect, page, tmp_path):
     rig = connect(daemon.mqtt_port, "precede/cells/decision")
     for k in range(1, needed + 1):
         rig.send("precede/cells/events/oven", failure(f"A{k}", 100 * k))
-    expect(page.locator(".verdict")).to_contain_text("Stop: reject")
+    expect(page.locator(".verdict")).to_contain_text("Stop: new lasts longer than old")
     expect(page.get_by_role("button", name="Sign off")).to_have_count(0)
     press(page, "Correct A1")
     fill(page, to_age="1,5", reason=MARKUP)
@@ -72,21 +72,22 @@ def test_plan_start_correct_review_and_report(daemon, connect, page, tmp_path):
     expect(page.locator(".error:visible")).to_contain_text("must be a number")
     fill(page, to_age=150)
     press(page, "Correct")
-    expect(page.locator(".verdict")).to_contain_text("amended after this decision")
+    expect(page.locator("#wrong")).to_contain_text("amended after this decision")
 
     press(page, "Log out")
     page.goto("/experiments/cells")
     log_in(page, "quality")
     expect(page.get_by_role("button", name="Correct A1")).to_have_count(0)
     page.get_by_role("link", name="Why did it stop?").click()
+    page.get_by_role("link", name="First").click()
     for step in range(2, needed + 2):
-        expect(page.locator(".verdict")).to_contain_text("Running")
+        expect(page.locator(".verdict")).to_contain_text("Keep testing")
         page.wait_for_load_state()
         page.keyboard.press("ArrowRight")
         expect(page.locator(".lead").first).to_have_text(
             f"A{step - 1} of old failed at {100 * step - 100} h"
         )
-    expect(page.locator(".verdict")).to_contain_text("Stop: reject")
+    expect(page.locator(".verdict")).to_contain_text("Stop: new lasts longer than old")
 
     page.goto("/audit")
     fill(page, actor="engineer")
@@ -137,8 +138,8 @@ def test_the_other_forms(daemon, page, tmp_path):
     expect(page.locator(".verdict")).to_contain_text("Planned after the fact")
 
     for button, fields, verb, then in (
-        ("Enter an event", {"unit": "old3", "age": 4}, "Enter", "3 old"),
-        ("Void old1", {}, "Void", "2 old"),
+        ("Enter an event", {"unit": "old3", "age": 4}, "Enter", "3 of 9 failed"),
+        ("Void old1", {}, "Void", "2 of 9 failed"),
         ("Abort the test", {}, "Abort", "Stop: aborted"),
         ("Archive", {}, "Archive", "Archived"),
     ):
@@ -157,14 +158,14 @@ def test_the_other_forms(daemon, page, tmp_path):
     page.select_option("[name=statistic]", "slivka")
     fill(page, option_quantile=0.6)
     press(page, "Preview")
-    expect(page.locator("#result")).to_contain_text("slivka, size")
+    expect(page.locator("#result")).to_contain_text("the slivka test")
     expect(page.locator("#result")).to_contain_text("quantile = 0.6")
     page.get_by_label("Use a plan file").check()
     expect(page.locator("#result")).to_be_empty()
     page.set_input_files("[name=file]", ROOT / "examples/battery.toml")
     press(page, "Preview")
     press(page, "Start the experiment")
-    expect(page.locator(".verdict")).to_contain_text("Running")
+    expect(page.locator(".verdict")).to_contain_text("Keep testing")
 
 
 def test_names_stay_text_and_every_page_fits_a_phone(daemon, page):
@@ -176,8 +177,9 @@ def test_names_stay_text_and_every_page_fits_a_phone(daemon, page):
     daemon.create(progressive("relays"))
     daemon.http.post("/api/experiments/relays/events/rig", json=failure("B1", 1))
     page.set_viewport_size({"width": 360, "height": 700})
+    forms = ["/new", "/upload", "/verify", "/experiments/fluid/round"]
     own = ["/experiments/fluid", "/experiments/fluid/why?step=2", "/api/experiments/fluid/report"]
-    for path in ["/", "/audit", *own, "/experiments/relays", "/new", "/upload", f"/?q={MARKUP}"]:
+    for path in ["/", "/audit", *own, "/experiments/relays", *forms, f"/?q={MARKUP}"]:
         assert page.goto(path).ok, path
         assert page.locator("main img, main b:not(.tabs b)").count() == 0, path
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
@@ -209,7 +211,9 @@ def test_every_test_has_its_pages_from_start_to_stop(daemon):
                     json=failure(unit, 1 + order.index(unit)),
                 )
             text = daemon.http.get(f"/experiments/{statistic}").raise_for_status().text
-            assert text.count("<svg") >= 3 and "nan" not in text.replace("nanc", ""), statistic
+            assert text.count("<svg") >= (3 if units else 1) and "nan" not in text.replace(
+                "nanc", ""
+            ), statistic
         for path in (
             f"/experiments/{statistic}/why?step=99",
             f"/api/experiments/{statistic}/report",
@@ -239,7 +243,7 @@ def test_mistakes_by_hand_are_undone_on_the_page(daemon, page):
     for kind, unit, age in (("alive", "A1", 4560), ("failure", "A2", 888)):
         chosen = {"type": kind, "group": "old", "rig": "oven-2"}
         act(button("Enter an event"), "Enter", chosen, unit=unit, age=age)
-    expect(page.locator("#summary")).to_contain_text("had vouched for 4560 h")
+    expect(page.locator("#wrong")).to_contain_text("working at 4560 h")
     act(button("Correct A1 of old on oven-2"), "Correct", to_age=456)
     expect(page.locator("#tables")).not_to_contain_text("4560")
     act(button("Void A1 of old on oven-2: working at 456"), "Void")
@@ -249,6 +253,6 @@ def test_mistakes_by_hand_are_undone_on_the_page(daemon, page):
     act(button("Correct", second), "Correct", to_unit="B2")
     act(button("Other cause B2"), "Withdraw it")
     act(button("Void B1"), "Void")
-    expect(page.locator("#summary")).to_contain_text("B1 of new now counts as running")
+    expect(page.locator("#wrong")).to_contain_text("B1 of new now counts as running")
     states = {unit["unit"]: unit["state"] for unit in daemon.get("fluid", "/units")}
     assert states == {"A2": "failure", "B2": "withdrawal"}

@@ -78,7 +78,7 @@ def test_an_experiment_from_start_to_archive(daemon, connect):
     assert act("acknowledge", "fluid")["alerts"] == []
     entered = act("enter", "fluid", "--group", "old", "--unit", "A5", "--age", 1.8, "--vouch")
     assert entered["decision"]["age"] == 1.8
-    assert "stop, reject at 1.8 min" in precede("status")
+    assert "Stop: new lasts longer than old" in precede("status")
     assert act("correct", "fluid", "--unit", "A5", "--to-age", 1.08)["rigs"]["rig"]["age"] == 0.93
     assert act("void", "fluid", "--unit", "A5")["decision"]["action"] == "continue"
     assert "WITHDRAWN" in precede("status", "fluid")
@@ -97,7 +97,11 @@ def test_an_experiment_from_start_to_archive(daemon, connect):
 
 def test_the_demo_and_a_tampered_copy_of_its_log(tmp_path):
     told = succeed("demo", "--exit", "--db", "demo.db", *FREE, cwd=tmp_path)
-    assert "stop, reject at 1.08 min" in told and "old 5, new 10" in told and "3.83" in told
+    assert (
+        "at 1.08 min. Stop: new lasts longer than old" in told
+        and "old 5, new 10" in told
+        and "3.83" in told
+    )
     assert told.index("oven-2 is at 310 h and must reach 412 h") < told.index("reject at 412 h")
     assert told.index("B11 comes off") < told.index("reject at 312 h")
     assert "The audit log verifies" in told

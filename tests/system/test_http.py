@@ -71,7 +71,7 @@ def test_events_the_audit_and_the_page(http):
         ("page", {"old": 5, "new": 0}, 1.08)
     ]
     page = http.get("/").text
-    assert "Stop: reject" in page and "by 1.08 h" in page
+    assert "Stop: new lasts longer than old" in page and "By 1.08 h" in page
     assert "&lt;script&gt;" in page and "<script>" not in page and "<i>" not in page
     assert 'precede_messages_total{status="refused"} 1.0' in http.get("/metrics").text
 

@@ -80,7 +80,10 @@ def test_a_webhook_chat_and_mail_each_get_what_they_ask_for(make_daemon, hook, c
     assert told["decision"]["decision"] == daemon.get("fluid")["decision"]
     assert told["alert"]["alert"]["kind"] == "refused" and "<" not in told["decision"]["text"]
     assert [body["title"] for body in hook.taken["/apprise"]] == ["fluid: alert (refused)"]
-    assert ([m["Subject"] for m in inbox], len(hook.taken)) == (["fluid: stop, reject"], 2)
+    assert ([m["Subject"] for m in inbox], len(hook.taken)) == (
+        ["fluid: stop, new lasts longer than old"],
+        2,
+    )
     assert inbox[0].get_content_type() == "text/plain" and "<b>old</b>" in inbox[0].get_content()
 
 
@@ -105,12 +108,14 @@ def test_targets_that_fail_or_hang_lose_nothing_and_hold_up_nothing(
     assert 'precede_notifications_waiting{target="http-1"} 4.0' in waiting(daemon)
     assert daemon.stop() == 0
 
-    hook.answer = lambda body: 400 if body["title"] == "first: stop, reject" else 200
+    hook.answer = lambda body: (
+        400 if body["title"] == "first: stop, new lasts longer than old" else 200
+    )
     daemon.start(*flags)
     until(lambda: len(hook.taken.get("/s3cret", ())) == 3, "all but the one that is refused")
     hook.answer = lambda _: 200
     until(lambda: len(hook.taken["/s3cret"]) == 4)
-    assert hook.taken["/s3cret"][0]["title"] == "second: stop, reject"
+    assert hook.taken["/s3cret"][0]["title"] == "second: stop, new lasts longer than old"
     assert "s3cret" not in daemon.log.read_text() + daemon.http.get("/api/audit").text
 
 

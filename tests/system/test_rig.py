@@ -140,7 +140,7 @@ def test_send_through_an_outage_and_a_refusal(daemon, precede, tmp_path):
     assert "--replaces 3" in send(*tie, "--group", "odl", code=1)
     assert send(json.dumps(FLUID[4]), "--json")["decision"] is None  # held by the gap
     hook = f"cat > {tmp_path / 'heard'}"
-    assert "stop: new outlasts old" in send(
+    assert "stop: new lasts longer than old" in send(
         *tie, "--group", "old", "--replaces", 3, "--on-stop", hook
     )
     assert json.loads((tmp_path / "heard").read_text())["age"] == 1.08
@@ -160,7 +160,7 @@ def test_send_reads_lines_and_imports_nothing_heavy(daemon):
         text=True,
         env=environment(PRECEDE_BROKER=address(daemon)),
     )
-    assert (result.returncode, result.stdout[:22]) == (0, "stop: new outlasts old")
+    assert (result.returncode, result.stdout[:22]) == (0, "stop: new lasts longer")
     imported = {line.split("|")[-1].strip().split(".")[0] for line in result.stderr.splitlines()}
     heavy = {"numpy", "engine", "fastapi", "starlette", "uvicorn", "httpx", "sqlalchemy", "jinja2"}
     assert "paho" in imported and not imported & heavy

@@ -58,7 +58,7 @@ def test_it_runs_live_and_has_its_pages(checkout, tmp_path):
             event = {"type": "failure", "group": "old", "unit": f"A{age}", "age": age}
             daemon.http.post("/api/experiments/toy/events/rig", json=event).raise_for_status()
         assert daemon.get("toy")["decision"]["verdict"] == "reject"
-        assert "new outlasts old" in daemon.http.get("/experiments/toy").text
+        assert "new lasts longer than old" in daemon.http.get("/experiments/toy").text
         assert "lead = 4" in daemon.http.get("/api/experiments/toy/report").text
     finally:
         daemon.http.close()

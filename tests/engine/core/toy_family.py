@@ -39,7 +39,7 @@ class LeadDesign(StoredDesign):
         return Judgement(
             finding,
             Progress(stage, (), surely, lead),
-            claim=f"{names[1]} outlasts {names[0]}",
+            claim=f"{names[1]} lasts longer than {names[0]}",
             words=f"{surely} of {names[0]} had failed first",
         )
 

@@ -77,7 +77,7 @@ def test_it_ends_when_no_candidate_is_left(lab):
 def test_two_sides_find_a_worse_candidate(lab):
     lab.start(adaptive(test={"sides": 2}))
     lab.send(*(failure(f"B{k}", k) for k in range(1, 10)))
-    assert (lab.decision["direction"], lab.decision["reason"][:16]) == ("worse", "old outlasts new")
+    assert (lab.decision["direction"], lab.decision["reason"][:16]) == ("worse", "old lasts longer")
 
 
 def test_a_candidate_that_is_out_is_named_until_its_slots_are_freed(lab):

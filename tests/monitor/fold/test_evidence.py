@@ -20,7 +20,7 @@ def test_the_decision_on_nelsons_data(lab):
     assert (lab.decision, lab.get()["failures_to_stop"]) == (None, 1)
     lab.send(FLUID[4])
     decision = lab.decision
-    assert decision.pop("reason").startswith("new outlasts old: by 1.08 min")
+    assert decision.pop("reason").startswith("new lasts longer than old: by 1.08 min")
     assert decision == {
         "experiment": "fluid",
         "action": "stop",

@@ -34,7 +34,7 @@ def test_a_correction_that_changes_the_winners_is_a_revision(lab):
     assert (lab.verdict, lab.get()["waiting_for"][:15]) == (None, "b can still win")
     lab.send(fails("old", 4, 4))
     assert (lab.decision["winners"], lab.decision["counts"]) == (["b"], {"a": 1, "b": 0})
-    assert lab.decision["reason"].startswith("b outlasts old")
+    assert lab.decision["reason"].startswith("b lasts longer than old")
     lab.act("void", group="a", unit="a1")
     assert (lab.decision["winners"], lab.decision["revision"]) == (["a", "b"], 2)
 

@@ -17,11 +17,11 @@ from tests.support.servers import ROOT
 
 DUMP = ROOT / "tests/formats/rules/1.sql"
 OUTDATED = {
-    "noise": "would be inconclusive",
-    "filed": "would be inconclusive",
+    "noise": "the data cannot decide",
+    "filed": "the data cannot decide",
     "sweep": "wait for more evidence",
     "typed": "contradicts itself",
-    "rounded": "would be inconclusive",
+    "rounded": "the data cannot decide",
 }
 
 

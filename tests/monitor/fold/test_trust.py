@@ -44,7 +44,7 @@ def test_a_mistyped_age_by_hand_is_queried_and_can_be_undone(lab, seen, vouch):
     lab.act("enter", rig="oven-2", event=seen, vouch=True)
     for event in old(888, 1056):
         lab.act("enter", rig="oven-2", event=event, vouch=vouch)
-    assert "had vouched for 4560 h" in message(lab, "backwards")
+    assert "had been reported working at 4560 h" in message(lab, "backwards")
     lab.send(*old(1100, 1200, 1300, first=3), rig="oven-1")
     assert lab.decision is None
     assert "oven-2 stepped backwards" in lab.get()["waiting_for"]

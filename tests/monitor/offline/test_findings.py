@@ -81,7 +81,7 @@ def test_a_test_that_cannot_allow_for_entry_refuses_and_names_one_that_can(prece
     asked = written([110, 150, 190, 230, 520, 640], [450, 500, 560, 600], Entry=[0] * 6 + [400] * 4)
     command = precede(*asked, "--json", code=1).partition("adaptive can: ")[2]
     said = precede(*shlex.split(command)[1:])
-    assert "new was not watched before 400 h" in said and "Stop: not_rejected" in said
+    assert "new was not watched before 400 h" in said and "Stop: no gain shown" in said
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def test_design_against_an_alternative(precede):
         precede(*flags, "--life-ratio", 2, "--shape", 2, *life)
         for life in (["--scale", 800], ["--b10", b10])
     ]
-    assert (said[0], "(ph:4); exact" in said[0]) == (said[1], True)
+    assert (said[0], "at shape 2; exact" in said[0]) == (said[1], True)
     assert "in 1,000 runs with seed 7" in precede(
         *flags, "--against", "shifted-gamma", "--runs", 1000, "--seed", 7
     )
@@ -51,7 +51,7 @@ def test_a_plan_keeps_its_limits_and_is_the_design_that_was_shown(precede, tmp_p
     assert "Failures of <a> & b" in ElementTree.parse("life-test.svg").getroot().itertext()
 
     row = 2 + [design["statistic"] for design in rest].index("wilcoxon-min")
-    assert "R reject" in precede(*flags, "--pick", row)
+    assert "R gain shown" in precede(*flags, "--pick", row)
     assert precede("check", "life-test.toml", "--json")["design"]["statistic"] == "wilcoxon-min"
     with (tmp_path / "life-test.toml").open("a") as file:
         file.write("# mine\n")

@@ -55,7 +55,7 @@ def test_check_allows_for_a_cap(precede):
     top = 'id = "a"\nbaseline = "old"\nmax_age = 1\n[groups]\nold = 14\nnew = 16\n[test]\n'
     Path("a.toml").write_text(f"{top}{test}scale = 1.12838\n")
     said = precede("check", "a.toml")
-    power = next(line for line in said.splitlines() if "Chance of rejecting" in line).split()[-3]
+    power = next(line for line in said.splitlines() if "Chance of claiming" in line).split()[-3]
     assert float(power) == pytest.approx(0.49, abs=0.02)
     Path("a.toml").write_text(top + test)
     assert "cannot allow for the plan's max_age" in precede("check", "a.toml")
