@@ -72,7 +72,7 @@ def test_two_sides_give_the_direction(lab, letter, direction):
     lab.send(failure(f"{letter}5", 5))
     assert (lab.verdict, lab.decision["direction"]) == ("reject", direction)
     assert lab.decision["p_value"] == pytest.approx(2 * comb(10, 5) / comb(20, 5))
-    assert lab.decision["reason"].startswith("new out" if letter == "A" else "old out")
+    assert lab.decision["reason"].startswith("new lasts" if letter == "A" else "old lasts")
 
 
 def test_a_slow_rig_holds_the_decision_and_the_status_says_why(lab):
