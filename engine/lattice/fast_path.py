@@ -54,10 +54,12 @@ class PathLookup:
     def follow(self, order: bytes) -> tuple[int, Finding | None, Progress]:
         state, following = 0, self._following
         for group in order:
-            state = following[group][state] or state  # an ended state has none after it
+            if not (after := following[group][state]):  # an ended state has none after it
+                break
+            state = after
         awaited = 0 if order.endswith(b"\1") else 1
         stage = min(self._side.r, order.count(1) + awaited)
-        runs = tuple(map(len, order.split(b"\1")[:stage]))
+        runs = tuple(map(len, order.split(b"\1", stage)[:stage]))
         return state, _FINDINGS[self._verdict[state]], self._progress(runs)
 
     def _progress_at(self, runs: tuple[int, ...]) -> Progress:

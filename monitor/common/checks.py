@@ -42,6 +42,8 @@ def text(value: Any, limit: int) -> str:
 
 def name(value: Any) -> str:
     """A group or a unit. 7, "7" and " 7 " are one name, or a unit could be counted twice."""
+    if type(value) is str and value.isalnum() and value.isascii() and len(value) <= MAX_NAME:
+        return value
     found = text(str(value) if type(value) is int else value, MAX_NAME)
     if not found:
         raise ValueError("must not be empty")

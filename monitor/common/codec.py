@@ -65,8 +65,22 @@ _STRICT_DECODER = simplejson.JSONDecoder(
 )
 
 
+_QUICK_DECODER = msgspec.json.Decoder(dict, float_hook=Decimal)
+
+
+def _flat_object(data: bytes) -> Json | None:
+    """Most messages are one. The quick decoder cannot see a repeated key, but the colons tell."""
+    try:
+        found: Json = _QUICK_DECODER.decode(data)
+    except (ValueError, ArithmeticError):
+        return None
+    return found if data.count(b":") == len(found) and b"[" not in data else None
+
+
 def parse(data: bytes) -> Any:
     """For anybody else's JSON. Raises `ValueError` with the cause."""
+    if len(data) <= _MAX_NUMBER_LENGTH and (flat := _flat_object(data)):
+        return flat
     try:
         value = _STRICT_DECODER.decode(data.decode().removeprefix("\ufeff"))
     except UnicodeDecodeError as error:

@@ -23,10 +23,13 @@ class AlertChanges(NamedTuple):
     cleared: Sequence[Alert] = ()
 
 
+_NO_CHANGES = AlertChanges()
+
+
 def changes(experiment: Experiment, incidents: Sequence[Alert] = ()) -> AlertChanges:
     current = _conditions(experiment)
     if not (current or incidents or experiment.alerts):
-        return AlertChanges()
+        return _NO_CHANGES
     open_alerts = experiment.alerts
     cleared = [alert for alert in open_alerts.values() if _is_over(experiment, alert, current)]
     # Where alerts share a key, the first incident gives the wording, as it says what happened.
@@ -95,9 +98,9 @@ def delivery_risks(
 
     A failure could then be lost, or overtaken by a later heartbeat, and nothing would show it.
     """
-    if experiment.plan.clock == "unit" or experiment.ledger.place(rig) is None:
+    if None not in [event.seq for event in events]:
         return []
-    if all(event.seq is not None for event in events):
+    if experiment.plan.clock == "unit" or experiment.ledger.place(rig) is None:
         return []
     first = experiment.first_qos.setdefault(rig, qos)
     if qos == first and qos != 0:

@@ -178,7 +178,12 @@ class _Run:
 
     def extend(self, message: NumberedMessage) -> None:
         """Make it the end of the last span."""
-        self.spans[-1].join(_Span.of(message))
+        span = self.spans[-1]
+        span.last = message
+        if message.tells_current_age:
+            span.current = message
+        span.highest_age = max(span.highest_age, message.age)
+        span.reach = max(span.reach, message.reach)
         self.highest_age = max(self.highest_age, message.age)
 
 
@@ -294,7 +299,9 @@ class Clock:
         self._update()
 
     def _update(self) -> None:
-        self.has_gap = any(run.has_gap for run in self._runs)
+        self.has_gap = False
+        for run in self._runs:
+            self.has_gap |= run.has_gap
         if self._unnumbered_reach > self._settled_reach and not self.has_gap:
             self._settled_reach = self._unnumbered_reach
         self.floor = self._settled_reach

@@ -10,7 +10,7 @@ What the state calls for is worked out elsewhere: see `decisions`, `alerting` an
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from engine.core import margin
@@ -300,16 +300,12 @@ class Experiment:
         return self.history.ledger
 
     @property
-    def groups(self) -> list[Group]:
+    def groups(self) -> Sequence[Group]:
         """What is known of each group's lives, with the baseline first."""
-        units, entries = self.ledger.units, self.plan.entry_ages
-        return [
-            Group(name, units.lives[name], partial(units.lives_by_name, name), entries[name])
-            for name in self.plan.order
-        ]
+        return self.history.ledger.units.groups
 
     @property
-    def counted_groups(self) -> list[Group]:
+    def counted_groups(self) -> Sequence[Group]:
         """Without the candidates that have been drawn for removal, whose failures do not count."""
         groups = self.groups
         drawn = {unit for draw in self.evaluation.draws for unit in draw.units}

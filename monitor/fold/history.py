@@ -105,8 +105,7 @@ class History:
 
     def receive(self, submission: Submission, open_alerts: Container[AlertKey]) -> Reception:
         """Take in a rig's new message. On `RefusalError` nothing has changed."""
-        self.ledger.check(submission.rig, submission.events)
-        effect = self.ledger.apply(submission)
+        effect = self.ledger.receive(submission)
         if not effect.changed:
             return Reception(effect)
         may_wait = effect.routine and all(alert.key in open_alerts for alert in effect.incidents)

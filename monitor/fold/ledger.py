@@ -106,6 +106,8 @@ class Ledger:
         """Why stored events were passed over. An amendment or a new plan can make one invalid."""
         self._trust = {place: Trust() for place in plan.layout}
         self._backdated_alerts: dict[UnitKey, Alert] = {}
+        self._has_checked = False
+        """Whether the events being applied are known to fit the plan."""
         self._oldest_by_hand = Decimal(0)
         self._exact_failures: Counter[Decimal] = Counter()
 
@@ -151,12 +153,22 @@ class Ledger:
     def check(self, rig: str, events: Sequence[Event]) -> None:
         """Raise `RefusalError` if a new message cannot be taken."""
         if (place := self.place(rig)) is not None:
-            amended = [self.amended(rig, event) for event in events]
-            self.units.check(place, [event for event in amended if event])
+            if self._amendments:
+                events = [event for sent in events if (event := self.amended(rig, sent))]
+            self.units.check(place, events)
         elif rig not in self.rigs and len(self.rigs) >= _MAX_RIG_NAMES:
             raise RefusalError(
                 "too_many_rigs", f"{_MAX_RIG_NAMES} rig names have been used already"
             )
+
+    def receive(self, submission: Submission) -> Effect:
+        """Apply a rig's new message. On `RefusalError` nothing has changed."""
+        self.check(submission.rig, submission.events)
+        self._has_checked = True
+        try:
+            return self.apply(submission)
+        finally:
+            self._has_checked = False
 
     def apply(self, submission: Submission) -> Effect:
         effect, place = Effect(), self.place(submission.rig)
@@ -386,7 +398,7 @@ class Ledger:
     def _usable(self, name: str, place: str | None, sent: Event) -> Event | None:
         """The event as amended. None if it is void, or does not fit the plan."""
         event = self.amended(name, sent)
-        if event and place is not None:
+        if event and place is not None and not self._has_checked:
             try:
                 self.units.check(place, [event])
             except RefusalError as refusal:

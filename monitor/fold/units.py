@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 
+from engine.core.interface import Group
 from engine.core.lives import NEVER, START, Bound, Life, Lives
 from monitor.common.errors import RefusalError
 from monitor.fold.ages import Ages
@@ -95,6 +96,15 @@ class Units:
         self.backdated: dict[UnitKey, Unit] = {}
         """Units reported failed at an age that they had been vouched to outlive, until a person
         has acknowledged that."""
+
+    @cached_property
+    def groups(self) -> Sequence[Group]:
+        """For the engine, with the baseline first. They follow the units as those change."""
+        entries = self._plan.entry_ages
+        return tuple(
+            Group(name, self.lives[name], partial(self.lives_by_name, name), entries[name])
+            for name in self._plan.order
+        )
 
     def _take_known_baseline(self, endings: Sequence[Event]) -> None:
         """Its units are on no rig, so no event can reach them."""

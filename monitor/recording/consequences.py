@@ -56,8 +56,9 @@ class Consequences:
         if verdict_changes or any(alert.holds for alert in incidents):
             # Alerts go first here, as one may hold the decision, and it lists those that are open.
             self._update_alerts(experiment, incidents)
-        has_drawn = self._make_due_draws(experiment)
-        decision = decisions.next_decision(experiment, partial(self._null_law, experiment))
+        has_drawn, decision = self._make_due_draws(experiment), None
+        if verdict_changes or has_drawn or incidents or experiment.aborted:
+            decision = decisions.next_decision(experiment, partial(self._null_law, experiment))
         if decision:
             self.flush_heartbeats(experiment)
         if decision or has_new_evidence:
@@ -147,7 +148,8 @@ class Consequences:
 
     def _update_alerts(self, experiment: Experiment, incidents: Sequence[Alert]) -> None:
         changes = alerting.changes(experiment, incidents)
-        self.clear_alerts(experiment, changes.cleared)
+        if changes.cleared:
+            self.clear_alerts(experiment, changes.cleared)
         for alert in changes.raised:
             experiment.take_alert(self.announce(experiment.plan.id, alert, "raised"))
 

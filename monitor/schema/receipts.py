@@ -10,13 +10,15 @@ from monitor.common.codec import Json
 from monitor.common.errors import RefusalError
 from monitor.schema.events import Event, parse_message
 from monitor.schema.log_entries import RefusalEntry
-from monitor.schema.payloads import Fate, Receipt
+from monitor.schema.payloads import Fate, Receipt, ReceiptEvent
 
 KEPT_BYTES = 16 * 1024
 """How much of a refused message goes into the audit log."""
 _LONGEST_NAME = 200
 """An experiment's or a rig's name is cut to this, as a refused message can have any."""
 _LONGEST_KEY, _MOST_IGNORED_KEYS = 40, 20
+
+_KEYS, _DIFFERENCE_KEYS = Event._fields, ("type", "pair", "value", "seq")
 
 _NOT_COUNTED: dict[Fate, str] = {
     "conflict": "conflict: that unit has another ending or another rig; a person must settle it",
@@ -68,9 +70,16 @@ def accepted(
     entry: int | None,
 ) -> Receipt:
     """The receipt for a message that was understood. `entry` is its position in the log."""
-    code = next((fate for fate in fates if fate in _NOT_COUNTED), None)
+    code = None
+    told: list[ReceiptEvent] = []
+    ignored: set[str] = set()
+    for event, fate in zip(events, fates, strict=True):
+        told.append({**event.to_dict(), "fate": fate})
+        if code is None and fate in _NOT_COUNTED:
+            code = fate
+    for given in sent:
+        ignored |= given.keys() - (_DIFFERENCE_KEYS if given["type"] == "difference" else _KEYS)
     is_duplicate = fates.count("duplicate") == len(fates)
-    ignored = {key[:_LONGEST_KEY] for event in sent for key in _ignored_keys(event)}
     return {
         "experiment": message.experiment[:_LONGEST_NAME],
         "rig": message.rig[:_LONGEST_NAME],
@@ -80,16 +89,13 @@ def accepted(
         "entry": entry,
         "sha256": sha256(message.payload).hexdigest(),
         "counted": code is None,
-        "events": [
-            {**event.to_dict(), "fate": fate} for event, fate in zip(events, fates, strict=True)
-        ],
-        "ignored": sorted(ignored)[:_MOST_IGNORED_KEYS],
+        "events": told,
+        "ignored": _listed(ignored) if ignored else [],
     }
 
 
-def _ignored_keys(sent: Json) -> set[str]:
-    known = ("type", "pair", "value", "seq") if sent["type"] == "difference" else Event._fields
-    return sent.keys() - known
+def _listed(keys: set[str]) -> list[str]:
+    return sorted({key[:_LONGEST_KEY] for key in keys})[:_MOST_IGNORED_KEYS]
 
 
 def refused(message: Message, why: RefusalError, entry: int | None) -> Receipt:
