@@ -61,11 +61,11 @@ def steps_of(
         return StratumSteps(groups, entries, rules, early)
 
     if not by_rig:
-        return Steps([stratum([list(short.lives.pools), list(long.lives.pools)])], rules)
+        return Steps([stratum([list(short.lives.pools), list(long.lives.pools)])], rules.horizon)
     # By name, since the order of a plan's rigs is no part of what it means.
     rigs = sorted((rig for rig, units in short.lives.pools.items() if units), key=str)
     strata = [stratum([[rig], [rig]]) for rig in rigs if long.lives.pools.get(rig)]
-    return Steps(strata, rules)
+    return Steps(strata, rules.horizon)
 
 
 class Course:

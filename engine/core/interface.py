@@ -33,13 +33,6 @@ class DecisionRules:
     """The life ratio to beat. `engine.core.margin` applies it before any test sees the lives."""
     is_baseline_known: bool = False
     """Whether the baseline's lives come from an earlier test, so that it takes no rig time."""
-    has_rig_clock: bool = False
-    """Whether the units of a rig share one clock, so that news of one is news of them all."""
-
-    @property
-    def are_inspected_together(self) -> bool:
-        """Whether the groups on each rig are sure to be."""
-        return self.has_rig_clock and self.has_one_calendar
 
     @property
     def has_one_calendar(self) -> bool:

@@ -8,12 +8,11 @@ the failures is hypergeometric, or smaller:
 - Where intervals overlap (see `engine.risk_sets.sweeps`), the long units fail as early as they can
   have, and the short ones as late.
 
-The strata take turns. Those that were inspected at the same ages make a *round*, and go in a fixed
-order. If each rig's units are inspected together, the rounds go in the order of their starts. That
-has nothing to do with which groups failed, so the size is exact.
+The strata take turns. Those that were inspected at about the same ages make a *round*, and go in a
+fixed order. That has nothing to do with which groups failed, so the size is exact.
 
-Otherwise one group may be inspected less often than the other, and going by the starts could put
-first the rigs on which only short units had failed. So rounds that overlap in age then take the
+Other rounds can overlap in age. If one group is seen less often than the other, going by their
+starts or their ends would put first the rigs on which only short units had failed. So they take the
 order that is worst for the long group: one with a long failure goes at its start, and any other at
 its end.
 
@@ -35,6 +34,8 @@ from engine.risk_sets.sweeps import MovedSweeps, Sweep, scan_of, sweeps_of
 Counts = tuple[int, int]
 """Of the short group, and of the long one."""
 SHORT, LONG = 0, 1
+_ONE_ROUND = Decimal("0.1")
+"""The share of an interval's length by which the ages of two rigs in one round may differ."""
 
 
 class Risk(NamedTuple):
@@ -76,15 +77,15 @@ class _Pending(NamedTuple):
     failed: Counts
     is_reordered: bool
     slack: Decimal
-    """How much of its start and its end may be due only to the order of a scan."""
+    """How far from its start and its end those of another step in its round may be."""
 
 
 @dataclass(slots=True)
 class _Round:
-    """Steps of several strata that have the interval of the first, to within a scan."""
+    """Steps of several strata that have the interval of the first, to within its slack."""
 
     first: _Pending
-    goes_at_start: bool
+    goes_at_start: bool = False
 
     @property
     def latest_start(self) -> Bound:
@@ -131,15 +132,14 @@ class StratumSteps:
         """Whether some failures cannot be counted until other units are known to have lasted."""
         sweeps = sweeps_of([group.ended for group in groups], scan_of(rules))
         self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
-        self._take(sweeps, rules, early)
+        self._take(sweeps, rules.horizon, early)
 
-    def _take(self, sweeps: Sequence[Sweep], rules: DecisionRules, early: int) -> None:
-        horizon = rules.horizon
+    def _take(self, sweeps: Sequence[Sweep], horizon: Bound, early: int) -> None:
         moved, counted_early = MovedSweeps(self.overlapping, early), list[Sweep]()
         for number, sweep in enumerate(sweeps):
             if sweep.end > horizon.age or not sweep.is_complete(self.known_to):
                 rest = [own for own in sweeps[number:] if own not in counted_early]
-                self._leave(rest, rules, early)
+                self._leave(rest, horizon, early)
                 return
             for later in moved.before(sweep) if self.overlapping else ():
                 self._add_singly(later, early, later.start)
@@ -149,15 +149,15 @@ class StratumSteps:
             else:
                 self._add(sweep, sweep.end, (sweep.failed[SHORT], sweep.failed[LONG]))
 
-    def _leave(self, rest: Sequence[Sweep], rules: DecisionRules, early: int) -> None:
+    def _leave(self, rest: Sequence[Sweep], horizon: Bound, early: int) -> None:
         """Deal with the sweeps that are not yet complete, or that end after `max_age`."""
-        if any(sweep.end <= rules.horizon.age for sweep in rest):
+        if any(sweep.end <= horizon.age for sweep in rest):
             self.next_start = min(self.known_to, *map(_start_of, rest))
             self.is_waiting = True
-        elif not rules.are_inspected_together:
+        else:
             # Their failures may have come before some of another stratum's that are in time.
             for sweep in sorted(rest, key=_start_of):
-                if _start_of(sweep) <= min(rules.horizon, self.known_to):
+                if _start_of(sweep) <= min(horizon, self.known_to):
                     self._add_singly(replace(sweep, overlaps=True), early, sweep.start)
 
     def _add_singly(self, sweep: Sweep, group: int, until: Decimal) -> None:
@@ -172,10 +172,9 @@ class StratumSteps:
             short_absent, long_absent = self._absent(sweep, until)
             short = max(short - short_absent, failing[SHORT])
             long = max(long - long_absent, failing[LONG])
+        slack = sweep.slack and _ONE_ROUND * (sweep.end - sweep.start)
         self.steps.append(
-            _Pending(
-                _start_of(sweep), sweep.end, (short, long), failing, sweep.overlaps, sweep.slack
-            )
+            _Pending(_start_of(sweep), sweep.end, (short, long), failing, sweep.overlaps, slack)
         )
 
     def _absent(self, sweep: Sweep, until: Decimal) -> Counts:
@@ -241,8 +240,8 @@ class _Turn(NamedTuple):
 class Steps:
     """The steps of all the strata, in turn."""
 
-    def __init__(self, strata: Sequence[StratumSteps], rules: DecisionRules) -> None:
-        self.strata, self._rules, self._horizon = strata, rules, rules.horizon
+    def __init__(self, strata: Sequence[StratumSteps], horizon: Bound) -> None:
+        self.strata, self._horizon = strata, horizon
         awaited = (own.next_start for own in strata if not own.is_spent)
         self._next_start = min(awaited, default=NEVER)
         """No step that is not yet known begins before this."""
@@ -265,7 +264,7 @@ class Steps:
             found = next((r for r in range(first_open, len(rounds)) if rounds[r].holds(step)), None)
             if found is None:
                 found = len(rounds)
-                rounds.append(_Round(step, self._rules.are_inspected_together))
+                rounds.append(_Round(step))
             rounds[found].goes_at_start |= step.failed[LONG] > 0
             round_of[k, number] = found
         return rounds, round_of

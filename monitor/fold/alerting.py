@@ -114,7 +114,7 @@ def take_checked_action(experiment: Experiment, entry: ActionEntry) -> list[Aler
 
     What people enter thus meets the same checks as what rigs send.
     """
-    if "changes" not in entry and entry["action"] not in ("enter", "import", "round"):
+    if "changes" not in entry and entry["action"] not in ("enter", "import", "round", "undo-round"):
         experiment.take_action(entry)
         return []
     known = set(experiment.history.suspicions())

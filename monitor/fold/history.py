@@ -66,7 +66,17 @@ class History:
         """The failures and withdrawals that a person has voided."""
         self._rounds: dict[str, list[Submission]] = {}
         self._undone: list[Submission] = []
+        self._amended_rounds: list[Submission] = []
         self.refold(plan, rulebook)
+
+    def places_with_entries(self) -> set[str]:
+        """The rigs for which a person has entered something that still counts."""
+        return {
+            one.rig
+            for one in self.logged
+            if one.source in ("person", "person-vouching", "round")
+            and any(self.ledger.amended(one.rig, event) for event in one.events)
+        }
 
     def rounds(self, place: str) -> Sequence[Submission]:
         """The inspection rounds of a rig that stand, in order."""
@@ -94,14 +104,20 @@ class History:
         self.ledger.apply(submission)
 
     def undo_round(self, place: str) -> None:
-        """Take out the rig's last round, with any corrections that were made to it."""
         undone = self._rounds[place].pop()
         self._undone.append(undone)
         self.logged = [submission for submission in self.logged if submission is not undone]
-        for event in undone.events:
-            self.amendments.pop((place, event), None)
-        self._voided = [ending for ending in self._voided if ending not in undone.events]
         self.ledger = self.refolded(self.amendments)
+
+    def has_been_amended(self, inspection: Submission) -> bool:
+        """Whether a person has since changed an event of this round, or a unit that it ended."""
+        return any(inspection is amended for amended in self._amended_rounds)
+
+    def _note_amended_rounds(self, original: Event) -> None:
+        for inspection in chain(*self._rounds.values()):
+            ended = [unit_key(event) for event in inspection.events if event.type != "alive"]
+            if original in inspection.events or (original.group, original.unit) in ended:
+                self._amended_rounds.append(inspection)
 
     def receive(self, submission: Submission, open_alerts: Container[AlertKey]) -> Reception:
         """Take in a rig's new message. On `RefusalError` nothing has changed."""
@@ -121,7 +137,9 @@ class History:
         for change in action["changes"]:
             old = change["old"]
             new = parse_event(change["new"]) if change["new"] else None
-            self.amendments[change["rig"], parse_event(change["original"])] = new
+            original = parse_event(change["original"])
+            self.amendments[change["rig"], original] = new
+            self._note_amended_rounds(original)
             leaves_no_ending = new is None or new.type == "alive"
             is_undone = action["action"] in ("void", "correct") and leaves_no_ending
             if is_undone and old and old["type"] != "alive":

@@ -138,6 +138,11 @@ class Ledger:
         """The highest age at which a person or a file has had the whole rig working."""
         return self._trust[place].by_hand.age
 
+    def seen_by_hand(self, place: str, key: UnitKey) -> Decimal:
+        """The age from which a round dates this unit's failure: when it was last seen working."""
+        unit = self.units.get(key)
+        return max(self.vouched_by_hand(place), unit.alive.age if unit else START.age)
+
     def amended(self, rig: str, event: Event) -> Event | None:
         """The event as it counts after people's corrections, or None if it is void."""
         if not self._amendments:
@@ -198,6 +203,8 @@ class Ledger:
         vouches = submission.source == "person-vouching"
         if submission.source == "round":
             self._oldest_by_hand = max(self._oldest_by_hand, min(applied.event.age, sent.age))
+            if applied.event.after == sent.after:
+                self._check_dating(place, applied.event, effect)
             vouches = sent.unit is None  # only after its endings, which it must not contradict
         if applied.contradicts:
             effect.incidents.append(self._backwards_alert(self.name(place), applied))
@@ -208,6 +215,15 @@ class Ledger:
             trust.vouch(applied.reach, is_contradicted)
         elif self._plan.clock == "rig":
             trust.entered = max(trust.entered, self.ages.measured(applied.event.age))
+
+    def _check_dating(self, place: str, event: Event, effect: Effect) -> None:
+        """A round's failure was dated from a sighting, which may since have been taken back."""
+        if event.after is None:
+            return
+        seen = self.seen_by_hand(place, key := unit_key(event))
+        if self.ages.outlived(event.after).age > seen:
+            message = wording.misdated(self._plan, event, seen)
+            effect.incidents.append(Alert("backwards", self.name(place), message, *key, holds=True))
 
     def _apply_to_rig(self, submission: Submission, place: str | None, effect: Effect) -> None:
         name = submission.rig

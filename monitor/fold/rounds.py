@@ -55,8 +55,11 @@ def running_units(experiment: Experiment, place: str) -> list[UnitKey]:
 
 def last_seen(experiment: Experiment, place: str) -> Decimal:
     """The rig's age when a person last saw all of its units. It is 0 before the first round."""
-    rounds = experiment.history.rounds(place)
-    return max(experiment.ledger.vouched_by_hand(place), rounds[-1].age if rounds else Decimal(0))
+    ledger = experiment.ledger
+    sent = (event for one in experiment.history.rounds(place) for event in one.events)
+    seen = ((event, ledger.amended(place, event)) for event in sent if event.type == "alive")
+    ages = (min(event.age, amended.age) for event, amended in seen if amended)
+    return max([ledger.vouched_by_hand(place), *ages])
 
 
 class Round(Action):
@@ -107,9 +110,8 @@ class Round(Action):
             if unit and unit.ending:
                 raise ClashError(f"{wording.event(plan, unit.ending)} already")
         for key in failed:
-            # It may have been seen by itself since the last round.
-            seen = unit.alive.age if (unit := units.get(key)) else since
-            after = max(since, seen) if seen < self.age else since
+            seen = experiment.ledger.seen_by_hand(place, key)
+            after = seen if seen < self.age else min(seen, since)
             yield Event("failure", self.age, *key, after)
         yield from (Event("withdrawal", self.age, *key) for key in withdrawn)
 
@@ -212,6 +214,11 @@ class UndoRound(Action):
             raise ClashError(
                 f"only the last round can be undone, and on {rig} that is the one at "
                 f"{experiment.plan.at(last.age)}"
+            )
+        if experiment.history.has_been_amended(last):
+            raise ClashError(
+                "that round has been corrected since, so it cannot be undone whole: correct or "
+                "void its entries one by one"
             )
         undone = [event.to_dict() for event in last.events]
         return {"rig": place, "age": last.age, "events": {place: undone}}

@@ -197,6 +197,13 @@ def silent(plan: Plan, name: str, seconds: float) -> str:
     return f"{said}."
 
 
+def misdated(plan: Plan, failure: Event, seen: Decimal) -> str:
+    return (
+        f"A round says that {event(plan, failure)}, but that unit is now known to have worked only "
+        f"until {plan.at(seen)}. Correct when it last worked, check any stop, and acknowledge this."
+    )
+
+
 def round_not_later(plan: Plan, name: str, age: Decimal, since: Decimal) -> str:
     if not since:
         return "the age of a round must be above 0"

@@ -34,7 +34,7 @@ def start(
     if replaced:
         if not replaced.archived and replaced.plan.to_dict() == plan.to_dict():
             return False
-        _check_replaceable(replaced, replace)
+        _check_replaceable(replaced, plan, replace)
         recorder.consequences.flush_heartbeats(replaced)
     elif queries.count_running(transaction.db) >= (most := recorder.settings.max_experiments):
         raise ClashError(f"{most:,} experiments are running, which is the max_experiments")
@@ -70,7 +70,7 @@ def start(
     return True
 
 
-def _check_replaceable(experiment: Experiment, is_asked_for: bool) -> None:
+def _check_replaceable(experiment: Experiment, plan: Plan, is_asked_for: bool) -> None:
     name = experiment.plan.id
     if experiment.archived:
         raise ClashError(f"{name} is archived: give the new experiment another id")
@@ -83,6 +83,11 @@ def _check_replaceable(experiment: Experiment, is_asked_for: bool) -> None:
         raise ClashError(
             f"{name} already exists with another plan. No failure has come, so it "
             "can be replaced (--replace)"
+        )
+    if dropped := experiment.history.places_with_entries() - plan.layout.keys():
+        raise ClashError(
+            f"people have made entries for {wording.rig(min(dropped))}, which the new plan does "
+            "not have by that name: undo or void them first"
         )
 
 

@@ -418,7 +418,6 @@ class Plan(Model):
             resolution=self.resolution,
             margin=self.request.spec.margin,
             is_baseline_known=self.known_baseline is not None,
-            has_rig_clock=self.clock == "rig",
         )
 
     @property

@@ -50,10 +50,10 @@ def group_of(name, units, rigs):
     return Group(name, lives, dict, entries)
 
 
-def evaluated(test, samples, max_age=None, has_rig_clock=False):
+def evaluated(test, samples, max_age=None):
     rigs = sorted({unit[0] for units in samples for unit in units})
     groups = [group_of(f"g{k}", units, rigs) for k, units in enumerate(samples)]
-    return test.evaluate(groups, DecisionRules(max_age=max_age, has_rig_clock=has_rig_clock), ())
+    return test.evaluate(groups, DecisionRules(max_age=max_age), ())
 
 
 def labellings(units, counts):
@@ -93,10 +93,7 @@ def awkward(rng, rig, count):
         ([(3, 2, 2)], 1, None),
     ],
 )
-@pytest.mark.parametrize("has_rig_clock", [True, False])
-def test_the_size_over_every_assignment_of_labels_is_at_most_alpha(
-    layout, sides, max_age, has_rig_clock
-):
+def test_the_size_over_every_assignment_of_labels_is_at_most_alpha(layout, sides, max_age):
     sizes, shares = tuple(map(sum, zip(*layout, strict=True))), []
     test = designed(sizes, "0.25", sides)
     for seed in range(25):
@@ -108,7 +105,7 @@ def test_the_size_over_every_assignment_of_labels_is_at_most_alpha(
         verdicts = []
         for labelled in product(*by_rig):
             samples = [[unit for rig in labelled for unit in rig[g]] for g in range(len(sizes))]
-            verdicts.append(evaluated(test, samples, max_age, has_rig_clock).finding.verdict)
+            verdicts.append(evaluated(test, samples, max_age).finding.verdict)
         assert "inconclusive" not in verdicts
         shares.append(Fraction(verdicts.count("reject"), len(verdicts)))
     assert Fraction(1, 8) < max(shares) <= Fraction(1, 4)
@@ -190,8 +187,7 @@ def test_the_simulator_stops_where_the_live_test_does(sizes, sides, conditions):
 
 
 @pytest.mark.parametrize("max_age", [None, Decimal(7)])
-@pytest.mark.parametrize("has_rig_clock", [True, False])
-def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age, has_rig_clock):
+def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age):
     """Each unit has been reported only up to an age of its own."""
     test, early = designed((8, 8), "0.2"), 0
     for seed in range(150):
@@ -199,7 +195,7 @@ def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age, has_
         units = [unit for rig in (0, 1) for unit in awkward(rng, rig, 8)]
         rng.shuffle(units)
         samples = [units[:8], units[8:]]
-        whole = evaluated(test, samples, max_age, has_rig_clock).finding
+        whole = evaluated(test, samples, max_age).finding
         for least in range(3, 10):
             part = [
                 [
@@ -208,7 +204,7 @@ def test_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(max_age, has_
                 ]
                 for own in samples
             ]
-            finding = evaluated(test, part, max_age, has_rig_clock).finding
+            finding = evaluated(test, part, max_age).finding
             assert finding in (None, whole), (seed, least)
             early += finding is not None and least < 7
     assert early > 100

@@ -6,7 +6,7 @@ from math import ceil
 import pytest
 
 from monitor.common.errors import ClashError, UserError
-from tests.support.samples import alive, asking, failure, plan
+from tests.support.samples import about, alive, asking, failure, plan
 
 OLD, NEW = ([f"{letter}{k}" for k in range(1, 11)] for letter in "AB")
 NAMED = {"old": OLD, "new": NEW}
@@ -55,16 +55,70 @@ def test_undoing_a_round_withdraws_its_stop_and_it_can_be_made_again(lab):
     assert (lab.verdict, lab.decision["revision"], lab.alerts) == ("reject", 3, [])
 
 
-def test_an_undone_round_takes_its_corrections_with_it_and_leaves_the_plan_frozen(lab):
+def test_an_undone_failure_leaves_the_plan_frozen(lab):
     lab.start(plan(groups=NAMED))
     look(lab, 24, "A1")
-    lab.act("correct", unit="A1", to={"unit": "A2"})
     lab.act("undo-round")
     assert lab.lives() == {}
     with pytest.raises(ClashError, match="cannot change"):
         lab.start(plan(groups=NAMED, title="another"), replace=True)
-    look(lab, 24, "A1")
-    assert (lab.lives()["A1"], lab.lives()["A2"]) == ((0, 24), 24)
+
+
+@pytest.mark.parametrize(
+    ("action", "fields"),
+    [("resolve", {"age": 48}), ("void", {"age": 48}), ("correct", {"age": 30, "to": {"age": 31}})],
+)
+def test_a_round_whose_units_have_been_amended_is_not_undone(lab, action, fields):
+    """After a resolve, the unit would be left running, though both had reported it failed."""
+    lab.start(plan(groups=NAMED))
+    look(lab, 24)
+    look(lab, 48, "B1")
+    lab.send(failure("B1", 30))
+    lab.act(action, unit="B1", **fields)
+    lab.restart()
+    with pytest.raises(ClashError, match="corrected since"):
+        lab.act("undo-round")
+
+
+def test_an_undo_raises_the_doubts_that_the_round_had_hidden(lab):
+    lab.start(plan(groups=NAMED, clock="unit"))
+    look(lab, 70, "A5")
+    lab.send(failure("A5", 30), about("alive", "A5", 60))
+    lab.act("undo-round")
+    assert [alert.get("holds") for alert in lab.get()["alerts"]] == [True]
+
+
+@pytest.mark.parametrize(("clock", "selector"), [("rig", {}), ("unit", {"unit": "B1"})])
+def test_a_failure_is_dated_from_the_sighting_as_corrected(lab, clock, selector):
+    lab.start(plan(groups=NAMED, clock=clock))
+    look(lab, 24)
+    look(lab, 72)
+    lab.act("correct", age=72, to={"age": 48}, **selector)
+    look(lab, 96, "B1", confirm=True)
+    assert (lab.lives()["B1"], lab.alerts) == ((48, 96), [])
+    lab.act("void", age=48, **selector)
+    (alert,) = lab.get()["alerts"]
+    assert (alert["holds"], "worked only until 24 h" in alert["message"]) == (True, True)
+
+
+def test_a_new_plan_cannot_drop_a_rig_that_has_entries(lab):
+    lab.start(plan(groups=NAMED))
+    look(lab, 24, withdrawn=["B1"])
+    with pytest.raises(ClashError, match="undo or void them first"):
+        lab.start(plan(rigs=OVENS), replace=True)
+    lab.act("undo-round")
+    assert lab.start(plan(rigs=OVENS), replace=True)
+
+
+def test_timed_candidates_do_not_wait_behind_a_baseline_that_is_found_at_rounds(lab):
+    """Half of each group fails, so nothing is shown, though each rig has only one failure."""
+    rigs = {f"r{k}": {"old": [OLD[k]], "new": [NEW[k]]} for k in range(10)}
+    lab.start(asking("adaptive", NAMED, {"against": "ph:9"}, rigs=rigs))
+    for k in range(5, 10):
+        lab.act("enter", event=failure(NEW[k], k))
+    for k in range(10):
+        look(lab, 50, *OLD[k : k + (k < 5)], rig=f"r{k}")
+    assert lab.verdict == "not_rejected"
 
 
 def test_an_age_that_was_undone_can_be_reached_later(lab):
