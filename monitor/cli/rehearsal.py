@@ -17,7 +17,7 @@ from monitor.readings.roster import Reading
 from monitor.schema.events import parse_event, parse_message
 from monitor.schema.mapping import route_of
 from monitor.schema.payloads import AlertPayload, Decision
-from monitor.schema.plan import Plan, count
+from monitor.schema.plan import Plan
 
 _LINES_SHOWN = 20
 """Of each kind, for one message."""
@@ -43,7 +43,7 @@ def rehearse(
     if len(topics) != len(payloads):
         raise UserError("give --payload with --topic: one topic, or one for each payload")
     experiment = Experiment.unstored(plan.to_dict(), design)
-    intake = Intake(experiment, {})
+    intake = Intake(experiment, stored={}, history={})
     results: list[RehearsedMessage] = []
     for topic, given in zip(topics, payloads, strict=True):
         payload = _payload_bytes(given)
@@ -111,7 +111,7 @@ def print_mapping(plan: Plan) -> None:
         units = wording.plural(len(channels), "unit")
         say(f"Readings for {units}, such as {example.unit} on {example.topic}.")
         say(f"  Failure: {example.value or 'the value'} {rule.describe(source, example.first)}.")
-    unmapped = sum(count(members) for members in plan.groups.values()) - len(plan.channels)
+    unmapped = plan.unmapped_count
     if plan.readings and unmapped:
         say(
             f"No readings are mapped to {wording.plural(unmapped, 'unit')}, which must send events."

@@ -8,18 +8,27 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from monitor.fold.experiment import Experiment
-from monitor.readings import plain
+from monitor.readings import plain, sparkplug
 from monitor.readings.host import Host
 from monitor.readings.roster import Reading, ReadingResult, Roster, Wake
 from monitor.readings.track import Track
-from monitor.schema.mapping import route_of
+from monitor.schema.mapping import SPARKPLUG, route_of
 
 MAX_READING_BYTES = 1_000_000
 
 
+def _is_sparkplug_without_data(reading: Reading) -> bool:
+    """A death, or the daemon's own request for a birth, does not show that a device is heard."""
+    if not reading.topic.startswith(f"{SPARKPLUG}/"):
+        return False
+    return not any(kind in sparkplug.WITH_VALUES for kind in reading.topic.split("/")[2:3])
+
+
 class Intake:
-    def __init__(self, experiment: Experiment, stored: Mapping[str, Any]) -> None:
-        self._roster = roster = Roster(experiment, stored)
+    def __init__(
+        self, experiment: Experiment, stored: Mapping[str, Any], history: Mapping[str, Any]
+    ) -> None:
+        self._roster = roster = Roster(experiment, stored, history)
         self._routes: dict[str, list[Track]] = {}
         for track in roster.tracks:
             topics = filter(None, (track.channel.topic, track.channel.age_topic))
@@ -31,11 +40,14 @@ class Intake:
             if tracks[0].channel.source.is_sparkplug
         }
 
-    def take(self, reading: Reading) -> ReadingResult:
+    def take(self, reading: Reading, now: float = 0) -> ReadingResult:
+        """`now` is in seconds since 1970. It is only shown to people, and never gives an age."""
         self._note_connection(reading.connection)
         route = route_of(reading.topic)
         # The route is unknown if the message was on its way when the plan was replaced.
         tracks = self._routes.get(route, [])
+        if reading.payload and not _is_sparkplug_without_data(reading):
+            self._roster.history.note_message(reading.topic, reading.retained, now)
         try:
             if len(reading.payload) > MAX_READING_BYTES:
                 raise ValueError(f"it is past the limit of {MAX_READING_BYTES:,} bytes")

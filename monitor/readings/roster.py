@@ -18,6 +18,7 @@ with newlines, which no name can hold:
     connection            the name of the daemon's connection (see `intake`)
     node, NODE            a `StoredNode` (see `host`)
     held, NODE, INDEX     the values of a Sparkplug message that waits for backfill to end
+    history, ...          what is kept only for people to see (see `history`)
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -32,6 +33,7 @@ from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.readings import delivery
 from monitor.readings.delivery import MixedQos
+from monitor.readings.history import History
 from monitor.readings.reference import Peers
 from monitor.readings.track import Arrival, Bearing, DerivedEvent, Track, Trouble
 from monitor.readings.track_state import TrackState
@@ -127,14 +129,20 @@ def _qos_slot(topic: str) -> str:
     return f"qos\n{topic}"
 
 
+def stored_state(stored: Mapping[str, Any], group: str, unit: str) -> TrackState:
+    return TrackState.from_stored(stored.get(_unit_slot(group, unit), {}))
+
+
 def latest(stored: Mapping[str, Any], group: str, unit: str) -> Json:
     """A unit's latest reading, for people."""
-    state = TrackState.from_stored(stored.get(_unit_slot(group, unit), {}))
+    state = stored_state(stored, group, unit)
     return {"age": state.age, "value": state.value, "first": state.first, "note": state.note}
 
 
 class Roster:
-    def __init__(self, experiment: Experiment, stored: Mapping[str, Any]) -> None:
+    def __init__(
+        self, experiment: Experiment, stored: Mapping[str, Any], history: Mapping[str, Any]
+    ) -> None:
         self._experiment = experiment
         self.stored = dict(stored)
         """By slot, all but the units' states, which their tracks hold."""
@@ -154,6 +162,7 @@ class Roster:
                 track.stood_until = state.unreported_age
                 self._touched[track] = None
         self.tracks = list(self._by_slot.values())
+        self.history = History(self.tracks, history)
 
     @property
     def stopped(self) -> bool:
@@ -223,6 +232,7 @@ class Roster:
                 track.take_age(age, self.stopped)
             if value is not None:
                 track.take_value(value, arrival)
+            self.history.note_reading(track, has_value=value is not None)
 
     def _feed_ended(self, track: Track, sample: Sample, arrival: Arrival) -> None:
         """A reading for a unit that has ended matters only if it shows a failed unit working."""
@@ -328,6 +338,7 @@ class Roster:
             track.clear_findings()
         if waiting:
             result.wakes.append(Wake(_SETTLING_SECONDS, standing=waiting))
+        result.states |= self.history.take_changes()
         self._touched = {}
         return result
 

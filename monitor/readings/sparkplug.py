@@ -27,6 +27,7 @@ from monitor.readings.protobuf import Metric, Payload
 
 MESSAGE_TYPES = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "DDEATH", "NDEATH")
 BIRTHS = ("NBIRTH", "DBIRTH")
+WITH_VALUES = (*BIRTHS, "NDATA", "DDATA")
 UNKNOWN_SIGN = "without a birth, it is not known whether its integer is signed"
 
 _SEQ_MODULUS = 256

@@ -98,5 +98,6 @@ class Cache:
     def intake(self, db: Connection, experiment: Experiment) -> Intake:
         if (name := experiment.plan.id) not in self.intakes:
             with _blamed_on(name):
-                self.intakes[name] = Intake(experiment, queries.reading_states(db, name))
+                stored = queries.reading_states(db, name), queries.reading_history(db, name)
+                self.intakes[name] = Intake(experiment, *stored)
         return self.intakes[name]

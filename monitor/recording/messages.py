@@ -119,7 +119,8 @@ def _answer(recorder: Recorder, message: Message, receipt: Receipt) -> Receipt:
 
 
 def take_reading(recorder: Recorder, name: str, reading: Reading) -> None:
-    apply_to_readings(recorder, name, lambda intake: intake.take(reading))
+    now = recorder.transaction.now
+    apply_to_readings(recorder, name, lambda intake: intake.take(reading, now))
 
 
 def wake_readings(recorder: Recorder, name: str, wake: Wake) -> None:

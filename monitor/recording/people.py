@@ -47,7 +47,7 @@ def _leave_the_broker(transaction: Transaction, experiment: Experiment, position
     """End an archived experiment's subscriptions, and clear its retained messages."""
     plan = experiment.plan
     if plan.readings:
-        transaction.restart_readings(plan.id, [])
+        transaction.set_routes(plan.id, [])  # its readings stay, so that its curves can be drawn
     channels = ["status", "decision"]
     if experiment.draws:
         rigs = map(experiment.ledger.name, plan.layout)

@@ -350,6 +350,11 @@ class Plan(Model):
     def channels(self) -> list[Channel]:
         return channels(self.readings, self.places, self.age_unit)
 
+    @property
+    def unmapped_count(self) -> int:
+        """How many units have no readings, and so need a rig or a person to report them."""
+        return sum(map(count, self.groups.values())) - len(self.channels)
+
     @cached_property
     def routes(self) -> list[str]:
         """The subscriptions that its readings need."""

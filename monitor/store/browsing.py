@@ -7,6 +7,7 @@ from sqlalchemy import ColumnElement, Connection, case, func, or_, select
 
 from monitor.common import checks
 from monitor.common.errors import UserError
+from monitor.readings import history
 from monitor.store import queries
 from monitor.store.chain import KINDS, Entry
 from monitor.store.schema import audit, contacts, experiments
@@ -71,6 +72,7 @@ def version(db: Connection, experiment: str) -> tuple[object, ...]:
         db.scalar(select(experiments.c.updated_at).where(experiments.c.id == experiment)),
         last_entry(db, experiment),
         db.scalar(select(func.max(contacts.c.since)).where(contacts.c.experiment == experiment)),
+        queries.reading_history(db, experiment, [history.CHANGED_SLOT]),
     )
 
 

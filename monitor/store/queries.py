@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, cast
 
@@ -12,6 +13,7 @@ from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.common.errors import IsolatedError
 from monitor.fold.status import read_status, unreadable_status
+from monitor.readings import history
 from monitor.schema.events import Event, parse_event
 from monitor.schema.payloads import Decision, Details, Status, Summary
 from monitor.store.chain import GENESIS, Entry
@@ -278,8 +280,31 @@ def unheard_routes(db: Connection) -> dict[str, list[str]]:
 
 
 def reading_states(db: Connection, experiment: str) -> Json:
-    rows = db.execute(select(readings).where(readings.c.experiment == experiment))
+    """By slot, without the history."""
+    own = readings.c.experiment == experiment
+    rows = db.execute(select(readings).where(own, ~readings.c.slot.startswith(history.PREFIX)))
     return {row.slot: codec.loads(row.state) for row in rows}
+
+
+def reading_history(db: Connection, experiment: str, slots: Collection[str] | None = None) -> Json:
+    """By slot: these, or all of it."""
+    slot = readings.c.slot
+    wanted = slot.startswith(history.PREFIX) if slots is None else slot.in_(slots)
+    return _undamaged_readings(db, experiment, wanted)
+
+
+def topics_heard(db: Connection, experiment: str) -> Json:
+    """The part of the history that says when each topic was heard, by slot."""
+    return _undamaged_readings(db, experiment, readings.c.slot.startswith(history.HEARD_PREFIX))
+
+
+def _undamaged_readings(db: Connection, experiment: str, wanted: ColumnElement[bool]) -> Json:
+    """The history is only for people to see, so damage to it must not set an experiment aside."""
+    found = {}
+    for row in db.execute(select(readings).where(readings.c.experiment == experiment, wanted)):
+        with suppress(ValueError, TypeError):
+            found[row.slot] = codec.loads(row.state)
+    return found
 
 
 def silent_rigs(
