@@ -18,7 +18,7 @@ from monitor.common.errors import UserError
 _PANELS = {
     "Run": ["demo", "serve", "start", "status", "notify"],
     "Design": ["plan", "design", "check"],
-    "Rigs": ["send"],
+    "Rigs": ["send", "listen"],
     "Files": ["analyze", "import", "export", "replay"],
     "Act on an experiment": [
         "enter",
@@ -77,6 +77,10 @@ def _import_command(name: str) -> Callable[..., None] | typer.Typer:
             from monitor.cli.send import send
 
             return send
+        case "listen":
+            from monitor.cli.listen import listen
+
+            return listen
         case "analyze":
             from monitor.cli.data import analyze
 

@@ -9,6 +9,7 @@ import typer
 from monitor.cli.bundles import file_hints, print_understood, question, studied, takes
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.direct_access import read_database
+from monitor.cli.mapped_topics import print_where_readings_come
 from monitor.cli.options import AsJson, By, Config, DataFile, Running, Url, person
 from monitor.cli.output import print_blocks, print_experiment, print_json, say, warn
 from monitor.common.errors import NotFoundError, UserError
@@ -92,7 +93,10 @@ def import_(
         return
     say()
     print_experiment(started)
-    say(f"  Rigs publish to {started['topics']['events']}, with clock = {study.plan.clock}")
+    if study.plan.readings:
+        print_where_readings_come(study.plan, started["topics"]["events"])
+    else:
+        say(f"  Rigs publish to {started['topics']['events']}, with clock = {study.plan.clock}")
 
 
 def export(

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.client import Client, experiment_path
+from monitor.cli.mapped_topics import print_heard, print_where_readings_come
 from monitor.cli.options import AsJson, By, Config, PlanFile, Url, person, read_plan
 from monitor.cli.output import print_blocks, print_experiment, print_json, print_table, say, warn
 from monitor.common.errors import UserError
@@ -18,8 +19,6 @@ from monitor.present.phrases import (
 )
 from monitor.schema.payloads import Details, Summary, UnitStatus
 
-_TOPICS_SHOWN = 5
-
 
 def start(
     plan: PlanFile,
@@ -32,22 +31,23 @@ def start(
     as_json: AsJson = False,
 ) -> None:
     """Start an experiment on a running daemon."""
-    body = read_plan(plan).to_dict()
+    planned = read_plan(plan)
     started: Details = Client.configured(config, url).call(
-        "/api/experiments", body, by=person(by), replace=replace
+        "/api/experiments", planned.to_dict(), by=person(by), replace=replace
     )
     for warning in started["warnings"]:
         warn(warning)
     if as_json:
         print_json(started)
         return
-    design, topics = started["design"], started["topics"]
     say(f"{started['id']}: {headline(started)}")
-    say(f"  {test_line(design)}")
-    if sources := started["plan"].get("readings"):
-        listened_to = ", ".join(source["topic"] for source in sources[:_TOPICS_SHOWN])
-        say(f"  Listening for readings on {listened_to}")
-    say(f"  Rigs publish to {topics['events']} and subscribe to {topics['decision']}")
+    say(f"  {test_line(started['design'])}")
+    topics = started["topics"]
+    if planned.readings:
+        print_where_readings_come(planned, topics["events"])
+        say(f"  Rigs hear the stop on {topics['decision']}")
+    else:
+        say(f"  Rigs publish to {topics['events']} and subscribe to {topics['decision']}")
 
 
 def status(
@@ -74,13 +74,20 @@ def _show_one(client: Client, path: str, as_json: bool) -> None:
     details: Details = client.call(path)
     if not as_json:  # before the comparison, which can take a second or two
         print_experiment(details)
+    readings = None
+    try:
+        readings = client.call(f"{path}/readings") if details["plan"].get("readings") else None
+    except UserError as error:
+        warn(f"it is not known which topics have been heard: {error}")
+    if readings and not as_json:
+        print_heard(readings)
     comparison = None
     try:
         comparison = client.call(f"{path}/comparison")
     except UserError as error:
         warn(f"there is no comparison: {error}")
     if as_json:
-        print_json({**details, "comparison": comparison})
+        print_json({**details, "comparison": comparison, "readings": readings})
     elif comparison and any(comparison["failures"].values()):
         say()
         table = Table(*weibull_table(comparison, details["age_unit"]))

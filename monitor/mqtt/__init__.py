@@ -5,4 +5,5 @@
 - The embedded broker: `embedded`.
 - An outside broker: `outside`, and the `survey` that is made first. `connecting` chooses the `link`
   to it, which is a `session` for MQTT 5 over TCP and otherwise a `library_link`.
+- For a person who wants to see what is published, on either: `overhearing`.
 """

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from secrets import token_hex
 
-from monitor.common.addresses import Address, BrokerUrl
+from monitor.common.addresses import Address, BrokerUrl, TlsFiles
 from monitor.common.errors import BrokerError
 from monitor.mqtt.library_link import LibraryLink
 from monitor.mqtt.link import (
@@ -26,13 +26,20 @@ _has_spoken_version_5: set[Address] = set()
 
 @asynccontextmanager
 async def connected(
-    broker: BrokerUrl, client_id: str, expiry: int = SESSION_EXPIRY, afresh: bool = False
+    broker: BrokerUrl,
+    client_id: str,
+    expiry: int = SESSION_EXPIRY,
+    afresh: bool = False,
+    tries_version_5: bool = True,
 ) -> AsyncIterator[Link]:
     """Raises `BrokerError`. The broker keeps the session for `expiry` seconds afterwards.
 
     With `afresh`, it first discards any session that it has under this client id.
     """
-    link = await _by_newest_version(broker, client_id, expiry, afresh)
+    if tries_version_5:
+        link = await _by_newest_version(broker, client_id, expiry, afresh)
+    else:
+        link = await _open(LibraryLink(broker, client_id, is_version_5=False), expiry, afresh)
     try:
         yield link
     finally:
@@ -77,6 +84,11 @@ async def _open(link: Link, expiry: int, afresh: bool) -> Link:
 async def _discard_session(broker: BrokerUrl, client_id: str, is_version_5: bool) -> None:
     link = await _open(LibraryLink(broker, client_id, is_version_5), expiry=0, afresh=True)
     await link.leave()
+
+
+def has_login(broker: BrokerUrl) -> bool:
+    """Without a name or a certificate, a broker has nothing to put in place of a client's id."""
+    return bool(broker.username or (broker.tls and TlsFiles(*broker.tls).cert))
 
 
 async def keeps_ids_apart(broker: BrokerUrl) -> bool:

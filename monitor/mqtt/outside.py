@@ -55,7 +55,7 @@ class OutsideBroker:
         survey: Survey,
     ) -> None:
         """Connecting takes the session from any other daemon, so `may_connect` is asked first."""
-        self._url, self._client_id, self._may_connect = url, client_id, may_connect
+        self.url, self._client_id, self._may_connect = url, client_id, may_connect
         self._topics, self._writer, self._publisher = topics, writer, publisher
         self._listener, self._survey, self._has_connected = listener, survey, False
         self._is_taking = True
@@ -64,6 +64,10 @@ class OutsideBroker:
         """For each packet: the jobs to finish before it is acknowledged, its id and its QoS.
         These are plain tuples, as one is made for every message."""
         self.trouble: str | None = "not connected yet"
+
+    @property
+    def allows_another_connection(self) -> bool:
+        return self._survey.allows_another_connection
 
     async def run(self) -> None:
         backoff, brief_connections = Backoff(), 0
@@ -83,7 +87,7 @@ class OutsideBroker:
             self._unacknowledged.clear()
             if time.monotonic() - began > _STEADY_SECONDS:
                 backoff.reset()
-            delay, address = backoff.next(), str(self._url.address)
+            delay, address = backoff.next(), str(self.url.address)
             log.warning("no broker", broker=address, cause=self.trouble, retry=round(delay, 1))
             await asyncio.sleep(delay)
 
@@ -95,10 +99,10 @@ class OutsideBroker:
         # before that, so that the order of messages is kept.
         await self._writer.flush()
         if not self._has_connected:
-            await self._survey.run(self._url)
+            await self._survey.run(self.url)
             if not self._may_connect():
                 return
-        async with connected(self._url, self._client_id) as link:
+        async with connected(self.url, self._client_id) as link:
             if link.limits.lack:
                 raise BrokerError(link.limits.lack)
             if link.limits.short_memory and not self._has_connected:
@@ -125,7 +129,7 @@ class OutsideBroker:
         await self._listener.follow_all()
         self.trouble = None
         what = CONNECTED if link.resumed else CONNECTED_AFRESH
-        address = str(self._url.address)
+        address = str(self.url.address)
         log.info(what, broker=address, client_id=self._client_id, protocol=link.protocol)
         self._writer.submit(lambda recorder: recorder.note(what, {"place": self._survey.place}))
 

@@ -21,7 +21,7 @@ from sqlalchemy import Connection
 from monitor.common import codec
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError, UserError
-from monitor.mqtt.connecting import connected
+from monitor.mqtt.connecting import connected, has_login
 from monitor.mqtt.link import Link, TurnedAwayError
 from monitor.mqtt.topics import Topics
 from monitor.recording import recovery
@@ -54,6 +54,8 @@ class Survey:
         whereabouts = f"{host}\n{database.location}".encode(errors="replace")
         self.place = sha256(whereabouts).hexdigest()[:16]
         """Where the database is. It is logged with each connection, so that a copy can tell."""
+        self.allows_another_connection = False
+        """Whether it is known that another client with this login leaves the daemon's alone."""
 
     async def run(self, broker: BrokerUrl) -> None:
         """Raises `UserError` if this daemon must not serve, and `BrokerError` to be tried again."""
@@ -67,6 +69,7 @@ class Survey:
                 if prefixes and await self._is_served(link, prefixes):
                     raise UserError(_IS_A_COPY)
                 await self._hold_if_behind(link)
+                self.allows_another_connection = await _allows_another(broker, link)
         except TurnedAwayError as error:
             log.warning("the broker was not checked for a newer database", cause=str(error))
 
@@ -129,6 +132,18 @@ class Survey:
                     ahead[name] = _field(status, "instance"), heard[name]
         if ahead:
             await submit(partial(recovery.hold_if_outrun, retained=ahead))
+
+
+async def _allows_another(broker: BrokerUrl, link: Link) -> bool:
+    """Try a second connection now, while there is no session of the daemon's for it to take."""
+    if link.resumed or not has_login(broker):
+        return not link.resumed
+    try:
+        async with connected(broker, f"survey{token_hex(8)}") as second:
+            second.ends_with_connection = True
+            return not second.resumed
+    except BrokerError:
+        return False
 
 
 def _field(payload: bytes | str | None, key: str) -> Any:

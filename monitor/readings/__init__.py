@@ -11,4 +11,8 @@ fold, these modules touch no clock, network or database. A message passes throug
 
 `rule` judges one reading, `reference` checks the first reading on which a limit such as "80%"
 rests, and `delivery` words the risks in how MQTT delivers a topic.
+
+The rest is only for people to see. `history` keeps each unit's `curve` and when each topic was
+heard, and `hearing` reports on the topics. Before there is a plan, `overheard` keeps a sample of
+what a rig publishes, and `proposal` guesses a `[[readings]]` block from it.
 """

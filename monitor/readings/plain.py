@@ -20,7 +20,7 @@ class _MissingError(ValueError):
 
 def take(roster: Roster, tracks: Sequence[Track], reading: Reading) -> None:
     """Raises `ValueError` if the payload cannot be read."""
-    document, topic = _decode(reading.payload), reading.topic
+    document, topic = decode(reading.payload), reading.topic
     missing: dict[Track, str] = {}
     about_some_unit = False
     for track in tracks:
@@ -62,7 +62,7 @@ def _arrival(reading: Reading) -> Arrival:
     return "redelivered" if reading.redelivered else "live"
 
 
-def _decode(payload: bytes) -> Any:
+def decode(payload: bytes) -> Any:
     """JSON, or else bare text such as RUN."""
     try:
         return codec.parse(payload)

@@ -19,11 +19,13 @@ from monitor.recording import messages, people
 from monitor.recording.cache import load
 from monitor.runtime.comparisons import Comparisons
 from monitor.runtime.health import Health
+from monitor.runtime.listening import Listeners
+from monitor.runtime.mapped_topics import mapped_topics
 from monitor.runtime.parts import Parts
 from monitor.runtime.role import Role
 from monitor.runtime.starter import Starter
 from monitor.runtime.worker import Worker
-from monitor.schema.payloads import Details, Receipt, UnitStatus
+from monitor.schema.payloads import Details, MappedTopics, Receipt, UnitStatus
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from monitor.store import queries
@@ -42,6 +44,7 @@ class Service:
         self.compute = Worker().run
         """Runs slow work in another process, with a time limit."""
         self.comparisons = Comparisons()
+        self.listeners = Listeners(role, parts.topics)
         self._starter = Starter(parts, role, self.health)
 
     # Reading
@@ -81,6 +84,12 @@ class Service:
                 if unit := units.get((channel.group, channel.unit)):
                     unit["reading"] = latest(states, channel.group, channel.unit)
         return list(units.values())
+
+    async def mapped_topics(self, name: str) -> MappedTopics:
+        experiment = await self.folded(name)
+        return await self.read(
+            lambda db: mapped_topics(db, experiment, queries.reading_states(db, name))
+        )
 
     # Writing
 

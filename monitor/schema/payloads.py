@@ -239,6 +239,37 @@ class Details(Summary):
     """Only in the answer to a start."""
 
 
+class TopicStatus(TypedDict):
+    """A topic that a plan's `[[readings]]` name."""
+
+    topic: str
+    carries: Literal["readings", "ages"]
+    units: list[str]
+    heard: Literal["yes", "retained", "no"]
+    heard_at: str | None
+    awaited: bool
+    """Whether a unit that is on test can have no reading until it is heard."""
+    units_left_out: list[str]
+    """The running units of which its messages have said nothing."""
+    age: Decimal | None
+    value: object
+    note: str | None
+    """This and `value` are None unless it carries the readings of just one unit."""
+
+
+class UnheardTopics(TypedDict):
+    """Those that are awaited."""
+
+    count: int
+    topics: list[str]
+    """The first few."""
+
+
+class MappedTopics(TypedDict):
+    topics: list[TopicStatus]
+    unheard: UnheardTopics
+
+
 class ConflictingEvent(EventPayload):
     rig: str
 

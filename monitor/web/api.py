@@ -86,6 +86,11 @@ async def units(service: ServiceDependency, experiment: str) -> Response:
     return as_json(await service.units(experiment))
 
 
+@router.get("/experiments/{experiment}/readings")
+async def readings(service: ServiceDependency, experiment: str) -> Response:
+    return as_json(await service.mapped_topics(experiment))
+
+
 @router.get("/experiments/{experiment}/comparison")
 async def comparison(service: ServiceDependency, experiment: str) -> Response:
     folded, found = await service.comparison(experiment)

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from monitor.common import errors
 from monitor.runtime.service import Service
-from monitor.web import api, forms, health, login, pages, reports
+from monitor.web import api, forms, health, listen, login, pages, reports
 from monitor.web.bodies import as_json
 from monitor.web.guard import SameSite, needs
 from monitor.web.rendering import page, static
@@ -46,7 +46,7 @@ def create_app(service: Service, hosts: Iterable[str] = (), exposed: bool = Fals
     app.state.scraper_credentials = deque(maxlen=health.CREDENTIALS_REMEMBERED)
     for open_to_all in (health.router, login.router, api.for_rigs):
         app.include_router(open_to_all)
-    for part in (api, reports, pages, forms):
+    for part in (api, reports, pages, forms, listen):
         app.include_router(part.router, dependencies=[Depends(needs("viewer"))])
     app.add_api_route("/static/{name}", static)
 

@@ -27,6 +27,7 @@ from monitor.schema.alerts import SELF_CLEARING
 from monitor.schema.payloads import UnitStatus
 from monitor.store import browsing, folding, queries
 from monitor.store.chain import KINDS
+from monitor.web import readings
 from monitor.web.bodies import MAX_QUERY_NUMBER
 from monitor.web.guard import ServiceDependency
 from monitor.web.rendering import as_it_stands, compared, page
@@ -120,6 +121,7 @@ async def experiment(request: Request, service: ServiceDependency, name: str) ->
             "compared": compared(comparisons.latest(name), folded),
             "units": units[:_UNITS_SHOWN],
             "more_units": len(units[_UNITS_SHOWN:]),
+            "readings": readings.shown(db, folded),
             "self_clearing": SELF_CLEARING,
             "topic": service.topics.of(name, "events/RIG"),
         }

@@ -19,7 +19,7 @@ from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.fold.status import status as status_of
-from monitor.present import comparison_words, life_charts, phrases, svg
+from monitor.present import comparison_words, life_charts, phrases, svg, topic_words
 from monitor.schema.payloads import Decision, Status
 
 _PAGE_HEADERS = {
@@ -103,6 +103,7 @@ templates.filters |= {
     "number": _number,
     "figure": phrases.figure,
     "sentence": _sentence,
+    "some_of": topic_words.some_of,
     "compact": codec.dumps,
     "size": phrases.size_of,
     "test": phrases.test_line,
