@@ -11,10 +11,9 @@ stored apart, and only now and then are moved to the *older* ones. Points are he
 is stored, "AGE VALUE;" for each, which takes a tenth of the memory of a list.
 """
 
+import re
 from collections.abc import Iterable
-from contextlib import suppress
-from itertools import groupby
-from math import floor, log2
+from math import ceil, log2
 from operator import itemgetter
 from typing import Any
 
@@ -23,8 +22,10 @@ Point = tuple[float, float]
 
 _MAX_OLDER, _MAX_RECENT = 182, 16
 """With the two points on either side of a failure, a curve has at most 200."""
-_LARGEST = 1e100
-"""Beyond this, the arithmetic of a chart could overflow."""
+_SMALLEST, _LARGEST = 1e-90, 1e90
+"""Beyond these, the arithmetic of a chart could overflow."""
+_NUMBER = r"-?\d{1,12}(?:\.\d{1,20})?(?:e[-+]\d\d)?"
+_STORED_POINTS = re.compile(f"(?:{_NUMBER} {_NUMBER};)*+", re.ASCII)
 _NARROWEST_BIN = 2.0**-30
 
 
@@ -33,13 +34,13 @@ class Curve:
 
     def __init__(self, older: Any = None, recent: Any = None) -> None:
         """Takes what was stored. A part that is missing or damaged is left out."""
-        self.older = older if isinstance(older, str) else ""
+        self.older = _if_sound(older)
         self._recent = self._crossing = ""
         self._width = 0.0
         """Of a bin. It is 0 until the curve is first thinned."""
         match recent:
             case [str(points), str(crossing), int(exponent) | (None as exponent)]:
-                self._recent, self._crossing = points, crossing
+                self._recent, self._crossing = _if_sound(points), _if_sound(crossing)
                 if exponent is not None and abs(exponent) < 100:
                     self._width = 2.0**exponent
         self._last_age = max((age for age, _ in _points(self._recent)), default=0.0)
@@ -60,11 +61,13 @@ class Curve:
 
     def mark_crossing(self, points: Iterable[Point]) -> None:
         """Keep these for good: the last working reading, if any, and the first failing one."""
-        self._crossing = _text(_points(_text(points)))
+        self._crossing = _if_sound(_text(points))
 
     def add(self, age: float, value: float) -> None:
         if not abs(value) < _LARGEST:
             return
+        if abs(value) < _SMALLEST:
+            value = 0
         if age < self._last_age:
             self._forget_after(age)
         self._last_age = age
@@ -81,45 +84,53 @@ class Curve:
 
     def _make_room(self) -> None:
         if self._width:
-            self._recent = _text(_thinned(_points(self._recent), self._width))
+            self._recent = _thinned(self._recent, self._width)
             if self._recent.count(";") <= _MAX_RECENT // 2:
                 return
         latest_starts = self._recent.rindex(";", 0, -1) + 1
         self.older += self._recent[:latest_starts]
         self._recent = self._recent[latest_starts:]
         if self.older.count(";") > _MAX_OLDER:
-            points = _points(self.older)
-            self._width = self._width or _first_width(points)
-            while len(points := _thinned(points, self._width)) > _MAX_OLDER:
-                self._width *= 2
-            self.older = _text(points)
+            self._width = self._width or _first_width(self.older)
+            self.older = _thinned(self.older, self._width)
+        while self.older.count(";") > _MAX_OLDER:
+            self._width *= 2
+            self.older = _thinned(self.older, self._width)
 
 
-def _first_width(points: list[Point]) -> float:
-    """A little too narrow. It goes by the middle half of the points, as one age may be wild."""
-    ages = sorted(age for age, _ in points) or [0.0]
+def _first_width(text: str) -> float:
+    """About right for two points a bin. It goes by the middle half, as one age may be wild."""
+    ages = sorted(_numbers(text)[::2])
     middle = ages[len(ages) * 3 // 4] - ages[len(ages) // 4]
-    return 2.0 ** floor(log2(max(middle / (_MAX_OLDER // 4), _NARROWEST_BIN)))
+    return 2.0 ** ceil(log2(max(middle / (_MAX_OLDER // 4), _NARROWEST_BIN)))
 
 
-def _thinned(points: list[Point], width: float) -> list[Point]:
+def _thinned(text: str, width: float) -> str:
     """The first, the last, and the lowest and highest of each bin, in their order."""
-    kept = {0, len(points) - 1}
-    for _, in_bin in groupby(enumerate(points), lambda one: one[1][0] // width):
-        values = [(value, index) for index, (_, value) in in_bin]
-        kept |= {min(values)[1], max(values)[1]}
-    return [point for index, point in enumerate(points) if index in kept]
+    pairs, numbers = text.split(";")[:-1], _numbers(text)
+    values, bins = numbers[1::2], [age // width for age in numbers[::2]]
+    kept, start = {0, len(pairs) - 1}, 0
+    for end in range(1, len(pairs) + 1):
+        if end == len(pairs) or bins[end] != bins[start]:
+            own = values[start:end]
+            kept.add(start + own.index(min(own)))
+            kept.add(start + own.index(max(own)))
+            start = end
+    return ";".join([pairs[index] for index in sorted(kept)]) + ";"
 
 
 def _text(points: Iterable[Point]) -> str:
     return "".join(f"{age:.12g} {value:.9g};" for age, value in points)
 
 
+def _numbers(text: str) -> list[float]:
+    return list(map(float, text.replace(";", " ").split()))
+
+
 def _points(text: str) -> list[Point]:
-    points = []
-    for pair in text.split(";")[:-1]:
-        with suppress(ValueError):
-            age, value = map(float, pair.split())
-            if abs(age) < _LARGEST and abs(value) < _LARGEST:
-                points.append((age, value))
-    return points
+    numbers = _numbers(text)
+    return list(zip(numbers[::2], numbers[1::2], strict=True))
+
+
+def _if_sound(stored: Any) -> str:
+    return stored if isinstance(stored, str) and _STORED_POINTS.fullmatch(stored) else ""

@@ -39,7 +39,8 @@ def _leaves(document: Any, path: str) -> Iterator[tuple[str, Any]]:
     if isinstance(document, dict | list):
         table = document if isinstance(document, dict) else dict(enumerate(document[:_MAX_ITEMS]))
         for key, inner in table.items():
-            if str(key).isprintable() and str(key).strip():
+            # A plan would fill in a key such as "{unit}", so it cannot name one.
+            if str(key).isprintable() and str(key).strip() and "{" not in str(key):
                 yield from _leaves(inner, f"{path}.{key}" if path else str(key))
     elif isinstance(document, str | int | Decimal) and not isinstance(document, NonFinite):
         yield path, document

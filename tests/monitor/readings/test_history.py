@@ -69,6 +69,14 @@ def test_a_wild_age_neither_stays_nor_coarsens_the_curve():
     assert (ages[0], ages[-1], len(ages) > 80) == (1, 400, True)
 
 
+def test_extreme_values_are_stored_in_a_form_that_is_read_again():
+    drawn = Curve()
+    for age, value in enumerate([1e-300, -1.5e-7, 0.000123456789, float("inf"), 1e200, 3e40]):
+        drawn.add(age, value)
+    again = Curve(drawn.older, as_sent(drawn.recent_to_stored()))
+    assert again.points() == [(0, 0), (1, -1.5e-7), (2, 0.000123456789), (5, 3e40)]
+
+
 def test_readings_at_one_age_are_bounded_too():
     drawn = Curve()
     for value in range(2_000):

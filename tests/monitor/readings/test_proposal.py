@@ -110,6 +110,11 @@ def test_sparkplug_with_and_without_its_births(lab):
     assert late["topics"][0]["payloads"][0] == '{"alias 1":2,"alias 2":1.75}'
 
 
+def test_a_key_that_a_plan_would_fill_in_is_left_alone():
+    heard = listened([("rig", {"hours": 1, "{unit}": [1.5, 7], "volts": 2.5})])
+    assert tomllib.loads(heard["block"])["readings"][0]["value"] == "volts"
+
+
 def test_no_age_is_invented():
     heard = listened([(f"x/{unit}", {"volts": 1.5}) for unit in UNITS])
     (source,) = tomllib.loads(heard["block"])["readings"]
