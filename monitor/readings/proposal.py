@@ -176,7 +176,7 @@ def _is_list_of_tables(value: Any) -> bool:
 def _open_lists(draft: _Draft) -> None:
     """A list of readings is opened, unless the age is outside it, where `each` cannot reach."""
     first = draft.items[0]
-    if _is_list_of_tables(first):
+    if _is_list_of_tables(first) and fields_of(first[:_MAX_ITEMS]):
         lists = draft.items
     elif isinstance(first, dict):
         keys = (key for key, value in first.items() if _is_list_of_tables(value))

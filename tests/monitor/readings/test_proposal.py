@@ -115,6 +115,11 @@ def test_a_key_that_a_plan_would_fill_in_is_left_alone():
     assert tomllib.loads(heard["block"])["readings"][0]["value"] == "volts"
 
 
+def test_an_empty_first_message_does_not_hide_the_next():
+    heard = listened([("rig", [{}]), ("rig", {"hours": 1, "volts": 2.5})])
+    assert tomllib.loads(heard["block"])["readings"][0]["age"] == "hours"
+
+
 def test_no_age_is_invented():
     heard = listened([(f"x/{unit}", {"volts": 1.5}) for unit in UNITS])
     (source,) = tomllib.loads(heard["block"])["readings"]
