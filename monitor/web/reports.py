@@ -24,6 +24,7 @@ from monitor.review.notary import Notary
 from monitor.review.verification import Problem
 from monitor.store import browsing
 from monitor.store.database import DATABASE_DOWN, Database, cause
+from monitor.web import readings
 from monitor.web.bodies import MAX_QUERY_NUMBER, as_json
 from monitor.web.guard import ServiceDependency
 from monitor.web.rendering import as_it_stands, asset, compared, templates
@@ -74,6 +75,7 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
         plan_in_words=list(plan_words.described(plan)),
         plan_file=as_toml(plan.to_dict()),
         to_review=to_review,
+        readings=readings.shown(db, experiment),
         signed_at={one.entry.actor: one.entry.at for one in told if story.is_a_sign_off(one.entry)},
         compared=compared(table and compare(table, plan.order), experiment),
         units=sorted(
