@@ -75,7 +75,8 @@ def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
         yield "Withdrawn", per_group(experiment["withdrawals"])
     if experiment["state"] == "running":
         yield "Waiting", experiment["waiting_for"]
-        if advice := experiment.get("advice"):
+        # Until a failure, the plan's own figures are better, as they allow for the lab.
+        if (advice := experiment.get("advice")) and any(experiment["failures"].values()):
             yield "Outlook", advice_line(advice, experiment["plan"])
     candidates = [name for name in experiment["failures"] if name != experiment["plan"]["baseline"]]
     for name, fate in candidate_lines(experiment, candidates).items():

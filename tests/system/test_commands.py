@@ -102,8 +102,8 @@ def test_the_demo_and_a_tampered_copy_of_its_log(tmp_path):
         and "old 5, new 10" in told
         and "3.83" in told
     )
-    assert told.index("oven-2 is at 310 h and must reach 412 h") < told.index("reject at 412 h")
-    assert told.index("B11 comes off") < told.index("reject at 312 h")
+    assert told.index("oven-2 is at 310 h and must reach 412 h") < told.index("at 412 h. Stop")
+    assert told.index("B11 comes off") < told.index("at 312 h. Stop")
     assert "The audit log verifies" in told
     assert "needs a new one" in run("demo", "--exit", "--db", "demo.db", *FREE, cwd=tmp_path).stderr
 

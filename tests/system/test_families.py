@@ -1,7 +1,6 @@
 """Every test, over MQTT to its decision, which must be the one that `analyze` gives."""
 
 import json
-import re
 
 import pytest
 
@@ -44,7 +43,7 @@ def test_each_test_reaches_its_decision(daemon, connect, precede, tmp_path):
         offline = precede(*flags, "--json")
         for key in live.keys() - {"after_the_fact"}:
             assert offline[key] == live[key], (statistic, key)
-        assert live["reason"][:30] in precede(*flags)
+        assert live["reason"].rpartition(": by ")[2] in precede(*flags)
         assert "Size: 0.0" in precede("check", tmp_path / "plan.json")
     assert daemon.verify()["decisions"] == len(TESTS)
 
@@ -93,9 +92,8 @@ def test_from_a_question_to_a_stop_without_editing(daemon, connect, precede, tmp
     monkeypatch.chdir(tmp_path)
     said = precede("plan", "--life-ratio", 3, "--shape", 2, "--b10", 260, "--slots", 16)
     precede(*said.splitlines()[-1].split()[1:])
-    assert re.search(
-        r"(7[89]|8[012])% to reject", precede("status", "life-test")
-    )  # it is approximate
+    advice = precede("status", "life-test", "--json")["advice"]
+    assert advice["conditional_power"] == pytest.approx(0.8, abs=0.025)
     rig = connect(daemon.mqtt_port, "precede/life-test/decision")
     rig.send("precede/life-test/events/oven", [failure(f"B{k}", 100 + k) for k in range(4)])
     assert rig.hear("precede/life-test/decision")["verdict"] == "not_rejected"

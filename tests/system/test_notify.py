@@ -81,7 +81,7 @@ def test_a_webhook_chat_and_mail_each_get_what_they_ask_for(make_daemon, hook, c
     assert told["alert"]["alert"]["kind"] == "refused" and "<" not in told["decision"]["text"]
     assert [body["title"] for body in hook.taken["/apprise"]] == ["fluid: alert (refused)"]
     assert ([m["Subject"] for m in inbox], len(hook.taken)) == (
-        ["fluid: stop, new lasts longer than old"],
+        ["fluid: stop, new lasts longer than <b>old</b>"],
         2,
     )
     assert inbox[0].get_content_type() == "text/plain" and "<b>old</b>" in inbox[0].get_content()

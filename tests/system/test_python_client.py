@@ -12,7 +12,7 @@ pytestmark = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
 def test_from_a_plan_to_a_stop_and_its_comparison(daemon, precede):
     client = package.Client(daemon.url)
     assert client.start(plan(), by="Dana")["state"] == "running"
-    assert "How much longer" not in daemon.http.get("/experiments/fluid").text
+    assert "Nothing has failed yet" in daemon.http.get("/experiments/fluid").text
     with package.Rig("fluid", "rig", f"127.0.0.1:{daemon.mqtt_port}") as rig:
         for event in FLUID:
             rig.send([event])
