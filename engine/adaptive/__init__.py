@@ -9,9 +9,10 @@ reached that age, so the order in which messages arrive does not change the verd
 - A withdrawn unit is not counted from then on, and a used unit counts from its entry age.
 - If a unit comes off or enters between two inspections, or within a rounded age, that interval
   counts a baseline unit and leaves out a candidate. This never favours a claim.
-- Rigs that are inspected at ages more than a tenth of an interval apart are taken in the order that
-  is worst for the candidate (see `engine.risk_sets.steps`). In simulations that cost up to 0.02 of
-  power on two rigs, and 0.06 on four.
+- Two rigs that are inspected within a quarter of an interval of each other count as inspected
+  together, and more rigs must be closer. Otherwise they are taken in the order that is worst for
+  the candidate (see `engine.risk_sets.steps`). In simulations that cost up to 0.02 of power on two
+  rigs, and 0.06 on four.
 - If the groups are not inspected together, it takes that worst order wherever intervals overlap,
   and a warning gives the evidence that this cost. The size is then not proved. It stayed below
   alpha in simulations with either group inspected a fifth as often, and with one half a period

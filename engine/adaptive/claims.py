@@ -21,7 +21,7 @@ from engine.adaptive.evidence import (
 from engine.adaptive.table import table_of
 from engine.core.interface import DecisionRules, Group, Prospect
 from engine.core.lives import NEVER, START, Bound, Stratum
-from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Step, Steps, StratumSteps
+from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Step, Steps, StratumSteps, leeway_for
 
 _FAILURES_FORESEEN = 12
 
@@ -52,19 +52,19 @@ def steps_of(
         found = group.lives.stratum(pools)
         return found if found.open_from >= assumed else found._replace(open_from=assumed)
 
-    def stratum(pools: Sequence[Sequence[Hashable]]) -> StratumSteps:
+    def stratum(pools: Sequence[Sequence[Hashable]], among: int = 1) -> StratumSteps:
         entries = [
             [age for pool in own for age in group.entries.get(pool, ())]
             for group, own in zip((short, long), pools, strict=True)
         ]
         groups = view(short, pools[SHORT]), view(long, pools[LONG])
-        return StratumSteps(groups, entries, rules, early)
+        return StratumSteps(groups, entries, rules, early, leeway_for(among))
 
     if not by_rig:
         return Steps([stratum([list(short.lives.pools), list(long.lives.pools)])], rules.horizon)
     # By name, since the order of a plan's rigs is no part of what it means.
     rigs = sorted((rig for rig, units in short.lives.pools.items() if units), key=str)
-    strata = [stratum([[rig], [rig]]) for rig in rigs if long.lives.pools.get(rig)]
+    strata = [stratum([[rig], [rig]], len(rigs)) for rig in rigs if long.lives.pools.get(rig)]
     return Steps(strata, rules.horizon)
 
 

@@ -69,6 +69,7 @@ class AdaptiveEvaluation(Evaluation):
         """Running units are taken to have reached `assumed`."""
         self._claims, self._groups, self._by_rig, self._rules = claims, groups, by_rig, rules
         self._runs: dict[str, list[_Run]] = {group.name: [] for group in groups[1:]}
+        self._later: dict[Bound, AdaptiveEvaluation] = {}
         self.is_steady = True
         for claim in claims:
             steps = steps_of(groups[claim.short], groups[claim.long], by_rig, rules, LONG, assumed)
@@ -142,25 +143,25 @@ class AdaptiveEvaluation(Evaluation):
         return f"{' or '.join(others)} lasts longer than {baseline}"
 
     def _grounds(self) -> str:
-        run, baseline = self._main, self._groups[0].name
-        candidate = run.claim.candidate
-        seen = (
-            f"{plural(run.failures(0), 'failure')} of {baseline} and {run.failures(candidate)} of "
-            f"{self._groups[candidate].name}"
-        )
-        how = " at the last look" if run.course.is_timed_out else ""
-        return f"the first {seen} were enough to show it{how}"
+        how = ", at the last look," if self._main.course.is_timed_out else ""
+        return f"the order in which the units had failed was{how} enough to show it"
+
+    def _caught_up(self, oldest: Decimal) -> "AdaptiveEvaluation":
+        """As it would be if the units that are behind caught up without a failure."""
+        if self.is_steady:
+            return self
+        last = (own[-1].age for group in self._groups if (own := group.lives.failures))
+        reached = Bound(min(max([oldest, *last]), self._rules.horizon.age), True)
+        if all(group.lives.youngest >= reached for group in self._groups):
+            return self
+        if reached not in self._later:
+            self._later[reached] = AdaptiveEvaluation(
+                self._claims, self._groups, self._by_rig, self._rules, reached
+            )
+        return self._later[reached]
 
     def outlook(self, oldest: Decimal) -> Outlook:
-        """If some units are behind, it supposes that they catch up without a failure."""
-        later = self
-        if not self.is_steady:
-            last = (own[-1].age for group in self._groups if (own := group.lives.failures))
-            reached = Bound(min(max([oldest, *last]), self._rules.horizon.age), True)
-            if any(group.lives.youngest < reached for group in self._groups):
-                later = AdaptiveEvaluation(
-                    self._claims, self._groups, self._by_rig, self._rules, reached
-                )
+        later = self._caught_up(oldest)
         if outcome := later.outcome(None):
             awaited = self._groups[0].name, *self._named("running")
             return Outlook(awaited_age=outcome.age, awaited_groups=awaited)
@@ -180,7 +181,7 @@ class AdaptiveEvaluation(Evaluation):
         )
 
     def prospect(self) -> Prospect | None:
-        return self._main.course.prospect()
+        return self._caught_up(START.age)._main.course.prospect()
 
     def caveats(self) -> list[str]:
         return [
@@ -207,7 +208,7 @@ class AdaptiveEvaluation(Evaluation):
 
     def trace(self) -> Trace:
         runs = [run for own in self._runs.values() for run in own]
-        lines = {self._claim_in_words(run.claim): self._line(run) for run in runs}
+        lines = {self._line_name(run.claim): self._line(run) for run in runs}
         end = max(points[-1][0] for points in lines.values())
         floor = runs[0].claim.strategy.floor / CERTAIN
         (name, values), *more = lines.items()
@@ -220,6 +221,10 @@ class AdaptiveEvaluation(Evaluation):
             is_ratio=True,
             more=dict(more),
         )
+
+    def _line_name(self, claim: Claim) -> str:
+        name = self._groups[claim.candidate].name
+        return f"Evidence {'against' if claim.short else 'for'} {name}"
 
     def _line(self, run: _Run) -> list[tuple[float, float]]:
         """The corners of its evidence against age. One that has given up ends at the floor."""

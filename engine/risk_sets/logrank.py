@@ -31,7 +31,6 @@ from engine.core.interface import (
     Progress,
     Section,
     Trace,
-    plural,
 )
 from engine.core.judging import (
     INCONCLUSIVE,
@@ -318,10 +317,7 @@ class LogrankEvaluation(IntervalEvaluation):
         )
         if design.sides == 2 and not (finding and finding.direction):
             claim = "either group lasts longer"
-        seen = (
-            f"{plural(failed[0], 'failure')} of {self.names[0]} and {failed[1]} of {self.names[1]}"
-        )
-        words = f"the first {seen} were enough to show it"
+        words = "the order in which the units had failed was enough to show it"
         if not finding:
             words = f"more failures are needed to show that {claim}"
         p_value = 1 / value if finding and finding.direction else None

@@ -24,18 +24,27 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cache
 from itertools import repeat
 from typing import NamedTuple
 
 from engine.core.interface import DecisionRules
 from engine.core.lives import NEVER, START, Bound, Stratum
-from engine.risk_sets.sweeps import MovedSweeps, Sweep, scan_of, sweeps_of
+from engine.risk_sets.sweeps import SCAN, MovedSweeps, Sweep, scan_of, sweeps_of
 
 Counts = tuple[int, int]
 """Of the short group, and of the long one."""
 SHORT, LONG = 0, 1
-_ONE_ROUND = Decimal("0.1")
-"""The share of an interval's length by which the ages of two rigs in one round may differ."""
+
+
+@cache
+def leeway_for(strata: int) -> Decimal:
+    """The share of an interval's length by which the ages of two strata in one round may differ.
+
+    Within it a long failure can be counted late. That matters only if many strata have none, so it
+    is a quarter for two, and shrinks to that of a scan.
+    """
+    return max(Decimal(50 // max(strata, 2)) / 100, SCAN)
 
 
 class Risk(NamedTuple):
@@ -113,10 +122,12 @@ class StratumSteps:
         groups: tuple[Stratum, Stratum],
         entries: Sequence[Sequence[Decimal]],
         rules: DecisionRules,
-        early: int = LONG,
+        early: int,
+        leeway: Decimal,
     ) -> None:
         """`early` is the group that fails first wherever the order is unknown."""
         self._sizes = groups[SHORT].size, groups[LONG].size
+        self._leeway = leeway
         self._entries = [sorted(own) for own in entries]
         self.withdrawn = [
             sorted([life.earliest for life in group.ended if life.latest == NEVER])
@@ -172,7 +183,7 @@ class StratumSteps:
             short_absent, long_absent = self._absent(sweep, until)
             short = max(short - short_absent, failing[SHORT])
             long = max(long - long_absent, failing[LONG])
-        slack = sweep.slack and _ONE_ROUND * (sweep.end - sweep.start)
+        slack = sweep.slack and self._leeway * (sweep.end - sweep.start)
         self.steps.append(
             _Pending(_start_of(sweep), sweep.end, (short, long), failing, sweep.overlaps, slack)
         )

@@ -76,7 +76,8 @@ def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
     if experiment["state"] == "running":
         yield "Waiting", experiment["waiting_for"]
         # Until a failure, the plan's own figures are better, as they allow for the lab.
-        if (advice := experiment.get("advice")) and any(experiment["failures"].values()):
+        advice = experiment.get("advice")
+        if advice and any(experiment["failures"].values()) and not experiment["lagging"]:
             yield "Outlook", advice_line(advice, experiment["plan"])
     candidates = [name for name in experiment["failures"] if name != experiment["plan"]["baseline"]]
     for name, fate in candidate_lines(experiment, candidates).items():

@@ -29,7 +29,7 @@ from monitor.tables.model import Hints
 
 _WITHOUT_A_GAIN = {
     *("id", "title", "age_unit", "baseline", "candidates"),
-    *("alpha", "rigs", "paired", "n1", "n2"),
+    *("alpha", "rigs", "rig_names", "paired", "n1", "n2"),
 }
 
 
@@ -90,12 +90,17 @@ class Asked(NamedTuple):
 def planning_question(
     *,
     wanted: Json,
-    alpha: Annotated[str, typer.Option(metavar="NUMBER", help="The level of the test.")] = "0.05",
+    alpha: Annotated[
+        str, typer.Option(metavar="NUMBER", help="The chance of a false claim.")
+    ] = "0.05",
     limits: Json,
     paired: Annotated[bool, _limit_flag("Units come in pairs.", None, "--paired")] = False,
     pairs: Annotated[int | None, _limit_flag("Or just this many pairs.")] = None,
     age_unit: Annotated[str, _limit_flag("The unit of the scale and of all ages.", "h")] = "",
     rigs: Annotated[int, _lab_flag("The ovens or chambers that share the units.")] = 1,
+    rig_name: Annotated[
+        list[str] | None, _lab_flag("What a rig is called. Repeat it for each.", "NAME")
+    ] = None,
     baseline_from: Annotated[
         Path | None, _lab_flag("Take the baseline's lives from an earlier test.", "FILE")
     ] = None,
@@ -117,6 +122,8 @@ def planning_question(
     keys: Json = {"title": title, "age_unit": age_unit, "baseline": baseline}
     keys |= wanted | limits | {"alpha": alpha, "candidates": candidate, "rigs": rigs}
     keys |= {"paired": paired} if pairs is None else {"paired": True, "n1": pairs, "n2": pairs}
+    if rig_name:
+        keys |= {"rig_names": rig_name, "rigs": max(rigs, len(rig_name))}
     if name:
         keys["id"] = name
     if not baseline_from:
@@ -177,7 +184,8 @@ def _only_deal(keys: Json, output: Path | None, force: bool, as_json: bool) -> N
     written["groups"] = dict.fromkeys((keys["baseline"], *keys["candidates"]), keys["n1"])
     written["test"] = {"statistic": FOR_PAIRS, "alpha": unquoted(keys["alpha"])}
     design, _ = solve(Plan.parse(written).request)
-    proposal, output = dealt_in_pairs(written, keys["rigs"]), output or Path(f"{keys['id']}.toml")
+    proposal = dealt_in_pairs(written, keys.get("rig_names") or keys["rigs"])
+    output = output or Path(f"{keys['id']}.toml")
     plan_files.check_replaceable(output, force)
     labels = plan_files.write(output, proposal)
     if as_json:

@@ -26,6 +26,9 @@ def round_(
     withdrawn: Annotated[
         list[str] | None, _units_option("One that you took off while it still worked.")
     ] = None,
+    other_cause: Annotated[
+        list[str] | None, _units_option("One that is dead from a cause that is not under test.")
+    ] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Undo the rig's last round.")] = False,
     yes: Annotated[
         bool, typer.Option("--yes", help="Ask nothing, even about an age that jumps.")
@@ -40,13 +43,14 @@ def round_(
     client, path = Client.configured(config, url), experiment_path(experiment)
     body: Json = {"by": person(by), "reason": reason, "rig": rig, "age": age}
     if undo:
-        if failed or withdrawn:
+        if failed or withdrawn or other_cause:
             raise UserError("--undo takes out the whole round, so name no units")
         body["action"] = "undo-round"
     elif age is None:
         raise UserError("give the rig's age with --age")
     else:
         body |= {"action": "round", "failed": _split(failed), "withdrawn": _split(withdrawn)}
+        body["other_cause"] = _split(other_cause)
         preview: RoundPreview = client.call(f"{path}/rounds/preview", body)
         _agree(preview, may_ask=sys.stdin.isatty() and not as_json, is_agreed=yes, says=not as_json)
         body["confirm"] = True

@@ -28,6 +28,9 @@ from monitor.schema.events import Event, parse_event
 from monitor.schema.log_entries import ActionDetails
 from monitor.schema.payloads import RoundPreview
 
+FATES = ("failed", "withdrawn", "other_cause")
+"""The fields of a round that list units."""
+
 _JUMP = 4
 """A round is queried if it comes this many times as long after the last as is usual. A long
 weekend between daily rounds is not, and a digit too many is."""
@@ -70,6 +73,8 @@ class Round(Action):
     age: Number
     failed: list[NamedUnit] = Field(default_factory=list, max_length=2 * MAX_UNITS)
     withdrawn: list[NamedUnit] = Field(default_factory=list, max_length=2 * MAX_UNITS)
+    other_cause: list[NamedUnit] = Field(default_factory=list, max_length=2 * MAX_UNITS)
+    """Found dead from a cause that is not under test, so withdrawn as of when they last worked."""
     confirm: bool = False
     """The person has been asked about the age, and says that it is right."""
 
@@ -100,8 +105,9 @@ class Round(Action):
     def _endings(self, experiment: Experiment, place: str, since: Decimal) -> Iterator[Event]:
         plan, units = experiment.plan, experiment.ledger.units
         names = _Names(experiment, place)
-        failed, withdrawn = (list(map(names.find, own)) for own in (self.failed, self.withdrawn))
-        for key, times in Counter([*failed, *withdrawn]).items():
+        given = self.failed, self.withdrawn, self.other_cause
+        failed, withdrawn, lost = (list(map(names.find, own)) for own in given)
+        for key, times in Counter([*failed, *withdrawn, *lost]).items():
             if times > 1:
                 raise UserError(f"{key[1]} of {key[0]} is in this round twice")
             unit = units.get(key)
@@ -109,10 +115,13 @@ class Round(Action):
                 raise ClashError(f"{key[1]} of {key[0]} is on {unit.rig}")
             if unit and unit.ending:
                 raise ClashError(f"{wording.event(plan, unit.ending)} already")
-        for key in failed:
+
+        def last_worked(key: UnitKey) -> Decimal:
             seen = experiment.ledger.seen_by_hand(place, key)
-            after = seen if seen < self.age else min(seen, since)
-            yield Event("failure", self.age, *key, after)
+            return seen if seen < self.age else min(seen, since)
+
+        yield from (Event("withdrawal", last_worked(key), *key) for key in lost)
+        yield from (Event("failure", self.age, *key, last_worked(key)) for key in failed)
         yield from (Event("withdrawal", self.age, *key) for key in withdrawn)
 
     def _still_working(
@@ -155,6 +164,8 @@ def preview(experiment: Experiment, action: Round) -> RoundPreview:
         which = f"The other {rest}" if lines else f"Nothing failed. All {rest}"
         units = f"{which} units {where} were" if rest > 1 else f"The last unit {where} was"
         lines.append(f"{units} working at {plan.at(action.age)}.")
+    if signers := [signed["by"] for signed in experiment.sign_offs]:
+        lines.append(f"The test is signed off, so {' and '.join(signers)} will have to sign again.")
     was_running = experiment.stop_in_force is None
     experiment.take_action(entry)
     ends_the_test = was_running and decisions.finding(experiment) is not None

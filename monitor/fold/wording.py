@@ -53,10 +53,7 @@ def reason(plan: Plan, outcome: Outcome) -> str:
             f"{percent(plan.test.alpha)}."
         )
     if verdict == "not_rejected":
-        return (
-            f"By {at} the test could no longer show that {outcome.claim}, which is not evidence "
-            "that they are equal."
-        )
+        return _no_gain(plan, outcome)
     if outcome.causes == ("max_age",):
         return f"The test reached its last age, {at}, before the verdict was certain."
     causes = " and ".join(_CAUSES[cause] for cause in outcome.causes) or "the data"
@@ -64,6 +61,20 @@ def reason(plan: Plan, outcome: Outcome) -> str:
     advice = "; next time, the adaptive test can use such data" if could_adapt else ""
     return (
         f"No further data can settle the test: {causes} leave the order of failures open{advice}."
+    )
+
+
+def _no_gain(plan: Plan, outcome: Outcome) -> str:
+    at, claim = plan.at(outcome.age), outcome.claim
+    if plan.family.needs_gain and outcome.age != plan.max_age:  # such a test gives up early
+        return (
+            f"By {at}, a gain of the size that was planned for had come to look unlikely. So the "
+            f"test gave up on showing that {claim}, as its rule provides, to save time. A gain is "
+            "still possible, above all a smaller one."
+        )
+    return (
+        f"By {at} the test could no longer show that {claim}. A gain is still possible, so this is "
+        "not evidence that they are equal."
     )
 
 

@@ -29,11 +29,15 @@ class Label(NamedTuple):
     group: str
 
 
-def _rig_names(rigs: int) -> list[str]:
-    return [f"rig-{number}" for number in range(1, rigs + 1)]
+def _rig_names(rigs: int | Sequence[str]) -> list[str]:
+    if isinstance(rigs, int):
+        return [f"rig-{number}" for number in range(1, rigs + 1)]
+    return list(rigs)
 
 
-def deal_units(sizes: Mapping[str, int], rigs: int, random: Random | None = None) -> list[Label]:
+def deal_units(
+    sizes: Mapping[str, int], rigs: int | Sequence[str], random: Random | None = None
+) -> list[Label]:
     """The first group's units are A1, A2 and so on. Each rig gets an equal share of each group."""
     random = random or SystemRandom()
     undealt = {
@@ -41,7 +45,8 @@ def deal_units(sizes: Mapping[str, int], rigs: int, random: Random | None = None
         for letter, (group, size) in zip(ascii_uppercase, sizes.items(), strict=False)
     }
     labels: list[Label] = []
-    for rig, shares in zip(_rig_names(rigs), shared_out(list(sizes.values()), rigs), strict=True):
+    names = _rig_names(rigs)
+    for rig, shares in zip(names, shared_out(list(sizes.values()), len(names)), strict=True):
         held = zip(sizes, shares, strict=True)
         units = [(undealt[group].pop(), group) for group, share in held for _ in range(share)]
         random.shuffle(units)
@@ -49,13 +54,14 @@ def deal_units(sizes: Mapping[str, int], rigs: int, random: Random | None = None
     return labels
 
 
-def deal_pairs(pairs: int, rigs: int = 1, random: Random | None = None) -> Deal:
+def deal_pairs(pairs: int, rigs: int | Sequence[str] = 1, random: Random | None = None) -> Deal:
     """Each rig gets an equal share, to within one pair."""
-    if not 1 <= rigs <= min(pairs, MAX_RIGS):
+    number = rigs if isinstance(rigs, int) else len(rigs)
+    if not 1 <= number <= min(pairs, MAX_RIGS):
         raise UserError(f"rigs must be from 1 to {min(pairs, MAX_RIGS)}")
     while True:  # a deal that comes out rig by rig would draw a warning, so deal again
         order = (random or SystemRandom()).sample(range(1, pairs + 1), pairs)
-        deal = {rig: order[k::rigs] for k, rig in enumerate(_rig_names(rigs))}
+        deal = {rig: order[k::number] for k, rig in enumerate(_rig_names(rigs))}
         homes = sorted((pair, rig) for rig, own in deal.items() for pair in own)
         if not any(caveats.pairs_by_rig([(rig, rig) for _, rig in homes])):
             return deal

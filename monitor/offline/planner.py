@@ -19,7 +19,7 @@ from engine.registry import CATALOGUE, spec_of
 from monitor.common.codec import Json
 from monitor.common.durations import duration
 from monitor.common.errors import UserError
-from monitor.common.models import Model, Name, Number, Whole
+from monitor.common.models import Model, Name, Number, RigName, Whole
 from monitor.offline import dealing
 from monitor.offline.dealing import Label
 from monitor.schema.known_baseline import KnownBaseline
@@ -59,6 +59,7 @@ class PlanningRequest(Model):
     n2: Whole | None = None
     max_time: str | None = None
     rigs: Whole = 1
+    rig_names: list[RigName] = Field(default_factory=list, max_length=MAX_RIGS)
     inspect_every: str | None = None
     withdrawals: Number | None = None
     max_age: str | None = None
@@ -67,6 +68,8 @@ class PlanningRequest(Model):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         self._check_units()
+        if self.rig_names and not len(set(self.rig_names)) == len(self.rig_names) == self.rigs:
+            raise ValueError(f"give each of the {self.rigs} rigs a name of its own")
         if not (self.has_gain or self.units):
             raise ValueError(
                 "give the gain that matters (life_ratio with shape, or against), or the slots to "
@@ -225,11 +228,11 @@ class PlanningRequest(Model):
         if family.has_stages:
             test |= {"r": spec.r, "spending": spec.spending}
         test |= self._gain() | family.keys_that_fix(choice.design.to_dict())
-        plan = self._plan(spec.sizes, test)
+        plan, rigs = self._plan(spec.sizes, test), self.rig_names or self.rigs
         if self.paired:
-            return dealt_in_pairs(plan | ({} if self.n1 else {"clock": "rig"}), self.rigs)
+            return dealt_in_pairs(plan | ({} if self.n1 else {"clock": "rig"}), rigs)
         on_rigs = dict(zip(self.groups, self.requirements().on_rigs(spec.sizes), strict=True))
-        labels = dealing.deal_units(on_rigs, self.rigs)
+        labels = dealing.deal_units(on_rigs, rigs)
         if self.inspect_every and self.rigs == 1:  # so that a round can offer them to be tapped
             plan["groups"] |= dealing.by_rig(labels)[labels[0].rig]
         return Proposal(plan | dealing.as_rigs(labels), labels, [])
@@ -282,7 +285,7 @@ class PlanningRequest(Model):
         return f"no design fits. {said}"
 
 
-def dealt_in_pairs(plan: Json, rigs: int) -> Proposal:
+def dealt_in_pairs(plan: Json, rigs: int | list[str]) -> Proposal:
     groups = list(plan["groups"])
     deal = dealing.deal_pairs(plan["groups"][groups[0]], rigs)
     labels = dealing.labels_of_pairs(deal, groups)

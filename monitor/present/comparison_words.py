@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from engine.comparison.comparison import FEWEST_FAILURES, Comparison, LifeRatio
+from engine.core.interface import plural
 from engine.risk_sets.sweeps import SCAN
 from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
@@ -19,6 +20,7 @@ AFTER_A_STOP = (
 )
 _SIGNIFICANT = 0.05
 _FAR_BEYOND = 2
+_MANY_FAILURES = 10
 
 
 def _age(age: float, unit: str) -> str:
@@ -104,6 +106,18 @@ def described(comparison: Comparison, unit: str, after_a_stop: bool) -> Json:
     return comparison.to_dict() | words
 
 
+def beside_a_verdict(comparison: Comparison, verdict: str | None) -> str:
+    """How far to trust the ratio, for a reader who also has the test's verdict before them."""
+    if verdict is None:
+        return "This is only the trend so far. Do not act on it until the test says stop."
+    name, fewest = min(comparison.failures.items(), key=lambda counted: counted[1])
+    few = f"only {plural(fewest, 'failure')}" if fewest else "no failure"
+    basis = f"It rests on {few} of {name}. " if fewest < _MANY_FAILURES else ""
+    lean = {"reject": "overstate the difference", "not_rejected": "understate a gain"}.get(verdict)
+    bias = f"A test that stops early tends to {lean}. " if lean else ""
+    return f"The ratio is a rough guide. {basis}{bias}The verdict does not use it."
+
+
 def of_experiment(comparison: Comparison, experiment: Experiment) -> Json:
     return described(comparison, experiment.plan.age_unit, experiment.stop_in_force is not None)
 
@@ -137,7 +151,10 @@ def _notes(comparison: Comparison, age_unit: str) -> Iterator[str]:
     if at_zero := table.where(table.failed_by == 0).failures:
         yield f"The Weibull fits leave out the {at_zero} that failed at age 0."
     if comparison.strata > 1:
-        yield "Each group's own fit and curves pool the rigs or strata. The ratio does not."
+        yield (
+            "The ratio compares units within each rig or stratum. The table and the plots put them "
+            "all together."
+        )
     if _has_unshared_inspections(comparison):
         yield (
             "The groups were not inspected together. The Weibull fits allow for that, but the "

@@ -92,7 +92,18 @@ def of_planning(planning: Planning) -> list[Block]:
         opening = f"{question.units} units can detect {stated} {aim}."
     elif question.margin not in (None, 1):
         opening = f"To show more than {question.margin} times the life, if it has {stated}, {aim}:"
-    headings = ["", "Design", "Units", "Detects", "2 lost", "Mean time", "9 in 10 by", "Failed", ""]
+    headings = [
+        "",
+        "Design",
+        "Units",
+        "Detects",
+        "2 lost",
+        "Time",
+        "If no gain",
+        "9 in 10 by",
+        "Failed",
+        "",
+    ]
     rows = [[rank, *_row(choice)] for rank, choice in enumerate(planning.choices, 1)]
     warnings = [f"Warning: {caveat}" for caveat in planning.plan.caveats]
     return [
@@ -104,15 +115,16 @@ def of_planning(planning: Planning) -> list[Block]:
 
 
 def _row(choice: Choice) -> list[str]:
-    both = choice.performance.null, choice.performance.alternative
+    null, gained = choice.performance.null, choice.performance.alternative
     return [
         choice.label,
         "+".join(map(str, choice.spec.sizes)),
         chance(choice.power),
         chance(choice.power_if_two_lost or 0),
-        "/".join(figure(o.expected_time) for o in both),
+        figure(gained.expected_time),
+        figure(null.expected_time),
         figure(choice.time_90),
-        "/".join(f"{o.units_destroyed:.0f}" for o in both),
+        f"{gained.units_destroyed:.0f}",
         ", ".join({"power": "weak", "time": "slow"}[fault] for fault in choice.faults),
     ]
 
@@ -123,8 +135,9 @@ def _key(planning: Planning) -> Iterator[str]:
     yield f"Units are {' + '.join(question.groups)}.{f' Times are in {unit}.' if unit else ''}"
     yield "Detects is the chance of detecting that gain, which statisticians call the power."
     yield "2 lost is that chance if two candidate units are lost at the start."
-    null = "no better" if question.margin in (None, 1) else "at the margin"
-    yield f"a/b is if the candidate is {null} / if it has that life."
+    yield "Time and Failed are means, if the gain is real. 9 in 10 tests end by the time shown."
+    if question.margin not in (None, 1):
+        yield "No gain means that the candidate's life is just at the margin."
     simulations = (choice.performance.alternative.simulation for choice in planning.choices)
     if errors := [one["errors"]["power_each"] for one in simulations if one]:
         yield f"Some chances are simulated, to within about {200 * max(errors):.1f} points."

@@ -30,7 +30,7 @@ def of_the_test(experiment: Experiment) -> list[Chart]:
     plan, groups = experiment.plan, experiment.compared_groups
     match plan.family.picture:
         case "evidence":
-            return [_evidence(experiment.evaluation.trace(), plan.age_unit)]
+            return [_evidence(experiment.evaluation.trace(), plan.age_unit, plan.test.sides)]
         case "path":
             if cells := _cells(DesignKey.of(experiment.design.test), plan.rules.timing):
                 return [_lattice(experiment, groups, cells)]
@@ -122,7 +122,7 @@ def _statistic(trace: Trace) -> Chart:
     return chart
 
 
-def _evidence(trace: Trace, unit: str) -> Chart:
+def _evidence(trace: Trace, unit: str, sides: int) -> Chart:
     lines = {trace.name: trace.values, **trace.more}
     end = 1.1 * max(points[-1][0] for points in lines.values()) or 1
     floor = trace.other[0][1]
@@ -136,8 +136,9 @@ def _evidence(trace: Trace, unit: str) -> Chart:
     chart.line([(0, log10(floor)), (end, log10(floor))], "poor dotted", "No gain shown")
     for k, (claim, points) in enumerate(lines.items()):
         logs = [(age, log10(evidence)) for age, evidence in points]
-        colour = ("main", "other", "strong", "quiet")[k % 4]
-        chart.line(logs, colour + DASHES[k // 4 % 4], short(claim, 54))
+        candidate, side = divmod(k, sides)
+        colour = STYLES[(1 + candidate) % len(STYLES)].split()[0]  # as in the other charts
+        chart.line(logs, colour + DASHES[side], short(claim, 54))
         chart.marks(logs[-1:], "square", colour)
     return chart
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from math import ceil
 
 from monitor.common.codec import Json
 from monitor.schema import verdicts
@@ -23,11 +24,9 @@ def test_line(design: Json) -> str:
     return f"the {design['statistic']} test; chance of a false claim {false_claim(design)}"
 
 
-def false_claim(result: Decision | Json) -> str:
-    """Its chance, for a decision or a stored design."""
-    if result.get("size_is_bound"):
-        return f"at most {verdicts.percent(result['size'])}"
-    return f"{'about ' if result.get('simulation') else ''}{verdicts.percent(result['size'])}"
+def false_claim(result: Json) -> str:
+    """Its chance, as a stored design promises. The exact size is for the statistician."""
+    return f"at most {verdicts.percent(result['alpha'])}"
 
 
 def technical_line(design: Json) -> str:
@@ -84,9 +83,14 @@ def advice_line(advice: Json, plan: Json) -> str:
     about = "at most " if advice["at_most"] else "about "
     share = chance(advice["conditional_power"])
     text = f"if {gain}, the chance of showing it is {about if share[0].isdigit() else ''}{share}"
-    if advice["time_to_go"]:  # none is left if it is only a rig that is awaited
-        time_to_go = f"{figure(advice['time_to_go'], 2)} {plan['age_unit']}".rstrip()
-        text += f", with about {time_to_go} to go"
+    left, every = advice["time_to_go"], plan.get("inspect_every")
+    if left and every:  # nothing is learnt between rounds
+        rounds = ceil(float(left) / float(every))
+        text += ", probably " + (
+            "at the next round" if rounds == 1 else f"in about {rounds} rounds"
+        )
+    elif left:  # none is left if it is only a rig that is awaited
+        text += f", with about {figure(left, 2)} {plan['age_unit']}".rstrip() + " to go"
     return text
 
 

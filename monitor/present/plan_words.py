@@ -3,15 +3,20 @@
 from collections.abc import Iterator
 
 from engine.core.alternatives import Weibull
+from engine.operating.assessment import Assessor
+from engine.registry import FrozenDesign
 from monitor.common.codec import Json
 from monitor.present.designs import gain
-from monitor.present.phrases import false_claim
+from monitor.present.phrases import chance, false_claim
 from monitor.schema.plan import Plan, count
+
+_MOST_UNITS_ASSESSED = 400
+"""With more, the simulation would hold up the report."""
 
 
 def method(plan: Plan, design: Json, after_the_fact: bool) -> str:
     """One paragraph."""
-    candidates = " and ".join(plan.order[1:])
+    candidates = ", ".join(plan.order[1:])
     fixed = (
         "The rule was chosen after the data had begun to come, which weakens that assurance."
         if after_the_fact
@@ -22,7 +27,8 @@ def method(plan: Plan, design: Json, after_the_fact: bool) -> str:
         untrue = f"no more than {plan.rules.margin:f} times as long-lived"
     sentences = [
         f"The lives of {candidates} and {plan.baseline} were compared by the {design['statistic']} "
-        "test, which stops as soon as its verdict is certain and assumes no distribution of life.",
+        "test. It stops as soon as its verdict can no longer change, and assumes no distribution "
+        "of life.",
         plan.family.method,
         f"If a candidate is in truth {untrue}, the chance of a false claim is "
         f"{false_claim(design)}.",
@@ -32,7 +38,7 @@ def method(plan: Plan, design: Json, after_the_fact: bool) -> str:
     return " ".join(filter(None, sentences))
 
 
-def described(plan: Plan) -> Iterator[tuple[str, str]]:
+def described(plan: Plan, design: FrozenDesign) -> Iterator[tuple[str, str]]:
     """A label and its text, for each thing that the plan says."""
     for name in plan.order:
         role = "Baseline" if name == plan.baseline else "Candidate"
@@ -44,7 +50,11 @@ def described(plan: Plan) -> Iterator[tuple[str, str]]:
     yield "Question", _question(plan)
     if isinstance(stated := plan.request.spec.stated_gain, Weibull):
         yield "Gain that matters", gain(stated)
-    yield "Ages", "each rig has one" if plan.clock == "rig" else "each unit has its own"
+        if sum(plan.request.spec.sizes) <= _MOST_UNITS_ASSESSED:
+            assessor = Assessor(design.test, plan.rules.timing)
+            power = assessor.under(plan.request.advised, plan.conditions).power_each
+            yield "Chance of detecting it", chance(power)
+    yield "Ages", "the same for all units on a rig" if plan.clock == "rig" else "each unit's own"
     optional = {
         "Inspected every": plan.inspect_every,
         "Ages rounded to": plan.resolution,

@@ -211,8 +211,11 @@ def _action_text(body: ActionEntry, age_unit: str) -> str:
             return f"Signed off revision {body['revision']} ({VERDICTS[body['verdict']]})"
         case "acknowledge":
             return f"Acknowledged: {' '.join(alert['message'] for alert in body['alerts'])}"
-    rigs = {change["rig"] for change in body.get("changes", ())} - {""}
-    return _PLAIN_ACTIONS[body["action"]] + (f" on {', '.join(sorted(rigs))}" if rigs else "")
+    changes = body.get("changes", ())
+    units = sorted({change["original"].get("unit", "") for change in changes} - {""})
+    rigs = sorted({change["rig"] for change in changes} - {""})
+    about = (f" {word} {', '.join(own)}" for word, own in (("of", units), ("on", rigs)) if own)
+    return _PLAIN_ACTIONS[body["action"]] + "".join(about)
 
 
 def _on(body: ActionEntry) -> str:
@@ -222,13 +225,26 @@ def _on(body: ActionEntry) -> str:
 def _round_text(body: ActionEntry, age_unit: str) -> str:
     endings = [event for event in body["events"][body["rig"]] if event["type"] != "alive"]
     if not endings:
-        return f"nothing had failed by {body['age']} {age_unit}".rstrip()
+        return f"there was no new failure by {body['age']} {age_unit}".rstrip()
     return _message_text({"rig": body["rig"], "events": [dict(one) for one in endings]}, age_unit)
 
 
 def for_review(entries: Iterable[Entry], age_unit: str) -> list[EntryInWords]:
     """Whatever changed or overrode the evidence as first reported, and each stop that fell."""
     return [in_words(entry, age_unit) for entry in entries if _needs_review(entry)]
+
+
+def marking_undone(told: Sequence[EntryInWords]) -> list[EntryInWords]:
+    """The same, with a mark on each round that was later undone."""
+    marked, rounds = list(told), dict[str, list[int]]()
+    for number, one in enumerate(told):
+        body = codec.loads(one.entry.body) if one.entry.kind == "action" else {}
+        if body.get("action") == "round":
+            rounds.setdefault(body["rig"], []).append(number)
+        elif body.get("action") == "undo-round":
+            undone = told[last := rounds[body["rig"]].pop()]
+            marked[last] = undone._replace(text=f"UNDONE. {undone.text}")
+    return marked
 
 
 def is_a_sign_off(entry: Entry) -> bool:

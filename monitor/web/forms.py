@@ -102,6 +102,8 @@ def _chosen_test(form: Form) -> Json:
 def _question(form: Form) -> Json:
     texts = ("id", "title", "age_unit", "baseline", "max_time", "max_age", "inspect_every")
     asked = form.some(*texts) | form.numbers(*_GAIN_FIELDS, "slots", "rigs", "withdrawals")
+    if names := form.fields.get("rig_names"):
+        asked["rig_names"] = [name.strip() for name in names.split(",")]
     return asked | {"candidates": _candidates(form), "paired": "paired" in form.fields}
 
 

@@ -135,8 +135,16 @@ def as_it_stands(experiment: Experiment) -> FoldedSummary:
 def compared(comparison: Comparison | None, experiment: Experiment) -> Json | None:
     if comparison is None:
         return None
-    described = comparison_words.of_experiment(comparison, experiment)
-    return shown_comparison(comparison, described, experiment.plan.age_unit)
+    unit, stop = experiment.plan.age_unit, experiment.stop_in_force
+    shown = shown_comparison(comparison, comparison_words.described(comparison, unit, False), unit)
+    if shown:  # a second test beside the verdict would only confuse, so that goes a click down
+        ratios, summary = len(comparison.life_ratios), shown["summary"]
+        caution = comparison_words.beside_a_verdict(comparison, stop.verdict if stop else None)
+        shown["summary"] = [*summary[:ratios], caution]
+        shown["technical"] = summary[ratios:]
+        if stop and stop.verdict == "reject":
+            shown["technical"].append(comparison_words.AFTER_A_STOP)
+    return shown
 
 
 def shown_comparison(comparison: Comparison, described: Json, unit: str) -> Json | None:
@@ -146,6 +154,8 @@ def shown_comparison(comparison: Comparison, described: Json, unit: str) -> Json
     headings, rows = phrases.weibull_table(described, unit)
     return {
         "summary": described["summary"],
+        "leads": len(comparison.life_ratios),
+        "technical": [],
         "notes": [phrases.ABOUT_THE_WEIBULL_TABLE, *described["notes"]],
         "headings": headings,
         "rows": rows,

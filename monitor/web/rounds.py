@@ -39,7 +39,10 @@ def of_rigs(experiment: Experiment, details: Details) -> Iterator[RigRounds]:
     for place in plan.layout:
         name, done = experiment.ledger.name(place), experiment.history.rounds(place)
         due, is_overdue = None, False
-        if plan.inspect_every and alerting.silence_matters(experiment, name):
+        awaited = [rig["must_reach"] for rig in details["lagging"] if rig["rig"] == name]
+        if awaited and done:
+            due = f"as soon as it reaches {plan.at(Decimal(awaited[0]))}"
+        elif plan.inspect_every and alerting.silence_matters(experiment, name):
             rig = details["rigs"].get(name)
             age = max(rounds.last_seen(experiment, place), (rig and rig["age"]) or Decimal(0))
             due = f"at {plan.at(age + plan.inspect_every)}"
@@ -95,7 +98,7 @@ def _units(form: Form, kind: str, groups: list[str]) -> Iterator[object]:
 async def record(
     request: Request, service: ServiceDependency, account: Asker, name: str
 ) -> Response:
-    form = await bodies.form(request, most_fields=2 * _MOST_TILES + 100)
+    form = await bodies.form(request, most_fields=3 * _MOST_TILES + 100)
     plan = (await service.folded(name)).plan
     if plan.rigs and "rig" not in form.fields:
         raise UserError("pick the rig")
@@ -103,7 +106,7 @@ async def record(
     action = rounds.Round.parse(
         form.some("rig", "reason")
         | form.numbers("age")
-        | {kind: list(_units(form, kind, plan.groups_on_test)) for kind in ("failed", "withdrawn")}
+        | {kind: list(_units(form, kind, plan.groups_on_test)) for kind in rounds.FATES}
         | {
             "by": actor(account, form.fields.get("by") if is_confirmed else "preview"),
             "confirm": "confirm" in form.fields,

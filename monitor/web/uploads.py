@@ -39,7 +39,8 @@ def _study(form: Form) -> Study:
         raise UserError(f"{name} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     test = form.some("statistic") | form.numbers("r", "alpha", "life_ratio", "shape")
     candidates = list(form.some("candidate").values())
-    asked = AnalysisRequest(None, form.some("baseline").get("baseline"), candidates, test)
+    unit = form.some("age_unit")
+    asked = AnalysisRequest(None, form.some("baseline").get("baseline"), candidates, test, unit)
     if "plan" in form.files:
         asked = asked._replace(plan=Plan.parse(parsed_plan_file(*form.files["plan"])))
     roles = ("group", "age", "status", "start", "entry", "stratum", "value")
@@ -94,6 +95,9 @@ async def take_file(request: Request, service: ServiceDependency, account: Asker
 def _without_flags(message: str) -> str:
     """Errors about a file name command-line flags. Reword those as the form's fields."""
     message = re.sub("give --running if .*", "say whether such units are still on test", message)
+    message = re.sub(
+        "say which group is the (\\w+), with --\\w+: ", r"type the \1, as one of: ", message
+    )
     own = "baseline|candidate|failed-is|sheet|decimal|dates|as-of|tally|fails-(?:below|above)"
     own += "|(?:group|age|status|start|entry|stratum|value)-column"
     return re.sub(f"--({own})", lambda flag: f"the field “{flag[1].replace('-', ' ')}”", message)

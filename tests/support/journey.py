@@ -10,12 +10,12 @@ from playwright.sync_api import expect
 from tests.support.browser import DESK, PHONE, fill, press
 
 FAILURES = {
-    168: {"rig-1": (0, 0), "rig-2": (0, 0)},
-    336: {"rig-1": (1, 0), "rig-2": (1, 0)},
-    504: {"rig-1": (1, 0), "rig-2": (1, 1)},
-    672: {"rig-1": (2, 1), "rig-2": (1, 0)},
-    840: {"rig-1": (2, 0), "rig-2": (3, 1)},
-    1008: {"rig-1": (2, 0), "rig-2": (2, 0)},
+    168: {"oven-1": (0, 0), "oven-2": (0, 0)},
+    336: {"oven-1": (1, 0), "oven-2": (1, 0)},
+    504: {"oven-1": (1, 0), "oven-2": (1, 1)},
+    672: {"oven-1": (2, 1), "oven-2": (1, 0)},
+    840: {"oven-1": (2, 0), "oven-2": (3, 1)},
+    1008: {"oven-1": (2, 0), "oven-2": (2, 0)},
 }
 """By age and rig, how many units of old and of new are found failed."""
 
@@ -25,7 +25,7 @@ def plan(page, look):
     page.goto("/")
     page.get_by_role("link", name="Plan a test").first.click()
     fill(page, id="seals", title="New seal compound at 150 °C", scale=800, slots=36)
-    fill(page, rigs=2, inspect_every="1 week")
+    fill(page, rigs=2, rig_names="oven-1, oven-2", inspect_every="1 week")
     look("new")
     press(page, "Preview")
     expect(page.locator("#result .facts")).to_contain_text(re.compile(r"the gain\s*8\d%"))
@@ -55,17 +55,17 @@ def record(page):
 
 def mistype_and_mend(page, look):
     """A digit too many is queried. Two that are swapped are not, but the next round shows it."""
-    begin_round(page, "rig-1", 5040, (1, 0))
+    begin_round(page, "oven-1", 5040, (1, 0))
     expect(page.locator("#result")).to_contain_text("Is 5040 h right?")
     look("query")
     fill(page, age=740)
     press(page, "Check the round")
     record(page)
-    begin_round(page, "rig-1", 672)
-    expect(page.locator(".error")).to_contain_text("The last round of rig-1 was at 740 h")
+    begin_round(page, "oven-1", 672)
+    expect(page.locator(".error")).to_contain_text("The last round of oven-1 was at 740 h")
     look("stepped-back")
     page.get_by_role("link", name="Undo it").click()
-    press(page, "Undo round of rig-1")
+    press(page, "Undo round of oven-1")
     fill(page, reason="I typed 740 for 504")
     look("undo")
     press(page, "Undo it")
@@ -81,7 +81,7 @@ def inspect(page, look):
             begin_round(page, rig, age, failing)
             expect(page.locator("#result")).to_contain_text(f"were working at {age} h")
             is_last = "will end the test" in page.locator("#result").inner_text()
-            if (age, rig) == (672, "rig-1"):
+            if (age, rig) == (672, "oven-1"):
                 look("round")
             record(page)
             assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
@@ -97,7 +97,7 @@ def review(page, look):
     expect(page.locator(".headline")).to_contain_text("Stop: new lasts longer than old")
     page.set_viewport_size(DESK)
     page.reload()
-    expect(page.locator("#comparison")).to_contain_text("exaggerates")
+    expect(page.locator("#comparison")).to_contain_text("tends to overstate")
     look("experiment")
     page.get_by_role("link", name="Why did it stop?").click()
     expect(page.locator(".headline")).to_contain_text("Stop: new lasts longer than old")

@@ -25,7 +25,7 @@ def test_two_ovens_from_the_plan_through_rounds_on_a_phone_to_a_signed_report(
     daemon, page, tmp_path
 ):
     journey.travel(page)
-    for text in ("times as long as old", "Weibull probability plot", "Method", "corrected or"):
+    for text in ("times as long as old", "Weibull probability plot", "Method", "was corrected"):
         expect(page.locator(".first-page")).to_contain_text(text)
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 672, "height": 1009})  # A4, inside its margins
@@ -50,7 +50,7 @@ def test_the_sign_off_shows_every_correction_void_and_withdrawn_stop(daemon, pag
     press(page, "Sign off")
     printed = precede("sign-off", "fluid", "--revision", 3, "--reason", "ok", "--url", daemon.url)
     for text in (
-        "Voided an event on oven",
+        "Voided an event of A5 on oven",
         "a loose probe",
         "WITHDRAWN",
         "A4 of old failed at 1 h",

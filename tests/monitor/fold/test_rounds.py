@@ -33,6 +33,21 @@ def test_a_failure_is_dated_from_the_round_before(lab, clock):
     assert (lab.alerts, len(lab.entries("action"))) == ([], 3)
 
 
+@pytest.mark.parametrize("clock", ["rig", "unit"])
+def test_a_unit_dead_from_another_cause_is_withdrawn_when_it_last_worked(lab, clock):
+    lab.start(plan(groups=NAMED, clock=clock))
+    look(lab, 24, other_cause=["B1"])
+    look(lab, 48, "A1", other_cause=["B2"])
+    assert (lab.lives()["B1"], lab.lives()["B2"], lab.alerts) == ((None, 0), (None, 24), [])
+
+
+def test_two_ovens_whose_meters_differ_a_little_do_not_wait_for_each_other(lab):
+    lab.start(asking("adaptive", NAMED, {"against": "ph:9"}, rigs=OVENS))
+    look(lab, 70, rig="oven-1")
+    look(lab, 80, *OLD[5:], rig="oven-2")
+    assert (lab.verdict, lab.decision["age"]) == ("reject", 80)
+
+
 def test_a_round_is_judged_whole(lab):
     """One at a time, A5 would give a stop and B1 would then withdraw it."""
     lab.start(plan(groups=NAMED))
