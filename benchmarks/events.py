@@ -81,6 +81,14 @@ def open_tests(lab, test):
     return [(n, failure(f"{orders[n][k]}{k}", k + 1)) for k in range(10) for n in names]
 
 
+def adaptive_to_wilcoxon(path):
+    labs = {name: Harness(f"{path}-{name}.db") for name in TESTS}
+    found = costs({name: (lab, open_tests(lab, TESTS[name])) for name, lab in labs.items()})
+    for lab in labs.values():
+        lab.database.close()
+    return found["adaptive"] / found["wilcoxon-min"]
+
+
 def after_messages(lab, count):
     """Heartbeats that follow `count` messages, half of which went into the log."""
     lab.start(plan())
@@ -96,9 +104,7 @@ def after_messages(lab, count):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        labs = {
-            case: Harness(str(Path(folder, f"{case}.db"))) for case in (*SIZES, *TESTS, 2, 100_000)
-        }
+        labs = {case: Harness(str(Path(folder, f"{case}.db"))) for case in (*SIZES, 2, 100_000)}
         prepared = {units: nearly_spent(labs[units], units) for units in SIZES}
         failures, beats = (costs({n: (labs[n], prepared[n][k]) for n in SIZES}) for k in (0, 1))
         print(f"As ratios to 10 units: {failures[10] * 1e6:.0f} and {beats[10] * 1e6:.0f} µs")
@@ -109,8 +115,7 @@ if __name__ == "__main__":
         print(
             f"\nA heartbeat after 100,000 messages, to one after 2: {aged[100_000] / aged[2]:.2f}"
         )
-        by_test = costs({n: (labs[n], open_tests(labs[n], test)) for n, test in TESTS.items()})
-        ratio = by_test["adaptive"] / by_test["wilcoxon-min"]
+        ratio = median(adaptive_to_wilcoxon(Path(folder, f"turn-{k}")) for k in range(9))
         print(f"A failure under adaptive, to one under wilcoxon-min: {ratio:.2f}")
         for lab in labs.values():
             lab.database.close()
