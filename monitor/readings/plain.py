@@ -175,16 +175,19 @@ def _is_good(channel: Channel, quality: Any) -> bool:
 def _nearest_quality(channel: Channel, item: Any, path: str | None) -> Any:
     """What is under a key called quality or q, as near to the path's end as there is one."""
     parts = path.split(".") if path else []
-    keys_in_use = {used.rpartition(".")[2] for used in (channel.value, channel.age) if used}
     for depth in range(len(parts), -1, -1):
         holder = _pick(item, ".".join(parts[:depth])) if depth else item
         if not isinstance(holder, dict):
             continue
         for key, value in holder.items():
             is_quality = key.lower() == "quality" or (key == "q" and _is_quality_code(value))
-            if is_quality and key not in keys_in_use:
+            if is_quality and not _is_in_use(channel, key):
                 return value
     return ABSENT
+
+
+def _is_in_use(channel: Channel, key: str) -> bool:
+    return any(used.rpartition(".")[2] == key for used in (channel.value, channel.age) if used)
 
 
 def _is_quality_code(value: Any) -> bool:

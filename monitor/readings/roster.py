@@ -325,7 +325,10 @@ class Roster:
     def finish(self) -> ReadingResult:
         result, self.result = self.result, ReadingResult()
         waiting = []
-        for track in sorted(self._touched, key=self._doubts_first):
+        touched = list(self._touched)
+        if len(touched) > 1:
+            touched.sort(key=self._doubts_first)
+        for track in touched:
             channel, rig = track.channel, self._rig(track)
             slot = _unit_slot(channel.group, channel.unit)
             for event in _without_superseded(track.events):

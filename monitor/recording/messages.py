@@ -148,12 +148,14 @@ def apply_to_readings(
         raise
     result = step(intake)
     recorder.transaction.keep_readings(name, result.states)
-    recorder.wakes += [(name, wake) for wake in result.wakes]
+    for wake in result.wakes:
+        recorder.wakes.append((name, wake))
     if result.rebirth:
         recorder.rebirths.append(result.rebirth)
 
     # Alerts come first, so that a decision from this very message lists them.
-    _record_reading_alerts(recorder, experiment, result)
+    if result.raised or result.online:
+        _record_reading_alerts(recorder, experiment, result)
     for entry in result.messages():
         try:
             _count(recorder, experiment, entry, [parse_event(event) for event in entry["events"]])

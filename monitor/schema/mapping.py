@@ -261,6 +261,8 @@ class Device(NamedTuple):
 
 def route_of(topic: str) -> str:
     """The subscription that brings messages on this topic."""
+    if not topic.startswith(SPARKPLUG):
+        return topic
     try:
         return Device.of(topic).route
     except ValueError:

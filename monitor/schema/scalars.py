@@ -17,16 +17,19 @@ SECONDS_PER_UNIT = {
 OPC_GOOD_QUALITY = range(192, 220)
 
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,3})?", re.ASCII)
+_TOO_MANY_DIGITS = 10**40
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TOO_MANY_SECONDS = 10**11
 """This is in the year 5138, so a larger Unix time must be in a smaller unit than seconds."""
 
 
 def number(given: Any) -> Decimal:
+    if type(given) is int and abs(given) < _TOO_MANY_DIGITS:
+        return Decimal(given)
     if type(given) in (int, Decimal, str):
         text = str(given).strip()
         if _NUMBER.fullmatch(text):
-            return Decimal(text)
+            return given if type(given) is Decimal else Decimal(text)
     raise ValueError(f"must be a number, not {checks.quoted(given)}")
 
 

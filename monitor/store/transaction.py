@@ -286,7 +286,8 @@ class Transaction:
 
     def keep_readings(self, experiment: str, states: Json) -> None:
         """By slot. A state of None is deleted."""
-        self._readings |= {(experiment, slot): state for slot, state in states.items()}
+        for slot, state in states.items():
+            self._readings[experiment, slot] = state
 
     # The outbox
 
