@@ -3,12 +3,13 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.browser import press
 from tests.support.samples import CELL, mapped
-from tests.system.test_browser import MARKUP, page, press  # noqa: F401
+from tests.system.test_browser import MARKUP
 
 
 @pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
-def test_a_wrong_topic_is_flagged_found_by_listening_and_mended(daemon, connect, page):  # noqa: F811
+def test_a_wrong_topic_is_flagged_found_by_listening_and_mended(daemon, connect, page):
     daemon.create(mapped(**CELL))
     rig = connect(daemon.mqtt_port)
     rig.send("cell/A1/data", {"n": 1, "ah": 2.5, "by": MARKUP}, retain=True)
