@@ -12,8 +12,10 @@ from decimal import Decimal
 from itertools import zip_longest
 from typing import Literal, NamedTuple, Self
 
+from msgspec import Struct
 
-class Bound(NamedTuple):
+
+class Bound(Struct, frozen=True, order=True, gc=False):
     """An age, or with `past` the instant just after it. Bounds sort in order of time."""
 
     age: Decimal
@@ -24,7 +26,7 @@ START = Bound(Decimal(0))
 NEVER = Bound(Decimal("Infinity"))
 
 
-class Life(NamedTuple):
+class Life(Struct, frozen=True, order=True, gc=False):
     """The earliest and the latest that a unit's life can end."""
 
     earliest: Bound

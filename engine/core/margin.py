@@ -59,8 +59,8 @@ def on_one_scale(groups: Sequence[Group], rules: DecisionRules) -> list[Group]:
     unrounded = _unrounding(baseline) if rules.is_baseline_known else lambda life: life
 
     def scaled(life: Life) -> Life:
-        earliest, latest, state = widened(unrounded(life))
-        return Life(_times(earliest, rules.margin), _times(latest, rules.margin), state)
+        life, margin = widened(unrounded(life)), rules.margin
+        return Life(_times(life.earliest, margin), _times(life.latest, margin), life.state)
 
     entries = {
         pool: [_EXACT.multiply(age, rules.margin) for age in ages]
@@ -99,7 +99,9 @@ def _unrounding(known: Group) -> Callable[[Life], Life]:
         if life.earliest != life.latest:
             return life
         widened, age = _widened(life, step), life.latest.age
-        return widened._replace(earliest=before.get(age, START)) if failures[age] > 1 else widened
+        if failures[age] > 1:
+            return Life(before.get(age, START), widened.latest, widened.state)
+        return widened
 
     return unrounded
 

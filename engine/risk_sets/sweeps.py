@@ -62,10 +62,10 @@ class Sweep:
 def sweeps_of(samples: Samples, scan: Decimal = SCAN) -> list[Sweep]:
     """The failures of two groups, in the order in which they were found."""
     failures = [
-        (latest.age, earliest.age.copy_negate(), group)
+        (life.latest.age, life.earliest.age.copy_negate(), group)
         for group, lives in enumerate(samples)
-        for earliest, latest, state in lives
-        if state == "ended" and latest != NEVER
+        for life in lives
+        if life.state == "ended" and life.latest != NEVER
     ]
     found: list[Sweep] = []
     surest: Sweep | None = None  # the one whose end, less its slack, is latest

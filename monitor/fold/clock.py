@@ -32,6 +32,8 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from msgspec import Struct
+
 from engine.core.lives import START, Bound
 
 _RUNS_KEPT = 8
@@ -45,7 +47,7 @@ Arrival = Literal[
 ]
 
 
-class NumberedMessage(NamedTuple):
+class NumberedMessage(Struct, frozen=True):
     seq: int
     age: Decimal
     """As it was sent, so that no later correction moves the message to another run."""

@@ -16,7 +16,9 @@ doubt. An archived experiment's heartbeats are not kept.
 
 from collections.abc import Container, Iterable, Sequence
 from itertools import chain
-from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from engine.core.lives import START
 from monitor.fold import wording
@@ -33,7 +35,7 @@ _FOUND_ON_REFOLDING = ("backwards", "lookalike", "repeated", "inspection")
 """The kinds of alert that depend on the evidence as amended, and not on how it arrived."""
 
 
-class Slot(NamedTuple):
+class Slot(Struct, frozen=True):
     """Heartbeats with the same slot replace one another while they wait."""
 
     rig: str
@@ -47,7 +49,7 @@ class Slot(NamedTuple):
         return cls(rig, Event(event.type, age, event.group, event.unit, event.after, seq))
 
 
-class Reception(NamedTuple):
+class Reception(Struct, frozen=True):
     """What a new message did, and so what must be stored."""
 
     effect: Effect
@@ -156,7 +158,7 @@ class History:
             if event.unit:
                 # A unit's heartbeats with numbers and without them cannot be put in order later.
                 other_seq = 0 if event.seq is None else None
-                other_slot = Slot(slot.rig, slot.pattern._replace(seq=other_seq))
+                other_slot = Slot(slot.rig, replace(slot.pattern, seq=other_seq))
                 if other_slot in heartbeats or other_slot in self._waiting:
                     return {}
             replaced = heartbeats.get(slot) or self._waiting.get(slot, event)

@@ -34,7 +34,9 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from math import inf
-from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from engine.core.lives import START, Bound
 from monitor.common.errors import RefusalError
@@ -66,7 +68,7 @@ class RigState:
     """The group, unit and `seq` of each of those."""
 
 
-class AppliedEvent(NamedTuple):
+class AppliedEvent(Struct, frozen=True):
     """What became of one event when it was applied to its own unit."""
 
     sent: Event
@@ -320,7 +322,7 @@ class Ledger:
             fate = "corrected"
 
         # A person who corrects an age upwards has not seen the other units at that age.
-        reach = self._reach(event if event.age <= sent.age else event._replace(age=sent.age))
+        reach = self._reach(event if event.age <= sent.age else replace(event, age=sent.age))
         applied = AppliedEvent(sent, fate, is_news, is_reworded, event, reach)
         if not (adds_evidence or is_heartbeat):
             return applied
@@ -348,8 +350,8 @@ class Ledger:
             and event.type == "failure"
             and self.ages.is_well_before(event.age, self._floor_beyond_doubt(place).age)
         )
-        return applied._replace(
-            contradicts=max(floor, unit_floor), trusted=trusted, is_backdated=is_backdated
+        return replace(
+            applied, contradicts=max(floor, unit_floor), trusted=trusted, is_backdated=is_backdated
         )
 
     def _query_amended(self, name: str, sent: Event, is_reworded: bool, effect: Effect) -> None:
@@ -513,7 +515,7 @@ class Ledger:
         is_late = seq is not None and arrival in ("filled", "repeat")
         if is_late:  # its number shows why its age is low, but an ending was still missed
             at_odds = [
-                one._replace(is_backdated=False) for one in at_odds if one.sent.type != "alive"
+                replace(one, is_backdated=False) for one in at_odds if one.sent.type != "alive"
             ]
         if not (at_odds or trust.has_setback or trust.entered or self.units.stepped_back):
             return

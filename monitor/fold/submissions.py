@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from msgspec import Struct
 
 from monitor.fold.units import UnitKey
 from monitor.schema.alerts import Alert
@@ -29,7 +31,7 @@ Source = Literal[
 ]
 
 
-class Submission(NamedTuple):
+class Submission(Struct, frozen=True, gc=False):
     """One input to the ledger."""
 
     source: Source

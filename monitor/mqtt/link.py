@@ -15,6 +15,8 @@ from collections.abc import Awaitable, Callable, Collection
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
+from msgspec import Struct
+
 from monitor.common.addresses import BrokerUrl
 from monitor.common.errors import BrokerError
 
@@ -56,7 +58,7 @@ class UnansweredError(BrokerError):
     """Something took the connection, but gave no answer to the request to connect."""
 
 
-class Arrival(NamedTuple):
+class Arrival(Struct, frozen=True, gc=False):
     topic: str
     payload: bytes
     qos: int

@@ -146,14 +146,15 @@ class OutsideBroker:
             and writer.has_room
             and (link.has_room or len(arrived) > RECEIVE_WINDOW)
         ):
-            topic, payload, qos, retain, duplicate, packet_id = arrived.popleft()
+            arrival = arrived.popleft()
+            topic, payload, qos = arrival.topic, arrival.payload, arrival.qos
             link.arrived_bytes -= len(payload)
             if (message := self._topics.message(topic, payload, qos)) is None:
-                self._listener.take(topic, payload, retain, duplicate, qos)
+                self._listener.take(topic, payload, arrival.retain, arrival.duplicate, qos)
             elif writer.share.holds(message.experiment):
                 writer.feed(message)
-            if packet_id:
-                unacknowledged.append((writer.submitted, packet_id, qos))
+            if arrival.packet_id:
+                unacknowledged.append((writer.submitted, arrival.packet_id, qos))
         while unacknowledged:
             jobs_to_finish, packet_id, qos = unacknowledged[0]
             if jobs_to_finish > writer.finished:

@@ -85,8 +85,9 @@ class Publisher:
     def committed(self, recorder: Recorder) -> None:
         if link := self.link:
             prefix = self._topics.prefix
-            for name, channel, payload in recorder.notices:
-                topic, retain = f"{prefix}/{name}/{channel}", channel.startswith(RETAINED)
+            for notice in recorder.notices:
+                topic, payload = f"{prefix}/{notice.experiment}/{notice.channel}", notice.payload
+                retain = notice.channel.startswith(RETAINED)
                 is_long_receipt = not retain and len(payload) > _SHORT_RECEIPT
                 if is_long_receipt and not link.is_surely_small(topic, payload):
                     payload = receipts.without_events(payload)
@@ -234,9 +235,9 @@ class Publisher:
             notices = stored_notices(row.id, row.status)
             if not notices:
                 damaged.append(row.id)
-            for experiment, channel, payload in notices:
-                if (experiment, channel) not in newer:
-                    link.send(self._topics.of(experiment, channel), payload, retain=True)
+            for notice in notices:
+                if (row.id, notice.channel) not in newer:
+                    link.send(self._topics.of(row.id, notice.channel), notice.payload, retain=True)
         return damaged
 
     async def _republish_decisions(

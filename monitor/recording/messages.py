@@ -95,12 +95,12 @@ def _count(
     """Gives the fate of each event, and the position of their entry if they needed one."""
     plan, transaction, rig = experiment.plan, recorder.transaction, entry["rig"]
     was_unnamed = not plan.rigs and experiment.ledger.sole_rig is None
-    effect, earlier_heartbeats, waiting = experiment.receive(rig, events, "ordered" in entry)
-    position = None
-    if effect.changed and not waiting:
-        recorder.consequences.log_heartbeats(experiment, earlier_heartbeats)
+    reception = experiment.receive(rig, events, "ordered" in entry)
+    effect, position = reception.effect, None
+    if effect.changed and not reception.waiting:
+        recorder.consequences.log_heartbeats(experiment, reception.earlier)
         position = transaction.append(plan.id, "event", f"rig:{rig}", entry)
-    for slot, heartbeat in waiting:
+    for slot, heartbeat in reception.waiting:
         transaction.keep_heartbeat(plan.id, rig, slot.pattern, heartbeat)
     silence_ended = _note_contact(recorder, experiment, rig, was_unnamed)
     incidents = [*effect.incidents, *risks]

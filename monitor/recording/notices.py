@@ -1,14 +1,13 @@
 """Messages that are published straight after a commit, and again on every connection."""
 
-from typing import NamedTuple
-
 import msgspec
+from msgspec import Struct
 
 from monitor.common import codec
 from monitor.schema.payloads import WithdrawCommand
 
 
-class Notice(NamedTuple):
+class Notice(Struct, frozen=True, gc=False):
     """A message to publish after the commit. It needs no outbox: a status, with its commands, is
     published again on every connection, and a rig that misses a receipt sends its event again."""
 

@@ -35,6 +35,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import structlog
+from msgspec import Struct
 from sqlalchemy import Connection
 
 from monitor.common.backoff import Backoff
@@ -62,7 +63,7 @@ _T = TypeVar("_T")
 Work = Callable[[Recorder], Any]
 
 
-class _Job(NamedTuple):
+class _Job(Struct, frozen=True):
     work: Work
     answer: asyncio.Future[Any] | None
     message: Message | None = None
@@ -273,13 +274,14 @@ class Writer:
         if job.message:
             isolate = self._failed_attempts == 2
             refusal = partial(_refuse_for_a_bug, message=job.message, bug=error, isolate=isolate)
-            self._jobs[0] = job._replace(work=refusal)
+            self._jobs[0] = _Job(refusal, job.answer, job.message)
         else:
             self._answer_first_job(error)
         return True
 
     def _answer_first_job(self, result: Any) -> None:
-        _, answer, message = self._jobs.popleft()
+        job = self._jobs.popleft()
+        answer, message = job.answer, job.message
         self.finished += 1
         self._failed_attempts = 0
         self._bytes -= len(message.payload) if message else 0

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
+
+from msgspec import Struct
 
 from monitor.common import checks, codec
 from monitor.common.codec import Json
@@ -15,7 +17,7 @@ MAX_SEQ = 2**53
 _T = TypeVar("_T")
 
 
-class Event(NamedTuple):
+class Event(Struct, frozen=True, gc=False):
     type: EventType
     """A difference has its pair as `unit` and its value as `age`, until a plan gives it units."""
     age: Decimal

@@ -3,7 +3,8 @@
 from base64 import b64encode
 from collections.abc import Sequence
 from hashlib import sha256
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from monitor.common import checks, codec
 from monitor.common.codec import Json
@@ -18,7 +19,7 @@ _LONGEST_NAME = 200
 """An experiment's or a rig's name is cut to this, as a refused message can have any."""
 _LONGEST_KEY, _MOST_IGNORED_KEYS = 40, 20
 
-_KEYS, _DIFFERENCE_KEYS = Event._fields, ("type", "pair", "value", "seq")
+_KEYS, _DIFFERENCE_KEYS = Event.__struct_fields__, ("type", "pair", "value", "seq")
 
 _NOT_COUNTED: dict[Fate, str] = {
     "conflict": "conflict: that unit has another ending or another rig; a person must settle it",
@@ -29,7 +30,7 @@ _NOT_COUNTED: dict[Fate, str] = {
 }
 
 
-class Message(NamedTuple):
+class Message(Struct, frozen=True, gc=False):
     """As it arrived: no part of it has been checked."""
 
     experiment: str

@@ -17,6 +17,7 @@ from functools import lru_cache
 from hashlib import sha256
 from typing import Any, Literal, overload
 
+from msgspec.structs import astuple
 from sqlalchemy import Connection, select
 
 from monitor.common import codec
@@ -61,7 +62,7 @@ _BY_EXPERIMENT = ("experiment",)
 @lru_cache(maxsize=4_096)
 def _slot_key(rig: str, slot: Event) -> str:
     """Hashed, as Postgres limits the length of a key. Fractions make 1.5 and 1.50 one slot."""
-    parts = [str(Fraction(part)) if isinstance(part, Decimal) else part for part in slot]
+    parts = [str(Fraction(part)) if isinstance(part, Decimal) else part for part in astuple(slot)]
     return sha256(codec.dumps([rig, *parts]).encode()).hexdigest()
 
 

@@ -14,6 +14,7 @@ from collections.abc import Collection
 from ssl import SSLContext
 
 import structlog
+from msgspec.structs import replace
 
 from monitor.access.gate import Gate
 from monitor.common.checks import quoted
@@ -167,7 +168,7 @@ class EmbeddedBroker:
                 "not_authorised", f"{visitor.name} may not send as {quoted(message.rig)}"
             )
             reply_to = f"receipts/{visitor.name}" if message.reply_to else None
-            own = message._replace(rig=visitor.name, reply_to=reply_to)
+            own = replace(message, rig=visitor.name, reply_to=reply_to)
             self._writer.feed(own, lambda recorder: messages.refuse(recorder, own, why))
 
     # For the daemon
