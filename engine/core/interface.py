@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -34,7 +35,7 @@ class DecisionRules:
     is_baseline_known: bool = False
     """Whether the baseline's lives come from an earlier test, so that it takes no rig time."""
 
-    @property
+    @cached_property
     def has_one_calendar(self) -> bool:
         """Whether ages that were rounded or inspected alike are still alike when compared."""
         return self.margin == 1 and not self.is_baseline_known

@@ -248,6 +248,18 @@ class Lives:
         return sorted(ended + disputed) if disputed else ended
 
     @property
+    def last_failure(self) -> Bound:
+        failures = self.failures
+        return failures[-1] if failures else START
+
+    def has_outlived(self, bound: Bound) -> bool:
+        """Whether every running unit is known to end after this."""
+        for pool in self._running.values():
+            if pool.floor <= bound and pool.least <= bound:
+                return False
+        return True
+
+    @property
     def is_exact(self) -> bool:
         """Whether every unit that is not running failed at a known age."""
         return not self._inexact

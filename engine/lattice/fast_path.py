@@ -21,7 +21,6 @@ from engine.core.interface import (
     Progress,
     Trace,
 )
-from engine.core.lives import START
 from engine.core.null_law import NullLaw
 from engine.core.simulator import BETTER, NOT_REJECTED, OPEN, WORSE
 from engine.core.state_graph import Graph
@@ -51,23 +50,23 @@ class PathLookup:
         self._progress = lru_cache(maxsize=8_192)(self._progress_at)
         self.outlook = lru_cache(maxsize=2_048)(self._outlook)
 
-    def follow(self, order: bytes) -> tuple[int, Finding | None, Progress]:
+    def follow(self, order: bytes) -> tuple[int, Finding | None]:
         state, following = 0, self._following
         for group in order:
             if not (after := following[group][state]):  # an ended state has none after it
                 break
             state = after
-        awaited = 0 if order.endswith(b"\1") else 1
-        stage = min(self._side.r, order.count(1) + awaited)
-        runs = tuple(map(len, order.split(b"\1", stage)[:stage]))
-        return state, _FINDINGS[self._verdict[state]], self._progress(runs)
+        return state, _FINDINGS[self._verdict[state]]
 
-    def _progress_at(self, runs: tuple[int, ...]) -> Progress:
-        side = self._side
-        *_, value = side.formula.along(list(accumulate(runs)))
-        return Progress(
-            len(runs), runs, side.formula.from_ticks(value), side.critical[len(runs) - 1]
-        )
+    def progress(self, order: bytes) -> Progress:
+        """It depends only on the runs of baseline failures up to the last stage."""
+        runs = order.removesuffix(b"\1").split(b"\1", self._side.r)
+        return self._progress(*runs[: self._side.r])
+
+    def _progress_at(self, *runs: bytes) -> Progress:
+        side, stage, placements = self._side, len(runs), tuple(map(len, runs))
+        *_, value = side.formula.along(list(accumulate(placements)))
+        return Progress(stage, placements, side.formula.from_ticks(value), side.critical[stage - 1])
 
     def _to_stop(self, state: int, group: int) -> int | None:
         """How many failures in a row of that group would reject. None if they would not."""
@@ -91,8 +90,8 @@ def shortcut(paths: PathLookup, groups: Sequence[Group], rules: DecisionRules) -
     baseline, candidate = groups[0].lives, groups[1].lives
     if not (baseline.is_exact and candidate.is_exact):
         return None
-    last = max([START, *baseline.failures[-1:], *candidate.failures[-1:]])
-    if min(baseline.youngest, candidate.youngest) <= last:
+    last = max(baseline.last_failure, candidate.last_failure)
+    if not (baseline.has_outlived(last) and candidate.has_outlived(last)):
         return None
     if rules.max_age is not None and max(last, baseline.oldest, candidate.oldest) >= rules.horizon:
         return None
@@ -111,7 +110,7 @@ class _FastEvaluation(Evaluation):
         self, paths: PathLookup, order: bytes, groups: Sequence[Group], rules: DecisionRules
     ) -> None:
         self._paths, self._order, self._groups, self._rules = paths, order, groups, rules
-        self._state, self.finding, self._progress = paths.follow(order)
+        self._state, self.finding = paths.follow(order)
         self.is_steady = rules.max_age is None
 
     @property
@@ -119,7 +118,7 @@ class _FastEvaluation(Evaluation):
         return CorridorEvaluation(self._paths.sides, self._groups, self._rules, ())
 
     def progress(self) -> Progress:
-        return self._progress
+        return self._paths.progress(self._order)
 
     def outlook(self, oldest: Decimal) -> Outlook:
         if self._rules.max_age is not None and oldest >= self._rules.max_age:

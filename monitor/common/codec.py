@@ -74,7 +74,7 @@ def _flat_object(data: bytes) -> Json | None:
         found: Json = _QUICK_DECODER.decode(data)
     except (ValueError, ArithmeticError):
         return None
-    return found if data.count(b":") == len(found) and b"[" not in data else None
+    return found if data.count(b":") == len(found) and ord("[") not in data else None
 
 
 def parse(data: bytes) -> Any:

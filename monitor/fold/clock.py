@@ -240,7 +240,10 @@ class Clock:
         sign of a reboot.
         """
         arrival = self._add_to_a_run(message, is_news, is_reworded)
-        self._update()
+        if arrival != "next" or self.has_gap:
+            self._update()
+        elif message.reach > self.floor:  # it has lengthened a span that is trusted
+            self.floor = message.reach
         return arrival
 
     def _add_to_a_run(self, message: NumberedMessage, is_news: bool, is_reworded: bool) -> Arrival:

@@ -175,9 +175,9 @@ class History:
 
     def flush_heartbeats(self) -> HeartbeatsEntry | None:
         """End their wait, and give the entry that the caller must now log. None if none waited."""
-        flushed = self._waiting_submissions()
-        if not flushed:
+        if not self._waiting:
             return None
+        flushed = self._waiting_submissions()
         self.logged += flushed
         self._waiting = {}
         return {"rigs": {one.rig: [event.to_dict() for event in one.events] for one in flushed}}

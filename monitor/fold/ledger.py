@@ -133,8 +133,8 @@ class Ledger:
 
     def floor(self, place: str) -> Bound:
         """No running unit on this rig ends before this."""
-        rig = self.rigs.get(self.name(place))
-        return max(rig.clock.floor if rig else START, self._trust[place].by_hand)
+        rig, by_hand = self.rigs.get(self.name(place)), self._trust[place].by_hand
+        return rig.clock.floor if rig and rig.clock.floor >= by_hand else by_hand
 
     def vouched_by_hand(self, place: str) -> Decimal:
         """The highest age at which a person or a file has had the whole rig working."""
@@ -249,7 +249,8 @@ class Ledger:
         by_seq: dict[int | None, list[AppliedEvent]] = {}
         for one in applied:
             by_seq.setdefault(one.sent.seq, []).append(one)
-            rig.sent_age = max(rig.sent_age, one.sent.age)
+            if one.sent.age > rig.sent_age:
+                rig.sent_age = one.sent.age
             if one.event:
                 believed_age = min(one.event.age, one.sent.age)
                 if rig.age is None or believed_age > rig.age:
@@ -263,7 +264,7 @@ class Ledger:
             self._check_repeats(name, place, applied, effect)
 
         new_numbers = set()
-        for seq in sorted(by_seq, key=_numbered_first):
+        for seq in sorted(by_seq, key=_numbered_first) if len(by_seq) > 1 else by_seq:
             arrival = self._advance_clock(rig.clock, seq, by_seq[seq], is_replayed)
             effect.changed |= arrival != "repeat"
             effect.routine &= arrival == "next" or (seq is None and arrival == "repeat")
@@ -449,7 +450,8 @@ class Ledger:
         reach, age = START, START.age
         tells_current_age, is_news, is_reworded = False, False, True
         for one in applied:
-            reach, age = max(reach, one.reach), max(age, one.sent.age)
+            reach = one.reach if one.reach > reach else reach
+            age = one.sent.age if one.sent.age > age else age
             tells_current_age |= self._tells_current_age(one)
             is_news |= one.is_news
             is_reworded &= one.is_reworded

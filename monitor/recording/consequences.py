@@ -53,7 +53,7 @@ class Consequences:
         if decisions.is_due_for_new_rules(experiment):
             incidents = [*incidents, *self._move_to_new_rules(experiment)]
         verdict_changes = decisions.finding(experiment) != experiment.stop_in_force
-        if verdict_changes or any(alert.holds for alert in incidents):
+        if verdict_changes or (incidents and any(alert.holds for alert in incidents)):
             # Alerts go first here, as one may hold the decision, and it lists those that are open.
             self._update_alerts(experiment, incidents)
         has_drawn, decision = self._make_due_draws(experiment), None

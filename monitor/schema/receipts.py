@@ -19,7 +19,8 @@ _LONGEST_NAME = 200
 """An experiment's or a rig's name is cut to this, as a refused message can have any."""
 _LONGEST_KEY, _MOST_IGNORED_KEYS = 40, 20
 
-_KEYS, _DIFFERENCE_KEYS = Event.__struct_fields__, ("type", "pair", "value", "seq")
+_KEYS = frozenset(Event.__struct_fields__)
+_DIFFERENCE_KEYS = frozenset(("type", "pair", "value", "seq"))
 
 _NOT_COUNTED: dict[Fate, str] = {
     "conflict": "conflict: that unit has another ending or another rig; a person must settle it",
@@ -79,7 +80,9 @@ def accepted(
         if code is None and fate in _NOT_COUNTED:
             code = fate
     for given in sent:
-        ignored |= given.keys() - (_DIFFERENCE_KEYS if given["type"] == "difference" else _KEYS)
+        understood = _DIFFERENCE_KEYS if given["type"] == "difference" else _KEYS
+        if not understood.issuperset(given):
+            ignored |= given.keys() - understood
     is_duplicate = fates.count("duplicate") == len(fates)
     return {
         "experiment": message.experiment[:_LONGEST_NAME],

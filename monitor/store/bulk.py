@@ -1,11 +1,13 @@
 """Many rows in one statement, without SQLAlchemy's cost for each.
 
 On Postgres each column goes as one array. A pipeline of statements would be slower, and the server
-does not time out a client that freezes in the middle of one.
+does not time out a client that freezes in the middle of one. SQLite runs a statement for each row,
+except that it inserts them a hundred at a time.
 """
 
 from collections.abc import Collection, Sequence
 from functools import cache
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Table
@@ -14,9 +16,19 @@ from sqlalchemy.dialects import postgresql
 Rows = Collection[Sequence[Any]]
 Names = tuple[str, ...]
 
+_ROWS_AT_ONCE = 100
+
 
 def insert(db: Connection, table: Table, rows: Rows, replace: bool = False) -> None:
     """Each row has every column, in order. With `replace`, it overwrites one with the same key."""
+    if _is_sqlite(db) and len(rows) >= _ROWS_AT_ONCE:
+        listed, in_hundreds = list(rows), len(rows) - len(rows) % _ROWS_AT_ONCE
+        joined = [
+            tuple(chain.from_iterable(listed[start : start + _ROWS_AT_ONCE]))
+            for start in range(0, in_hundreds, _ROWS_AT_ONCE)
+        ]
+        _execute(db, _insert_sql(True, table, replace, _ROWS_AT_ONCE), joined)
+        rows = listed[in_hundreds:]
     if rows:
         _execute(db, _insert_sql(_is_sqlite(db), table, replace), rows)
 
@@ -45,10 +57,11 @@ def _execute(db: Connection, sql: str, rows: Rows) -> None:
 
 
 @cache
-def _insert_sql(sqlite: bool, table: Table, replace: bool) -> str:
+def _insert_sql(sqlite: bool, table: Table, replace: bool, rows: int = 1) -> str:
     names = tuple(table.c.keys())
     if sqlite:
-        source = f"VALUES ({', '.join('?' for _ in names)})"
+        row = f"({', '.join('?' for _ in names)})"
+        source = f"VALUES {', '.join([row] * rows)}"
     else:
         source = f"SELECT * FROM {_given_arrays(table, names)}"
     sql = f"INSERT INTO {table.name} ({', '.join(names)}) {source}"

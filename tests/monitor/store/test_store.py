@@ -13,7 +13,7 @@ from sqlalchemy.exc import DBAPIError
 from monitor.common.errors import UserError
 from monitor.recording import messages
 from monitor.schema.receipts import Message
-from monitor.store import queries, schema
+from monitor.store import bulk, queries, schema
 from monitor.store.database import Database
 from tests.support.harness import Harness
 from tests.support.samples import FLUID, alive, failure, plan
@@ -161,3 +161,12 @@ def test_a_query_left_half_read_keeps_no_old_snapshot(unchecked):
         for _ in range(3):
             with database.reading() as db:
                 assert db.scalar(text("SELECT count(*) FROM numbers")) == count
+
+
+@pytest.mark.parametrize("rows", [99, 100, 101, 250])
+def test_every_row_of_a_bulk_insert_is_written_and_replaced(unchecked, rows):
+    for state in ("1", "2"):
+        given = {("fluid", f"slot {k}", state) for k in range(rows)}
+        with unchecked.database.writing() as db:
+            bulk.insert(db, schema.readings, given, replace=True)
+        assert set(unchecked.read(lambda db: db.execute(schema.readings.select()).all())) == given
