@@ -1,4 +1,4 @@
-"""Running a coroutine on the kind of event loop that it needs."""
+"""Running coroutines: on the kind of event loop that they need, and side by side."""
 
 import asyncio
 import sys
@@ -13,3 +13,19 @@ def run(main: Coroutine[Any, Any, _T], uses_aiomqtt: bool = True) -> _T:
     factory = asyncio.SelectorEventLoop if uses_aiomqtt and sys.platform == "win32" else None
     with asyncio.Runner(loop_factory=factory) as runner:
         return runner.run(main)
+
+
+async def until_one_ends(*parts: Coroutine[Any, Any, None]) -> None:
+    """Run them together. When one returns or raises, cancel the others, and do as it did.
+
+    A task group will not do: it forgets being cancelled if a task fails at the same moment, which
+    is just what happens when a frozen daemon wakes to find itself replaced.
+    """
+    tasks = list(map(asyncio.create_task, parts))
+    try:
+        ended, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
+        ended.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)

@@ -26,6 +26,7 @@ import structlog
 from monitor.common.addresses import BrokerUrl
 from monitor.common.backoff import Backoff
 from monitor.common.errors import BrokerError
+from monitor.common.loops import until_one_ends
 from monitor.mqtt.connecting import connected
 from monitor.mqtt.link import RECEIVE_WINDOW, Link
 from monitor.mqtt.listener import Listener
@@ -110,18 +111,9 @@ class OutsideBroker:
             self._has_connected = True
             self._listener.attach(link)
             self._link, link.on_change, link.on_refusal = link, self.catch_up, _log_refusal
-            # Not a task group: that forgets being cancelled if a task fails at the same moment,
-            # which is just what happens when a frozen daemon wakes to find itself replaced.
-            parts = link.until_lost(), self._publisher.serve(link, self._subscribe(link))
-            tasks = list(map(asyncio.create_task, parts))
-            try:
-                self.catch_up()
-                ended, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
-                ended.pop().result()
-            finally:
-                for task in tasks:
-                    task.cancel()
-                await asyncio.gather(*tasks, return_exceptions=True)
+            self.catch_up()
+            serving = self._publisher.serve(link, self._subscribe(link))
+            await until_one_ends(link.until_lost(), serving)
 
     async def _subscribe(self, link: Link) -> None:
         await link.subscribe(self._topics.events)

@@ -5,12 +5,13 @@ on an outside broker a connection of its own. So the daemon's session is not inv
 """
 
 import asyncio
-from contextlib import suppress
 from secrets import token_hex
 
 from monitor.common.addresses import BrokerUrl
+from monitor.common.backoff import wait_until_set
 from monitor.common.checks import quoted
 from monitor.common.errors import UserError
+from monitor.common.loops import until_one_ends
 from monitor.mqtt import packets
 from monitor.mqtt.connecting import connected
 from monitor.mqtt.embedded.exchange import Exchange
@@ -56,15 +57,11 @@ class Ear:
         elif self._wants_the_daemon or not self._topics.is_daemon_only(topic):
             self.overheard.add(topic, payload, retain)
 
-    async def _wait(self, seconds: float) -> None:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._is_full.wait(), seconds)
-
     async def listen_inside(self, exchange: Exchange, seconds: float) -> None:
         """On the embedded broker."""
         try:
             exchange.subscribe(self, self.filter, qos=0)
-            await self._wait(seconds)
+            await wait_until_set(self._is_full, seconds)
         finally:
             exchange.leave(self)
 
@@ -85,11 +82,4 @@ class Ear:
             link.on_change = take_arrivals
             if await link.follow([self.filter], qos=0):
                 raise UserError(f"the broker does not let this login read {quoted(self.filter)}")
-            tasks = list(map(asyncio.create_task, (link.until_lost(), self._wait(seconds))))
-            try:
-                ended, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
-                ended.pop().result()
-            finally:
-                for task in tasks:
-                    task.cancel()
-                await asyncio.gather(*tasks, return_exceptions=True)
+            await until_one_ends(link.until_lost(), wait_until_set(self._is_full, seconds))
