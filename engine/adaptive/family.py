@@ -71,8 +71,8 @@ class _AdaptiveFamily(Family):
 ADAPTIVE = _AdaptiveFamily(
     name="adaptive",
     title="Recommended",
-    method="Each failure is compared with the units that were still working at that age. One of "
-    "the baseline raises the evidence of a gain, and one of a candidate lowers it, until the gain "
+    method="Each failure is compared with the units that were still working at that age. A "
+    "baseline failure raises the evidence of a gain, and a candidate's lowers it, until the gain "
     "is shown or is out of reach (after Müller and Schäfer 2001).",
     tests={
         "adaptive": Definition(

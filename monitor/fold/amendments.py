@@ -21,6 +21,7 @@ from monitor.fold.ledger import Ledger
 from monitor.fold.units import unit_key
 from monitor.schema.events import Event, parse_event
 from monitor.schema.log_entries import ActionDetails, Change, EnteredHalf
+from monitor.schema.plan import Plan
 
 _MATCHES_SHOWN = 5
 
@@ -135,7 +136,7 @@ class Correct(_Amendment):
     def _details(self, experiment: Experiment) -> ActionDetails:
         claims = self._claims(experiment)
         rig, old = self._pick(experiment, claims)
-        new = self._corrected(old)
+        new = self._corrected(old, experiment.plan)
         if new == old:
             raise ClashError(f"that changes nothing: {wording.event(experiment.plan, old)} already")
         if self.seq is None and (new.group, new.unit) != (old.group, old.unit):
@@ -143,8 +144,13 @@ class Correct(_Amendment):
         edits = [_Edit(original, old, new) for original in claims[rig, old]]
         return {"changes": self._changes(experiment, edits)}
 
-    def _corrected(self, old: Event) -> Event:
+    def _corrected(self, old: Event, plan: Plan) -> Event:
         fields = {**old.to_dict(), **self.to}
+        if "group" not in self.to and isinstance(plan.groups.get(old.group or ""), list):
+            # Where the plan names the units, a name that is only in another group says which.
+            groups = [group for group, name in plan.places if name == fields["unit"]]
+            if len(groups) == 1:
+                fields["group"] = groups[0]
         if old.after is not None and fields["type"] == "withdrawal":
             # A unit that failed from another cause is withdrawn as of when it last worked.
             if fields["age"] == old.age:

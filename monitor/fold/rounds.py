@@ -157,6 +157,8 @@ def preview(experiment: Experiment, action: Round) -> RoundPreview:
     place, query = entry["rig"], action.query(experiment)
     events = [parse_event(event) for event in entry["events"][place]]
     lines = [f"{wording.event(plan, event)}." for event in events if event.type != "alive"]
+    for k in range(len(action.other_cause)):  # those come first
+        lines[k] = f"{lines[k][:-1]}, when it last worked, as it died from another cause."
     lives = experiment.ledger.units.lives.values()
     rest = sum(own.running_before(place, NEVER) for own in lives) - len(lines)
     where = f"on {wording.rig(experiment.ledger.name(place))}"

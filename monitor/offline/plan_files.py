@@ -15,7 +15,7 @@ from monitor.common.files import write_file
 from monitor.offline import dealing
 from monitor.offline.planner import Proposal
 
-_ABOUT_POWER = "Tunes the rule. The true power is what precede check prints"
+_ABOUT_POWER = "Only tunes the rule: this is not the chance of detecting the gain"
 
 
 def as_toml(plan: Json, comments: Iterable[str] = ()) -> str:

@@ -13,11 +13,16 @@ from monitor.common.codec import Json
 from monitor.fold.experiment import Experiment
 from monitor.present.phrases import figure
 
+_COVERAGE = "holds the true ratio as few as 78 times in 100"
 AFTER_A_STOP = (
     "These figures only describe the data. A test that stops as soon as one group is ahead "
-    "exaggerates its lead: after such a stop, the 95% interval holds the true ratio as few as 78 "
-    "times in 100."
+    f"exaggerates its lead: after such a stop, the 95% interval {_COVERAGE}."
 )
+_EFFECTS_OF_STOPPING = {
+    "reject": "Stopping early tends to overstate the difference, so do not quote the interval as a "
+    f"guarantee: after such a stop it {_COVERAGE}.",
+    "not_rejected": "Stopping early tends to understate a gain.",
+}
 _SIGNIFICANT = 0.05
 _FAR_BEYOND = 2
 _MANY_FAILURES = 10
@@ -113,9 +118,8 @@ def beside_a_verdict(comparison: Comparison, verdict: str | None) -> str:
     name, fewest = min(comparison.failures.items(), key=lambda counted: counted[1])
     few = f"only {plural(fewest, 'failure')}" if fewest else "no failure"
     basis = f"It rests on {few} of {name}. " if fewest < _MANY_FAILURES else ""
-    lean = {"reject": "overstate the difference", "not_rejected": "understate a gain"}.get(verdict)
-    bias = f"A test that stops early tends to {lean}. " if lean else ""
-    return f"The ratio is a rough guide. {basis}{bias}The verdict does not use it."
+    bias = _EFFECTS_OF_STOPPING.get(verdict, "")
+    return f"The ratio is a rough guide, which the verdict does not use. {basis}{bias}".rstrip()
 
 
 def of_experiment(comparison: Comparison, experiment: Experiment) -> Json:

@@ -8,6 +8,7 @@ from engine.comparison.comparison import Comparison, WeibullFit
 from engine.comparison.lives import LifeTable
 from engine.comparison.survival import Curve, kaplan_meier
 from engine.core.arrays import Array
+from monitor.present.phrases import figure
 from monitor.present.svg import STYLES, Axis, Chart, Point, Shape, short
 
 _PERCENTS = (0.001, 0.01, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 50, 63.2, 80, 90, 99, 99.9)
@@ -76,7 +77,7 @@ def weibull_plot(comparison: Comparison, age_unit: str) -> Chart | None:
         colour = STYLES[k % len(STYLES)].split()[0]
         key = short(name)
         if fit:
-            key += f" (shape {fit.shape:.3g})"
+            key += f" (shape {figure(fit.shape)})"
             if len(fits) <= _MOST_WITH_BANDS:
                 chart.areas([_band(fit, y)], colour)
             chart.line(_fitted_line(fit, x, y), f"{colour} thin")

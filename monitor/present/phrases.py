@@ -166,4 +166,7 @@ def weibull_table(comparison: Json, age_unit: str) -> tuple[list[str], list[list
     return ["Group", "Failed", "Weibull shape", f"Scale{unit}", f"B10{unit}"], rows
 
 
-ABOUT_THE_WEIBULL_TABLE = "In brackets are 95% bounds. B10 is the age by which a tenth fail."
+ABOUT_THE_WEIBULL_TABLE = (
+    "In brackets are 95% bounds. B10 is the age by which a tenth fail. The table fits each group "
+    "its own shape, and the life ratio fits one shape to both, so they can differ."
+)

@@ -25,10 +25,14 @@ def method(plan: Plan, design: Json, after_the_fact: bool) -> str:
     untrue = "no better"
     if plan.rules.margin != 1:
         untrue = f"no more than {plan.rules.margin:f} times as long-lived"
+    role, was = ("candidate", "was") if len(plan.order) == 2 else ("candidates", "were")
+    lab = f", on {len(plan.rigs)} rigs" if len(plan.rigs) > 1 else ""
+    if plan.inspect_every:
+        lab += f", with inspections planned every {plan.at(plan.inspect_every)}"
     sentences = [
-        f"The lives of {candidates} and {plan.baseline} were compared by the {design['statistic']} "
-        "test. It stops as soon as its verdict can no longer change, and assumes no distribution "
-        "of life.",
+        f"The {role}, {candidates}, {was} compared with the baseline, {plan.baseline}{lab}.",
+        f"The {design['statistic']} test stops as soon as its verdict can no longer change, and "
+        "assumes no distribution of life.",
         plan.family.method,
         f"If a candidate is in truth {untrue}, the chance of a false claim is "
         f"{false_claim(design)}.",

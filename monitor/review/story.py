@@ -1,9 +1,11 @@
 """The log in words, and its division into steps that a reviewer can go through one by one."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.fold.wording import plural
 from monitor.present.phrases import grounds, stop_line, test_line
 from monitor.schema.log_entries import (
@@ -19,7 +21,7 @@ from monitor.schema.log_entries import (
     RefusalEntry,
     RulesEntry,
 )
-from monitor.schema.payloads import Decision
+from monitor.schema.payloads import Decision, EventPayload
 from monitor.schema.verdicts import VERDICTS
 from monitor.store.chain import Entry
 
@@ -33,7 +35,13 @@ _PLAIN_ACTIONS = {
     "archive": "Archived the experiment",
     "restore": "Held new stops, after a restore",
 }
-_OVERRIDING_ACTIONS = ("undo-round", "waive", "acknowledge", "restore", "abort")
+_OVERRIDES = {
+    "undo-round": "undone round",
+    "waive": "waiver of lost messages",
+    "acknowledge": "acknowledged alert",
+    "restore": "restore from a backup",
+    "abort": "abort",
+}
 _VERBS = {"failure": "failed", "withdrawal": "was withdrawn", "alive": "was working"}
 
 
@@ -224,37 +232,77 @@ def _on(body: ActionEntry) -> str:
 
 def _round_text(body: ActionEntry, age_unit: str) -> str:
     endings = [event for event in body["events"][body["rig"]] if event["type"] != "alive"]
+    age = f"{body['age']} {age_unit}".rstrip()
     if not endings:
-        return f"there was no new failure by {body['age']} {age_unit}".rstrip()
-    return _message_text({"rig": body["rig"], "events": [dict(one) for one in endings]}, age_unit)
+        return f"nothing more had failed by {age}"
+    dead = _dead_from_another_cause(body)
+    # Those come first in a round, and a reviewer must see each of them.
+    told = [
+        f"{event['unit']} of {event['group']} was found dead from another cause at {age}, and "
+        f"counts as withdrawn at {event['age']} {age_unit}".rstrip()
+        for event in dead
+    ]
+    if rest := [dict(event) for event in endings[len(dead) :]]:
+        told.append(_message_text({"rig": body["rig"], "events": rest}, age_unit))
+    return "; ".join(told)
+
+
+def _dead_from_another_cause(inspection: ActionEntry) -> list[EventPayload]:
+    """A round dates these from when they last worked, and any other withdrawal at its own age."""
+    events, age = inspection["events"][inspection["rig"]], inspection["age"]
+    return [event for event in events if event["type"] == "withdrawal" and event["age"] < age]
 
 
 def for_review(entries: Iterable[Entry], age_unit: str) -> list[EntryInWords]:
-    """Whatever changed or overrode the evidence as first reported, and each stop that fell."""
-    return [in_words(entry, age_unit) for entry in entries if _needs_review(entry)]
+    """Whatever changed, overrode or set aside the evidence, and each stop that fell."""
+    told = [in_words(entry, age_unit) for entry in entries if entry.kind in ("action", "decision")]
+    return [one for one in marking_outdated(told) if kind_of_change(one.entry)]
 
 
-def marking_undone(told: Sequence[EntryInWords]) -> list[EntryInWords]:
-    """The same, with a mark on each round that was later undone."""
-    marked, rounds = list(told), dict[str, list[int]]()
-    for number, one in enumerate(told):
-        body = codec.loads(one.entry.body) if one.entry.kind == "action" else {}
-        if body.get("action") == "round":
-            rounds.setdefault(body["rig"], []).append(number)
-        elif body.get("action") == "undo-round":
-            undone = told[last := rounds[body["rig"]].pop()]
-            marked[last] = undone._replace(text=f"UNDONE. {undone.text}")
-    return marked
-
-
-def is_a_sign_off(entry: Entry) -> bool:
-    return entry.kind == "action" and codec.loads(entry.body)["action"] == "sign-off"
-
-
-def _needs_review(entry: Entry) -> bool:
+def kind_of_change(entry: Entry) -> str | None:
+    """In a word or two. None for an entry that a reviewer need not look into."""
     if entry.kind not in ("action", "decision"):
-        return False
+        return None
     body = codec.loads(entry.body)
     if entry.kind == "decision":
-        return body.get("withdraws") is not None
-    return bool(body.get("changes")) or body["action"] in _OVERRIDING_ACTIONS
+        return "withdrawn stop" if body.get("withdraws") else None
+    if body["action"] == "round":
+        return "round with a death from another cause" if _dead_from_another_cause(body) else None
+    return "correction" if body.get("changes") else _OVERRIDES.get(body["action"])
+
+
+def marking_outdated(told: Sequence[EntryInWords]) -> list[EntryInWords]:
+    """The same, with a mark on each entry whose events were later undone or corrected."""
+    marks, rounds = dict[int, str](), dict[str, list[int]]()
+    reports: dict[tuple[Any, ...], list[int]] = {}
+    for number, one in enumerate(told):
+        body = codec.loads(one.entry.body) if one.entry.kind in ("action", "event") else {}
+        if body.get("action") == "undo-round":
+            marks[rounds[body["rig"]].pop()] = "UNDONE."
+            continue
+        for change in body.get("changes", ()):
+            for earlier in reports.get(_claim(change["original"]), ()):
+                marks.setdefault(earlier, f"CORRECTED in entry {one.entry.position}.")
+        if body.get("action") == "round":
+            rounds.setdefault(body["rig"], []).append(number)
+        for event in _reported(body):
+            reports.setdefault(_claim(event), []).append(number)
+    return [
+        one._replace(text=f"{marks[number]} {one.text}") if number in marks else one
+        for number, one in enumerate(told)
+    ]
+
+
+def _reported(body: Json) -> list[Json]:
+    """The failures and withdrawals in a message, a round, an import or an entry by hand."""
+    events = body.get("events") or ([body["event"]] if "event" in body else [])
+    listed = chain(*events.values()) if isinstance(events, dict) else events
+    return [event for event in listed if event["type"] in ("failure", "withdrawal")]
+
+
+def _claim(event: Mapping[str, Any]) -> tuple[Any, ...]:
+    return event["type"], event["age"], str(event.get("group")), str(event.get("unit"))
+
+
+def is_action(entry: Entry, name: str) -> bool:
+    return entry.kind == "action" and codec.loads(entry.body)["action"] == name

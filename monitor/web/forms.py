@@ -147,6 +147,8 @@ async def act(request: Request, service: ServiceDependency, account: Asker, name
             key.removeprefix("to_"): text
             for key, text in form.some("to_type", "to_group", "to_unit").items()
         }
+        if texts.get("group") == event.get("group"):  # left as it was, so it may follow the unit
+            texts.pop("group", None)
         fields["to"] = {"after": None} | texts | form.numbers("age", "after", prefix="to_")
     action = parse_action(fields | {"by": actor(account, form.fields.get("by"))})
     require(account, action.role)

@@ -142,8 +142,6 @@ def compared(comparison: Comparison | None, experiment: Experiment) -> Json | No
         caution = comparison_words.beside_a_verdict(comparison, stop.verdict if stop else None)
         shown["summary"] = [*summary[:ratios], caution]
         shown["technical"] = summary[ratios:]
-        if stop and stop.verdict == "reject":
-            shown["technical"].append(comparison_words.AFTER_A_STOP)
     return shown
 
 

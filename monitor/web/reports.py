@@ -1,5 +1,6 @@
 """The report of an experiment: one page that needs no other file, and its bundle."""
 
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 from typing import Literal, TypedDict
@@ -63,7 +64,8 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
     outages = browsing.newest(db, name, browsing.entries_of(["daemon"]), end, _OUTAGES_SHOWN)
     planned = next(entry for entry in reversed(entries) if entry.kind == "plan")
     table, to_review = live_table(experiment), story.for_review(entries, plan.age_unit)
-    reviewed = {one.entry.position for one in to_review if one.entry.kind == "action"}
+    actions = (one.entry for one in to_review if one.entry.kind == "action")
+    reviewed = {entry.position for entry in actions if not story.is_action(entry, "round")}
     html = templates.get_template("report.html").render(
         e=as_it_stands(experiment),
         plan=plan,
@@ -75,14 +77,15 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
         plan_in_words=list(plan_words.described(plan, experiment.design)),
         plan_file=as_toml(plan.to_dict()),
         to_review=to_review,
+        changes=Counter(story.kind_of_change(one.entry) for one in to_review),
         readings=readings.shown(db, experiment),
-        signed_at={one.entry.actor: one.entry.at for one in told if story.is_a_sign_off(one.entry)},
+        signed_at={one.actor: one.at for one in entries if story.is_action(one, "sign-off")},
         compared=compared(table and compare(table, plan.order), experiment),
         units=sorted(
             status.units(experiment),
             key=lambda unit: (plan.order.index(unit["group"]), len(unit["unit"]), unit["unit"]),
         ),
-        told=[one for one in story.marking_undone(told) if one.entry.position not in reviewed],
+        told=[one for one in story.marking_outdated(told) if one.entry.position not in reviewed],
         outages=[story.in_words(entry) for entry in reversed(outages)],
         checkpoint=checkpoint,
         signer=checkpoints.fingerprint(checkpoint["key"]),

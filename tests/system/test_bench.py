@@ -25,7 +25,7 @@ def test_two_ovens_from_the_plan_through_rounds_on_a_phone_to_a_signed_report(
     daemon, page, tmp_path
 ):
     journey.travel(page)
-    for text in ("times as long as old", "Weibull probability plot", "Method", "was corrected"):
+    for text in ("times as long as old", "Weibull probability plot", "Method", "undone round (1)"):
         expect(page.locator(".first-page")).to_contain_text(text)
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 672, "height": 1009})  # A4, inside its margins
@@ -34,7 +34,9 @@ def test_two_ovens_from_the_plan_through_rounds_on_a_phone_to_a_signed_report(
     assert daemon.verify()["decisions"] == 1
 
     bundle = daemon.http.get("/api/experiments/seals/report?format=bundle").text
-    verify(page, tmp_path / "b.json", bundle).to_contain_text("signed by this daemon's key")
+    verified = verify(page, tmp_path / "b.json", bundle)
+    for shown in ("signed by this daemon's key", "new lasts longer than old", "Reviewer"):
+        verified.to_contain_text(shown)
     forged = bundle.replace("I typed 740", "I typed 741")
     verify(page, tmp_path / "b.json", forged).to_contain_text("does not match its hash")
     verify(page, tmp_path / "b.json", "[]").to_contain_text("is not a bundle")

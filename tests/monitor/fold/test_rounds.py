@@ -6,6 +6,8 @@ from math import ceil
 import pytest
 
 from monitor.common.errors import ClashError, UserError
+from monitor.review import story
+from monitor.store import queries
 from tests.support.samples import about, alive, asking, failure, plan
 
 OLD, NEW = ([f"{letter}{k}" for k in range(1, 11)] for letter in "AB")
@@ -247,3 +249,33 @@ def test_rounds_with_mistakes_undone_give_what_a_rig_that_made_none_would(lab, s
             for key in ("state", "verdict", "failures", "statistic", "alerts", "waiting_for"):
                 assert by_hand[key] == by_rig[key], (age, key)
     assert lab.lives() == lab.lives("by-rig")
+
+
+def in_words(lab):
+    entries = lab.read(lambda db: list(queries.entries(db, "fluid", ["action"])))
+    told = story.marking_outdated([story.in_words(entry, "h") for entry in entries])
+    return [one.text for one in told], [one.text for one in story.for_review(entries, "h")]
+
+
+def test_a_reviewer_is_shown_each_unit_that_died_from_another_cause(lab):
+    lab.start(plan(groups=NAMED))
+    look(lab, 24, withdrawn=["B3"])
+    look(lab, 48, "A1", other_cause=["B2"])
+    assert in_words(lab)[1] == [
+        "Inspected the rig: B2 of new was found dead from another cause at 48 h, and counts as "
+        "withdrawn at 24 h; A1 of old failed between 24 and 48 h"
+    ]
+
+
+def test_a_wrong_tap_is_mended_by_the_name_alone_and_its_round_is_marked(lab):
+    lab.start(plan(groups=NAMED))
+    look(lab, 24, "B1")
+    look(lab, 48, "A2")
+    with pytest.raises(UserError, match="not in new"):
+        lab.act("correct", unit="B1", to={"group": "new", "unit": "A1"})
+    lab.act("correct", unit="B1", to={"unit": "A1"})
+    assert (lab.lives()["A1"], lab.lives()["B1"]) == ((0, 24), 48)
+    first, second, _ = in_words(lab)[0]
+    position = lab.entries("action")[-1]["position"]
+    assert first.startswith(f"CORRECTED in entry {position}. Inspected")
+    assert second.startswith("Inspected")
