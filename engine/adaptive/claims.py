@@ -122,9 +122,15 @@ class Course:
             self.is_shown = False
             self.age = max(self.age, steps.last_withdrawal())
         elif horizon != NEVER and all(own.known_to > horizon for own in steps.strata):
-            changes = [change for own in steps.strata for change in own.changes]
-            self.is_shown = last_look.rejects(self.strategy, self.steps, self.history, changes)
+            self.is_shown = self._last_look(steps, horizon)
             self.age, self.is_timed_out = horizon.age, True
+
+    def _last_look(self, steps: Steps, horizon: Bound) -> bool:
+        if steps.rounds_overlap and not steps.is_by_ends:
+            again = Course(self.strategy, steps.by_ends(), horizon)
+            return bool(again.is_shown) and last_look.logrank_agrees(self.strategy, self.steps)
+        changes = [change for own in steps.strata for change in own.changes]
+        return last_look.rejects(self.strategy, self.steps, self.history, changes)
 
     def failures_to_show(self) -> int | None:
         """How many more short units would show the claim if they failed next, each on the rig

@@ -9,12 +9,18 @@ always among those that reject, so the look and the steps together keep within a
 It goes back only over steps between which no unit was withdrawn or entered, since it is only there
 that the groups' labels can be exchanged.
 
+Rounds of different strata that overlap in age were put in order by their groups, which leaves too
+many failures of the short group at the end. The look is then taken on the rounds in the order of
+their ends. That is fair only if each stratum's groups were inspected together, which the data may
+not show. So a logrank test, to which the order of the strata is nothing, must also agree.
+
 The look is worth much under a tight cap. For a life ratio of 2 at shape 2, with 14 + 16 units and a
 cap of one mean life, the power is 0.67, where `optimal` has 0.49.
 """
 
 from collections.abc import Sequence
 from fractions import Fraction
+from statistics import NormalDist
 
 from engine.adaptive.evidence import CERTAIN, Strategy, moves
 from engine.core.lives import Bound
@@ -37,6 +43,20 @@ def rejects(
         strategy, steps[first:], evidence[first], failures, surplus, evidence[-1]
     )
     return tail * CERTAIN <= evidence[first]
+
+
+def logrank_agrees(strategy: Strategy, steps: Sequence[Step]) -> bool:
+    """Whether the short group has had too many of the failures, at this claim's share of alpha."""
+    excess = variance = Fraction(0)
+    for step in steps:
+        (short, long), failing = step.risk.at_risk, step.risk.failing
+        if short and long:
+            share, units = Fraction(short, short + long), short + long
+            excess += step.failed[SHORT] - failing * share
+            variance += failing * share * (1 - share) * (units - failing) / (units - 1)
+    # Rounded, so that every machine has the same bound.
+    bound = Fraction(f"{NormalDist().inv_cdf(strategy.start / CERTAIN):.3f}")
+    return excess > 0 and excess**2 >= bound**2 * variance
 
 
 def _first_step(steps: Sequence[Step], changes: Sequence[Bound]) -> int:

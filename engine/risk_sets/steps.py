@@ -25,7 +25,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 from engine.core.interface import DecisionRules
@@ -58,7 +58,7 @@ class Risk(NamedTuple):
 
     @property
     def telling(self) -> int:
-        """The failures, or none if the stratum has only one group left. No step waits for those."""
+        """The failures, or none if the stratum has only one group left."""
         return self.failing if all(self.left[self.stratum]) else 0
 
     def left_after(self, short_failures: int) -> tuple[Counts, ...]:
@@ -102,9 +102,12 @@ class _Round:
         return Bound(start.age + slack, True) if slack else start
 
     @property
+    def earliest_end(self) -> Bound:
+        return Bound(self.first.end - self.first.slack)
+
+    @property
     def place(self) -> Bound:
-        first = self.first
-        return first.start if self.goes_at_start else Bound(first.end - first.slack)
+        return self.first.start if self.goes_at_start else self.earliest_end
 
     def holds(self, step: _Pending) -> bool:
         first = self.first
@@ -183,7 +186,9 @@ class StratumSteps:
             short_absent, long_absent = self._absent(sweep, until)
             short = max(short - short_absent, failing[SHORT])
             long = max(long - long_absent, failing[LONG])
-        slack = sweep.slack and self._leeway * (sweep.end - sweep.start)
+        slack = START.age
+        if sweep.slack and not sweep.overlaps:  # one that overlaps is a round by itself
+            slack = self._leeway * (sweep.end - sweep.start)
         self.steps.append(
             _Pending(_start_of(sweep), sweep.end, (short, long), failing, sweep.overlaps, slack)
         )
@@ -219,12 +224,6 @@ class StratumSteps:
         )
 
     @property
-    def is_spent(self) -> bool:
-        """Whether one group has no unit left for any step that is still to come."""
-        failed = self._sizes[SHORT] - self._left[SHORT], self._sizes[LONG] - self._left[LONG]
-        return 0 in self.left(failed, self.next_start)
-
-    @property
     def changes(self) -> list[Bound]:
         """When units were withdrawn, or entered."""
         entries = (Bound(age, True) for own in self._entries for age in own)
@@ -251,11 +250,16 @@ class _Turn(NamedTuple):
 class Steps:
     """The steps of all the strata, in turn."""
 
-    def __init__(self, strata: Sequence[StratumSteps], horizon: Bound) -> None:
-        self.strata, self._horizon = strata, horizon
-        awaited = (own.next_start for own in strata if not own.is_spent)
-        self._next_start = min(awaited, default=NEVER)
-        """No step that is not yet known begins before this."""
+    def __init__(
+        self, strata: Sequence[StratumSteps], horizon: Bound, by_ends: bool = False
+    ) -> None:
+        """With `by_ends`, rounds go in the order of their ends, whichever groups failed."""
+        self.strata, self._horizon, self.is_by_ends = strata, horizon, by_ends
+        self.rounds_overlap = False
+        """Whether the groups that failed could decide the order of some rounds."""
+        self._next_start = min((own.next_start for own in strata), default=NEVER)
+        """No step that is not yet known begins before this. Even a stratum with one group left is
+        waited for, as its steps can move the rounds that they join."""
         self.known: list[Step] = []
         self._taken, self._failed = [0] * len(strata), [(0, 0)] * len(strata)
         """By stratum, the steps that are in `known`, and their failures."""
@@ -276,8 +280,10 @@ class Steps:
             if found is None:
                 found = len(rounds)
                 rounds.append(_Round(step))
-            rounds[found].goes_at_start |= step.failed[LONG] > 0
+            if step.failed[LONG] and (step.is_reordered or not self.is_by_ends):
+                rounds[found].goes_at_start = True
             round_of[k, number] = found
+        self.rounds_overlap = any(b.first.start <= a.earliest_end for a, b in pairwise(rounds))
         return rounds, round_of
 
     def _turns(self) -> list[tuple[int, _Pending]]:
@@ -313,6 +319,9 @@ class Steps:
             self.known.append(Step(risk, failing, start, end, is_reordered))
             failed[k] = failed[k][SHORT] + short, failed[k][LONG] + long
             self._taken[k] += 1
+
+    def by_ends(self) -> "Steps":
+        return Steps(self.strata, self._horizon, by_ends=True)
 
     def _known_to(self) -> Bound:
         """Withdrawals before this cannot affect any step that is still to follow."""

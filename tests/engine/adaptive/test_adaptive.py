@@ -265,6 +265,45 @@ def test_many_small_rigs_keep_the_size_when_groups_are_not_inspected_together(
     assert verdicts.count("reject") <= 10
 
 
+def share_rejected_at_a_cap(periods, units, hazard, runs):
+    """`periods` has each group's on each rig. All are also inspected at the cap, which is 1,000."""
+    rng, total, rejections = random.Random(1), units * len(periods), 0
+    test = designed((total, total), against="ph:1.5")
+
+    def seen(rate, period):
+        life = rng.weibullvariate(1_000 * (total / 12 / rate) ** (1 / 3), 3)
+        last_working = int(life // period) * period
+        if life > 1_000:
+            return withdrawn(1_000)
+        return failed(min(last_working + period, 1_000), last_working)
+
+    for _ in range(runs):
+        samples = [
+            [(rig, seen(rate, own[g]), 0) for rig, own in enumerate(periods) for _ in range(units)]
+            for g, rate in enumerate((hazard, 1))
+        ]
+        rejections += evaluated(test, samples, Decimal(1_000)).finding.verdict == "reject"
+    return rejections / runs
+
+
+EIGHT_CALENDARS = [(period, period) for period in (168, 250, 500, 336, 200, 400, 720, 100)]
+
+
+@pytest.mark.parametrize(
+    ("periods", "units"),
+    [(EIGHT_CALENDARS, 10), ([(500, 50)] * 40, 1), ([(50, 500)] * 40, 1)],
+    ids=["each rig on its own calendar", "the baseline seldom", "the candidate seldom"],
+)
+def test_the_last_look_keeps_the_size_when_rounds_overlap(periods, units):
+    """The bound is alpha and two standard errors."""
+    assert share_rejected_at_a_cap(periods, units, 1, 500) <= 0.07
+
+
+def test_the_last_look_keeps_most_of_its_power_when_rounds_overlap():
+    together = share_rejected_at_a_cap([(250, 250)] * 8, 10, 2, 200)
+    assert share_rejected_at_a_cap(EIGHT_CALENDARS, 10, 2, 200) > together - 0.12
+
+
 def test_a_scanned_sweep_is_the_tie_that_it_would_be_if_read_at_once():
     period = Decimal("0.1")
     at_once = share_rejected(lambda group, k: (0, period), 3, 300)

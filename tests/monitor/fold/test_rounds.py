@@ -1,6 +1,7 @@
 """Inspection rounds. The usual plan rejects if five old units fail before the first new one."""
 
 import random
+from itertools import pairwise
 from math import ceil
 
 import pytest
@@ -279,3 +280,43 @@ def test_a_wrong_tap_is_mended_by_the_name_alone_and_its_round_is_marked(lab):
     position = lab.entries("action")[-1]["position"]
     assert first.startswith(f"CORRECTED in entry {position}. Inspected")
     assert second.startswith("Inspected")
+
+
+@pytest.mark.parametrize(
+    ("periods", "old", "new", "reached", "cap"),
+    [
+        (
+            (168, 24),
+            [(168, 336, 336, 1008, 1008, 1008), (264, 504, 696, 792, 984, 1056)],
+            [(672, 840, 1008, 1344, 1512, 2016), (528, 576, 600, 960, 2352, 2472)],
+            [(672, 528), (672, 576)],
+            {"max_age": 528},
+        ),
+        (
+            (48, 48, 24),
+            [(48, 48, 48, 48), (96, 96, 144, 144), (48, 96, 96, 96)],
+            [(48, 48, 96, 96), (48, 144, 144, 192), (72, 96, 120, 168)],
+            [(48, 144, 144), (96, 144, 144)],
+            {},
+        ),
+    ],
+    ids=["rounds past the cap", "a rig with one group left"],
+)
+def test_no_later_round_changes_a_stop(lab, periods, old, new, reached, cap):
+    """For each rig, `old` and `new` have the round at which each unit is found failed."""
+    found = {
+        f"oven-{k}": {
+            group: {f"{group}-{k}-{n}": age for n, age in enumerate(ages)}
+            for group, ages in (("old", old[k]), ("new", new[k]))
+        }
+        for k in range(len(periods))
+    }
+    rigs = {rig: {group: [*own] for group, own in held.items()} for rig, held in found.items()}
+    groups = {group: [unit for held in rigs.values() for unit in held[group]] for group in NAMED}
+    lab.start(asking("adaptive", groups, {"against": "ph:4"}, rigs=rigs, **cap))
+    for before, after in pairwise([[0] * len(periods), *reached]):
+        for rig, period, start, end in zip(rigs, periods, before, after, strict=True):
+            for age in range(start + period, end + 1, period):
+                ages = found[rig]["old"] | found[rig]["new"]
+                look(lab, age, *(unit for unit in ages if ages[unit] == age), rig=rig)
+    assert len(lab.entries("decision")) == 1
