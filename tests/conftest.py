@@ -13,6 +13,13 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+def pytest_configure():
+    """A daemon's worker lowers its own priority, and would be starved by the tests that run beside
+    it. With everything at the lowest, they share the processors evenly."""
+    if hasattr(os, "nice"):
+        os.nice(19)
+
+
 @pytest.fixture(autouse=True)
 def own_state_folder(tmp_path, monkeypatch):
     """No test touches the spools or the settings of whoever runs it."""

@@ -23,7 +23,7 @@ def restored(dump, folder, url):
     with closing(old), old.reading() as source, engine.begin() as db:
         config = Config(attributes={"connection": db})
         config.set_main_option("script_location", str(ROOT / "migrations"))
-        command.upgrade(config, dump.stem)
+        command.upgrade(config, source.exec_driver_sql("SELECT * FROM alembic_version").scalar())
         db.execute(schema.head.delete())
         for name in set(inspect(db).get_table_names()) - {"alembic_version"}:
             table = schema.metadata.tables[name]

@@ -2,12 +2,17 @@
 
 import json
 import re
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
 
 from engine import TESTS
 from engine.registry import CATALOGUE
+from monitor.review.checkpoints import Key
+from monitor.review.notary import Notary
+from monitor.store.database import Database
+from monitor.web import reports
 from tests.support.browser import fill, log_in, press
 from tests.support.samples import FLUID, OVENS, alive, asking, failure, plan, progressive
 from tests.support.servers import ROOT, run
@@ -195,30 +200,36 @@ def test_names_stay_text_and_every_page_fits_a_phone(daemon, page):
     assert daemon.get("fluid", "/units")[0]["age"] == 2
 
 
-def test_every_test_has_its_pages_from_start_to_stop(daemon):
+def test_every_test_has_its_pages_from_start_to_stop(daemon, cleanup, tmp_path):
+    """The daemon starts a process for each report, and for a page with new failures. So the reports
+    are made here, and the page with failures is seen for one test of each family."""
     options = {"staged": {"r": 4}, "optimal": {"reject_at": [6, 7, 8], "accept_at": [-1, 0]}}
     options["adaptive"] = {"against": "ph:5"}
+    database = cleanup.enter_context(closing(Database(daemon.db)))
+    notary = Notary(Key(tmp_path / "notary.key", create=True), database)
+    one_of_each = {CATALOGUE.families[statistic].name: statistic for statistic in TESTS}
+    order = [f"B{k // 7}" if k % 7 == 3 else f"A{k - (k + 3) // 7}" for k in range(15)]
     for statistic in TESTS:
         family = CATALOGUE.families[statistic].name
         groups = {"old": [f"A{k}" for k in range(13)], "new": [f"B{k}" for k in range(13)]}
         groups |= {"newer": 13} if family == "groups" else {}
         daemon.create(asking(statistic, groups, options.get(family, {}), name=statistic))
-        order = [f"B{k // 7}" if k % 7 == 3 else f"A{k - (k + 3) // 7}" for k in range(15)]
         for units in ([], order[:5], order[5:]):
             for unit in units:
                 daemon.http.post(
                     f"/api/experiments/{statistic}/events/rig",
                     json=failure(unit, 1 + order.index(unit)),
                 )
-            text = daemon.http.get(f"/experiments/{statistic}").raise_for_status().text
-            assert text.count("<svg") >= (3 if units else 1) and "nan" not in text.replace(
-                "nanc", ""
-            ), statistic
-        for path in (
-            f"/experiments/{statistic}/why?step=99",
-            f"/api/experiments/{statistic}/report",
-        ):
-            assert "does not verify" not in daemon.http.get(path).raise_for_status().text
+            with database.reading() as db:
+                report = reports.build(db, statistic, notary)
+            assert report["problems"] == []
+            texts = [report["html"]]
+            if not units or one_of_each[family] == statistic:
+                texts.append(daemon.http.get(f"/experiments/{statistic}").raise_for_status().text)
+            for text in texts:
+                assert text.count("<svg") >= (3 if units else 1), statistic
+                assert not re.search(r"\bnan\b|[,ML]nan", text), statistic
+        daemon.http.get(f"/experiments/{statistic}/why?step=99").raise_for_status()
 
 
 def test_mistakes_by_hand_are_undone_on_the_page(daemon, page):

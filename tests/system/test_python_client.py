@@ -23,7 +23,7 @@ def test_from_a_plan_to_a_stop_and_its_comparison(daemon, precede):
     offline = client.analyze("fluid")
     live = precede("status", "fluid", "--url", daemon.url, "--json")["comparison"]
     assert live["life_ratio"] == pytest.approx(offline.to_dict()["comparison"]["life_ratio"])
-    sentence, bias = live["summary"][0], "exaggerates its lead"
+    sentence, bias = live["summary"][0], "holds the true ratio as few as 78 times in 100"
     until(lambda: sentence in daemon.http.get("/experiments/fluid").text, "the page's comparison")
     for text in (
         precede("status", "fluid", "--url", daemon.url),

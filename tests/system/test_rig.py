@@ -42,7 +42,10 @@ def test_nothing_is_lost_when_anything_is_killed(daemon, tmp_path, cleanup):
     cleanup.callback(rig.kill)
     notes.touch()
 
+    resumed_at = set()
+
     def start_rig():
+        resumed_at.add(str(notes.stat().st_size))
         rig.launch([sys.executable, "-c", RIG, address(daemon), notes], tmp_path / "rig.log")
 
     def stored():
@@ -62,7 +65,9 @@ def test_nothing_is_lost_when_anything_is_killed(daemon, tmp_path, cleanup):
     units = {unit["unit"]: unit["age"] for unit in daemon.get("fluid", "/units")}
     assert units == {str(k): k + 1 for k in range(240)}
     entries = daemon.get("fluid", "/audit")
-    assert [entry["body"] for entry in entries if entry["kind"] == "alert"] == []
+    alerts = [entry["body"] for entry in entries if entry["kind"] == "alert"]
+    # A rig that is killed between reporting a failure and noting it reports that one again.
+    assert all(one["kind"] == "repeated" and one["unit"] in resumed_at for one in alerts), alerts
     assert daemon.verify()["decisions"] == 1
 
 

@@ -63,6 +63,23 @@ def test_old_accounts_draws_and_designs_carry_on(tmp_path, dump, url):
     lab.database.close()
 
 
+def test_old_rounds_and_adaptive_tests_carry_on(tmp_path, url):
+    """In `fluid`, oven-1 has had rounds at 24 h and 48 h. oven-2's second round was undone."""
+    lab = Harness(restored(ROOT / "tests/formats/adaptive/1.sql", tmp_path, url))
+    stops = {"capped": 96, "margin": 5, "three": 6, "known": 50}
+    assert ({name: lab.get(name)["decision"]["age"] for name in stops}, lab.problems()) == (
+        stops,
+        [],
+    )
+    lives = {"A1": (0, 24), "A2": (24, 48), "B1": (None, 0), "B6": (None, 24), "B7": 24}
+    assert {unit: lab.lives()[unit] for unit in lives} == lives
+    lab.act("undo-round", rig="oven-1")
+    lab.act("round", rig="oven-1", age=48, failed=["A2", "A3", "A4"])
+    lab.act("round", rig="oven-2", age=48, failed=["A6", "A7", "A8"])
+    assert (lab.verdict, lab.decision["age"], lab.problems()) == ("reject", 48, [])
+    lab.database.close()
+
+
 def test_no_database_is_upgraded_under_a_daemon_that_serves_it(tmp_path, url, precede):
     path = restored(DUMPS[2], tmp_path, url)
     with closing(Database(path)) as old:
