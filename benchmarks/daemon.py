@@ -1,12 +1,12 @@
 """The real daemon, with Mosquitto as in `deploy/` and durable commits.
 
-It takes about 35 minutes. Each figure is a ratio to a baseline in the same run, and most are
+It takes about 40 minutes. Each figure is a ratio to a baseline in the same run, and most are
 medians of turns. For throughput the baseline is an aiomqtt subscriber that does nothing. Each event
 gets a receipt. Events go to 1,000 experiments, and readings come from 10,000 channels.
 
 Failures are slower than heartbeats because each is checked against all that its rig has said, is
-evaluated, and adds two entries to the hash chain. Flat out, a batch of 5,000 messages over 1,000
-experiments writes one status for every five, and over 10,000 it cannot. A restart pays for
+evaluated, and adds two entries to the hash chain. Flat out, a batch of 10,000 messages over 1,000
+experiments writes one status for every ten, and over 10,000 it cannot. A restart pays for
 publishing each stopped experiment's status and decision again, until it is archived.
 
 python -m benchmarks.daemon [throughput readings links latency scale restart memory takeover]
@@ -92,7 +92,7 @@ def idle_rate(messages):
         return rate(unused.mqtt_port, messages, "done")
 
 
-def throughput(turns=3):
+def throughput(turns=7):
     experiments = names(1_000)
     tests = {name: loads.whole_test(name) for name in experiments}
     cases = {

@@ -5,7 +5,6 @@ the usual case the corridor is one path, and the graph of the test's states says
 Anything else, and the full account of any verdict, comes from `CorridorEvaluation`.
 """
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
@@ -95,14 +94,11 @@ def shortcut(paths: PathLookup, groups: Sequence[Group], rules: DecisionRules) -
         return None
     if rules.max_age is not None and max(last, baseline.oldest, candidate.oldest) >= rules.horizon:
         return None
-    old, new = baseline.rough_failures, candidate.rough_failures
-    order, before = bytearray(len(old) + len(new)), 0
-    for earlier, end in enumerate(new):
-        before = bisect_left(old, end, before)
-        if before < len(old) and old[before] == end:  # a tie
-            return None
-        order[before + earlier] = 1
-    return _FastEvaluation(paths, bytes(order), groups, rules)
+    of_candidate = set(candidate.rough_failures)
+    if not of_candidate.isdisjoint(baseline.rough_failures):  # a tie
+        return None
+    ages = sorted(baseline.rough_failures + candidate.rough_failures)
+    return _FastEvaluation(paths, bytes(map(of_candidate.__contains__, ages)), groups, rules)
 
 
 class _FastEvaluation(Evaluation):

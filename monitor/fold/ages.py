@@ -64,4 +64,4 @@ class Ages:
 
 def _plain(age: Decimal) -> Decimal:
     """168, and not 168.000000 or 1.68E+2."""
-    return EXACT.add(age.normalize(EXACT), START.age)  # a sum has the smaller of the exponents
+    return EXACT.add(EXACT.normalize(age), START.age)  # a sum has the smaller of the exponents

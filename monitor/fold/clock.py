@@ -239,12 +239,25 @@ class Clock:
         `is_reworded` gives a unit's ending anew under the number that it had before, and so is no
         sign of a reboot.
         """
+        if self.add_if_next(message):
+            return "next"
         arrival = self._add_to_a_run(message, is_news, is_reworded)
-        if arrival != "next" or self.has_gap:
+        self._update()
+        return arrival
+
+    def add_if_next(self, message: NumberedMessage) -> bool:
+        """Take it if it has the next number and no lower an age, as nearly all have."""
+        if not self._runs:
+            return False
+        latest = self._runs[-1]
+        if message.seq != latest.spans[-1].last.seq + 1 or message.age < latest.highest_age:
+            return False
+        latest.extend(message)
+        if self.has_gap:
             self._update()
         elif message.reach > self.floor:  # it has lengthened a span that is trusted
             self.floor = message.reach
-        return arrival
+        return True
 
     def _add_to_a_run(self, message: NumberedMessage, is_news: bool, is_reworded: bool) -> Arrival:
         runs = self._runs
@@ -253,10 +266,6 @@ class Clock:
             return "ahead"
         latest = runs[-1]
         last = latest.spans[-1].last
-        if message.seq == last.seq + 1 and message.age >= latest.highest_age:  # nearly always
-            latest.extend(message)
-            return "next"
-
         could_be_repeat = not (is_news or latest.expects(message))
         if could_be_repeat and self._has_seen(message):
             return "repeat"

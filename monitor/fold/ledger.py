@@ -67,6 +67,10 @@ class RigState:
     numbered_endings: set[tuple[str | None, str | None, int | None]] = field(default_factory=set)
     """The group, unit and `seq` of each of those."""
 
+    def note_ending(self, sent: Event) -> None:
+        self.endings.add(sent.claim)
+        self.numbered_endings.add((sent.group, sent.unit, sent.seq))
+
 
 class AppliedEvent(Struct, frozen=True):
     """What became of one event when it was applied to its own unit."""
@@ -170,12 +174,45 @@ class Ledger:
 
     def receive(self, submission: Submission) -> Effect:
         """Apply a rig's new message. On `RefusalError` nothing has changed."""
-        self.check(submission.rig, submission.events)
+        name, events = submission.rig, submission.events
+        self.check(name, events)
+        is_alone = submission.source == "message" and len(events) == 1
+        if is_alone and self._take_usual_failure(name, events[0]):
+            return Effect(["counted"], changed=True, routine=False)
         self._has_checked = True
         try:
             return self.apply(submission)
         finally:
             self._has_checked = False
+
+    def _take_usual_failure(self, name: str, event: Event) -> bool:
+        """Take a failure that none of the checks in `apply` could query, or else give False.
+
+        It is exact, it is the first news of its unit, it has the next number and a new age, and
+        nothing about its rig is in doubt. Skipping the checks saves a seventh of the time to record
+        it. A replay never comes this way, so verifying a log checks this against `apply`.
+        """
+        plan, rig, place = self._plan, self.rigs.get(name), self.place(name)
+        if event.type != "failure" or event.after is not None or event.seq is None:
+            return False
+        if self._amendments or plan.clock != "rig" or not plan.rules.has_one_calendar:
+            return False
+        if rig is None or place is None or self.name(place) != name or event.age <= rig.sent_age:
+            return False
+        trust, ages = self._trust[place], self.ages
+        if trust.has_setback or trust.entered or not self.units.is_fresh(place, unit_key(event)):
+            return False
+        if Bound(ages.of_failure(event.age)) < self.floor(place):
+            return False
+        message = NumberedMessage(event.seq, ages.measured(event.age), self._reach(event), True)
+        if not rig.clock.add_if_next(message):
+            return False
+        unit, _ = self.units.take(place, event)
+        unit.numbers = (event.seq,)
+        rig.note_ending(event)
+        rig.age = rig.sent_age = event.age
+        self.units.vouch(place, self.floor(place))
+        return True
 
     def apply(self, submission: Submission) -> Effect:
         effect, place = Effect(), self.place(submission.rig)
@@ -294,11 +331,10 @@ class Ledger:
         rig = rig or RigState()
         is_news, is_reworded = sent.age > rig.sent_age, False
         if not is_heartbeat:
-            claim, numbered = sent.claim, (sent.group, sent.unit, sent.seq)
-            is_news, is_reworded = claim not in rig.endings, numbered in rig.numbered_endings
+            is_news = sent.claim not in rig.endings
+            is_reworded = (sent.group, sent.unit, sent.seq) in rig.numbered_endings
             if is_news:
-                rig.endings.add(claim)
-                rig.numbered_endings.add(numbered)
+                rig.note_ending(sent)
                 effect.routine = False
             if event != sent and is_from_rig:
                 self._query_amended(name, sent, is_reworded, effect)

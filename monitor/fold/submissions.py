@@ -1,11 +1,10 @@
 """What goes into the ledger, and what it says became of that."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from monitor.fold.units import UnitKey
 from monitor.schema.alerts import Alert
@@ -45,8 +44,7 @@ class Submission(Struct, frozen=True, gc=False):
         return self.events[-1].age
 
 
-@dataclass(slots=True)
-class Effect:
+class Effect(Struct):
     """What one submission did."""
 
     fates: list[Fate] = field(default_factory=list)

@@ -5,9 +5,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property, lru_cache, partial
+
+from msgspec import Struct, field
 
 from engine.core.interface import Group
 from engine.core.lives import NEVER, START, Bound, Life, Lives
@@ -20,8 +21,7 @@ UnitKey = tuple[str, str]
 """A group and a unit's name in it."""
 
 
-@dataclass(slots=True)
-class Unit:
+class Unit(Struct):
     rig: str
     alive: Bound = START
     """How far its own heartbeats show it to have lasted."""
@@ -146,6 +146,12 @@ class Units:
             return None
         earlier = self._spellings.setdefault((group, _spelling(name)), name)
         return None if earlier == name else earlier
+
+    def is_fresh(self, rig: str, key: UnitKey) -> bool:
+        """Whether nothing has been said of this unit, and its rig and its name raise no doubt."""
+        if unit := self._units.get(key):
+            return unit.life is None and unit.rig == rig
+        return self.lookalike(key) is None
 
     def check(self, rig: str, events: Sequence[Event]) -> None:
         """Raise `RefusalError` unless all of them can be taken together."""

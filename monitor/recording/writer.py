@@ -52,7 +52,6 @@ from monitor.store.transaction import Transaction
 
 log = structlog.get_logger()
 
-MAX_BATCH = 5_000
 HURRIED = 200
 """In a batch larger than this, each experiment gets only its last status."""
 MAX_BACKLOG = 10_000
@@ -178,7 +177,7 @@ class Writer:
             while not self._jobs:
                 self._wake.clear()
                 await self._wake.wait()
-            jobs = list(islice(self._jobs, 1 if suspects else MAX_BATCH))
+            jobs = list(islice(self._jobs, 1 if suspects else MAX_BACKLOG))
             began = time.monotonic()
             try:
                 batch = await loop.run_in_executor(self._thread, self._commit, jobs)

@@ -74,6 +74,7 @@ class Transaction:
         taken = db.exec_driver_sql(
             f"UPDATE head SET turn = turn + 1 RETURNING id, turn, position, hash, {xid}"
         )
+        self._position: int
         self._database_id, self.turn, self._position, self._hash, self._xid = taken.one()
         self.appended: list[Entry] = []
         self.posted: list[Parcel] = []
@@ -159,11 +160,11 @@ class Transaction:
     ) -> int: ...
     def append(self, experiment: str | None, kind: EntryKind, actor: str, body: object) -> int:
         """Add an entry to the audit log, and give its position."""
-        self._position += 1
-        fields = self._position, self._at, experiment, kind, actor, codec.dumps(body)
-        self._hash = digest(self._hash, *fields)
-        self.appended.append(Entry(*fields, self._hash))
-        return int(self._position)
+        position, text = self._position + 1, codec.dumps(body)
+        chained = digest(self._hash, position, self._at, experiment, kind, actor, text)
+        self.appended.append(Entry(position, self._at, experiment, kind, actor, text, chained))
+        self._position, self._hash = position, chained
+        return position
 
     def flush(self) -> None:
         self._flush_log()
