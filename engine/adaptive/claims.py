@@ -50,7 +50,7 @@ def steps_of(
 
     def view(group: Group, pools: Sequence[Hashable]) -> Stratum:
         found = group.lives.stratum(pools)
-        return found if found.open_from >= assumed else found._replace(open_from=assumed)
+        return found if found.open_from >= assumed else Stratum(found.size, found.ended, assumed)
 
     def stratum(pools: Sequence[Sequence[Hashable]], among: int = 1) -> StratumSteps:
         entries = [
@@ -90,15 +90,15 @@ class Course:
         """None while it is not settled."""
         evidence = strategy.start
         for step in steps.known:
-            risk, (short, long), _, end, _ = step
+            risk, (short, long) = step.risk, step.failed
             evidence = moves(strategy, evidence, risk, self.failures)[short].evidence
             self.steps.append(step)
             self.history.append(evidence)
             self.failures += risk.telling
             self.failed[SHORT] += short
             self.failed[LONG] += long
-            if end > self.age:
-                self.age = end
+            if step.end > self.age:
+                self.age = step.end
             if evidence in (0, CERTAIN):
                 self.is_shown = evidence == CERTAIN
                 return

@@ -5,7 +5,9 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from engine.adaptive.claims import Claim, Course, steps_of
 from engine.adaptive.evidence import CERTAIN
@@ -28,7 +30,7 @@ from engine.core.null_law import NullLaw
 from engine.risk_sets.steps import LONG, SHORT
 
 
-class _Run(NamedTuple):
+class _Run(Struct, frozen=True):
     claim: Claim
     course: Course
     evidence: float

@@ -22,6 +22,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from statistics import NormalDist
 
+from msgspec.structs import replace
+
 from engine.adaptive.evidence import CERTAIN, Strategy, moves
 from engine.core.lives import Bound
 from engine.risk_sets.steps import LONG, SHORT, Counts, Step
@@ -84,8 +86,10 @@ def _chance_of_as_much(
     if not steps or evidence in (0, CERTAIN):
         return Fraction(evidence >= goal)
     real, k = steps[0].risk, steps[0].risk.stratum
-    risk = real._replace(
-        at_risk=_shifted(real.at_risk, surplus[k]), left=tuple(map(_shifted, real.left, surplus))
+    risk = replace(
+        real,
+        at_risk=_shifted(real.at_risk, surplus[k]),
+        left=tuple(map(_shifted, real.left, surplus)),
     )
     chance, every_way = Fraction(0), 0
     for x, move in moves(strategy, evidence, risk, failures).items():

@@ -13,6 +13,8 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
 
+from msgspec import Struct
+
 from engine.core.lives import NEVER, Bound, Life, Lives
 from engine.core.null_law import NullLaw
 from engine.core.simulator import Simulator
@@ -114,8 +116,7 @@ class Outcome:
     """JSON values that only this kind of test has."""
 
 
-@dataclass(frozen=True)
-class Progress:
+class Progress(Struct, frozen=True):
     """The test on the failures reported so far."""
 
     stage: int

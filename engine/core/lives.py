@@ -127,7 +127,7 @@ class Known(NamedTuple):
     ended: Sequence[Life]
 
 
-class Stratum(NamedTuple):
+class Stratum(Struct, frozen=True):
     """A view of the units of one group that are on some of its clocks."""
 
     size: int
@@ -220,7 +220,8 @@ class Lives:
         return lives + [Life(earliest, latest, "disputed") for earliest, latest in ends]
 
     def stratum(self, pools: Collection[Hashable]) -> Stratum:
-        size, ended, open_from = 0, list[Life](), NEVER
+        ended: list[Life] = []
+        size, open_from = 0, NEVER
         for pool in pools:
             size += self.pools[pool]
             ended += self._stopped.get((pool, "ended"), ())

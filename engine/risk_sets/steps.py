@@ -22,11 +22,14 @@ the steps do not depend on the order in which the reports arrived.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
 from itertools import pairwise, repeat
 from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from engine.core.interface import DecisionRules
 from engine.core.lives import NEVER, START, Bound, Stratum
@@ -47,7 +50,7 @@ def leeway_for(strata: int) -> Decimal:
     return max(Decimal(50 // max(strata, 2)) / 100, SCAN)
 
 
-class Risk(NamedTuple):
+class Risk(Struct, frozen=True):
     """All that is known of a step before the groups of its failures are looked at."""
 
     stratum: int
@@ -67,7 +70,7 @@ class Risk(NamedTuple):
         return *self.left[: self.stratum], own, *self.left[self.stratum + 1 :]
 
 
-class Step(NamedTuple):
+class Step(Struct, frozen=True):
     risk: Risk
     failed: Counts
     start: Bound
@@ -77,7 +80,7 @@ class Step(NamedTuple):
     """Whether nobody saw its place among the other steps."""
 
 
-class _Pending(NamedTuple):
+class _Pending(Struct, frozen=True):
     """A step whose place among the other strata's is not yet known."""
 
     start: Bound
@@ -138,24 +141,25 @@ class StratumSteps:
         ]
         self._has_changes = any(self.withdrawn) or any(self._entries)
         self._left, self._rounding = self._sizes, rules.resolution or START.age
-        self.known_to = min(group.open_from for group in groups)
+        self.known_to = min(groups[SHORT].open_from, groups[LONG].open_from)
         self.steps: list[_Pending] = []
         self.next_start = self.known_to
         """No step that is not in `steps` begins before this."""
         self.is_waiting = False
         """Whether some failures cannot be counted until other units are known to have lasted."""
-        sweeps = sweeps_of([group.ended for group in groups], scan_of(rules))
+        sweeps = sweeps_of((groups[SHORT].ended, groups[LONG].ended), scan_of(rules))
         self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
         self._take(sweeps, rules.horizon, early)
 
     def _take(self, sweeps: Sequence[Sweep], horizon: Bound, early: int) -> None:
-        moved, counted_early = MovedSweeps(self.overlapping, early), list[Sweep]()
+        moved = MovedSweeps(self.overlapping, early) if self.overlapping else None
+        counted_early: list[Sweep] = []
         for number, sweep in enumerate(sweeps):
             if sweep.end > horizon.age or not sweep.is_complete(self.known_to):
                 rest = [own for own in sweeps[number:] if own not in counted_early]
                 self._leave(rest, horizon, early)
                 return
-            for later in moved.before(sweep) if self.overlapping else ():
+            for later in moved.before(sweep) if moved else ():
                 self._add_singly(later, early, later.start)
                 counted_early.append(later)
             if sweep.overlaps:
@@ -257,7 +261,7 @@ class Steps:
         self.strata, self._horizon, self.is_by_ends = strata, horizon, by_ends
         self.rounds_overlap = False
         """Whether the groups that failed could decide the order of some rounds."""
-        self._next_start = min((own.next_start for own in strata), default=NEVER)
+        self._next_start = min([NEVER] + [own.next_start for own in strata])
         """No step that is not yet known begins before this. Even a stratum with one group left is
         waited for, as its steps can move the rounds that they join."""
         self.known: list[Step] = []
@@ -309,14 +313,14 @@ class Steps:
         while turns and turns[-1][1].end > self._horizon.age:
             turns.pop()  # one that ends after `max_age` counts only before one that is in time
         starts = [START] * len(strata)
-        for k, (start, end, at_risk, failing, is_reordered, _) in turns:
-            start = starts[k] = max(start, starts[k])
+        for k, step in turns:
+            start = starts[k] = max(step.start, starts[k])
+            at_risk, (short, long) = step.at_risk, step.failed
             left = list(map(StratumSteps.left, strata, failed, repeat(start)))
             if left[k] != at_risk:
                 left[k] = max(left[k][SHORT], at_risk[SHORT]), max(left[k][LONG], at_risk[LONG])
-            short, long = failing
             risk = Risk(k, at_risk, short + long, tuple(left))
-            self.known.append(Step(risk, failing, start, end, is_reordered))
+            self.known.append(Step(risk, step.failed, start, step.end, step.is_reordered))
             failed[k] = failed[k][SHORT] + short, failed[k][LONG] + long
             self._taken[k] += 1
 

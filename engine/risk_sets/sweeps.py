@@ -15,9 +15,10 @@ ends as `inconclusive`.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from engine.core.interface import DecisionRules
 from engine.core.judging import Samples
@@ -32,8 +33,7 @@ def scan_of(rules: DecisionRules) -> Decimal:
     return SCAN if rules.has_one_calendar else Decimal(0)
 
 
-@dataclass(slots=True)
-class Sweep:
+class Sweep(Struct):
     """The failures that were found together. For exact ages, those at one age."""
 
     start: Decimal
