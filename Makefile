@@ -12,7 +12,7 @@ test: .venv/dev.stamp
 	@sh .ci/system-packages
 	@test -d .venv/node_modules/aedes || npm install --silent --no-save --no-package-lock \
 	    --prefix .venv aedes@0.51.3 || echo "Could not install aedes. What needs it will be skipped."
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 # The tests again, more slowly. htmlcov/index.html then shows the lines that none of them ran.
 coverage:

@@ -18,6 +18,7 @@ def pytest_configure():
     it. With everything at the lowest, they share the processors evenly."""
     if hasattr(os, "nice"):
         os.nice(19)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its threads spin while they wait for a processor
 
 
 @pytest.fixture(autouse=True)

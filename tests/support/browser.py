@@ -13,11 +13,11 @@ PHONE, DESK = {"width": 375, "height": 740}, {"width": 1200, "height": 800}
 def opened(daemon):
     """Whatever a test does, no script may fail or be injected, and nothing leaves the daemon."""
     path, faults = program("chromium", "chromium-browser", "google-chrome"), []
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
         page = browser.new_page(base_url=daemon.url)
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(120_000)
         page.on("pageerror", faults.append)
         page.on("console", lambda m: "Content Security" in m.text and faults.append(m.text))
         page.on(

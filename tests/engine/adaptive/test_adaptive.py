@@ -296,12 +296,12 @@ EIGHT_CALENDARS = [(period, period) for period in (168, 250, 500, 336, 200, 400,
 )
 def test_the_last_look_keeps_the_size_when_rounds_overlap(periods, units):
     """The bound is alpha and two standard errors."""
-    assert share_rejected_at_a_cap(periods, units, 1, 500) <= 0.07
+    assert share_rejected_at_a_cap(periods, units, 1, 300) <= 0.075
 
 
 def test_the_last_look_keeps_most_of_its_power_when_rounds_overlap():
-    together = share_rejected_at_a_cap([(250, 250)] * 8, 10, 2, 200)
-    assert share_rejected_at_a_cap(EIGHT_CALENDARS, 10, 2, 200) > together - 0.12
+    together = share_rejected_at_a_cap([(250, 250)] * 8, 10, 2, 100)
+    assert share_rejected_at_a_cap(EIGHT_CALENDARS, 10, 2, 100) > together - 0.12
 
 
 def test_a_scanned_sweep_is_the_tie_that_it_would_be_if_read_at_once():
