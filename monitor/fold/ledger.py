@@ -174,45 +174,67 @@ class Ledger:
 
     def receive(self, submission: Submission) -> Effect:
         """Apply a rig's new message. On `RefusalError` nothing has changed."""
-        name, events = submission.rig, submission.events
-        self.check(name, events)
-        is_alone = submission.source == "message" and len(events) == 1
-        if is_alone and self._take_usual_failure(name, events[0]):
-            return Effect(["counted"], changed=True, routine=False)
+        self.check(submission.rig, submission.events)
+        if effect := self._take_if_usual(submission):
+            return effect
         self._has_checked = True
         try:
             return self.apply(submission)
         finally:
             self._has_checked = False
 
-    def _take_usual_failure(self, name: str, event: Event) -> bool:
-        """Take a failure that none of the checks in `apply` could query, or else give False.
+    def _take_if_usual(self, submission: Submission) -> Effect | None:
+        """Take a message that none of the checks in `apply` could query, or else give None.
 
-        It is exact, it is the first news of its unit, it has the next number and a new age, and
-        nothing about its rig is in doubt. Skipping the checks saves a seventh of the time to record
-        it. A replay never comes this way, so verifying a log checks this against `apply`.
+        It is one event about one unit, from a rig of which nothing is in doubt. Skipping the checks
+        saves about an eighth of the time to record it. A replay never comes this way, so verifying
+        a log checks this against `apply`.
         """
-        plan, rig, place = self._plan, self.rigs.get(name), self.place(name)
+        name, events = submission.rig, submission.events
+        if submission.source != "message" or len(events) > 1 or self._amendments:
+            return None
+        rig, place = self.rigs.get(name), self.place(name)
+        if rig is None or place is None or self.name(place) != name:
+            return None
+        trust = self._trust[place]
+        if trust.has_setback or trust.entered or self.units.stepped_back:
+            return None
+        if self._plan.clock == "rig":
+            return self._take_next_failure(rig, place, events[0])
+        return self._take_later_heartbeat(rig, place, events[0])
+
+    def _take_next_failure(self, rig: RigState, place: str, event: Event) -> Effect | None:
+        """An exact one that is the first news of its unit, with the next `seq` and a new age."""
         if event.type != "failure" or event.after is not None or event.seq is None:
-            return False
-        if self._amendments or plan.clock != "rig" or not plan.rules.has_one_calendar:
-            return False
-        if rig is None or place is None or self.name(place) != name or event.age <= rig.sent_age:
-            return False
-        trust, ages = self._trust[place], self.ages
-        if trust.has_setback or trust.entered or not self.units.is_fresh(place, unit_key(event)):
-            return False
-        if Bound(ages.of_failure(event.age)) < self.floor(place):
-            return False
-        message = NumberedMessage(event.seq, ages.measured(event.age), self._reach(event), True)
-        if not rig.clock.add_if_next(message):
-            return False
+            return None
+        if event.age <= rig.sent_age or not self._plan.rules.has_one_calendar:
+            return None
+        if Bound(self.ages.of_failure(event.age)) < self.floor(place):
+            return None
+        if not self.units.is_fresh(place, unit_key(event)):
+            return None
+        age = self.ages.measured(event.age)
+        if not rig.clock.add_if_next(NumberedMessage(event.seq, age, self._reach(event), True)):
+            return None
         unit, _ = self.units.take(place, event)
         unit.numbers = (event.seq,)
         rig.note_ending(event)
         rig.age = rig.sent_age = event.age
         self.units.vouch(place, self.floor(place))
-        return True
+        return Effect(["counted"], changed=True, routine=False)
+
+    def _take_later_heartbeat(self, rig: RigState, place: str, event: Event) -> Effect | None:
+        """One without `seq`, as from a reading, that takes a running unit to a new age."""
+        if event.type != "alive" or event.unit is None or event.seq is not None:
+            return None
+        unit = self.units.get(unit_key(event))
+        if unit is None or unit.ending or self.ages.outlived(event.age) <= unit.alive:
+            return None
+        self.units.take(place, event)
+        rig.sent_age = max(rig.sent_age, event.age)
+        if rig.age is None or event.age > rig.age:
+            rig.age = event.age
+        return Effect(["counted"], changed=True)
 
     def apply(self, submission: Submission) -> Effect:
         effect, place = Effect(), self.place(submission.rig)
@@ -284,11 +306,13 @@ class Ledger:
         name, rig = submission.rig, self.rigs[submission.rig]
         applied = [self._apply_event(name, rig, place, sent, effect) for sent in submission.events]
         by_seq: dict[int | None, list[AppliedEvent]] = {}
+        has_ending = False
         for one in applied:
             by_seq.setdefault(one.sent.seq, []).append(one)
             if one.sent.age > rig.sent_age:
                 rig.sent_age = one.sent.age
             if one.event:
+                has_ending |= one.event.type != "alive"
                 believed_age = min(one.event.age, one.sent.age)
                 if rig.age is None or believed_age > rig.age:
                     rig.age, effect.changed = believed_age, True
@@ -297,7 +321,7 @@ class Ledger:
         is_replayed = submission.source == "heartbeats"
         if place is None:
             effect.incidents.append(Alert("stray_rig", name, wording.stray(name, self.sole_rig)))
-        elif not is_replayed:
+        elif not is_replayed and has_ending:
             self._check_repeats(name, place, applied, effect)
 
         new_numbers = set()

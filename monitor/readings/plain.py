@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from monitor.common import checks, codec
@@ -174,9 +175,8 @@ def _is_good(channel: Channel, quality: Any) -> bool:
 
 def _nearest_quality(channel: Channel, item: Any, path: str | None) -> Any:
     """What is under a key called quality or q, as near to the path's end as there is one."""
-    parts = path.split(".") if path else []
-    for depth in range(len(parts), -1, -1):
-        holder = _pick(item, ".".join(parts[:depth])) if depth else item
+    for start in _starts_of(path):
+        holder = item if start is None else _pick(item, start)
         if not isinstance(holder, dict):
             continue
         for key, value in holder.items():
@@ -184,6 +184,13 @@ def _nearest_quality(channel: Channel, item: Any, path: str | None) -> Any:
             if is_quality and not _is_in_use(channel, key):
                 return value
     return ABSENT
+
+
+@lru_cache(maxsize=4_096)
+def _starts_of(path: str | None) -> list[str | None]:
+    """For a.b: a.b, then a, and then None for the whole item."""
+    parts = path.split(".") if path else []
+    return [*(".".join(parts[:depth]) for depth in range(len(parts), 0, -1)), None]
 
 
 def _is_in_use(channel: Channel, key: str) -> bool:

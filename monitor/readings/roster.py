@@ -23,10 +23,11 @@ with newlines, which no name can hold:
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
+
+from msgspec import Struct, field
 
 from monitor.common import checks
 from monitor.common.codec import Json
@@ -50,7 +51,7 @@ _SETTLING_SECONDS = 2.0
 """How long a standing value's heartbeat waits, in case the ages have overtaken a change."""
 
 
-class Reading(NamedTuple):
+class Reading(Struct, frozen=True):
     """A message on a mapped topic, as it arrived."""
 
     topic: str
@@ -89,13 +90,12 @@ class Wake(NamedTuple):
     standing: Sequence[WaitingHeartbeat] = ()
 
 
-class RigEvent(NamedTuple):
+class RigEvent(Struct, frozen=True):
     rig: str
     event: DerivedEvent
 
 
-@dataclass
-class ReadingResult:
+class ReadingResult(Struct):
     """All that follows from one step, for the caller to store and to act on."""
 
     events: list[RigEvent] = field(default_factory=list)
@@ -335,7 +335,8 @@ class Roster:
                 result.events.append(RigEvent(rig, event))
             result.states[slot] = track.state.to_stored()
             result.notes.append(f"{channel.unit} of {channel.group}: {track.state.note}")
-            result.raised += self._alerts(track, rig)
+            if track.troubles or track.outliers or track.state.ended:
+                result.raised += self._alerts(track, rig)
             if track.stood_until is not None:
                 waiting.append(WaitingHeartbeat(slot, track.stood_until))
             track.clear_findings()

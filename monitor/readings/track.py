@@ -29,7 +29,9 @@ attributes, until the roster collects them at the end of each message.
 from decimal import Decimal
 from enum import IntEnum
 from hashlib import blake2s
-from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
+
+from msgspec import Struct
 
 from monitor.common import checks
 from monitor.readings import reference, rule
@@ -102,7 +104,7 @@ class Bearing(IntEnum):
     NONE = 4
 
 
-class DerivedEvent(NamedTuple):
+class DerivedEvent(Struct, frozen=True):
     body: DerivedEventBody
     bearing: Bearing = Bearing.NONE
 
@@ -174,7 +176,7 @@ class Track:
                 self._close_age()
             state.previous_age, state.age = state.age, age
         state.age_is_current = True
-        if any(reading["age"] is None for reading in state.failing_run):
+        if state.failing_run and any(reading["age"] is None for reading in state.failing_run):
             # Failing readings that came while the age was not known take this one.
             state.failing_run = [
                 {"age": _age_or(reading, age), "value": reading["value"]}
