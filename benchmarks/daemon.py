@@ -131,7 +131,7 @@ def report(case, rounds, *labels):
     print(f"{case}: {', '.join(ratios)} of {median(r[0] for r in rounds):,.0f}/s", flush=True)
 
 
-def readings(turns=3):
+def readings(turns=5):
     """10,000 channels: 250 experiments of 40 units, none of which fails."""
     experiments, units = names(250), {"old": names(20, "A"), "new": names(20, "B")}
     channels = [f"lab/{e}/{unit}" for e in experiments for own in units.values() for unit in own]
