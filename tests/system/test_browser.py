@@ -226,7 +226,8 @@ def test_every_test_has_its_pages_from_start_to_stop(daemon, cleanup, tmp_path):
             texts = [report["html"]]
             if not units or one_of_each[family] == statistic:
                 texts.append(daemon.http.get(f"/experiments/{statistic}").raise_for_status().text)
-            for text in texts:
+                assert "nan" not in texts[-1].replace("nanc", ""), statistic
+            for text in texts:  # a report's signature can hold any letters
                 assert text.count("<svg") >= (3 if units else 1), statistic
                 assert not re.search(r"\bnan\b|[,ML]nan", text), statistic
         daemon.http.get(f"/experiments/{statistic}/why?step=99").raise_for_status()

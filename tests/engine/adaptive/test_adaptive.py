@@ -296,7 +296,7 @@ EIGHT_CALENDARS = [(period, period) for period in (168, 250, 500, 336, 200, 400,
 )
 def test_the_last_look_keeps_the_size_when_rounds_overlap(periods, units):
     """The bound is alpha and two standard errors."""
-    assert share_rejected_at_a_cap(periods, units, 1, 300) <= 0.075
+    assert share_rejected_at_a_cap(periods, units, 1, 500) <= 0.07
 
 
 def test_the_last_look_keeps_most_of_its_power_when_rounds_overlap():
