@@ -23,6 +23,9 @@ force for a moment, so that a new verdict can be checked against them.
 The ledger only ever adds. After a correction, `History` makes a new one and applies everything
 again, with the amended events in the place of the originals.
 
+A new message that can raise no doubt takes a short cut, `_take_if_usual`. A check that is added to
+`apply` must also keep the messages that it queries out of that short cut.
+
 A rig has a *name*, which is what it calls itself, and a *place*, which is its key in `Plan.layout`.
 They differ only in a plan without `[rigs]`: there the one place is `SOLE_RIG`, and it goes to the
 first rig that reports.

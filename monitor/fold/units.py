@@ -148,7 +148,10 @@ class Units:
         return None if earlier == name else earlier
 
     def is_fresh(self, rig: str, key: UnitKey) -> bool:
-        """Whether nothing has been said of this unit, and its rig and its name raise no doubt."""
+        """Whether nothing has been said of this unit, and its rig and its name raise no doubt.
+
+        A new name is noted, as by `lookalike`.
+        """
         if unit := self._units.get(key):
             return unit.life is None and unit.rig == rig
         return self.lookalike(key) is None

@@ -335,8 +335,7 @@ class Roster:
                 result.events.append(RigEvent(rig, event))
             result.states[slot] = track.state.to_stored()
             result.notes.append(f"{channel.unit} of {channel.group}: {track.state.note}")
-            if track.troubles or track.outliers or track.state.ended:
-                result.raised += self._alerts(track, rig)
+            result.raised += self._alerts(track, rig)
             if track.stood_until is not None:
                 waiting.append(WaitingHeartbeat(slot, track.stood_until))
             track.clear_findings()
