@@ -95,10 +95,11 @@ def shortcut(paths: PathLookup, groups: Sequence[Group], rules: DecisionRules) -
     if rules.max_age is not None and max(last, baseline.oldest, candidate.oldest) >= rules.horizon:
         return None
     of_candidate = set(candidate.rough_failures)
-    if not of_candidate.isdisjoint(baseline.rough_failures):  # a tie
-        return None
     ages = sorted(baseline.rough_failures + candidate.rough_failures)
-    return _FastEvaluation(paths, bytes(map(of_candidate.__contains__, ages)), groups, rules)
+    order = bytes(map(of_candidate.__contains__, ages))
+    if order.count(1) > len(candidate.rough_failures):  # a baseline failure ties with one
+        return None
+    return _FastEvaluation(paths, order, groups, rules)
 
 
 class _FastEvaluation(Evaluation):

@@ -27,10 +27,10 @@ _NO_CHANGES = AlertChanges()
 
 
 def changes(experiment: Experiment, incidents: Sequence[Alert] = ()) -> AlertChanges:
-    current = _conditions(experiment)
-    if not (current or incidents or experiment.alerts):
+    conditions, open_alerts = _conditions(experiment), experiment.alerts
+    if not (conditions or incidents or open_alerts):
         return _NO_CHANGES
-    open_alerts = experiment.alerts
+    current = {alert.key: alert for alert in conditions}
     cleared = [alert for alert in open_alerts.values() if _is_over(experiment, alert, current)]
     # Where alerts share a key, the first incident gives the wording, as it says what happened.
     current |= {alert.key: alert for alert in reversed(incidents) if is_news(experiment, alert)}
@@ -39,15 +39,14 @@ def changes(experiment: Experiment, incidents: Sequence[Alert] = ()) -> AlertCha
     )
 
 
-def _conditions(experiment: Experiment) -> dict[AlertKey, Alert]:
+def _conditions(experiment: Experiment) -> list[Alert]:
     if experiment.archived:
-        return {}
-    found = {alert.key: alert for alert in experiment.ledger.conditions()}
+        return []
+    found = experiment.ledger.conditions()
     if len(experiment.plan.groups) > 2:
-        found |= {alert.key: alert for alert in _slots_to_free(experiment)}
-    is_stop_sound = experiment.stop_in_force and not experiment.stop_in_doubt
-    if experiment.is_held_by_restore and not is_stop_sound:
-        found[_RESTORED.key] = _RESTORED
+        found += _slots_to_free(experiment)
+    if experiment.is_held_by_restore and (experiment.stop_in_doubt or not experiment.stop_in_force):
+        found.append(_RESTORED)
     return found
 
 

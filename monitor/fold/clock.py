@@ -47,7 +47,7 @@ Arrival = Literal[
 ]
 
 
-class NumberedMessage(Struct, frozen=True):
+class NumberedMessage(Struct, frozen=True, gc=False):
     seq: int
     age: Decimal
     """As it was sent, so that no later correction moves the message to another run."""
@@ -184,9 +184,12 @@ class _Run:
         span.last = message
         if message.tells_current_age:
             span.current = message
-        span.highest_age = max(span.highest_age, message.age)
-        span.reach = max(span.reach, message.reach)
-        self.highest_age = max(self.highest_age, message.age)
+        if message.age > span.highest_age:
+            span.highest_age = message.age
+        if message.age > self.highest_age:
+            self.highest_age = message.age
+        if message.reach > span.reach:
+            span.reach = message.reach
 
 
 @dataclass(slots=True)

@@ -63,8 +63,8 @@ class Import(Action):
             trial.units.check(rig, events)
             trial.apply(Submission("import", rig, events))
             details["events"][rig] = [event.to_dict() for event in events]
-        if doubt := next(trial.conditions(), None):
-            raise UserError(doubt.message)
+        if doubts := trial.conditions():
+            raise UserError(doubts[0].message)
         for draw in self.draws:
             if not draw.fits(plan, trial):
                 raise UserError(f"draws: that of stage {draw.stage} does not fit the plan")

@@ -140,7 +140,10 @@ class Ledger:
 
     def floor(self, place: str) -> Bound:
         """No running unit on this rig ends before this."""
-        rig, by_hand = self.rigs.get(self.name(place)), self._trust[place].by_hand
+        return self._floor_of(self.rigs.get(self.name(place)), place)
+
+    def _floor_of(self, rig: RigState | None, place: str) -> Bound:
+        by_hand = self._trust[place].by_hand
         return rig.clock.floor if rig and rig.clock.floor >= by_hand else by_hand
 
     def vouched_by_hand(self, place: str) -> Decimal:
@@ -212,18 +215,18 @@ class Ledger:
             return None
         if event.age <= rig.sent_age or not self._plan.rules.has_one_calendar:
             return None
-        if Bound(self.ages.of_failure(event.age)) < self.floor(place):
+        if Bound(self.ages.of_failure(event.age)) < self._floor_of(rig, place):
             return None
         if not self.units.is_fresh(place, unit_key(event)):
             return None
-        age = self.ages.measured(event.age)
-        if not rig.clock.add_if_next(NumberedMessage(event.seq, age, self._reach(event), True)):
+        age, reach = self.ages.measured(event.age), self.ages.outlived_by_the_rest(event.age)
+        if not rig.clock.add_if_next(NumberedMessage(event.seq, age, reach, True)):
             return None
         unit, _ = self.units.take(place, event)
         unit.numbers = (event.seq,)
         rig.note_ending(event)
         rig.age = rig.sent_age = event.age
-        self.units.vouch(place, self.floor(place))
+        self.units.vouch(place, self._floor_of(rig, place))
         return Effect(["counted"], changed=True, routine=False)
 
     def _take_later_heartbeat(self, rig: RigState, place: str, event: Event) -> Effect | None:
@@ -649,16 +652,18 @@ class Ledger:
 
     # The doubts that are open
 
-    def conditions(self) -> Iterator[Alert]:
+    def conditions(self) -> list[Alert]:
         """The doubts that are open now, and that an alert must therefore show."""
+        found = []
         for name, rig in self.rigs.items():
             if rig.clock.has_gap and self.place(name) is not None:
-                yield Alert("gap", name, wording.gap(name, rig.clock.gaps()))
+                found.append(Alert("gap", name, wording.gap(name, rig.clock.gaps())))
         for (group, name), unit in self.units.conflicts.items():
             other_rig, other_ending = next(iter(unit.conflicting))
             message = wording.conflict(self._plan, unit.rig, unit.ending, other_rig, other_ending)
-            yield Alert("conflict", self.name(unit.rig), message, group, name)
-        yield from self._backdated_alerts.values()
+            found.append(Alert("conflict", self.name(unit.rig), message, group, name))
+        found += self._backdated_alerts.values()
+        return found
 
     def _floor_beyond_doubt(self, place: str) -> Bound:
         rig = self.rigs.get(self.name(place))

@@ -21,7 +21,7 @@ UnitKey = tuple[str, str]
 """A group and a unit's name in it."""
 
 
-class Unit(Struct):
+class Unit(Struct, gc=False):
     rig: str
     alive: Bound = START
     """How far its own heartbeats show it to have lasted."""
@@ -50,6 +50,10 @@ def _spelling(name: str) -> tuple[str, ...]:
     """The same for A2, a2, A-2 and A02."""
     runs = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())
     return tuple(run.lstrip("0") for run in runs) or (name,)
+
+
+def _on(rig: str) -> str:
+    return f" on {rig}" if rig else ""
 
 
 class Units:
@@ -158,30 +162,28 @@ class Units:
 
     def check(self, rig: str, events: Sequence[Event]) -> None:
         """Raise `RefusalError` unless all of them can be taken together."""
-        new: dict[str, set[str]] = {}
+        newly_named: dict[str, set[str]] = {}
         for index, event in enumerate(events):
             try:
                 if event.unit is not None:
-                    self._check(rig, event, new)
+                    self._check(rig, event, newly_named)
             except RefusalError as refusal:
                 raise located(refusal, index, len(events)) from None
 
-    def _check(self, rig: str, event: Event, new: dict[str, set[str]]) -> None:
-        group, name = unit_key(event)
+    def _check(self, rig: str, event: Event, newly_named: dict[str, set[str]]) -> None:
+        plan, (group, name) = self._plan, unit_key(event)
         if group not in self.lives:
             known = " and ".join(self.lives)
             raise RefusalError("unknown_group", f"unknown group {group!r}: the plan has {known}")
-        if self._plan.known_baseline and group == self._plan.baseline:
+        if plan.known_baseline and group == plan.baseline:
             raise RefusalError("unknown_unit", f"{group} is not on test: its lives are in the plan")
-        if self._plan.entry:
-            self._check_entered(event, self._plan.entry.get(group, {}).get(name))
+        if plan.entry:
+            self._check_entered(event, plan.entry.get(group, {}).get(name))
         if unit := self._units.get((group, name)):
             if unit.rig != rig and event.type == "alive":
                 raise RefusalError("wrong_rig", f"unit {name!r} of {group} is on {unit.rig}")
             return
-        held = self._plan.layout[rig][group]
-        where = f" on {rig}" if rig else ""
-        listed = self._listed_names.get(group)
+        held, listed = plan.layout[rig][group], self._listed_names.get(group)
         if isinstance(held, list) or (listed is not None and name not in listed):
             hint = "".join(
                 f" (it is in {other})"
@@ -189,13 +191,14 @@ class Units:
                 if other != group and self._is_named(other, name)
             )
             raise RefusalError(
-                "unknown_unit", f"unknown unit {name!r}: not in {group}{where}{hint}"
+                "unknown_unit", f"unknown unit {name!r}: not in {group}{_on(rig)}{hint}"
             )
-        new.setdefault(group, set()).add(name)
-        if len(new[group]) > self._unnamed[rig, group]:
+        names = newly_named.setdefault(group, set())
+        names.add(name)
+        if len(names) > self._unnamed[rig, group]:
             raise RefusalError(
                 "too_many_units",
-                f"unit {name!r} would make more units than the {held} that {group} has{where}",
+                f"unit {name!r} would make more units than the {held} that {group} has{_on(rig)}",
             )
 
     def _check_entered(self, event: Event, entered: Decimal | None) -> None:
@@ -215,26 +218,24 @@ class Units:
 
     def take(self, rig: str, event: Event) -> tuple[Unit, bool]:
         """Record a checked event about one unit. Gives the unit, and whether this was news."""
-        name = unit_key(event)
-        group, _ = name
-        if name not in self._units:
+        group, _ = key = unit_key(event)
+        if (unit := self._units.get(key)) is None:
             self._unnamed[rig, group] -= 1
-            self._units[name] = Unit(rig)
-        unit, claim = self._units[name], event.claim
+            unit = self._units[key] = Unit(rig)
         if event.type == "alive":
             outlived = self._ages.outlived(event.age)
             if outlived <= unit.alive and unit.life:
                 return unit, False
             unit.alive = outlived
-        elif (rig, claim) in unit.conflicting or (rig, claim) == (unit.rig, unit.ending):
-            return unit, False
-        elif unit.ending or rig != unit.rig:
-            unit.conflicting[rig, claim] = None
-            self.conflicts[name] = unit
-        else:
-            unit.ending = claim
-            self.stepped_back.pop(name, None)
+        elif unit.ending is None and rig == unit.rig:
+            unit.ending = event.claim
+            self.stepped_back.pop(key, None)
             self.ended[event.type, group] += 1
+        elif (claim := (rig, event.claim)) in unit.conflicting or claim == (unit.rig, unit.ending):
+            return unit, False
+        else:
+            unit.conflicting[claim] = None
+            self.conflicts[key] = unit
         self._set(group, unit, self._life(unit.ending) if unit.ending else Life.running(unit.alive))
         return unit, True
 

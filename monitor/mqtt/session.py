@@ -121,8 +121,7 @@ class Session(Link, asyncio.Protocol):
         with memoryview(self._buffer) as view:
             while not self._lost.done():
                 try:
-                    with view[start:] as rest:
-                        packet, length = mqtt5.read(rest)
+                    packet, length = mqtt5.read(view[start:])
                 except IndexError:  # the rest of it is still to come
                     break
                 except ValueError as error:

@@ -63,7 +63,8 @@ Work = Callable[[Recorder], Any]
 
 
 class _Job(Struct, frozen=True):
-    work: Work
+    work: Work | None
+    """None if it is only to take the message as events."""
     answer: asyncio.Future[Any] | None
     message: Message | None = None
 
@@ -109,7 +110,7 @@ class Writer:
 
         It has been committed once `finished` reaches the value that `submitted` has now.
         """
-        self._add(_Job(work or partial(messages.receive, message=message), None, message))
+        self._add(_Job(work, None, message))
 
     def receive(self, message: Message) -> asyncio.Future[Receipt]:
         """Resolves to the receipt. It waits while the database is down."""
@@ -310,7 +311,11 @@ def _running_order(jobs: Sequence[_Job]) -> Iterator[int]:
 def _run(job: _Job, recorder: Recorder) -> Any:
     """The job's result. A user's error is a result too, as it has changed nothing."""
     try:
-        result = job.work(recorder)
+        if job.work:
+            result = job.work(recorder)
+        else:
+            assert job.message
+            result = messages.receive(recorder, job.message)
     except UserError as error:
         if job.message is None:
             return error
