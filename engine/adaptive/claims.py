@@ -5,7 +5,6 @@ chance that any is falsely shown is at most alpha.
 """
 
 from collections.abc import Hashable, Sequence
-from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ from engine.adaptive.evidence import (
 from engine.adaptive.table import table_of
 from engine.core.interface import DecisionRules, Group, Prospect
 from engine.core.lives import NEVER, START, Bound, Stratum
-from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Step, Steps, StratumSteps, leeway_for
+from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Steps, StratumSteps, leeway_for
 
 _FAILURES_FORESEEN = 12
 
@@ -73,36 +72,37 @@ class Course:
 
     def __init__(self, strategy: Strategy, steps: Steps, horizon: Bound) -> None:
         self.strategy, self._strata = strategy, steps.strata
-        self.steps: list[Step] = []
-        self.history = [strategy.start]
-        """The evidence before any step, and after each."""
-        self.failures = 0
-        """Those that told something."""
-        self.failed = [0, 0]
-        """All that were counted, of the short group and of the long one."""
-        self.age = Decimal(0)
-        """By which the steps so far were known. Once it is settled, the age at which it was."""
         self.left: tuple[Counts, ...] = ()
         self.is_timed_out = False
         self.is_steady = True
         """Whether it stays as it is while running units only grow older."""
         self.is_shown: bool | None = None
         """None while it is not settled."""
-        evidence = strategy.start
+        evidence, history, age = strategy.start, [strategy.start], START.age
+        failures = short_failed = long_failed = 0
         for step in steps.known:
             risk, (short, long) = step.risk, step.failed
-            evidence = moves(strategy, evidence, risk, self.failures)[short].evidence
-            self.steps.append(step)
-            self.history.append(evidence)
-            self.failures += risk.telling
-            self.failed[SHORT] += short
-            self.failed[LONG] += long
-            if step.end > self.age:
-                self.age = step.end
+            evidence = moves(strategy, evidence, risk, failures)[short].evidence
+            history.append(evidence)
+            failures += risk.telling
+            short_failed += short
+            long_failed += long
+            if step.end > age:
+                age = step.end
             if evidence in (0, CERTAIN):
                 self.is_shown = evidence == CERTAIN
-                return
-        self._settle_without_a_failure(steps, horizon)
+                break
+        self.steps = steps.known[: len(history) - 1]
+        self.history = history
+        """The evidence before any step, and after each."""
+        self.failures = failures
+        """Those that told something."""
+        self.failed: Counts = short_failed, long_failed
+        """All that were counted."""
+        self.age = age
+        """By which the steps so far were known. Once it is settled, the age at which it was."""
+        if self.is_shown is None:
+            self._settle_without_a_failure(steps, horizon)
 
     @property
     def evidence(self) -> int:

@@ -112,8 +112,8 @@ def moves(strategy: Strategy, evidence: int, risk: Risk, failures: int) -> dict[
             high = middle
     # The mean is right somewhere between two levels, so mix their values.
     lower, upper = values(low), values(high)
-    lacking = goal - sum(map(mul, ways, lower))
-    gap = sum(map(mul, ways, upper)) - sum(map(mul, ways, lower))
+    reached = sum(map(mul, ways, lower))
+    lacking, gap = goal - reached, sum(map(mul, ways, upper)) - reached
     found = {}
     for k, x in enumerate(splits):
         mixed = lower[k] + (upper[k] - lower[k]) * lacking // gap

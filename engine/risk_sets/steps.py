@@ -50,7 +50,7 @@ def leeway_for(strata: int) -> Decimal:
     return max(Decimal(50 // max(strata, 2)) / 100, SCAN)
 
 
-class Risk(Struct, frozen=True):
+class Risk(Struct, frozen=True, gc=False):
     """All that is known of a step before the groups of its failures are looked at."""
 
     stratum: int
@@ -70,7 +70,7 @@ class Risk(Struct, frozen=True):
         return *self.left[: self.stratum], own, *self.left[self.stratum + 1 :]
 
 
-class Step(Struct, frozen=True):
+class Step(Struct, frozen=True, gc=False):
     risk: Risk
     failed: Counts
     start: Bound
@@ -80,7 +80,7 @@ class Step(Struct, frozen=True):
     """Whether nobody saw its place among the other steps."""
 
 
-class _Pending(Struct, frozen=True):
+class _Pending(Struct, frozen=True, gc=False):
     """A step whose place among the other strata's is not yet known."""
 
     start: Bound

@@ -33,7 +33,7 @@ def scan_of(rules: DecisionRules) -> Decimal:
     return SCAN if rules.has_one_calendar else Decimal(0)
 
 
-class Sweep(Struct):
+class Sweep(Struct, gc=False):
     """The failures that were found together. For exact ages, those at one age."""
 
     start: Decimal

@@ -24,7 +24,8 @@ from monitor.cli.options import (
 
 def _tune_interpreter() -> None:
     # With many experiments in the cache, a full garbage collection is slow and frees little. So
-    # what has been loaded is left out of collections, and they are made rare.
+    # what has been loaded is left out of collections, and they are made rare: the largest batch
+    # does not start one by itself.
     gc.freeze()
     gc.set_threshold(200_000, 2, 50)
     # By default, the event loop would wait up to 5 ms for its turn while the writer's thread works.

@@ -68,8 +68,8 @@ def parse_message(payload: bytes) -> tuple[list[Json], list[Event]]:
         given = codec.parse(payload)
     except ValueError as error:
         raise RefusalError("malformed_json", f"the message is not valid JSON: {error}") from None
-    if isinstance(given, dict) and given.get("type") == "ping":
-        return [], []
+    if isinstance(given, dict):
+        return ([], []) if given.get("type") == "ping" else ([given], [parse_sent(given)])
     sent = given if isinstance(given, list) else [given]
     if not sent:
         raise RefusalError("invalid_event", "the message is an empty array")
