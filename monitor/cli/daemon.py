@@ -24,10 +24,9 @@ from monitor.cli.options import (
 
 def _tune_interpreter() -> None:
     # With many experiments in the cache, a full garbage collection is slow and frees little. So
-    # what has been loaded is left out of collections, and they are made rare: the largest batch
-    # does not start one by itself.
+    # what has been loaded is left out of collections, and they are made rare.
     gc.freeze()
-    gc.set_threshold(200_000, 2, 50)
+    gc.set_threshold(50_000, 10, 50)
     # By default, the event loop would wait up to 5 ms for its turn while the writer's thread works.
     sys.setswitchinterval(0.001)
 
