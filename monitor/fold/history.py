@@ -35,7 +35,7 @@ _FOUND_ON_REFOLDING = ("backwards", "lookalike", "repeated", "inspection")
 """The kinds of alert that depend on the evidence as amended, and not on how it arrived."""
 
 
-class Slot(Struct, frozen=True):
+class Slot(Struct, frozen=True, gc=False):
     """Heartbeats with the same slot replace one another while they wait."""
 
     rig: str

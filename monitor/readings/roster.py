@@ -51,7 +51,7 @@ _SETTLING_SECONDS = 2.0
 """How long a standing value's heartbeat waits, in case the ages have overtaken a change."""
 
 
-class Reading(Struct, frozen=True):
+class Reading(Struct, frozen=True, gc=False):
     """A message on a mapped topic, as it arrived."""
 
     topic: str
