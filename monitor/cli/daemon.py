@@ -24,8 +24,8 @@ from monitor.cli.options import (
 
 def _tune_interpreter() -> None:
     # With many experiments in the cache, a full garbage collection is slow and frees little. So
-    # what has been loaded is left out of collections, and they are made rare. A batch of readings
-    # holds up to about 140,000 objects until its commit, which should not start one.
+    # what has been loaded is left out of collections, and they are made rare. The threshold is
+    # above what a batch of readings holds until its commit, as collecting would free none of that.
     gc.freeze()
     gc.set_threshold(150_000, 3, 50)
     # By default, the event loop would wait up to 5 ms for its turn while the writer's thread works.

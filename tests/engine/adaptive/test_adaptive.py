@@ -300,8 +300,8 @@ def test_the_last_look_keeps_the_size_when_rounds_overlap(periods, units):
 
 
 def test_the_last_look_keeps_most_of_its_power_when_rounds_overlap():
-    together = share_rejected_at_a_cap([(250, 250)] * 8, 10, 2, 100)
-    assert share_rejected_at_a_cap(EIGHT_CALENDARS, 10, 2, 100) > together - 0.12
+    together = share_rejected_at_a_cap([(250, 250)] * 8, 10, 2, 200)
+    assert share_rejected_at_a_cap(EIGHT_CALENDARS, 10, 2, 200) > together - 0.12
 
 
 def test_a_scanned_sweep_is_the_tie_that_it_would_be_if_read_at_once():

@@ -96,4 +96,5 @@ def test_a_new_message_leaves_the_ledger_as_its_replay_does(changes, monkeypatch
             assert effect == replayed.apply(one), seed
             assert (live.rigs, live.sole_rig) == (replayed.rigs, replayed.sole_rig), seed
         assert state(live) == state(replayed), seed
-    assert sum(map(bool, taken)) > 500 if parsed.rules.has_one_calendar else not any(taken)
+    least = 1_000 if parsed.clock == "rig" else 500
+    assert sum(map(bool, taken)) > least if parsed.rules.has_one_calendar else not any(taken)
