@@ -80,11 +80,10 @@ def _take_reading(experiment: Experiment, intake: Intake, reading: Reading) -> M
     for outcome in [immediate, *deferred]:
         # Reversed, so that the first of several alerts with one key is the one that is kept.
         alerts = {alert.key: alert for alert in reversed(outcome.raised)}
-        for body in outcome.messages():
-            events = [parse_event(event) for event in body["events"]]
-            effect = experiment.receive(body["rig"], events, ordered="ordered" in body).effect
+        for derived in outcome.messages:
+            effect = experiment.receive(derived.rig, derived.parsed(), derived.ordered).effect
             alerts |= {alert.key: alert for alert in effect.incidents}
-            effects["events"] += body["events"]
+            effects["events"] += derived.entry()["events"]
         effects["notes"] += outcome.notes
         effects["alerts"] += [alert.to_dict() for alert in alerts.values()]
     return effects

@@ -17,7 +17,14 @@ class NonFinite(str):
     """A NaN or Infinity as it was spelled, so that it can be refused by name."""
 
 
-_ENCODER = simplejson.JSONEncoder(
+class _Encoder(simplejson.JSONEncoder):
+    def default(self, value: Any) -> Any:
+        if isinstance(value, msgspec.Struct):
+            return msgspec.to_builtins(value, builtin_types=[Decimal])
+        return super().default(value)
+
+
+_ENCODER = _Encoder(
     separators=(",", ":"), use_decimal=True, ignore_nan=True, namedtuple_as_object=False
 )
 # Ten times quicker, but it does not escape other alphabets, and takes fewer types.

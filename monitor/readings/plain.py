@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 from monitor.common import checks, codec
@@ -13,6 +14,8 @@ from monitor.schema.mapping import Channel
 
 _GOOD_BY_DEFAULT = {"1", "ok", "valid", *map(str, scalars.OPC_GOOD_QUALITY)}
 _MAX_VALUE_LENGTH = 200
+_QUALITY_KEYS = {"q", *map("".join, product(*zip("quality", "QUALITY", strict=True)))}
+"""The word may have any of its letters in capitals."""
 
 
 class _MissingError(ValueError):
@@ -177,10 +180,10 @@ def _nearest_quality(channel: Channel, item: Any, path: str | None) -> Any:
     """What is under a key called quality or q, as near to the path's end as there is one."""
     for start in _starts_of(path):
         holder = item if start is None else _pick(item, start)
-        if not isinstance(holder, dict):
+        if not isinstance(holder, dict) or _QUALITY_KEYS.isdisjoint(holder):
             continue
         for key, value in holder.items():
-            is_quality = key.lower() == "quality" or (key == "q" and _is_quality_code(value))
+            is_quality = key in _QUALITY_KEYS and (key != "q" or _is_quality_code(value))
             if is_quality and not _is_in_use(channel, key):
                 return value
     return ABSENT

@@ -13,7 +13,7 @@ one transaction. Nothing is stored or sent from here.
 State is stored as JSON in named *slots*. Their names are a released format, and join these parts
 with newlines, which no name can hold:
 
-    unit, GROUP, UNIT     a `StoredTrack`
+    unit, GROUP, UNIT     a `TrackState`
     qos, TOPIC            the QoS at which the topic last came
     connection            the name of the daemon's connection (see `intake`)
     node, NODE            a `StoredNode` (see `host`)
@@ -24,7 +24,7 @@ with newlines, which no name can hold:
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from msgspec import Struct, field
@@ -39,6 +39,7 @@ from monitor.readings.reference import Peers
 from monitor.readings.track import Arrival, Bearing, DerivedEvent, Track, Trouble
 from monitor.readings.track_state import TrackState
 from monitor.schema.alerts import Alert
+from monitor.schema.events import Event
 from monitor.schema.log_entries import EventEntry
 from monitor.schema.mapping import Channel, Device
 
@@ -63,7 +64,7 @@ class Reading(Struct, frozen=True, gc=False):
     qos: int = 1
 
 
-class Sample(NamedTuple):
+class Sample(Struct, frozen=True):
     """What a message says of one unit."""
 
     age: Any = ABSENT
@@ -90,15 +91,29 @@ class Wake(NamedTuple):
     standing: Sequence[WaitingHeartbeat] = ()
 
 
-class RigEvent(Struct, frozen=True):
+class DerivedMessage(Struct, frozen=True):
+    """Events that are counted together, as if a rig had sent them."""
+
     rig: str
-    event: DerivedEvent
+    ordered: bool
+    events: list[DerivedEvent]
+
+    def entry(self) -> EventEntry:
+        """For the log."""
+        entry: EventEntry = {"rig": self.rig, "events": [dict(one.body) for one in self.events]}
+        if self.ordered:
+            entry["ordered"] = True
+        return entry
+
+    def parsed(self) -> list[Event]:
+        """Raises `RefusalError`."""
+        return [one.parsed() for one in self.events]
 
 
 class ReadingResult(Struct):
     """All that follows from one step, for the caller to store and to act on."""
 
-    events: list[RigEvent] = field(default_factory=list)
+    messages: list[DerivedMessage] = field(default_factory=list)
     heard: set[str] = field(default_factory=set)
     """The rigs that have shown a sign of life."""
     raised: list[Alert] = field(default_factory=list)
@@ -112,13 +127,13 @@ class ReadingResult(Struct):
     notes: list[str] = field(default_factory=list)
     """What became of the message, for `precede check`."""
 
-    def messages(self) -> Iterator[EventEntry]:
-        """The events, as bodies of log entries."""
-        for (rig, ordered), batch in groupby(self.events, lambda one: (one.rig, one.event.ordered)):
-            body: EventEntry = {"rig": rig, "events": [dict(one.event.body) for one in batch]}
-            if ordered:
-                body["ordered"] = True
-            yield body
+    def add_event(self, rig: str, event: DerivedEvent) -> None:
+        """It joins the last message, if that is of its kind."""
+        messages, ordered = self.messages, event.ordered
+        if messages and (messages[-1].rig, messages[-1].ordered) == (rig, ordered):
+            messages[-1].events.append(event)
+        else:
+            messages.append(DerivedMessage(rig, ordered, [event]))
 
 
 def _unit_slot(group: str, unit: str) -> str:
@@ -332,10 +347,11 @@ class Roster:
             channel, rig = track.channel, self._rig(track)
             slot = _unit_slot(channel.group, channel.unit)
             for event in _without_superseded(track.events):
-                result.events.append(RigEvent(rig, event))
-            result.states[slot] = track.state.to_stored()
+                result.add_event(rig, event)
+            result.states[slot] = track.state
             result.notes.append(f"{channel.unit} of {channel.group}: {track.state.note}")
-            result.raised += self._alerts(track, rig)
+            if track.troubles or track.outliers or track.state.ended:
+                result.raised += self._alerts(track, rig)
             if track.stood_until is not None:
                 waiting.append(WaitingHeartbeat(slot, track.stood_until))
             track.clear_findings()

@@ -38,6 +38,7 @@ from monitor.readings import reference, rule
 from monitor.readings.reference import Outlier, Peers
 from monitor.readings.track_state import StoredReading, TrackState
 from monitor.schema import scalars
+from monitor.schema.events import Event, parse_event
 from monitor.schema.mapping import Channel
 
 _FINGERPRINTS_KEPT = 24
@@ -104,6 +105,9 @@ class Bearing(IntEnum):
     NONE = 4
 
 
+_ORDERED = Bearing.DOUBTS_HEARTBEAT, Bearing.LIFTS_DOUBT
+
+
 class DerivedEvent(Struct, frozen=True):
     body: DerivedEventBody
     bearing: Bearing = Bearing.NONE
@@ -111,7 +115,14 @@ class DerivedEvent(Struct, frozen=True):
     @property
     def ordered(self) -> bool:
         """Whether the ledger must be told that it is its unit's latest heartbeat."""
-        return self.bearing in (Bearing.DOUBTS_HEARTBEAT, Bearing.LIFTS_DOUBT)
+        return self.bearing in _ORDERED
+
+    def parsed(self) -> Event:
+        """As `parse_event` will read it from the log. Raises `RefusalError`."""
+        body = self.body
+        if body["type"] == "alive":  # the plan has checked its names, and the channel its age
+            return Event("alive", body["age"], body["group"], body["unit"])
+        return parse_event(body)
 
 
 class Track:
@@ -146,7 +157,8 @@ class Track:
         if redelivered and message in recent:
             return True
         state.repeats = state.repeats + 1 if recent and recent[-1] == message else 0
-        state.recent_fingerprints = [*recent, message][-_FINGERPRINTS_KEPT:]
+        recent.append(message)
+        del recent[:-_FINGERPRINTS_KEPT]
         return 0 < state.repeats <= _MAX_UNMARKED_REPEATS and self._is_failing_again(value)
 
     def _is_failing_again(self, value: Any) -> bool:

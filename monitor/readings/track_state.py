@@ -1,12 +1,13 @@
 """What is known of one unit's readings between messages, and the form in which it is stored.
 
-The stored form is a released format. `TrackState`'s attributes may be renamed, but the keys of
-`StoredTrack` and `StoredReading` may not. A key may be added, if its attribute has a default.
+The stored form is a released format, so no key may be renamed. To rename an attribute, give its old
+name in `_STORED_KEYS`. An attribute may be added, with a default.
 """
 
-from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Literal, Self, TypedDict
+
+from msgspec import Struct, convert, field
 
 FirstStatus = Literal["confirmed", "unconfirmed", "doubted"]
 """A first reading is confirmed when the next one agrees with it. It is doubted once a person has
@@ -24,43 +25,33 @@ class StoredReading(TypedDict):
     value: Any
 
 
-class StoredTrack(TypedDict):
-    """`TrackState.to_stored` shows which attribute each key holds."""
-
-    age: Decimal | None
-    previous: Decimal | None
-    current: bool
-    coarse: bool
-    early: bool
-    behind: Decimal | None
-    fell_from: Decimal | None
-    lost: Decimal
-    vouched: Decimal | None
-    doubted: bool
-    first: Decimal | None
-    first_is: FirstStatus
-    on_trial: int
-    far_better: int
-    second: Decimal | None
-    standing: Decimal | None
-    unsettled: int
-    settled: Decimal | None
-    value: Any
-    read_at: Decimal | None
-    stands: bool
-    working: StoredReading | None
-    run: list[StoredReading]
-    recent: list[str]
-    retained: str
-    repeats: int
-    blind: int
-    ended: bool
-    afterwards: AfterFailure
-    note: str
+_STORED_KEYS = {
+    "previous_age": "previous",
+    "age_is_current": "current",
+    "age_is_coarse": "coarse",
+    "before_start": "early",
+    "stepped_back_to": "behind",
+    "lost_age": "lost",
+    "vouched_age": "vouched",
+    "heartbeat_doubted": "doubted",
+    "first_status": "first_is",
+    "rechecks_left": "on_trial",
+    "far_better_count": "far_better",
+    "unreported_age": "standing",
+    "unreported_count": "unsettled",
+    "reported_age": "settled",
+    "value_stands": "stands",
+    "last_working": "working",
+    "failing_run": "run",
+    "recent_fingerprints": "recent",
+    "retained_fingerprint": "retained",
+    "steps_without_value": "blind",
+    "after_failure": "afterwards",
+}
+"""By attribute, where its key is not its name."""
 
 
-@dataclass
-class TrackState:
+class TrackState(Struct, rename=_STORED_KEYS, forbid_unknown_fields=True):
     """The module `track` explains the terms."""
 
     # The age
@@ -134,83 +125,7 @@ class TrackState:
     note: str = "no reading yet"
     """What became of the latest reading, for people."""
 
-    def to_stored(self) -> StoredTrack:
-        return {
-            "age": self.age,
-            "previous": self.previous_age,
-            "current": self.age_is_current,
-            "coarse": self.age_is_coarse,
-            "early": self.before_start,
-            "behind": self.stepped_back_to,
-            "fell_from": self.fell_from,
-            "lost": self.lost_age,
-            "vouched": self.vouched_age,
-            "doubted": self.heartbeat_doubted,
-            "first": self.first,
-            "first_is": self.first_status,
-            "on_trial": self.rechecks_left,
-            "far_better": self.far_better_count,
-            "second": self.second,
-            "standing": self.unreported_age,
-            "unsettled": self.unreported_count,
-            "settled": self.reported_age,
-            "value": self.value,
-            "read_at": self.read_at,
-            "stands": self.value_stands,
-            "working": self.last_working,
-            "run": self.failing_run,
-            "recent": self.recent_fingerprints,
-            "retained": self.retained_fingerprint,
-            "repeats": self.repeats,
-            "blind": self.steps_without_value,
-            "ended": self.ended,
-            "afterwards": self.after_failure,
-            "note": self.note,
-        }
-
     @classmethod
-    def from_stored(cls, given: StoredTrack) -> Self:
+    def from_stored(cls, given: Any) -> Self:
         """A key that an earlier release did not store takes its default."""
-        if unknown := given.keys() - _DEFAULTS.keys():
-            raise TypeError(f"unknown keys in a unit's readings: {sorted(unknown)}")
-        stored = _DEFAULTS | given
-        return cls(
-            age=_decimal(stored["age"]),
-            previous_age=_decimal(stored["previous"]),
-            age_is_current=stored["current"],
-            age_is_coarse=stored["coarse"],
-            before_start=stored["early"],
-            stepped_back_to=_decimal(stored["behind"]),
-            fell_from=_decimal(stored["fell_from"]),
-            lost_age=Decimal(stored["lost"]),
-            vouched_age=_decimal(stored["vouched"]),
-            heartbeat_doubted=stored["doubted"],
-            first=_decimal(stored["first"]),
-            first_status=stored["first_is"],
-            rechecks_left=stored["on_trial"],
-            far_better_count=stored["far_better"],
-            second=_decimal(stored["second"]),
-            unreported_age=_decimal(stored["standing"]),
-            unreported_count=stored["unsettled"],
-            reported_age=_decimal(stored["settled"]),
-            value=stored["value"],
-            read_at=_decimal(stored["read_at"]),
-            value_stands=stored["stands"],
-            last_working=stored["working"],
-            failing_run=list(stored["run"]),
-            recent_fingerprints=list(stored["recent"]),
-            retained_fingerprint=stored["retained"],
-            repeats=stored["repeats"],
-            steps_without_value=stored["blind"],
-            ended=stored["ended"],
-            after_failure=stored["afterwards"],
-            note=stored["note"],
-        )
-
-
-_DEFAULTS = TrackState().to_stored()
-
-
-def _decimal(stored: Decimal | int | None) -> Decimal | None:
-    """A whole number comes back from JSON as an `int`."""
-    return None if stored is None else Decimal(stored)
+        return convert(given, cls)

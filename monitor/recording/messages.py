@@ -15,7 +15,7 @@ from monitor.recording.notices import Notice
 from monitor.recording.recorder import Recorder
 from monitor.schema import receipts
 from monitor.schema.alerts import Alert
-from monitor.schema.events import Event, parse_event, parse_message
+from monitor.schema.events import Event, parse_message
 from monitor.schema.log_entries import EventEntry
 from monitor.schema.payloads import AlertKind, Fate, Receipt
 from monitor.schema.plan import SOLE_RIG, Plan
@@ -156,15 +156,19 @@ def apply_to_readings(
     # Alerts come first, so that a decision from this very message lists them.
     if result.raised or result.online:
         _record_reading_alerts(recorder, experiment, result)
-    for entry in result.messages():
+    noted = set()
+    for derived in result.messages:
+        entry = derived.entry()
         try:
-            _count(recorder, experiment, entry, [parse_event(event) for event in entry["events"]])
+            _count(recorder, experiment, entry, derived.parsed())
+            noted.add(derived.rig)
         except RefusalError as refusal:
-            message = Message(name, entry["rig"], codec.dumps(entry["events"]).encode())
+            message = Message(name, derived.rig, codec.dumps(entry["events"]).encode())
             refuse(recorder, message, refusal)
-    for rig in result.heard:
-        has_name = experiment.plan.rigs or experiment.ledger.sole_rig
-        if _note_contact(recorder, experiment, rig if has_name else SOLE_RIG, was_unnamed=False):
+    has_names = experiment.plan.rigs or experiment.ledger.sole_rig
+    for heard in result.heard:
+        rig = heard if has_names else SOLE_RIG
+        if rig not in noted and _note_contact(recorder, experiment, rig, was_unnamed=False):
             recorder.consequences.settle(experiment, has_new_evidence=False)
 
 

@@ -153,7 +153,7 @@ class Source(Model):
         if not (self.age or uses_timestamps):
             raise ValueError("say where the age is: give age, or start, to use timestamps")
 
-    @property
+    @cached_property
     def is_sparkplug(self) -> bool:
         return self.topic.startswith(f"{SPARKPLUG}/")
 

@@ -10,6 +10,7 @@ them flushes first. A collected row has the form that `bulk` takes: for an updat
 and then the key.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -93,7 +94,7 @@ class Transaction:
         self._dropped_heartbeats: set[_Row] = set()
         self._contacts: dict[tuple[str, str], _Row] = {}
         self._watched: dict[tuple[str, str], _Row] = {}
-        self._readings: dict[tuple[str, str], Any] = {}
+        self._readings: defaultdict[str, Json] = defaultdict(dict)
         self._parcels: dict[tuple[str, str], list[Parcel]] = {}
         self._superseded: set[_Row] = set()
 
@@ -200,10 +201,14 @@ class Transaction:
         bulk.update(db, contacts, ("watched",), ("experiment", "rig"), self._watched.values())
 
     def _flush_readings(self) -> None:
-        states = self._readings.items()
-        kept = [(*key, codec.dumps(state)) for key, state in states if state is not None]
+        kept, forgotten = [], []
+        for experiment, states in self._readings.items():
+            for slot, state in states.items():
+                if state is None:
+                    forgotten.append((experiment, slot))
+                else:
+                    kept.append((experiment, slot, codec.dumps(state)))
         bulk.insert(self.db, readings, kept, replace=True)
-        forgotten = [key for key, state in states if state is None]
         bulk.delete(self.db, readings, ("experiment", "slot"), forgotten)
 
     def _flush_outbox(self) -> None:
@@ -287,9 +292,8 @@ class Transaction:
         self.rerouted[experiment] = topics
 
     def keep_readings(self, experiment: str, states: Json) -> None:
-        """By slot. A state of None is deleted."""
-        for slot, state in states.items():
-            self._readings[experiment, slot] = state
+        """By slot. Each is written as it stands at the next flush, and None is deleted."""
+        self._readings[experiment] |= states
 
     # The outbox
 
