@@ -63,6 +63,7 @@ def test_a_retained_reading_is_no_failure_no_heartbeat_and_no_reference(lab):
     [
         ({}, b'{"n": 2, "ah": 0, "Quality": "Bad_NotConnected"}'),
         ({}, b'{"n": 2, "ah": 0, "quality": 0}'),
+        ({}, b'{"n": 2, "ah": 0, "QUALity": 0}'),
         ({}, b'{"n": 2, "ah": 0, "q": false}'),
         ({}, b'{"n": 2, "ah": 0, "q": 0}'),
         ({}, b'{"n": {"value": 65535, "quality": "bad"}, "ah": {"value": 1, "quality": "good"}}'),
@@ -79,7 +80,7 @@ def test_a_retained_reading_is_no_failure_no_heartbeat_and_no_reference(lab):
         ({}, b"\xff\x00"),
         ({}, b" " * 1_000_001),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_bad_reading_counts_for_nothing_and_is_reported(lab, options, spoilt):
     lab.start(mapped(**CELL | {"hold": 1} | options))
