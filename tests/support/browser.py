@@ -12,7 +12,8 @@ PHONE, DESK = {"width": 375, "height": 740}, {"width": 1200, "height": 800}
 @contextmanager
 def opened(daemon):
     """Whatever a test does, no script may fail or be injected, and nothing leaves the daemon."""
-    path, faults = program("chromium", "chromium-browser", "google-chrome"), []
+    path = program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+    faults = []
     expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic"])

@@ -1,29 +1,61 @@
 """The command line in a process of its own, forked from one that has done the imports.
 
-Those take longer than most tests. `tests.support.servers.run` starts it the ordinary way.
+A forked daemon's workers are forked too. `tests.support.servers.run`, and a `Daemon` with
+`forked=False`, start everything the ordinary way.
 """
 
+import asyncio
 import io
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 import time
+from functools import cache, partialmethod
+from multiprocessing.connection import arbitrary_address
+from socketserver import ForkingMixIn, StreamRequestHandler, UnixStreamServer
+
+from monitor.runtime import worker
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        "monitor.cli.daemon",
-        "monitor.daemon",
-        "alembic.ddl",
-        "sqlalchemy.dialects.postgresql.psycopg",
-        "sqlalchemy.dialects.sqlite",
-        "uvicorn.protocols.http.auto",
-    ]
-)
+_CONTEXT.set_forkserver_preload(["tests.support.preloaded"])
 
 
-def _main(arguments, log, environment, typed, clock):
+class _Workers(ForkingMixIn, UnixStreamServer):
+    """A daemon has threads, so it cannot safely fork its own."""
+
+
+class _Job(StreamRequestHandler):
+    def handle(self):
+        sys.stdin, sys.stdout = io.TextIOWrapper(self.rfile), io.TextIOWrapper(self.wfile)
+        worker._do_one_job()
+
+
+@cache
+def _address_of_workers():
+    server = _Workers(arbitrary_address("AF_UNIX"), _Job)
+    _CONTEXT.Process(target=_serve_jobs, args=(server.socket,), daemon=True).start()
+    server.socket.close()
+    return server.server_address
+
+
+def _serve_jobs(listening):
+    server = _Workers(None, _Job, bind_and_activate=False)
+    server.socket = listening
+    server.serve_forever()
+
+
+async def _run_in_a_fork(self, address, job):
+    async with self._one_at_a_time:
+        results, jobs = await asyncio.open_unix_connection(address)
+        jobs.write(job)
+        result = await results.read()
+        jobs.close()
+    return pickle.loads(result)
+
+
+def _main(arguments, log, environment, typed, clock, workers):
     from monitor.cli import main
 
     with log.open("ab") as output:
@@ -34,6 +66,7 @@ def _main(arguments, log, environment, typed, clock):
     sys.stdin = io.StringIO(typed)
     true_time = time.time
     time.time = lambda: true_time() + clock.value
+    worker.Worker._run_in_turn = partialmethod(_run_in_a_fork, workers)
     main(arguments)
 
 
@@ -43,9 +76,8 @@ class Forked:
     def __init__(self, arguments, log, environment, typed=""):
         log.touch()
         self.clock = _CONTEXT.RawValue("d")
-        self._process = _CONTEXT.Process(
-            target=_main, args=(list(map(str, arguments)), log, environment, typed, self.clock)
-        )
+        given = list(map(str, arguments)), log, environment, typed, self.clock
+        self._process = _CONTEXT.Process(target=_main, args=(*given, _address_of_workers()))
         self._process.start()
         self.pid = self._process.pid
 

@@ -5,6 +5,7 @@ from the engine, so that agreement between the two means something.
 """
 
 from fractions import Fraction
+from functools import cache
 from itertools import combinations
 from math import comb
 
@@ -25,6 +26,7 @@ FLUID_BASELINE = ["0.49", "0.64", "0.82", "0.93", "1.08", "1.99", "2.06", "2.15"
 FLUID_CANDIDATE = ["1.34", "1.49", "1.56", "2.10", "2.12", "3.83", "3.97", "5.13", "7.21", "8.71"]
 
 
+@cache
 def statistic(name, m, n1, n2, r):
     """Table 1, at the stage that the placements `m` have reached."""
     i = len(m)
@@ -91,7 +93,7 @@ class Enumerated:
             surviving = [m for m in vectors if self.value(m) < d]
 
     def value(self, m):
-        return statistic(self.name, m, self.n1, self.n2, self.r)
+        return statistic(self.name, tuple(m), self.n1, self.n2, self.r)
 
     def rejects(self, m):
         """Definition 2.4, for placements that reach stage r."""

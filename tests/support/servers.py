@@ -11,7 +11,9 @@ import tempfile
 import time
 from base64 import b64encode
 from importlib import import_module
+from itertools import cycle, islice
 from pathlib import Path
+from random import SystemRandom
 
 import httpx
 import paho.mqtt.client as paho
@@ -46,10 +48,22 @@ def library(name):
     return import_module(name) if os.environ.get("CI") else pytest.importorskip(name)
 
 
+def _own_ports():
+    """Below the range that outgoing connections draw from, so that one stays free for a restart.
+
+    Tests that run side by side each have a share, as a port is chosen some time before it is taken.
+    """
+    share = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    ports = list(range(10_000 + share, 30_000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))))
+    SystemRandom().shuffle(ports)
+    return cycle(ports)
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
-    """Below the range that outgoing connections draw from, so that it stays free for a restart."""
-    for _ in range(100):
-        port = 10_000 + int.from_bytes(os.urandom(2)) % 20_000
+    for port in islice(_PORTS, 100):
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))

@@ -13,7 +13,11 @@ from monitor.runtime.worker import Worker
 from monitor.web.pages import _checked_id
 from tests.support.samples import FLUID, asking, plan
 
-EMBEDDED = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
+
+@pytest.fixture
+def daemon(make_daemon):
+    """With its own imports, and its own workers."""
+    return make_daemon(forked=False).start()
 
 
 def test_like_requests_share_one_process_and_others_wait_their_turn():
@@ -35,7 +39,6 @@ def test_a_mistake_comes_back_as_what_it_was():
         asyncio.run(Worker().run(_checked_id, "/"))
 
 
-@EMBEDDED
 def test_reports_asked_for_together_are_made_once(daemon):
     daemon.create(plan())
     with ThreadPoolExecutor(6) as pool:
@@ -45,7 +48,6 @@ def test_reports_asked_for_together_are_made_once(daemon):
     assert len(daemon.get("fluid", "/report?format=bundle")["entries"]) > len(made[0]["entries"])
 
 
-@EMBEDDED
 def test_the_daemon_never_imports_scipy(daemon):
     refused = daemon.http.post("/api/experiments", json=plan(test={"against": "shifted-normal"}))
     assert (refused.status_code, "must be ph:H" in refused.text) == (422, True)
