@@ -231,9 +231,11 @@ def possible_orders(lab, known):
         latest, earliest = known[a][1], known[b][0]
         return latest < earliest or (tied and latest == earliest and (a[0], b[0]) == ("x", "y"))
 
+    before = {u: {other for other in known if precedes(other, u)} for u in known}
+
     @cache
     def orders(left):
-        first = (u for u in left if not any(precedes(other, u) for other in left))
+        first = (u for u in left if left.isdisjoint(before[u]))
         return {u[0] + rest for u in first for rest in orders(left - {u})} if left else {""}
 
     return orders(frozenset(known))

@@ -33,18 +33,27 @@ def both(statistic, request):
     return design(statistic, *request), reference.Enumerated(statistic, *request)
 
 
-def watch(test, order, timing, law=None):
-    """The first outcome as units fail in this order, the k-th at age k."""
-    groups = {"x": Lives({"rig": order.count("x")}), "y": Lives({"rig": order.count("y")})}
-    for age, group in enumerate(order, 1):
-        groups[group].replace("rig", None, Life.failed(Decimal(age)))
-        for lives in groups.values():
-            lives.vouch("rig", Bound(Decimal(age), True))
+def watcher(test, sizes, timing, law=None):
+    """Gives the first outcome as units fail in a given order, the k-th at age k."""
+
+    @cache
+    def outcome_after(seen):
+        groups = {group: Lives({"rig": size}) for group, size in zip("xy", sizes, strict=True)}
+        for age, group in enumerate(seen, 1):
+            groups[group].replace("rig", None, Life.failed(Decimal(age)))
+            for lives in groups.values():
+                lives.vouch("rig", Bound(Decimal(age), True))
         known = groups["x"].known(), groups["y"].known()
-        if outcome := Evidence(test.sides, *known, DecisionRules(timing=timing)).outcome(law):
-            assert outcome.age == age
-            return outcome
-    raise AssertionError("complete data must give a verdict")
+        return Evidence(test.sides, *known, DecisionRules(timing=timing)).outcome(law)
+
+    def watch(order):
+        for age in range(1, len(order) + 1):
+            if outcome := outcome_after(order[:age]):
+                assert outcome.age == age
+                return outcome
+        raise AssertionError("complete data must give a verdict")
+
+    return watch
 
 
 @pytest.mark.parametrize("request_", DESIGNS)
@@ -54,13 +63,14 @@ def test_the_verdict_comes_at_the_first_failure_that_makes_it_certain(statistic,
     rejects = {
         o: expected.rejects(reference.placements(o)) for o in reference.orders(*request_[:2])
     }
+    watch = watcher(test, request_[:2], "anticipative")
     for order, rejected in rejects.items():
         certain = next(
             k
             for k in range(len(order) + 1)
             if all(v == rejected for other, v in rejects.items() if other.startswith(order[:k]))
         )
-        outcome = watch(test, order, "anticipative")
+        outcome = watch(order)
         assert outcome.finding.verdict == ("reject" if rejected else "not_rejected")
         assert outcome.age == certain
         seen = order[:certain] + ("y" if rejected else "")
@@ -74,11 +84,12 @@ def test_the_verdict_comes_at_the_first_failure_that_makes_it_certain(statistic,
 @pytest.mark.parametrize("statistic", reference.STATISTICS)
 def test_y_failure_timing_is_algorithm_a3(statistic, request_):
     test, expected = both(statistic, request_)
+    watch = watcher(test, request_[:2], "y-failure")
     for order in reference.orders(expected.n1, expected.n2):
         m = reference.placements(order)
         stopped = expected.stopping_time(m)
         stage = stopped or expected.r
-        outcome = watch(test, order, "y-failure")
+        outcome = watch(order)
         assert outcome.finding.verdict == ("reject" if stopped else "not_rejected")
         assert (outcome.stage, outcome.placements) == (stage, m[:stage])
         assert outcome.age == sum(m[:stage]) + stage
@@ -107,8 +118,9 @@ def test_p_values_are_the_share_of_orders_at_least_as_extreme(statistic, request
     test, law = STAGED.solve(spec_of(statistic, *request_))
     law, expected = NullLaw.from_bytes(law.to_bytes()), both(statistic, request_)[1]
     ranks = {o: expected.rank(reference.placements(o)) for o in reference.orders(*request_[:2])}
+    watch = watcher(test, request_[:2], timing, law)
     for order in ranks:
-        outcome = watch(test, order, timing, law)
+        outcome = watch(order)
         seen = order[: int(outcome.age)]
         complete = seen.count("y") == expected.r or seen.count("x") == expected.n1
         if outcome.finding.verdict == "not_rejected" and not complete:
@@ -132,8 +144,9 @@ def test_two_sides_have_the_exact_size_and_the_first_certain_direction(statistic
     size = Fraction(sum(map(bool, directions.values())), len(directions))
     assert test.size == pytest.approx(size, abs=1e-15)
     assert test.size_error < 1e-13
+    watch = watcher(test, request_[:2], "anticipative")
     for order, direction in directions.items():
-        outcome = watch(test, order, "anticipative")
+        outcome = watch(order)
         assert outcome.finding[:2] == ("reject" if direction else "not_rejected", direction)
         sooner = order[: int(outcome.age) - 1]
         if not direction:
