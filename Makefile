@@ -5,17 +5,19 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # The tests start hundreds of processes, which must not each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test coverage lint benchmarks constraints clean
+.PHONY: demo test servers coverage lint benchmarks constraints clean
 
 # make demo ARGS=--exit ends when the story is told.
 demo: .venv/run.stamp
 	$(BIN)/precede demo $(ARGS)
 
-test: .venv/dev.stamp
+test: .venv/dev.stamp servers
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+
+servers: | $(BIN)/pip
 	@sh .ci/system-packages
 	@test -d .venv/node_modules/aedes || npm install --silent --no-save --no-package-lock \
 	    --prefix .venv aedes@0.51.3 || echo "Could not install aedes. What needs it will be skipped."
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 # The tests again, more slowly. htmlcov/index.html then shows the lines that none of them ran.
 coverage:
