@@ -135,8 +135,8 @@ def test_archiving_clears_what_is_retained(daemon, connect):
     assert {m.topic for m in latecomer.messages} <= {"precede/ping", "precede/checkpoint"}
 
 
-@embedded_only
-def test_a_large_design_does_not_hold_up_events(daemon, connect):
+def test_a_large_design_does_not_hold_up_events(make_daemon, connect):
+    daemon = make_daemon(forked=False).start()  # with the real worker
     daemon.create(plan())
     rig = connect(daemon.mqtt_port, DECISION, RECEIPTS)
     large = plan("large", {"r": 100, "spending": "best"}, groups={"old": 1000, "new": 1000})
