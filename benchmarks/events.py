@@ -5,8 +5,8 @@ batch by batch, so that a machine whose speed drifts treats them alike.
 
 A batch has 50 messages, and there is no broker. The test (`wilcoxon-min`, r = 3) is held open by a
 lagging rig, and nine tenths of the baseline have already failed. Against 10 units a group, a
-failure costs 1.22 times as much at 100, and a heartbeat 1.20 times. After 100,000 earlier messages,
-half of them logged, a heartbeat costs 0.99 of what it did at the start.
+failure costs 1.28 times as much at 100, and a heartbeat 1.12 times. After 100,000 earlier messages,
+half of them logged, a heartbeat costs 0.98 of what it did at the start.
 
 `adaptive` is timed over a test's first ten failures. It goes through all the failures so far each
 time, so its cost grows with their number. Any test's cost grows with r, with the number of rigs and

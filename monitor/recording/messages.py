@@ -156,7 +156,7 @@ def apply_to_readings(
     # Alerts come first, so that a decision from this very message lists them.
     if result.raised or result.online:
         _record_reading_alerts(recorder, experiment, result)
-    noted = set()
+    noted = set()  # counting a rig's events also notes that it was heard
     for derived in result.messages:
         entry = derived.entry()
         try:

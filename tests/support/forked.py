@@ -9,6 +9,7 @@ import io
 import multiprocessing
 import os
 import pickle
+import socket
 import subprocess
 import sys
 import time
@@ -34,10 +35,9 @@ class _Job(StreamRequestHandler):
 
 @cache
 def _address_of_workers():
-    server = _Workers(arbitrary_address("AF_UNIX"), _Job)
-    _CONTEXT.Process(target=_serve_jobs, args=(server.socket,), daemon=True).start()
-    server.socket.close()
-    return server.server_address
+    with socket.create_server(arbitrary_address("AF_UNIX"), family=socket.AF_UNIX) as listening:
+        _CONTEXT.Process(target=_serve_jobs, args=(listening,), daemon=True).start()
+        return listening.getsockname()
 
 
 def _serve_jobs(listening):
