@@ -36,6 +36,8 @@ class DecisionRules:
     """The life ratio to beat. `engine.core.margin` applies it before any test sees the lives."""
     is_baseline_known: bool = False
     """Whether the baseline's lives come from an earlier test, so that it takes no rig time."""
+    adaptive_version: Literal[1, 2] = 2
+    """Version 1 makes no new decision. It is kept so that its stored decisions can be checked."""
 
     @cached_property
     def has_one_calendar(self) -> bool:

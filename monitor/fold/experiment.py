@@ -25,6 +25,7 @@ from monitor.fold.first_rules import FirstRules
 from monitor.fold.history import History, Reception
 from monitor.fold.ledger import Ledger
 from monitor.fold.rules import TODAY
+from monitor.fold.second_rules import SecondRules
 from monitor.fold.submissions import Source, Submission
 from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event, parse_event, parse_sent
@@ -52,7 +53,7 @@ FOLDED_KINDS: tuple[EntryKind, ...] = (
 )
 """The kinds of log entry that an experiment's state depends on."""
 
-_RULEBOOKS = {rulebook.version: rulebook for rulebook in (FirstRules(), TODAY)}
+_RULEBOOKS = {rulebook.version: rulebook for rulebook in (FirstRules(), SecondRules(), TODAY)}
 _INSTANCE_LENGTH = 16
 
 

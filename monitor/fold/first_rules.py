@@ -1,4 +1,4 @@
-"""Version 1 of the rules, as far as it differs from today's.
+"""Version 1 of the rules, as far as it differs from version 2.
 
 It makes no new decision. It is here so that a log written under it can be recomputed, and so that
 its stops stand until their evidence changes. Never change what it concludes.
@@ -18,7 +18,7 @@ from engine.core.lives import NEVER, Bound, Life
 from engine.risk_sets.logrank import LogrankDesign, LogrankEvaluation
 from monitor.fold.ages import Ages
 from monitor.fold.ledger import AppliedEvent, Ledger
-from monitor.fold.rules import Rulebook
+from monitor.fold.second_rules import SecondRules
 from monitor.fold.submissions import Amendments
 from monitor.schema.alerts import SELF_CLEARING
 from monitor.schema.payloads import Decision
@@ -67,7 +67,7 @@ class _LogrankAsFound(LogrankEvaluation):
         return super().judge([[as_found(life) for life in group] for group in samples])
 
 
-class FirstRules(Rulebook):
+class FirstRules(SecondRules):
     version = 1
     later_keys = frozenset({"after_the_fact"})
 

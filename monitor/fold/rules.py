@@ -1,7 +1,8 @@
 """The rules by which evidence becomes a verdict. Each version is kept, so that old logs verify.
 
 An experiment's `plan` entry says which version it starts under, and a `rules` entry moves it on.
-Every new decision is made under today's. The earlier ones are in `first_rules.py`.
+Every new decision is made under today's. The earlier ones are in `second_rules.py` and
+`first_rules.py`.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from monitor.schema.plan import Plan
 class Rulebook:
     """Today's rules. An earlier version is a subclass that overrides what it did differently."""
 
-    version = 2
+    version = 3
     later_keys: frozenset[str] = frozenset()
     """Keys that a stored decision may lack, as they were added while this version was in use."""
 

@@ -38,7 +38,7 @@ def test_the_decision_on_nelsons_data(lab):
         "after_the_fact": False,
         "open_alerts": [],
         "caveats": [],
-        "rules": 2,
+        "rules": 3,
     }
 
 

@@ -62,7 +62,7 @@ def test_a_running_test_moves_to_todays_rules_and_its_doubts_are_raised(lab):
     assert [entry["experiment"] for entry in lab.entries("rules")] == ["fluid"]
     assert lab.alerts == ["lookalike", "voided"]
     lab.send(FLUID[4])
-    assert (lab.decision["rules"], lab.decision["open_alerts"]) == (2, ["lookalike", "voided"])
+    assert (lab.decision["rules"], lab.decision["open_alerts"]) == (3, ["lookalike", "voided"])
 
 
 def test_an_old_stop_is_revised_under_todays_rules(lab):
@@ -70,6 +70,6 @@ def test_an_old_stop_is_revised_under_todays_rules(lab):
     assert lab.get("noise")["decision"]["revision"] == 1
     lab.send(failure("B1", 0.1), to="sound")
     decision = lab.get("sound")["decision"]
-    assert (decision["action"], decision["revision"], decision["rules"]) == ("continue", 2, 2)
+    assert (decision["action"], decision["revision"], decision["rules"]) == ("continue", 2, 3)
     lab.restart()
     assert "sound" not in [found["experiment"] for found in lab.read(verify).warnings]
