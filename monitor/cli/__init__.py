@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from monitor import __version__
+from monitor.cli import repeats
 from monitor.cli.output import complain
 from monitor.common.errors import UserError
 
@@ -235,6 +236,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         command = typer.main.get_command(_application(arguments))
         _name_values(command)
+        repeats.check(command, arguments)
         command(arguments, prog_name="precede")
     except Exception as error:
         if not _is_users_mistake(error):
