@@ -1,1 +1,1 @@
-"""What programs rely on, pinned as the release 918c9eb has it. Never edit `released/` by hand."""
+"""What programs rely on, pinned as each release has it. Never edit `released/` by hand."""
