@@ -214,6 +214,24 @@ def _second_opinion(experiment: Experiment) -> list[str]:
     return [wording.outdated(experiment.rulebook.version, found, bool(today.evaluation.finding))]
 
 
+def ages_in_doubt(experiment: Experiment) -> list[str]:
+    """A warning for each rig whose age is in doubt, where no alert is left to say so."""
+    ledger = experiment.ledger
+    alerted = {
+        alert.rig for alert in experiment.alerts.values() if alert.kind in ("backwards", "conflict")
+    }
+    return [
+        wording.age_in_doubt(experiment.plan, ledger.name(place), ledger.floor(place).age, sure.age)
+        for place, sure in ledger.doubted_floors().items()
+        if sure.age < ledger.floor(place).age and ledger.name(place) not in alerted
+    ]
+
+
 def caveats(experiment: Experiment) -> list[str]:
     """What qualifies the size or the stop, in sentences."""
-    return [*outdated_stop(experiment), *experiment.plan.caveats, *experiment.evaluation.caveats()]
+    return [
+        *outdated_stop(experiment),
+        *ages_in_doubt(experiment),
+        *experiment.plan.caveats,
+        *experiment.evaluation.caveats(),
+    ]

@@ -18,7 +18,7 @@ from engine.core.lives import NEVER, Bound, Life
 from engine.risk_sets.logrank import LogrankDesign, LogrankEvaluation
 from monitor.fold.ages import Ages
 from monitor.fold.ledger import AppliedEvent, Ledger
-from monitor.fold.second_rules import SecondRules
+from monitor.fold.second_rules import SecondLedger, SecondRules
 from monitor.fold.submissions import Amendments
 from monitor.schema.alerts import SELF_CLEARING
 from monitor.schema.payloads import Decision
@@ -35,7 +35,7 @@ class _AgesAsSent(Ages):
         return age
 
 
-class _TrustingLedger(Ledger):
+class _TrustingLedger(SecondLedger):
     """Only a conflict, or a step back that `seq` proved, cast doubt, and only on the floor."""
 
     def _tells_current_age(self, applied: AppliedEvent) -> bool:

@@ -15,6 +15,7 @@ doubt. An archived experiment's heartbeats are not kept.
 """
 
 from collections.abc import Container, Iterable, Sequence
+from decimal import Decimal
 from itertools import chain
 
 from msgspec import Struct
@@ -25,7 +26,7 @@ from monitor.fold import wording
 from monitor.fold.ledger import Ledger
 from monitor.fold.rules import Rulebook
 from monitor.fold.submissions import Amendments, Effect, Submission
-from monitor.fold.units import unit_key
+from monitor.fold.units import UnitKey, unit_key
 from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event, parse_event
 from monitor.schema.log_entries import ActionEntry, HeartbeatsEntry
@@ -84,6 +85,20 @@ class History:
         """The inspection rounds of a rig that stand, in order."""
         return self._rounds.get(place, ())
 
+    def round_ages(self, place: str) -> list[Decimal]:
+        """The age of each of those, as corrected. One that is wholly voided has none."""
+        ages = []
+        for inspection in self.rounds(place):
+            sightings = [event for event in inspection.events if event.type == "alive"]
+            seen = [
+                self.ledger.age_seen(amended, entered)
+                for entered in sightings or inspection.events
+                if (amended := self.ledger.amended(place, entered))
+            ]
+            if seen:
+                ages.append(max(seen))
+        return ages
+
     @property
     def submissions(self) -> list[Submission]:
         """Those in the log, and then the heartbeats that are waiting."""
@@ -103,7 +118,22 @@ class History:
         self.logged.append(submission)
         if submission.source == "round":
             self._rounds.setdefault(submission.rig, []).append(submission)
-        self.ledger.apply(submission)
+        if submission.source == "acknowledgement" and self._acknowledge_entries(submission.unit):
+            self.ledger = self.refolded(self.amendments)
+        else:
+            self.ledger.apply(submission)
+
+    def _acknowledge_entries(self, unit: UnitKey | None) -> bool:
+        """Mark what people have entered of this unit's ending. False if there is nothing new."""
+        is_news = False
+        for index, one in enumerate(self.logged):
+            if one.source not in ("person", "person-vouching") or one.is_acknowledged:
+                continue
+            (event,) = one.events
+            if event.type != "alive" and unit_key(event) == unit:
+                self.logged[index] = replace(one, is_acknowledged=True)
+                is_news = True
+        return is_news
 
     def undo_round(self, place: str) -> None:
         undone = self._rounds[place].pop()

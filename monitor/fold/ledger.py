@@ -93,6 +93,8 @@ class AppliedEvent(Struct, frozen=True):
     """If it is at odds with the rig's floor: how much of that floor is left beyond doubt."""
     is_backdated: bool = False
     """A failure below an age that was not in doubt. It came late, or its age is mistyped."""
+    is_late_entry: bool = False
+    """An ending that a person entered after its unit had been said to outlive it."""
 
 
 def _numbered_first(seq: int | None) -> float:
@@ -161,6 +163,14 @@ class Ledger:
             return event
         return self._amendments.get(self.amendment_key(rig, event), event)
 
+    def age_seen(self, amended: Event, entered: Event) -> Decimal:
+        """The age at which an entry by hand has its rig, after any correction.
+
+        A person who raises one unit's age has not seen the others at that age. Nor has one who
+        raises the age in a rig's message, which also counts only up to the lower of the two.
+        """
+        return amended.age if entered.unit is None else min(amended.age, entered.age)
+
     def amendment_key(self, rig: str, event: Event) -> tuple[str, Event]:
         """The key in `Amendments` under which a correction of this event stands, or would."""
         return (rig, event) if (rig, event) in self._amendments else (rig, event.identity)
@@ -226,7 +236,7 @@ class Ledger:
         unit.numbers = (event.seq,)
         rig.note_ending(event)
         rig.age = rig.sent_age = event.age
-        self.units.vouch(place, self._floor_of(rig, place))
+        self._pass_on(place, self._floor_of(rig, place))
         return Effect(["counted"], changed=True, routine=False)
 
     def _take_later_heartbeat(self, rig: RigState, place: str, event: Event) -> Effect | None:
@@ -254,34 +264,55 @@ class Ledger:
             for event in submission.events:
                 self._apply_entry(submission, place, event, effect)
         if place is not None:
-            self.units.vouch(place, self.floor(place))
+            self._pass_on(place, self.floor(place))
         return effect
+
+    def _pass_on(self, place: str, floor: Bound) -> None:
+        self.units.vouch(place, floor)
+        self._trust[place].note_floor(floor)
 
     def _apply_entry(self, submission: Submission, place: str, sent: Event, effect: Effect) -> None:
         """Take one event from a person or a file. It does not move the rig's own clock."""
         applied = self._apply_event(submission.rig, None, place, sent, effect)
         trust = self._trust[place]
-        if applied.event is None:
+        if (event := applied.event) is None:
             return
         if submission.source == "import":  # a file's rows come in no order of age
-            self._oldest_by_hand = max(self._oldest_by_hand, applied.event.age)
+            self._oldest_by_hand = max(self._oldest_by_hand, event.age)
             trust.vouch(applied.reach, is_contradicted=False)
             return
         vouches = submission.source == "person-vouching"
         if submission.source == "round":
-            self._oldest_by_hand = max(self._oldest_by_hand, min(applied.event.age, sent.age))
-            if applied.event.after == sent.after:
-                self._check_dating(place, applied.event, effect)
+            self._oldest_by_hand = max(self._oldest_by_hand, self.age_seen(event, sent))
+            if event.after == sent.after:
+                self._check_dating(place, event, effect)
             vouches = sent.unit is None  # only after its endings, which it must not contradict
+        if applied.contradicts and submission.source != "round":
+            applied = self._as_late_entry(applied, trust, vouches)
         if applied.contradicts:
             effect.incidents.append(self._backwards_alert(self.name(place), applied))
         self._note_unit_doubts([applied])
-        self._note_rig_doubts(place, [applied], [applied] if vouches else [], effect)
+        if not (submission.is_acknowledged and self._was_overlooked(applied, trust)):
+            self._note_rig_doubts(place, [applied], [applied] if vouches else [], effect)
         if vouches:
             is_contradicted = applied.trusted is not None and applied.trusted < applied.reach
             trust.vouch(applied.reach, is_contradicted)
         elif self._plan.clock == "rig":
-            trust.entered = max(trust.entered, self.ages.measured(applied.event.age))
+            trust.entered = max(trust.entered, self.ages.measured(event.age))
+
+    def _as_late_entry(self, applied: AppliedEvent, trust: Trust, vouches: bool) -> AppliedEvent:
+        """For an entry by hand that is at odds with what had been vouched for."""
+        assert applied.event
+        trusted = applied.trusted
+        if trusted is not None and not vouches:  # it speaks for no other unit, so it ends no doubt
+            trusted = min(trusted, trust.setback)
+        return replace(applied, trusted=trusted, is_late_entry=applied.event.type != "alive")
+
+    def _was_overlooked(self, applied: AppliedEvent, trust: Trust) -> bool:
+        """Whether it is a late entry that no single mistyped age of its rig could explain."""
+        assert applied.event
+        age = self.ages.outlived(applied.event.age).age
+        return applied.is_late_entry and trust.was_reached_twice(age)
 
     def _check_dating(self, place: str, event: Event, effect: Effect) -> None:
         """A round's failure was dated from a sighting, which may since have been taken back."""
@@ -388,8 +419,8 @@ class Ledger:
         if event != sent:
             fate = "corrected"
 
-        # A person who corrects an age upwards has not seen the other units at that age.
-        reach = self._reach(event if event.age <= sent.age else replace(event, age=sent.age))
+        seen = min(event.age, sent.age) if is_from_rig else self.age_seen(event, sent)
+        reach = self._reach(event if event.age == seen else replace(event, age=seen))
         applied = AppliedEvent(sent, fate, is_news, is_reworded, event, reach)
         if not (adds_evidence or is_heartbeat):
             return applied
@@ -639,8 +670,11 @@ class Ledger:
                 effect.incidents.append(Alert("backwards", name, message))
 
     def _backwards_alert(self, name: str, applied: AppliedEvent) -> Alert:
-        """One for the rig. A backdated failure has its own, as each must be looked at."""
+        """One for the rig. A backdated failure or late entry has its own, to be looked at."""
         assert applied.event and applied.contradicts
+        if applied.is_late_entry:
+            message = wording.late_entry(self._plan, name, applied.event, applied.contradicts.age)
+            return Alert("backwards", name, message, *unit_key(applied.event))
         message = wording.backwards(self._plan, name, applied.event, applied.contradicts.age)
         if applied.is_backdated:
             return Alert("backwards", name, message, *unit_key(applied.event))

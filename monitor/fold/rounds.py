@@ -61,7 +61,7 @@ def last_seen(experiment: Experiment, place: str) -> Decimal:
     ledger = experiment.ledger
     sent = (event for one in experiment.history.rounds(place) for event in one.events)
     seen = ((event, ledger.amended(place, event)) for event in sent if event.type == "alive")
-    ages = (min(event.age, amended.age) for event, amended in seen if amended)
+    ages = (ledger.age_seen(amended, event) for event, amended in seen if amended)
     return max([ledger.vouched_by_hand(place), *ages])
 
 
@@ -139,7 +139,7 @@ class Round(Action):
         """A question about an age that may be mistyped."""
         plan, place = experiment.plan, place_of(experiment, self.rig)
         since = last_seen(experiment, place)
-        ages = [Decimal(0), *(one.age for one in experiment.history.rounds(place))]
+        ages = [Decimal(0), *experiment.history.round_ages(place)]
         gaps = [EXACT.subtract(later, earlier) for earlier, later in pairwise(ages)]
         usual, gap = plan.inspect_every or max(gaps, default=None), EXACT.subtract(self.age, since)
         if usual and gap > _JUMP * usual:

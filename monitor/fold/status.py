@@ -74,6 +74,8 @@ def needs_attention(experiment: Experiment, status: Status) -> bool:
     """Whether the dashboard should put it before a person."""
     if status["alerts"] or status.get("commands") or decisions.outdated_stop(experiment):
         return True
+    if decisions.ages_in_doubt(experiment):
+        return True
     if experiment.state != "running":
         return False
     was_stop_withdrawn = experiment.decision is not None
@@ -155,11 +157,11 @@ def _rigs(experiment: Experiment) -> dict[str, RigStatus]:
             "missing": [list(gap) for gap in gaps],
         }
     for place in experiment.plan.layout:
-        if rounds := experiment.history.rounds(place):
+        if ages := experiment.history.round_ages(place):
             own = found.setdefault(
                 ledger.name(place), {"age": None, "counted": True, "missing": []}
             )
-            own["age"] = max(own["age"] or rounds[-1].age, rounds[-1].age)
+            own["age"] = max(own["age"] or ages[-1], ages[-1])
     return found
 
 

@@ -37,6 +37,8 @@ class Submission(Struct, frozen=True, gc=False):
     rig: str
     events: Sequence[Event] = ()
     unit: UnitKey | None = None
+    is_acknowledged: bool = False
+    """Of an entry by hand: a person has since been alerted to its unit, and let the entry stand."""
 
     @property
     def age(self) -> Decimal:

@@ -3,6 +3,11 @@
 The rig's `Clock` knows what its numbered messages prove. This holds the rest: what people have
 entered, and the contradictions that need no numbers. A doubt ends with new evidence, when the rig
 or a person vouches for the higher age again, or when the wrong entry is voided.
+
+An ending that a person enters late contradicts every report since its age. If there is only one
+such report, that may be a typing mistake. If there is a second, or the entry gives the very age of
+the first, no mistyped age explains it: the ending was overlooked. Once a person has acknowledged
+such an entry, it casts no doubt on the rig's age.
 """
 
 from dataclasses import dataclass, field
@@ -23,6 +28,9 @@ class Trust:
     """What people have vouched for and nothing has contradicted since, in rising order."""
     setback: Bound = NEVER
     """The rig's own word is believed only this far."""
+    _floor: Bound = START
+    _floor_before: Bound = START
+    """What the rig's floor was until its last rise."""
 
     @property
     def has_setback(self) -> bool:
@@ -48,6 +56,15 @@ class Trust:
     def confirm(self, reach: Bound, floor: Bound) -> None:
         """The rig has vouched for `reach`, with no contradiction. `floor` is its clock's."""
         self.setback = NEVER if reach >= floor else max(self.setback, reach)
+
+    def note_floor(self, floor: Bound) -> None:
+        if floor > self._floor:
+            self._floor_before = self._floor
+            self._floor = floor
+
+    def was_reached_twice(self, age: Decimal) -> bool:
+        """Whether two reports have the rig at this age or past it, if an entry at it is one."""
+        return age <= self._floor_before.age or age == self._floor.age
 
     def beyond_doubt(self, clock: Bound) -> Bound:
         """The floor that nothing contradicts, given how far the rig's own clock is beyond doubt."""

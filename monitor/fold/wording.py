@@ -152,6 +152,22 @@ def backwards(plan: Plan, name: str, late: Event, vouched: Decimal) -> str:
     )
 
 
+def late_entry(plan: Plan, name: str, entered: Event, vouched: Decimal) -> str:
+    return (
+        f"It was entered that {event(plan, entered)}, but the units of {rig(name)} had been "
+        f"reported working at {plan.at(vouched)}. If either age is mistyped, correct it. If this "
+        "was overlooked, enter any others that were, and then acknowledge it."
+    )
+
+
+def age_in_doubt(plan: Plan, name: str, reported: Decimal, sure: Decimal) -> str:
+    return (
+        f"The units of {rig(name)} were reported working at {plan.at(reported)}, but a later "
+        f"report contradicts that. So the fits and the export count them only to {plan.at(sure)}. "
+        "Correct the age that is wrong, or enter the age at which they were all seen working."
+    )
+
+
 def overtaken(plan: Plan, name: str, latest: Event, entered: Decimal) -> str:
     return (
         f"An age of {plan.at(entered)} was entered for {rig(name)}, which has since reported "
