@@ -19,7 +19,7 @@ from engine.core.request import MAX_UNITS
 from monitor.common import checks
 from monitor.common.errors import ClashError, UserError
 from monitor.common.models import Number, RigName
-from monitor.fold import decisions, wording
+from monitor.fold import decisions, lag, wording
 from monitor.fold.actions import Action, place_of
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
@@ -148,6 +148,8 @@ class Round(Action):
             units = (experiment.ledger.units.get(key) for key in running_units(experiment, place))
             if len({unit.alive for unit in units if unit}) > 1:
                 return wording.round_of_unequal_ages(plan, self.age)
+            if behind := lag.left_behind(experiment, place, usual):
+                return wording.round_of_units_behind(plan, self.age, behind)
         return None
 
 

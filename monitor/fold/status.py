@@ -11,7 +11,7 @@ from engine.core.interface import Outlook
 from engine.core.lives import Bound
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.fold import decisions, withdrawals, wording
+from monitor.fold import decisions, lag, withdrawals, wording
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
 from monitor.fold.units import UnitKey
@@ -129,13 +129,24 @@ def tally(experiment: Experiment, ending: Literal["failure", "withdrawal"]) -> d
 
 
 def _advice(experiment: Experiment) -> Json | None:
+    """It supposes that every unit is as old as the oldest, so there is none if that is far out.
+
+    Pairs are compared only within themselves, so those that start late change only the time to go.
+    """
+    plan, highest_age = experiment.plan, experiment.ledger.oldest
+    is_far_out = any(lag.far_behind(experiment, place, highest_age) for place in plan.layout)
+    if is_far_out and not plan.is_paired:
+        return None
     try:
-        plan, prospect = experiment.plan, experiment.evaluation.prospect()
+        prospect = experiment.evaluation.prospect()
         if plan.known_baseline and not prospect:  # it would count failures that are still ahead
             return None
         pace = margin.pace(plan.rules)
-        oldest, cap = float(experiment.ledger.oldest * pace), plan.max_age and plan.max_age * pace
+        oldest = float(highest_age * pace)
+        cap = plan.max_age and plan.max_age * pace
         advice = experiment.adviser.advise(experiment.compared_groups, oldest, cap, prospect)
+        if advice and is_far_out:
+            advice["time_to_go"] = advice["scale"] = None
         if advice and advice["time_to_go"] and plan.rules.margin != 1:
             advice["time_to_go"] = float(f"{advice['time_to_go'] / float(pace):.3g}")
             advice["scale"] = float(f"{advice['scale'] / float(plan.rules.margin):.4g}")
@@ -184,6 +195,9 @@ def _lagging_rigs(experiment: Experiment, outlook: Outlook) -> list[LaggingRig]:
                     "age": ledger.floor(place).age if plan.clock == "rig" else None,
                     "must_reach": must_reach,
                     "units": units_behind,
+                    "far_behind": lag.far_behind(
+                        experiment, place, outlook.awaited_age, outlook.awaited_groups
+                    ),
                 }
             )
     return found

@@ -251,6 +251,14 @@ def round_of_unequal_ages(plan: Plan, age: Decimal) -> str:
     return f"These units were last seen at different ages. Has every one reached {plan.at(age)}?"
 
 
+def round_of_units_behind(plan: Plan, age: Decimal, units: int) -> str:
+    return (
+        f"{plural(units, 'unit')} on this rig {'has' if units == 1 else 'have'} never been seen, "
+        f"or not nearly at the age of its oldest. Has every one reached {plan.at(age)}? If not, "
+        "enter each unit by itself."
+    )
+
+
 def refused(entry: int | None, why: str) -> str:
     where = f"audit entry {entry}" if entry else "one of too many to log"
     return (

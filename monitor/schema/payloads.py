@@ -180,6 +180,8 @@ class LaggingRig(TypedDict):
     age: Decimal | None
     must_reach: Decimal
     units: int
+    far_behind: NotRequired[int]
+    """How many of those units have much of the way still to go."""
 
 
 class Signature(TypedDict):

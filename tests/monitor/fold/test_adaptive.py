@@ -54,6 +54,8 @@ def test_it_waits_for_a_rig_that_is_behind_and_says_so(lab):
     lab.send(*(failure(f"A{k}", 10 * k) for k in range(1, 7)), rig="hot")
     assert "cool has not reported and must reach" in lab.get()["waiting_for"]
     lab.send(alive(25), rig="cool")
+    assert (lab.verdict, lab.get()["advice"]) == (None, None)
+    lab.send(alive(45), rig="cool")
     assert (lab.verdict, lab.get()["advice"]["conditional_power"] > before) == (None, True)
     lab.send(alive(60), rig="cool")
     assert lab.verdict == "reject"

@@ -81,7 +81,8 @@ def test_a_slow_rig_holds_the_decision_and_the_status_says_why(lab):
     assert lab.get()["waiting_for"] == "oven-2 has not reported and must reach 412 h"
     lab.send(alive(310), alive(310), rig="oven-2")  # it pauses
     assert lab.get()["waiting_for"] == "oven-2 is at 310 h and must reach 412 h"
-    assert lab.get()["lagging"] == [{"rig": "oven-2", "age": 310, "must_reach": 412, "units": 5}]
+    lagging = {"rig": "oven-2", "age": 310, "must_reach": 412, "units": 5, "far_behind": 0}
+    assert lab.get()["lagging"] == [lagging]
     assert (lab.decision, lab.get()["failures_to_stop"]) == (None, 0)
     lab.send(alive(500), rig="oven-2")
     assert (lab.verdict, lab.decision["age"], lab.alerts) == ("reject", 412, [])

@@ -161,6 +161,7 @@ def test_verify_counts_a_searched_rule_again(unchecked):
 def test_advice_takes_a_tie_at_the_threshold(lab):
     lab.start(asking("mood-brown", {"old": 6, "new": 6, "newer": 6}, clock="unit"))
     lab.send([failure(f"{letter}{k}", min(k, 4)) for letter in "AB" for k in range(1, 7)])
+    lab.send([alive(3.5, group="newer", unit=f"C{k}") for k in range(1, 7)])
     assert lab.get()["advice"]["conditional_power"] > 0.5
 
 
@@ -175,7 +176,7 @@ def test_a_fault_in_the_advice_costs_no_event(lab, monkeypatch):
 @pytest.mark.parametrize("failed", [5, 40])
 def test_the_scale_in_the_advice_is_the_total_time_on_test_over_the_failures(lab, failed):
     rigs = {"fast": {"old": 60, "new": 7}, "slow": {"new": 3}}
-    lab.start(plan(test={"r": 3}, groups={"old": 60, "new": 10}, rigs=rigs))
+    lab.start(plan(test={"r": 3}, groups={"old": 60, "new": 10}, rigs=rigs, inspect_every=50))
     lab.send([failure(f"A{k}", k) for k in range(1, failed + 1)], rig="fast")
     lab.act("void", unit="A2")
     ages = [k for k in range(1, failed + 1) if k != 2]
