@@ -55,13 +55,14 @@ class Client:
         plan: Plan | Mapping[str, Any] | str | PathLike[str],
         by: str | None = None,
         replace: bool = False,
+        seen: str | None = None,
     ) -> Details:
         """Start an experiment, from what `precede.plan` gave, a dictionary, or a plan's file."""
         with plain_errors():
             if isinstance(plan, str | PathLike):
                 plan = read_plan(Path(plan)).to_dict()
             document, by = plan.document if isinstance(plan, Plan) else dict(plan), person(by)
-        started: Details = self._call(None, body=document, by=by, replace=replace)
+        started: Details = self._call(None, body=document, by=by, replace=replace, seen=seen)
         return started
 
     def experiments(self, archived: bool = False) -> list[Summary]:

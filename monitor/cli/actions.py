@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from monitor.cli.client import Client, experiment_path
-from monitor.cli.options import AsJson, By, Config, Url, age_option, person
-from monitor.cli.output import print_experiment, print_json, say
+from monitor.cli.options import AsJson, By, Config, Seen, Url, age_option, person
+from monitor.cli.output import is_at_a_terminal, print_experiment, print_json, say
 from monitor.common.errors import UserError
 from monitor.schema.payloads import Details
 
@@ -52,6 +52,7 @@ class _ActionSender:
         self,
         experiment: str,
         reason: str,
+        seen: str | None,
         by: str | None,
         url: str | None,
         config: Path | None,
@@ -60,6 +61,7 @@ class _ActionSender:
         self._client = Client.configured(config, url)
         self._path = experiment_path(experiment)
         self._reason, self._by, self._as_json = reason, by, as_json
+        self._seen = seen
 
     def send(self, action: str, **fields: object) -> None:
         self._print(self._take(action, fields))
@@ -81,7 +83,9 @@ class _ActionSender:
         self._print(details)
 
     def _take(self, action: str, fields: Mapping[str, object]) -> Details:
-        body = _given(action=action, by=person(self._by), reason=self._reason, **fields)
+        body = _given(
+            action=action, by=person(self._by), reason=self._reason, seen=self._seen, **fields
+        )
         details: Details = self._client.call(f"{self._path}/actions", body)
         return details
 
@@ -90,6 +94,15 @@ class _ActionSender:
             print_json(details)
         else:
             print_experiment(details)
+
+    def show_and_ask(self, question: str) -> None:
+        """What is then sent is for the experiment as it was shown. Raises `UserError` on a no."""
+        details: Details = self._client.call(self._path)
+        self._seen = details.get("seen")
+        print_experiment(details)
+        self.print_changes()
+        if not typer.confirm(question):
+            raise UserError("nothing was stored")
 
     def print_changes(self) -> None:
         for change in self._client.call(f"{self._path}/changes"):
@@ -110,6 +123,7 @@ def enter(
         bool, typer.Option("--vouch", help="You saw the rig's other units working at that age.")
     ] = False,
     rig: Rig = None,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -123,7 +137,7 @@ def enter(
         name: _given(event=event | _given(unit=name), rig=rig, vouch=vouch and name == names[-1])
         for name in names
     }
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send_each("enter", entries)
 
 
@@ -142,6 +156,7 @@ def correct(
     to_unit: Annotated[str | None, typer.Option(help="The right unit.")] = None,
     to_group: Annotated[str | None, typer.Option(help="The right group.")] = None,
     to_type: Annotated[str | None, typer.Option(help="The right type of event.")] = None,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -154,7 +169,7 @@ def correct(
     if to_unit and len(_once_each(unit)) > 1:
         raise UserError("--to-unit goes with one --unit")
     fields = _given(group=group, age=age, type=kind, after=after, rig=rig, seq=seq, to=to)
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send_each("correct", _for_each("unit", unit, fields))
 
 
@@ -164,13 +179,14 @@ def difference(
     value: Annotated[Decimal, age_option("The candidate's result less the baseline's.")],
     reason: Reason,
     rig: Rig = None,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Enter or correct the difference of a pair."""
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send("difference", pair=pair, value=value, rig=rig)
 
 
@@ -178,15 +194,20 @@ def sign_off(
     experiment: Id,
     revision: Annotated[int, typer.Option(help="The revision that you have reviewed.")],
     reason: Annotated[str, typer.Option(help="What your signature means.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Do not show it and ask first.")] = False,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Sign a decision off, as its reviewer."""
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
+    is_asked = is_at_a_terminal() and not (yes or seen or as_json)
+    if is_asked:
+        sender.show_and_ask("Sign this off?")
     sender.send("sign-off", revision=revision)
-    if not as_json:
+    if not (as_json or is_asked):
         sender.print_changes()
 
 
@@ -200,6 +221,7 @@ def void(
     after: StoredAfter = None,
     rig: Rig = None,
     seq: StoredSeq = None,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -207,7 +229,7 @@ def void(
 ) -> None:
     """Make a stored event count for nothing. A unit that it ended counts as running again."""
     fields = _given(group=group, age=age, type=kind, after=after, rig=rig, seq=seq)
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send_each("void", _for_each("unit", unit, fields))
 
 
@@ -220,6 +242,7 @@ def resolve(
     kind: StoredType = None,
     after: StoredAfter = None,
     rig: Rig = None,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -227,7 +250,7 @@ def resolve(
 ) -> None:
     """Resolve a conflict: keep one of a unit's events, and void the others."""
     fields = _given(group=group, age=age, type=kind, after=after, rig=rig)
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send_each("resolve", _for_each("unit", unit, fields))
 
 
@@ -235,13 +258,14 @@ def waive(
     experiment: Id,
     rig: Annotated[list[str], typer.Option(help="The rig with the gap. It can be repeated.")],
     reason: Reason,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Close a rig's gaps in seq, once you know that no failure is missing."""
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send_each("waive", _for_each("rig", rig, {}))
 
 
@@ -251,6 +275,7 @@ def acknowledge(
     kind: Annotated[list[str] | None, typer.Option(help="Only alerts of this kind.")] = None,
     rig: Annotated[list[str] | None, typer.Option(help="Only this rig's alerts.")] = None,
     unit: Annotated[list[str] | None, typer.Option(help="Only this unit's alerts.")] = None,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -262,31 +287,33 @@ def acknowledge(
         raise UserError("repeat only one of --kind, --rig and --unit")
     repeated = max(filters, key=lambda key: len(set(filters[key])))
     fields = {key: values[0] for key, values in filters.items() if values}
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send_each("acknowledge", _for_each(repeated, filters[repeated], fields))
 
 
 def abort(
     experiment: Id,
     reason: Reason,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Stop an experiment for good, as inconclusive."""
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send("abort")
 
 
 def archive(
     experiment: Id,
     reason: Reason,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Close a stopped experiment: it is no longer listed or retained, and cannot change."""
-    sender = _ActionSender(experiment, reason, by, url, config, as_json)
+    sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
     sender.send("archive")

@@ -6,7 +6,7 @@ import typer
 
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.mapped_topics import print_heard, print_where_readings_come
-from monitor.cli.options import AsJson, By, Config, PlanFile, Url, person, read_plan
+from monitor.cli.options import AsJson, By, Config, PlanFile, Seen, Url, person, read_plan
 from monitor.cli.output import print_blocks, print_experiment, print_json, print_table, say, warn
 from monitor.common.errors import UserError
 from monitor.present.documents import Lines, Table
@@ -25,6 +25,7 @@ def start(
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a plan under which nothing has failed yet.")
     ] = False,
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -33,7 +34,7 @@ def start(
     """Start an experiment on a running daemon."""
     planned = read_plan(plan)
     started: Details = Client.configured(config, url).call(
-        "/api/experiments", planned.to_dict(), by=person(by), replace=replace
+        "/api/experiments", planned.to_dict(), by=person(by), replace=replace, seen=seen
     )
     for warning in started["warnings"]:
         warn(warning)
@@ -77,6 +78,8 @@ def _show_one(client: Client, path: str, as_json: bool, in_detail: bool) -> None
     details: Details = client.call(path)
     if not as_json:  # before the comparison, which can take a second or two
         print_experiment(details, in_detail)
+        if "seen" in details and (in_detail or details["alerts"]):
+            say(f"  {'Seen':<10} to act only on what is shown here, add --seen {details['seen']}")
     readings = None
     try:
         readings = client.call(f"{path}/readings") if details["plan"].get("readings") else None

@@ -56,6 +56,12 @@ KeyFile = Annotated[
     ),
 ]
 By = Annotated[str | None, typer.Option(help="Who, for the audit log.", show_default="your login")]
+Seen = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MARK", help="From `status --details`. Refuse if what you saw has changed since."
+    ),
+]
 DataFile = Annotated[
     Path,
     typer.Argument(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.client import Client, experiment_path
-from monitor.cli.options import AsJson, By, Config, Url, age_option, person
+from monitor.cli.options import AsJson, By, Config, Seen, Url, age_option, person
 from monitor.cli.output import print_experiment, print_json, say
 from monitor.common.codec import Json
 from monitor.common.errors import UserError
@@ -34,6 +34,7 @@ def round_(
         bool, typer.Option("--yes", help="Ask nothing, even about an age that jumps.")
     ] = False,
     reason: Annotated[str, typer.Option(help="A note for the audit log.")] = "",
+    seen: Seen = None,
     by: By = None,
     url: Url = None,
     config: Config = None,
@@ -54,6 +55,10 @@ def round_(
         preview: RoundPreview = client.call(f"{path}/rounds/preview", body)
         _agree(preview, may_ask=sys.stdin.isatty() and not as_json, is_agreed=yes, says=not as_json)
         body["confirm"] = True
+        if not (seen or as_json):  # what has just been printed is what is recorded
+            seen = preview.get("seen")
+    if seen:
+        body["seen"] = seen
     details: Details = client.call(f"{path}/actions", body)
     if as_json:
         print_json(details)

@@ -14,7 +14,7 @@ from monitor.access import accounts
 from monitor.access.accounts import Account
 from monitor.cli.direct_access import open_database
 from monitor.cli.options import AsJson, Config, Db, shell_user
-from monitor.cli.output import complain, print_json, print_table, say
+from monitor.cli.output import complain, print_json, print_table, say, warn
 from monitor.common import checks
 from monitor.common.errors import ClashError, UserError
 from monitor.store.transaction import Transaction
@@ -139,11 +139,40 @@ def change(
 
 
 @user.command()
-def remove(name: Name, db: Db = None, config: Config = None) -> None:
+def remove(
+    name: Name,
+    yes: Annotated[bool, typer.Option("--yes", help="Ask nothing, even for the last.")] = False,
+    db: Db = None,
+    config: Config = None,
+) -> None:
     """Remove an account with its tokens. What it did stays in the audit log."""
-    with _writing(config, db) as transaction:
-        accounts.remove(transaction, name, shell_user())
+    may_open = yes or not sys.stdin.isatty()
+    while True:
+        with _writing(config, db) as transaction:
+            danger = _danger_of_removing(transaction, name)
+            if may_open or not danger:
+                accounts.remove(transaction, name, shell_user())
+                break
+        # Between two transactions, so that the daemon can write while somebody thinks.
+        may_open = typer.confirm(f"{danger} Remove it?", err=True)
+        if not may_open:
+            raise UserError("nothing was removed")
     say(f"{name}: removed.")
+    if danger:
+        warn(danger)
+
+
+def _danger_of_removing(transaction: Transaction, name: str) -> str | None:
+    """What would need no login any more, if this account is the last of its kind."""
+    is_rig = accounts.existing(transaction.db, name).is_rig
+    if sum(one.is_rig == is_rig for one in accounts.all_accounts(transaction.db).values()) > 1:
+        return None
+    kind = "rig" if is_rig else "person"
+    what = "the embedded broker" if is_rig else "the pages and the API"
+    return (
+        f"Without {name}, no {kind} has an account. On loopback, anybody on this machine can then "
+        f"use {what} with no login. Beyond loopback, nobody can."
+    )
 
 
 @user.command("list")

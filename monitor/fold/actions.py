@@ -17,6 +17,7 @@ from monitor.fold.units import unit_key
 from monitor.schema.alerts import SELF_CLEARING, Alert
 from monitor.schema.events import Event, parse_event
 from monitor.schema.log_entries import ActionDetails, ActionEntry
+from monitor.schema.marks import Mark
 from monitor.schema.payloads import AlertKind
 from monitor.schema.plan import SOLE_RIG
 
@@ -45,6 +46,8 @@ class Action(Model):
 
     by: Name
     reason: Annotated[str, PlainValidator(_reason)]
+    seen: Annotated[Mark, PlainValidator(Mark.parse)] | None = None
+    """How far the log had got when the person looked. The recorder checks what came since."""
 
     def entry(self, experiment: Experiment) -> ActionEntry:
         """The body of the log entry. Changes nothing, and raises `UserError` if it cannot be."""
@@ -136,9 +139,12 @@ class Acknowledge(Action):
     rig: RigName | None = None
     kind: AlertKind | None = None
     unit: Name | None = None
+    message: str | None = None
+    """Picks one alert by its wording, as several can have the same kind, rig and unit."""
 
     def alerts(self, experiment: Experiment) -> list[Alert]:
-        return [alert for alert in experiment.alerts.values() if self._covers(alert)]
+        covered = filter(self._covers, experiment.alerts.values())
+        return [alert for alert in covered if self.message in (None, alert.message)]
 
     def _covers(self, alert: Alert) -> bool:
         if alert.kind in SELF_CLEARING:

@@ -4,7 +4,7 @@ from monitor.common.errors import NotFoundError
 from monitor.fold import alerting
 from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.experiment import Experiment
-from monitor.recording import messages
+from monitor.recording import meanwhile, messages
 from monitor.recording.recorder import Recorder
 from monitor.schema.log_entries import ActionEntry, Change
 from monitor.store.queries import Parcel
@@ -17,6 +17,7 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
     experiment = recorder.find(name)
     if experiment is None:
         raise NotFoundError(name)
+    meanwhile.check_action(recorder, experiment, action)
     entry = action.entry(experiment)
     consequences.flush_heartbeats(experiment)
     position = transaction.append(name, "action", action.by, entry)

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
+from sqlalchemy import Connection
+
 from engine.comparison.comparison import Comparison
 from monitor.common import checks
 from monitor.common.errors import BrokerError, NotFoundError
@@ -25,10 +27,11 @@ from monitor.runtime.parts import Parts
 from monitor.runtime.role import Role
 from monitor.runtime.starter import Starter
 from monitor.runtime.worker import Worker
+from monitor.schema.marks import Mark
 from monitor.schema.payloads import Details, MappedTopics, Receipt, RoundPreview, UnitStatus
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
-from monitor.store import queries
+from monitor.store import browsing, queries
 from monitor.store.transaction import Transaction
 
 _T = TypeVar("_T")
@@ -49,12 +52,22 @@ class Service:
 
     # Reading
 
+    async def _with_mark(
+        self, name: str, query: Callable[[Connection, str], _T | None]
+    ) -> tuple[_T, str]:
+        """What the query finds of an experiment, and the mark of its log at that very moment."""
+
+        def read(db: Connection) -> tuple[_T, str]:
+            found = query(db, name) if checks.is_id(name) else None
+            if found is None:
+                raise NotFoundError(name)
+            return found, browsing.mark(db, name)
+
+        return await self.read(read)
+
     async def details(self, name: str) -> Details:
-        found = None
-        if checks.is_id(name):
-            found = await self.read(lambda db: queries.details(db, name))
-        if not found:
-            raise NotFoundError(name)
+        found, seen = await self._with_mark(name, queries.details)
+        found["seen"] = seen
         found["topics"] = {
             "events": self.topics.of(name, "events/RIG"),
             "decision": self.topics.of(name, "decision"),
@@ -86,7 +99,10 @@ class Service:
         return list(units.values())
 
     async def preview(self, name: str, action: rounds.Round) -> RoundPreview:
-        return await asyncio.to_thread(rounds.preview, await self.folded(name), action)
+        experiment, seen = await self._with_mark(name, load)
+        preview = await asyncio.to_thread(rounds.preview, experiment, action)
+        preview["seen"] = seen
+        return preview
 
     async def mapped_topics(self, name: str) -> MappedTopics:
         experiment = await self.folded(name)
@@ -101,10 +117,15 @@ class Service:
         return await self.role.write(lambda recorder: work(recorder.transaction))
 
     async def start(
-        self, plan: Plan, by: str, replace: bool = False, past: Import | None = None
+        self,
+        plan: Plan,
+        by: str,
+        replace: bool = False,
+        past: Import | None = None,
+        seen: Mark | None = None,
     ) -> tuple[bool, Details]:
         """Whether it is new, and its details. By then its events are being listened for."""
-        started = await self._starter.start(plan, by, replace, past)
+        started = await self._starter.start(plan, by, replace, past, seen)
         details = await self.details(plan.id)
         holds = [alert["message"] for alert in details["alerts"] if alert["kind"] == "restored"]
         details["warnings"] = [*plan.caveats, *holds, *started.warnings]

@@ -11,11 +11,13 @@ from monitor.fold import wording
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.mqtt.publisher import PublishingLink
-from monitor.recording import plans
+from monitor.recording import meanwhile, plans
+from monitor.recording.recorder import Recorder
 from monitor.runtime.health import Health
 from monitor.runtime.parts import Parts
 from monitor.runtime.role import Role
 from monitor.runtime.worker import Designer
+from monitor.schema.marks import Mark
 from monitor.schema.plan import Plan
 from monitor.store import lease, queries
 
@@ -36,7 +38,9 @@ class Starter:
         self._parts, self._role, self._health = parts, role, health
         self._designer = Designer()
 
-    async def start(self, plan: Plan, by: str, replace: bool, past: Import | None) -> Started:
+    async def start(
+        self, plan: Plan, by: str, replace: bool, past: Import | None, seen: Mark | None
+    ) -> Started:
         """With `past`, the experiment is under way already and starts with those events."""
         parts, name = self._parts, plan.id
         if reserved := next(filter(parts.topics.is_reserved, plan.routes), None):
@@ -55,7 +59,13 @@ class Starter:
             work = partial(plans.start_under_way, plan=plan, design=design, law=law, past=past)
         else:
             work = partial(plans.start, plan=plan, design=design, law=law, by=by, replace=replace)
-        is_new = await self._role.write(work)
+
+        def checked_work(recorder: Recorder) -> bool:
+            if seen:
+                meanwhile.check_replacement(recorder, name, seen)
+            return work(recorder)
+
+        is_new = await self._role.write(checked_work)
 
         warnings = await (serving.listen(name) if serving else self._until_taken_up(name))
         if is_new:

@@ -237,6 +237,8 @@ class Details(Summary):
     design: Json
     started_at: str
     topics: NotRequired[dict[str, str]]
+    seen: NotRequired[str]
+    """An action that gives this is refused if what it rests on has changed since."""
     warnings: NotRequired[list[str]]
     """Only in the answer to a start."""
 
@@ -295,3 +297,5 @@ class RoundPreview(TypedDict):
     query: str | None
     """A question about its age. If there is one, the round must be sent with `confirm`."""
     ends_the_test: bool
+    seen: NotRequired[str]
+    """As in `Details`."""

@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, case, func, or_, select
 from monitor.common import checks
 from monitor.common.errors import UserError
 from monitor.readings import history
+from monitor.schema.marks import Mark
 from monitor.store import queries
 from monitor.store.chain import KINDS, Entry
 from monitor.store.schema import audit, contacts, experiments
@@ -64,6 +65,12 @@ def last_entry(db: Connection, experiment: str) -> int | None:
     own = select(func.max(audit.c.position)).where(audit.c.experiment == experiment)
     position: int | None = db.scalar(own)
     return position
+
+
+def mark(db: Connection, experiment: str) -> str:
+    """What an action gives as `seen`. Read it in the same snapshot as what is shown."""
+    position = last_entry(db, experiment) or 0
+    return str(Mark.of(position, queries.hash_at(db, position) or ""))
 
 
 def version(db: Connection, experiment: str) -> tuple[object, ...]:

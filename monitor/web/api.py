@@ -13,6 +13,7 @@ from monitor.offline import export
 from monitor.present import comparison_words
 from monitor.review import story
 from monitor.schema.events import MAX_MESSAGE_BYTES
+from monitor.schema.marks import Mark
 from monitor.schema.plan import Plan
 from monitor.schema.receipts import Message
 from monitor.store import browsing, queries
@@ -43,9 +44,14 @@ async def start(
     account: Asker,
     replace: bool = False,
     by: str = "api",
+    seen: str = "",
 ) -> Response:
     plan = Plan.parse(await bodies.document(request))
-    is_new, details = await service.start(plan, actor(account, by), replace)
+    try:
+        mark = Mark.parse(seen) if seen else None
+    except ValueError as error:
+        raise UserError(f"seen {error}") from None
+    is_new, details = await service.start(plan, actor(account, by), replace, seen=mark)
     return as_json(details, 201 if is_new else 200)
 
 

@@ -12,7 +12,7 @@ from monitor.common.files import MAX_PLAN_BYTES, parse_table
 from monitor.fold.action_parser import parse_action
 from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES
-from monitor.web import bodies, preview
+from monitor.web import bodies, fingerprints, preview
 from monitor.web.bodies import Form, as_json, go_to_experiment
 from monitor.web.guard import OPERATOR, Asker, ServiceDependency, actor, require
 from monitor.web.rendering import page, render
@@ -89,8 +89,9 @@ def _chosen_test(form: Form) -> Json:
     definition = CATALOGUE.tests.get(test.get("statistic", ""))
     if not (definition and definition.takes("power")):  # the form shows the field for every test
         test.pop("power", None)
-    if "life_ratio" not in test:
-        test = {key: value for key, value in test.items() if key not in ("shape", "scale")}
+    states_a_gain = "life_ratio" in test or form.numbers("margin").get("margin", 1) < 1
+    if not states_a_gain:  # the form suggests a shape, which means nothing by itself
+        test.pop("shape", None)
     groups = {named["baseline"]: sizes["n1"]} | dict.fromkeys(candidates, sizes["n2"])
     top = form.some("id", "title", "age_unit") | {"baseline": named["baseline"]}
     family = CATALOGUE.families.get(test.get("statistic", ""))
@@ -104,6 +105,7 @@ def _question(form: Form) -> Json:
     asked = form.some(*texts) | form.numbers(*_GAIN_FIELDS, "slots", "rigs", "withdrawals")
     if names := form.fields.get("rig_names"):
         asked["rig_names"] = [name.strip() for name in names.split(",")]
+        asked["rigs"] = max(asked.get("rigs", 1), len(asked["rig_names"]))
     return asked | {"candidates": _candidates(form), "paired": "paired" in form.fields}
 
 
@@ -120,14 +122,30 @@ async def show_plan(request: Request, service: ServiceDependency) -> Response:
         given = parsed_plan_file(*form.files["file"]) if mode == "file" else _chosen_test(form)
         Plan.parse(given)  # a mistake is then refused at once, and not after a wait for the worker
         shown = await service.compute(preview.of_plan, given, mode != "file")
-    return as_json({"html": render(request, "preview.html", **shown)})
+    return _previewed(request, shown)
+
+
+def _plan_in(text: str) -> Any:
+    return parsed_plan_file("The plan", text.encode())
+
+
+def _previewed(request: Request, shown: Json, is_edited: bool = False) -> Response:
+    previewed = fingerprints.of(Plan.parse(_plan_in(shown["text"])).to_dict())
+    html = render(request, "preview.html", previewed=previewed, is_edited=is_edited, **shown)
+    return as_json({"html": html})
 
 
 @router.post("/forms/start", dependencies=OPERATOR)
 async def start(request: Request, service: ServiceDependency, account: Asker) -> Response:
-    fields = (await bodies.form(request)).fields
-    plan = Plan.parse(parsed_plan_file("The plan", fields.get("plan", "").encode()))
-    _, started = await service.start(plan, actor(account, fields.get("by")))
+    """A plan whose text has been edited is previewed again, and not started."""
+    form = await bodies.form(request)
+    text = form.fields.get("plan", "")
+    given = _plan_in(text)
+    plan = Plan.parse(given)
+    if fingerprints.differs(form, plan.to_dict()):
+        shown = await service.compute(preview.of_plan, given, False)
+        return _previewed(request, shown | {"text": text}, is_edited=True)
+    _, started = await service.start(plan, actor(account, form.fields.get("by")))
     return go_to_experiment(plan.id, started["warnings"])
 
 
@@ -135,9 +153,11 @@ async def start(request: Request, service: ServiceDependency, account: Asker) ->
 async def act(request: Request, service: ServiceDependency, account: Asker, name: str) -> Response:
     form = await bodies.form(request)
     event = form.some("type", "group", "unit") | form.numbers("age", "after")
-    fields = form.some("action", "reason", "rig", "kind") | form.numbers(
+    fields = form.some("action", "reason", "rig", "kind", "seen") | form.numbers(
         "revision", "amendments", "pair", "value", "seq"
     )
+    if "message" in form.fields:  # it must match to the letter, so no space is trimmed
+        fields["message"] = form.fields["message"]
     if fields.get("action") == "enter":
         fields |= {"event": event, "vouch": "vouch" in form.fields}
     else:

@@ -9,7 +9,7 @@ from base64 import b64decode
 from collections.abc import Awaitable, Callable, Iterable
 from ipaddress import ip_address
 from typing import Annotated
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from fastapi import Depends, Request
 
@@ -84,6 +84,7 @@ async def identify(request: Request, service: ServiceDependency) -> Account | No
     await gate.refresh()
     is_rig_route = "rig" in request.path_params
     if not (gate.guards_web or (is_rig_route and gate.guards_broker)):
+        _check_page_names(request, "")
         return None
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     account = None
@@ -97,8 +98,19 @@ async def identify(request: Request, service: ServiceDependency) -> Account | No
         account = await gate.by_token(token)
     if account is None:
         raise LoginError("log in, or set PRECEDE_TOKEN to a token from `precede user token NAME`")
+    _check_page_names(request, account.name)
     request.state.account = account
     return account
+
+
+def _check_page_names(request: Request, name: str) -> None:
+    """Tabs share one login, so a page can still name somebody who has since been replaced."""
+    header = request.headers.get("precede-page-account")
+    if header is None or (on_the_page := unquote(header)) == name:
+        return
+    opened = f"by {on_the_page}" if on_the_page else "without a login"
+    now = f"this browser is now logged in as {name}" if name else "there are now no accounts"
+    raise ForbiddenError(f"this page was opened {opened}, but {now}. Reload it first.")
 
 
 Asker = Annotated[Account | None, Depends(identify)]

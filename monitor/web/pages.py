@@ -119,9 +119,11 @@ async def experiment(request: Request, service: ServiceDependency, name: str) ->
         assert details
         # An archived experiment's stored status may be from before today's rules.
         details["caveats"] = decisions.caveats(folded)
-        by_people = queries.entries(db, name, ["action", "decision"])
+        by_people = list(queries.entries(db, name, ["action", "decision"]))
         return {
             "e": details,
+            "seen": browsing.mark(db, name),
+            "last_rounds": rounds.who_recorded_the_last(by_people, folded.plan.age_unit),
             "rounds": {own.name: own for own in rounds.of_rigs(folded, details)},
             "to_review": story.for_review(by_people, folded.plan.age_unit),
             "without_survivors": without_survivors(folded),

@@ -17,6 +17,7 @@ from engine.registry import CATALOGUE
 from monitor import __version__
 from monitor.common import codec
 from monitor.common.codec import Json
+from monitor.fold import wording
 from monitor.fold.experiment import Experiment
 from monitor.fold.status import status as status_of
 from monitor.present import comparison_words, life_charts, phrases, svg, topic_words
@@ -107,6 +108,8 @@ templates.filters |= {
     "compact": codec.dumps,
     "false_claim": phrases.false_claim,
     "chance": phrases.chance,
+    "per_group": phrases.per_group,
+    "missing": wording.missing,
     "technical": phrases.technical_line,
     "stop": phrases.stop_line,
     "grounds": phrases.grounds,

@@ -1,7 +1,7 @@
 """The page on which a person records an inspection round, and when the next ones are due."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -12,8 +12,10 @@ from monitor.common import codec, durations
 from monitor.common.errors import UserError
 from monitor.fold import alerting, rounds
 from monitor.fold.experiment import Experiment
+from monitor.review import story
 from monitor.schema.payloads import Details
-from monitor.web import bodies
+from monitor.store.chain import Entry
+from monitor.web import bodies, fingerprints
 from monitor.web.bodies import Form, as_json, go_to_experiment
 from monitor.web.guard import OPERATOR, Asker, ServiceDependency, actor
 from monitor.web.rendering import page, render
@@ -52,6 +54,22 @@ def of_rigs(experiment: Experiment, details: Details) -> Iterator[RigRounds]:
                 is_overdue, span = left < 0, durations.in_words(round(abs(left)))
                 due += f", {span} ago" if is_overdue else f", in {span}"
         yield RigRounds(place, name, done[-1].age if done else None, due, is_overdue)
+
+
+def who_recorded_the_last(entries: Iterable[Entry], age_unit: str) -> dict[str, str]:
+    """By place, who recorded the round that Undo would take back, and what it says."""
+    standing: dict[str, list[Entry]] = {}
+    for entry in entries:
+        body = codec.loads(entry.body)
+        if body["action"] == "round":
+            standing.setdefault(body["rig"], []).append(entry)
+        elif body["action"] == "undo-round":
+            standing[body["rig"]].pop()
+    last = {place: own[-1] for place, own in standing.items() if own}
+    return {
+        place: f", recorded by {entry.actor}. {story.in_words(entry, age_unit).text}."
+        for place, entry in last.items()
+    }
 
 
 @router.get("/experiments/{name}/round")
@@ -103,18 +121,17 @@ async def record(
     if plan.rigs and "rig" not in form.fields:
         raise UserError("pick the rig")
     is_confirmed = form.fields.get("then") == "record"
+    found = form.some("rig") | form.numbers("age")
+    found |= {kind: list(_units(form, kind, plan.groups_on_test)) for kind in rounds.FATES}
+    by = actor(account, form.fields.get("by") if is_confirmed else "preview")
     action = rounds.Round.parse(
-        form.some("rig", "reason")
-        | form.numbers("age")
-        | {kind: list(_units(form, kind, plan.groups_on_test)) for kind in rounds.FATES}
-        | {
-            "by": actor(account, form.fields.get("by") if is_confirmed else "preview"),
-            "confirm": "confirm" in form.fields,
-        }
+        found | form.some("reason", "seen") | {"by": by, "confirm": "confirm" in form.fields}
     )
     if not is_confirmed:
         preview = await service.preview(name, action)
-        return as_json({"html": render(request, "round_preview.html", **preview)})
+        html = render(request, "round_preview.html", previewed=fingerprints.of(found), **preview)
+        return as_json({"html": html})
+    fingerprints.check(form, found)
     await service.act(name, action)
     where = f" of {action.rig}" if action.rig else ""
     return go_to_experiment(name, done=f"The round{where} at {plan.at(action.age)} is recorded.")

@@ -16,7 +16,7 @@ from monitor.offline.study import AnalysisRequest, Study
 from monitor.present import comparison_words
 from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES, Hints
-from monitor.web import bodies
+from monitor.web import bodies, fingerprints
 from monitor.web.bodies import Form, as_json, go_to_experiment
 from monitor.web.forms import menu_of_tests, parsed_plan_file
 from monitor.web.guard import OPERATOR, Asker, ServiceDependency, actor
@@ -84,8 +84,11 @@ def _read_upload(form: Form) -> tuple[Study, Json, Json | None]:
 async def take_file(request: Request, service: ServiceDependency, account: Asker) -> Response:
     form = await bodies.form(request, MAX_FILE_BYTES + 2 * MAX_PLAN_BYTES)
     study, past, found = await service.compute(_read_upload, form)
+    to_store = [study.plan.to_dict(), past]
     if found:
+        found["previewed"] = fingerprints.of(to_store)
         return as_json({"html": render(request, "understood.html", study=study, **found)})
+    fingerprints.check(form, to_store)
     who = {"by": actor(account, form.fields.get("by")), "reason": form.fields.get("reason", "")}
     action = Import.parse(past | who)
     _, started = await service.start(study.plan, action.by, past=action)

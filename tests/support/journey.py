@@ -24,7 +24,7 @@ def plan(page, look):
     page.set_viewport_size(DESK)
     page.goto("/")
     page.get_by_role("link", name="Plan a test").first.click()
-    fill(page, id="seals", title="New seal compound at 150 °C", scale=800, slots=36)
+    fill(page, id="seals", title="New seal compound at 150 °C", life_ratio=2, scale=800, slots=36)
     fill(page, rigs=2, rig_names="oven-1, oven-2", inspect_every="1 week")
     look("new")
     press(page, "Preview")

@@ -3,6 +3,8 @@
 
 const $ = (id) => document.getElementById(id);
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+// Another tab may log in as somebody else. The daemon then refuses whatever this page asks.
+const WHO = { "Precede-Page-Account": document.body.dataset.account };
 
 // Live parts
 
@@ -37,7 +39,7 @@ async function refresh() {
   const began = performance.now(), mine = ++turn;
   let trouble = "";
   try {
-    const options = { headers: tag ? { "If-None-Match": tag } : {}, cache: "no-store" };
+    const options = { headers: tag ? { ...WHO, "If-None-Match": tag } : WHO, cache: "no-store" };
     const answer = await fetch(location.href, { ...options, signal: AbortSignal.timeout(PATIENCE) });
     const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
     if (mine !== turn) return;
@@ -66,16 +68,22 @@ function rememberName(root) {
   for (const input of all("input[name=by]", root)) input.value ||= localStorage.getItem("by") ?? "";
 }
 
+// How often each form has been changed. An answer to the fields as they were is not shown.
+const edits = new WeakMap();
+
 async function post(form, button) {
   const error = form.querySelector(".error"), data = new FormData(form, button);
+  const result = $(form.dataset.shows), editsWhenSent = edits.get(form);
   if (data.get("by")) localStorage.setItem("by", data.get("by"));
   error.textContent = "";
   form.setAttribute("aria-busy", "true");
   try {
     // `form.action` would be the field of that name.
-    const response = await fetch(form.getAttribute("action"), { method: "POST", body: data });
+    const response = await fetch(form.getAttribute("action"), { method: "POST", headers: WHO, body: data });
     const answer = await response.json();
     if (!response.ok) {
+      // A preview that no longer holds must be made again before it can be confirmed.
+      if (response.status === 409 && form.contains(result)) result.replaceChildren();
       error.textContent = answer.detail;
       error.scrollIntoView({ block: "nearest" });
     } else if (answer.go) {
@@ -83,16 +91,22 @@ async function post(form, button) {
       if (answer.done) notices.unshift([answer.done, "note good"]);
       sessionStorage.setItem("notices", JSON.stringify(notices));
       location.assign(answer.go);
+    } else if (answer.html && edits.get(form) !== editsWhenSent) {
+      error.textContent = "A field changed while this was being worked out, so ask again.";
+      error.scrollIntoView({ block: "nearest" });
+    } else if (answer.html && !form.isConnected) {
+      // The form was part of a preview, which has since been withdrawn.
     } else if (answer.html) {
-      const result = $(form.dataset.shows);
       result.innerHTML = answer.html;
       rememberName(result);
       result.focus();
-      result.scrollIntoView({ block: "nearest" });
+      result.scrollIntoView({ block: result.offsetHeight > innerHeight ? "start" : "nearest" });
     } else {
+      // The page must show this action before the next begins, or that would be refused.
+      await refresh();
       form.closest("dialog").close();
+      $(form.dataset.opener)?.focus({ preventScroll: true });
       $("notices").querySelector(".good")?.remove();
-      refresh();
     }
   } catch {
     error.textContent = "The daemon did not answer. Look at the audit log before you try again.";
@@ -109,8 +123,11 @@ document.addEventListener("submit", (event) => {
 
 // A preview is of the fields as they were, so it goes when they change.
 document.addEventListener("input", (event) => {
-  const result = $(event.target.form?.dataset.shows);
-  if (result && !result.contains(event.target)) result.replaceChildren();
+  const form = event.target.form, result = $(form?.dataset.shows);
+  if (!result) return;
+  const isInPreview = result.contains(event.target);
+  if (!isInPreview) result.replaceChildren();
+  if (!isInPreview || result.contains(form)) edits.set(form, (edits.get(form) ?? 0) + 1);
 });
 
 document.addEventListener("click", (event) => {
@@ -125,6 +142,8 @@ document.addEventListener("click", (event) => {
   for (const [name, value] of Object.entries({ what: "", ...JSON.parse(fill) })) {
     if (form.elements[name]) form.elements[name].value = value;
   }
+  form.elements.seen.value = $("seen").textContent;
+  form.dataset.opener = event.target.id;
   rememberName(form);
   dialog.showModal();
 });
