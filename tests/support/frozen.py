@@ -33,7 +33,7 @@ def names(pattern):
 
 
 def thawed(volume, folder):
-    """The path of a new database, which holds just what the release left."""
+    """The path of a new database, as the release left it."""
     path = folder / f"{volume.replace('/', '-')}.db"
     with closing(sqlite3.connect(path)) as db:
         db.executescript(lzma.decompress((LOGS / f"{volume}.sql.xz").read_bytes()).decode())
@@ -57,6 +57,7 @@ def state_of(experiment):
     """What the fold concludes, without sentences, as their wording may change."""
     ledger = experiment.ledger
     found = {
+        "instance": experiment.instance,
         "rules": experiment.rulebook.version,
         "state": experiment.state,
         "revision": experiment.last_revision,

@@ -1,5 +1,5 @@
 """Writes the frozen logs of a release, through its own recorder and store.
 
-`settings.py` says how a lab is set up, and `labs.py` what it then reports. `meddling.py` has what
-people do to it, and `thresholds.py` the cases that lie at a constant. `volumes.py` lists the logs.
+`labs.py` draws a lab's lives and reports, and `stories.py` and `meddling.py` tell them to a `Log`.
+`thresholds.py` has the cases that lie at a constant, and `volumes.py` lists all the logs.
 """

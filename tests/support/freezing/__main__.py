@@ -18,6 +18,9 @@ from monitor.store.database import Database
 from tests.support.freezing.volumes import WRITERS
 from tests.support.frozen import LOGS, state_of
 
+LARGEST_LAW = 16_000
+"""In bytes. Larger null laws are left out, as they do not compress and are not verified."""
+
 
 def freeze(write, stem):
     with TemporaryDirectory() as folder:
@@ -29,6 +32,7 @@ def freeze(write, stem):
             states = {name: state_of(load(db, name)) for name in names}
         assert not report.problems, report.problems
         with closing(sqlite3.connect(path)) as db:
+            db.execute("DELETE FROM laws WHERE length(data) > ?", (LARGEST_LAW,))
             dump = "\n".join(db.iterdump())
     stem.parent.mkdir(parents=True, exist_ok=True)
     stem.with_suffix(".json.xz").write_bytes(lzma.compress(json.dumps(states).encode()))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 GROUPS = {"old": "A", "new": "B", "alt": "C", "far": "D"}
 """Each with the letter that begins its units' names."""
 SCALE = 1_000
+ADAPTIVE = {"statistic": "adaptive", "life_ratio": 2, "shape": 2}
 
 
 @dataclass(frozen=True)

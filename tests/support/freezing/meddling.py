@@ -1,9 +1,10 @@
 """A lab in which anything may go wrong at any report, and is not always put right."""
 
+from collections import Counter
 from contextlib import suppress
 
 from monitor.common.errors import UserError
-from tests.support.freezing.labs import tenths
+from tests.support.freezing.labs import Lab, tenths
 from tests.support.freezing.stories import acknowledge_all, numbered, record_round, started
 
 MOST_REPORTS = 14
@@ -25,6 +26,40 @@ def meddled_with(setting, log):
             event = log.rng.choice(earlier.events)
             with suppress(UserError):  # a refused action leaves nothing in the log
                 log.rng.choice(MEDDLINGS)(log, earlier.rig, event)
+
+
+def carelessly_sent(setting, log):
+    """The plan names no units. The rig reboots, repeats itself, and misnumbers its messages."""
+    rng = log.rng
+    lab = Lab(setting, rng)
+    log.start(lab.plan | {"groups": lab.groups})
+    next_seq = Counter()
+    sent = []
+    for report in lab.reports[:MOST_REPORTS]:
+        rig = report.rig
+        for events in (report.events, [{"type": "alive", "age": report.time + 1}]):
+            next_seq[rig] += rng.choice([1] * 12 + [0, 2])
+            if rng.random() < 0.08:
+                next_seq[rig] = 1
+            events = [_garbled(rng, event) | {"seq": next_seq[rig]} for event in events]
+            if sent and rng.random() < 0.15:
+                events += [event | {"seq": next_seq[rig]} for event in rng.choice(sent)[1]]
+            sent.append((rig, events))
+            if rng.random() < 0.92:
+                log.send(rig, events)
+        if rng.random() < 0.25:
+            log.send(*rng.choice(sent))
+        if rng.random() < 0.3:
+            with suppress(UserError):
+                rng.choice([waive, waive, acknowledge, void])(log, rig, report.events[0])
+
+
+def _garbled(rng, event):
+    if "unit" not in event or rng.random() < 0.85:
+        return event
+    misspelt = event | {"unit": rng.choice(["a1", "A-2", "B01"])}
+    without_its_interval = {key: value for key, value in event.items() if key != "after"}
+    return rng.choice([misspelt, without_its_interval])
 
 
 def _picked(event):

@@ -4,13 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from engine.registry import CATALOGUE
-from tests.support.freezing import stories
-from tests.support.freezing.labs import Setting
+from tests.support.freezing import stories, thresholds, upgrading
+from tests.support.freezing.labs import ADAPTIVE, Setting
 from tests.support.freezing.log import write_logs
-from tests.support.freezing.meddling import meddled_with
+from tests.support.freezing.meddling import carelessly_sent, meddled_with
 from tests.support.model import stories as model
 
-ADAPTIVE = {"statistic": "adaptive", "life_ratio": 2, "shape": 2}
 USUAL = Setting(ADAPTIVE)
 MARGIN = ADAPTIVE | {"margin": 0.8, "life_ratio": 1.6}
 CAPPED = replace(USUAL, plan={"max_age": 1_000}, gains=(1.5,))
@@ -187,11 +186,38 @@ def _people():
     ]
 
 
+def _doubts():
+    careless = {
+        "exact": USUAL,
+        "rigs": OPTIONS["rigs"],
+        "inspected": INSPECTED,
+        "rounded": OPTIONS["rounded"],
+        "margin": replace(OPTIONS["margin-inspected"], plan={"inspect_every": 168}),
+        "staged": STAGED,
+    }
+    meddled = {
+        "own-clocks": replace(USUAL, plan={"clock": "unit"}, sizes=(6, 6), rigs=2),
+        "several": replace(OPTIONS["candidates"], gains=(0.5, 3)),
+        "pairs": replace(PAIRS, sizes=(6, 6), test=PAIRS.test | {"alpha": 0.1}),
+        "logrank": replace(LOGRANK, every=(250,), rigs=2),
+    }
+    return [
+        *_cases("careless", 7, carelessly_sent, careless),
+        *_cases("meddled", 4, meddled_with, meddled),
+    ]
+
+
 WRITERS = {
     "last-looks": partial(write_logs, _last_looks()),
     "adaptive": partial(write_logs, _adaptive()),
     "families": partial(write_logs, _families()),
     "people": partial(write_logs, _people()),
     "model": partial(model.run, seeds=range(70)),
+    "doubts": partial(write_logs, _doubts()),
+    "upgraded": upgrading.write_upgraded,
+    **{
+        f"thresholds-{folder}": partial(write_logs, cases())
+        for folder, cases in thresholds.BY_FOLDER.items()
+    },
 }
 """Each takes the path of a database to make."""
