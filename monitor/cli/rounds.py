@@ -54,7 +54,7 @@ def round_(
         body["other_cause"] = _split(other_cause)
         preview: RoundPreview = client.call(f"{path}/rounds/preview", body)
         _agree(preview, may_ask=sys.stdin.isatty() and not as_json, is_agreed=yes, says=not as_json)
-        body["confirm"] = True
+        body["confirm"] = yes or preview["query"] is not None
         if not (seen or as_json):  # what has just been printed is what is recorded
             seen = preview.get("seen")
     if seen:
