@@ -126,6 +126,9 @@ def _rig_line(name: str, rig: RigStatus, age_unit: str) -> str:
     line = f"{name or 'the rig'} {age}"
     if last_contact := rig["last_contact"]:
         line += f", last heard {last_contact[:19]}Z"
+    if rig["missing"]:  # what a waiver would cover
+        gaps = (str(a) if a == b else f"{a} to {b}" for a, b in rig["missing"])
+        line += f", missing seq {', '.join(gaps)}"
     if not rig["counted"]:
         line += ", not counted"
     return line

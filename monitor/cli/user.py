@@ -146,20 +146,20 @@ def remove(
     config: Config = None,
 ) -> None:
     """Remove an account with its tokens. What it did stays in the audit log."""
-    may_open = yes or not sys.stdin.isatty()
-    while True:
-        with _writing(config, db) as transaction:
-            danger = _danger_of_removing(transaction, name)
-            if may_open or not danger:
-                accounts.remove(transaction, name, shell_user())
-                break
+    with _writing(config, db) as transaction:
+        danger = _danger_of_removing(transaction, name)
+        must_ask = danger is not None and sys.stdin.isatty() and not yes
+        if not must_ask:
+            accounts.remove(transaction, name, shell_user())
+    if must_ask:
         # Between two transactions, so that the daemon can write while somebody thinks.
-        may_open = typer.confirm(f"{danger} Remove it?", err=True)
-        if not may_open:
+        if not typer.confirm(f"{danger} Remove it?", err=True):
             raise UserError("nothing was removed")
-    say(f"{name}: removed.")
-    if danger:
+        with _writing(config, db) as transaction:
+            accounts.remove(transaction, name, shell_user())
+    elif danger:
         warn(danger)
+    say(f"{name}: removed.")
 
 
 def _danger_of_removing(transaction: Transaction, name: str) -> str | None:

@@ -75,7 +75,7 @@ def _check(recorder: Recorder, experiment: Experiment, seen: Mark, shown: _Shown
         more = " The audit log has more." if found[_ENTRIES_NAMED:] else ""
         raise ClashError(
             f"nothing was stored, as {shown.in_words} changed after you looked. {told}{more} "
-            "Look again first."
+            "Look again, and then start afresh."
         )
 
 

@@ -8,7 +8,7 @@ import typer
 from playwright.sync_api import expect
 
 from tests.support.browser import PHONE, fill, log_in, press
-from tests.support.samples import FLUID, failure, plan
+from tests.support.samples import FLUID, alive, failure, plan
 from tests.support.servers import act
 
 pytestmark = pytest.mark.parametrize("daemon", ["embedded"], indirect=True)
@@ -169,3 +169,7 @@ def test_the_commands_store_what_they_showed(daemon, precede, monkeypatch, tmp_p
     answer_yes_after(lambda: None)
     assert "old 5, new 1" in precede(*sign)
     assert actions(daemon) == [("dana", "round"), ("Eli", "sign-off")]
+
+    daemon.http.post(EVENTS, json=[alive(10 + seq, seq=seq) for seq in (1, 3, 7)])
+    assert "missing seq 2, 4 to 6" in precede("status", "fluid")
+    assert "Missing from oven: seq 2, 4 to 6" in daemon.http.get("/experiments/fluid").text
