@@ -126,13 +126,13 @@ def export(
     if file_format not in exporting.FORMATS:
         raise UserError(f"the format must be csv or json, not {file_format!r}: give --format")
     if db:
-        from monitor.recording.cache import load  # slow to import, and not needed with a daemon
+        from monitor.recording.cache import law_source, load  # slow, so only without a daemon
 
         with read_database(config, db) as connection:
             folded = load(connection, experiment)
-        if folded is None:
-            raise NotFoundError(experiment)
-        document = exporting.document(folded)
+            if folded is None:
+                raise NotFoundError(experiment)
+            document = exporting.document(folded, law_source(connection, folded))
     else:
         path = f"{experiment_path(experiment)}/export"
         document = Client.configured(config, url).call(path, format="json")

@@ -8,10 +8,14 @@ from monitor.common import codec
 from monitor.present.documents import Block, as_text
 from monitor.present.phrases import (
     advice_line,
+    alerts_at_the_decision,
+    as_of_today,
     candidate_lines,
     estimate_line,
     grounds,
     headline,
+    not_signed,
+    original_grounds,
     per_group,
     technical_line,
 )
@@ -67,11 +71,14 @@ def print_experiment(experiment: Details, in_detail: bool = False) -> None:
 
 
 def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
-    decision, age_unit = experiment["decision"], experiment["age_unit"]
+    decision = as_of_today(experiment)
+    age_unit = experiment["age_unit"]
     if decision:
         yield "Why", grounds(decision)
-        if decision["open_alerts"]:
-            yield "", f"It was decided with alerts open: {', '.join(decision['open_alerts'])}."
+        if original := original_grounds(experiment):
+            yield "History", f"The data have changed since. The stop first said: {original}"
+        if alerts := alerts_at_the_decision(experiment):
+            yield "", alerts
         yield "Revision", str(decision["revision"])
     if experiment.get("after_the_fact"):
         yield "Planned", "after the fact: the data could have swayed the choice of test"
@@ -89,6 +96,8 @@ def _labelled_lines(experiment: Details) -> Iterator[tuple[str, str | None]]:
         yield "Candidate", f"{name}: {fate}"
     for signature in experiment.get("sign_offs", ()):
         yield "Signed", f"{signature['by']}: {signature['reason']}"
+        if "later" in signature:
+            yield "", not_signed(signature["later"])
     if estimate := experiment.get("estimate"):
         yield "Estimate", estimate_line(estimate, age_unit)
     for name, command in experiment.get("commands", {}).items():
@@ -112,13 +121,12 @@ def _details(experiment: Details) -> Iterator[tuple[str, str | None]]:
             "none at this stage" if experiment["critical"] is None else experiment["critical"]
         )
         yield "Statistic", f"{experiment['statistic']} (critical value: {critical})"
-    elif decision := experiment["decision"]:
+    elif decision := as_of_today(experiment):
         p_value = f", p = {decision['p_value']:.3g}" if decision["p_value"] else ""
         yield "Verdict", f"{decision['verdict']} at stage {decision['stage']}{p_value}"
-        yield (
-            "Saved",
-            f"not destroyed when it stopped: {per_group(decision['units_not_destroyed'])}",
-        )
+        if not original_grounds(experiment):
+            saved = per_group(decision["units_not_destroyed"])
+            yield "Saved", f"not destroyed when it stopped: {saved}"
 
 
 def _rig_line(name: str, rig: RigStatus, age_unit: str) -> str:

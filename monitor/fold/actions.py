@@ -3,6 +3,7 @@
 The actions that change a stored event are in `amendments`.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator
@@ -14,7 +15,7 @@ from monitor.common.models import Model, Name, RigName, Whole
 from monitor.fold import wording
 from monitor.fold.experiment import Experiment
 from monitor.fold.units import unit_key
-from monitor.schema.alerts import SELF_CLEARING, Alert
+from monitor.schema.alerts import SELF_CLEARING, Alert, AlertKey
 from monitor.schema.events import Event, parse_event
 from monitor.schema.log_entries import ActionDetails, ActionEntry
 from monitor.schema.marks import Mark
@@ -143,7 +144,12 @@ class Acknowledge(Action):
     """Picks one alert by its wording, as several can have the same kind, rig and unit."""
 
     def alerts(self, experiment: Experiment) -> list[Alert]:
-        covered = filter(self._covers, experiment.alerts.values())
+        """The open ones that it picks. Failing that, those that went with their cause, since
+        a program may correct an event and then acknowledge its alert."""
+        return self._among(experiment.alerts) or self._among(experiment.unacknowledged)
+
+    def _among(self, alerts: Mapping[AlertKey, Alert]) -> list[Alert]:
+        covered = filter(self._covers, alerts.values())
         return [alert for alert in covered if self.message in (None, alert.message)]
 
     def _covers(self, alert: Alert) -> bool:

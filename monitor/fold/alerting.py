@@ -67,6 +67,9 @@ def _is_over(experiment: Experiment, alert: Alert, conditions: dict[AlertKey, Al
             return alert.key not in conditions
         case "stray_rig":
             return experiment.ledger.place(alert.rig) is not None
+        case "voided":
+            unit = experiment.ledger.units.get((alert.group or "", alert.unit or ""))
+            return unit is not None and unit.ending is not None
         case "silent":
             return not silence_matters(experiment, alert.rig)
         case "offline":
@@ -108,14 +111,24 @@ def delivery_risks(
     return [alert] if is_news(experiment, alert) else []
 
 
-def take_checked_action(experiment: Experiment, entry: ActionEntry) -> list[Alert]:
-    """Have the experiment take in a new action, and give the doubts that it adds.
+def take_checked_action(experiment: Experiment, entry: ActionEntry) -> AlertChanges:
+    """Have the experiment take in a new action, and give the doubts that it adds and removes.
 
-    What people enter thus meets the same checks as what rigs send.
+    What people enter thus meets the same checks as what rigs send. An open alert goes if the action
+    has made it untrue, and any other doubt that it stood for then comes out.
     """
     if "changes" not in entry and entry["action"] not in ("enter", "import", "round", "undo-round"):
         experiment.take_action(entry)
-        return []
-    known = set(experiment.history.suspicions())
+        return _NO_CHANGES
+    before = set(experiment.history.suspicions())
     experiment.take_action(entry)
-    return [alert for alert in experiment.history.suspicions() if alert not in known]
+    after = experiment.history.suspicions()
+    gone = before.difference(after)
+    untrue = {key: alert for key, alert in experiment.alerts.items() if alert in gone}
+    raised = [alert for alert in after if alert not in before or alert.key in untrue]
+    # Only an acknowledgement ends a hold.
+    held = [alert for alert in untrue.values() if alert.holds]
+    raised += [
+        alert._replace(message=wording.still_held(alert.group, alert.unit)) for alert in held
+    ]
+    return AlertChanges(raised, list(untrue.values()))

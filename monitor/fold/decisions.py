@@ -148,7 +148,7 @@ def revision(experiment: Experiment, outcome: Outcome | None, reason: str | None
         "revision": experiment.last_revision + 1,
         "reason": reason,
         "direction": outcome.finding.direction if outcome else None,
-        "p_value": _rounded(outcome.p_value) if outcome else None,
+        "p_value": rounded_p_value(outcome.p_value) if outcome else None,
         "causes": list(outcome.causes) if outcome else [],
         "units_not_destroyed": {
             group: count(units) - ledger.units.ended["failure", group]
@@ -166,7 +166,7 @@ def revision(experiment: Experiment, outcome: Outcome | None, reason: str | None
     return experiment.rulebook.as_written(decision)
 
 
-def _rounded(p_value: float | None) -> float | None:
+def rounded_p_value(p_value: float | None) -> float | None:
     return float(f"{p_value:.{_P_VALUE_DIGITS}g}") if p_value else p_value
 
 

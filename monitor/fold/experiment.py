@@ -14,7 +14,7 @@ from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from engine.core import margin
-from engine.core.interface import Draw, Evaluation, Finding, Group
+from engine.core.interface import Draw, Evaluation, Finding, Group, Outcome
 from engine.operating.advice import Adviser, adviser
 from engine.registry import FrozenDesign
 from monitor.common import codec
@@ -26,6 +26,7 @@ from monitor.fold.history import History, Reception
 from monitor.fold.ledger import Ledger
 from monitor.fold.rules import TODAY
 from monitor.fold.second_rules import SecondRules
+from monitor.fold.signatures import Data, Signed
 from monitor.fold.submissions import Source, Submission
 from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event, parse_event, parse_sent
@@ -78,12 +79,14 @@ class Experiment:
         self.alerts: dict[AlertKey, Alert] = {}
         """Those that are open."""
         self.alerts_ever_raised: set[AlertKey] = set()
+        self.unacknowledged: dict[AlertKey, Alert] = {}
+        """Those that are open, and those that went by themselves."""
 
         self.decision: Decision | None = None
         """The latest revision. It says "continue" if a stop has been withdrawn."""
         self.last_revision = 0
         self.stop_in_force: Finding | None = None
-        self.sign_offs: list[Signature] = []
+        self._signed: list[Signed] = []
         """Of the decision in force, on the evidence as it now stands amended."""
         self.amended_since = 0
         """How many times people have changed the evidence since the latest decision."""
@@ -101,6 +104,7 @@ class Experiment:
         """By rig, the QoS of its first message without `seq`."""
         self.second_opinion: SecondOpinion | None = None
         self._evaluation: Evaluation | None = None
+        self._outcome: tuple[Evaluation, Outcome | None] | None = None
 
     @classmethod
     def unstored(
@@ -186,13 +190,14 @@ class Experiment:
         if entry["state"] == "raised":
             self.alerts[alert.key] = alert
             self.alerts_ever_raised.add(alert.key)
+            self.unacknowledged[alert.key] = alert
         else:
             del self.alerts[alert.key]
 
     def take_decision(self, decision: Decision) -> None:
         self.decision = decision
         self.last_revision = decision["revision"]
-        self.sign_offs = []
+        self._signed = []
         self.amended_since = 0
         self.stop_in_doubt = self.stop_in_force = None
         if decision["action"] == "stop" and decision["verdict"]:
@@ -204,7 +209,7 @@ class Experiment:
             self.history.amend(entry)
             self._evaluation = self.second_opinion = None
         if "changes" in entry or entry["action"] in ("enter", "waive", "round", "undo-round"):
-            self.sign_offs = []  # they were given on other evidence
+            self._signed = []  # they were given on other evidence
             if self.decision:
                 self.amended_since += 1
         match entry["action"]:
@@ -230,9 +235,7 @@ class Experiment:
             case "acknowledge":
                 self._take_acknowledgement(entry)
             case "sign-off":
-                self.sign_offs.append(
-                    {"by": entry["by"], "revision": entry["revision"], "reason": entry["reason"]}
-                )
+                self._take_sign_off(entry)
             case "abort":
                 self.aborted = entry["reason"]
             case "archive":
@@ -242,9 +245,14 @@ class Experiment:
                 self.last_revision = entry["revision"]
                 self.stop_in_doubt = entry.get("stop") if self.stop_in_force else None
 
+    def _take_sign_off(self, entry: ActionEntry) -> None:
+        signature = Signature(by=entry["by"], revision=entry["revision"], reason=entry["reason"])
+        self._signed.append(Signed(signature, Data.of(self.ledger)))
+
     def _take_acknowledgement(self, entry: ActionEntry) -> None:
         """The alerts themselves are cleared by entries of their own, which follow this one."""
         for alert in entry["alerts"]:
+            self.unacknowledged.pop(Alert.from_dict(alert).key, None)
             if alert["kind"] == "restored":
                 self.is_held_by_restore = False
                 self.stop_in_doubt = None
@@ -287,6 +295,13 @@ class Experiment:
         return "stopped" if self.stop_in_force else "running"
 
     @property
+    def sign_offs(self) -> list[Signature]:
+        if not self._signed:
+            return []
+        today = Data.of(self.ledger)
+        return [signed.beside(today) for signed in self._signed]
+
+    @property
     def is_plan_frozen(self) -> bool:
         """Whether it is too late to change the plan, since people may have seen a failure."""
         return self.decision is not None or self.history.has_failure
@@ -326,6 +341,14 @@ class Experiment:
         if self._evaluation is None:
             self._evaluation = self.evaluate_afresh()
         return self._evaluation
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """That of the evaluation, without the null law. It is kept for as long."""
+        evaluation = self.evaluation
+        if self._outcome is None or self._outcome[0] is not evaluation:
+            self._outcome = evaluation, evaluation.outcome(None)
+        return self._outcome[1]
 
     def evaluate_afresh(self) -> Evaluation:
         return self.rulebook.evaluate(self.design.test, self.groups, self.plan, self.draws)

@@ -46,7 +46,7 @@ from monitor.common.errors import RefusalError
 from monitor.fold import wording
 from monitor.fold.ages import Ages
 from monitor.fold.clock import Arrival, Clock, NumberedMessage
-from monitor.fold.submissions import Amendments, Effect, Submission
+from monitor.fold.submissions import Amendments, Effect, Source, Submission
 from monitor.fold.trust import Trust
 from monitor.fold.units import Unit, UnitKey, Units, unit_key
 from monitor.schema.alerts import Alert
@@ -136,7 +136,7 @@ class Ledger:
 
     @property
     def oldest(self) -> Decimal:
-        """The highest age that a rig, a round or an import has reported."""
+        """The highest age that a rig, a person or an import has reported."""
         ages = (rig.age for name, rig in self.rigs.items() if self.place(name) is not None)
         return max([self._oldest_by_hand, *filter(None, ages)])
 
@@ -277,13 +277,12 @@ class Ledger:
         trust = self._trust[place]
         if (event := applied.event) is None:
             return
+        self._note_age_by_hand(submission.source, event, sent)
         if submission.source == "import":  # a file's rows come in no order of age
-            self._oldest_by_hand = max(self._oldest_by_hand, event.age)
             trust.vouch(applied.reach, is_contradicted=False)
             return
         vouches = submission.source == "person-vouching"
         if submission.source == "round":
-            self._oldest_by_hand = max(self._oldest_by_hand, self.age_seen(event, sent))
             if event.after == sent.after:
                 self._check_dating(place, event, effect)
             vouches = sent.unit is None  # only after its endings, which it must not contradict
@@ -299,6 +298,9 @@ class Ledger:
             trust.vouch(applied.reach, is_contradicted)
         elif self._plan.clock == "rig":
             trust.entered = max(trust.entered, self.ages.measured(event.age))
+
+    def _note_age_by_hand(self, source: Source, amended: Event, entered: Event) -> None:
+        self._oldest_by_hand = max(self._oldest_by_hand, amended.age)
 
     def _as_late_entry(self, applied: AppliedEvent, trust: Trust, vouches: bool) -> AppliedEvent:
         """For an entry by hand that is at odds with what had been vouched for."""

@@ -14,6 +14,7 @@ from monitor.common.codec import Json
 from monitor.fold import decisions, lag, withdrawals, wording
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
+from monitor.fold.restating import LawSource, no_law, restated
 from monitor.fold.units import UnitKey
 from monitor.schema.alerts import Alert
 from monitor.schema.payloads import LaggingRig, RigStatus, Status, UnitStatus
@@ -22,7 +23,7 @@ _GAPS_SHOWN = 10
 _UNITS_NAMED = 3
 
 
-def status(experiment: Experiment) -> Status:
+def status(experiment: Experiment, null_law: LawSource = no_law) -> Status:
     plan, evaluation, decision = experiment.plan, experiment.evaluation, experiment.decision
     is_running = experiment.state == "running"
     outlook = Outlook()
@@ -56,6 +57,8 @@ def status(experiment: Experiment) -> Status:
     }
     if experiment.stop_in_doubt:
         found["stop_withheld"] = True
+    if figures := restated(experiment, null_law):
+        found["restated"] = figures
     if candidates := decisions.candidates(experiment):
         found["candidates"] = {
             name: {"state": own.state, "age": own.age, "evidence": own.evidence}

@@ -52,6 +52,11 @@ def _spelling(name: str) -> tuple[str, ...]:
     return tuple(run.lstrip("0") for run in runs) or (name,)
 
 
+def _by_name(group: str, name: str) -> tuple[str, int, str]:
+    """A2 comes before A10."""
+    return group, len(name), name
+
+
 def _on(rig: str) -> str:
     return f" on {rig}" if rig else ""
 
@@ -120,6 +125,12 @@ class Units:
 
     def items(self) -> list[tuple[UnitKey, Unit]]:
         return list(self._units.items())
+
+    def in_order(self) -> list[tuple[UnitKey, Unit]]:
+        """As the plan lists them, and then by name, whatever order they were reported in."""
+        listed = [(key, self._units[key]) for key in self._plan.places if key in self._units]
+        others = [item for item in self._units.items() if item[0] not in self._plan.places]
+        return listed + sorted(others, key=lambda item: _by_name(*item[0]))
 
     @property
     def unnamed(self) -> Counter[tuple[str, str]]:

@@ -182,6 +182,13 @@ def outlived(plan: Plan, failure: Event, working: Decimal) -> str:
     )
 
 
+def still_held(group: str | None, unit: str | None) -> str:
+    return (
+        f"What was reported of {unit} of {group} raised a doubt, and a person has since changed "
+        "the data. No new stop is published until this is acknowledged: first check that unit."
+    )
+
+
 def without_interval(plan: Plan, failure: Event) -> str:
     sign = "the plan has inspections" if plan.inspect_every else "so did another"
     return (

@@ -12,7 +12,8 @@ from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
-from monitor.schema.payloads import AlertPayload, Decision
+from monitor.fold.restating import LawSource, no_law, restated
+from monitor.schema.payloads import AlertPayload, Decision, StopFigures
 from monitor.tables.escaping import escape
 from monitor.tables.model import EXPORT_COLUMNS, EXPORT_FORMAT
 
@@ -44,18 +45,20 @@ class ExportDocument(TypedDict):
     plan: Json
     after_the_fact: bool
     decision: Decision | None
+    restated: NotRequired[StopFigures]
+    """Today's figures of the stop, if they are not those in its decision."""
     alerts: list[AlertPayload]
     units: list[ExportedUnits]
 
 
-def document(experiment: Experiment) -> ExportDocument:
+def document(experiment: Experiment, null_law: LawSource = no_law) -> ExportDocument:
     plan = experiment.plan
     rows = rows_of(experiment)
     if not plan.is_paired:  # pairs are matched by their order, which must be kept
         rows.sort(key=lambda row: row["age"])
     groups = list(plan.groups)
     rows.sort(key=lambda row: groups.index(row["group"]))
-    return {
+    found: ExportDocument = {
         "format": EXPORT_FORMAT,
         "version": __version__,
         "plan": plan.to_dict(),
@@ -64,6 +67,9 @@ def document(experiment: Experiment) -> ExportDocument:
         "alerts": [alert.to_dict() for alert in experiment.alerts.values()],
         "units": rows,
     }
+    if figures := restated(experiment, null_law):
+        found["restated"] = figures
+    return found
 
 
 def rows_of(experiment: Experiment) -> list[ExportedUnits]:
@@ -87,7 +93,7 @@ def _rows(experiment: Experiment) -> Iterator[ExportedUnits]:
         return bound.age
 
     drawn = {(removal["group"], removal["unit"]): removal["age"] for removal in experiment.removals}
-    for key, unit in ledger.units.items():
+    for key, unit in ledger.units.in_order():
         after = None
         if key in drawn:
             status, age = "withdrawn", drawn[key]

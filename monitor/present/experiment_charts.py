@@ -7,7 +7,6 @@ is drawn without its boundary. The timeline draws up to 200 lives.
 """
 
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from functools import lru_cache
 from math import ceil, log10
 from typing import NamedTuple
@@ -74,12 +73,12 @@ def _path(
 
 def _lattice(experiment: Experiment, groups: Sequence[Group], cells: Cells) -> Chart:
     """The reported path, inside the corridor of those that are still possible."""
-    decision = experiment.decision if experiment.stop_in_force else None
+    stop = experiment.outcome if experiment.stop_in_force else None
     lives = [group.lives.each() for group in groups]
     failures = (life.latest for own in lives for life in own if life.latest != NEVER)
     now = max([Bound(experiment.ledger.oldest), *failures])
-    if decision:
-        now = min(now, Bound(Decimal(decision["age"])))
+    if stop:
+        now = min(now, Bound(stop.age))
     old_soonest, new_soonest = ([x.earliest for x in own if x.earliest <= now] for own in lives)
     old_reported, new_reported = ([x.latest for x in own if x.latest <= now] for own in lives)
     path = _path(old_reported, new_reported, baseline_first=False)
@@ -92,7 +91,9 @@ def _lattice(experiment: Experiment, groups: Sequence[Group], cells: Cells) -> C
         outline = [*high, (top, right), *reversed(low)]
         chart.areas([[(j, i) for i, j in outline]], "main", "Order still unknown")
     chart.line([(j, i) for i, j in path], "main", "Reported")
-    chart.marks([path[-1][::-1]], "square", "main", "At the stop" if decision else "Now")
+    chart.marks(
+        [path[-1][::-1]], "square", "main", "At the stop" if experiment.stop_in_force else "Now"
+    )
     return chart
 
 
@@ -213,7 +214,7 @@ class _UnitRow(NamedTuple):
 
 def _unit_rows(experiment: Experiment) -> list[_UnitRow]:
     units, order, rows = experiment.ledger.units, experiment.plan.order, []
-    for (group, name), unit in units.items():
+    for (group, name), unit in units.in_order():
         life = units.lives[group].floored(unit.rig, unit.life)
         rows.append(_UnitRow(order.index(group), life, name))
     for (rig, group), number in units.unnamed.items():

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from math import ceil
+from typing import cast
 
 from monitor.common.codec import Json
 from monitor.schema import verdicts
-from monitor.schema.payloads import CandidateStatus, Decision, Summary
+from monitor.schema.payloads import CandidateStatus, Decision, LaterData, Summary
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -126,6 +127,40 @@ def grounds(decision: Decision) -> str:
     """Its reason, without the claim that `stop_line` has made."""
     reason = decision["reason"] or ""
     return verdicts.without_claim(reason) if decision["verdict"] == "reject" else reason
+
+
+def as_of_today(experiment: Summary) -> Decision | None:
+    """Its decision, with today's figures in the place of any that the data no longer give."""
+    decision, figures = experiment["decision"], experiment.get("restated")
+    return cast(Decision, {**decision, **figures}) if decision and figures else decision
+
+
+def original_grounds(experiment: Summary) -> str | None:
+    """The grounds of a stop as it was made, if today's read differently."""
+    decision, today = experiment["decision"], as_of_today(experiment)
+    if decision is None or today is None or str(decision["reason"]).endswith(str(today["reason"])):
+        return None
+    return grounds(decision)
+
+
+def alerts_at_the_decision(experiment: Summary) -> str | None:
+    kinds = experiment["decision"]["open_alerts"] if experiment["decision"] else []
+    if not kinds:
+        return None
+    text = f"It was decided with alerts open: {', '.join(kinds).replace('_', ' ')}."
+    if any(alert["kind"] in kinds for alert in experiment["alerts"]):
+        return text
+    return f"{text} They have since been cleared."
+
+
+def not_signed(later: LaterData) -> str:
+    """What a signature does not cover."""
+    counts = {"failure": later["failures"], "withdrawal": later["withdrawals"]}
+    endings = [f"{n} more {noun}{'s' if n > 1 else ''}" for noun, n in counts.items() if n]
+    return (
+        f"Since then the rigs have reported {' and '.join(endings) or 'other ages'}, which the "
+        "signature does not cover."
+    )
 
 
 def headline(experiment: Summary) -> str:

@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 from sqlalchemy import Connection
@@ -14,6 +15,7 @@ from monitor.common import checks
 from monitor.common.errors import IsolatedError
 from monitor.common.shares import ALL, Share
 from monitor.fold.experiment import FOLDED_KINDS, Experiment
+from monitor.fold.restating import LawSource
 from monitor.readings.intake import Intake
 from monitor.recording.refusal_quota import RefusalQuota
 from monitor.store import queries
@@ -32,6 +34,15 @@ def load(db: Connection, name: str) -> Experiment | None:
         experiment = folded(queries.entries(db, name, FOLDED_KINDS))
         experiment.resume(queries.waiting_heartbeats(db, name))
     return experiment
+
+
+def stored_law(db: Connection, digest: str) -> NullLaw | None:
+    data = queries.law(db, digest)
+    return NullLaw.from_bytes(data) if data else None
+
+
+def law_source(db: Connection, experiment: Experiment) -> LawSource:
+    return partial(stored_law, db, experiment.plan_entry["law"])
 
 
 @contextmanager
@@ -88,8 +99,7 @@ class Cache:
 
     def law(self, db: Connection, digest: str) -> NullLaw | None:
         if digest not in self.laws:
-            data = queries.law(db, digest)
-            self.laws[digest] = NullLaw.from_bytes(data) if data else None
+            self.laws[digest] = stored_law(db, digest)
             if len(self.laws) > _NULL_LAWS_KEPT:
                 oldest = next(iter(self.laws))
                 del self.laws[oldest]

@@ -89,7 +89,8 @@ class Consequences:
         self._unreported.pop(name, None)
 
     def _report(self, experiment: Experiment, with_commands: bool) -> None:
-        name, current = experiment.plan.id, status(experiment)
+        name = experiment.plan.id
+        current = status(experiment, partial(self._null_law, experiment))
         payload = codec.dumps(current)
         self._transaction.set_status(name, payload, needs_attention(experiment, current))
         if not experiment.archived:
@@ -155,7 +156,8 @@ class Consequences:
 
     def clear_alerts(self, experiment: Experiment, alerts: Sequence[Alert]) -> None:
         for alert in alerts:
-            experiment.take_alert(self.announce(experiment.plan.id, alert, "cleared"))
+            if alert.key in experiment.alerts:
+                experiment.take_alert(self.announce(experiment.plan.id, alert, "cleared"))
 
     def announce(self, name: str, alert: Alert, state: AlertState) -> AlertEntry:
         """Log an alert, and queue it for the broker and for the targets that want it."""

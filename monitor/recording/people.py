@@ -22,9 +22,9 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
     consequences.flush_heartbeats(experiment)
     position = transaction.append(name, "action", action.by, entry)
     was_stop_withheld = experiment.stop_in_doubt is not None
-    incidents = alerting.take_checked_action(experiment, entry)
-    if isinstance(action, Acknowledge):
-        consequences.clear_alerts(experiment, action.alerts(experiment))
+    dismissed = action.alerts(experiment) if isinstance(action, Acknowledge) else []
+    incidents, untrue = alerting.take_checked_action(experiment, entry)
+    consequences.clear_alerts(experiment, [*dismissed, *untrue])
     if _is_a_visit(experiment, entry):
         messages.note_visit(recorder, experiment, entry["rig"])
     consequences.settle(experiment, incidents, has_new_evidence=not experiment.archived)

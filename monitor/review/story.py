@@ -63,8 +63,8 @@ def in_words(entry: Entry, age_unit: str = "") -> EntryInWords:
         return EntryInWords(entry, "This entry cannot be read: run “precede audit verify”")
 
 
-def steps(entries: Iterable[Entry]) -> list[list[Entry]]:
-    """Each piece of evidence with what followed from it, up to the stop if there is one."""
+def steps(entries: Iterable[Entry], past_the_stop: bool = False) -> list[list[Entry]]:
+    """Each piece of evidence with what followed from it, by default up to any stop."""
     found: list[list[Entry]] = []
     last_decision: Entry | None = None
     steps_to_decision = 0
@@ -76,7 +76,7 @@ def steps(entries: Iterable[Entry]) -> list[list[Entry]]:
         found[-1].append(entry)
         if entry.kind == "decision":
             last_decision, steps_to_decision = entry, len(found)
-    if last_decision and codec.loads(last_decision.body)["action"] == "stop":
+    if last_decision and not past_the_stop and codec.loads(last_decision.body)["action"] == "stop":
         return found[:steps_to_decision]
     return found
 

@@ -132,6 +132,17 @@ class Decision(DecisionDetails):
     """This and `caveats` are absent under version 1 of the rules."""
 
 
+class StopFigures(DecisionDetails):
+    """The keys of a stop that later data can change, while its verdict stands."""
+
+    stage: int
+    age: Decimal
+    placements: list[int]
+    reason: str
+    p_value: float | None
+    causes: list[str]
+
+
 # Planned withdrawals
 
 RemovalState = Literal["pending", "confirmed", "failed"]
@@ -184,12 +195,20 @@ class LaggingRig(TypedDict):
     """How many of those units have much of the way still to go."""
 
 
+class LaterData(TypedDict):
+    """What rigs have reported since a sign-off. If both are 0, only the units' ages changed."""
+
+    failures: int
+    withdrawals: int
+
+
 class Signature(TypedDict):
     """A reviewer's sign-off."""
 
     by: str
     revision: int
     reason: str
+    later: NotRequired[LaterData]
 
 
 class Status(Standing):
@@ -210,6 +229,8 @@ class Status(Standing):
     caveats: NotRequired[list[str]]
     sign_offs: NotRequired[list[Signature]]
     amended_since: NotRequired[int]
+    restated: NotRequired[StopFigures]
+    """Today's figures of the stop in force, if they are not those in its decision."""
     advice: NotRequired[Json | None]
     rigs: dict[str, RigStatus]
     alerts: list[AlertPayload]

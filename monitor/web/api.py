@@ -11,6 +11,7 @@ from monitor.fold.imports import MAX_IMPORT_BYTES, Import
 from monitor.fold.rounds import Round
 from monitor.offline import export
 from monitor.present import comparison_words
+from monitor.recording.cache import law_source
 from monitor.review import story
 from monitor.schema.events import MAX_MESSAGE_BYTES
 from monitor.schema.marks import Mark
@@ -129,7 +130,9 @@ async def changes(service: ServiceDependency, experiment: str) -> Response:
 async def export_units(
     service: ServiceDependency, experiment: str, format: Literal["csv", "json"] = "csv"
 ) -> Response:
-    content = export.render(export.document(await service.folded(experiment)), format)
+    folded = await service.folded(experiment)
+    document = await service.read(lambda db: export.document(folded, law_source(db, folded)))
+    content = export.render(document, format)
     saved_as = f"attachment; filename*=UTF-8''{quote(experiment)}.{format}"
     headers = {"Content-Disposition": saved_as, "X-Content-Type-Options": "nosniff"}
     return Response(content, media_type=export.FORMATS[format], headers=headers)

@@ -18,9 +18,10 @@ from monitor.common import checks
 from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError
 from monitor.fold import decisions, status
+from monitor.fold.restating import restated
 from monitor.offline.comparing import live_table, without_survivors
 from monitor.present.experiment_charts import of_the_lives, of_the_test
-from monitor.recording.cache import load
+from monitor.recording.cache import law_source, load
 from monitor.review import story
 from monitor.runtime.service import Service
 from monitor.schema.alerts import SELF_CLEARING
@@ -119,6 +120,9 @@ async def experiment(request: Request, service: ServiceDependency, name: str) ->
         assert details
         # An archived experiment's stored status may be from before today's rules.
         details["caveats"] = decisions.caveats(folded)
+        details["sign_offs"] = folded.sign_offs
+        if figures := restated(folded, law_source(db, folded)):
+            details["restated"] = figures
         by_people = list(queries.entries(db, name, ["action", "decision"]))
         return {
             "e": details,
@@ -163,9 +167,12 @@ async def why(
     """The experiment as it stood after one step of its log, which is at first the last."""
 
     def answer(db: Connection) -> Response:
-        steps = story.steps(queries.entries(db, _checked_id(name)))
-        if not steps:
+        today = load(db, _checked_id(name))
+        if today is None:
             raise NotFoundError(name)
+        null_law = law_source(db, today)
+        has_changed = today.amended_since > 0 or restated(today, null_law) is not None
+        steps = story.steps(queries.entries(db, name), past_the_stop=has_changed)
         current = min(step, len(steps))
         as_it_was = folding.folded(entry for entries in steps[:current] for entry in entries)
         age_unit = as_it_was.plan.age_unit
@@ -175,7 +182,7 @@ async def why(
             step=current,
             steps=len(steps),
             charts=of_the_test(as_it_was),
-            e=as_it_stands(as_it_was),
+            e=as_it_stands(as_it_was, null_law),
             plan=as_it_was.plan,
             told=[
                 story.in_words(entry, age_unit)
@@ -186,7 +193,8 @@ async def why(
                 (number, story.in_words(steps[number - 1][0], age_unit))
                 for number in _steps_around(current, len(steps))
             ],
-            stopped=any(entry.kind == "decision" for entry in steps[-1]),
+            stopped=today.stop_in_force is not None,
+            is_history=has_changed and current < len(steps),
         )
 
     return await service.read(answer)

@@ -19,6 +19,7 @@ from monitor.common import codec
 from monitor.common.codec import Json
 from monitor.fold import wording
 from monitor.fold.experiment import Experiment
+from monitor.fold.restating import LawSource, no_law
 from monitor.fold.status import status as status_of
 from monitor.present import comparison_words, life_charts, phrases, svg, topic_words
 from monitor.schema.payloads import Decision, Status
@@ -113,6 +114,10 @@ templates.filters |= {
     "technical": phrases.technical_line,
     "stop": phrases.stop_line,
     "grounds": phrases.grounds,
+    "as_of_today": phrases.as_of_today,
+    "original_grounds": phrases.original_grounds,
+    "alerts_at_the_decision": phrases.alerts_at_the_decision,
+    "not_signed": phrases.not_signed,
     "advice": phrases.advice_line,
     "test": phrases.test_line,
     "estimate": phrases.estimate_line,
@@ -122,11 +127,11 @@ templates.filters |= {
 templates.globals |= {"version": __version__}
 
 
-def as_it_stands(experiment: Experiment) -> FoldedSummary:
+def as_it_stands(experiment: Experiment, null_law: LawSource = no_law) -> FoldedSummary:
     """What the templates call `e`, from a fold instead of the table of experiments."""
     plan = experiment.plan
     return {
-        **status_of(experiment),
+        **status_of(experiment, null_law),
         "id": plan.id,
         "title": plan.title,
         "age_unit": plan.age_unit,

@@ -12,16 +12,18 @@ from sqlalchemy import Connection
 
 from engine.comparison.comparison import compare
 from monitor.common import codec
+from monitor.common.codec import Json
 from monitor.common.errors import NotFoundError, UnavailableError
 from monitor.fold import status
 from monitor.offline.comparing import live_table
 from monitor.offline.plan_files import as_toml
 from monitor.present import plan_words
 from monitor.present.experiment_charts import of_the_lives, of_the_test
-from monitor.recording.cache import load
+from monitor.recording.cache import law_source, load
 from monitor.review import bundle, checkpoints, story
 from monitor.review.bundle import Bundle
 from monitor.review.notary import Notary
+from monitor.review.signed import OvertakenSignOff, overtaken
 from monitor.review.verification import Problem
 from monitor.store import browsing
 from monitor.store.database import DATABASE_DOWN, Database, cause
@@ -67,7 +69,7 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
     actions = (one.entry for one in to_review if one.entry.kind == "action")
     reviewed = {entry.position for entry in actions if not story.is_action(entry, "round")}
     html = templates.get_template("report.html").render(
-        e=as_it_stands(experiment),
+        e=as_it_stands(experiment, law_source(db, experiment)),
         plan=plan,
         planned=planned,
         planned_with=experiment.plan_entry["version"],
@@ -80,6 +82,7 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
         changes=Counter(story.kind_of_change(one.entry) for one in to_review),
         readings=readings.shown(db, experiment),
         signed_at={one.actor: one.at for one in entries if story.is_action(one, "sign-off")},
+        overtaken=[_as_signed(one) for one in overtaken(experiment, entries)],
         compared=compared(table and compare(table, plan.order), experiment),
         units=sorted(
             status.units(experiment),
@@ -94,6 +97,18 @@ def build(db: Connection, name: str, notary: Notary) -> ExperimentReport:
         policy=_SECURITY_POLICY,
     )
     return {"html": html, "bundle": signed, "problems": problems}
+
+
+def _as_signed(sign_off: OvertakenSignOff) -> Json:
+    then = sign_off.as_signed
+    table = live_table(then)
+    return {
+        "entry": sign_off.entry,
+        "still_stands": sign_off.still_stands,
+        "e": as_it_stands(then),
+        "compared": compared(table and compare(table, then.plan.order), then),
+        "later": [story.in_words(entry, then.plan.age_unit) for entry in sign_off.later],
+    }
 
 
 def _build_in_worker(

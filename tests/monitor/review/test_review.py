@@ -136,7 +136,8 @@ def test_a_sign_off_is_of_one_revision_and_its_evidence(lab):
     lab.act("sign-off", revision=1)
     lab.restart()
     lab.send(FLUID[5])
-    assert lab.get()["sign_offs"] == [{"by": "tester", "revision": 1, "reason": "why"}]
+    signature = {"by": "tester", "revision": 1, "reason": "why"}
+    assert lab.get()["sign_offs"] == [signature | {"later": {"failures": 1, "withdrawals": 0}}]
     lab.act("correct", unit="A1", to={"age": 0.5})
     assert (lab.get()["sign_offs"], lab.get()["amended_since"]) == ([], 1)
     with pytest.raises(UserError, match="amended since you looked"):
