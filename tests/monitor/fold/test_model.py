@@ -5,11 +5,15 @@ import pytest
 from tests.support.model.stories import STORIES, run
 
 
-@pytest.mark.parametrize("first", range(0, 800, 200))
-def test_every_stop_is_true_or_follows_an_alert_that_names_the_doubt(tmp_path, first):
+@pytest.mark.parametrize("first", range(0, 600, 200))
+def test_every_wrong_stop_is_flagged_and_every_lab_ends_as_its_twin(tmp_path, first):
     tally = run(tmp_path / "model.db", range(first, first + 200))
     assert all(tally["story", story.__name__] for story in STORIES)
-    assert tally["stop", "true"] > 120
+    assert tally["stop", "true"] > 100
+    assert tally["equal to its twin", "running"] > 15
+    assert tally["equal to its twin", "stopped, in new figures"] > 10
+    assert tally["reports compared", ""] > 0
+    assert sum(kind == "replaced plan" for kind, _ in tally) > 3
     assert sum(kind == "mistake" for kind, _ in tally) > 12
 
 

@@ -3,24 +3,22 @@
 import json
 from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 
-from monitor.common import codec
-from monitor.fold.action_parser import parse_action
-from monitor.readings.roster import Reading
-from monitor.recording import messages, people, plans
+from monitor.fold.experiment import Experiment
 from monitor.recording.cache import Cache
 from monitor.recording.notices import stored_notices
 from monitor.recording.recorder import Recorder
 from monitor.schema.alerts import SELF_CLEARING
 from monitor.schema.plan import Plan
-from monitor.schema.receipts import Message
-from monitor.schema.settings import Settings
 from monitor.store import queries
+from tests.support.model import twin
+from tests.support.model.driver import SETTINGS, Driver
 from tests.support.simulation import solved
 
-SETTINGS = Settings()
 HELD = ("a doubled first cycle", "a failure overtaken")
+ROUND_WITHDRAWALS = ("withdrawn", "other_cause")
 
 
 @dataclass(eq=False)
@@ -32,6 +30,8 @@ class Mistake:
     """For a failure whose age is too high: its rig, and that age. Once the rig has truly got so
     far, the failure fits the evidence again, and only the alert is left."""
     is_passed: bool = False
+    typed: Decimal | None = None
+    """A wrong age, which no alert may give once it is mended."""
 
     @property
     def holds(self):
@@ -40,21 +40,32 @@ class Mistake:
         return (is_contradiction and not self.is_passed) or self.name in HELD
 
 
-class Bench:
-    """One experiment in one transaction. A restart forgets all but what has been written."""
+def _gives_up_at_once(plan):
+    """As `adaptive` does if too few units share a rig with the other group."""
+    design, _ = solved(Plan.parse(plan).request)
+    return Experiment.unstored(plan, design).evaluation.finding is not None
 
-    def __init__(self, transaction, lab, rng, name):
-        self.lab, self.rng, self.name = lab, rng, name
+
+class Bench(Driver):
+    """The experiment that a lab runs. A restart forgets all but what has been written."""
+
+    def __init__(self, transaction, twins_transaction, lab, rng, name):
+        super().__init__(transaction, name)
+        self.lab, self.rng = lab, rng
+        self.twin = Driver(twins_transaction, name, hurried=True)
+        """A story tells it the truth before it takes its first step."""
         self.tally = Counter()
-        self._transaction, self._judged = transaction, len(transaction.appended)
-        self._recorder = Recorder(transaction, Cache(), SETTINGS)
-        self._unseen, self._evident, self._wakes = [], [], []
+        self._judged = len(transaction.appended)
+        self._unseen, self._evident = [], []
+        self._true_plan = None
+        self._withdrawals = 0
         self.decision = self.status = None
 
     # The mistakes, as the model knows them
 
     def make(self, mistake):
         """From now on the evidence is false, and nothing in it shows that."""
+        self._replace_plan()
         self._unseen.append(mistake)
         self.tally["mistake", mistake.name] += 1
 
@@ -70,6 +81,9 @@ class Bench:
         (self._unseen if mistake in self._unseen else self._evident).remove(mistake)
         for action in actions[-1:]:
             self.act(**action)
+        if mistake.typed:
+            alerts = [alert["message"] for alert in json.loads(self.status)["alerts"]]
+            assert f" {mistake.typed:f}" not in " ".join(alerts), f"no longer true: {alerts}"
         if not (self._unseen or self._evident):
             self.acknowledge()
             decision = self.decision
@@ -78,28 +92,43 @@ class Bench:
     # Inputs
 
     def start(self, plan):
-        plan = Plan.parse(plan)
-        design, law = solved(plan.request)
-        self._do(lambda recorder: plans.start(recorder, plan, design, law.to_bytes(), "model"))
+        """Some labs start under a wrong plan, and replace it before they report an ending."""
+        self.twin.start(plan)
+        if self.rng.random() < 0.25 and "readings" not in plan:
+            fault, wrong_plan = self.lab.wrong_plan(self.rng, plan)
+            if not _gives_up_at_once(wrong_plan):
+                self.tally["replaced plan", fault] += 1
+                self._true_plan = plan
+                plan = wrong_plan
+        super().start(plan)
+
+    def _replace_plan(self):
+        if plan := self._true_plan:
+            self._true_plan = None
+            super().start(plan)
+
+    def _replace_plan_before(self, endings):
+        """A failure would freeze the plan, and so might the stop if withdrawals emptied a rig."""
+        self._withdrawals += endings.count("withdrawal")
+        may_withdraw = 1 if len(self.lab.rigs) == 1 else 0
+        if "failure" in endings or self._withdrawals > may_withdraw:
+            self._replace_plan()
 
     def send(self, rig, events):
+        listed = events if isinstance(events, list) else [events]
+        self._replace_plan_before([event["type"] for event in listed])
         for mistake in self._evident:
             if mistake.passed_at and mistake.passed_at[0] == rig:
-                ages = (e["age"] for e in (events if isinstance(events, list) else [events]))
-                mistake.is_passed |= max(ages) >= mistake.passed_at[1]
-        message = Message(self.name, rig, codec.dumps(events).encode())
-        return self._do(partial(messages.receive, message=message))
-
-    def publish(self, topic, payload, hastily=False, **flags):
-        """Unless it comes `hastily`, there is then a pause in which standing values settle."""
-        reading = Reading(topic, codec.dumps(payload).encode(), connection="one", **flags)
-        self._do(partial(messages.take_reading, name=self.name, reading=reading))
-        while self._wakes and not hastily:
-            self._do(partial(messages.wake_readings, name=self.name, wake=self._wakes.pop(0)))
+                mistake.is_passed |= max(event["age"] for event in listed) >= mistake.passed_at[1]
+        return super().send(rig, events)
 
     def act(self, action, **fields):
-        parsed = parse_action({"action": action, "by": "model", "reason": "why"} | fields)
-        self._do(partial(people.act, name=self.name, action=parsed))
+        endings = ["failure" for _ in fields.get("failed", ())]
+        endings += ["withdrawal" for fate in ROUND_WITHDRAWALS for _ in fields.get(fate, ())]
+        if action == "enter":
+            endings.append(fields["event"]["type"])
+        self._replace_plan_before(endings)
+        super().act(action, **fields)
 
     def acknowledge(self):
         for kind in sorted(self.alerts - set(SELF_CLEARING)):
@@ -108,10 +137,10 @@ class Bench:
     def restart(self):
         """The status that is worked out from the log must be the one that was published."""
         before = self.status
-        self._recorder.finish()
+        self.recorder.finish()
         (row,) = queries.retained(self._transaction.db, only=[self.name])
         assert stored_notices(self.name, row.status)[0].payload == row.status
-        self._recorder = Recorder(self._transaction, Cache(), SETTINGS)
+        self.recorder = Recorder(self._transaction, Cache(), SETTINGS)
         self._do(partial(Recorder.refresh, name=self.name), is_input=False)
         assert self.status == before, (self.status, before)
         self.tally["restarts", ""] += 1
@@ -123,13 +152,11 @@ class Bench:
         return {alert["kind"] for alert in json.loads(self.status)["alerts"]}
 
     def _do(self, work, is_input=True):
-        recorder = self._recorder
-        result = work(recorder)
+        recorder = self.recorder
+        result = super()._do(work)
         statuses = [notice.payload for notice in recorder.notices if notice.channel == "status"]
         self.status = statuses[-1] if statuses else self.status
-        self._wakes += [wake for _, wake in recorder.wakes]
         recorder.notices.clear()
-        recorder.wakes = []
         fresh = self._transaction.appended[self._judged :]
         self._judged += len(fresh)
         for entry in (entry for entry in fresh if entry.kind == "decision"):
@@ -141,6 +168,9 @@ class Bench:
         return result
 
     def _is_true(self, decision):
+        if not self.lab.has_reference:
+            true = self.twin.experiment.stop_in_force
+            return true and true[:2] == (decision["verdict"], decision["direction"])
         if decision["verdict"] == "inconclusive":
             return self.lab.is_blurred
         return decision["verdict"] == self.lab.verdict
@@ -155,13 +185,28 @@ class Bench:
         return f"wrong, before anything could show {self._unseen[0].name}"
 
     def play(self, steps):
+        for kind in {alert.kind for alert in self.twin.experiment.alerts.values()}:
+            self.twin.act("acknowledge", kind=kind)
         for step in steps:
             step()
             if self.rng.random() < 0.02:
                 self.restart()
+        self._replace_plan()
         self.acknowledge()
         assert not (self._unseen or self._evident)
-        decision = self.decision
-        assert decision and decision["action"] == "stop", f"it never stopped: {self.status}"
-        assert self._is_true(decision), f"the last word is wrong: {decision}"
-        self._recorder.finish()
+        if self.experiment.stop_in_force:
+            assert self._is_true(self.decision), f"the last word is wrong: {self.decision}"
+        else:
+            assert self.lab.is_cut_short, f"it never stopped: {self.status}"
+        if self.lab.is_truth_lost:
+            self.tally["not compared with its twin", "readings lost before a void"] += 1
+        else:
+            self._compare_with_the_twin()
+        self.recorder.finish()
+        self.twin.recorder.finish()
+
+    def _compare_with_the_twin(self):
+        twin.compare(self.experiment, self.twin.experiment)
+        ending = json.loads(self.status)
+        state = "stopped, in new figures" if "restated" in ending else ending["state"]
+        self.tally[twin.EQUAL, state] += 1

@@ -31,8 +31,12 @@ FAMILIES = (
     "logrank",
     "signed-rank-linear",
     "chakraborti-desu",
-    "adaptive",
+    *["adaptive"] * 4,
 )
+PERIOD = 2 * STEP
+"""The time between inspections."""
+MAX_AGES = (3 * PERIOD, Decimal("1.1"))
+"""One at an inspection, and one between two."""
 SCAN = Decimal("0.000005")
 """The time from one channel's reading to the next."""
 
@@ -47,6 +51,16 @@ class Lab:
     record: dict = field(default_factory=dict)
     """(group, unit): its age and whether it failed, as a faultless lab would have written them."""
     is_blurred: bool = False
+    is_cut_short: bool = False
+    """Whether the story ends while some units are running, and so perhaps before any stop."""
+    is_truth_lost: bool = False
+    """Whether a mistake loses data that nobody enters again, so that no twin can be equalled."""
+    max_age: Decimal | None = None
+
+    @property
+    def has_reference(self):
+        """None of the references has a last look, so there the twin's verdict is the true one."""
+        return self.max_age is None
 
     @property
     def rigs(self):
@@ -73,7 +87,22 @@ class Lab:
         plan = {"id": name, "baseline": self.groups[0], "groups": share(self.lives), "test": test}
         if len(self.rigs) > 1:
             plan["rigs"] = {rig: share(self.on(rig)) for rig in self.rigs}
+        if self.max_age:
+            plan["max_age"] = self.max_age
         return plan | more
+
+    def wrong_plan(self, rng, plan):
+        """What is wrong with it, and a plan that the lab might have started in its place."""
+        other_test = {"statistic": "logrank", "alpha": ALPHA, "hazard_ratio": 3}
+        faults = {"resolution": {"resolution": PERIOD}, "max_age": {"max_age": Decimal(99)}}
+        if len(self.groups) == 2:
+            faults["test"] = {"test": other_test}
+        if not self.statistic.startswith("signed-rank") and plan["clock"] == "rig":
+            is_named = isinstance(plan["groups"][self.groups[0]], list)
+            other = self.plan(plan["id"], not is_named)
+            faults["names"] = {key: other[key] for key in ("groups", "rigs") if key in other}
+        fault = rng.choice(list(faults))
+        return fault, plan | {"max_age": None} | faults[fault]  # a stop would freeze it
 
     @property
     def verdict(self):
@@ -141,7 +170,9 @@ def draw_lab(rng, families=FAMILIES):
                 life = Decimal(f"{rng.weibullvariate(gain if index else 1, 2):.7f}")
             lives[group, unit] = life
     homes = {unit: rng.choice(rigs) for unit in lives}
-    if statistic == "adaptive":  # it is refused unless some rig holds both groups
+    lab = Lab(statistic, groups, lives, homes, {u: (life, True) for u, life in lives.items()})
+    if statistic == "adaptive":
         first, *_, last = lives
-        homes[last] = homes[first]
-    return Lab(statistic, groups, lives, homes, {u: (life, True) for u, life in lives.items()})
+        homes[last] = homes[first]  # it is refused unless some rig holds both groups
+        lab.max_age = rng.choice([None, None, *MAX_AGES])
+    return lab

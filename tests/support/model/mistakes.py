@@ -14,6 +14,8 @@ class Stream:
     def __init__(self, bench, rig, messages, plan):
         self.bench, self.rig, self.steps, self.plan = bench, rig, list(messages), plan
         self.messages = messages
+        self.afterwards = []
+        """Steps to take once every rig has sent its last message."""
         self.is_numbered = "seq" in messages[0][0]
 
     def single(self, at, kind):
@@ -54,7 +56,8 @@ def heartbeat_too_high(stream, at):
         return False
     typed = event | {"age": 10 * event["age"]}
     void = {"action": "void", "rig": stream.rig, "age": typed["age"]}
-    return stream.tell(at, Mistake("an age too high", ["backwards"]), [[typed]], at + 1, void)
+    mistake = Mistake("an age too high", ["backwards"], typed=typed["age"])
+    return stream.tell(at, mistake, [[typed]], at + 1, void)
 
 
 def failure_too_high(stream, at):
@@ -63,7 +66,8 @@ def failure_too_high(stream, at):
         return False
     typed = event | {"age": 10 * event["age"]}
     correct = {"action": "correct", **stream.pick(typed), "to": {"age": event["age"]}}
-    mistake = Mistake("an age too high", ["backwards"], passed_at=(stream.rig, typed["age"]))
+    passed_at = stream.rig, typed["age"]
+    mistake = Mistake("an age too high", ["backwards"], passed_at, typed=typed["age"])
     return stream.tell(at, mistake, [[typed]], at + 1, correct)
 
 
@@ -73,7 +77,8 @@ def failure_too_low(stream, at):
         return False
     typed = event | {"age": event["age"] / 10}
     correct = {"action": "correct", **stream.pick(typed), "to": {"age": event["age"]}}
-    return stream.tell(at, Mistake("an age too low", ["backwards"]), [[typed]], at, correct)
+    mistake = Mistake("an age too low", ["backwards"], typed=typed["age"])
+    return stream.tell(at, mistake, [[typed]], at, correct)
 
 
 def counter_steps_back(stream, at):
@@ -156,6 +161,18 @@ def lost_in_a_reboot(stream, at):
     return stream.tell(at, Mistake("a reboot", ["restart"]), [], at + 1, stream.entry(event))
 
 
+def overlooked(stream, at):
+    """A rig misses an ending, which a person finds when the test is over."""
+    event = stream.single(at, "failure") or stream.single(at, "withdrawal")
+    is_followed = any(e["type"] != "alive" for events in stream.messages[at + 1 :] for e in events)
+    if not (event and is_followed and stream.is_in_order_of_age) or stream.is_numbered:
+        return False
+    mistake = Mistake("an ending overlooked")
+    stream.steps[at] = partial(stream.bench.make, mistake)
+    stream.afterwards.append(partial(stream.bench.mend, mistake, stream.entry(event)))
+    return True
+
+
 def lost_and_waived(stream, at):
     event = stream.single(at, "failure")
     if not (event and stream.is_numbered and stream.age(at + 1) is not None):
@@ -202,6 +219,7 @@ ALL = (
     reported_again_in_capitals,
     fixture_fails,
     lost_in_a_reboot,
+    overlooked,
     lost_and_waived,
     refused,
     sent_as_another_rig,

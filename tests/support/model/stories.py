@@ -1,21 +1,25 @@
-"""The ways in which a lab reports. Each starts the plan, and gives its steps as functions."""
+"""The ways in which a lab reports.
+
+Each starts the plan, tells the twin the truth, and gives the lab's own steps as functions.
+"""
 
 import time
 from collections import Counter
+from contextlib import closing
 from decimal import Decimal
 from functools import partial
 from itertools import count, takewhile
 from math import ceil
 
+from monitor.review.checkpoints import Key
 from monitor.review.verify import verify
 from monitor.store.database import Database
 from monitor.store.transaction import Transaction
-from tests.support.model import mistakes
+from tests.support.model import mistakes, rounds, twin
 from tests.support.model.bench import Bench, Mistake
-from tests.support.model.lab import FAMILIES, SCAN, draw_lab
+from tests.support.model.lab import FAMILIES, PERIOD, SCAN, draw_lab
 from tests.support.simulation import READINGS, STEP, number, report, seeded
 
-PERIOD = 2 * STEP
 ON_TRUE_LIVES = tuple(family for family in FAMILIES if family not in ("logrank", "adaptive"))
 """For stories whose intervals a mistake can widen. That would change those two tests' own data."""
 
@@ -61,15 +65,22 @@ def events(bench):
     plan = lab.plan(bench.name, _is_paired(lab) or rng.random() < 0.5, clock=clock, **rounded)
     lab.is_blurred = reading != "exact"
     bench.start(plan)
-    streams, ends = [], []
+    streams, ends, afterwards = [], [], []
+    lab.is_cut_short = reading in ("exact", "withdrawals") and rng.random() < 0.5
     for rig in lab.rigs:
         sent = number(rng, report(rng, lab.on(rig), reading, clock), rng.random() < 0.6, False)
         messages = [own for _, own in sent]
         for e in (event for own in messages for event in own if event["type"] != "alive"):
             lab.record[e["group"], e["unit"]] = e["age"], e["type"] == "failure"
         last = {"type": "alive", "age": max(e["age"] for own in messages for e in own) + STEP}
+        if lab.is_cut_short and len(messages) > 1:
+            kept = rng.randrange(len(messages) // 2, len(messages))
+            last["age"] = (messages[kept - 1][0]["age"] + messages[kept][0]["age"]) / 2
+            del messages[kept:]
         if reading == "tied":
             mistakes.add_noise(rng, messages)
+        truth = [event | {"seq": None} for own in messages for event in own]
+        bench.twin.send(rig, [*truth, last] if clock == "rig" else truth)
         stream = mistakes.Stream(bench, rig, messages, plan)
         places = rng.sample(range(len(messages)), len(messages))
         tried = rng.sample(mistakes.ALL, rng.choice([0, 3, 3]))
@@ -77,7 +88,28 @@ def events(bench):
         last |= {"seq": messages[-1][-1]["seq"] + 1} if stream.is_numbered else {}
         ends += [partial(bench.send, rig, last)] * (clock == "rig")
         streams.append([s if callable(s) else partial(bench.send, rig, s) for s in stream.steps])
-    return _interleaved(rng, streams) + ends
+        afterwards += stream.afterwards
+    return _interleaved(rng, streams) + ends + afterwards
+
+
+def inspections(bench):
+    """A technician records each inspection as a round, and makes up to three slips on each rig."""
+    lab, rng = bench.lab, bench.rng
+    lab.inspected(PERIOD)
+    lab.is_cut_short = rng.random() < 0.7
+    clock = rng.choice(["rig", "rig", "unit"])
+    is_named = _is_paired(lab) or clock == "unit" or rng.random() < 0.5
+    bench.start(lab.plan(bench.name, is_named, clock=clock))
+    streams, may_withdraw = [], rng.random() < 0.5
+    for rig in lab.rigs:
+        ages = _rounds(lab.on(rig))[: rng.randint(2, 6) if lab.is_cut_short else None]
+        visits = rounds.true_visits(rng, lab, rig, ages, may_withdraw)
+        for visit in visits:
+            bench.twin.act(**visit.action(rig))
+        book = rounds.Logbook(bench, rig, visits, clock)
+        rounds.make_slips(rng, book)
+        streams.append(book.steps())
+    return _interleaved(rng, streams)
 
 
 def rounds_by_hand(bench):
@@ -94,6 +126,9 @@ def rounds_by_hand(bench):
             found = [u for u in lab.on(rig) if lab.record[u][0] == age]
             failures = [_event("failure", unit, age, after=age - PERIOD) for unit in found]
             due, later, seen = later, [], {"type": "alive", "age": age}
+            for failure in failures:
+                bench.twin.act("enter", rig=rig, event=failure)
+            bench.twin.act("enter", rig=rig, event=seen, vouch=True)
             steps += due[:1]
             if slip == ("overlooked", age) and failures:
                 mistake, missed = Mistake("a failure overlooked"), failures.pop()
@@ -118,7 +153,7 @@ def scanned_sweeps(bench):
     bench.start(lab.plan(bench.name, True, clock=clock))
     channels, streams = list(lab.lives), []
     for rig in lab.rigs:
-        steps, send = [], partial(bench.send, rig)
+        steps, truth, send = [], [], partial(bench.send, rig)
         for age in _rounds(lab.on(rig)):
             found = []
             for unit in (unit for unit in lab.on(rig) if lab.record[unit][0] >= age):
@@ -128,6 +163,7 @@ def scanned_sweeps(bench):
                     found.append(partial(send, _event("failure", unit, now, after=after)))
                 elif clock == "unit":
                     found.append(partial(send, _event("alive", unit, now)))
+            truth += [step.args[-1] for step in found]
             if clock == "unit":
                 steps += found
                 continue
@@ -138,6 +174,8 @@ def scanned_sweeps(bench):
                 told = partial(bench.make, mistake), found[0], partial(bench.expose, mistake)
                 found = [*told, *found[1:], partial(bench.mend, mistake)]
             steps += [*found, done]
+            truth.append(done.args[-1])
+        bench.twin.send(rig, truth)
         streams.append(steps)
     return _interleaved(bench.rng, streams)
 
@@ -165,9 +203,16 @@ def capacities(bench):
     def tell(mistake, made, shown, *mending):
         before[made].append(partial(bench.make, mistake))
         before[shown].append(partial(bench.expose, mistake))
-        before[shown + rng.randint(1, 2)].append(partial(bench.mend, mistake, *mending))
+        mended = shown + rng.randint(1, 2)
+        before[mended].append(partial(bench.mend, mistake, *mending))
+        # A unit's readings are not followed while it counts as failed, so its range may be wider.
+        lab.is_truth_lost = bool(mending) and mended >= working
 
     fault = rng.randrange(5) if lab.statistic in ON_TRUE_LIVES and working > hold + 2 else None
+    if fault == 3:  # nobody can mend this, so the twin has it too
+        own[rng.randrange(3, working)]["at"] -= 2 * PERIOD
+    for sweep in sweeps:
+        bench.twin.publish("cycler", sweep)
     if fault == 0:
         own[0]["ah"] = Decimal("0.3")
         tell(Mistake("a partial first cycle", ["reading"]), 0, 1)
@@ -179,8 +224,6 @@ def capacities(bench):
         for reading in own[start : start + hold]:
             reading["ah"] = 0
         tell(Mistake("a dropout", ["backwards"]), start, start + hold, void)
-    elif fault == 3:
-        own[rng.randrange(3, working)]["at"] -= 2 * PERIOD
     publish = (partial(bench.publish, "cycler", sweep) for sweep in sweeps)
     return [step for notes, sweep in zip(before, publish, strict=True) for step in (*notes, sweep)]
 
@@ -197,11 +240,15 @@ def states(bench):
     fault, unlucky = rng.choice([None, "lost", "overtaken"]), rng.choice(list(lab.lives))
     publish = partial(bench.publish, qos=int(fault != "lost"))
     steps = [partial(publish, "/".join(unit), "RUN") for unit in lab.lives]
+    for unit in lab.lives:
+        bench.twin.publish("/".join(unit), "RUN")
     later = []
     for age in [Decimal(0), *_rounds(lab.lives, 4)]:
+        bench.twin.publish("hours", age)
         steps.append(partial(publish, "hours", age, hastily=fault == "overtaken" and bool(later)))
         steps += later.pop(0) if later else []
         for unit in (unit for unit, life in lab.lives.items() if age <= life < age + PERIOD):
+            bench.twin.publish("/".join(unit), "FAIL")
             fail = partial(publish, "/".join(unit), "FAIL")
             if unit != unlucky or fault is None:
                 steps.append(partial(fail, hastily=bool(later)))
@@ -223,33 +270,53 @@ def states(bench):
 
 STORIES = {
     events: (12, FAMILIES),
-    rounds_by_hand: (2, FAMILIES),
-    scanned_sweeps: (2, FAMILIES),
+    inspections: (6, FAMILIES),
+    rounds_by_hand: (1, FAMILIES),
+    scanned_sweeps: (1, FAMILIES),
     capacities: (2, FAMILIES),
-    states: (2, ON_TRUE_LIVES),
+    states: (1, ON_TRUE_LIVES),
 }
 """Each with how often it is told, and for which tests."""
 
 
-def run(path, seeds):
-    """One lab for each seed, all in a new database, which must then verify. Gives the tally."""
-    database, tally = Database(str(path), create=True), Counter()
+REPORTS_EVERY = 100
+"""The reports are compared in one lab of this many."""
+
+
+def _tell(database, twins, seed):
+    rng = seeded("model", seed)
+    (story,) = rng.choices(list(STORIES), [often for often, _ in STORIES.values()])
+    lab, now = draw_lab(rng, STORIES[story][1]), time.time()
     try:
+        with database.writing() as db, twins.writing() as twins_db:
+            bench = Bench(
+                Transaction(db, now), Transaction(twins_db, now), lab, rng, f"seed-{seed}"
+            )
+            bench.play(story(bench))
+    except Exception as error:
+        error.add_note(f"{story.__name__}, {lab.statistic}")
+        raise
+    return bench.tally + Counter({("story", story.__name__): 1})
+
+
+def run(path, seeds, reports_every=REPORTS_EVERY):
+    """One lab for each seed, all in a new database, which must then verify. Gives the tally."""
+    tally, key = Counter(), Key(path.with_suffix(".key"), create=True)
+    with (
+        closing(Database(str(path), create=True)) as database,
+        closing(Database(str(path.with_suffix(".twins")), create=True)) as twins,
+    ):
         for seed in seeds:
-            rng = seeded("model", seed)
-            (story,) = rng.choices(list(STORIES), [often for often, _ in STORIES.values()])
-            with database.writing() as db:
-                lab = draw_lab(rng, STORIES[story][1])
-                bench = Bench(Transaction(db, time.time()), lab, rng, f"seed-{seed}")
-                try:
-                    bench.play(story(bench))
-                except Exception as error:
-                    error.add_note(f"seed {seed}: {story.__name__}, {lab.statistic}")
-                    raise
-            tally += bench.tally + Counter({("story", story.__name__): 1})
+            try:
+                own = _tell(database, twins, seed)
+                tally += own
+                if seed % reports_every == 0 and any(kind == twin.EQUAL for kind, _ in own):
+                    twin.compare_reports(f"seed-{seed}", database, twins, key)
+                    tally["reports compared", ""] += 1
+            except Exception as error:
+                error.add_note(f"seed {seed}")
+                raise
         with database.reading() as db:
             checked = verify(db)
-        assert (checked.problems, checked.warnings) == ([], [])
-    finally:
-        database.close()
+    assert (checked.problems, checked.warnings) == ([], [])
     return tally
