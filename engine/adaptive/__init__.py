@@ -11,10 +11,11 @@ reached that age, so the order in which messages arrive does not change the verd
   counts a baseline unit and leaves out a candidate. This never favours a claim.
 - Two rigs that are inspected within a quarter of an interval of each other count as inspected
   together, and more rigs must be closer. Otherwise they are taken in the order that is worst for
-  the candidate (see `engine.risk_sets.steps`). In simulations that cost up to 0.02 of power on two
-  rigs, and 0.06 on four.
+  the candidate, and a claim must also hold in the order of their ends (see `claims.course_of`).
 - If the groups are not inspected together, it takes that worst order wherever intervals overlap,
-  and a warning gives the evidence that this cost. The size is then not proved. It stayed below
-  alpha in simulations with either group inspected a fifth as often, and with one half a period
-  behind the other.
+  and a warning gives the evidence that this cost. The size is then not proved, and
+  `benchmarks/size.py` checks it.
+
+Stored decisions are recomputed, so a change to any result needs a new `adaptive_version` in
+`DecisionRules`, with the old behaviour kept as in `first_version`.
 """

@@ -71,7 +71,7 @@ class Course:
     """One claim's test, run over the steps that are known."""
 
     def __init__(self, strategy: Strategy, steps: Steps, horizon: Bound) -> None:
-        self.strategy, self._strata = strategy, steps.strata
+        self.strategy, self._all_steps = strategy, steps
         self.left: tuple[Counts, ...] = ()
         self.is_timed_out = False
         self.is_steady = True
@@ -111,8 +111,14 @@ class Course:
     @property
     def reordered(self) -> int:
         """The failures so far whose place in the order nobody saw."""
-        sweeps = (sweep for own in self._strata for sweep in own.overlapping)
+        sweeps = (sweep for own in self._all_steps.strata for sweep in own.overlapping)
         return sum(sum(sweep.failed) for sweep in sweeps if sweep.start < self.age)
+
+    @property
+    def forgoes_last_look(self) -> bool:
+        """Whether it has come to `max_age`, or still may, and cannot take the look there."""
+        may_need_it = self.is_shown is None or self.is_timed_out
+        return may_need_it and not last_look.is_allowed(self._all_steps)
 
     def _settle_without_a_failure(self, steps: Steps, horizon: Bound) -> None:
         """By withdrawals that leave too few units, or by reaching `max_age`."""
@@ -122,15 +128,15 @@ class Course:
             self.is_shown = False
             self.age = max(self.age, steps.last_withdrawal())
         elif horizon != NEVER and all(own.known_to > horizon for own in steps.strata):
-            self.is_shown = self._last_look(steps, horizon)
+            self.is_shown = self.passes_last_look(steps, horizon)
             self.age, self.is_timed_out = horizon.age, True
 
-    def _last_look(self, steps: Steps, horizon: Bound) -> bool:
-        if steps.rounds_overlap and not steps.is_by_ends:
-            again = Course(self.strategy, steps.by_ends(), horizon)
-            return bool(again.is_shown) and last_look.logrank_agrees(self.strategy, self.steps)
-        changes = [change for own in steps.strata for change in own.changes]
-        return last_look.rejects(self.strategy, self.steps, self.history, changes)
+    def passes_last_look(self, steps: Steps, horizon: Bound) -> bool:
+        return (
+            last_look.is_allowed(steps)
+            and last_look.logrank_agrees(self.strategy, self.steps)
+            and last_look.is_rare(self.strategy, self.steps, self.history, steps.changes)
+        )
 
     def failures_to_show(self) -> int | None:
         """How many more short units would show the claim if they failed next, each on the rig
@@ -141,6 +147,20 @@ class Course:
         if self.is_shown is not None:
             return Prospect(float(self.is_shown), 0.0)
         return _prospect(self.strategy, self.evidence, informative(self.left), self.failures)
+
+
+def course_of(strategy: Strategy, steps: Steps, horizon: Bound) -> Course:
+    """A claim must be shown in both orders of the rounds, and the course is that of the second if
+    only the first has shown it.
+
+    The worst order depends on which groups failed, so by itself it can exceed alpha a little. The
+    order of their ends is exact, but only if each rig's groups were inspected together.
+    """
+    worst = Course(strategy, steps, horizon)
+    if not worst.is_shown or worst.is_timed_out or len(steps.strata) == 1:
+        return worst
+    by_ends = Course(strategy, steps.by_ends(), horizon)
+    return worst if by_ends.is_shown and by_ends.age <= worst.age else by_ends
 
 
 # These two are asked for every status, and heartbeats do not change their arguments.

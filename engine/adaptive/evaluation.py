@@ -9,8 +9,9 @@ from typing import Any
 
 from msgspec import Struct
 
-from engine.adaptive.claims import Claim, Course, steps_of
+from engine.adaptive.claims import Claim, Course, course_of, steps_of
 from engine.adaptive.evidence import CERTAIN
+from engine.adaptive.first_version import FirstCourse
 from engine.core.interface import (
     CandidateState,
     DecisionRules,
@@ -28,6 +29,12 @@ from engine.core.judging import NOT_REJECTED, rounded
 from engine.core.lives import NEVER, START, Bound
 from engine.core.null_law import NullLaw
 from engine.risk_sets.steps import LONG, SHORT
+
+_ORDER_UNSEEN = "The inspections or the rounding leave the order of some failures unknown"
+_EARLY_AGES_UNSEEN = (
+    "Some units were not new when first watched, and any like them that had already failed are "
+    "missing. A group with many early failures may therefore look better than it is."
+)
 
 
 class _Run(Struct, frozen=True):
@@ -73,9 +80,10 @@ class AdaptiveEvaluation(Evaluation):
         self._runs: dict[str, list[_Run]] = {group.name: [] for group in groups[1:]}
         self._later: dict[Bound, AdaptiveEvaluation] = {}
         self.is_steady = True
+        follow = FirstCourse if rules.adaptive_version == 1 else course_of
         for claim in claims:
             steps = steps_of(groups[claim.short], groups[claim.long], by_rig, rules, LONG, assumed)
-            course = Course(claim.strategy, steps, rules.horizon)
+            course = follow(claim.strategy, steps, rules.horizon)
             evidence = 1.0 if course.is_shown else rounded(course.evidence / CERTAIN)
             self._runs[groups[claim.candidate].name].append(_Run(claim, course, evidence))
             self.is_steady &= course.is_steady
@@ -186,11 +194,19 @@ class AdaptiveEvaluation(Evaluation):
         return self._caught_up(START.age)._main.course.prospect()
 
     def caveats(self) -> list[str]:
-        return [
-            sentence
-            for runs in self._runs.values()
-            for sentence in self._cost_of_inspections(_leading(runs))
-        ]
+        runs = [_leading(own) for own in self._runs.values()]
+        found = [sentence for run in runs for sentence in self._cost_of_inspections(run)]
+        has_used_units = any(any(group.entries.values()) for group in self._groups)
+        if has_used_units:
+            found.append(_EARLY_AGES_UNSEEN)
+        has_a_look = self._rules.max_age is not None and self._rules.adaptive_version > 1
+        if has_a_look and any(run.course.forgoes_last_look for run in runs):
+            cause = "Some units were not new" if has_used_units else _ORDER_UNSEEN
+            found.append(
+                f"{cause}, so this test has no last look at max_age. That makes it likelier to "
+                "miss a real gain."
+            )
+        return found
 
     def _cost_of_inspections(self, run: _Run) -> Iterator[str]:
         reordered = run.course.reordered

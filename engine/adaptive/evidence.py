@@ -15,7 +15,8 @@ the evidence is a martingale between 0 and 1, and it reaches 1 with a chance of 
 That holds however the new values are chosen. They are read from `engine.adaptive.table`, which
 makes the test as quick as it can be: each is the table's chance at the counts that the step would
 leave, and at a level that is higher the more short units fail. The level is moved until the mean is
-right. The values also rise with the short failures, so the size holds when the long group is worse.
+right. The values also rise with the short failures, so the size also holds when the long group
+has the higher hazard at every age.
 
 The arithmetic is in whole numbers, rounded down, so it is exact and the same on every machine.
 """

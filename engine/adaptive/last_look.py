@@ -2,20 +2,18 @@
 
 Evidence between 0 and 1 is a chance of rejecting that will now never be used. So the test goes back
 over its last few steps. With their ages fixed, it tries every way in which their failures could
-have fallen between the groups. It rejects if the chance under H0 of ending with as much evidence
-as it did is no more than the evidence that it had before those steps. The ways that reach 1 are
-always among those that reject, so the look and the steps together keep within alpha.
+have fallen between the groups. They are *rare* if the chance under H0 of ending with as much
+evidence as it did is no more than the evidence that it had before those steps. The ways that reach
+1 are always among those, so the look and the steps together keep within alpha.
 
-It goes back only over steps between which no unit was withdrawn or entered, since it is only there
-that the groups' labels can be exchanged.
+That argument exchanges the groups' labels, so the look goes back only over steps between which no
+unit was withdrawn. It is not taken at all if any order was assumed, since the worst order leaves
+the short group's failures at the end, where they look rare.
 
-Rounds of different strata that overlap in age were put in order by their groups, which leaves too
-many failures of the short group at the end. The look is then taken on the rounds in the order of
-their ends. That is fair only if each stratum's groups were inspected together, which the data may
-not show. So a logrank test, to which the order of the strata is nothing, must also agree.
-
-The look is worth much under a tight cap. For a life ratio of 2 at shape 2, with 14 + 16 units and a
-cap of one mean life, the power is 0.67, where `optimal` has 0.49.
+They are also left at the end if the long group's weak units failed first, though it is then the
+worse at every age. So a logrank test of all the steps must agree, which can only take rejections
+away. That test sees such a group as worse because early failures weigh at least as much as late
+ones. If units enter late they may not, so there is then no look either.
 """
 
 from collections.abc import Sequence
@@ -26,17 +24,21 @@ from msgspec.structs import replace
 
 from engine.adaptive.evidence import CERTAIN, Strategy, moves
 from engine.core.lives import Bound
-from engine.risk_sets.steps import LONG, SHORT, Counts, Step
+from engine.risk_sets.steps import LONG, SHORT, Counts, Step, Steps
 
 MOST_WAYS = 1_024
 """Enough for ten failures that come one at a time."""
 
 
-def rejects(
+def is_allowed(steps: Steps) -> bool:
+    return steps.is_order_seen and not steps.has_late_entry
+
+
+def is_rare(
     strategy: Strategy, steps: Sequence[Step], evidence: Sequence[int], changes: Sequence[Bound]
 ) -> bool:
     """`evidence` has the value before each step, and then that after the last."""
-    if not steps or evidence[-1] <= strategy.start or steps[-1].is_reordered:
+    if not steps or evidence[-1] <= strategy.start:
         return False
     first = _first_step(steps, changes)
     failures = sum(step.risk.telling for step in steps[:first])
@@ -56,9 +58,12 @@ def logrank_agrees(strategy: Strategy, steps: Sequence[Step]) -> bool:
             share, units = Fraction(short, short + long), short + long
             excess += step.failed[SHORT] - failing * share
             variance += failing * share * (1 - share) * (units - failing) / (units - 1)
-    # Rounded, so that every machine has the same bound.
-    bound = Fraction(f"{NormalDist().inv_cdf(strategy.start / CERTAIN):.3f}")
-    return excess > 0 and excess**2 >= bound**2 * variance
+    return excess > 0 and excess**2 >= logrank_bound(strategy) ** 2 * variance
+
+
+def logrank_bound(strategy: Strategy) -> Fraction:
+    """Rounded, so that every machine has the same."""
+    return -Fraction(f"{NormalDist().inv_cdf(strategy.start / CERTAIN):.3f}")
 
 
 def _first_step(steps: Sequence[Step], changes: Sequence[Bound]) -> int:

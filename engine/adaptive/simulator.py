@@ -1,6 +1,7 @@
 """The adaptive test on many simulated experiments at once.
 
-It follows `evidence` and `last_look` step for step, in floating point.
+It follows `evidence` and `last_look` step for step, in floating point. It takes the rigs' rounds
+only in their worst order, so with a margin and inspections on several rigs it ends a little early.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from engine.adaptive.claims import Claim
 from engine.adaptive.evidence import CERTAIN, MANY, Strategy
-from engine.adaptive.last_look import MOST_WAYS
+from engine.adaptive.last_look import MOST_WAYS, logrank_bound
 from engine.adaptive.table import table_of
 from engine.core.arrays import Array
 from engine.core.conditions import Endings, Observations
@@ -108,6 +109,7 @@ def _test(strategy: Strategy, steps: SimulatedSteps, horizon: float) -> tuple[Ar
     )
     states, run, history, counted = first, np.arange(runs), [first.evidence], [first.failures]
     age, taken = np.zeros(runs), np.zeros(runs, dtype=int)
+    excess, variance = np.zeros((2, runs))
     for step in range(count):
         age[run] = steps.end[step, run].clip(max=horizon)
         in_time = steps.end[step, run] <= horizon
@@ -116,7 +118,11 @@ def _test(strategy: Strategy, steps: SimulatedSteps, horizon: float) -> tuple[Ar
             break
         failed, withdrawn = steps.failed[:, step, run], steps.withdrawn[:, step, run]
         stratum, failing = steps.stratum[step, run], failed.sum(0)
-        _, values = _moves(strategy, states, stratum, failing, withdrawn[1])
+        chances, values = _moves(strategy, states, stratum, failing, withdrawn[1])
+        short_failures = np.arange(len(chances))[:, None]
+        expected = (chances * short_failures).sum(0)
+        excess[run] += failed[0] - expected
+        variance[run] += (chances * (short_failures - expected) ** 2).sum(0)
         new = values[failed[0], np.arange(len(run))]
         states = _stepped(strategy, states, stratum, failed + withdrawn, failing, new)
         history.append(history[-1].copy())
@@ -128,8 +134,9 @@ def _test(strategy: Strategy, steps: SimulatedSteps, horizon: float) -> tuple[Ar
         if not len(run):
             break
     rejected = history[-1] == 1
-    may_look = ~rejected & ~steps.is_reordered[taken - 1, np.arange(runs)]
-    (open_runs,) = (may_look & (history[-1] > first.evidence * (1 + 1e-9))).nonzero()
+    may_look = ~rejected & steps.is_order_seen & (history[-1] > first.evidence * (1 + 1e-9))
+    may_look &= (excess > 0) & (excess**2 >= float(logrank_bound(strategy)) ** 2 * variance)
+    (open_runs,) = may_look.nonzero()
     if len(open_runs):
         past = (np.array(own)[:, open_runs] for own in (history, counted))
         rejected[open_runs] = _last_look(strategy, steps, open_runs, taken[open_runs], *past)
@@ -153,7 +160,6 @@ def _last_look(
     while goes_back.any():
         ways = np.minimum(ways * (failing[first - 1, each] + 1), MOST_WAYS + 1)
         goes_back &= (first > 0) & (ways <= MOST_WAYS) & ~withdrawn[:, first - 1, each].any(0)
-        goes_back &= ~steps.is_reordered[first - 1, runs]
         first = first - goes_back
     is_before = np.arange(len(failing))[:, None] < first
     ended = [

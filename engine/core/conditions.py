@@ -233,6 +233,9 @@ def _seen(
     if every := conditions.inspect_every:
         inspection = np.ceil(lives / every)
         earliest, latest = (inspection - 1) * every, inspection * every
+        if cap := conditions.max_age:  # every unit is inspected then too
+            earliest = np.where(lives > cap, np.maximum(earliest, cap), earliest)
+            latest = np.where(lives > cap, latest, np.minimum(latest, cap))
     if not (conditions.withdrawals or lost):
         return earliest, latest
     is_due = random.random_sample(lives.shape) < conditions.withdrawals

@@ -36,6 +36,8 @@ class DecisionRules:
     """The life ratio to beat. `engine.core.margin` applies it before any test sees the lives."""
     is_baseline_known: bool = False
     """Whether the baseline's lives come from an earlier test, so that it takes no rig time."""
+    inspect_every: Decimal | None = None
+    """The planned time between inspections."""
     adaptive_version: Literal[1, 2] = 2
     """Version 1 makes no new decision. It is kept so that its stored decisions can be checked."""
 
@@ -43,6 +45,18 @@ class DecisionRules:
     def has_one_calendar(self) -> bool:
         """Whether ages that were rounded or inspected alike are still alike when compared."""
         return self.margin == 1 and not self.is_baseline_known
+
+    @property
+    def pace(self) -> Decimal:
+        """The age that the test has reached, as it counts ages, for each unit of age on a rig."""
+        return Decimal(1) if self.is_baseline_known else min(self.margin, Decimal(1))
+
+    @property
+    def grid(self) -> Decimal | None:
+        """Without one calendar, the shorter of the groups' planned intervals, as it counts ages."""
+        if self.has_one_calendar or self.inspect_every is None or self.adaptive_version == 1:
+            return None
+        return self.inspect_every * self.pace
 
     @property
     def horizon(self) -> Bound:

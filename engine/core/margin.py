@@ -45,11 +45,6 @@ def evaluate(
     return _OnOneScale(test, groups, rules, draws)
 
 
-def pace(rules: DecisionRules) -> Decimal:
-    """The age that the test has reached, as it counts ages, for each unit of age on the rigs."""
-    return Decimal(1) if rules.is_baseline_known else min(rules.margin, Decimal(1))
-
-
 def on_one_scale(groups: Sequence[Group], rules: DecisionRules) -> list[Group]:
     """The groups as the test compares them."""
     if rules.has_one_calendar:
@@ -112,11 +107,13 @@ class _OnOneScale(Evaluation):
     def __init__(
         self, test: Procedure, groups: Sequence[Group], rules: DecisionRules, draws: Sequence[Draw]
     ) -> None:
-        self._groups, self._rules, self._pace = groups, rules, pace(rules)
+        self._groups, self._rules, self._pace = groups, rules, rules.pace
         cap = None if rules.max_age is None else _EXACT.multiply(rules.max_age, self._pace)
         if cap and rules.resolution:  # a unit seen at the cap is now known only to a step before
             cap -= rules.resolution
         scaled_rules = replace(rules, max_age=cap, resolution=None)
+        if rules.resolution:  # widened intervals fit no planned one
+            scaled_rules = replace(scaled_rules, inspect_every=None)
         self._inner = test.evaluate(on_one_scale(groups, rules), scaled_rules, draws)
         self.finding = self._inner.finding
         self.due_draw, self.draws = self._inner.due_draw, self._inner.draws

@@ -22,40 +22,42 @@ class SimulatedSteps(NamedTuple):
     withdrawn: Array
     """During the step."""
     stratum: Array
-    is_reordered: Array
     end: Array
     units: Array
     """At the start, by group and stratum."""
+    is_order_seen: Array
+    """By experiment alone."""
 
 
 def simulated_steps(seen: Observations, short: int, long: int, by_rig: bool) -> SimulatedSteps:
-    pair = [seen.groups[short], seen.groups[long]]
-    every = seen.conditions.inspect_every if seen.are_inspected_together else None
-    if every:
-        cell = np.hstack([_inspection_before(group, every) for group in pair])
-        start, end = cell * every, (cell + 1) * every
-    else:  # what order is unknown counts against the long group
-        last_word = np.where(np.isinf(pair[0].latest), pair[0].just_after, pair[0].latest)
-        start = np.hstack([last_word, pair[1].as_short()])
-        found_at = np.where(np.isinf(pair[1].latest), pair[1].earliest, pair[1].latest)
-        end = np.hstack([last_word, found_at])
+    pair, lab = [seen.groups[short], seen.groups[long]], seen.conditions
     has_failed = np.isfinite(np.hstack([group.latest for group in pair]))
     group = np.repeat([0, 1], [len(own.rig) for own in pair])
     stratum = np.concatenate([own.rig * by_rig for own in pair])
-    runs, strata = len(start), int(stratum.max()) + 1
+    runs, strata = len(has_failed), int(stratum.max()) + 1
 
-    overlaps = np.zeros(start.shape, dtype=bool)
-    if not seen.are_inspected_together:
+    # A known baseline is put in the candidate's intervals. Only a margin leaves two calendars.
+    has_two_calendars = not seen.are_inspected_together and lab.known_failures is None
+    overlaps = np.zeros(has_failed.shape, dtype=bool)
+    is_off_the_grid: Array = np.zeros(has_failed.shape, dtype=bool)
+    if lab.inspect_every and not has_two_calendars:
+        start, end = _intervals(pair, lab.inspect_every, seen.horizon)
+    else:
+        start, end = _worst_order(pair)
+    if has_two_calendars:
         overlaps = _overlapping(pair, stratum)
+        # The grid is the shorter of the two, so each failure on the longer one crosses it.
+        coarser = seen.groups[max(short, long) if lab.margin < 1 else 0]
+        is_off_the_grid = np.isfinite(coarser.latest) & (coarser.just_after < seen.horizon)
 
     by_stratum = stratum.argsort(kind="stable")
     order = by_stratum[start[:, by_stratum].argsort(kind="stable" if strata > 1 else None)]
     run = np.arange(runs)[:, None]
     start, end, has_failed, overlaps = (a[run, order] for a in (start, end, has_failed, overlaps))
     is_new = np.ones(start.shape, dtype=bool)
-    if seen.conditions.inspect_every:
+    if lab.inspect_every:
         is_new[:, 1:] = (np.diff(start) > 0) | (np.diff(stratum[order]) != 0) | overlaps[:, 1:]
-    if not seen.are_inspected_together:
+    if has_two_calendars:
         end = _counted_at(start, end, has_failed, stratum[order])
     step = is_new.cumsum(1) - 1
     steps = int(step.max()) + 1
@@ -70,9 +72,24 @@ def simulated_steps(seen: Observations, short: int, long: int, by_rig: bool) -> 
     failed, withdrawn = counts.reshape(2, 2, steps, runs)
     units = np.bincount(group * strata + stratum, minlength=2 * strata).reshape(2, strata)
     ends = np.maximum.accumulate(by_step(end))
-    return SimulatedSteps(
-        failed, withdrawn, by_step(stratum[order]), by_step(overlaps), ends, units
-    )
+    is_order_seen = np.asarray(~is_off_the_grid.any(1))
+    return SimulatedSteps(failed, withdrawn, by_step(stratum[order]), ends, units, is_order_seen)
+
+
+def _intervals(pair: list[Seen], every: float, horizon: float) -> tuple[Array, Array]:
+    """The inspections between which each unit ended. There is one at `max_age` too."""
+    cell = np.hstack([_inspection_before(group, every) for group in pair])
+    start, end = cell * every, (cell + 1) * every
+    outlived_the_cap = np.hstack([group.just_after for group in pair]) > horizon
+    start = np.where(outlived_the_cap, np.maximum(start, horizon), start)
+    return start, np.where(outlived_the_cap, end, np.minimum(end, horizon))
+
+
+def _worst_order(pair: list[Seen]) -> tuple[Array, Array]:
+    """Where each unit goes, and when that is known. An unknown order counts against the second."""
+    short, long = pair
+    last_word = np.where(np.isinf(short.latest), short.just_after, short.latest)
+    return np.hstack([last_word, long.as_short()]), np.hstack([last_word, long.last_word])
 
 
 def _overlapping(pair: list[Seen], stratum: Array) -> Array:

@@ -33,6 +33,7 @@ from msgspec.structs import replace
 
 from engine.core.interface import DecisionRules
 from engine.core.lives import NEVER, START, Bound, Stratum
+from engine.risk_sets.grid import Grid
 from engine.risk_sets.sweeps import SCAN, MovedSweeps, Sweep, scan_of, sweeps_of
 
 Counts = tuple[int, int]
@@ -120,6 +121,11 @@ class _Round:
         return apart <= min(first.slack, step.slack)
 
 
+def _overlap(rounds: Sequence[_Round]) -> bool:
+    """Whether the groups that failed could decide the order of some of them."""
+    return any(later.first.start <= earlier.earliest_end for earlier, later in pairwise(rounds))
+
+
 class StratumSteps:
     """The steps of one stratum, as far as they are known."""
 
@@ -134,12 +140,12 @@ class StratumSteps:
         """`early` is the group that fails first wherever the order is unknown."""
         self._sizes = groups[SHORT].size, groups[LONG].size
         self._leeway = leeway
-        self._entries = [sorted(own) for own in entries]
+        self.entries = [sorted(own) for own in entries]
         self.withdrawn = [
             sorted([life.earliest for life in group.ended if life.latest == NEVER])
             for group in groups
         ]
-        self._has_changes = any(self.withdrawn) or any(self._entries)
+        self._has_changes = any(self.withdrawn) or any(self.entries)
         self._left, self._rounding = self._sizes, rules.resolution or START.age
         self.known_to = min(groups[SHORT].open_from, groups[LONG].open_from)
         self.steps: list[_Pending] = []
@@ -147,8 +153,18 @@ class StratumSteps:
         """No step that is not in `steps` begins before this."""
         self.is_waiting = False
         """Whether some failures cannot be counted until other units are known to have lasted."""
-        sweeps = sweeps_of((groups[SHORT].ended, groups[LONG].ended), scan_of(rules))
+        ended, is_off_the_grid = [group.ended for group in groups], False
+        if rules.grid:
+            grid = Grid(rules.grid, rules.horizon, [*ended[SHORT], *ended[LONG]])
+            ended, is_off_the_grid = (
+                [list(map(grid.widened, own)) for own in ended],
+                grid.is_crossed,
+            )
+        sweeps = sweeps_of(ended, scan_of(rules))
         self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
+        self.is_order_seen = not is_off_the_grid and all(
+            _has_a_seen_place(sweep, rules.horizon) for sweep in sweeps
+        )
         self._take(sweeps, rules.horizon, early)
 
     def _take(self, sweeps: Sequence[Sweep], horizon: Bound, early: int) -> None:
@@ -199,7 +215,7 @@ class StratumSteps:
 
     def _absent(self, sweep: Sweep, until: Decimal) -> Counts:
         """The short units that were on test for none of a step, and the long ones not for all."""
-        (short_off, long_off), (short_in, long_in) = self.withdrawn, self._entries
+        (short_off, long_off), (short_in, long_in) = self.withdrawn, self.entries
         # A rounded age stands for any within a step of it, so the step may be that much longer.
         first, last = sweep.start - self._rounding, until + self._rounding
         if sweep.start == sweep.end:
@@ -230,12 +246,20 @@ class StratumSteps:
     @property
     def changes(self) -> list[Bound]:
         """When units were withdrawn, or entered."""
-        entries = (Bound(age, True) for own in self._entries for age in own)
+        entries = (Bound(age, True) for own in self.entries for age in own)
         return [*self.withdrawn[SHORT], *self.withdrawn[LONG], *entries]
 
 
 def _start_of(sweep: Sweep) -> Bound:
     return Bound(sweep.start, sweep.start < sweep.end)
+
+
+def _has_a_seen_place(sweep: Sweep, horizon: Bound) -> bool:
+    """One that spans `max_age` is left out. That favours the long group if it alone failed there,
+    as the short group may have been seen more often, and would then have been counted."""
+    if _start_of(sweep) > horizon:
+        return True
+    return not sweep.overlaps and (sweep.end <= horizon.age or sweep.failed[SHORT] > 0)
 
 
 def _after(bound: Bound) -> Bound:
@@ -259,8 +283,8 @@ class Steps:
     ) -> None:
         """With `by_ends`, rounds go in the order of their ends, whichever groups failed."""
         self.strata, self._horizon, self.is_by_ends = strata, horizon, by_ends
-        self.rounds_overlap = False
-        """Whether the groups that failed could decide the order of some rounds."""
+        self._every_round: list[_Round] = []
+        """In the order of their starts. One stratum has none, as it need not take turns."""
         self._next_start = min([NEVER] + [own.next_start for own in strata])
         """No step that is not yet known begins before this. Even a stratum with one group left is
         waited for, as its steps can move the rounds that they join."""
@@ -287,7 +311,7 @@ class Steps:
             if step.failed[LONG] and (step.is_reordered or not self.is_by_ends):
                 rounds[found].goes_at_start = True
             round_of[k, number] = found
-        self.rounds_overlap = any(b.first.start <= a.earliest_end for a, b in pairwise(rounds))
+        self._every_round = rounds
         return rounds, round_of
 
     def _turns(self) -> list[tuple[int, _Pending]]:
@@ -323,6 +347,28 @@ class Steps:
             self.known.append(Step(risk, step.failed, start, step.end, step.is_reordered))
             failed[k] = failed[k][SHORT] + short, failed[k][LONG] + long
             self._taken[k] += 1
+
+    @property
+    def rounds_overlap(self) -> bool:
+        return _overlap(self._every_round)
+
+    @property
+    def is_order_seen(self) -> bool:
+        """Whether no step up to `max_age` has been put in the worst order for want of another."""
+        in_time = [own for own in self._every_round if own.first.end <= self._horizon.age]
+        return (
+            all(own.is_order_seen for own in self.strata)
+            and not _overlap(in_time)
+            and not any(step.is_reordered for step in self.known)
+        )
+
+    @property
+    def has_late_entry(self) -> bool:
+        return any(any(own.entries) for own in self.strata)
+
+    @property
+    def changes(self) -> list[Bound]:
+        return [change for own in self.strata for change in own.changes]
 
     def by_ends(self) -> "Steps":
         return Steps(self.strata, self._horizon, by_ends=True)

@@ -6,7 +6,6 @@ from decimal import Decimal
 from itertools import islice
 from typing import Literal, NamedTuple, cast
 
-from engine.core import margin
 from engine.core.interface import Outlook
 from engine.core.lives import Bound
 from monitor.common import codec
@@ -144,7 +143,7 @@ def _advice(experiment: Experiment) -> Json | None:
         prospect = experiment.evaluation.prospect()
         if plan.known_baseline and not prospect:  # it would count failures that are still ahead
             return None
-        pace = margin.pace(plan.rules)
+        pace = plan.rules.pace
         oldest = float(highest_age * pace)
         cap = plan.max_age and plan.max_age * pace
         advice = experiment.adviser.advise(experiment.compared_groups, oldest, cap, prospect)

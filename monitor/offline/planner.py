@@ -20,6 +20,7 @@ from monitor.common.codec import Json
 from monitor.common.durations import duration
 from monitor.common.errors import UserError
 from monitor.common.models import Model, Name, Number, RigName, Whole
+from monitor.fold.ages import DIGITS
 from monitor.offline import dealing
 from monitor.offline.dealing import Label
 from monitor.schema.known_baseline import KnownBaseline
@@ -252,6 +253,8 @@ class PlanningRequest(Model):
             )
         if self.paired:
             yield "The two lives of a pair are taken as unrelated. Well-matched pairs do better."
+        if lining_up := self._lining_up():
+            yield f"{lining_up}."
         known = self.known_baseline
         if known and known.suspended:
             yield (
@@ -259,6 +262,22 @@ class PlanningRequest(Model):
                 "allow for that, but the design may not depend on it, so it can fall short of the "
                 "power."
             )
+
+    def _lining_up(self) -> str | None:
+        """How to make a margin's two calendars meet."""
+        every, margin = self._age("inspect_every"), self.margin or Decimal(1)
+        if not every or margin == 1 or self.known_baseline:
+            return None
+        shorter = every * margin if margin < 1 else every / margin
+        age = f"{shorter.normalize():f} {self.age_unit}".rstrip()
+        is_endless = len(shorter.normalize().as_tuple().digits) > DIGITS
+        remedy = f"also inspect at every multiple of {age}"
+        if is_endless:
+            remedy = f"choose an interval that divides by {margin:f}, and plan again"
+        return (
+            "With a margin, the groups' inspections do not line up, which costs power. To win it "
+            f"back with adaptive, {remedy}"
+        )
 
     def _nothing_fits(self) -> str:
         """The error for when no design fits, with each single change that would make one fit."""
@@ -282,6 +301,8 @@ class PlanningRequest(Model):
             )
         if self.paired and (self.inspect_every or self.withdrawals):
             said += f". {_PAIRS_SUFFER}"
+        if lining_up := self._lining_up():
+            said += f". {lining_up}"
         return f"no design fits. {said}"
 
 

@@ -423,6 +423,7 @@ class Plan(Model):
             resolution=self.resolution,
             margin=self.request.spec.margin,
             is_baseline_known=self.known_baseline is not None,
+            inspect_every=self.inspect_every,
         )
 
     @property

@@ -1,7 +1,7 @@
 """A simulated experiment played to the live rule in the lab's own time, to see when it stops."""
 
 from decimal import Decimal
-from math import ceil, floor, inf, isinf
+from math import ceil, inf, isinf
 
 from engine.core import margin
 from engine.core.interface import DecisionRules, Group
@@ -21,6 +21,7 @@ def live_stop(test, seen, run):
         max_age=lab.max_age and exactly(lab.max_age),
         margin=exactly(lab.margin),
         is_baseline_known=is_known,
+        inspect_every=lab.inspect_every and exactly(lab.inspect_every),
     )
     spans = [
         list(
@@ -36,8 +37,7 @@ def live_stop(test, seen, run):
     ]
     for now in moments(spans, lab):
         groups = [
-            group_as_of(k, own, inf if is_known and k == 0 else now, lab.inspect_every)
-            for k, own in enumerate(spans)
+            group_as_of(k, own, inf if is_known and k == 0 else now) for k, own in enumerate(spans)
         ]
         if finding := margin.evaluate(test, groups, rules, ()).finding:
             return now, finding.verdict == "reject"
@@ -56,9 +56,8 @@ def moments(spans, lab):
     return sorted({min(age, cap) for age in ends})
 
 
-def group_as_of(number, spans, now, every):
-    now *= 1 + 1e-10
-    seen_to = floor(now / every) * every if every and not isinf(now) else now
+def group_as_of(number, spans, now):
+    seen_to, now = now, now * (1 + 1e-10)
     rigs = [rig for _, _, rig in spans]
     lives, units = Lives({rig: rigs.count(rig) for rig in set(rigs)}), {}
     for earliest, latest, rig in spans:

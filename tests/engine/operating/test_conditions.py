@@ -42,7 +42,10 @@ INSPECTED = {"inspect_every": 0.15}
         ("adaptive", INSPECTED | {"margin": 0.8, "max_age": 0.9}),
         ("adaptive", INSPECTED | {"margin": 1.25}),
         ("adaptive", INSPECTED | {"margin": 0.8, "rigs": ((7, 7), (7, 7))}),
+        ("adaptive", INSPECTED | {"margin": 2, "max_age": 0.9}),
+        ("adaptive", INSPECTED | {"max_age": 0.4}),
         ("adaptive", INSPECTED | {"known_failures": 10}),
+        ("adaptive", INSPECTED | {"known_failures": 10, "max_age": 0.4}),
         ("wilcoxon-min", INSPECTED | {"withdrawals": 0.15}),
         ("wilcoxon-min", INSPECTED | {"withdrawals": 0.15, "margin": 0.8, "max_age": 0.9}),
         ("wilcoxon-min", INSPECTED | {"known_failures": 10}),
@@ -59,7 +62,9 @@ def test_times_are_those_of_the_live_rule_in_the_labs_own_time(statistic, condit
     found = Assessor(test, runs=100, seed=1).under(model, lab)
     seen = observe(model, (14, 14), lab, 100, np.random.RandomState(1))
     time, power = np.mean([live_stop(test, seen, run) for run in range(100)], axis=0)
-    assert (found.expected_time, found.power) == pytest.approx((time, power), rel=0.015)
+    assert found.power == pytest.approx(power, rel=0.015)
+    # Only the live rule waits for the rigs' rounds to show a claim in a second order too.
+    assert found.expected_time == pytest.approx(time, rel=0.03 if lab.rigs else 0.015)
 
 
 def test_a_cap_on_rosenbaums_test_leaves_the_chance_that_the_baseline_fails_in_time():

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from monitor.offline.dealing import deal_units
+from monitor.offline.planner import PlanningRequest
 
 GAIN = ["--life-ratio", 3, "--shape", 2, "--scale", 800, "--age-unit", "h"]
 
@@ -94,6 +95,16 @@ def test_it_finds_the_number_of_pairs(precede):
     first = found["designs"][0]
     assert (first["statistic"], first["power"] >= 0.8) == ("signed-rank-linear", True)
     assert "no design fits" in precede("plan", *GAIN, "--pairs", first["n1"] - 2, code=1)
+
+
+@pytest.mark.parametrize(
+    ("margin", "remedy"),
+    [("1.25", "every multiple of 80 h"), ("1.5", "divides by 1.5")],
+)
+def test_a_margin_with_inspections_is_told_how_to_line_them_up(margin, remedy):
+    asked = {"life_ratio": 3, "shape": 2, "scale": 800, "age_unit": "h", "inspect_every": "100"}
+    request = PlanningRequest.parse(asked | {"margin": margin, "n1": 15, "n2": 15})
+    assert remedy in "".join(request.advice(request.search()))
 
 
 def test_a_margin_is_planned_for_a_candidate_that_is_as_good(precede):
