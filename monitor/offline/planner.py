@@ -253,7 +253,7 @@ class PlanningRequest(Model):
             )
         if self.paired:
             yield "The two lives of a pair are taken as unrelated. Well-matched pairs do better."
-        if lining_up := self._lining_up():
+        if lining_up := self.how_to_line_up():
             yield f"{lining_up}."
         known = self.known_baseline
         if known and known.suspended:
@@ -263,7 +263,7 @@ class PlanningRequest(Model):
                 "power."
             )
 
-    def _lining_up(self) -> str | None:
+    def how_to_line_up(self) -> str | None:
         """How to make a margin's two calendars meet."""
         every, margin = self._age("inspect_every"), self.margin or Decimal(1)
         if not every or margin == 1 or self.known_baseline:
@@ -301,7 +301,7 @@ class PlanningRequest(Model):
             )
         if self.paired and (self.inspect_every or self.withdrawals):
             said += f". {_PAIRS_SUFFER}"
-        if lining_up := self._lining_up():
+        if lining_up := self.how_to_line_up():
             said += f". {lining_up}"
         return f"no design fits. {said}"
 

@@ -99,12 +99,11 @@ def test_it_finds_the_number_of_pairs(precede):
 
 @pytest.mark.parametrize(
     ("margin", "remedy"),
-    [("1.25", "every multiple of 80 h"), ("1.5", "divides by 1.5")],
+    [("0.6", "multiple of 60 h"), ("1.25", "multiple of 80 h"), ("1.5", "divides by 1.5")],
 )
 def test_a_margin_with_inspections_is_told_how_to_line_them_up(margin, remedy):
     asked = {"life_ratio": 3, "shape": 2, "scale": 800, "age_unit": "h", "inspect_every": "100"}
-    request = PlanningRequest.parse(asked | {"margin": margin, "n1": 15, "n2": 15})
-    assert remedy in "".join(request.advice(request.search()))
+    assert remedy in PlanningRequest.parse(asked | {"margin": margin}).how_to_line_up()
 
 
 def test_a_margin_is_planned_for_a_candidate_that_is_as_good(precede):
