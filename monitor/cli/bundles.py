@@ -76,7 +76,14 @@ def file_hints(
     ] = None,
     group_column: Annotated[str | None, _column_flag("By heading, number or letter.")] = None,
     age_column: Annotated[str | None, _column_flag("The age, or an interval's end.")] = None,
-    start_column: Annotated[str | None, _column_flag("When last seen working; or none.")] = None,
+    start_column: Annotated[str | None, _column_flag("See --start-is; or none.")] = None,
+    start_is: Annotated[
+        str | None,
+        _file_flag(
+            "A start is a counter's reading, the last inspection passed, or the age first watched.",
+            "counter|inspection|entry",
+        ),
+    ] = None,
     status_column: Annotated[str | None, _column_flag("Failed or not; or none.")] = None,
     count_column: Annotated[str | None, _column_flag("The units in each row; or none.")] = None,
     unit_column: Annotated[str | None, _column_flag("The unit's name; or none.")] = None,
@@ -84,7 +91,9 @@ def file_hints(
     entry_column: Annotated[
         str | None, _column_flag("The age when first watched; or none.")
     ] = None,
-    stratum_column: Annotated[str | None, _column_flag("What to compare within; or none.")] = None,
+    stratum_column: Annotated[
+        list[str] | None, _column_flag("What to compare within, which can be repeated; or none.")
+    ] = None,
     value_column: Annotated[str | None, _column_flag("Repeated readings; or none.")] = None,
     fails_below: Annotated[
         str | None, _file_flag("A reading that is a failure, or a share of the first.", "0.88|80%")
@@ -120,13 +129,13 @@ def file_hints(
         "unit": unit_column,
         "rig": rig_column,
         "entry": entry_column,
-        "stratum": stratum_column,
         "value": value_column,
     }
     if hold is not None and fails_below is None and fails_above is None:
         raise UserError("--hold goes with --fails-below or --fails-above")
     return Hints(
         columns={role: column for role, column in columns.items() if column is not None},
+        start_is=start_is,
         failed_is=failed_is or (),
         suspended_is=suspended_is or (),
         layout=layout,
@@ -139,7 +148,7 @@ def file_hints(
         as_of=as_of,
         tally=tally,
         rule=_given(fails_below=fails_below, fails_above=fails_above, hold=hold),
-    )
+    ).with_strata(stratum_column or ())
 
 
 def read_data(path: Path) -> bytes:
@@ -328,7 +337,9 @@ def question(
     decide: Annotated[str | None, _test_flag("Or y-failure.", "anticipative")] = None,
     max_age: Annotated[Decimal | None, _age_flag("End the test at this age.")] = None,
     resolution: Annotated[Decimal | None, _age_flag("Ages are rounded to this.")] = None,
-    age_unit: Annotated[str | None, _test_flag("A label for ages.", "from the heading")] = None,
+    age_unit: Annotated[
+        str | None, _test_flag("The unit that the ages are in.", "from the heading")
+    ] = None,
     estimate: Json | None,
 ) -> AnalysisRequest:
     fields = _given(max_age=max_age, resolution=resolution, age_unit=age_unit, estimate=estimate)

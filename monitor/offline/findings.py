@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterator
+from decimal import Decimal
 from functools import cached_property
 
 from engine.comparison.comparison import Comparison, compare
@@ -50,6 +51,27 @@ class Findings:
         has_strata = self.study.hints.columns.get("stratum", "none") != "none"
         return self._adaptive_command() if is_blurred or is_confounded or has_strata else None
 
+    @property
+    def suggested_max_age(self) -> Decimal | None:
+        """The age at which the survivors were all taken off, if a last look there could matter.
+
+        The test takes that look only when told to, as the file cannot show that it was planned.
+        """
+        plan = self.plan
+        if (
+            plan.test.statistic != RECOMMENDED
+            or plan.max_age
+            or self.decision["verdict"] == "reject"
+        ):
+            return None
+        survivors = [unit for unit in self._units if unit.state != "failed"]
+        if any(unit.state == "running" for unit in survivors):
+            return None
+        last_age = max(unit.age for unit in self._units)
+        # A few may have been lost on the way.
+        at_the_end = sum(unit.age == last_age for unit in survivors)
+        return last_age if 2 * at_the_end > len(survivors) else None
+
     def _adaptive_command(self) -> str:
         return shlex.join(["precede", "analyze", *self._arguments(), "--statistic", RECOMMENDED])
 
@@ -74,4 +96,5 @@ class Findings:
             "read": self.study.understood(),
             "comparison": self.comparison and self.comparison.to_dict(),
             "suggestion": self.suggestion,
+            "suggested_max_age": self.suggested_max_age,
         }

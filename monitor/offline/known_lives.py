@@ -10,7 +10,7 @@ from monitor.common.durations import is_same_unit
 from monitor.common.errors import UserError
 from monitor.offline import fitting
 from monitor.schema.plan import Plan
-from monitor.tables import reader
+from monitor.tables import age_units, reader
 from monitor.tables.model import Hints, LifeData, UnitRecord
 
 
@@ -29,7 +29,7 @@ def known_baseline(
         data = reader.read(content, replace(hints, groups=[group], may_be_one_group=True))
         earlier = Plan.parse(data.plan) if data.plan else None
         own_unit = earlier.age_unit if earlier else data.age_unit
-        if own_unit and age_unit and not is_same_unit(own_unit, age_unit):
+        if own_unit and age_unit and not _may_be_same_unit(own_unit, age_unit):
             raise UserError(f"its ages are in {own_unit}, but the new test's are in {age_unit}")
         if earlier and earlier.known_baseline and group == earlier.baseline:
             known = earlier.known_baseline.given()
@@ -44,6 +44,12 @@ def known_baseline(
     counted = f"{group}: {failed + len(known['suspended'])} units, of which {failed} had failed"
     keys = {"known_baseline": known, "age_unit": age_unit or own_unit}
     return KnownLives(keys, [*data.understood, *data.warnings, counted])
+
+
+def _may_be_same_unit(own: str, wanted: str) -> bool:
+    if age_units.is_scaled(own):  # labs have many names for a thousand cycles
+        return not age_units.differ(own, wanted)
+    return is_same_unit(own, wanted)
 
 
 def _lives(data: LifeData, group: str, resolution: Decimal | None) -> Json:

@@ -18,7 +18,7 @@ from monitor.common.codec import Json
 from monitor.common.errors import UserError
 from monitor.offline import analysis, fitting, importing, schemes
 from monitor.schema.plan import Plan
-from monitor.tables import reader
+from monitor.tables import age_units, reader
 from monitor.tables.model import Hints, LifeData, Sheet
 
 _GAIN_KEYS = {"against", "life_ratio", "hazard_ratio", "margin", "reject_at"}
@@ -85,6 +85,7 @@ class Study:
         for doubt in islice(fitting.misspelt(data, found), 5):
             warn(f"{path}: {doubt}")
         self.plan = plan or self._new_plan(asked, groups, live, family)
+        self._check_age_unit()
         if name:
             self.plan = Plan.parse(self.plan.to_dict() | {"id": name})
         if plan or live:
@@ -102,6 +103,24 @@ class Study:
             yield
         except UserError as error:
             raise UserError(f"{self.path}: {error}") from None
+
+    def _check_age_unit(self) -> None:
+        """Ages are never converted, so a flag may not call hours days.
+
+        It may call them cycles, as each may take an hour. That, or a plan's unit, draws a warning.
+        """
+        data, wanted = self.data, self.plan.age_unit
+        own = (
+            data.plan.get("age_unit", "") if data.plan else age_units.beyond_doubt(data.age_heading)
+        )
+        if not age_units.differ(own, wanted):
+            return
+        fault = f"{self.path}: its ages are in {own}, but the test's are in {wanted}"
+        if self.asked.plan is None and age_units.are_of_one_kind(own, wanted):
+            raise UserError(f"{fault}, and ages are not converted: make the two agree")
+        self.warnings.append(
+            f"{fault}, and its numbers are taken as they stand: check that they are in {wanted}"
+        )
 
     def _new_plan(
         self, asked: AnalysisRequest, groups: list[str], live: bool, family: Family

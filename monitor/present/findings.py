@@ -84,9 +84,22 @@ def _decision(found: Findings) -> Iterator[str]:
     suspended = any(entry.state == "suspended" for entry in found.study.data.entries)
     if "withdrawals" in decision["causes"] and suspended and not found.study.running:
         yield "  If the suspended units are still on test, give --running."
+    if advice := advice_on_the_end(found):
+        yield f"  {advice}"
     if found.suggestion:
         yield "This test does not suit these data. The adaptive test does:"
         yield f"  {found.suggestion}"
+
+
+def advice_on_the_end(found: Findings) -> str | None:
+    if (age := found.suggested_max_age) is None:
+        return None
+    has_plan = found.study.asked.plan is not None
+    setting = f"put max_age = {age:f} in the plan" if has_plan else f"give --max-age {age:f}"
+    return (
+        f"The survivors were taken off at {found.plan.at(age)}. If that end was planned before the "
+        f"test, {setting}. That is not valid for an end that was chosen after seeing the failures."
+    )
 
 
 def _verdict(found: Findings) -> Iterator[str]:

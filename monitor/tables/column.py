@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
 
@@ -15,6 +16,8 @@ class Column:
     heading: str
     cells: list[str]
     """One for each row of the table's body."""
+    usual_mark: str = "."
+    """The decimal mark that goes with the file's delimiter."""
 
     def __str__(self) -> str:
         return checks.quoted(self.heading) if self.heading else f"column {self.index + 1}"
@@ -39,6 +42,15 @@ class Column:
         """Whether most cells are numbers. Not all need be, so that a mistyped age is reported."""
         cells = [cell for cell in self.filled if not numbers.is_open_end(cell)]
         return 2 * sum(numbers.written(cell) is not None for cell in cells) > len(cells)
+
+    @cached_property
+    def values(self) -> list[Decimal | None]:
+        """Each cell's number, for comparing them. Ages are read with the whole file's mark."""
+        written = {cell: parts for cell in self.distinct if (parts := numbers.written(cell))}
+        proofs = (marks[0] for p in written.values() if len(marks := p.possible_marks) == 1)
+        mark = min(proofs, default=self.usual_mark)
+        found = {cell: numbers.roughly(parts, mark) for cell, parts in written.items()}
+        return [found.get(cell) for cell in self.cells]
 
     @cached_property
     def whole_numbers(self) -> list[int]:
@@ -75,3 +87,12 @@ class Column:
     def holds(self, names: Sequence[str]) -> bool:
         """Whether any of these is in one of its cells."""
         return any(words.same_name(name, cell) for name in names for cell in self.distinct)
+
+
+def crossed(columns: Sequence[Column]) -> Column:
+    """One column, with a value for each combination of theirs."""
+    if len(columns) == 1:
+        return columns[0]
+    heading = " and ".join(column.heading or str(column) for column in columns)
+    rows = zip(*(column.cells for column in columns), strict=True)
+    return Column(columns[0].index, heading, [", ".join(row) if any(row) else "" for row in rows])

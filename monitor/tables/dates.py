@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import numbers, roles, words
+from monitor.tables import numbers, roles, starts, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
 from monitor.tables.model import Hints, NumberCell, Row
@@ -79,9 +79,16 @@ def moment(cell: str, order: str) -> datetime:
     if not (time := _TIME.match(found["time"] or "")):
         return midnight
     hour, minute, second = (int(part or 0) for part in time.groups()[:3])
+    is_end_of_day = (hour, minute, second) == (24, 0, 0) and not time[4]
+    if (hour > 23 and not is_end_of_day) or minute > 59 or second > 60:  # 60 is a leap second
+        raise ValueError
     if time[4]:
+        if hour > 12 and time[4].casefold() == "am":
+            raise ValueError
         hour = hour % 12 + 12 * (time[4].casefold() == "pm")
     if time[5]:
+        if abs(int(time[5])) > 14 or int(time[6]) > 59:
+            raise ValueError
         hour, minute = hour - int(time[5]), minute - int(time[5][0] + time[6])
     return midnight + timedelta(hours=hour, minutes=minute, seconds=second)
 
@@ -114,6 +121,8 @@ def with_ages(table: Frame, hints: Hints) -> Dated | None:
     table = _with_times_of_day(table)
     if table.header is None or (columns := _date_columns(table, hints)) is None:
         return None
+    if hints.start_is not in (None, "counter"):
+        raise UserError(f"--start-is {hints.start_is} is for ages, and {columns.start} has dates")
     order = _order(columns.present, hints)
     moments = {column: _moments(table, column, order) for column in columns.present}
     known = [when for own in moments.values() for when in own if when]
@@ -171,7 +180,7 @@ def with_ages(table: Frame, hints: Hints) -> Dated | None:
         )
     return Dated(
         Frame(header, rows, table.skipped),
-        replace(hints, columns=given, layout="units"),
+        replace(hints, columns=given, layout="units", start_is=None),
         [f"Ages are the {unit} from {columns.start} to {ends}"],
         warnings,
     )
@@ -196,7 +205,7 @@ def _with_times_of_day(table: Frame) -> Frame:
     joined = [
         (day, time)
         for day, time in pairwise(table.columns)
-        if _holds_dates(day) and time.filled and all(map(_time_of_day, time.filled))
+        if _holds_dates(day) and _holds_times_of_day(time)
         if any(day.named(role) and time.named(role) for role in (_STARTED, _ENDED))
         or time.heading.casefold() in ("", "time")
     ]
@@ -208,11 +217,18 @@ def _with_times_of_day(table: Frame) -> Frame:
     for row in table.body:
         cells = _without(row, blanked, width)
         for day, time in joined:
-            if is_date(row.at(day.index)):
-                cells[day.index] = f"{row.at(day.index)} {_time_of_day(row.at(time.index))}".strip()
+            written = row.at(time.index)
+            if is_date(row.at(day.index)) and not numbers.is_blank(written):
+                date = row.at(day.index).removesuffix(" 00:00:00")  # as a workbook gives a day
+                cells[day.index] = f"{date} {_time_of_day(written) or written}"
         rows.append(Row(row.number, cells))
     header = Row(table.header.number, _without(table.header, blanked, width))
     return Frame(header, rows, table.skipped, table.delimiter)
+
+
+def _holds_times_of_day(column: Column) -> bool:
+    """Not every cell need be one, so that a mistyped time is reported."""
+    return 2 * sum(bool(_time_of_day(cell)) for cell in column.filled) > len(column.filled)
 
 
 def _time_of_day(cell: str) -> str:
@@ -245,12 +261,12 @@ def _date_columns(table: Frame, hints: Hints) -> _DateColumns | None:
         return None
     last_working = [c for c in dated if c.named(_LAST_WORKING) and c.named(words.INTERVAL)]
     ends = [c for c in dated if c.named(_ENDED) and c not in last_working]
-    starts = [c for c in dated if c.named(_STARTED) and c not in ends]
+    beginnings = [c for c in dated if c.named(_STARTED) and c not in ends]
     taken_off = [c for c in ends if c.named(_TAKEN_OFF) and not c.named(words.FAILURE)]
-    starts = [c for c in dated if c is chosen.get("start")] or starts
+    beginnings = [c for c in dated if c is chosen.get("start")] or beginnings
     ends = [c for c in dated if c is chosen.get("age")] or [c for c in ends if c not in taken_off]
     taken_off = [c for c in taken_off if c not in ends]
-    if len(starts) != 1 or len(ends) != 1 or len(taken_off) > 1 or len(last_working) > 1:
+    if len(beginnings) != 1 or len(ends) != 1 or len(taken_off) > 1 or len(last_working) > 1:
         if len(dated) < 2:
             raise UserError(
                 f"it has dates in {dated[0]}, but no ages: add a column of ages, or one of start "
@@ -261,7 +277,7 @@ def _date_columns(table: Frame, hints: Hints) -> _DateColumns | None:
             f"{', '.join(map(str, dated))}"
         )
     return _DateColumns(
-        starts[0], ends[0], next(iter(taken_off), None), next(iter(last_working), None)
+        beginnings[0], ends[0], next(iter(taken_off), None), next(iter(last_working), None)
     )
 
 
@@ -300,13 +316,13 @@ def _serial_columns(table: Frame, hints: Hints) -> list[Column]:
         return []
     if all(column.named(_DATE_WORDS) for column in serial):
         return serial
-    if hints.columns.keys() & {"start", "entry"}:
+    if hints.start_is or hints.columns.keys() & {"start", "entry"}:
         return []
     example = serial[0].filled[0]
     raise UserError(
         f"{serial[0]} and {serial[1]} look like a spreadsheet's dates ({example} is "
-        f"{moment(example, 'serial'):%Y-%m-%d}). If they are, give --dates serial. If they are the "
-        f"ages at two inspections, give --start-column {serial[0].index + 1}"
+        f"{moment(example, 'serial'):%Y-%m-%d}). If they are, give --dates serial. "
+        f"{starts.question(serial[0], serial[1])}"
     )
 
 
@@ -351,7 +367,8 @@ def _moments(table: Frame, column: Column, order: str) -> list[datetime | None]:
                 raise ValueError
             found.append(moment(cell, order))
         except (ValueError, OverflowError):
-            raise UserError(f"row {row.number}: {checks.quoted(cell)} is not a date") from None
+            what = "a date and a time of day" if ":" in cell else "a date"
+            raise UserError(f"row {row.number}: {checks.quoted(cell)} is not {what}") from None
     return found
 
 

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import escaping, numbers, spellings, statuses, words
+from monitor.tables import age_units, escaping, numbers, spellings, statuses, words
 from monitor.tables.model import Hints, UnitCells, UnitRecord, UnitState
 from monitor.tables.numbers import AgeCell, WrittenAge
 
@@ -20,7 +20,11 @@ _Marking = Literal["failed", "failed by then", "suspended"]
 
 
 def interpret(
-    units: Sequence[UnitCells], hints: Hints, delimiter: str, understood: list[str]
+    units: Sequence[UnitCells],
+    hints: Hints,
+    delimiter: str,
+    age_heading: str,
+    understood: list[str],
 ) -> list[UnitRecord]:
     ages = [AgeCell(unit.where, text) for unit in units for text in (unit.age, unit.start) if text]
     entered = [AgeCell(unit.where, unit.entry) for unit in units if unit.entry]
@@ -28,9 +32,16 @@ def interpret(
     if mark == ",":
         understood.append("Ages have a decimal comma")
     suffixes = {parts.suffix for age in ages if (parts := numbers.written(age.text))}
+    powers = _powers_of_ten(suffixes, age_heading)
+    understood += (
+        f"An age followed by {letter} is multiplied by {10**power:,}"
+        for letter, power in powers.items()
+    )
     reader = _UnitReader(
         decimal_mark=mark,
         age_unit=_shared_age_unit(suffixes),
+        powers=powers,
+        start_is_counter=hints.start_is == "counter",
         states=statuses.meanings(units, hints, understood),
         groups=_group_names(units, mark, understood),
     )
@@ -42,7 +53,7 @@ def interpret(
             raise UserError(f"{cells.where}: {error}") from None
         if entry.units:
             entries.append(entry)
-    if suffixes & {"+", "*"}:
+    if any(suffix.endswith(("+", "*")) for suffix in suffixes):
         understood.append("An age followed by + or * is a suspension")
     elif all_failed_by_default(units, entries):
         understood.append("There is no status, so every unit has failed")
@@ -68,6 +79,20 @@ def _shared_age_unit(suffixes: set[str]) -> str:
     return suffix if suffix.isalpha() else ""
 
 
+def _powers_of_ten(suffixes: set[str], age_heading: str) -> dict[str, int]:
+    """By the letters that multiply an age, as in 152k and 1.2M.
+
+    A letter on every age may be its unit instead, and an M with no k may be months or miles.
+    """
+    letters = {suffix.rstrip("+*") for suffix in suffixes}
+    unit = age_units.of_heading(age_heading)
+    if age_units.is_scaled(age_heading) or (len(letters) == 1 and not unit):
+        return {}
+    if unit not in age_units.COUNTED and letters.isdisjoint("kK"):
+        return {}
+    return {letter: power for letter, power in numbers.POWERS_OF_TEN.items() if letter in letters}
+
+
 def _group_names(units: Sequence[UnitCells], mark: str, understood: list[str]) -> dict[str, str]:
     """By each group as it is written, its name."""
 
@@ -91,6 +116,8 @@ class _UnitReader:
 
     decimal_mark: str
     age_unit: str
+    powers: dict[str, int]
+    start_is_counter: bool
     states: statuses.Meanings
     groups: dict[str, str]
 
@@ -102,7 +129,9 @@ class _UnitReader:
         if count is None:
             raise ValueError(f"the count must be a whole number, not {checks.quoted(cells.units)}")
         unit = _name("the unit", cells.unit) if count == 1 else None
-        state, age, after = self._life(cells)
+        state, age, after = (
+            self._life_by_counter(cells) if self.start_is_counter else self._life(cells)
+        )
         rig = _name("the rig", cells.rig)
         entry = Decimal(0) if numbers.is_blank(cells.entry) else self._age(cells.entry)[0]
         if entry > age or (entry and entry == age and state == "failed"):
@@ -145,16 +174,29 @@ class _UnitReader:
             raise ValueError("it is an interval, but has no start: give --start-column")
         return _UnitLife(state, age, None if start == age else start)
 
+    def _life_by_counter(self, cells: UnitCells) -> _UnitLife:
+        if numbers.is_open_end(cells.start or "") or numbers.is_open_end(cells.age):
+            raise ValueError("it needs the counter's reading at both its start and its end")
+        start, _ = self._age(cells.start or "")
+        life = self._life(cells._replace(start=None))
+        if start > life.age:
+            raise ValueError(f"the counter goes back from {start} to {life.age}")
+        return life._replace(age=life.age - start)
+
     def _age(self, cell: str) -> tuple[Decimal, _Marking | None]:
         if numbers.is_blank(cell):
             raise ValueError("the age is missing")
         parts = numbers.written(cell)
         if parts is None:
             raise ValueError(f"the age {checks.quoted(cell)} is not a number")
+        power = None if parts.exponent else self.powers.get(parts.suffix.rstrip("+*"))
         try:
-            age = checks.number(parts.value(self.decimal_mark))
+            value = parts.value(self.decimal_mark)
+            age = checks.number(value.scaleb(power) if power else value)
         except ValueError as error:
             raise ValueError(f"the age {checks.quoted(cell)} {error}") from None
+        if power:
+            parts = parts._replace(suffix=parts.suffix[1:])
         return Decimal(f"{age:f}"), self._marking(cell, parts)  # so 1e3 is kept as 1000
 
     def _marking(self, cell: str, parts: WrittenAge) -> _Marking | None:

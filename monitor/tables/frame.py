@@ -58,7 +58,10 @@ class Frame:
         used = {i for row in (header, *self.body) for i, cell in enumerate(row.cells) if cell}
         if len(used) * len(self.body) > _MAX_PADDED_CELLS:
             raise UserError("its rows differ too much in length to be one table")
-        columns = [Column(i, header.at(i), [row.at(i) for row in self.body]) for i in sorted(used)]
+        mark = numbers.usual_mark(self.delimiter)
+        columns = [
+            Column(i, header.at(i), [row.at(i) for row in self.body], mark) for i in sorted(used)
+        ]
         # A summary may stand beside the table, beyond an empty column.
         for width in range(2, len(columns)):
             is_apart = columns[width].index > columns[width - 1].index + 1

@@ -1,7 +1,7 @@
 """What the steps of reading a file hand to each other."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
@@ -27,6 +27,9 @@ class Hints:
     """Whether a file that names no group can be taken as the first of `groups`."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """By role: a column's heading, number or letter, or "none"."""
+    more_strata: Sequence[str] = ()
+    """Columns to compare within, besides the one in `columns`."""
+    start_is: str | None = None
     failed_is: Sequence[str] = ()
     suspended_is: Sequence[str] = ()
     layout: str | None = None
@@ -43,10 +46,18 @@ class Hints:
     planned_rule: Json = field(default_factory=dict)
     """The same from a plan. It is used only if the file turns out to hold readings."""
 
+    def with_strata(self, columns: Sequence[str]) -> "Hints":
+        """With these as the columns to compare within."""
+        if not columns:
+            return self
+        first, *more = columns
+        return replace(self, columns={**self.columns, "stratum": first}, more_strata=more)
+
     def as_flags(self) -> list[tuple[str, object]]:
         """The name and the value of each flag that would say the same."""
         flags: list[tuple[str, object]] = [
             *((f"{role}_column", column) for role, column in self.columns.items()),
+            *(("stratum_column", column) for column in self.more_strata),
             *(("failed_is", status) for status in self.failed_is),
             *(("suspended_is", status) for status in self.suspended_is),
             *self.rule.items(),
@@ -124,6 +135,7 @@ class LifeData:
     understood: list[str]
     """How the file was read, in sentences for the user to check."""
     age_unit: str = ""
+    age_heading: str = ""
     plan: Json | None = None
     """If the file is a JSON export."""
     is_of_a_stop: bool = False

@@ -12,13 +12,16 @@ from monitor.common import checks
 from monitor.common.errors import UserError
 from monitor.tables.model import NumberCell
 
+POWERS_OF_TEN = {"k": 3, "K": 3, "M": 6}
+"""By the letters that may multiply an age, as in 152k."""
+
 _MAX_LENGTH = 80
 _MAX_PLAIN_EXPONENT_LENGTH = 5
 _MAX_COUNT = 10**18
 _AGE = re.compile(
     r"(?P<inequality>>=?|<=?|≥|≤)? ?"
     r"(?P<digits>[-+]?(?:\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*))"  # noqa: RUF001
-    r"(?P<exponent>[eE][-+]?\d{1,6})? ?(?P<suffix>[+*]|\(?[^\W\d_]{1,12}\.?\)?)?"
+    r"(?P<exponent>[eE][-+]?\d{1,6})? ?(?P<suffix>[kKM]?[+*]|\(?[^\W\d_]{1,12}\.?\)?)?"
 )
 _DIGITS_BY_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?"),  # 1,234.5
@@ -39,7 +42,7 @@ class WrittenAge(NamedTuple):
     """With any sign, points and commas."""
     exponent: str
     suffix: str
-    """A unit, a letter for a status, + or *."""
+    """A unit, a letter for a status, + or *. A k or an M may multiply it."""
     is_number_cell: bool
 
     def value(self, mark: str) -> Decimal:
@@ -99,6 +102,18 @@ def plain(cell: str) -> Decimal | None:
     return parts.value("," if "," in parts.digits and "," in marks else marks[0])
 
 
+def roughly(parts: WrittenAge, mark: str) -> Decimal | None:
+    """Its value with this decimal mark if that fits, and else with the other."""
+    if len(parts.exponent) > _MAX_PLAIN_EXPONENT_LENGTH:
+        return None
+    value = parts.value(mark if mark in parts.possible_marks else _OTHER_MARK[mark])
+    return value.scaleb(POWERS_OF_TEN.get(parts.suffix.rstrip("+*"), 0))
+
+
+def usual_mark(delimiter: str) -> str:
+    return "," if delimiter == ";" else "."
+
+
 def whole(cell: str) -> int | None:
     """A count, in which three digits after a mark are thousands. But 2.000 is taken as 2."""
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and cell[1:] not in (".000", ",000"):
@@ -120,7 +135,7 @@ def value_of(cell: AgeCell, mark: str, what: str) -> Decimal:
     """A number with at most a unit after it. Raises `UserError`."""
     parts = written(cell.text)
     try:
-        if parts is None or parts.inequality or parts.suffix in ("+", "*"):
+        if parts is None or parts.inequality or parts.suffix.endswith(("+", "*")):
             raise ValueError("is not a number")
         return checks.signed(parts.value(mark))
     except ValueError as error:
@@ -164,7 +179,7 @@ def decimal_mark(ages: Iterable[AgeCell], delimiter: str) -> str:
         return next(iter(proofs))
     if not doubts or (delimiter == "," and doubts.keys() == {"."}):
         return "."
-    usual = "," if delimiter == ";" else "."
+    usual = usual_mark(delimiter)
     other = _OTHER_MARK[usual]
     expected = other if _look_like_thousands(doubtful_as_decimals, without_mark) else usual
     if doubts.keys() == {expected}:

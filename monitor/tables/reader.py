@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import dates, entries, frame, json_files, numbers, roles, text, words
+from monitor.tables import age_units, dates, entries, frame, json_files, numbers, roles, text, words
 from monitor.tables.frame import Frame, has_number
 from monitor.tables.layouts import readings, tallies
 from monitor.tables.layouts.arrangement import Arrangement, first_few
@@ -15,7 +15,6 @@ from monitor.tables.model import EXPORT_COLUMNS, Hints, LifeData, Row, Sheet
 
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_SIGNATURE = b"PK\x03\x04"
-_MULTIPLIERS = ("million", "thousand", "k", "hundred")
 
 
 def read(data: bytes, hints: Hints) -> LifeData:
@@ -59,14 +58,17 @@ def _read_table(sheet: Sheet, hints: Hints, first_row_is_header: bool = False) -
     arrangement = arrangement or arrange(table, hints)
     understood = [*_describe(sheet, table), *(dated.understood if dated else ())]
     understood += arrangement.understood
-    records = entries.interpret(arrangement.units, hints, sheet.delimiter, understood)
+    age_heading = arrangement.age_heading
+    records = entries.interpret(arrangement.units, hints, sheet.delimiter, age_heading, understood)
     if not records:
         raise UserError("it has no units")
     if "status" not in hints.columns and entries.all_failed_by_default(arrangement.units, records):
         _check_no_word_of_suspensions(table.skipped)
-    of_dates = dated.warnings if dated else dates.passed_over(table, hints, arrangement.age_heading)
+    of_dates = dated.warnings if dated else dates.passed_over(table, hints, age_heading)
     warnings = [*of_dates, *arrangement.warnings]
-    return LifeData(records, understood, _age_unit(arrangement.age_heading), warnings=warnings)
+    return LifeData(
+        records, understood, age_units.of_heading(age_heading), age_heading, warnings=warnings
+    )
 
 
 def _find_table(
@@ -128,14 +130,6 @@ def _check_no_word_of_suspensions(skipped: Sequence[Row]) -> None:
             )
 
 
-def _age_unit(heading: str) -> str:
-    """The unit that a heading names, unless it is scaled, as in "1000 cycles"."""
-    tokens = words.tokens(heading)
-    if any(token.isdigit() or token.rstrip("s") in _MULTIPLIERS for token in tokens):
-        return ""
-    return next((words.AGE_UNITS[token] for token in tokens if token in words.AGE_UNITS), "")
-
-
 # A sheet, or a titled block of rows, for each group
 
 
@@ -171,6 +165,9 @@ def _read_sheet_for_each_group(sheets: list[Sheet], hints: Hints) -> LifeData | 
             whole.entries.append(entry._replace(where=f"{entry.where} of {sheet.source}"))
         whole.understood += [*part.understood, f"Its group is its name, {sheet.title}"]
         whole.warnings += part.warnings
+        if _is_among(sheet.title, hints.groups) or len(hints.groups) == 1:
+            age_units.check_alike([whole.age_heading, part.age_heading])
+            whole.age_heading = part.age_heading
         whole.age_unit = part.age_unit
     return whole
 
@@ -209,11 +206,17 @@ class _SheetFault(NamedTuple):
 
 
 def _read_workbook(data: bytes, hints: Hints) -> LifeData:
-    """Unless there is a sheet for each group, exactly one sheet must hold the data."""
-    from monitor.tables import other_workbooks, workbook  # openpyxl is slow to import
+    from monitor.tables import ods, workbook, xls  # openpyxl is slow to import
 
-    is_other = data.startswith(_OLD_OFFICE_SIGNATURE) or other_workbooks.is_ods(data)
-    sheets = (other_workbooks if is_other else workbook).sheets(data, hints.sheet)
+    if data.startswith(_OLD_OFFICE_SIGNATURE):
+        found = _read_sheets(xls.sheets(data, hints.sheet), hints)
+        found.warnings.append(xls.WHAT_IS_NOT_SEEN)
+        return found
+    return _read_sheets((ods if ods.is_ods(data) else workbook).sheets(data, hints.sheet), hints)
+
+
+def _read_sheets(sheets: list[Sheet], hints: Hints) -> LifeData:
+    """Unless there is a sheet for each group, exactly one sheet must hold the data."""
     if by_group := _read_sheet_for_each_group(sheets, hints):
         return by_group
     readable: dict[str, LifeData] = {}

@@ -7,15 +7,14 @@ status, since to pass over either would change the data.
 """
 
 import re
-from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
 from monitor.common import checks
 from monitor.common.errors import UserError
-from monitor.tables import numbers, words
-from monitor.tables.column import Column
+from monitor.tables import numbers, starts, statuses, words
+from monitor.tables.column import Column, crossed
 from monitor.tables.model import Hints
 
 ROLES = ("group", "age", "start", "status", "count", "unit", "rig", "entry", "stratum")
@@ -24,10 +23,19 @@ _AT = frozenset({"at"})
 """As in "Failed at", which heads ages and not counts."""
 _MAX_DISTINCT_STATUSES = 12
 _MAX_STATUS_CODE = 3
-_SURELY_INSPECTIONS = words.INTERVAL | {"lower", "lo", "low", "l", "last", "after", "previous"}
+_SURELY_INSPECTIONS = (words.INTERVAL - {"point", "state", "value"}) | {
+    "lower",
+    "lo",
+    "low",
+    "l",
+    "last",
+    "after",
+    "previous",
+}
 _INTERVAL_STATUSES = frozenset({"interval", "left"})
 _STATUS_ITSELF = frozenset({"status", "state"})
 _ABOUT_AGES = words.AGE | words.FAILURE | words.START | words.END | {"thousands", "millions"}
+_NOT_A_COUNTER = words.INCIDENTAL | words.GROUP | words.NOT_LIFE - words.START
 _NEITHER_COUNT_NOR_STATUS = words.INCIDENTAL | words.RIG | words.UNIT | words.AGE
 
 
@@ -47,6 +55,18 @@ def column_for_flag(columns: Sequence[Column], role: str, given: str) -> Column 
         known = ", ".join(map(str, columns[:20]))
         raise UserError(f"--{role}-column {checks.quoted(given)} is not one of {known}")
     return None
+
+
+def flagged(columns: Sequence[Column], hints: Hints, role: str) -> Column | None:
+    given = hints.columns.get(role)
+    return column_for_flag(columns, role, given) if given else None
+
+
+def stratum_columns(columns: Sequence[Column], hints: Hints) -> list[Column]:
+    """Those that the user has named to compare within."""
+    given = [hints.columns["stratum"], *hints.more_strata] if "stratum" in hints.columns else []
+    found = (column_for_flag(columns, "stratum", name) for name in given)
+    return list(dict.fromkeys(filter(None, found)))
 
 
 def _letters(number: int) -> str:
@@ -146,8 +166,12 @@ class ColumnRoles:
         """In place of a status: columns that count each row's failed and suspended units."""
         self.ages_by_state: dict[str, Column] = {}
         """In place of an age and a status: a column for ages of failure, and one of suspension."""
+        self.warnings: list[str] = []
         for role, given in hints.columns.items():
             self._assign(role, column_for_flag(columns, role, given))
+        if strata := stratum_columns(columns, hints):
+            self.by_role["stratum"] = crossed(strata)
+            self.free = [c for c in self.free if c not in strata]
         self._settle("entry", self._find_entry)
         self._settle("group", lambda: group_column(self.free, hints))
         group = self.by_role["group"]
@@ -158,12 +182,13 @@ class ColumnRoles:
         self._settle("start", self._find_start)
         self._settle("status", self._find_status)
         self._settle("count", self._find_count)
+        if hints.start_is and not self.by_role["start"]:
+            self._assign_start_and_end()
         self._settle("age", self._find_age)
         if self.by_role.get("stratum") is None:
             self._settle("rig", self._find_rig)
         self._settle("unit", self._find_unit)
-        if "start" not in hints.columns:
-            self._check_starts_are_inspections()
+        self._settle_meaning_of_start()
         has_states = self.by_role["status"] or self.counts_by_state or self.ages_by_state
         if "status" not in hints.columns and not has_states:
             self._check_no_status_is_missed()
@@ -210,50 +235,105 @@ class ColumnRoles:
         allowed = words.ENTRY | words.AGE | {"left", "test"}
         return at_most_one("entry", [c for c in named if c.is_numeric and c.named_only(allowed)])
 
-    def _check_starts_are_inspections(self) -> None:
-        """A start and a stop may instead be the ages between which each unit was watched."""
-        start, end, status = (self.by_role.get(role) for role in ("start", "age", "status"))
-        if not (start and end) or self.by_role["entry"] or start.named(_SURELY_INSPECTIONS):
+    def _assign_start_and_end(self) -> None:
+        """For a user who has said what the start means, where no heading shows which it is."""
+        age = self.by_role.get("age")
+        numeric = [c for c in self.free if c.is_numeric and not (c.is_index or c.is_code)]
+        pairs = list(starts.ordered_pairs([age, *numeric] if age else numeric))
+        pairs = [pair for pair in pairs if age in (None, pair[1])]
+        pairs = [pair for pair in pairs if self._is_a_reloaded_machine(*pair)] or pairs
+        if len(pairs) != 1 or "start" in self._hints.columns:
+            raise UserError(
+                "--start-is needs a start and an end: give --start-column and --age-column"
+            )
+        self._assign("start", pairs[0][0])
+        self._assign("age", pairs[0][1])
+
+    def _settle_meaning_of_start(self) -> None:
+        start, end = self.by_role["start"], self.by_role["age"]
+        if self._hints.start_is == "entry":
+            if self.by_role["entry"]:
+                raise UserError(f"{self.by_role['entry']} and {start} cannot both be the entry")
+            self.by_role |= {"entry": start, "start": None}
+        if end is None or self._hints.start_is:
+            return
+        if start:
+            self._check_starts_are_inspections(start, end)
+        elif not self._hints.columns.keys() & {"start", "entry"}:
+            self._check_no_start_is_missed(end)
+
+    def _check_starts_are_inspections(self, start: Column, end: Column) -> None:
+        status = self.by_role["status"]
+        if self.by_role["entry"] or start.named(_SURELY_INSPECTIONS):
             return
         if status and any(words.has(cell, _INTERVAL_STATUSES) for cell in status.distinct):
             return
-        ages = ([numbers.plain(cell) for cell in column.cells] for column in (start, end))
-        spans = {(a, b) for a, b in zip(*ages, strict=True) if a is not None and b and a < b}
-        ends = sorted(b for _, b in spans)
-        # Inspections do not fall inside one another's intervals, apart from a logger's scan.
-        straddling = sum(
-            bisect_left(ends, b - (b - a) / 20) > bisect_right(ends, a + (b - a) / 20)
-            for a, b in spans
-        )
+        rows = zip(start.cells, end.cells, strict=True)
+        if any(a.isdecimal() and b.isdecimal() and Decimal(a) > Decimal(b) for a, b in rows):
+            return  # that is an error whatever the start means, and is reported with its row
+        spans = self._spans(start, end)
         is_counting_process = status is not None and words.tokens(end.heading)[:1] == ("stop",)
-        if is_counting_process or (straddling > 2 and 2 * straddling > len(spans)):
-            number = start.index + 1
-            raise UserError(
-                f"{start} can be read in two ways. If it is the age at which each unit was first "
-                f"watched, give --entry-column {number}. If it is the last inspection that the "
-                f"unit passed, give --start-column {number}"
+        if not (is_counting_process or starts.straddle(spans) or starts.may_be_a_counter(spans)):
+            return
+        if "start" not in self._hints.columns:
+            question = starts.question(start, end, is_headed=True)
+            raise UserError(f"{start} can be read in three ways. {question}")
+        self.warnings.append(
+            f"{start} is taken as the last inspection that each unit passed. To confirm that, give "
+            f"--start-is inspection. If the age is {end} less it, give --start-is counter"
+        )
+
+    def _check_no_start_is_missed(self, age: Column) -> None:
+        others = [c for c in (self.by_role["entry"], *self.free) if c and c.is_numeric]
+        for start, end in starts.ordered_pairs([age, *others]):
+            if age not in (start, end):
+                continue
+            if self._is_a_reloaded_machine(start, end):
+                raise UserError(
+                    f"{start} and {end} look like a counter's readings. "
+                    f"{starts.question(start, end)}. Otherwise give --start-column none"
+                )
+            other = end if start is age else start
+            may_be_counter = other in self.free and not other.named(_NOT_A_COUNTER)
+            if may_be_counter and starts.some_begin_after_others_end(self._spans(start, end)):
+                self.warnings.append(f"{other} is not used. {starts.question(start, end)}")
+
+    def _is_a_reloaded_machine(self, start: Column, end: Column) -> bool:
+        spans = self._spans(start, end)
+        return starts.follow_one_another(spans) and starts.may_be_a_counter(spans)
+
+    def _spans(self, start: Column, end: Column) -> list[starts.Span]:
+        status = self.by_role["status"]
+        count = self.by_role["count"] or self.counts_by_state.get("failed")
+        spans = []
+        for k, (low, high) in enumerate(zip(start.values, end.values, strict=True)):
+            has_failed = status is None or statuses.may_mean_failed(
+                status.cells[k], status.heading, self._hints
             )
+            units = numbers.whole(count.cells[k]) if count else None
+            spans.append(starts.Span(low, high, has_failed, units or 1))
+        return spans
 
     def _find_start(self) -> Column | None:
         headings = {c.heading.casefold(): c for c in self.free}
         if {"time", "time2"} <= headings.keys():  # as R's Surv has them
             return headings["time"]
-        starts = [
+        beginnings = [
             c
             for c in self.free
             if c.named(words.START) and c.named_only(words.START | words.AGE | words.INTERVAL)
             if c.is_numeric or all(map(numbers.is_open_end, c.cells))
         ]
         if "age" in self.by_role:
-            return at_most_one("start", starts)
-        numeric = [c for c in self.free if c not in starts and c.is_numeric]
+            return at_most_one("start", beginnings)
+        numeric = [c for c in self.free if c not in beginnings and c.is_numeric]
         ends = [c for c in numeric if c.named(words.END | words.AGE | words.FAILURE)]
-        if not (starts and ends):
+        if not (beginnings and ends):
             return None
-        if sum(c.named(words.AGE) for c in ends) > 1:
-            self._assign("age", _life_between_meter_readings(starts, ends))
+        if sum(c.named(words.AGE) for c in ends) > 1 and not self._hints.start_is:
+            self._assign("age", _life_between_meter_readings(beginnings, ends))
             return None
-        return at_most_one("start", starts)
+        return at_most_one("start", beginnings)
 
     # The status
 
@@ -271,7 +351,8 @@ class ColumnRoles:
             self.free = [c for c in self.free if c not in counts.values()]
             return None
         headed = [c for c in headed if not c.is_numeric or _holds_small_codes(c)]
-        return at_most_one("status", [c for c in headed if c.is_code] or headed)
+        marked = [c for c in possible if not c.is_numeric and c.holds(self._hints.suspended_is)]
+        return at_most_one("status", [c for c in headed if c.is_code] or headed or marked)
 
     def _find_status_by_flag(self, possible: list[Column], headed: list[Column]) -> Column | None:
         """The column that holds what `--failed-is` gives."""
@@ -347,7 +428,20 @@ class ColumnRoles:
         found = [c for c in found if not (c.is_index or c.is_code)] or found
         if not found:
             raise UserError("no column holds the ages: give --age-column")
-        return at_most_one("age", found)
+        if len(found) > 1:
+            raise self._which_age(found)
+        return found[0]
+
+    def _which_age(self, columns: Sequence[Column]) -> UserError:
+        """To choose one of a start and an end would be no answer, so any such pair is named."""
+        pair = next(starts.ordered_pairs(columns), None)
+        if pair is None or "start" in self._hints.columns or self.by_role["start"]:
+            return _ambiguous("age", columns)
+        shown = " or ".join(map(str, columns))
+        return UserError(
+            f"the age could be {shown}. {starts.question(*pair)}. If one is the whole age, give "
+            "just --age-column"
+        )
 
     def _find_rig(self) -> Column | None:
         return next((c for c in self.free if c.named(words.RIG)), None)
@@ -428,8 +522,9 @@ class ColumnRoles:
         for column in self.free:
             if self._may_be_status(column, age, oldest_rows):
                 raise UserError(
-                    f"{column} may say which units failed: give --status-column "
-                    f"{column.index + 1} with --failed-is, or --status-column none"
+                    f"{column} may say which units failed. If so, give --status-column "
+                    f"{column.index + 1} {_flags_for_statuses(column, oldest_rows)}. If all have "
+                    "failed, give --status-column none"
                 )
 
     def _may_be_status(self, column: Column, age: Column, oldest_rows: list[int]) -> bool:
@@ -452,14 +547,14 @@ class ColumnRoles:
         return column.is_code or not column.is_numeric
 
 
-def _life_between_meter_readings(starts: list[Column], others: list[Column]) -> Column:
+def _life_between_meter_readings(beginnings: list[Column], others: list[Column]) -> Column:
     """With an hour meter's readings at the start and the end, the life is their difference."""
 
     def values(column: Column) -> list[Decimal]:
         return [numbers.plain(cell) or Decimal(0) for cell in column.cells]
 
-    at_start = values(starts[0])
-    possible_ends = [values(column) for column in starts[1:] + others]
+    at_start = values(beginnings[0])
+    possible_ends = [values(column) for column in beginnings[1:] + others]
     for column in others:
         at_end = [start + life for start, life in zip(at_start, values(column), strict=True)]
         if at_end in possible_ends:
@@ -490,6 +585,21 @@ def _is_headed_age(column: Column) -> bool:
 
 def _speaks_of_survival(cell: str) -> bool:
     return words.has(cell, words.SUSPENSION) or words.state(cell) not in (None, "failed")
+
+
+def _flags_for_statuses(column: Column, oldest_rows: list[int]) -> str:
+    """Those that would read it, as far as its cells suggest them."""
+    survivals = sorted(filter(_speaks_of_survival, column.distinct))
+    if not survivals and column.named(words.FAILURE) and "" in column.cells:
+        survivals = [""]
+    elif not survivals and not column.is_numeric and _marks_only(column, oldest_rows):
+        survivals = [column.cells[oldest_rows[0]]]
+    if not survivals:
+        return f"and {statuses.choice_of_failure(column.cells)}"
+    flags = " ".join(
+        statuses.flag("suspended", cell) for cell in survivals[:_MAX_DISTINCT_STATUSES]
+    )
+    return f"{flags}, and the other units count as failed"
 
 
 def _marks_only(column: Column, rows: list[int]) -> bool:

@@ -1,6 +1,7 @@
 """Settling what each status in a file means, from the user's flags and from the known words."""
 
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterable, Sequence
 
 from monitor.common import checks
 from monitor.common.errors import UserError
@@ -12,6 +13,7 @@ Meanings = dict[tuple[str, str], UnitState]
 
 _MAX_SORTED_BY_ROW = 50
 """Finding a status's row takes a search of the file, so more than this are sorted by text."""
+_MOST_SHOWN = 8
 
 
 def meanings(units: Sequence[UnitCells], hints: Hints, understood: list[str]) -> Meanings:
@@ -42,10 +44,14 @@ def meanings(units: Sequence[UnitCells], hints: Hints, understood: list[str]) ->
     if state := _by_elimination(unknown, found, hints):
         found |= {(cells.status or "", cells.status_heading): state for cells in unknown}
     else:
-        for cells in unknown:
-            # An empty status will do for an interval, whose ends show its state, or for no age.
-            if cells.status or (cells.start is None and not numbers.is_blank(cells.age)):
-                raise _unknown_status(cells, statuses, hints)
+        # An empty status will do for an interval, whose ends show its state, or for no age.
+        needed = [
+            c
+            for c in unknown
+            if c.status or (_is_one_age(c, hints) and not numbers.is_blank(c.age))
+        ]
+        if needed:
+            raise _unknown_statuses(needed, statuses, hints)
     if any(heading or status != state for (status, heading), state in found.items()):
         said = {f"{checks.quoted(status)} is {state}" for (status, _), state in found.items()}
         understood.append(f"Status: {', '.join(sorted(said)[:12])}")
@@ -60,6 +66,30 @@ def _meaning(status: str, heading: str, hints: Hints) -> UnitState | None:
     return words.state(status, heading)
 
 
+def may_mean_failed(status: str, heading: str, hints: Hints) -> bool:
+    state = _meaning(status, heading, hints)
+    return state == "failed" or (state is None and not hints.failed_is)
+
+
+def is_unexplained(status: str, heading: str, hints: Hints) -> bool:
+    return _meaning(status, heading, hints) is None
+
+
+def _is_one_age(cells: UnitCells, hints: Hints) -> bool:
+    return cells.start is None or hints.start_is == "counter"
+
+
+def flag(state: str, status: str) -> str:
+    """As it would be typed in a shell. The quotes set a status apart from the words around it."""
+    quoted = shlex.quote(status)
+    return f"--{state}-is {quoted}" if quoted != status else f"--{state}-is '{status}'"
+
+
+def choice_of_failure(statuses: Iterable[str]) -> str:
+    choices = " or ".join(flag("failed", status) for status in sorted(set(statuses))[:_MOST_SHOWN])
+    return f"say which is a failure, with {choices}"
+
+
 def _check_failed_is(codes: Sequence[str], statuses: set[str]) -> None:
     for code in codes:
         if not any(words.same_name(code, status) for status in statuses):
@@ -68,30 +98,42 @@ def _check_failed_is(codes: Sequence[str], statuses: set[str]) -> None:
 
 
 def _by_elimination(unknown: list[UnitCells], found: Meanings, hints: Hints) -> UnitState | None:
-    """If the user has named one state, the other follows, provided that it has one spelling."""
+    """If the user has named one state, the other follows, provided that it has one spelling.
+
+    In a column of remarks, which only marks the suspensions, the others can say anything.
+    """
     if bool(hints.failed_is) == bool(hints.suspended_is):
         return None
+    if hints.suspended_is and all(
+        _is_a_remark(cells) and _is_one_age(cells, hints) for cells in unknown
+    ):
+        return "failed"
     spellings = {words.tokens(cells.status or "") for cells in unknown}
     other: UnitState = "suspended" if hints.failed_is else "failed"
     return other if len(spellings) == 1 and other not in found.values() else None
 
 
-def _unknown_status(cells: UnitCells, statuses: set[str], hints: Hints) -> UserError:
-    where, status = cells.where, cells.status
-    column = checks.quoted(cells.status_heading or "status")
-    if not status:
-        return UserError(
-            f"{where}: {column} is empty: fill it, or give --failed-is '' or --suspended-is ''"
-        )
+def _is_a_remark(cells: UnitCells) -> bool:
+    if words.only(cells.status_heading, words.STATUS | words.ABOUT_STATUS):
+        return False
+    remark = cells.status or ""
+    return numbers.plain(remark) is None and not words.has(remark, words.SUSPENSION)
+
+
+def _unknown_statuses(unknown: Sequence[UnitCells], statuses: set[str], hints: Hints) -> UserError:
+    """It names them all, so that one answer is enough."""
+    first, *others = unknown
+    status = first.status or ""
+    column = checks.quoted(first.status_heading or "status")
     is_code = numbers.plain(status) is not None or words.is_yes_or_no(status)
     if is_code and not (hints.failed_is or hints.suspended_is):
         codes = " and ".join(sorted(statuses)[:4])
         if not words.is_yes_or_no(status):
             codes += ", which mean opposite things in R, JMP and Minitab"
-        return UserError(
-            f"{where}: {column} holds {codes}: say which is a failure, with --failed-is"
-        )
-    return UserError(
-        f"{where}: the status {checks.quoted(status)} is not known: give --failed-is or "
-        "--suspended-is for it"
-    )
+        return UserError(f"{first.where}: {column} holds {codes}: {choice_of_failure(statuses)}")
+    fault = f"the status {checks.quoted(status)} is not known" if status else f"{column} is empty"
+    advice = f"give {flag('failed', status)} or {flag('suspended', status)}"
+    if others:
+        shown = ", ".join(checks.quoted(cells.status) for cells in others[:_MOST_SHOWN])
+        advice += f", and likewise for {shown}"
+    return UserError(f"{first.where}: {fault}: {advice}")

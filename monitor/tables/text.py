@@ -25,6 +25,9 @@ _CODE_PAGES = (
 )
 _END_MARKER = "\x1a"
 """Put after the text. It ends up inside a cell only if a quotation mark is left open."""
+_MAX_CELLS_WITH_EMPTY = 10 * MAX_CELLS
+_MAX_EMPTY_CELLS_KEPT = 20
+"""At the end of a row."""
 
 # How much of the text is looked at, to tell a binary file and to guess the delimiter
 _BINARY_SAMPLE_LENGTH = 4_096
@@ -71,7 +74,9 @@ def decode(data: bytes, hints: Hints) -> tuple[str, str]:
 
 
 def split(text: str, encoding: str, hints: Hints) -> Sheet:
-    text = re.sub("\r+\n|[\r\x85\u2028]", "\n", text.lstrip("\ufeff"))
+    text = re.sub("(?<!\r)\r++\n", "\n", text.lstrip("\ufeff"))
+    for line_break in "\r\x85\u2028":
+        text = text.replace(line_break, "\n")
     _check_is_small_text(text)
     if _LISTS_AFTER_NAMES.fullmatch(text) and text.count(",") > text.count(":"):
         text = text.replace(":", ",")
@@ -85,12 +90,7 @@ def split(text: str, encoding: str, hints: Hints) -> Sheet:
         if _WHOLE_LINES_QUOTED.fullmatch(text):
             text = re.sub(r'^"|"$', "", text, flags=re.MULTILINE).replace('""', '"')
         delimiter = _guess_delimiter(text)
-    rows, cell_count = [], 0
-    for row in _rows(text, delimiter):
-        cell_count += len(row.filled)
-        if cell_count > MAX_CELLS:
-            raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
-        rows.append(row)
+    rows = [row for row in _rows(text, delimiter) if row.filled or row.number == hints.header_row]
     separated = _DELIMITER_NAMES.get(delimiter, repr(delimiter))
     return Sheet(rows, f"text in {encoding}, separated by {separated}", delimiter)
 
@@ -138,17 +138,36 @@ def _has_only_decimal_commas(text: str) -> bool:
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +|(?<! ) +$", "", text.replace("\t", " "))
-    lines = io.StringIO(f"{text}\n{_END_MARKER}")
+    lines = io.StringIO(f"{_without_padding(text, delimiter)}\n{_END_MARKER}")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
+    filled_count = 0
+    cell_count = 0
     try:
         for cells in reader:
+            # Cleaning is the slow part, so the cells are counted first.
+            filled_count += len(cells) - cells.count("")
+            cell_count += len(cells)
+            if (
+                filled_count > MAX_CELLS + 1 or cell_count > _MAX_CELLS_WITH_EMPTY
+            ):  # 1 is the marker
+                raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
             if any(_swallows_rows(cell, delimiter) for cell in cells if "\n" in cell):
                 raise UserError(f"row {number} has a quotation mark that is not closed")
-            yield Row(number, [clean(cell) for cell in cells])
+            yield Row(number, [cell and clean(cell) for cell in cells])
             number = reader.line_num + 1
     except csv.Error as error:
         raise UserError(f"row {number} cannot be read: {error}") from None
+
+
+def _without_padding(text: str, delimiter: str) -> str:
+    """A spreadsheet can fill out each row, even an empty one, to thousands of columns."""
+    lines = []
+    for line in text.split("\n"):
+        bare = line.rstrip(delimiter)
+        is_padded = not bare or len(line) - len(bare) > _MAX_EMPTY_CELLS_KEPT
+        lines.append(bare if is_padded else line)
+    return "\n".join(lines)
 
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:

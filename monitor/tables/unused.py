@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from monitor.common import checks
-from monitor.tables import words
+from monitor.tables import statuses, words
 from monitor.tables.column import Column
 from monitor.tables.model import Hints
 
@@ -36,6 +36,20 @@ def factors(
             yield warning
 
 
+def remarks_on_failures(status: Column, hints: Hints) -> Iterator[str]:
+    """Where only the suspensions were named, another remark may yet describe one."""
+    if hints.suspended_is and not hints.failed_is:
+        remarks = sorted(
+            cell for cell in status.distinct if statuses.is_unexplained(cell, status.heading, hints)
+        )
+        if len(remarks) > 1 or (remarks and "" in status.cells):
+            shown = ", ".join(map(checks.quoted, remarks[:_MOST_LEVELS]))
+            yield (
+                f"units whose {status} says {shown} count as failed: if one had not, "
+                "add --suspended-is for it"
+            )
+
+
 def _warning(column: Column, groups: Sequence[str], hints: Hints, has_strata: bool) -> str | None:
     flag = column.index + 1
     if column.named(words.MODE):
@@ -52,7 +66,8 @@ def _warning(column: Column, groups: Sequence[str], hints: Hints, has_strata: bo
         if column.named(_BEFORE_THE_TEST) and not hints.columns.keys() & {"entry", "start"}:
             return (
                 f"{column} is not used. If it is the age at which each unit was first watched, "
-                f"give --entry-column {flag}"
+                f"give --entry-column {flag}. If the age is counted from it, give --start-column "
+                f"{flag} --start-is counter"
             )
         if "age" not in hints.columns and not column.named(words.NOT_LIFE):
             return f"{column} is not used, but may hold the ages: if so, give --age-column {flag}"

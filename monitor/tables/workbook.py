@@ -24,14 +24,14 @@ from monitor.tables.text import clean
 MAX_UNPACKED_BYTES = 64 << 20
 UNCALCULATED = "#NOT-CALCULATED"
 """Stands for a formula that was saved without its result, which must not pass for a blank."""
+MAX_COLUMNS = 5_100
+TOO_LARGE = f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
 
-_MAX_COLUMNS = 5_100
 _LAST_ROW_OF_XLSX = 1 << 20
 _SUMMARY_FORMULA = re.compile(
     r"=(?:_xlfn\.)?(?:AVERAGE|SUM|SUBTOTAL|MEDIAN|STDEV[.\w]*|COUNTA?|MIN|MAX)"
     r"\((?:\d+,)?\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)"
 )
-"""A formula over one column is a summary of units, and not one of them."""
 
 
 def sheets(data: bytes, wanted: str | None) -> list[Sheet]:
@@ -66,9 +66,7 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
             for row in _rows(results[title], formulas[title]):
                 cell_count += len(row.cells)
                 if cell_count > MAX_CELLS or len(rows) == MAX_ROWS:
-                    raise UserError(
-                        f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
-                    )
+                    raise UserError(TOO_LARGE)
                 rows.append(row)
             if rows or wanted:
                 yield Sheet(rows, f"sheet {checks.quoted(title)}", title=title)
@@ -119,7 +117,7 @@ def _rows(results: Any, formulas: Any) -> Iterator[Row]:
             raise UserError("it has more rows than a workbook can")
         cells = [
             _text(result, formula)
-            for result, formula in zip(shown[:_MAX_COLUMNS], entered, strict=False)
+            for result, formula in zip(shown[:MAX_COLUMNS], entered, strict=False)
         ]
         for merged in merged_from_row.get(number, ()):
             spanning[merged.column] = merged._replace(text=Row(number, cells).at(merged.column))
@@ -134,10 +132,15 @@ def _rows(results: Any, formulas: Any) -> Iterator[Row]:
             yield Row(number, cells)
 
 
+def is_summary_formula(formula: str) -> bool:
+    """A formula over one column is a summary of units, and not one of them."""
+    return _SUMMARY_FORMULA.fullmatch(formula) is not None
+
+
 def _text(shown: Any, entered: Any) -> str:
     value = shown.value
     is_formula = entered.data_type == "f"
-    if is_formula and _SUMMARY_FORMULA.fullmatch(str(entered.value)):
+    if is_formula and is_summary_formula(str(entered.value)):
         return ""
     if value is None:
         # A formula whose result is empty text has the type of text, and is truly blank.

@@ -13,7 +13,7 @@ from monitor.common.files import MAX_PLAN_BYTES
 from monitor.fold.imports import Import
 from monitor.offline.findings import Findings
 from monitor.offline.study import AnalysisRequest, Study
-from monitor.present import comparison_words
+from monitor.present import comparison_words, findings
 from monitor.schema.plan import Plan
 from monitor.tables.model import MAX_FILE_BYTES, Hints
 from monitor.web import bodies, fingerprints
@@ -24,10 +24,55 @@ from monitor.web.rendering import page, render, shown_comparison
 
 router = APIRouter()
 
+_ROLES = ("group", "age", "start", "status", "count", "unit", "rig", "entry", "value")
+_FLAG_WITH_A_FIELD = re.compile(
+    r"--(?P<flag>[a-z]+-(?:column|is)|fails-(?:below|above)|baseline|candidate|max-age|sheet"
+    r"|decimal|dates|as-of|tally|hold|layout|header-row|encoding|delimiter)"
+    r"(?: (?P<value>'[^']*'|(?:\d+(?:\.\d+)?%?|none|counter|inspection|entry|columns|point|comma"
+    r"|serial|[dmy]{3})(?!\w)))?"
+    r"(?P<more> (?=--))?"
+)
+
 
 @router.get("/upload", dependencies=OPERATOR)
 async def upload(request: Request) -> Response:
     return page(request, "upload.html", tests=menu_of_tests())
+
+
+def _hints(form: Form) -> Hints:
+    fields = form.fields
+    columns = {role: fields[f"{role}_column"] for role in _ROLES if f"{role}_column" in fields}
+    counts = form.numbers("hold", "header_row")
+    for name, count in counts.items():
+        if not isinstance(count, int):
+            raise UserError(f"--{name.replace('_', '-')} must be a whole number")
+    rule: Json = form.some("fails_below", "fails_above")
+    if "hold" in counts:
+        if not rule:
+            raise UserError("--hold goes with --fails-below or --fails-above")
+        rule["hold"] = counts["hold"]
+    return Hints(
+        columns=columns,
+        start_is=fields.get("start_is"),
+        failed_is=_lines(form, "failed_is"),
+        suspended_is=_lines(form, "suspended_is"),
+        layout=fields.get("layout"),
+        header_row=counts.get("header_row"),
+        sheet=fields.get("sheet"),
+        encoding=fields.get("encoding"),
+        delimiter=fields.get("delimiter"),
+        decimal=fields.get("decimal"),
+        dates=fields.get("dates"),
+        as_of=fields.get("as_of"),
+        tally=fields.get("tally"),
+        rule=rule,
+    ).with_strata(_lines(form, "stratum_column"))
+
+
+def _lines(form: Form, name: str) -> list[str]:
+    """A value on each line. It may be in quotes, as errors show it, and '' is an empty cell."""
+    lines = (line.strip() for line in form.fields.get(name, "").splitlines())
+    return [re.sub(r"^'(.*)'$", r"\1", line) for line in lines if line]
 
 
 def _study(form: Form) -> Study:
@@ -39,21 +84,11 @@ def _study(form: Form) -> Study:
         raise UserError(f"{name} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     test = form.some("statistic") | form.numbers("r", "alpha", "life_ratio", "shape")
     candidates = list(form.some("candidate").values())
-    unit = form.some("age_unit")
-    asked = AnalysisRequest(None, form.some("baseline").get("baseline"), candidates, test, unit)
+    keys = form.some("age_unit") | form.numbers("max_age")
+    asked = AnalysisRequest(None, form.some("baseline").get("baseline"), candidates, test, keys)
     if "plan" in form.files:
         asked = asked._replace(plan=Plan.parse(parsed_plan_file(*form.files["plan"])))
-    roles = ("group", "age", "status", "start", "entry", "stratum", "value")
-    hints = Hints(
-        columns={role: fields[f"{role}_column"] for role in roles if f"{role}_column" in fields},
-        failed_is=list(form.some("failed_is").values()),
-        sheet=fields.get("sheet"),
-        decimal=fields.get("decimal"),
-        dates=fields.get("dates"),
-        as_of=fields.get("as_of"),
-        tally=fields.get("tally"),
-        rule=form.some("fails_below", "fails_above"),
-    )
+    hints = _hints(form)
     running = fields.get("suspended") == "running"
     # It takes ties, inspections, lost units, rigs and several candidates, so it suits any file.
     asked = asked._replace(
@@ -77,7 +112,13 @@ def _read_upload(form: Form) -> tuple[Study, Json, Json | None]:
     if comparison := found.comparison:
         words = comparison_words.described(comparison, unit, study.data.is_of_a_stop)
         compared = shown_comparison(comparison, words, unit)
-    return study, past, {"decision": decision, "compared": compared, "suits": not found.suggestion}
+    shown = {
+        "decision": decision,
+        "compared": compared,
+        "suits": not found.suggestion,
+        "advice": _without_flags(findings.advice_on_the_end(found) or ""),
+    }
+    return study, past, shown
 
 
 @router.post("/forms/upload", dependencies=OPERATOR)
@@ -85,14 +126,16 @@ async def take_file(request: Request, service: ServiceDependency, account: Asker
     form = await bodies.form(request, MAX_FILE_BYTES + 2 * MAX_PLAN_BYTES)
     study, past, found = await service.compute(_read_upload, form)
     to_store = [study.plan.to_dict(), past]
+    warnings = list(map(_without_flags, study.warnings))
     if found:
         found["previewed"] = fingerprints.of(to_store)
-        return as_json({"html": render(request, "understood.html", study=study, **found)})
+        html = render(request, "understood.html", study=study, warnings=warnings, **found)
+        return as_json({"html": html})
     fingerprints.check(form, to_store)
     who = {"by": actor(account, form.fields.get("by")), "reason": form.fields.get("reason", "")}
     action = Import.parse(past | who)
     _, started = await service.start(study.plan, action.by, past=action)
-    return go_to_experiment(study.plan.id, [*study.warnings, *started["warnings"]])
+    return go_to_experiment(study.plan.id, [*warnings, *started["warnings"]])
 
 
 def _without_flags(message: str) -> str:
@@ -101,6 +144,10 @@ def _without_flags(message: str) -> str:
     message = re.sub(
         "say which group is the (\\w+), with --\\w+: ", r"type the \1, as one of: ", message
     )
-    own = "baseline|candidate|failed-is|sheet|decimal|dates|as-of|tally|fails-(?:below|above)"
-    own += "|(?:group|age|status|start|entry|stratum|value)-column"
-    return re.sub(f"--({own})", lambda flag: f"the field “{flag[1].replace('-', ' ')}”", message)
+    return _FLAG_WITH_A_FIELD.sub(_as_field, message)
+
+
+def _as_field(found: re.Match[str]) -> str:
+    value = f"{found['value']} in " if found["value"] else ""
+    comma = ", " if found["more"] else ""
+    return f"{value}the field “{found['flag'].replace('-', ' ')}”{comma}"

@@ -87,3 +87,38 @@ def test_a_replay_stops_when_it_is_told(daemon, precede, clock):
         {"old": 10, "new": 10},
         [],
     )
+
+
+RELOADED = """Design,Meter on,Meter off,Remarks
+old,0,410,
+old,410,1065,at the weld
+old,1065,1585,
+new,1585,1790,
+new,1790,2120,
+new,2120,7120,runout
+"""
+
+
+def test_import_and_upload_take_the_answers_to_a_files_questions(daemon, precede, tmp_path):
+    def ages(experiment):
+        return sorted(unit["age"] for unit in daemon.get(experiment, "/units"))
+
+    def upload(**fields):
+        files = {"file": ("uploaded.csv", RELOADED)}
+        given = {"baseline": "old", "suspended": "off", "by": "tester", "reason": "why"} | fields
+        return daemon.http.post("/forms/upload", data=given, files=files).json()
+
+    (path := tmp_path / "imported.csv").write_text(RELOADED)
+    command = ["import", path, "--baseline", "old", "--taken-off", "--url", daemon.url]
+    command += ["--statistic", "adaptive"]
+    assert "--start-is counter" in precede(*command, code=1)
+    precede(*command, "--start-is", "counter", "--suspended-is", "runout")
+    assert ages("imported") == [205, 330, 410, 520, 655, 5000]
+
+    question = upload()["detail"]
+    assert "counter in the field “start is”" in question and "--" not in question
+    assert "'runout' in the field “suspended is”" in upload(start_is="counter")["detail"]
+    answers = {"start_is": "counter", "failed_is": "''\r\nat the weld", "suspended_is": "runout"}
+    assert "new: 3 units (2 failed, 1 withdrawn)" in upload(**answers)["html"]
+    upload(**answers, then="import")
+    assert ages("uploaded") == ages("imported")

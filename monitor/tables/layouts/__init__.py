@@ -5,5 +5,5 @@
     rows       a row of ages for each group
 
 Each has an `arrange`, which picks out the cells that describe each unit. `choice` tells which
-shape a table has.
+shape a table has, and `repetition` whether its rows are repeated readings.
 """

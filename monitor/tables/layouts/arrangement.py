@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from monitor.common.errors import UserError
 from monitor.tables import numbers, roles, spellings, words
-from monitor.tables.column import Column
+from monitor.tables.column import Column, crossed
 from monitor.tables.frame import Frame
 from monitor.tables.model import Hints, UnitCells
 
@@ -73,7 +73,9 @@ def strata_column(frame: Frame, hints: Hints, among: Sequence[Column]) -> Column
     """For tallies and readings, which have no ages of entry."""
     if hints.columns.get("entry", "none") != "none":
         raise UserError("--entry-column needs a row for each unit's life")
-    for role in ("stratum", "rig"):
-        if role in hints.columns:
-            return roles.column_for_flag(frame.columns, role, hints.columns[role])
+    if "stratum" in hints.columns:
+        named = roles.stratum_columns(frame.columns, hints)
+        return crossed(named) if named else None
+    if "rig" in hints.columns:
+        return roles.column_for_flag(frame.columns, "rig", hints.columns["rig"])
     return next((column for column in among if column.named(words.RIG)), None)

@@ -3,7 +3,7 @@
 import re
 
 from monitor.common.errors import UserError
-from monitor.tables import roles, words
+from monitor.tables import roles, starts, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
 from monitor.tables.layouts import columns, readings, rows, tallies, units
@@ -20,7 +20,12 @@ def layout_of(frame: Frame, hints: Hints) -> str:
 
 
 def arrange(frame: Frame, hints: Hints) -> Arrangement:
-    if hints.layout in (None, "units"):
+    if hints.start_is not in (None, *starts.MEANINGS):
+        raise UserError(f"--start-is must be one of {', '.join(starts.MEANINGS)}")
+    if hints.start_is:
+        if hints.layout not in (None, "units") or hints.rule:
+            raise UserError("--start-is needs a row for each unit's life")
+    elif hints.layout in (None, "units"):
         if counted := tallies.arrange(frame, hints):
             return counted
         if measured := readings.arrange(frame, hints):
@@ -36,7 +41,8 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
 
 def _guess_layout(frame: Frame, hints: Hints) -> str:
     numeric = [column for column in frame.columns if column.is_numeric]
-    if any(role != "group" and given != "none" for role, given in hints.columns.items()):
+    has_roles = any(role != "group" and given != "none" for role, given in hints.columns.items())
+    if has_roles or hints.start_is:
         return "units"  # no other layout has columns with such roles
     if "group" not in hints.columns and any(columns.is_named_for_group(c, hints) for c in numeric):
         return "columns"

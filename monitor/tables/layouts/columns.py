@@ -8,7 +8,7 @@ from statistics import mean, median
 from typing import NamedTuple
 
 from monitor.common.errors import UserError
-from monitor.tables import numbers, roles, words
+from monitor.tables import age_units, numbers, roles, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
 from monitor.tables.layouts.arrangement import Arrangement, note_unused, without_blanks
@@ -59,6 +59,7 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
             units.append(
                 UnitCells(where, names[column], age, status=status, status_heading=heading)
             )
+    age_units.check_alike(c.heading for c in statuses if c.heading != _group_name(c.heading))
     first_column = next(iter(statuses))
     return Arrangement(without_blanks(units, understood), understood, first_column.heading)
 

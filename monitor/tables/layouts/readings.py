@@ -22,6 +22,7 @@ from monitor.schema.mapping import Channel, Source
 from monitor.tables import numbers, roles, spellings, unused, words
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
+from monitor.tables.layouts import repetition
 from monitor.tables.layouts.arrangement import (
     Arrangement,
     check_one_age_unit,
@@ -34,8 +35,6 @@ from monitor.tables.layouts.tallies import age_in_heading
 from monitor.tables.model import Hints, NumberCell, UnitCells
 from monitor.tables.numbers import AgeCell
 
-_NOT_A_VALUE = words.RIG | words.COUNT | words.STATUS | words.ENTRY
-_SURELY_NAMES = words.SURELY_UNIT | {"id"}
 _AS_NEW = frozenset({"initial", "init", "pre", "received", "before", "fresh"})
 _NO_READING = words.AGE | words.COUNT | words.NUMBER | words.PLURAL | words.INCIDENTAL
 _LIMITS = "--fails-below or --fails-above, such as 0.88, or 80% of each unit's first reading"
@@ -101,7 +100,8 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
     understood.append(f"A unit fails {rule.describe(source, None)}")
     if all(unit.status == "failed" and unit.age == unit.start for unit in units):
         raise UserError(f"every unit fails at its first reading, {rule.describe(source, None)}")
-    free = [column for column in frame.columns if column not in found.used]
+    used = [*found.used, *roles.stratum_columns(frame.columns, hints)]
+    free = [column for column in frame.columns if column not in used]
     note_unused(free, understood)
     troubles += _ends_in_doubt(found.series, units, free)
     warnings = [first_few(troubles, 5, "; ")] if troubles else []
@@ -222,11 +222,6 @@ def readouts(frame: Frame) -> list[Column]:
     return found if len(found) > 1 else []
 
 
-def _flagged(frame: Frame, hints: Hints, role: str) -> Column | None:
-    given = hints.columns.get(role)
-    return roles.column_for_flag(frame.columns, role, given) if given else None
-
-
 def _value(where: str, cell: str) -> AgeCell:
     return AgeCell(where, cell if isinstance(cell, NumberCell) else cell.removesuffix("%").strip())
 
@@ -243,7 +238,7 @@ def _across(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
             f"{by_age[0]} is an age, so its cells are not lives. If they are readings, give "
             f"{_LIMITS}. If they count failures, add a column of the units tested"
         )
-    unit = _flagged(frame, hints, "unit") or next(
+    unit = roles.flagged(frame.columns, hints, "unit") or next(
         (c for c in others if c.named(words.UNIT) and c is not group), None
     )
     check_one_age_unit(column.heading for column in by_age)
@@ -262,60 +257,19 @@ def _across(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     return _Found(series, used, described, "".join(c for c in by_age[-1].heading if c.isalpha()))
 
 
-def _repeated_units(
-    columns: Sequence[Column], groups: Sequence[str], age: Column
-) -> Iterator[Column]:
-    """Those whose names each come on several rows of a group, at ages that the others share."""
-    for column in columns:
-        keys = set(zip(groups, column.cells, strict=True))
-        distinct_rows = len(set(zip(groups, column.cells, age.cells, strict=True)))
-        is_read_often = 3 * len(keys) <= 2 * distinct_rows
-        has_rounds = 3 * len(age.distinct) <= 2 * distinct_rows
-        is_named = column.named(_SURELY_NAMES)
-        if is_read_often and len(keys) > len(set(groups)) and (has_rounds or is_named):
-            yield column
-
-
 def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     """A row for each reading."""
-    value, unit = _flagged(frame, hints, "value"), _flagged(frame, hints, "unit")
-    free = [column for column in frame.columns if column is not value and column is not unit]
-    names = [column for column in free if column.named(words.UNIT) and column.has_repeats]
-    ages = [c for c in free if c.is_numeric and c.named(words.AGE) and not c.named(words.NOT_LIFE)]
-    ages = [age] if (age := _flagged(frame, hints, "age")) else ages
-    # A cycler's export may have both cycles and hours. Either shows that it holds readings.
-    if not ages or not (unit or names):
+    if (found := repetition.find(frame, hints, understood)) is None:
         return None
-    # A lot or a part number may be the group, but what is surely a unit's name is not.
-    may_be_group = [c for c in free if not c.named(_SURELY_NAMES) or c.holds(hints.groups)]
-    group = _flagged(frame, hints, "group") or roles.group_column(may_be_group, hints)
-    if group is None:
-        return None
-    groups = filled_down(group, understood)
-    names = [unit] if unit else [column for column in names if column is not group]
-    units = list(_repeated_units(names, groups, ages[0]))
-    values = [
-        column
-        for column in free
-        if column not in (group, *names, *ages) and not column.named(_NOT_A_VALUE)
-        if _holds_measurements(column)
-    ]
-    if not units or not (value or values):
-        return None
-    if not (hints.rule or hints.planned_rule):
-        has_statuses = any(map(roles.holds_statuses, free))
-        if has_statuses and not (value or units[0].named(_SURELY_NAMES)):
-            return None  # lives after all, with a slot or a position that several units share
-        column = "" if value else f"--value-column ({' or '.join(map(str, values[:6]))}) and "
-        raise UserError(
-            f"each {units[0]} has several rows, so these are repeated readings and not lives. Say "
-            f"what counts as failure, with {column}{_LIMITS}"
-        )
-    # The column with the most names is the unit's. Another may name its tray or its channel.
-    unit = max(units, key=lambda column: (column.named(words.SURELY_UNIT), len(column.distinct)))
-    age, value = roles.at_most_one("age", ages), value or roles.at_most_one("value", values)
+    group, groups, unit = found.group, found.groups, found.unit
+    if not (found.values and (hints.rule or hints.planned_rule)):
+        raise UserError(_question(found))
+    age = roles.at_most_one("age", found.ages)
+    value = roles.at_most_one("value", found.values)
     assert age and value
-    strata = strata_column(frame, hints, [column for column in free if column is not group])
+    strata = strata_column(
+        frame, hints, [c for c in frame.columns if c not in (group, unit, value)]
+    )
     series: dict[tuple[str, str], _Series] = {}
     unit_names = spellings.unified(unit.cells, "unit", understood)
     for k, row in enumerate(frame.body):
@@ -345,11 +299,15 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
     return _Found(list(series.values()), used, described, age.heading)
 
 
-def _holds_measurements(column: Column) -> bool:
-    cells = [cell.removesuffix("%").strip() for cell in column.distinct]
-    is_numeric = 2 * sum(numbers.written(cell) is not None for cell in cells) > len(cells)
+def _question(found: repetition.Repeated) -> str:
+    if_lives = "If each row is a different unit, give --value-column none"
+    if not found.values:
+        return (
+            f"each {found.unit} has rows at several ages. If it names a unit, keep only its last "
+            f"row, with the age at which it last worked in a column headed Last seen. {if_lives}"
+        )
+    values = " or ".join(f"--value-column {c.index + 1} for {c}" for c in found.values[:6])
     return (
-        is_numeric
-        and len(cells) > 2
-        and not (column.is_index or column.named_only(words.UNIT | words.NUMBER))
+        f"each {found.unit} has rows at several ages, so these look like repeated readings and not "
+        f"lives. Say what counts as failure: give {values}, and {_LIMITS}. {if_lives}"
     )

@@ -78,7 +78,8 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement | None:
         return None
     free = [column for column in frame.columns if column not in found.used]
     strata = strata_column(frame, hints, [*free, *filter(None, [found.lot])])
-    free = [column for column in free if column is not strata]
+    used = [strata, *roles.stratum_columns(frame.columns, hints)]
+    free = [column for column in free if column not in used]
     check_one_age_unit(readout.age for readout in found.readouts)
     cells = [AgeCell(readout.where, readout.age) for readout in found.readouts]
     mark = numbers.chosen_mark(cells, frame.delimiter, hints.decimal)

@@ -1,9 +1,10 @@
 """The layout with a row for each unit, or with a count for several that are alike."""
 
 from monitor.common.errors import UserError
-from monitor.tables import numbers, unused
+from monitor.tables import age_units, numbers, unused
 from monitor.tables.column import Column
 from monitor.tables.frame import Frame
+from monitor.tables.layouts import repetition
 from monitor.tables.layouts.arrangement import Arrangement, filled_down, note_unused
 from monitor.tables.model import Hints, UnitCells
 from monitor.tables.roles import ROLES, ColumnRoles
@@ -53,7 +54,19 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
         else:
             units.append(unit)
     age_column = columns.get("age") or roles.ages_by_state["failed"]
-    warnings = list(unused.warnings(roles.free, groups, hints, has_strata=strata is not None))
+    age_columns = [columns.get(role) for role in ("start", "entry", "age")]
+    age_units.check_alike(c.heading for c in (*age_columns, *roles.ages_by_state.values()) if c)
+    if hints.start_is == "counter":
+        understood.append(f"Each age is {age_column} less {columns['start']}")
+    warnings = [
+        *roles.warnings,
+        *unused.warnings(roles.free, groups, hints, has_strata=strata is not None),
+    ]
+    if "status" in columns:
+        warnings += unused.remarks_on_failures(columns["status"], hints)
+    elif columns.keys().isdisjoint({"start", "count"}) and "value" not in hints.columns:
+        may_name_units = [*roles.free, *filter(None, [roles.by_role.get("rig")])]
+        warnings += repetition.doubts(may_name_units, age_column, groups)
     return Arrangement(units, understood, age_column.heading, warnings)
 
 

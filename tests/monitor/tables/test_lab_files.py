@@ -184,7 +184,7 @@ AMBIGUOUS = "Design,Start date,End date / old,01/02/2025,03/04/2025 / new,01/02/
             "row 3: the reading 'x'",
         ),
         ("Design,Hours / old,4 / new,5", {"rule": {"fails_below": "1"}}, "needs repeated readings"),
-        (WATCHED, {}, "give --entry-column 2.*give --start-column 2"),
+        (WATCHED, {}, "--start-is counter.*--start-is inspection.*--start-is entry"),
         (SERIALS, {}, "45000 is 2023-03-15.*--dates serial"),
         (AMBIGUOUS, {}, "--dates dmy or --dates mdy"),
         (AMBIGUOUS.replace("03/04", "31/02"), {}, "row 2: '31/02/2025' is not a date"),
