@@ -12,7 +12,7 @@ import typer
 
 from monitor.cli.client import Client, experiment_path
 from monitor.cli.options import AsJson, By, Config, Seen, Url, age_option, person
-from monitor.cli.output import is_at_a_terminal, print_experiment, print_json, say
+from monitor.cli.output import print_experiment, print_json, say
 from monitor.common.errors import UserError
 from monitor.schema.payloads import Details
 
@@ -94,15 +94,6 @@ class _ActionSender:
             print_json(details)
         else:
             print_experiment(details)
-
-    def show_and_ask(self, question: str) -> None:
-        """What is then sent is for the experiment as it was shown. Raises `UserError` on a no."""
-        details: Details = self._client.call(self._path)
-        self._seen = details.get("seen")
-        print_experiment(details)
-        self.print_changes()
-        if not typer.confirm(question):
-            raise UserError("nothing was stored")
 
     def print_changes(self) -> None:
         for change in self._client.call(f"{self._path}/changes"):
@@ -194,7 +185,6 @@ def sign_off(
     experiment: Id,
     revision: Annotated[int, typer.Option(help="The revision that you have reviewed.")],
     reason: Annotated[str, typer.Option(help="What your signature means.")],
-    yes: Annotated[bool, typer.Option("--yes", help="Do not show it and ask first.")] = False,
     seen: Seen = None,
     by: By = None,
     url: Url = None,
@@ -203,11 +193,8 @@ def sign_off(
 ) -> None:
     """Sign a decision off, as its reviewer."""
     sender = _ActionSender(experiment, reason, seen, by, url, config, as_json)
-    is_asked = is_at_a_terminal() and not (yes or seen or as_json)
-    if is_asked:
-        sender.show_and_ask("Sign this off?")
     sender.send("sign-off", revision=revision)
-    if not (as_json or is_asked):
+    if not as_json:
         sender.print_changes()
 
 

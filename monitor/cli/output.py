@@ -37,11 +37,6 @@ def warn(text: str) -> None:
     complain(f"warning: {text}")
 
 
-def is_at_a_terminal() -> bool:
-    """Whether somebody can both see a question and answer it."""
-    return sys.stdin.isatty() and sys.stdout.isatty()
-
-
 def print_json(value: Any) -> None:
     say(codec.dumps(value))
 

@@ -151,7 +151,6 @@ def test_the_commands_store_what_they_showed(daemon, precede, monkeypatch, tmp_p
 
     monkeypatch.setenv("PRECEDE_URL", daemon.url)
     monkeypatch.setattr(sys.stdin, "isatty", lambda: True)
-    monkeypatch.setattr("monitor.cli.actions.is_at_a_terminal", lambda: True)
     daemon.create(plan(title="first"))
     (seen,) = re.findall(r"--seen (\S+)", precede("status", "fluid", "--details"))
     daemon.http.post("/api/experiments?replace=true&by=Eli", json=plan())
@@ -164,9 +163,9 @@ def test_the_commands_store_what_they_showed(daemon, precede, monkeypatch, tmp_p
 
     daemon.http.post(EVENTS, json=FLUID[:5])
     sign = "sign-off", "fluid", "--revision", 1, "--reason", "approved", "--by", "Eli"
-    answer_yes_after(lambda: daemon.http.post(EVENTS, json=failure("B1", 9)))
-    assert "B1 of new failed at 9 h" in precede(*sign, code=1)
-    answer_yes_after(lambda: None)
+    (seen,) = re.findall(r"--seen (\S+)", precede("status", "fluid", "--details"))
+    daemon.http.post(EVENTS, json=failure("B1", 9))
+    assert "B1 of new failed at 9 h" in precede(*sign, "--seen", seen, code=1)
     assert "old 5, new 1" in precede(*sign)
     assert actions(daemon) == [("dana", "round"), ("Eli", "sign-off")]
 
