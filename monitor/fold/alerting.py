@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from engine.core.lives import NEVER
-from monitor.fold import decisions, wording
+from monitor.fold import decisions, uncounted, wording
 from monitor.fold.experiment import Experiment
 from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event
@@ -70,6 +70,8 @@ def _is_over(experiment: Experiment, alert: Alert, conditions: dict[AlertKey, Al
         case "voided":
             unit = experiment.ledger.units.get((alert.group or "", alert.unit or ""))
             return unit is not None and unit.ending is not None
+        case "uncounted":
+            return uncounted.is_settled(experiment, alert)
         case "silent":
             return not silence_matters(experiment, alert.rig)
         case "offline":
@@ -81,6 +83,8 @@ def is_news(experiment: Experiment, alert: Alert) -> bool:
     """A warning about a rig's set-up is given once. Any other is given again once it is cleared."""
     if alert.kind == "delivery" and not alert.holds:
         return alert.key not in experiment.alerts_ever_raised
+    if alert.kind == "uncounted" and uncounted.is_settled(experiment, alert):
+        return False
     return alert.key not in experiment.alerts
 
 

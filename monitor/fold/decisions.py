@@ -38,13 +38,22 @@ def finding(experiment: Experiment) -> Finding | None:
         return None
     if found is None or found == experiment.stop_in_force:
         return found
-    if experiment.is_held:
+    if experiment.is_held and not _ends_whatever_is_uncounted(experiment, found):
         return None
     if not (ledger.units.conflicts or ledger.rigs_in_doubt()):
         return found
     with ledger.without_doubtful_claims():
         holds_either_way = experiment.evaluate_afresh().finding == found
     return found if holds_either_way else None
+
+
+def _ends_whatever_is_uncounted(experiment: Experiment, found: Finding) -> bool:
+    """At the last age the rigs must stop anyway, and a stop without a verdict claims nothing."""
+    holding = {alert.kind for alert in experiment.alerts.values() if alert.holds}
+    if found.verdict != "inconclusive" or holding != {"uncounted"} or experiment.is_held_by_restore:
+        return False
+    outcome = experiment.evaluation.outcome(None)
+    return outcome is not None and outcome.causes == ("max_age",)
 
 
 def candidates(experiment: Experiment) -> dict[str, CandidateState]:

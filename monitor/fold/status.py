@@ -10,7 +10,7 @@ from engine.core.interface import Outlook
 from engine.core.lives import Bound
 from monitor.common import codec
 from monitor.common.codec import Json
-from monitor.fold import decisions, lag, withdrawals, wording
+from monitor.fold import decisions, lag, uncounted, withdrawals, wording
 from monitor.fold.ages import EXACT
 from monitor.fold.experiment import Experiment
 from monitor.fold.restating import LawSource, no_law, restated
@@ -131,13 +131,13 @@ def tally(experiment: Experiment, ending: Literal["failure", "withdrawal"]) -> d
 
 
 def _advice(experiment: Experiment) -> Json | None:
-    """It supposes that every unit is as old as the oldest, so there is none if that is far out.
+    """It supposes that every ending is counted, and that every unit is as old as the oldest.
 
     Pairs are compared only within themselves, so those that start late change only the time to go.
     """
     plan, highest_age = experiment.plan, experiment.ledger.oldest
     is_far_out = any(lag.far_behind(experiment, place, highest_age) for place in plan.layout)
-    if is_far_out and not plan.is_paired:
+    if (is_far_out and not plan.is_paired) or uncounted.is_open(experiment):
         return None
     try:
         prospect = experiment.evaluation.prospect()
@@ -208,6 +208,8 @@ def _lagging_rigs(experiment: Experiment, outlook: Outlook) -> list[LaggingRig]:
 def _waiting_for(experiment: Experiment, outlook: Outlook, lagging: list[LaggingRig]) -> str:
     if experiment.is_held_by_restore:
         return "a person must check the data and acknowledge the alert, as a backup was restored"
+    if uncounted.is_open(experiment):
+        return "a person must settle what was reported and is not counted, as each alert says"
     if experiment.evaluation.finding:
         return _why_the_verdict_waits(experiment)
     return "; ".join(_how_it_lags(experiment, rig) for rig in lagging) or outlook.hint

@@ -9,9 +9,11 @@ from engine.core.interface import plural as plural
 from monitor.common import durations
 from monitor.schema.events import Event
 from monitor.schema.plan import Plan
+from monitor.schema.possible_endings import PossibleEnding
 from monitor.schema.verdicts import VERDICTS, percent
 
 _GAPS_NAMED = 3
+_ENDINGS_NAMED = 10
 _CAUSES = {
     "ties": "ties between the groups",
     "inspections": "failures known only between inspections",
@@ -24,6 +26,15 @@ RESTORED = (
     "good and acknowledged this."
 )
 HELD = "No new stop is published until a person has looked into the alert and acknowledged it."
+SENT_BEFORE_THE_PLAN = (
+    "Messages came before this plan was started, with failures or withdrawals that did not count. "
+    "Have the rig send them again, or enter them."
+)
+
+# Why an ending is not counted
+DOES_NOT_FIT = "it no longer fits the plan"
+TOO_MANY_TO_NAME = "there are more than can be listed here"
+PAST_THE_QUOTA = "it may have come before the plan, while there were too many refusals to log"
 
 
 def rig(name: str) -> str:
@@ -266,11 +277,51 @@ def round_of_units_behind(plan: Plan, age: Decimal, units: int) -> str:
     )
 
 
+def _where_logged(entry: int | None) -> str:
+    return f"audit entry {entry}" if entry else "one of too many to log"
+
+
 def refused(entry: int | None, why: str) -> str:
-    where = f"audit entry {entry}" if entry else "one of too many to log"
     return (
-        f"A message was refused ({where}: {why}). If it, or a later one like it, held "
-        "a failure, send that again or enter it."
+        f"A message was refused ({_where_logged(entry)}: {why}). If it, or a later one like it, "
+        "held a failure, send that again or enter it."
+    )
+
+
+def was_refused(entry: int | None, code: str) -> str:
+    return f"it was refused as {code} ({_where_logged(entry)})"
+
+
+def refused_before_the_plan(entry: int) -> str:
+    return f"it came before the plan was started ({_where_logged(entry)})"
+
+
+def sent_by_a_stray(name: str) -> str:
+    return f"it came from {name}, which is not one of this test's rigs"
+
+
+def uncounted(plan: Plan, ending: PossibleEnding, why: str) -> str:
+    if not ending.unit:
+        return (
+            f"A failure or withdrawal may be missing: {why}. No new stop is published until this "
+            "is acknowledged: first check the rig's own record, and enter all that is missing."
+        )
+    what = f"that {ending.unit} of {ending.group} has ended"
+    if ending.event:
+        was = "" if ending.event.type == "failure" else "was "
+        what = f"that {ending.unit} of {ending.group} {was}{_ending(plan, ending.event)}"
+    return (
+        f"The report {what} is not counted: {why}. No new stop is published until it is sent "
+        "again or entered. If it is false, acknowledge this."
+    )
+
+
+def lost_by_replacing(plan: Plan, endings: Sequence[Event]) -> str:
+    named = "; ".join(event(plan, ending) for ending in endings[:_ENDINGS_NAMED])
+    more = f"; and {len(endings) - _ENDINGS_NAMED} more" if endings[_ENDINGS_NAMED:] else ""
+    return (
+        f"under the new plan, this would no longer count: {named}{more}. Keep the names of those "
+        "units and their rigs. Or void each one, replace the plan, and enter it under its new name"
     )
 
 
@@ -298,11 +349,4 @@ def delivery(name: str, levels: Collection[int]) -> str:
     return (
         f"{name} sends events at {how} without seq. A failure could be lost or overtaken, and its "
         "unit counted as running. Send at QoS 1 alone, or number the events."
-    )
-
-
-def sent_before_the_plan(messages: int) -> str:
-    return (
-        f"{plural(messages, 'message')} came before this plan was started, with failures or "
-        "withdrawals that did not count. Have the rig send them again, or enter them."
     )

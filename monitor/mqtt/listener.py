@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import structlog
 
+from monitor.common.errors import RefusalError
 from monitor.readings.protobuf import rebirth_request
 from monitor.readings.roster import Reading
 from monitor.recording import messages
@@ -130,3 +131,9 @@ class Listener:
         for name in self._readers.get(route_of(topic), ()):
             job = partial(messages.take_reading, name=name, reading=reading)
             self._writer.feed(Message(name, "readings", payload, topic=topic), job)
+
+    def refuse(self, sender: str, topic: str, payload: bytes, why: RefusalError) -> None:
+        """Have it kept as a refusal by each experiment that would have read it."""
+        for name in self._readers.get(route_of(topic), ()):
+            message = Message(name, sender, payload, topic=topic)
+            self._writer.feed(message, partial(messages.refuse, message=message, why=why))

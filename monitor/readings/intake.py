@@ -12,6 +12,7 @@ from monitor.readings import plain, sparkplug
 from monitor.readings.host import Host
 from monitor.readings.roster import Reading, ReadingResult, Roster, Wake
 from monitor.readings.track import Track
+from monitor.schema.alerts import AlertKey
 from monitor.schema.mapping import SPARKPLUG, route_of
 
 MAX_READING_BYTES = 1_000_000
@@ -82,6 +83,10 @@ class Intake:
             if (track.channel.group, track.channel.unit) in units:
                 self._roster.reset(track)
         return self._roster.finish()
+
+    def standing_alerts(self) -> set[AlertKey]:
+        """Those that cannot be acknowledged, as their units still read as failing."""
+        return self._roster.standing_alerts()
 
     def _note_connection(self, connection: str) -> None:
         """If the daemon has connected anew, it may have missed messages meanwhile."""

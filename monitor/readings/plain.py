@@ -130,8 +130,10 @@ def _sample(channel: Channel, item: Any, is_age: bool) -> Sample:
     try:
         age = _value(item, channel.age)
     except _MissingError as error:
-        raise ValueError(f"{error} to give the age") from None
-    return Sample(age, value, fault or _fault(channel, item, channel.age, age, is_age=True))
+        return Sample(ABSENT, value, fault, age_fault=f"{error} to give the age")
+    except ValueError as error:
+        return Sample(ABSENT, value, fault, age_fault=str(error))
+    return Sample(age, value, fault, _fault(channel, item, channel.age, age, is_age=True))
 
 
 def _state(value: Any) -> str | None:

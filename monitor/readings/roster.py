@@ -38,16 +38,21 @@ from monitor.readings.history import History
 from monitor.readings.reference import Peers
 from monitor.readings.track import Arrival, Bearing, DerivedEvent, Track, Trouble
 from monitor.readings.track_state import TrackState
-from monitor.schema.alerts import Alert
+from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event
 from monitor.schema.log_entries import EventEntry
 from monitor.schema.mapping import Channel, Device
+from monitor.schema.plan import Plan
 
 ABSENT: Any = object()
 """Stands for what a message does not have. None would not do, since JSON has null."""
 
 _DEFAULT_RIG = "readings"
 _TROUBLES_THAT_OUTLAST_FAILURE: tuple[Trouble, ...] = ("reference", "recovered", "disputed")
+_SOME_ARE_UNCOUNTED = (
+    "A failing reading could not be counted when it came. Each unit for which that still matters "
+    "has an alert of its own."
+)
 _SETTLING_SECONDS = 2.0
 """How long a standing value's heartbeat waits, in case the ages have overtaken a change."""
 
@@ -71,6 +76,8 @@ class Sample(Struct, frozen=True):
     value: Any = ABSENT
     fault: str | None = None
     """Why it is not to be believed."""
+    age_fault: str | None = None
+    """Why the age is not known, for a value that is sound."""
 
 
 class WaitingHeartbeat(NamedTuple):
@@ -117,6 +124,8 @@ class ReadingResult(Struct):
     heard: set[str] = field(default_factory=set)
     """The rigs that have shown a sign of life."""
     raised: list[Alert] = field(default_factory=list)
+    explained: list[AlertKey] = field(default_factory=list)
+    """Alerts that no longer have a cause, and are to be cleared if they are open."""
     online: list[str] = field(default_factory=list)
     """Sparkplug nodes and devices that have been born."""
     rebirth: Device | None = None
@@ -152,6 +161,28 @@ def latest(stored: Mapping[str, Any], group: str, unit: str) -> Json:
     """A unit's latest reading, for people."""
     state = stored_state(stored, group, unit)
     return {"age": state.age, "value": state.value, "first": state.first, "note": state.note}
+
+
+def first_readings(stored: Mapping[str, Any], old: Plan, new: Plan) -> dict[str, TrackState]:
+    """By slot, the states that a plan keeps when it replaces another.
+
+    A unit that is read as before keeps its first reading. A later one would make its limit too lax.
+    """
+    read_before = set(map(_what_is_read, old.channels))
+    kept = {}
+    for channel in new.channels:
+        state = stored_state(stored, channel.group, channel.unit)
+        if state.first and _what_is_read(channel) in read_before:
+            kept[_unit_slot(channel.group, channel.unit)] = TrackState(
+                vouched_age=state.vouched_age, first=state.first, first_status=state.first_status
+            )
+    return kept
+
+
+def _what_is_read(channel: Channel) -> tuple[object, ...]:
+    where = channel.topic, channel.each, channel.match, channel.value
+    since = channel.start, channel.source.judge_from, channel.first
+    return channel.group, channel.unit, where, since, channel.source.is_relative
 
 
 class Roster:
@@ -226,13 +257,16 @@ class Roster:
                 self.report_fault(track, topic, str(error))
 
     def _feed_running(self, track: Track, sample: Sample, arrival: Arrival) -> None:
-        try:
-            age = None if sample.age is ABSENT else track.channel.age_of(sample.age)
-        except ValueError as error:
-            raise ValueError(f"the age {error}") from None
         value = None if sample.value is ABSENT else sample.value
+        try:
+            age = _age(track.channel, sample)
+        except ValueError:
+            if value is not None:
+                track.pass_over(value, "its age cannot be read")
+            raise
         if arrival in ("retained", "late"):
-            if age is not None and age < 0:
+            has_stepped_back = arrival == "retained" and track.state.age is not None
+            if age is not None and age < 0 and not has_stepped_back:
                 value = None  # it is from before the start
             if arrival == "retained":
                 track.take_retained(age, value)
@@ -241,6 +275,8 @@ class Roster:
         elif arrival == "redelivered" and age is not None and age < (track.state.age or 0):
             # An old message that comes again does not show that the age has stepped back.
             track.state.age_is_current = False
+            if value is not None:
+                track.pass_over(value, "it was delivered again, with an age that has passed")
         else:
             self.note_heard(track)
             if age is not None:
@@ -251,16 +287,27 @@ class Roster:
 
     def _feed_ended(self, track: Track, sample: Sample, arrival: Arrival) -> None:
         """A reading for a unit that has ended matters only if it shows a failed unit working."""
-        if arrival != "live" or sample.fault or track.state.after_failure == "done":
+        if arrival != "live" or sample.fault:
             return
         failed_at = self._failed_at(track)
         if failed_at is None:
+            self._feed_abandoned(track, sample)
+            return
+        if track.state.after_failure == "done":
             return
         with suppress(ValueError):
-            age = None if sample.age is ABSENT else track.channel.age_of(sample.age)
+            age = _age(track.channel, sample)
             value = None if sample.value is ABSENT else sample.value
             track.watch_for_recovery(failed_at, age, value, self.stopped)
             self._touched[track] = None
+
+    def _feed_abandoned(self, track: Track, sample: Sample) -> None:
+        """A track can end while its unit runs on, as after a stop that has since been withdrawn."""
+        unit = self._experiment.ledger.units.get((track.channel.group, track.channel.unit))
+        if self.stopped or sample.value is ABSENT or (unit and unit.ending):
+            return
+        track.pass_over(sample.value, "this unit's readings are no longer followed")
+        self._touched[track] = None
 
     def _failed_at(self, track: Track) -> Decimal | None:
         unit = self._experiment.ledger.units.get((track.channel.group, track.channel.unit))
@@ -311,6 +358,11 @@ class Roster:
             if track and self.touch_if_running(track):
                 track.report_standing(age)
 
+    def standing_alerts(self) -> set[AlertKey]:
+        """Those of the units whose latest reading is failing, and is not counted."""
+        failing = (track for track in self.tracks if track.state.uncounted)
+        return {_uncounted_alert(track.channel).key for track in failing}
+
     # How topics are delivered
 
     def note_delivery(self, tracks: Iterable[Track], reading: Reading) -> None:
@@ -352,6 +404,8 @@ class Roster:
             result.notes.append(f"{channel.unit} of {channel.group}: {track.state.note}")
             if track.troubles or track.outliers or track.state.ended:
                 result.raised += self._alerts(track, rig)
+            if track.is_first_seen_working and not track.state.uncounted:
+                result.explained.append(_uncounted_alert(channel).key)
             if track.stood_until is not None:
                 waiting.append(WaitingHeartbeat(slot, track.stood_until))
             track.clear_findings()
@@ -369,12 +423,18 @@ class Roster:
     def _alerts(self, track: Track, rig: str) -> Iterator[Alert]:
         channel = track.channel
         group, unit = channel.group, channel.unit
+        has_failed = any(event.body["type"] == "failure" for event in track.events)
         for trouble, note in track.troubles.items():
-            if track.state.ended and trouble not in _TROUBLES_THAT_OUTLAST_FAILURE:
+            if has_failed and trouble not in _TROUBLES_THAT_OUTLAST_FAILURE:
                 continue
             message = f"For {unit} of {group}, {note}."
             if trouble == "reading" or trouble == "backwards":
                 yield Alert(trouble, rig, message)  # one for the rig, as units share an age
+            elif trouble == "early":
+                yield _uncounted_alert(channel, note)
+            elif trouble == "uncounted":
+                yield Alert("reading", rig, _SOME_ARE_UNCOUNTED)
+                yield _uncounted_alert(channel, note)
             else:
                 yield Alert("reading", rig, message, group, unit, holds=trouble == "disputed")
         for outlier in track.outliers:
@@ -384,9 +444,28 @@ class Roster:
                 "acknowledged. If it was not sound at the start, first withdraw it."
             )
             yield Alert("reading", rig, message, group, outlier.unit, holds=True)
-        has_failed = any(event.body["type"] == "failure" for event in track.events)
         if has_failed and (mixed := self._mixed_qos(channel)):
             yield Alert("delivery", rig, delivery.misdated(channel, mixed), group, unit, holds=True)
+
+
+def _age(channel: Channel, sample: Sample) -> Decimal | None:
+    """Raises `ValueError`."""
+    if sample.age_fault:
+        raise ValueError(sample.age_fault)
+    try:
+        return None if sample.age is ABSENT else channel.age_of(sample.age)
+    except ValueError as error:
+        raise ValueError(f"the age {error}") from None
+
+
+def _uncounted_alert(channel: Channel, note: str = "") -> Alert:
+    """It is under a rig's name, unlike one for a message, so that neither clears the other."""
+    message = (
+        f"For {channel.unit} of {channel.group}, {note}. No new stop is published until its "
+        "failure or withdrawal is entered, or it reads as working and this is acknowledged."
+    )
+    rig = channel.place or channel.source.rig or _DEFAULT_RIG
+    return Alert("uncounted", rig, message, channel.group, channel.unit, holds=True)
 
 
 def _without_superseded(events: list[DerivedEvent]) -> list[DerivedEvent]:

@@ -19,6 +19,8 @@ A heartbeat that claims too much could cause a wrong stop, so these cases need c
 - The age can *step back*. If nothing rests on the highest age, that is forgotten as a glitch.
   Otherwise the heartbeats above the new age are put in doubt, and no reading is counted until the
   age has caught up.
+- A failing reading that cannot be counted, for any of these reasons, is *uncounted*. Its alert
+  holds any new stop, and stays for as long as that is the unit's latest reading.
 - A limit such as "80%" rests on the first reading, which may be wrong. See `reference`.
 - A unit that has failed is still watched, in case the failure was a dropout of its sensor.
 
@@ -26,6 +28,7 @@ All that must outlast a restart is in `Track.state`. Events and troubles gather 
 attributes, until the roster collects them at the end of each message.
 """
 
+from contextlib import suppress
 from decimal import Decimal
 from enum import IntEnum
 from hashlib import blake2s
@@ -61,7 +64,8 @@ Arrival = Literal[
 Trouble = Literal[
     "reading",  # the age moves on, and no value is known
     "backwards",  # the age has stepped back
-    "uncounted",  # a failing reading was passed over
+    "uncounted",  # a failing reading was passed over, so any new stop is held
+    "early",  # likewise, but it is from before the start, as from an empty socket
     "reference",  # the first reading has been replaced
     "recovered",  # a failed unit is just inside its limit again
     "disputed",  # the first reading may be wrong, so any new stop is held
@@ -145,6 +149,8 @@ class Track:
         self.outliers: list[Outlier] = []
         self.stood_until: Decimal | None = None
         """An age with which `report_standing` is to be called after a pause."""
+        self.is_first_seen_working = False
+        """If so, the failing readings before this were not of this unit's life."""
 
     def is_repeat(self, message: str, value: Any, redelivered: bool) -> bool:
         """Whether to pass over a message that has both an age and a value, given its fingerprint.
@@ -267,6 +273,13 @@ class Track:
                     DerivedEvent(self._heartbeat(trusted_age), Bearing.DOUBTS_HEARTBEAT)
                 )
         state.stepped_back_to = age
+        if (
+            self.channel.on_change
+            and state.value_stands
+            and state.value is not None
+            and not stopped
+        ):
+            self.pass_over(state.value, self._why_no_age)  # its run can get no longer
 
     # The value
 
@@ -278,11 +291,17 @@ class Track:
         if state.before_start or (state.age or 0) < source.judge_from:
             state.value = value
             state.value_stands = True
-            if not state.before_start:
+            if state.stepped_back_to is not None:
+                self.pass_over(value, self._why_no_age)
+            elif state.before_start:
+                self.pass_over(value, "its age is before the plan's start", "early")
+            else:
+                state.uncounted = False
                 state.note = f"not judged before age {source.judge_from}"
             return
         state.value_stands = False  # the old value has gone, even if the new one cannot be judged
         failing = rule.is_failing(source, value, state.first)
+        state.uncounted = False
         if failing and self._pass_over_if_doubtful(value, arrival):
             return
         if source.is_relative and (state.first is None or state.first_status != "confirmed"):
@@ -351,9 +370,10 @@ class Track:
             return "its age is not known"
         return f"its age stepped back from {self.state.age}"
 
-    def _report_uncounted(self, value: Any, why: str) -> None:
+    def _report_uncounted(self, value: Any, why: str, trouble: Trouble = "uncounted") -> None:
+        self.state.uncounted = True
         self.state.note = f"the failing reading {checks.quoted(value)} is not counted: {why}"
-        self.troubles["uncounted"] = self.state.note
+        self.troubles[trouble] = self.state.note
 
     # The first reading
 
@@ -402,6 +422,14 @@ class Track:
 
     # Readings that are not counted
 
+    def pass_over(self, value: Any, why: str, trouble: Trouble = "uncounted") -> None:
+        """The latest reading cannot be counted, which a person must be told if it is failing."""
+        with suppress(ValueError):
+            if rule.is_failing(self._source, value, self.state.first):
+                self._report_uncounted(value, why, trouble)
+            else:
+                self.state.uncounted = False
+
     def take_faulty(self, note: str) -> None:
         """A reading that is not to be believed neither lengthens a run nor ends one."""
         self.state.value_stands = False
@@ -421,6 +449,7 @@ class Track:
         if rule.is_failing(self._source, value, state.first):
             self._report_uncounted(value, "it was retained, and may be an earlier test's")
             return
+        state.uncounted = False
         lacks_first = self._source.is_relative and state.first is None
         state.value_stands = not (state.failing_run or lacks_first)
         if state.value_stands and not stood_before:
@@ -429,8 +458,10 @@ class Track:
 
     def take_late(self, value: Any) -> None:
         """Backfill that is older than readings which have been counted can only raise an alert."""
-        if value is not None and rule.is_failing(self._source, value, self.state.first):
-            self._report_uncounted(value, "it is backfill that came after later readings")
+        latest_is_uncounted = self.state.uncounted
+        if value is not None:
+            self.pass_over(value, "it is backfill that came after later readings")
+        self.state.uncounted = latest_is_uncounted
 
     def watch_for_recovery(
         self, failed_at: Decimal, age: Decimal | None, value: Any, stopped: bool
@@ -484,6 +515,7 @@ class Track:
         state = self.state
         if state.vouched_age is not None and age <= state.vouched_age:
             return
+        self.is_first_seen_working |= state.vouched_age is None
         if is_standing and self.channel.is_on_two_topics:
             # The change that ends this value may be on its way behind the ages, so wait for it.
             if state.unreported_age is None:
@@ -542,6 +574,7 @@ class Track:
                 "wrong, first void the failure, and the second is taken as 100%"
             )
         state.failing_run = []
+        state.uncounted = False
         state.ended = True
         state.note = "failed"
 

@@ -109,6 +109,8 @@ class TrackState(Struct, rename=_STORED_KEYS, forbid_unknown_fields=True):
     last_working: StoredReading | None = None
     failing_run: list[StoredReading] = field(default_factory=list)
     """The failing readings since the last working one."""
+    uncounted: bool = False
+    """Whether the latest reading is failing, and is not counted."""
 
     # Messages that may come twice
 

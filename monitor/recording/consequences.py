@@ -15,6 +15,7 @@ from monitor.fold import alerting, decisions, withdrawals
 from monitor.fold.experiment import Experiment
 from monitor.fold.rules import TODAY
 from monitor.fold.status import needs_attention, status
+from monitor.recording import missed
 from monitor.recording.cache import Cache
 from monitor.recording.notices import Notice, status_notices
 from monitor.schema.alerts import Alert
@@ -52,6 +53,8 @@ class Consequences:
         name = experiment.plan.id
         if decisions.is_due_for_new_rules(experiment):
             incidents = [*incidents, *self._move_to_new_rules(experiment)]
+        if experiment.is_held:  # what has just come may settle the alert that holds a stop
+            self._update_alerts(experiment, incidents)
         verdict_changes = decisions.finding(experiment) != experiment.stop_in_force
         if verdict_changes or (incidents and any(alert.holds for alert in incidents)):
             # Alerts go first here, as one may hold the decision, and it lists those that are open.
@@ -132,7 +135,8 @@ class Consequences:
         )
         experiment.take_rules(TODAY.version)
         suspicions = experiment.history.suspicions()
-        return [alert for alert in suspicions if alert.key not in experiment.alerts_ever_raised]
+        new = [alert for alert in suspicions if alert.key not in experiment.alerts_ever_raised]
+        return new + missed.under_earlier_rules(self._transaction, experiment)
 
     # Heartbeats
 

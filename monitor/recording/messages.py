@@ -6,19 +6,22 @@ from decimal import Decimal
 
 from monitor.common import checks, codec, durations
 from monitor.common.errors import IsolatedError, RefusalError
-from monitor.fold import alerting, wording
+from monitor.fold import alerting, uncounted, wording
 from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
+from monitor.fold.uncounted import Report
 from monitor.readings.intake import Intake
 from monitor.readings.roster import Reading, ReadingResult, Wake
+from monitor.recording import missed
 from monitor.recording.notices import Notice
 from monitor.recording.recorder import Recorder
-from monitor.schema import receipts
+from monitor.schema import possible_endings, receipts
 from monitor.schema.alerts import Alert
 from monitor.schema.events import Event, parse_message
 from monitor.schema.log_entries import EventEntry
 from monitor.schema.payloads import AlertKind, Fate, Receipt
 from monitor.schema.plan import SOLE_RIG, Plan
+from monitor.schema.possible_endings import UNREADABLE
 from monitor.schema.receipts import Message
 from monitor.store import queries
 
@@ -41,18 +44,34 @@ def receive(recorder: Recorder, message: Message) -> Receipt:
     return _answer(recorder, message, receipt)
 
 
-def refuse(recorder: Recorder, message: Message, why: RefusalError) -> Receipt:
+def refuse(
+    recorder: Recorder, message: Message, why: RefusalError, may_hold_a_stop: bool = True
+) -> Receipt:
     """Keep a message in the log without counting it, and alert its experiment if it has one."""
-    position = _log_refusal(recorder, message, why)
     experiment = None
     with suppress(IsolatedError):  # an experiment that is set aside has an alert already
         experiment = recorder.find(message.experiment)
-    if experiment and not (experiment.archived or experiment.aborted):
+    position = _log_refusal(recorder, message, why)
+    if experiment and not experiment.archived:
         # Whatever it held is missing from the evidence, and later messages vouch without it.
-        alert = Alert("refused", "", wording.refused(position, str(why)))
-        if alert.key not in experiment.alerts:
-            recorder.consequences.settle(experiment, [alert], has_new_evidence=False)
+        alerts = []
+        if not experiment.aborted:
+            alerts.append(Alert("refused", "", wording.refused(position, str(why))))
+        if may_hold_a_stop:
+            reason = wording.was_refused(position, why.code)
+            alerts += uncounted.alerts(experiment, _reports(message, reason))
+        if any(alert.key not in experiment.alerts for alert in alerts):
+            recorder.consequences.settle(experiment, alerts, has_new_evidence=False)
+    elif experiment is None and position is None and may_hold_a_stop:
+        position = _log_last_word(recorder, message, why)
     return _answer(recorder, message, receipts.refused(message, why, position))
+
+
+def _reports(message: Message, why: str) -> list[Report]:
+    if message.topic is not None:  # a reading, and whether it is failing was never found out
+        return [Report(UNREADABLE, why)]
+    sender = message.actor.removeprefix("rig:")
+    return [Report(one, why, sender) for one in possible_endings.in_payload(message.payload)]
 
 
 def _log_refusal(recorder: Recorder, message: Message, why: RefusalError) -> int | None:
@@ -66,6 +85,20 @@ def _log_refusal(recorder: Recorder, message: Message, why: RefusalError) -> int
         entry["unlogged"] = unlogged
     name = message.experiment if checks.is_id(message.experiment) else None
     return recorder.transaction.append(name, "refusal", message.actor, entry)
+
+
+def _log_last_word(recorder: Recorder, message: Message, why: RefusalError) -> int | None:
+    """Past the quota, a plan that starts later must still learn that it has missed an ending."""
+    if not (checks.is_id(message.experiment) and possible_endings.in_payload(message.payload)):
+        return None
+    match recorder.cache.refusals.last_word(message.experiment):
+        case "message":
+            entry = receipts.refusal_entry(message, why)
+            entry["past_quota"] = True
+            return recorder.transaction.append(message.experiment, "refusal", message.actor, entry)
+        case "note":
+            recorder.note(missed.ENDINGS_LOST)
+    return None
 
 
 def _accept(recorder: Recorder, experiment: Experiment, message: Message) -> Receipt:
@@ -95,6 +128,7 @@ def _count(
     """Gives the fate of each event, and the position of their entry if they needed one."""
     plan, transaction, rig = experiment.plan, recorder.transaction, entry["rig"]
     was_unnamed = not plan.rigs and experiment.ledger.sole_rig is None
+    strays = uncounted.from_a_stray_rig(experiment, rig, events)
     reception = experiment.receive(rig, events, "ordered" in entry)
     effect, position = reception.effect, None
     if effect.changed and not reception.waiting:
@@ -103,7 +137,7 @@ def _count(
     for slot, heartbeat in reception.waiting:
         transaction.keep_heartbeat(plan.id, rig, slot.pattern, heartbeat)
     silence_ended = _note_contact(recorder, experiment, rig, was_unnamed)
-    incidents = [*effect.incidents, *risks]
+    incidents = [*effect.incidents, *strays, *risks]
     if effect.changed or incidents or silence_ended:
         recorder.consequences.settle(experiment, incidents, has_new_evidence=position is not None)
     return effect.fates, position
@@ -141,12 +175,7 @@ def apply_to_readings(
     experiment = recorder.find(name)
     if experiment is None or experiment.archived or not experiment.plan.readings:
         return
-    try:
-        intake = recorder.cache.intake(recorder.transaction.db, experiment)
-    except IsolatedError as error:
-        recorder.isolate(name, error.cause)
-        raise
-    result = step(intake)
+    result = step(intake_of(recorder, experiment))
     recorder.transaction.keep_readings(name, result.states)
     for wake in result.wakes:
         recorder.wakes.append((name, wake))
@@ -165,11 +194,23 @@ def apply_to_readings(
         except RefusalError as refusal:
             message = Message(name, derived.rig, codec.dumps(entry["events"]).encode())
             refuse(recorder, message, refusal)
+    if over := [experiment.alerts[key] for key in result.explained if key in experiment.alerts]:
+        recorder.consequences.clear_alerts(experiment, over)
+        recorder.consequences.settle(experiment, has_new_evidence=False)
     has_names = experiment.plan.rigs or experiment.ledger.sole_rig
     for heard in result.heard:
         rig = heard if has_names else SOLE_RIG
         if rig not in noted and _note_contact(recorder, experiment, rig, was_unnamed=False):
             recorder.consequences.settle(experiment, has_new_evidence=False)
+
+
+def intake_of(recorder: Recorder, experiment: Experiment) -> Intake:
+    """Raises `IsolatedError`, and sets the experiment aside, if its readings cannot be loaded."""
+    try:
+        return recorder.cache.intake(recorder.transaction.db, experiment)
+    except IsolatedError as error:
+        recorder.isolate(experiment.plan.id, error.cause)
+        raise
 
 
 def _record_reading_alerts(

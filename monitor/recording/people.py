@@ -1,11 +1,12 @@
 """Recording what people do to an experiment."""
 
-from monitor.common.errors import NotFoundError
-from monitor.fold import alerting
+from monitor.common.errors import ClashError, NotFoundError
+from monitor.fold import alerting, uncounted
 from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.experiment import Experiment
 from monitor.recording import meanwhile, messages
 from monitor.recording.recorder import Recorder
+from monitor.schema.alerts import Alert
 from monitor.schema.log_entries import ActionEntry, Change
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction
@@ -19,11 +20,14 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
         raise NotFoundError(name)
     meanwhile.check_action(recorder, experiment, action)
     entry = action.entry(experiment)
+    dismissed: list[Alert] = []
+    if isinstance(action, Acknowledge):
+        dismissed = _dismissible(recorder, experiment, action.alerts(experiment))
+        entry["alerts"] = [alert.to_dict() for alert in dismissed]
     consequences.flush_heartbeats(experiment)
     position = transaction.append(name, "action", action.by, entry)
     was_stop_withheld = experiment.stop_in_doubt is not None
-    dismissed = action.alerts(experiment) if isinstance(action, Acknowledge) else []
-    incidents, untrue = alerting.take_checked_action(experiment, entry)
+    incidents, untrue = _take(experiment, entry)
     consequences.clear_alerts(experiment, [*dismissed, *untrue])
     if _is_a_visit(experiment, entry):
         messages.note_visit(recorder, experiment, entry["rig"])
@@ -37,6 +41,31 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
         _overrule_readings(recorder, name, changes)
     if experiment.archived:
         _leave_the_broker(transaction, experiment, position)
+
+
+def _dismissible(recorder: Recorder, experiment: Experiment, alerts: list[Alert]) -> list[Alert]:
+    """While a running test's unit reads as failing, only its ending can settle that."""
+    is_about_readings = experiment.plan.readings and alerts[0].kind == "uncounted"
+    if not is_about_readings or experiment.state != "running":
+        return alerts
+    standing = messages.intake_of(recorder, experiment).standing_alerts()
+    if dismissible := [alert for alert in alerts if alert.key not in standing]:
+        return dismissible
+    raise ClashError(
+        f"{alerts[0].unit} of {alerts[0].group} still reads as failing, so its alert stays. Enter "
+        "its failure, or its withdrawal if the fault is not its own, or have it read as working"
+    )
+
+
+def _take(experiment: Experiment, entry: ActionEntry) -> alerting.AlertChanges:
+    """Besides its doubts, an amendment raises an alert for each ending that it leaves uncounted."""
+    if "changes" not in entry:
+        return alerting.take_checked_action(experiment, entry)
+    before = uncounted.in_history(experiment)
+    doubts = alerting.take_checked_action(experiment, entry)
+    after = uncounted.in_history(experiment)
+    displaced = uncounted.alerts(experiment, (after[key] for key in after if key not in before))
+    return doubts._replace(raised=[*doubts.raised, *displaced])
 
 
 def _is_a_visit(experiment: Experiment, entry: ActionEntry) -> bool:

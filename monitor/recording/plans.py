@@ -4,20 +4,17 @@ from engine.registry import FrozenDesign
 from monitor import __version__
 from monitor.common import codec
 from monitor.common.errors import ClashError
-from monitor.fold import wording
+from monitor.fold import uncounted, wording
 from monitor.fold.experiment import Experiment
 from monitor.fold.imports import Import
 from monitor.fold.rules import TODAY
-from monitor.recording import people, recovery
+from monitor.readings import roster
+from monitor.recording import missed, people, recovery
 from monitor.recording.messages import patience
 from monitor.recording.recorder import Recorder
-from monitor.schema import receipts
-from monitor.schema.alerts import Alert
 from monitor.schema.log_entries import PlanEntry
 from monitor.schema.plan import Plan
 from monitor.store import queries
-
-_EARLY_REFUSALS_READ = 1_000
 
 
 def start(
@@ -51,8 +48,7 @@ def start(
     position = transaction.append(plan.id, "plan", by, entry)
     transaction.put_experiment(plan.id, position, plan.title, plan.age_unit)
     if plan.readings or (replaced and replaced.plan.readings):
-        transaction.restart_readings(plan.id, plan.routes)
-        recorder.cache.intakes.pop(plan.id, None)
+        _restart_readings(recorder, plan, replaced)
 
     if replaced:
         replaced.take_plan(entry)
@@ -64,8 +60,8 @@ def start(
         experiment = Experiment(entry, transaction.appended[-1].hash)
         recorder.cache.experiments[plan.id] = experiment
         _watch_rigs(recorder, experiment)
-        missed = _missed_endings(recorder, plan.id)
-        recorder.consequences.settle(experiment, missed, has_new_evidence=False)
+        alerts = missed.before_the_plan(transaction, experiment)
+        recorder.consequences.settle(experiment, alerts, has_new_evidence=False)
         recovery.hold_if_lately_restored(recorder, plan.id)
     return True
 
@@ -89,6 +85,19 @@ def _check_replaceable(experiment: Experiment, plan: Plan, is_asked_for: bool) -
             f"people have made entries for {wording.rig(min(dropped))}, which the new plan does "
             "not have by that name: undo or void them first"
         )
+    if lost := uncounted.lost_under(experiment, plan):
+        raise ClashError(wording.lost_by_replacing(experiment.plan, lost))
+
+
+def _restart_readings(recorder: Recorder, plan: Plan, replaced: Experiment | None) -> None:
+    transaction = recorder.transaction
+    transaction.flush()
+    stored = queries.reading_states(transaction.db, plan.id)
+    transaction.restart_readings(plan.id, plan.routes)
+    if replaced:
+        transaction.keep_readings(plan.id, roster.first_readings(stored, replaced.plan, plan))
+        transaction.flush()  # the next reading loads them, even if it is in this transaction
+    recorder.cache.intakes.pop(plan.id, None)
 
 
 def _watch_rigs(recorder: Recorder, experiment: Experiment) -> None:
@@ -99,15 +108,6 @@ def _watch_rigs(recorder: Recorder, experiment: Experiment) -> None:
         recorder.transaction.set_contact(
             plan.id, rig, heard=False, watched=True, patience=patience(plan)
         )
-
-
-def _missed_endings(recorder: Recorder, name: str) -> list[Alert]:
-    """An alert if a failure or withdrawal was refused because the plan had not been started."""
-    recorder.transaction.flush()
-    db = recorder.transaction.db
-    refusals = queries.entries(db, name, ["refusal"], limit=_EARLY_REFUSALS_READ)
-    missed = sum(receipts.held_an_ending(entry.body) for entry in refusals)
-    return [Alert("refused", "", wording.sent_before_the_plan(missed))] if missed else []
 
 
 def start_under_way(

@@ -1,5 +1,6 @@
 """Things that a person should look at."""
 
+from decimal import Decimal
 from typing import NamedTuple
 
 from monitor.schema.payloads import AlertKind, AlertPayload
@@ -18,6 +19,10 @@ class Alert(NamedTuple):
     unit: str | None = None
     holds: bool = False
     """Whether no new stop is published while it is open."""
+    age: Decimal | None = None
+    """That of the ending which an `uncounted` alert is about, if it is known."""
+    seq: int | None = None
+    """The number under which its rig may send that ending again, corrected."""
 
     @property
     def key(self) -> AlertKey:
@@ -34,6 +39,10 @@ class Alert(NamedTuple):
         }
         if self.holds:
             payload["holds"] = True
+        if self.age is not None:
+            payload["age"] = self.age
+        if self.seq is not None:
+            payload["seq"] = self.seq
         return payload
 
     @classmethod
@@ -45,4 +54,6 @@ class Alert(NamedTuple):
             group=stored.get("group"),
             unit=stored.get("unit"),
             holds=stored.get("holds", False),
+            age=stored.get("age"),
+            seq=stored.get("seq"),
         )

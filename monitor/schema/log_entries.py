@@ -62,6 +62,8 @@ class RefusalEntry(TypedDict):
     payload_base64: NotRequired[str]
     unlogged: NotRequired[int]
     """How many refusals before this one were past the quota, and so have no entry."""
+    past_quota: NotRequired[bool]
+    """It is kept only to tell its plan, when that starts, that endings were left out."""
 
 
 class EvaluationEntry(Standing):

@@ -38,6 +38,7 @@ AlertKind = Literal[
     "delivery",
     "settled",
     "inspection",
+    "uncounted",
 ]
 
 # Events and receipts
@@ -80,6 +81,8 @@ class AlertPayload(TypedDict):
     group: str | None
     unit: str | None
     holds: NotRequired[bool]
+    age: NotRequired[Decimal]
+    seq: NotRequired[int]
 
 
 # Decisions

@@ -9,7 +9,7 @@ from msgspec import Struct
 from monitor.common import checks, codec
 from monitor.common.codec import Json
 from monitor.common.errors import RefusalError
-from monitor.schema.events import Event, parse_message
+from monitor.schema.events import Event
 from monitor.schema.log_entries import RefusalEntry
 from monitor.schema.payloads import Fate, Receipt, ReceiptEvent
 
@@ -142,12 +142,3 @@ def refusal_entry(message: Message, why: RefusalError) -> RefusalEntry:
     except UnicodeDecodeError:
         body["payload_base64"] = b64encode(kept).decode()
     return body
-
-
-def held_an_ending(refusal: str) -> bool:
-    """Whether the message in this `refusal` entry is sound, and has more than heartbeats."""
-    try:
-        _, events = parse_message(codec.loads(refusal)["payload"].encode())
-    except (RefusalError, ValueError, LookupError, TypeError):
-        return False
-    return any(event.type != "alive" for event in events)

@@ -112,6 +112,7 @@ def test_a_rig_may_publish_only_its_own_events(daemon, connect, precede):
     heard = {m.topic for m in oven.messages if b'"n": 1' in m.payload or b'"age": ' in m.payload}
     assert heard == {"cell/A1"}
     assert [daemon.get(name)["failures"]["old"] for name in ("fluid", "cells")] == [0, 1]
+    assert {alert["kind"] for alert in daemon.get("cells")["alerts"]} == {"refused", "uncounted"}
 
     with Rig("fluid", "oven", f"mqtt://oven:{made}@127.0.0.1:{daemon.mqtt_port}") as rig:
         rig.send(FLUID[:5])

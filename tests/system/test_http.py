@@ -64,7 +64,7 @@ def test_events_the_audit_and_the_page(http):
     first = http.get("/api/experiments/page/audit", params={"limit": 3})
     rest = http.get(first.links["next"]["url"])
     kinds = [entry["kind"] for entry in first.json() + rest.json()]
-    assert kinds == ["plan", "event", "evaluation", "decision", "event", "evaluation"]
+    assert kinds == ["plan", "event", "evaluation", "decision", "event", "alert"]
 
     listed = http.get("/api/experiments", params={"limit": 1}).json()
     assert [(e["id"], e["failures"], e["decision"]["age"]) for e in listed] == [

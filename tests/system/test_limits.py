@@ -148,7 +148,10 @@ def test_a_payload_sent_as_another_rig_counts_towards_the_backlog():
         broker = EmbeddedBroker(None, None, None, topics, writer, None, None)
         broker._authoriser.may_publish = lambda *_: False
         for _ in range(MAX_BACKLOG_BYTES >> 20):
-            broker.take(SimpleNamespace(name="oven"), Publication(EVENTS, b" " * 2**20, 1, False))
+            broker.take(
+                SimpleNamespace(name="oven", account=None),
+                Publication(EVENTS, b" " * 2**20, 1, False),
+            )
         return writer.has_room
 
     assert not asyncio.run(flood())

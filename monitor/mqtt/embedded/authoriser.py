@@ -1,7 +1,7 @@
 """Who may connect to the embedded broker, and what each may publish.
 
-An event on another rig's topic is kept as a refusal. Any other publish that an account may not make
-is dropped.
+An event on another rig's topic is kept as a refusal, as is a reading that a rig may not send. Any
+other publish that an account may not make is dropped.
 """
 
 import asyncio

@@ -145,7 +145,7 @@ class EmbeddedBroker:
         topic, payload, qos, _, duplicate = publication
         message, before = self._topics.message(topic, payload, qos), self._writer.submitted
         if not self._authoriser.may_publish(visitor, topic):
-            self._refuse(visitor, topic, message)
+            self._refuse(visitor, publication, message)
         else:
             if message:
                 self._writer.feed(message)
@@ -157,7 +157,9 @@ class EmbeddedBroker:
                 log.warning("a message over 1 MiB was not passed on", topic=topic[:_LONGEST_LOGGED])
         return self._writer.submitted if self._writer.submitted > before else 0
 
-    def _refuse(self, visitor: Visitor, topic: str, message: Message | None) -> None:
+    def _refuse(self, visitor: Visitor, publication: Publication, message: Message | None) -> None:
+        topic = publication.topic
+        is_rig = visitor.account is not None and visitor.account.is_rig
         if self._is_new_complaint(visitor.name, topic[:_LONGEST_LOGGED]):
             log.warning(
                 "dropped a publish that its client may not make", topic=topic[:_LONGEST_LOGGED]
@@ -169,7 +171,12 @@ class EmbeddedBroker:
             )
             reply_to = f"receipts/{visitor.name}" if message.reply_to else None
             own = replace(message, rig=visitor.name, reply_to=reply_to)
-            self._writer.feed(own, lambda recorder: messages.refuse(recorder, own, why))
+            self._writer.feed(
+                own, lambda recorder: messages.refuse(recorder, own, why, may_hold_a_stop=is_rig)
+            )
+        elif is_rig:  # it may be a failing reading
+            why = RefusalError("not_authorised", f"{visitor.name} may not send on {quoted(topic)}")
+            self._listener.refuse(visitor.name, topic, publication.payload, why)
 
     # For the daemon
 

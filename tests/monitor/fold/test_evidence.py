@@ -123,7 +123,11 @@ def test_a_second_rig_in_a_plan_of_one_is_stored_but_not_counted(lab):
         False,
         "stray_rig",
     )
-    assert (lab.decision, lab.get()["failures"]["old"], lab.alerts) == (None, 4, ["stray_rig"])
+    assert (lab.decision, lab.get()["failures"]["old"], lab.alerts) == (
+        None,
+        4,
+        ["stray_rig", "uncounted"],
+    )
     assert lab.entries("event")[-1]["body"]["rig"] == "other"
 
 

@@ -288,4 +288,6 @@ def test_a_failure_that_came_before_the_plan_is_listed_by_the_decision(lab, earl
     lab.send(early)
     lab.start(plan())
     lab.send(*FLUID[:5])
+    if alerts:
+        lab.act("acknowledge", kind="uncounted")
     assert lab.decision["open_alerts"] == alerts

@@ -55,7 +55,7 @@ def test_a_retained_reading_is_no_failure_no_heartbeat_and_no_reference(lab):
     cycles(lab, "A1", 1.0, 0.9)
     lab.connection = "second"
     cycles(lab, "A1", 0.7, start=3, retained=True)
-    assert (lab.lives(), lab.alerts) == ({"A1": 2}, ["reading"])
+    assert (lab.lives(), lab.alerts) == ({"A1": 2}, ["reading", "uncounted"])
 
 
 @pytest.mark.parametrize(
@@ -73,8 +73,8 @@ def test_a_retained_reading_is_no_failure_no_heartbeat_and_no_reference(lab):
         ({}, b'{"n": 2, "ah": NaN}'),
         ({}, b'{"n": 2, "ah": "error"}'),
         ({}, b'{"n": 2, "ah": 1e99999}'),
-        ({}, b'{"n": "two", "ah": 0}'),
-        ({}, b'{"ah": 0}'),
+        ({}, b'{"n": "two", "ah": 1}'),
+        ({}, b'{"ah": 1}'),
         ({}, b'{"n": 2}'),
         ({}, b'{"n": 2, "ah": 0'),
         ({}, b"\xff\x00"),
@@ -114,7 +114,7 @@ def test_bare_values_that_may_be_repeats_never_make_a_failure(lab):
     lab.publish("A1/g", 1, redelivered=True)
     lab.publish("A1/g", 5)
     lab.publish("A1/g", 5, redelivered=True)
-    assert (lab.get()["failures"]["old"], lab.alerts) == (0, ["reading"])
+    assert (lab.get()["failures"]["old"], lab.alerts) == (0, ["reading", "uncounted"])
 
 
 def test_nothing_from_before_the_start_is_a_failure_or_the_first_reading(lab):
@@ -134,7 +134,7 @@ def test_a_retained_failure_that_was_missed_ends_the_vouching(lab):
     lab.publish("hours", 1, 2)
     lab.publish("A1/state", b"FAIL", retained=True)
     lab.publish("hours", 3, 4)
-    assert (lab.lives(), lab.alerts) == ({"A1": 1}, ["reading"])
+    assert (lab.lives(), lab.alerts) == ({"A1": 1}, ["reading", "uncounted"])
 
 
 def test_one_wild_age_is_forgotten_and_a_unit_without_a_value_is_reported(lab):
@@ -212,7 +212,7 @@ def test_a_state_stands_until_it_changes_or_messages_may_have_been_missed(lab):
     lab.publish("A3/state", b"FAIL", retained=True)
     lab.publish("hours", 900, retained=True)
     lab.publish("hours", 1, 2, 3)
-    assert (lab.lives(), lab.alerts) == ({"A1": 2, "A2": 2}, ["reading"])
+    assert (lab.lives(), lab.alerts) == ({"A1": 2, "A2": 2}, ["reading", "uncounted"])
     lab.connection = "second"
     lab.publish("A1/state", b"FAIL")  # at some age since 3
     lab.publish("hours", 7, 8)
@@ -232,10 +232,12 @@ def test_an_age_that_steps_back_holds_the_stop_until_it_is_passed_or_voided(lab)
     for unit in ("A1", "A2", "A3"):
         cycles(lab, unit, 1, 1, 0.5)
     lab.restart()
-    assert (lab.decision, lab.alerts) == (None, ["backwards", "reading"])
+    assert (lab.decision, lab.alerts) == (None, ["backwards", "reading", "uncounted"])
     lab.act("void", unit="B1", age=9999)
     assert lab.decision is None
     cycles(lab, "B1", 0.9, start=4)
+    assert lab.decision is None, "its failing reading at 2 was never counted"
+    lab.act("acknowledge", kind="uncounted")
     assert lab.verdict == "reject"
 
 

@@ -108,7 +108,7 @@ def test_backfill_from_before_what_was_counted_only_alerts(lab, node):
     node.data("A1", Hours=2)
     node.data("A1", stored_at=node.now - 10**9, Hours=812, Vibration=3.0)
     pause(lab)
-    assert (lab.lives(), lab.alerts) == ({"A1": 1}, ["reading"])
+    assert (lab.lives(), lab.alerts) == ({"A1": 1}, ["reading", "uncounted"])
 
 
 def test_a_birth_is_no_new_failing_reading(lab):
@@ -123,7 +123,7 @@ def test_a_birth_is_no_new_failing_reading(lab):
         node.node_birth()
         node.birth("A1", Vibration=9.0)
         node.birth("A2", Vibration=9.0)  # left from an earlier test
-    assert (lab.lives(), lab.alerts) == ({"A1": 2}, ["reading"])
+    assert (lab.lives(), lab.alerts) == ({"A1": 2}, ["reading", "uncounted"])
 
 
 def test_held_data_stays_after_its_birth_though_its_clock_lags(lab, node):

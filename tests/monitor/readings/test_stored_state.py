@@ -19,7 +19,8 @@ def test_a_stored_state_is_written_back_with_the_same_keys_and_values():
     dump = (ROOT / "tests/formats/history/1.sql").read_text()
     states = [codec.loads(text) for text in re.findall(r"'(\{[^']*\"vouched\"[^']*)'", dump)]
     assert len(states) == 2
-    assert [codec.loads(codec.dumps(TrackState.from_stored(one))) for one in states] == states
+    written = [codec.loads(codec.dumps(TrackState.from_stored(one))) for one in states]
+    assert written == [one | {"uncounted": False} for one in states]
 
 
 @pytest.mark.parametrize("number", ["0", "1.50", "1E+999", "-1E-7", "1" + "0" * 38 + "1"])

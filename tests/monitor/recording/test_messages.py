@@ -73,8 +73,12 @@ def test_a_bad_message_is_kept_and_answered_and_changes_nothing(lab, payload, co
     assert body["sha256"] == receipt["sha256"] == hashlib.sha256(data).hexdigest()
 
     assert (lab.get()["failures"], lab.get()["rigs"]["rig"]["age"]) == ({"old": 4, "new": 0}, 0.93)
-    assert lab.alerts == ["refused"]
+    assert set(lab.alerts) - {"uncounted"} == {"refused"}
     lab.send(FLUID[4])
+    if b'"failure"' in data and b'"A9"' in data:
+        assert lab.decision is None, "the failure that it held must be settled first"
+    if "uncounted" in lab.alerts:
+        lab.act("acknowledge", kind="uncounted")
     assert (lab.verdict, lab.decision["age"]) == ("reject", 1.08)
     assert lab.decision["open_alerts"] == ["refused"]
 

@@ -32,7 +32,11 @@ def test_a_bug_that_one_message_trips_loses_nothing_and_blocks_nothing(lab, monk
     receipts = asyncio.run(send_all())
     assert [receipt["code"] for receipt in receipts] == [None, None, "internal_error", None, None]
     assert json.loads(lab.entries("refusal")[0]["body"]["payload"]) == FLUID[2]
-    assert (lab.get()["failures"]["old"], lab.decision, lab.alerts) == (4, None, ["refused"])
+    assert (lab.get()["failures"]["old"], lab.decision, lab.alerts) == (
+        4,
+        None,
+        ["refused", "uncounted"],
+    )
 
 
 def test_refusals_in_failed_commits_use_up_no_quota():

@@ -5,12 +5,13 @@ from contextlib import closing
 import pytest
 
 from monitor.access import accounts
+from monitor.common.errors import ClashError
 from monitor.runtime.copying import unserved
 from monitor.store import queries
 from monitor.store.database import Database
 from tests.support.dumps import restored
 from tests.support.harness import Harness
-from tests.support.samples import alive, failure
+from tests.support.samples import alive, failure, plan
 from tests.support.servers import ROOT
 from tests.support.sparkplug import EdgeNode
 
@@ -78,6 +79,35 @@ def test_old_rounds_and_adaptive_tests_carry_on(tmp_path, url):
     lab.act("round", rig="oven-2", age=48, failed=["A6", "A7", "A8"])
     assert (lab.verdict, lab.decision["age"], lab.problems()) == ("reject", 48, [])
     lab.database.close()
+
+
+def test_what_a_release_dropped_in_silence_is_found(tmp_path, url):
+    """B1's ending was lost by a new plan in `renamed`, and came before the plan in `early`. In
+    `told` it came from a stray rig, which had its alert. In `fluid` its counter was reset."""
+    lab = Harness(restored(ROOT / "tests/formats/uncounted/1.sql", tmp_path, url))
+    lab.publish("cell/B1", {"n": 7, "ah": 0})
+    for name, units in {"renamed": ["B1"], "early": ["B1"], "told": [], "fluid": ["B1"]}.items():
+        lab.send({"type": "ping"}, to=name)
+        assert uncounted_units(lab, name) == units, name
+    assert lab.problems() == []
+    lab.database.close()
+
+
+def test_what_was_uncounted_still_is(tmp_path, url):
+    """B1 reads as failing in `fluid`, and its failure at 2 was refused in `refused`. A failure
+    for `later` came past the quota."""
+    lab = Harness(restored(ROOT / "tests/formats/uncounted/2.sql", tmp_path, url))
+    with pytest.raises(ClashError, match="still reads as failing"):
+        lab.act("acknowledge", kind="uncounted")
+    lab.send(failure("B1", 3), to="refused")
+    assert uncounted_units(lab, "refused") == ["B1"]
+    lab.start(plan("later"))
+    assert (set(uncounted_units(lab, "later")), lab.problems()) == ({"B2", None}, [])
+    lab.database.close()
+
+
+def uncounted_units(lab, name):
+    return [alert["unit"] for alert in lab.get(name)["alerts"] if alert["kind"] == "uncounted"]
 
 
 def test_no_database_is_upgraded_under_a_daemon_that_serves_it(tmp_path, url, precede):
