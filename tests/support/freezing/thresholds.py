@@ -85,6 +85,9 @@ def adaptive():
     least = {"statistic": "adaptive", "against": "ph:1.1"}
     steep = {"statistic": "adaptive", "life_ratio": 1.1, "shape": 20}
     surest = {"statistic": "adaptive", "against": "ph:30", "power": 0.999}
+    rarest = ADAPTIVE | {"alpha": Decimal("1e-6")}
+    patient = {"statistic": "adaptive", "against": "ph:5", "alpha": 0.3, "power": 0.999}
+    slight = {"statistic": "adaptive", "against": "ph:1.5"}
     calendars = Setting(
         ADAPTIVE | {"alpha": 0.023385},
         plan={"max_age": 1_000},
@@ -97,15 +100,22 @@ def adaptive():
         _ordered("least-gain", least, (10, 10), "A A B A"),
         _ordered("steepest", steep, (10, 10), "A B A"),
         _ordered("most-power", surest, (15, 15), "A B A"),
-        _ordered("least-alpha", ADAPTIVE | {"alpha": Decimal("1e-6")}, (20, 20), "A B A B A A B"),
         *(
             _ordered(f"digits-{len(alpha)}", ADAPTIVE | {"alpha": Decimal(alpha)}, (4, 4), "a")
             for alpha in one_in_35
         ),
+        _ordered("rarest", rarest, (20, 20), "B A B A A B"),
+        _ordered("one-in-61", ADAPTIVE | {"alpha": Decimal("0.0163934426229509")}, (1, 60)),
+        _ordered("one-in-29", ADAPTIVE | {"alpha": Decimal("0.0344827586206897")}, (1, 28)),
+        _ordered("wear", ADAPTIVE | {"shape": 1.5}, (6, 6)),
+        _ordered("patient", patient, (25, 25), "A B A A"),
+        _ordered("below-the-floor", slight, (30, 30), "B B B B A B A A B B B B"),
+        _ordered("above-the-floor", slight, (30, 30), "A B B B B B A B B B A B"),
+        _ordered("uneven-chain", slight, (20, 200), "A B A B B A"),
         _on_lopsided_rigs(23),
         _on_lopsided_rigs(24),
+        _along_a_long_chain(190),
         _along_a_long_chain(205),
-        _along_a_long_chain(225),
         _ordered("ways-1024", ADAPTIVE, (10, 10), "A B A A A A A B B A B", max_age=200),
         _ordered("ways-1080", ADAPTIVE, (10, 10), "B AA B AB A AA AAAB", max_age=200),
         _seeded("logrank-bound", calendars, 70),
@@ -141,7 +151,6 @@ def _short_of_alpha(shortfall):
 
 def risk_sets():
     logrank = {"statistic": "logrank", "hazard_ratio": 3}
-    steep = logrank | {"hazard_ratio": 999, "r": 2}
     return [
         *(_a_round_apart(2, lag) for lag in ("25", "25.01")),
         *(_a_round_apart(3, lag) for lag in ("16", "16.01")),
@@ -150,7 +159,7 @@ def risk_sets():
         _short_of_alpha(1.05e-10),
         _ordered("most-cells", logrank | {"r": 3}, (50, 50)),
         _ordered("too-many-cells", logrank | {"r": 3}, (61, 41)),
-        _ordered("overflow", steep, (600, 600), "A" * 600),
+        _ordered("fewer-runs", logrank | {"r": 2}, (300, 300)),
         _ordered("most-paths", logrank | {"r": 9}, (50, 49)),
         _ordered("too-many-paths", logrank | {"r": 9}, (50, 48)),
     ]
@@ -158,19 +167,12 @@ def risk_sets():
 
 def lattice():
     wilcoxon = {"statistic": "wilcoxon-min", "spending": "constant"}
-    weighted = {"statistic": "weighted", "r": 30, "spending": "constant"}
-    precedence = {"statistic": "precedence", "r": 1_000, "spending": "constant"}
     return [
-        *(
-            _ordered(f"overshoot-{tie}", weighted, (200, 200), "B A " * 28 + "A" * tie)
-            for tie in (26, 27, 28, 29, 32)
-        ),
         _ordered("effort", wilcoxon | {"r": 70}, (150, 150)),
         _ordered("widest-step", wilcoxon | {"r": 20}, (1_950, 1_950)),
         _ordered("too-wide-a-step", wilcoxon | {"r": 20}, (2_000, 2_000)),
         _ordered("largest-table", wilcoxon | {"r": 126, "spending": "final"}, (5_000, 5_000)),
         _ordered("most-work", wilcoxon | {"r": 186, "spending": "final"}, (200, 200)),
-        _ordered("most-stages", precedence, (20, 1_000)),
         _ordered("largest-haga", {"statistic": "haga"}, (632, 632)),
         _ordered("largest-preset", {"statistic": "rosenbaum"}, (2_000, 2_000)),
     ]
@@ -192,7 +194,6 @@ def groups():
         _ordered("too-long-weights", sen, (4_903, 48, 49)),
         _ordered("scaled-down", {"statistic": "mood-brown"}, primes),
         _ordered("largest-slivka", {"statistic": "slivka"}, (1_160, 20, 20)),
-        _ordered("most-groups", desu, (9, *[3] * 19)),
     ]
 
 
@@ -212,6 +213,7 @@ def pairs():
     return [
         _beyond_beta(0.95e-9),
         _beyond_beta(1.05e-9),
+        _ordered("square-root", {"statistic": "signed-rank-sqrt"}, (10, 10)),
         _ordered("most-exact-pairs", linear, (20, 20)),
         _ordered("simulated-pairs", linear, (21, 21)),
         _ordered("most-pairs", ratio | {"hazard_ratio": 8}, (200, 200)),
@@ -244,14 +246,30 @@ def core():
         {"against": "ph:0.001", "shape": 0.2, "scale": Decimal("1e-9")},
         {"against": "ph:1000", "shape": 20, "scale": 10**18},
     ]
-    given = {"statistic": "optimal", "against": "lehmann:3", "r": 2}
+    optimal = {"statistic": "optimal", "against": "lehmann:9", "r": 2}
+    steep = {"statistic": "logrank", "hazard_ratio": 999.5, "r": 2}
+    finest = {"statistic": "signed-rank-lr", "beta": Decimal("1e-60")}
+    weighted = {"statistic": "weighted", "r": 30, "spending": "constant"}
+    precedence = {"statistic": "precedence", "r": 1_000, "spending": "constant"}
     return [
         *(_ordered(f"gain-{gain['shape']}", test | gain, (8, 8)) for gain in gains),
+        *(
+            _ordered(f"overshoot-{tie}", weighted, (200, 200), "B A " * 28 + "A" * tie)
+            for tie in (26, 27, 28, 29, 32)
+        ),
+        _ordered("most-stages", precedence, (20, 1_000)),
+        _ordered("overflow", steep, (600, 600), "A" * 600),
+        _ordered("most-groups", {"statistic": "chakraborti-desu"}, (9, *[3] * 19)),
+        _ordered("most-units", test, (5_000, 8)),
+        _ordered("usual-power", ADAPTIVE, (8, 8), "A B"),
+        _ordered("finest-number", finest, (12, 12)),
+        _ordered("longest-number", test | {"alpha": Decimal(f"0.{'1' * 39}")}, (8, 8)),
+        _ordered("least-alpha", test | {"alpha": Decimal("1e-6")}, (30, 30)),
         _ordered("most-alpha", test | {"alpha": 0.999}, (8, 8)),
         _ordered("least-margin", test | {"margin": 0.01}, (8, 8)),
         _ordered("most-margin", test | {"margin": 100}, (8, 8)),
         _ordered("real-age", test | {"margin": 0.7}, (8, 8), "B A B A A", max_age=100),
-        _ordered("longest-lehmann", given | {"against": "lehmann:9"}, (1_040, 1_040)),
+        _ordered("longest-lehmann", optimal, (1_040, 1_040)),
     ]
 
 
