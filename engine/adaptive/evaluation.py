@@ -219,9 +219,9 @@ class AdaptiveEvaluation(Evaluation):
         if at_best > run.course.evidence / CERTAIN:
             yield (
                 f"The groups were not inspected together, so {plural(reordered, 'failure')} had to "
-                f"be put in the order that is worst for {long.name}. The chance of a false claim "
-                f"still holds, but the evidence is {run.course.evidence / CERTAIN:.2g} where the "
-                f"best order would give {at_best:.2g}."
+                f"be put in the order that is worst for {long.name}. So the evidence is "
+                f"{run.course.evidence / CERTAIN:.2g}, where the best order would give "
+                f"{at_best:.2g}."
             )
 
     def trace(self) -> Trace:
