@@ -137,3 +137,21 @@ def test_no_page_or_command_uses_the_statisticians_words_unasked(daemon, page, p
     assert "size 0.04" in precede("status", "fluid", "--details", "--url", daemon.url)
     assert not re.findall(r"<\w+", precede("plan", "--help") + precede("audit", "show", "--help"))
     assert daemon.get("fluid")["alerts"]
+
+
+def test_the_pages_give_todays_figures_and_keep_the_first_as_history(daemon):
+    daemon.create(plan())
+    failures = [failure(f"A{k}", age) for k, age in enumerate([10, 20, 30, 40, 89000], 1)]
+    for event in failures:
+        daemon.http.post("/api/experiments/fluid/events/oven", json=event)
+    act(daemon, "correct", unit="A5", to={"age": 8900}, reason="a digit too many")
+
+    def grounds(path):
+        return re.search(r'class="grounds">By (\d+) h', daemon.http.get(path).text)[1]
+
+    assert grounds("/experiments/fluid") == grounds("/experiments/fluid/why") == "8900"
+    assert grounds("/experiments/fluid/why?step=6") == "89000"
+    assert "By 8900 h" in daemon.http.get("/").text
+    exported = daemon.get("fluid", "/export?format=json")
+    assert (exported["decision"]["age"], exported["restated"]["age"]) == (89000, 8900)
+    assert exported["restated"]["p_value"] == exported["decision"]["p_value"]
