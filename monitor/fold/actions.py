@@ -223,6 +223,6 @@ class SignOff(Action):
             raise ClashError(f"revision {decision['revision']} is in force, not {self.revision}")
         if self.amendments not in (None, experiment.amended_since):
             raise ClashError("the data have been amended since you looked: review them again")
-        if any(signed["by"] == self.by for signed in experiment.sign_offs):
+        if any(one["by"] == self.by and "later" not in one for one in experiment.sign_offs):
             raise ClashError(f"{self.by} has signed it off already")
         return {"by": self.by, "revision": self.revision, "verdict": decision["verdict"]}

@@ -247,7 +247,8 @@ class Experiment:
 
     def _take_sign_off(self, entry: ActionEntry) -> None:
         signature = Signature(by=entry["by"], revision=entry["revision"], reason=entry["reason"])
-        self._signed.append(Signed(signature, Data.of(self.ledger)))
+        others = [signed for signed in self._signed if signed.signature["by"] != entry["by"]]
+        self._signed = [*others, Signed(signature, Data.of(self.ledger))]
 
     def _take_acknowledgement(self, entry: ActionEntry) -> None:
         """The alerts themselves are cleared by entries of their own, which follow this one."""

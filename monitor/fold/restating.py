@@ -33,9 +33,11 @@ def restated(experiment: Experiment, null_law: LawSource) -> StopFigures | None:
     has_new_counts = _differs(decision, _counts(outcome))
     if not (has_new_counts or experiment.amended_since or decision["p_value"] is None):
         return None
-    outcome = experiment.evaluation.outcome(null_law()) or outcome
+    law = null_law()
+    outcome = experiment.evaluation.outcome(law) or outcome
     p_value = decisions.rounded_p_value(outcome.p_value)
-    has_new_p_value = p_value is not None and _differs(decision, {"p_value": p_value})
+    is_known = law is not None or p_value is not None
+    has_new_p_value = is_known and _differs(decision, {"p_value": p_value})
     reason = wording.reason(experiment.plan, outcome)
     # Wording differs between releases, so it is compared only if people have changed the data.
     has_new_reason = experiment.amended_since and not str(decision["reason"]).endswith(reason)

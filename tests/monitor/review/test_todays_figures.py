@@ -121,6 +121,8 @@ def test_a_signature_does_not_cover_what_rigs_send_later(lab, report, printed):
     signed, later = re.search("What was signed(.*)What came later(.*?) Plan ", rest).groups()
     assert "new 0 of 10 failed" in signed
     assert later.count("of new failed") == 6
+    lab.act("sign-off", revision=1, reason="and these")
+    assert lab.get()["sign_offs"] == [{"by": "tester", "revision": 1, "reason": "and these"}]
 
 
 def test_a_signature_does_not_cover_later_ages(lab, report):
