@@ -128,6 +128,10 @@ class Bench(Driver):
         if action == "enter":
             endings.append(fields["event"]["type"])
         self._replace_plan_before(endings)
+        # What a person says of a whole rig gives no unit an age on a clock of its own.
+        clock = self._true_plan and self._true_plan["clock"]
+        if clock and clock != self.experiment.plan.clock and (clock == "unit" or "vouch" in fields):
+            self._replace_plan()
         super().act(action, **fields)
 
     def acknowledge(self):

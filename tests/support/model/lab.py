@@ -101,6 +101,8 @@ class Lab:
             is_named = isinstance(plan["groups"][self.groups[0]], list)
             other = self.plan(plan["id"], not is_named)
             faults["names"] = {key: other[key] for key in ("groups", "rigs") if key in other}
+        if isinstance(plan["groups"][self.groups[0]], list):
+            faults["clock"] = {"clock": "unit" if plan["clock"] == "rig" else "rig"}
         fault = rng.choice(list(faults))
         return fault, plan | {"max_age": None} | faults[fault]  # a stop would freeze it
 

@@ -25,7 +25,11 @@ REPORTED = re.compile(
     r"|<h2>Data, as amended</h2>.*?</section>",
     re.DOTALL,
 )
-REVISIONS = re.compile(r"WITHDRAWN: .*? no longer holds\. |<dt>Revision</dt><dd>\d+</dd>")
+REVISIONS = re.compile(
+    r"WITHDRAWN: [^.]* no longer holds\. |<dt>Revision</dt><dd>\d+</dd>"
+    r'|<h2 class="headline">. Keep testing.*?</p>',
+    re.DOTALL,
+)
 TRAILING_ZEROS = re.compile(r"(\.\d*[1-9])0+\b|\.0+\b")
 
 
