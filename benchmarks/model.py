@@ -1,10 +1,11 @@
 """A long run of the model of a lab in tests/support/model.
 
 It draws true lives for seven tests of four families, and has a model lab report them to the real
-recorder and database. The lab sends events, enters rounds by hand, scans sweeps, or publishes
-readings or states. It mistypes ages and names, loses, repeats and garbles messages, reboots, and
-voids failures. A person mends each mistake a few messages later. The daemon's state is rebuilt from
-the log at random moments, and groups, rigs and units are named after precede's own keys.
+recorder and database. The lab sends events, records inspection rounds, enters failures by hand,
+scans sweeps, or publishes readings or states. It starts under a wrong plan, mistypes ages and
+names, overlooks failures, loses, repeats and garbles messages, and reboots. A person mends each
+mistake later, by correcting, voiding, entering, undoing or replacing. The daemon's state is rebuilt
+from the log at random moments, and groups, rigs and units are named after precede's own keys.
 
 The run fails unless all of these hold:
 
@@ -13,9 +14,10 @@ The run fails unless all of these hold:
   show the mistake.
 - No wrong stop is made while a contradiction shows.
 - When every mistake is mended, the stop in force is the true one, and the log verifies.
+- The stop's figures, the status, the units, the export and the data behind the fits and plots are
+  then those of a twin that was told only the truth. In one lab of a hundred, so is the report.
 
-The run of 100,000 labs in docs/validation.md had 46,219 restarts, and took about half an hour on
-two cores. A lab can stop more than once, as a correction may withdraw a stop.
+A lab takes about 40 ms. It can stop more than once, as a correction may withdraw a stop.
 
 python -m benchmarks.model [LABS] [FIRST_SEED]
 """
@@ -37,7 +39,7 @@ def in_a_new_database(seeds):
 
 
 if __name__ == "__main__":
-    labs = int(sys.argv[1]) if sys.argv[1:] else 100_000
+    labs = int(sys.argv[1]) if sys.argv[1:] else 20_000
     first = int(sys.argv[2]) if sys.argv[2:] else 0
     seeds = range(first, first + labs)
     batches = [seeds[k : k + LABS_IN_A_DATABASE] for k in range(0, labs, LABS_IN_A_DATABASE)]

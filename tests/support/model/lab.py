@@ -56,11 +56,8 @@ class Lab:
     is_truth_lost: bool = False
     """Whether a mistake loses data that nobody enters again, so that no twin can be equalled."""
     max_age: Decimal | None = None
-
-    @property
-    def has_reference(self):
-        """None of the references has a last look, so there the twin's verdict is the true one."""
-        return self.max_age is None
+    has_reference: bool = True
+    """If not, the twin's verdict is taken for the true one."""
 
     @property
     def rigs(self):
@@ -177,4 +174,5 @@ def draw_lab(rng, families=FAMILIES):
         first, *_, last = lives
         homes[last] = homes[first]  # it is refused unless some rig holds both groups
         lab.max_age = rng.choice([None, None, *MAX_AGES])
+        lab.has_reference = lab.max_age is None  # the reference has no last look
     return lab

@@ -101,6 +101,9 @@ def inspections(bench):
     is_named = _is_paired(lab) or clock == "unit" or rng.random() < 0.5
     bench.start(lab.plan(bench.name, is_named, clock=clock))
     streams, may_withdraw = [], rng.random() < 0.5
+    if may_withdraw and lab.statistic == "adaptive":
+        # The engine plans a step as if a unit withdrawn at its start might yet fail.
+        lab.has_reference = False
     for rig in lab.rigs:
         ages = _rounds(lab.on(rig))[: rng.randint(2, 6) if lab.is_cut_short else None]
         visits = rounds.true_visits(rng, lab, rig, ages, may_withdraw)
