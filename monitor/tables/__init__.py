@@ -4,7 +4,7 @@
     frame                         finds the heading and the body among those rows
     dates                         puts ages in the place of start and end dates
     layouts, roles, unused        pick out the cells that describe each unit, and warn of the rest
-    starts                        judges what a column of starts may mean
+    starts, spans                 judge what a column of starts may mean
     entries, statuses             turn those cells into `UnitRecord`s
 
 `model` has the types that pass between these steps. `column`, `numbers`, `words` and `age_units`

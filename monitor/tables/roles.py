@@ -23,19 +23,8 @@ _AT = frozenset({"at"})
 """As in "Failed at", which heads ages and not counts."""
 _MAX_DISTINCT_STATUSES = 12
 _MAX_STATUS_CODE = 3
-_SURELY_INSPECTIONS = (words.INTERVAL - {"point", "state", "value"}) | {
-    "lower",
-    "lo",
-    "low",
-    "l",
-    "last",
-    "after",
-    "previous",
-}
-_INTERVAL_STATUSES = frozenset({"interval", "left"})
 _STATUS_ITSELF = frozenset({"status", "state"})
 _ABOUT_AGES = words.AGE | words.FAILURE | words.START | words.END | {"thousands", "millions"}
-_NOT_A_COUNTER = words.INCIDENTAL | words.GROUP | words.NOT_LIFE - words.START
 _NEITHER_COUNT_NOR_STATUS = words.INCIDENTAL | words.RIG | words.UNIT | words.AGE
 
 
@@ -235,84 +224,27 @@ class ColumnRoles:
         allowed = words.ENTRY | words.AGE | {"left", "test"}
         return at_most_one("entry", [c for c in named if c.is_numeric and c.named_only(allowed)])
 
+    def _start_judge(self) -> starts.Judge:
+        count = self.by_role["count"] or self.counts_by_state.get("failed")
+        return starts.Judge(self._hints, self.by_role["status"], count)
+
     def _assign_start_and_end(self) -> None:
-        """For a user who has said what the start means, where no heading shows which it is."""
-        age = self.by_role.get("age")
-        numeric = [c for c in self.free if c.is_numeric and not (c.is_index or c.is_code)]
-        pairs = list(starts.ordered_pairs([age, *numeric] if age else numeric))
-        pairs = [pair for pair in pairs if age in (None, pair[1])]
-        pairs = [pair for pair in pairs if self._is_a_reloaded_machine(*pair)] or pairs
-        if len(pairs) != 1 or "start" in self._hints.columns:
-            raise UserError(
-                "--start-is needs a start and an end: give --start-column and --age-column"
-            )
-        self._assign("start", pairs[0][0])
-        self._assign("age", pairs[0][1])
+        start, end = self._start_judge().start_and_end(self.free, self.by_role.get("age"))
+        self._assign("start", start)
+        self._assign("age", end)
 
     def _settle_meaning_of_start(self) -> None:
-        start, end = self.by_role["start"], self.by_role["age"]
+        start, end, entry = (self.by_role[role] for role in ("start", "age", "entry"))
         if self._hints.start_is == "entry":
-            if self.by_role["entry"]:
-                raise UserError(f"{self.by_role['entry']} and {start} cannot both be the entry")
+            if entry:
+                raise UserError(f"{entry} and {start} cannot both be the entry")
             self.by_role |= {"entry": start, "start": None}
         if end is None or self._hints.start_is:
             return
-        if start:
-            self._check_starts_are_inspections(start, end)
-        elif not self._hints.columns.keys() & {"start", "entry"}:
-            self._check_no_start_is_missed(end)
-
-    def _check_starts_are_inspections(self, start: Column, end: Column) -> None:
-        status = self.by_role["status"]
-        if self.by_role["entry"] or start.named(_SURELY_INSPECTIONS):
-            return
-        if status and any(words.has(cell, _INTERVAL_STATUSES) for cell in status.distinct):
-            return
-        rows = zip(start.cells, end.cells, strict=True)
-        if any(a.isdecimal() and b.isdecimal() and Decimal(a) > Decimal(b) for a, b in rows):
-            return  # that is an error whatever the start means, and is reported with its row
-        spans = self._spans(start, end)
-        is_counting_process = status is not None and words.tokens(end.heading)[:1] == ("stop",)
-        if not (is_counting_process or starts.straddle(spans) or starts.may_be_a_counter(spans)):
-            return
-        if "start" not in self._hints.columns:
-            question = starts.question(start, end, is_headed=True)
-            raise UserError(f"{start} can be read in three ways. {question}")
-        self.warnings.append(
-            f"{start} is taken as the last inspection that each unit passed. To confirm that, give "
-            f"--start-is inspection. If the age is {end} less it, give --start-is counter"
-        )
-
-    def _check_no_start_is_missed(self, age: Column) -> None:
-        others = [c for c in (self.by_role["entry"], *self.free) if c and c.is_numeric]
-        for start, end in starts.ordered_pairs([age, *others]):
-            if age not in (start, end):
-                continue
-            if self._is_a_reloaded_machine(start, end):
-                raise UserError(
-                    f"{start} and {end} look like a counter's readings. "
-                    f"{starts.question(start, end)}. Otherwise give --start-column none"
-                )
-            other = end if start is age else start
-            may_be_counter = other in self.free and not other.named(_NOT_A_COUNTER)
-            if may_be_counter and starts.some_begin_after_others_end(self._spans(start, end)):
-                self.warnings.append(f"{other} is not used. {starts.question(start, end)}")
-
-    def _is_a_reloaded_machine(self, start: Column, end: Column) -> bool:
-        spans = self._spans(start, end)
-        return starts.follow_one_another(spans) and starts.may_be_a_counter(spans)
-
-    def _spans(self, start: Column, end: Column) -> list[starts.Span]:
-        status = self.by_role["status"]
-        count = self.by_role["count"] or self.counts_by_state.get("failed")
-        spans = []
-        for k, (low, high) in enumerate(zip(start.values, end.values, strict=True)):
-            has_failed = status is None or statuses.may_mean_failed(
-                status.cells[k], status.heading, self._hints
-            )
-            units = numbers.whole(count.cells[k]) if count else None
-            spans.append(starts.Span(low, high, has_failed, units or 1))
-        return spans
+        if start and not entry:
+            self.warnings += self._start_judge().check_is_inspection(start, end)
+        elif not start and self._hints.columns.keys().isdisjoint({"start", "entry"}):
+            self.warnings += self._start_judge().check_none_is_missed(end, entry, self.free)
 
     def _find_start(self) -> Column | None:
         headings = {c.heading.casefold(): c for c in self.free}

@@ -1,30 +1,26 @@
 """What a column of starts means: a counter's reading, the last inspection, or the age of entry.
 
 The three give quite different lives from the same numbers. Inspections are taken for granted only
-if the numbers look like them, and otherwise the user is asked.
+if the heading or the numbers show them, and otherwise the user is asked.
 """
 
-from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
-from itertools import pairwise, permutations
-from typing import NamedTuple
+from itertools import permutations
 
+from monitor.common.errors import UserError
+from monitor.tables import numbers, spans, statuses, words
 from monitor.tables.column import Column
+from monitor.tables.model import Hints
 
 MEANINGS = ("counter", "inspection", "entry")
 
 _MOST_COLUMNS_PAIRED = 12
-
-
-class Span(NamedTuple):
-    """A row's start and end. Each is None if it is not a number."""
-
-    start: Decimal | None
-    end: Decimal | None
-    has_failed: bool = True
-    units: int = 1
+_EARLIER = frozenset({"lower", "lo", "low", "l", "last", "after", "previous"})
+_SURELY_INSPECTIONS = _EARLIER | (words.INTERVAL - {"point", "state", "value"})
+_INTERVAL_STATUSES = frozenset({"interval", "left"})
+_NOT_A_COUNTER = words.INCIDENTAL | words.GROUP | (words.NOT_LIFE - words.START)
 
 
 def question(start: Column, end: Column, is_headed: bool = False) -> str:
@@ -40,70 +36,92 @@ def question(start: Column, end: Column, is_headed: bool = False) -> str:
 def ordered_pairs(columns: Sequence[Column]) -> Iterator[tuple[Column, Column]]:
     """Those that could be a start and an end, as the first never exceeds the second."""
     for start, end in permutations(columns[:_MOST_COLUMNS_PAIRED], 2):
-        rows = zip(start.values, end.values, strict=True)
-        both = [(low, high) for low, high in rows if low is not None and high is not None]
-        if all(low <= high for low, high in both) and any(low < high for low, high in both):
+        if _is_ever_below(start, end) and not _is_ever_below(end, start):
             yield start, end
 
 
-def _intervals(spans: Sequence[Span]) -> list[tuple[Decimal, Decimal]]:
-    """The distinct ones that have a length, in order."""
-    return sorted(
-        {(s.start, s.end) for s in spans if s.start is not None and s.end and s.start < s.end}
-    )
+def _is_ever_below(one: Column, other: Column) -> bool:
+    rows = zip(one.values, other.values, strict=True)
+    return any(a is not None and b is not None and a < b for a, b in rows)
 
 
-def straddle(spans: Sequence[Span]) -> bool:
-    """Inspections do not fall inside one another's intervals, apart from a logger's scan."""
-    intervals = _intervals(spans)
-    ends = sorted(end for _, end in intervals)
-    straddling = 0
-    for start, end in intervals:
-        scan = (end - start) / 20
-        straddling += bisect_left(ends, end - scan) > bisect_right(ends, start + scan)
-    return straddling > 2 and 2 * straddling > len(intervals)
+@dataclass
+class Judge:
+    """Its checks raise `UserError` with a question, or give warnings."""
 
+    hints: Hints
+    status: Column | None
+    count: Column | None
 
-def may_be_a_counter(spans: Sequence[Span]) -> bool:
-    """Unless they show a schedule of inspections, or lives that no counter would give."""
-    failures = _intervals([span for span in spans if span.has_failed])
-    if not failures or 5 * _units_like_inspected(spans) >= sum(span.units for span in spans):
-        return False
-    lengths = [end - start for start, end in failures]
-    is_regular = len(lengths) > 1 and 2 * len(set(lengths)) <= len(lengths) + 1
-    # A logger finds each failure within a scan, so its intervals cover little of the test.
-    whole_test = max(end for _, end in failures) - failures[0][0]
-    is_logged = 10 * sum(lengths) <= whole_test and 4 * _handovers(failures) < len(failures)
-    return not (is_regular or is_logged)
+    def start_and_end(self, free: Sequence[Column], age: Column | None) -> tuple[Column, Column]:
+        """For a user who has said what the start means, where no heading shows which it is."""
+        numeric = [c for c in free if c.is_numeric and not (c.is_index or c.is_code)]
+        pairs = list(ordered_pairs([age, *numeric] if age else numeric))
+        pairs = [(start, end) for start, end in pairs if age in (None, end)]
+        pairs = [pair for pair in pairs if self._is_a_reloaded_machine(*pair)] or pairs
+        if len(pairs) != 1 or "start" in self.hints.columns:
+            raise UserError(
+                "--start-is needs a start and an end: give --start-column and --age-column"
+            )
+        return pairs[0]
 
+    def check_is_inspection(self, start: Column, end: Column) -> list[str]:
+        if not self._may_be_no_inspection(start, end):
+            return []
+        if "start" not in self.hints.columns:
+            raise UserError(
+                f"{start} can be read in three ways. {question(start, end, is_headed=True)}"
+            )
+        return [
+            f"{start} is taken as the last inspection that each unit passed. To confirm that, give "
+            f"--start-is inspection. If the age is {end} less it, give --start-is counter"
+        ]
 
-def _handovers(intervals: Sequence[tuple[Decimal, Decimal]]) -> int:
-    """How many begin just where another ends."""
-    return len({start for start, _ in intervals} & {end for _, end in intervals})
+    def _may_be_no_inspection(self, start: Column, end: Column) -> bool:
+        cells = self.status.distinct if self.status else ()
+        if start.named(_SURELY_INSPECTIONS) or any(words.has(c, _INTERVAL_STATUSES) for c in cells):
+            return False
+        rows = zip(start.cells, end.cells, strict=True)
+        if any(a.isdecimal() and b.isdecimal() and Decimal(a) > Decimal(b) for a, b in rows):
+            return False  # that is an error whatever the start means, and is reported with its row
+        if self.status and words.tokens(end.heading)[:1] == ("stop",):
+            return True  # R heads the ages of entry and exit so
+        own = self._spans(start, end)
+        return spans.straddle(own) or spans.may_be_a_counter(own)
 
+    def check_none_is_missed(
+        self, age: Column, entry: Column | None, free: Sequence[Column]
+    ) -> list[str]:
+        """For a table with no start, in which the ages may yet be one of a counter's readings."""
+        warnings = []
+        others = [column for column in (entry, *free) if column and column.is_numeric]
+        for start, end in ordered_pairs([age, *others]):
+            last_start = max(filter(None, start.values), default=0)
+            if age not in (start, end) or last_start < min(filter(None, end.values), default=0):
+                continue  # a counter would show some unit starting after another had ended
+            if self._is_a_reloaded_machine(start, end):
+                raise UserError(
+                    f"{start} and {end} look like a counter's readings. {question(start, end)}. "
+                    "Otherwise give --start-column none"
+                )
+            other = end if start is age else start
+            may_be_counter = other is not entry and not other.named(_NOT_A_COUNTER)
+            if may_be_counter and spans.some_begin_after_others_end(self._spans(start, end)):
+                warnings.append(f"{other} is not used. {question(start, end)}")
+        return warnings
 
-def _units_like_inspected(spans: Sequence[Span]) -> int:
-    """Those with no start, with no length, or that were found in the same state together."""
-    together = Counter[tuple[Decimal | None, Decimal | None]]()
-    alone = 0
-    for span in spans:
-        if span.start is None or span.start == span.end:
-            alone += span.units
-        elif span.has_failed or span.end is None:
-            together[span.start, span.end] += span.units
-    return alone + sum(units for units in together.values() if units > 1)
+    def _is_a_reloaded_machine(self, start: Column, end: Column) -> bool:
+        own = self._spans(start, end)
+        return spans.follow_one_another(own) and spans.may_be_a_counter(own)
 
+    def _spans(self, start: Column, end: Column) -> list[spans.Span]:
+        found = []
+        for row, ends in enumerate(zip(start.values, end.values, strict=True)):
+            units = numbers.whole(self.count.cells[row]) if self.count else None
+            found.append(spans.Span(*ends, self._may_have_failed(row), units or 1))
+        return found
 
-def follow_one_another(spans: Sequence[Span]) -> bool:
-    """Whether units begin where others end, or never overlap, as on a machine that is reloaded."""
-    intervals = _intervals(spans)
-    handovers = _handovers(intervals)
-    are_apart = all(earlier[1] <= later[0] for earlier, later in pairwise(intervals))
-    return (handovers > 1 and 3 * handovers >= len(intervals)) or (are_apart and len(intervals) > 3)
-
-
-def some_begin_after_others_end(spans: Sequence[Span]) -> bool:
-    """A weaker sign, as when a machine with several stations takes one batch after another."""
-    intervals = _intervals(spans)
-    last_start = max((start for start, _ in intervals), default=0)
-    return 4 * sum(end <= last_start for _, end in intervals) >= len(intervals) > 0
+    def _may_have_failed(self, row: int) -> bool:
+        if self.status is None:
+            return True
+        return statuses.may_mean_failed(self.status.cells[row], self.status.heading, self.hints)

@@ -14,6 +14,7 @@ Meanings = dict[tuple[str, str], UnitState]
 _MAX_SORTED_BY_ROW = 50
 """Finding a status's row takes a search of the file, so more than this are sorted by text."""
 _MOST_SHOWN = 8
+_LONGEST_SHOWN = 200
 
 
 def meanings(units: Sequence[UnitCells], hints: Hints, understood: list[str]) -> Meanings:
@@ -81,6 +82,8 @@ def _is_one_age(cells: UnitCells, hints: Hints) -> bool:
 
 def flag(state: str, status: str) -> str:
     """As it would be typed in a shell. The quotes set a status apart from the words around it."""
+    if len(status) > _LONGEST_SHOWN or not status.isprintable():
+        return f"--{state}-is {checks.quoted(status)}"
     quoted = shlex.quote(status)
     return f"--{state}-is {quoted}" if quoted != status else f"--{state}-is '{status}'"
 

@@ -301,6 +301,8 @@ def _down(frame: Frame, hints: Hints, understood: list[str]) -> _Found | None:
 
 def _question(found: repetition.Repeated) -> str:
     if_lives = "If each row is a different unit, give --value-column none"
+    if found.unit.named(words.SURELY_UNIT):
+        if_lives += " --unit-column none"
     if not found.values:
         return (
             f"each {found.unit} has rows at several ages. If it names a unit, keep only its last "

@@ -46,9 +46,20 @@ def find(frame: Frame, hints: Hints, understood: list[str]) -> Repeated | None:
     group = roles.flagged(frame.columns, hints, "group") or roles.group_column(may_be_group, hints)
     if group is None:
         return None
-    free = [column for column in free if column is not group]
-    search = _Search(frame, hints, free, group, filled_down(group, understood))
-    return search.by_headings() or search.by_numbers()
+    candidates = [group]
+    if not ("group" in hints.columns or group.holds(hints.groups) or group.named(words.GROUP)):
+        # It is only the first column of words that repeat, so it may name the units instead.
+        worded = [c for c in may_be_group if not (c.is_numeric or roles.may_hold_statuses(c))]
+        coarser = [c for c in worded if 1 < len(c.distinct) < len(group.distinct)]
+        candidates += coarser[:1]
+    for group in candidates:
+        notes: list[str] = []
+        others = [column for column in free if column is not group]
+        search = _Search(frame, hints, others, group, filled_down(group, notes))
+        if found := search.by_headings() or search.by_numbers():
+            understood += notes
+            return found
+    return None
 
 
 def doubts(columns: Sequence[Column], ages: Column, groups: Sequence[str]) -> Iterator[str]:
@@ -158,10 +169,12 @@ class _Search:
             return False
         if rows.is_in_rounds:
             return True
+        if not rows.is_nested:
+            return False
         # Lives follow a stress, as readings follow age.
         others = (c for c in self._free if not c.named(words.INCIDENTAL | words.GROUP))
         measured = self._values(c for c in others if c is not rows.ages)[:_MOST_COLUMNS_TRIED]
-        return rows.is_nested and any(map(rows.drifts, measured))
+        return any(map(rows.drifts, measured))
 
     def _has_rows_after_failures(self, rows: "_Repetition") -> bool:
         """Whether most names would be of units that had failed by their first row."""

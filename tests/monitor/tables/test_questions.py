@@ -145,6 +145,18 @@ def test_repeated_readings_are_asked_about_whatever_they_are_called(analyze, tex
     assert len(data_of(text, columns={"value": "none", "age": "3"}).entries) == 18
 
 
+def test_units_are_not_taken_for_groups_when_no_baseline_is_named():
+    text = measured("Pump,Seal,Hours,Leak")
+    with pytest.raises(UserError, match="each 'Pump' has rows at several ages"):
+        data_of(text, groups=())
+    assert data_of(text, groups=(), rule={"fails_above": "5"}).groups == ["old", "new"]
+
+
+def test_rows_can_be_lives_even_under_a_heading_for_units(analyze):
+    text = measured("Serial,Seal,Hours,Leak")
+    assert analyze(text, *offered(analyze(text, code=1), "none"))["comparison"]["units"]["old"] == 9
+
+
 def test_a_status_at_each_readout_is_not_a_unit_at_each(analyze):
     rows = [
         f"{name},{group},{age},{'F' if (name, age) == ('a', 20) else 'OK'}"
