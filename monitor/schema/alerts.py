@@ -6,7 +6,7 @@ from typing import NamedTuple
 from monitor.schema.payloads import AlertKind, AlertPayload
 
 SELF_CLEARING = ("silent", "gap", "conflict", "offline", "settled")
-"""These last as long as their cause. The others last until a person acknowledges them."""
+"""These last as long as their cause. The others are for a person to acknowledge."""
 
 AlertKey = tuple[str, str, str | None, str | None, bool]
 
