@@ -190,6 +190,7 @@ def test_a_known_baseline_takes_no_slots_and_every_result_says_so(lab):
     lab.send(alive(45))
     assert "must reach 50 h" in lab.get()["waiting_for"]
     assert "is not on test" in lab.send(failure("A1", 46))["reason"]
+    lab.act("acknowledge", kind="uncounted")
     lab.send(alive(50))
     assert (lab.verdict, lab.decision["age"], lab.decision["placements"]) == ("reject", 50, [5])
     (caveat,) = lab.decision["caveats"]

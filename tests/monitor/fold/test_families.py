@@ -55,6 +55,7 @@ def test_differences_count_in_the_plans_order(lab):
     assert lab.send(difference(5, 2, seq=1))["status"] == "duplicate"
     assert lab.send(difference(6, 1))["code"] == "unknown_unit"
     assert "value" in lab.send(difference(1, None))["reason"]
+    lab.act("acknowledge", kind="uncounted")
     lab.restart()
     lab.send(difference(4, 7, seq=4))
     assert lab.verdict is None
