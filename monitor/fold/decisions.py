@@ -33,18 +33,22 @@ def finding(experiment: Experiment) -> Finding | None:
 
     A stop that is in force is not withdrawn for a doubt alone: that is for a person to settle.
     """
-    found, ledger = experiment.evaluation.finding, experiment.ledger
+    found = experiment.evaluation.finding
     if experiment.stop_in_doubt == "superseded":
         return None
     if found is None or found == experiment.stop_in_force:
         return found
     if experiment.is_held and not _ends_whatever_is_uncounted(experiment, found):
         return None
+    return found if _holds_either_way(experiment, found) else None
+
+
+def _holds_either_way(experiment: Experiment, found: Finding | None) -> bool:
+    ledger = experiment.ledger
     if not (ledger.units.conflicts or ledger.rigs_in_doubt()):
-        return found
+        return True
     with ledger.without_doubtful_claims():
-        holds_either_way = experiment.evaluate_afresh().finding == found
-    return found if holds_either_way else None
+        return experiment.evaluate_afresh().finding == found
 
 
 def _ends_whatever_is_uncounted(experiment: Experiment, found: Finding) -> bool:
@@ -215,9 +219,15 @@ def outdated_stop(experiment: Experiment) -> list[str]:
 
 
 def _second_opinion(experiment: Experiment) -> list[str]:
+    """A doubt that its own rules also had is no reason: a person has had the alert for that."""
     today = experiment.under_todays_rules()
-    would_be_held = any(alert.holds for alert in today.history.suspicions())
-    found = None if would_be_held else finding(today)
+    holds = {alert.key for alert in today.history.suspicions() if alert.holds}
+    if holds - experiment.alerts_ever_raised:
+        found = None
+    elif _holds_either_way(experiment, experiment.stop_in_force):
+        found = finding(today)
+    else:
+        found = today.evaluation.finding
     if found == experiment.stop_in_force:
         return []
     return [wording.outdated(experiment.rulebook.version, found, bool(today.evaluation.finding))]
