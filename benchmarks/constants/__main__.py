@@ -6,7 +6,7 @@ otherwise. So a new constant fails this run until it has a log or a reason.
 
 python -m benchmarks.constants [WORD ...]
 
-With words, it tries only the constants whose file or name has one. A whole run takes ten minutes.
+With words, it tries only the constants whose file or name has one.
 """
 
 import compileall
@@ -79,7 +79,7 @@ def noticed_by(copy, literal, value, volumes):
 
 def likeliest_first(volumes, literal):
     """The thresholds of other folders go last, as some are slow."""
-    own = f"thresholds-{Path(literal.path).parent.name}"
+    own = f"thresholds-{Path(literal.path).parts[1]}"
     return sorted(volumes, key=lambda name: (not name.endswith(own), "thresholds" in name))
 
 

@@ -124,5 +124,12 @@ OTHER_CHANGES = {
     "engine/estimation/shift_bounds.py most_stringent 113": [5],
     "engine/estimation/shift_bounds.py most_stringent 1e-07": [0.01],
     "engine/estimation/shift_bounds.py most_stringent.shift_at 20": [-1],
+    "engine/lattice/path_counts.py PathChances.__init__ 1000": [100_000],
+    "engine/lattice/two_sided.py _ROUNDOFF *": [10],
+    "engine/lattice/two_sided.py overlap 64": [10**14],
     "monitor/fold/decisions.py _P_VALUE_DIGITS *": [6],
+    # No log lies near these. The first would take too long to verify, and the second only picks a
+    # starting point, which no design that was tried is sensitive to.
+    "engine/lattice/two_sided.py MAX_STATES *": [60],
+    "engine/estimation/shift_bounds.py most_stringent 0.5": [0.45],
 }

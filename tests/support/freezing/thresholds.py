@@ -167,7 +167,12 @@ def risk_sets():
 
 def lattice():
     wilcoxon = {"statistic": "wilcoxon-min", "spending": "constant"}
+    narrow = {"statistic": "precedence", "r": 150, "spending": "constant"}
+    thinned = _plan(narrow | {"r": 60, "removals": [1] * 60}, (1_500, 120))
+    thinned["groups"]["new"] = [f"B{number}" for number in range(1, 121)]
     return [
+        _ordered("narrow-effort", narrow, (3_000, 500)),
+        _told("effort-of-removals", thinned),
         _ordered("effort", wilcoxon | {"r": 70}, (150, 150)),
         _ordered("widest-step", wilcoxon | {"r": 20}, (1_950, 1_950)),
         _ordered("too-wide-a-step", wilcoxon | {"r": 20}, (2_000, 2_000)),
