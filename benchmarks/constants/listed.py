@@ -39,9 +39,9 @@ DECIDE_NOTHING = _by_pattern(
             "monitor/readings/*",
             "monitor/fold/actions.py _reason *",
             "monitor/fold/imports.py *",
-            "monitor/fold/ledger.py _MAX_RIG_NAMES *",
             "monitor/fold/rounds.py _JUMP *",
             "monitor/fold/rounds.py OptionalReason *",
+            "monitor/fold/uncounted.py _MOST_NAMED *",
         ],
         "it is a default, which a stored plan has written out": [
             "engine/core/shared_options.py HAZARD_RATIO 2",
@@ -55,7 +55,6 @@ DECIDE_NOTHING = _by_pattern(
         "it shapes only a sentence, or the order of the options": [
             "engine/* *describe *",
             "engine/core/alternatives.py Weibull.__str__ *",
-            "engine/core/alternatives.py _within *",
             "engine/core/alternatives.py _parse_distribution *",
             "engine/core/checks.py * 40",
             "engine/core/options.py Option *",
