@@ -12,6 +12,7 @@ With words, it tries only the constants whose file or name has one.
 import compileall
 import multiprocessing
 import os
+import resource
 import shutil
 import sys
 import tempfile
@@ -27,7 +28,8 @@ ROOT = Path(__file__).parents[2]
 COPIED = ("engine", "monitor", "migrations", "precede", "tests")
 LIBRARIES = ("alembic.command", "numpy", "pydantic", "pytest", "sqlalchemy", "structlog")
 """Imported once, before the forks. The project's own code must not be."""
-PATIENCE = 180
+MOST_CPU_SECONDS = 300
+"""A change can make a loop endless. A limit on the clock would blame it for a busy machine."""
 
 
 def looked_up(table, literal):
@@ -41,6 +43,7 @@ def changes_of(literal):
 
 def check(copy, volumes, answer):
     """Runs in a process of its own, and sends the first volume whose test fails, or None."""
+    resource.setrlimit(resource.RLIMIT_CPU, (MOST_CPU_SECONDS, MOST_CPU_SECONDS))
     os.chdir(copy)
     sys.path.insert(0, str(copy))
     sys.dont_write_bytecode = True
@@ -61,10 +64,8 @@ def first_failing(copy, volumes):
     question, answer = context.Pipe(duplex=False)
     process = context.Process(target=check, args=(copy, volumes, answer))
     process.start()
-    failing = question.recv() if question.poll(PATIENCE) else "never ending"
-    process.kill()
     process.join()
-    return failing
+    return question.recv() if question.poll() else "a run that had to be killed"
 
 
 def noticed_by(copy, literal, value, volumes):

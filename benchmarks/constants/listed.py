@@ -117,6 +117,8 @@ OTHER_CHANGES = {
     "engine/pairs/family.py MAX_PAIRS *": [199],
     # One stratum makes no rounds, so its leeway is never used.
     "engine/risk_sets/steps.py leeway_for 2": [3],
+    # A spare row would stay empty.
+    "engine/risk_sets/logrank.py _FIRST_LOG_ROW *": [2],
     # These set an accuracy that is finer than any stored digit, so they are made much coarser.
     "engine/adaptive/table.py PORTABLE *": [8],
     "engine/estimation/shift_bounds.py most_stringent 7": [1],

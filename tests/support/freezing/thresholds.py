@@ -160,17 +160,19 @@ def risk_sets():
         _ordered("most-cells", logrank | {"r": 3}, (50, 50)),
         _ordered("too-many-cells", logrank | {"r": 3}, (61, 41)),
         _ordered("fewer-runs", logrank | {"r": 2}, (300, 300)),
-        _ordered("most-paths", logrank | {"r": 9}, (50, 49)),
+        _ordered("most-paths", logrank | {"r": 9}, (45, 43)),
         _ordered("too-many-paths", logrank | {"r": 9}, (50, 48)),
     ]
 
 
 def lattice():
     wilcoxon = {"statistic": "wilcoxon-min", "spending": "constant"}
+    both = {"statistic": "maximal", "r": 18, "alpha": 0.4, "spending": "constant", "sides": 2}
     narrow = {"statistic": "precedence", "r": 150, "spending": "constant"}
     thinned = _plan(narrow | {"r": 60, "removals": [1] * 60}, (1_500, 120))
     thinned["groups"]["new"] = [f"B{number}" for number in range(1, 121)]
     return [
+        _ordered("both-sides", both, (20, 20)),
         _ordered("narrow-effort", narrow, (3_000, 500)),
         _told("effort-of-removals", thinned),
         _ordered("effort", wilcoxon | {"r": 70}, (150, 150)),
