@@ -10,6 +10,13 @@ of `optimal`, includes the runs that end as inconclusive. The fixed logrank test
 has the advantage of a critical value simulated for each row. The least possible time in
 docs/performance.md comes from backward induction over the likelihood ratio.
 
+Then `adaptive` meets the logrank tests in `tests.support.rivals`, at Weibull shapes 1 and 2 with
+the same hazard ratio. It keeps its design for clean data, but each rival is tuned to the very data,
+for the least time at the size and power that `adaptive` has on them. A rival's bounds are searched
+for on 20,000 runs, and the best search is picked on 40,000 others. Its size and power are then
+matched on one batch of 20,000, and it is scored on the next, ten times over. So the standard errors
+include the error of matching. They cannot include that of a search which missed a better rival.
+
 Designing `adaptive` takes 0.1 of the time of the search for `optimal` at 20 units a group, and at
 most 0.45 of that at 40, 200 and 5,000. The process peaks at 106 MiB.
 
@@ -18,19 +25,32 @@ python -m benchmarks.real_lab
 
 import resource
 import time
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.optimal import first_with
+from benchmarks.tuning import Figures, Sample, matched, quickest
 from engine import design
 from engine.core.alternatives import Weibull
 from engine.core.conditions import Conditions, observe
 from engine.operating.assessment import Assessor
-from engine.risk_sets.simulated_steps import simulated_steps
+from tests.support import rivals
 
 UNITS, GAIN, ALPHA, POWER, RUNS = 20, Weibull("ph", 3), 0.05, 0.804, 40_000
+SIZES = UNITS, UNITS
+BATCHES = 10
+BATCH_RUNS = 20_000
+RIVALS = {
+    "Fixed": rivals.fixed,
+    "Five looks": rivals.five_looks,
+    "Wald": rivals.wald,
+    "Triangular": rivals.triangular,
+}
+TROUBLED = "Every 0.1, a tenth, and two ovens"
 OVENS = {"rigs": ((10, 10), (10, 10)), "life_factors": (3**0.5, 3**-0.5)}
 DATA = {
     "Clean": {},
@@ -40,7 +60,7 @@ DATA = {
     "A fifth due to come off": {"withdrawals": 0.2},
     "Two candidates lost at the start": {"lost_candidates": 2},
     "Two ovens, with lives a factor of 3 apart": OVENS,
-    "Every 0.1, a tenth, and two ovens": OVENS | {"inspect_every": 0.1, "withdrawals": 0.1},
+    TROUBLED: OVENS | {"inspect_every": 0.1, "withdrawals": 0.1},
 }
 
 
@@ -50,32 +70,62 @@ def sequential(test, lab):
     return null.power, gained.power, null.expected_time + gained.expected_time
 
 
-def logrank_at(failures, model, lab):
-    """The stratified statistic when so many units have failed, and the age then."""
-    seen = observe(model, (UNITS, UNITS), lab, RUNS, np.random.RandomState(1))
-    steps, each = simulated_steps(seen, 0, 1, by_rig=True), np.arange(RUNS)
-    left, (score, variance, count, age) = (
-        steps.units[..., None].repeat(RUNS, 2),
-        np.zeros((4, RUNS)),
-    )
-    for k, stratum in enumerate(steps.stratum):
-        failed, goes_on = steps.failed[:, k], count < failures
-        left[:, stratum, each] -= steps.withdrawn[:, k]
-        total, failing = left[:, stratum, each].sum(0).clip(1), failed.sum(0)
-        share = left[0, stratum, each] / total
-        score += goes_on * (failed[0] - failing * share)
-        spread = failing * share * (1 - share) * (total - failing) / (total - 1).clip(1)
-        variance += goes_on * spread
-        age, count = np.where(goes_on, steps.end[k], age), count + failing
-        left[:, stratum, each] -= failed
-    return score / np.sqrt(variance.clip(1e-9)), age.mean()
-
-
 def fixed_logrank(failures, lab):
     """It looks once. Its critical value is the simulated 95th percentile for these very data."""
-    (null, time_0), (gained, time_1) = (logrank_at(failures, m, lab) for m in (GAIN.null, GAIN))
-    critical = np.quantile(null, 1 - ALPHA, method="higher") + 1e-9
-    return (null > critical).mean(), (gained > critical).mean(), time_0 + time_1
+    seen = (observe(m, SIZES, lab, RUNS, np.random.RandomState(1)) for m in (GAIN.null, GAIN))
+    null, gained = (rivals.logrank_paths(*own.groups) for own in seen)
+    critical = np.quantile(null.at(failures - 1).z, 1 - ALPHA, method="higher") + 1e-6
+    return Figures.of(*(rivals.fixed((critical, failures), paths) for paths in (null, gained)))
+
+
+def sample_of(test, gain, lab, runs, seed):
+    random = np.random.RandomState(seed)
+    paths = []
+    stops = []
+    for model in (gain.null, gain):
+        seen = observe(model, SIZES, lab, runs, random)
+        paths.append(rivals.logrank_paths(*seen.groups))
+        ended = test.simulator("anticipative").simulate_seen(seen, random)
+        stops.append(rivals.Stops(ended.rejected, ended.age))
+    return Sample(*paths, Figures.of(*stops))
+
+
+def against_rivals(shape, lab):
+    """The figures of `adaptive` and then of each rival, with a row for each batch."""
+    gain = replace(GAIN, shape=shape)
+    test = design("adaptive", UNITS, UNITS, against=str(GAIN), shape=shape, power=POWER)
+    draw = partial(sample_of, test, gain, lab)
+    searched = draw(BATCH_RUNS, seed=1_000)
+    checked = draw(RUNS, seed=1_001)
+    tuned = {name: quickest(rival, searched, checked) for name, rival in RIVALS.items()}
+    figures = {name: [] for name in ("`adaptive`", *RIVALS)}
+    batches = (draw(BATCH_RUNS, seed) for seed in range(BATCHES + 1))
+    for earlier, batch in pairwise(batches):
+        figures["`adaptive`"].append(batch.target)
+        for name, rival in RIVALS.items():
+            figures[name].append(batch.figures(rival, matched(rival, tuned[name], earlier)))
+    return {name: np.array(rows) for name, rows in figures.items()}
+
+
+def with_error(values, digits):
+    error = values.std(ddof=1) / len(values) ** 0.5
+    return f"{values.mean():.{digits}f} ± {error:.{digits}f}"
+
+
+def print_savings(shape, data):
+    figures = against_rivals(shape, Conditions(withdrawals_by=0.5, **DATA[data]))
+    print(f"\nShape {shape}. {data}.")
+    print("| Test | Size | Power | Time | `adaptive` saves, % |")
+    for name, rows in figures.items():
+        size, power, taken = rows.T
+        saved = 100 * (1 - figures["`adaptive`"][:, -1] / taken)
+        cells = (
+            with_error(size, 4),
+            with_error(power, 3),
+            with_error(taken, 3),
+            with_error(saved, 1),
+        )
+        print(f"| {name} | {' | '.join(cells)} |")
 
 
 def least_cost(claim_price, miss_price):
@@ -145,3 +195,5 @@ def print_design_times():
 if __name__ == "__main__":
     print_design_times()
     print_rig_time()
+    for shape, data in product((1, 2), ("Clean", TROUBLED)):
+        print_savings(shape, data)
