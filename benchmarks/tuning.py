@@ -8,10 +8,10 @@ from scipy.special import ndtri
 from tests.support import rivals
 
 _LINES = [(0.5, 6), (-5, -0.2), (0.1, 1.2), (10, 40), (0, 1)]
-_BOUNDS_ON_Z = [(1, 2.5), (-1, 2), *[(-0.7, 1.5)] * 4, *[(-1.5, 1.5)] * 3]
+_BOUNDS_ON_Z = [*[(-0.5, 1.5)] * 4, (-1.5, 1), (-1, 1.5), (-0.5, 2), (0, 2.5)]
 _RANGES = {
     rivals.fixed: [(1, 2.5), (10, 38)],
-    rivals.five_looks: [*_BOUNDS_ON_Z, *[(1, 12)] * 5],
+    rivals.five_looks: [(1, 2.5), (-5, 5), *_BOUNDS_ON_Z, *[(1, 12)] * 5],
     rivals.wald: _LINES,
     rivals.triangular: [*_LINES, (0, 0.5)],
 }

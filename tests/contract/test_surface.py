@@ -38,7 +38,7 @@ def test_nothing_is_newly_required(path):
     newly_required = [
         f"{where} needs {name}"
         for where, released in json.loads(path.read_text()).items()
-        for name in today[where]
+        for name in today.get(where, [])
         if name not in released
     ]
     assert newly_required == []

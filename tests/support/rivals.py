@@ -25,6 +25,15 @@ class Paths(NamedTuple):
     def at(self, rows):
         return Paths(*(own[rows] for own in self))
 
+    def after(self, failures):
+        """At 21.3 failures, three runs in ten wait for the 22nd, so that any power can be met."""
+        rows, runs = self.age.shape
+        row, share = divmod(min(max(failures, 1), rows) - 1, 1)
+        waiting = round(share * runs)
+        later = self.at((min(int(row) + 1, rows - 1), slice(waiting)))
+        sooner = self.at((int(row), slice(waiting, None)))
+        return Paths(*map(np.concatenate, zip(later, sooner, strict=True)))
+
     @property
     def z(self):
         return self.score / np.sqrt(self.variance.clip(1e-9))
@@ -89,27 +98,26 @@ def first_crossing(claims, gives_up, ages):
 
 
 def fixed(settings, paths):
-    """One look. At 21.3 failures, three runs in ten wait for the 22nd, so any power can be met."""
+    """One look."""
     critical, failures = settings
-    runs = np.arange(paths.age.shape[1])
-    seen = paths.at((np.ceil(failures - runs / len(runs)).astype(int) - 1, runs))
+    seen = paths.after(failures)
     return Stops(seen.z >= critical, seen.age)
 
 
 def five_looks(settings, paths):
     """A group sequential test. The failures between its looks, and each bound on z, are free.
 
-    After the last upper bound and the third lower one come the first four upper bounds less the
-    last, the first lower bound, the second and fourth less the third, and the five numbers of
-    failures. So the first two settings each move several bounds together.
+    `delay` puts off every look but the first. After it come the first four upper bounds less the
+    last, the four lower bounds, and the five numbers of failures.
     """
-    last_upper, third_lower = settings[:2]
+    last_upper, delay = settings[:2]
     upper = last_upper + np.array([*settings[2:6], 0])
-    lower = np.array([settings[6], *(third_lower + np.array([settings[7], 0, settings[8]])), 0])
-    failures = np.cumsum(np.round(settings[9:])).astype(int).clip(1, len(paths.age))
-    seen = paths.at(failures - 1)
-    z = seen.z
-    return first_crossing(z >= upper[:, None], z <= lower[:, None], seen.age)
+    lower = np.array([*settings[6:10], np.inf])
+    failures = np.cumsum(np.round(settings[10:])) + delay * (np.arange(5) > 0)
+    looks = [paths.after(count) for count in np.maximum.accumulate(failures)]
+    z = np.array([look.z for look in looks])
+    ages = np.array([look.age for look in looks])
+    return first_crossing(z >= upper[:, None], z <= lower[:, None], ages)
 
 
 def triangular(settings, paths):

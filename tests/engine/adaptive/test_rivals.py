@@ -65,7 +65,7 @@ def test_each_look_is_scipys_test_on_what_was_known_by_then():
 def test_five_looks_have_pococks_size():
     """Pocock (1977): a bound of 2.413 at five looks has a size of 0.025 on each side."""
     never = -99
-    settings = [2.413, never, 0, 0, 0, 0, never, 0, 0, 2, 2, 2, 2, 2]
+    settings = [2.413, 0, *[0] * 4, *[never] * 4, *[2] * 5]
     stops = rivals.five_looks(settings, normal_walks(10, 1))
     assert stops.claims.mean() == pytest.approx(0.025, abs=0.002)
 
@@ -74,7 +74,7 @@ def test_five_looks_give_up_at_the_first_look_that_is_under_its_bound():
     z = np.array([[-1, 0.1, 0.1, 0.1, 3], [3, 0.4, 0.6, 0.6, -3], *[[3, 3, 1.9, 1.9, -3]] * 3])
     z[-1, 3] = 2
     paths = rivals.Paths(z, np.ones_like(z), np.indices(z.shape)[0] + 1)
-    stops = rivals.five_looks([2, 1, 1, 1, 0, 0, 0, -0.5, 0.5, 1, 1, 1, 1, 1], paths)
+    stops = rivals.five_looks([2, 0, 1, 1, 0, 0, 0, 0.5, 1, 1.5, *[1] * 5], paths)
     assert stops.age.tolist() == [1, 2, 5, 5, 1]
     assert stops.claims.tolist() == [False, False, False, True, True]
 
