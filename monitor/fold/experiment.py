@@ -104,7 +104,7 @@ class Experiment:
         """By rig, the QoS of its first message without `seq`."""
         self.second_opinion: SecondOpinion | None = None
         self._evaluation: Evaluation | None = None
-        self._outcome: tuple[Evaluation, Outcome | None] | None = None
+        self._outcome: tuple[object, Outcome] | None = None
 
     @classmethod
     def unstored(
@@ -345,11 +345,19 @@ class Experiment:
 
     @property
     def outcome(self) -> Outcome | None:
-        """That of the evaluation, without the null law. It is kept for as long."""
-        evaluation = self.evaluation
-        if self._outcome is None or self._outcome[0] is not evaluation:
-            self._outcome = evaluation, evaluation.outcome(None)
-        return self._outcome[1]
+        """That of the evaluation, without the null law.
+
+        It is slow to find. Once every running unit is past its age no heartbeat can change it, so
+        it is then kept until something else does.
+        """
+        evidence = self.ledger, len(self.history.logged), len(self.draws)
+        if self._outcome and self._outcome[0] == evidence:
+            return self._outcome[1]
+        outcome = self.evaluation.outcome(None)
+        youngest = min(group.lives.youngest for group in self.groups)
+        if outcome and youngest.age > outcome.age and self.plan.rules.has_one_calendar:
+            self._outcome = evidence, outcome
+        return outcome
 
     def evaluate_afresh(self) -> Evaluation:
         return self.rulebook.evaluate(self.design.test, self.groups, self.plan, self.draws)

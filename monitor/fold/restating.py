@@ -33,8 +33,8 @@ def restated(experiment: Experiment, null_law: LawSource) -> StopFigures | None:
     has_new_counts = _differs(decision, _counts(outcome))
     if not (has_new_counts or experiment.amended_since or decision["p_value"] is None):
         return None
-    law = null_law()
-    outcome = experiment.evaluation.outcome(law) or outcome
+    if law := null_law():
+        outcome = experiment.evaluation.outcome(law) or outcome
     p_value = decisions.rounded_p_value(outcome.p_value)
     is_known = law is not None or p_value is not None
     has_new_p_value = is_known and _differs(decision, {"p_value": p_value})
