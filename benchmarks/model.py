@@ -28,7 +28,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from tests.support.model.stories import run
+from tests.support.model.runs import run
 
 LABS_IN_A_DATABASE = 250
 

@@ -213,4 +213,4 @@ class Bench(Driver):
         twin.compare(self.experiment, self.twin.experiment)
         ending = json.loads(self.status)
         state = "stopped, in new figures" if "restated" in ending else ending["state"]
-        self.tally[twin.EQUAL, state] += 1
+        self.tally["equal to its twin", state] += 1

@@ -3,22 +3,15 @@
 Each starts the plan, tells the twin the truth, and gives the lab's own steps as functions.
 """
 
-import time
-from collections import Counter
-from contextlib import closing
 from decimal import Decimal
 from functools import partial
 from itertools import count, takewhile
 from math import ceil
 
-from monitor.review.checkpoints import Key
-from monitor.review.verify import verify
-from monitor.store.database import Database
-from monitor.store.transaction import Transaction
-from tests.support.model import mistakes, rounds, twin
+from tests.support.model import mistakes, rounds
 from tests.support.model.bench import Bench, Mistake
-from tests.support.model.lab import FAMILIES, PERIOD, SCAN, draw_lab
-from tests.support.simulation import READINGS, STEP, number, report, seeded
+from tests.support.model.lab import FAMILIES, PERIOD, SCAN
+from tests.support.simulation import READINGS, STEP, number, report
 
 ON_TRUE_LIVES = tuple(family for family in FAMILIES if family not in ("logrank", "adaptive"))
 """For stories whose intervals a mistake can widen. That would change those two tests' own data."""
@@ -280,46 +273,3 @@ STORIES = {
     states: (1, ON_TRUE_LIVES),
 }
 """Each with how often it is told, and for which tests."""
-
-
-REPORTS_EVERY = 100
-"""The reports are compared in one lab of this many."""
-
-
-def _tell(database, twins, seed):
-    rng = seeded("model", seed)
-    (story,) = rng.choices(list(STORIES), [often for often, _ in STORIES.values()])
-    lab, now = draw_lab(rng, STORIES[story][1]), time.time()
-    try:
-        with database.writing() as db, twins.writing() as twins_db:
-            bench = Bench(
-                Transaction(db, now), Transaction(twins_db, now), lab, rng, f"seed-{seed}"
-            )
-            bench.play(story(bench))
-    except Exception as error:
-        error.add_note(f"{story.__name__}, {lab.statistic}")
-        raise
-    return bench.tally + Counter({("story", story.__name__): 1})
-
-
-def run(path, seeds, reports_every=REPORTS_EVERY):
-    """One lab for each seed, all in a new database, which must then verify. Gives the tally."""
-    tally, key = Counter(), Key(path.with_suffix(".key"), create=True)
-    with (
-        closing(Database(str(path), create=True)) as database,
-        closing(Database(str(path.with_suffix(".twins")), create=True)) as twins,
-    ):
-        for seed in seeds:
-            try:
-                own = _tell(database, twins, seed)
-                tally += own
-                if seed % reports_every == 0 and any(kind == twin.EQUAL for kind, _ in own):
-                    twin.compare_reports(f"seed-{seed}", database, twins, key)
-                    tally["reports compared", ""] += 1
-            except Exception as error:
-                error.add_note(f"seed {seed}")
-                raise
-        with database.reading() as db:
-            checked = verify(db)
-    assert (checked.problems, checked.warnings) == ([], [])
-    return tally

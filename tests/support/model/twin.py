@@ -15,7 +15,6 @@ from monitor.review.notary import Notary
 from monitor.web.reports import build
 from tests.support.simulation import solved
 
-EQUAL = "equal to its twin"
 HISTORY = ("instance", "amended_since", "restated", "rigs")
 """The keys of a status that depend on how the data came. A rig's age is its own word."""
 FIGURES = ("verdict", "direction", "age", "stage", "placements", "p_value", "causes", "statistic")
