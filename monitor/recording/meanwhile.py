@@ -5,7 +5,8 @@ after that mark *touches* some subjects, and each action *rests on* some. If the
 action is refused. The check runs in the transaction that would store it, so nothing can slip by.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from itertools import chain, islice, takewhile
@@ -20,6 +21,7 @@ from monitor.fold.experiment import Experiment
 from monitor.fold.rounds import Round, UndoRound
 from monitor.recording.recorder import Recorder
 from monitor.review import story
+from monitor.schema import possible_endings
 from monitor.schema.events import Event, parse_event, parse_sent
 from monitor.schema.log_entries import ActionEntry, EventEntry
 from monitor.schema.marks import Mark
@@ -30,6 +32,8 @@ _KINDS_READ = ("plan", "event", "refusal", "action", "draw", "alert", "decision"
 _ENTRIES_NAMED = 3
 
 Subject = tuple[object, ...]
+_Sent = tuple[str, Event]
+"""A rig, and what it sent."""
 
 _PLAN: Subject = ("plan",)
 """Everything rests on it."""
@@ -38,7 +42,8 @@ _RECORD: Subject = ("record",)
 _DECISION: Subject = ("decision",)
 _BY_HAND: Subject = ("by hand",)
 """The evidence that people have entered or changed."""
-_REFUSALS: Subject = ("refusals",)
+_LOST_ENDINGS: Subject = ("lost endings",)
+"""Refused messages that may have held a failure or a withdrawal."""
 
 
 class _Shown(NamedTuple):
@@ -68,8 +73,9 @@ def _check(recorder: Recorder, experiment: Experiment, seen: Mark, shown: _Shown
         )
     subjects = {_PLAN, *shown.subjects}
     later = queries.entries(db, plan.id, _KINDS_READ, after=seen.position)
-    counted = takewhile(lambda entry: not story.is_action(entry, "archive"), later)
-    clashes = (one for one in counted if not subjects.isdisjoint(_touched(one, experiment)))
+    counted = list(takewhile(lambda entry: not story.is_action(entry, "archive"), later))
+    known = _sent_before(counted, experiment)
+    clashes = (one for one in counted if not subjects.isdisjoint(_touched(one, experiment, known)))
     if found := list(islice(clashes, _ENTRIES_NAMED + 1)):
         told = " ".join(_who_did_what(entry, plan.age_unit) for entry in found[:_ENTRIES_NAMED])
         more = " The audit log has more." if found[_ENTRIES_NAMED:] else ""
@@ -77,6 +83,24 @@ def _check(recorder: Recorder, experiment: Experiment, seen: Mark, shown: _Shown
             f"nothing was stored, as {shown.in_words} changed after you looked. {told}{more} "
             "Look again, and then start afresh."
         )
+
+
+def _sent_before(later: Sequence[Entry], experiment: Experiment) -> Container[_Sent]:
+    """The endings from before these entries. Some rigs repeat them with every heartbeat."""
+    times = Counter(
+        (submission.rig, event)
+        for submission in experiment.history.logged
+        if submission.source in ("message", "ordered")  # those that have an `event` entry
+        for event in submission.events
+        if event.type != "alive"
+    )
+    for body in (codec.loads(entry.body) for entry in later if entry.kind == "event"):
+        times.subtract((body["rig"], event) for event in _events_in(body, experiment))
+    return {sent for sent, count in times.items() if count > 0}
+
+
+def _events_in(body: EventEntry, experiment: Experiment) -> Sequence[Event]:
+    return as_failures(experiment.plan, [parse_sent(sent) for sent in body["events"]])
 
 
 def _who_did_what(entry: Entry, age_unit: str) -> str:
@@ -156,24 +180,25 @@ def _alerts(experiment: Experiment, action: Acknowledge) -> Iterator[Subject]:
         yield "alert", alert.message
         if alert.unit:
             yield "unit", alert.group, alert.unit
-        if alert.kind == "refused":
-            yield _REFUSALS
+        elif alert.kind in ("refused", "uncounted"):
+            yield _LOST_ENDINGS
 
 
 # What an entry touches
 
 
-def _touched(entry: Entry, experiment: Experiment) -> Iterable[Subject]:
+def _touched(entry: Entry, experiment: Experiment, known: Container[_Sent]) -> Iterable[Subject]:
     body = codec.loads(entry.body)
     match entry.kind:
         case "plan":
             return [_PLAN]
         case "event":
-            return _touched_by_message(body, experiment)
+            return _touched_by_message(body, experiment, known)
         case "action":
             return _touched_by_action(body, experiment)
         case "refusal":
-            return [_REFUSALS]
+            is_a_reading = "topic" in body
+            return [_LOST_ENDINGS] if is_a_reading or possible_endings.in_refusal(body) else []
         case "alert":
             return [_RECORD, ("alert", body["message"])] if body["state"] == "raised" else []
         case "decision":
@@ -181,12 +206,14 @@ def _touched(entry: Entry, experiment: Experiment) -> Iterable[Subject]:
     return [_RECORD]
 
 
-def _touched_by_message(body: EventEntry, experiment: Experiment) -> Iterator[Subject]:
-    """A heartbeat touches nothing but its number."""
+def _touched_by_message(
+    body: EventEntry, experiment: Experiment, known: Container[_Sent]
+) -> Iterator[Subject]:
+    """A heartbeat, or an ending that is known, touches nothing but its number."""
     rig = body["rig"]
-    for event in as_failures(experiment.plan, [parse_sent(sent) for sent in body["events"]]):
+    for event in _events_in(body, experiment):
         yield "seq", rig, event.seq
-        if event.type != "alive":
+        if event.type != "alive" and (rig, event) not in known:
             yield _RECORD
             yield from _touched_by_event(rig, event, experiment)
 

@@ -196,3 +196,42 @@ def test_a_mark_from_another_log_is_refused(ovens):
     for seen in (7, "", "7", "-1-abcdef"):
         with pytest.raises(UserError, match="seen must be"):
             ovens.act("abort", seen=seen)
+
+
+@pytest.mark.parametrize(
+    ("action", "fields"), [("sign-off", {"revision": 1}), ("void", {"unit": "B1"})]
+)
+def test_a_rig_that_repeats_a_failure_in_every_scan_refuses_nothing(stopped, action, fields):
+    stopped.send(failure("B1", 9, seq=1))
+    seen = look(stopped)
+    for seq in (2, 3, 4):
+        stopped.send([failure("B1", 9, seq=1), alive(9 + seq, seq=seq)])
+    stopped.act(action, seen=seen, **fields)
+    assert stopped.entries("action")[-1]["body"]["action"] == action
+
+
+@pytest.mark.parametrize("numbers", [(None, None, None), (1, 1, 1), (1, 2, 3)])
+def test_a_new_failure_is_news_however_often_it_is_repeated(stopped, numbers):
+    seen = look(stopped)
+    for age, seq in enumerate(numbers, 10):
+        stopped.send([failure("B1", 9, seq=seq), alive(age)])
+    stopped.act("sign-off", revision=1, by="Eli")  # which logs what was waiting
+    assert "B1 of new failed" in refusal(stopped, seen, "void", unit="B1")
+
+
+def test_a_hold_is_not_released_for_a_lost_failure_that_was_not_seen(lab):
+    lab.start(plan())
+    lab.send(b"A1 failed at 5")
+    seen = look(lab)
+    lab.send(b"B1 failed at 6")
+    assert "Refused a message" in refusal(lab, seen, "acknowledge", kind="uncounted")
+
+
+@pytest.mark.parametrize("kind", ["refused", "uncounted"])
+def test_faulty_heartbeats_do_not_keep_anybody_from_acknowledging(lab, kind):
+    lab.start(plan())
+    lab.send(b"A1 failed at 5")
+    seen = look(lab)
+    lab.send(alive(-1))
+    lab.act("acknowledge", kind=kind, seen=seen)
+    assert kind not in [alert["kind"] for alert in lab.get()["alerts"]]
