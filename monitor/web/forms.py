@@ -92,6 +92,7 @@ def _chosen_test(form: Form) -> Json:
     states_a_gain = "life_ratio" in test or form.numbers("margin").get("margin", 1) < 1
     if not states_a_gain:  # the form suggests a shape, which means nothing by itself
         test.pop("shape", None)
+        test.pop("scale", None)
     groups = {named["baseline"]: sizes["n1"]} | dict.fromkeys(candidates, sizes["n2"])
     top = form.some("id", "title", "age_unit") | {"baseline": named["baseline"]}
     family = CATALOGUE.families.get(test.get("statistic", ""))

@@ -8,6 +8,7 @@ from fastapi import Request
 
 from monitor.common.errors import UserError
 from monitor.offline.planner import PlanningRequest
+from monitor.schema.plan import Plan
 from monitor.web import forms
 from monitor.web.bodies import Form
 
@@ -38,3 +39,9 @@ def test_the_form_asks_what_the_command_asks(typed, flags, precede, monkeypatch,
     precede("plan", "--shape", 2, "--age-unit", "h", *flags.split(), code=1)
     form = Form(asyncio.run(prefilled()) | typed, files={}, repeated={})
     assert [PlanningRequest.parse(forms._question(form))] == asked
+
+
+def test_a_shape_and_scale_with_no_gain_do_not_refuse_a_chosen_test():
+    typed = {"id": "x", "n1": "9", "n2": "9", "statistic": "wilcoxon-min", "r": "3", "scale": "800"}
+    form = Form(asyncio.run(prefilled()) | typed, files={}, repeated={})
+    assert Plan.parse(forms._chosen_test(form)).test.statistic == "wilcoxon-min"
