@@ -12,7 +12,7 @@ _SCALES = {
     "thousand": re.compile(r"\b(thousands?|k)\b|[x×*] ?(1[,. ]?000|10\^?3)\b(?![,. ]?0)"),  # noqa: RUF001
     "million": re.compile(r"\b(millions?|mio)\b|[x×*] ?10\^?6\b|\bm (?=cyc|rev)"),  # noqa: RUF001
 }
-_SYMBOLS = {"s": "s", "d": "d", "kilocycles": "thousand cycles"}
+_SYMBOLS = {"s": "s", "min": "min", "d": "d", "kilocycles": "thousand cycles"}
 _IN_FULL = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 _OF_TIME = {*_IN_FULL, *_IN_FULL.values(), "weeks", "months", "years"}
 _OF_DISTANCE = {"km", "miles"}
@@ -44,8 +44,10 @@ def _units_in(text: str) -> list[str]:
 
 
 def beyond_doubt(heading: str) -> str:
-    """Empty if it names several, as "Min cycles" does."""
-    return of_heading(heading) if len(set(_units_in(heading))) == 1 else ""
+    """Empty if it names several, or begins with Min, which may be short for minimum."""
+    if len(set(_units_in(heading))) != 1 or words.tokens(heading)[0] == "min":
+        return ""
+    return of_heading(heading)
 
 
 def _comparable(name: str) -> str:

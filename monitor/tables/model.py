@@ -47,10 +47,11 @@ class Hints:
     """The same from a plan. It is used only if the file turns out to hold readings."""
 
     def with_strata(self, columns: Sequence[str]) -> "Hints":
-        """With these as the columns to compare within."""
+        """With these as the columns to compare within. A "none" at the end overrides the rest."""
         if not columns:
             return self
-        first, *more = columns
+        named = [column for column in columns if column.casefold() != "none"]
+        first, *more = named if columns[-1] in named else ["none"]
         return replace(self, columns={**self.columns, "stratum": first}, more_strata=more)
 
     def as_flags(self) -> list[tuple[str, object]]:

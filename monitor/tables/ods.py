@@ -1,4 +1,4 @@
-"""From an ods workbook to rows of cells, with the meanings that they have in an xlsx one.
+"""From an ods workbook to rows of cells.
 
 Its XML is read here, because the libraries give an error cell as an empty one, and give neither
 formulas nor formats.
@@ -157,11 +157,9 @@ def _text(cell: Element, is_duration: bool) -> str:
     if _ERROR.fullmatch(shown):  # some programs also give it the value 0
         return shown
     match kind:
-        case "float" | "currency":
+        case "float" | "currency" | "percentage":  # users' limits for an ods are fractions
             mark = "+" if shown.endswith("+") else ""
             return NumberCell(f"{float(cell.attrib[f'{_OFFICE}value']):.15g}{mark}")
-        case "percentage":
-            return f"{100 * float(cell.attrib[f'{_OFFICE}value']):.15g}%"
         case "date":
             return cell.attrib[f"{_OFFICE}date-value"].replace("T", " ")
         case "time":

@@ -66,11 +66,14 @@ def _units_like_inspected(spans: Sequence[Span]) -> int:
 
 
 def follow_one_another(spans: Sequence[Span]) -> bool:
-    """Whether units begin where others end, or never overlap, as on a machine that is reloaded."""
+    """Whether units begin where others end, or soon after, as on a machine that is reloaded."""
     intervals = _intervals(spans)
     handovers = _handovers(intervals)
-    are_apart = all(earlier[1] <= later[0] for earlier, later in pairwise(intervals))
-    return (handovers > 1 and 3 * handovers >= len(intervals)) or (are_apart and len(intervals) > 3)
+    if handovers > 1 and 3 * handovers >= len(intervals):
+        return True
+    pauses = [later[0] - earlier[1] for earlier, later in pairwise(intervals)]
+    running = sum(end - start for start, end in intervals)
+    return len(intervals) > 3 and min(pauses) >= 0 and sum(pauses) < running
 
 
 def some_begin_after_others_end(spans: Sequence[Span]) -> bool:

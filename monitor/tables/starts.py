@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import permutations
 
 from monitor.common.errors import UserError
-from monitor.tables import numbers, spans, statuses, words
+from monitor.tables import age_units, numbers, spans, statuses, words
 from monitor.tables.column import Column
 from monitor.tables.model import Hints
 
@@ -36,6 +36,8 @@ def question(start: Column, end: Column, is_headed: bool = False) -> str:
 def ordered_pairs(columns: Sequence[Column]) -> Iterator[tuple[Column, Column]]:
     """Those that could be a start and an end, as the first never exceeds the second."""
     for start, end in permutations(columns[:_MOST_COLUMNS_PAIRED], 2):
+        if age_units.differ(*(age_units.beyond_doubt(c.heading) for c in (start, end))):
+            continue
         if _is_ever_below(start, end) and not _is_ever_below(end, start):
             yield start, end
 

@@ -148,9 +148,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             # Cleaning is the slow part, so the cells are counted first.
             filled_count += len(cells) - cells.count("")
             cell_count += len(cells)
-            if (
-                filled_count > MAX_CELLS + 1 or cell_count > _MAX_CELLS_WITH_EMPTY
-            ):  # 1 is the marker
+            has_too_many_filled = filled_count > MAX_CELLS + 1  # the end marker is one
+            if has_too_many_filled or cell_count > _MAX_CELLS_WITH_EMPTY:
                 raise UserError(f"it is past the limit of {MAX_CELLS:,} cells")
             if any(_swallows_rows(cell, delimiter) for cell in cells if "\n" in cell):
                 raise UserError(f"row {number} has a quotation mark that is not closed")

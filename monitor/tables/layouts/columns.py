@@ -59,9 +59,8 @@ def arrange(frame: Frame, hints: Hints) -> Arrangement:
             units.append(
                 UnitCells(where, names[column], age, status=status, status_heading=heading)
             )
-    age_units.check_alike(c.heading for c in statuses if c.heading != _group_name(c.heading))
-    first_column = next(iter(statuses))
-    return Arrangement(without_blanks(units, understood), understood, first_column.heading)
+    age_heading = _age_heading([column.heading for column in statuses])
+    return Arrangement(without_blanks(units, understood), understood, age_heading)
 
 
 # Headings
@@ -91,6 +90,15 @@ def _group_name(heading: str) -> str:
     while len(parts) > 2 and parts[-1].casefold() in _AGE_WORDS:
         parts = parts[:-2]
     return "".join(parts) or heading
+
+
+def _age_heading(headings: list[str]) -> str:
+    """Where they seem to differ in their units, the cause may be a name such as Day or Type K."""
+    if len(set(map(age_units.of_heading, headings))) == 1:
+        return headings[0]
+    unnamed = [heading.replace(_group_name(heading), "", 1).strip() for heading in headings]
+    age_units.check_alike(unnamed)
+    return unnamed[0]
 
 
 def is_named_for_group(column: Column, hints: Hints) -> bool:

@@ -171,9 +171,8 @@ class _Search:
             return True
         if not rows.is_nested:
             return False
-        # Lives follow a stress, as readings follow age.
-        others = (c for c in self._free if not c.named(words.INCIDENTAL | words.GROUP))
-        measured = self._values(c for c in others if c is not rows.ages)[:_MOST_COLUMNS_TRIED]
+        others = (c for c in self._free if c is not rows.ages and not _may_be_a_stress(c))
+        measured = self._values(others)[:_MOST_COLUMNS_TRIED]
         return any(map(rows.drifts, measured))
 
     def _has_rows_after_failures(self, rows: "_Repetition") -> bool:
@@ -186,6 +185,12 @@ class _Search:
             if 2 * failed > len(firsts):
                 return True
         return False
+
+
+def _may_be_a_stress(column: Column) -> bool:
+    """Lives follow a stress, as readings follow age. But a stress is set to a few levels."""
+    has_few_levels = 3 * len(column.distinct) <= len(column.filled)
+    return has_few_levels or column.named(words.INCIDENTAL | words.GROUP)
 
 
 def _holds_measurements(column: Column) -> bool:

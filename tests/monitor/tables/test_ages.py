@@ -75,6 +75,26 @@ def test_ages_in_two_units_are_refused(text):
         data_of(text)
 
 
+@pytest.mark.parametrize(
+    ("headings", "group", "unit"),
+    [
+        ("Type K hours,Type J hours", "Type K", "h"),
+        ("Alloy H life,Alloy J life (days)", "Alloy H", ""),
+        ("Day,Night", "Day", ""),
+        ("old k cycles,new k cycles", "old k", "thousand cycles"),
+        ("old (h),new", "old", "h"),
+    ],
+)
+def test_a_groups_name_is_no_unit_of_age(headings, group, unit):
+    assert data_of(f"{headings} / 11,24 / 15,31 / 19,37", groups=[group]).age_unit == unit
+
+
+def test_min_can_be_the_start_of_an_interval():
+    text = "Lot,Min,Max (h) / old,0,100 / old,100,200 / new,200,300"
+    read = lives(text, columns={"start": "Min", "age": "3"})
+    assert read == "new 1x200..300, old 1x0..100, old 1x100..200"
+
+
 def test_ages_are_not_relabelled(precede, tmp_path):
     def analyze(heading, *flags, code=0):
         (tmp_path / "a.csv").write_text(f"Lot,{heading}\nold,1\nold,2\nold,3\nnew,4\nnew,5\nnew,6")
@@ -103,14 +123,13 @@ def figure(value, shown=None, **attributes):
     return cell(shown or str(value), valuetype="float", value=value, **attributes)
 
 
-def ods(*rows, column_format=None):
-    """Under the headings old and new."""
+def ods(*rows, column_format=None, headings=("old", "new")):
     book, table, content = OpenDocumentSpreadsheet(), Table(name="Data"), io.BytesIO()
     book.styles.addElement(number.TimeStyle(name="elapsed", truncateonoverflow="false"))
     shown_as = style.Style(name="cells", family="table-cell", datastylename=column_format or "none")
     book.automaticstyles.addElement(shown_as)
     table.addElement(TableColumn(numbercolumnsrepeated=2, defaultcellstylename=shown_as))
-    for cells in ([cell("old", valuetype="string"), cell("new", valuetype="string")], *rows):
+    for cells in ([cell(heading, valuetype="string") for heading in headings], *rows):
         table.addElement(row := TableRow())
         for one in cells:
             row.addElement(one)
@@ -147,6 +166,16 @@ def test_durations_in_an_ods_are_hours():
 
     content = ods([lasting(9), lasting(412)], [lasting(30), lasting(500)], column_format="elapsed")
     assert lives(content) == "new 1x412.5, new 1x500.5, old 1x9.5, old 1x30.5"
+
+
+def test_a_percentage_in_an_ods_meets_a_limit_as_a_fraction():
+    def row(group, *shares):
+        readings = (cell(f"{one:.0%}", valuetype="percentage", value=one) for one in shares)
+        return [cell(group, valuetype="string"), *readings]
+
+    rows = row("old", 1, 0.9, 0.7), row("new", 1, 0.95, 0.9)
+    content = ods(*rows, headings=["Lot", "0 h", "100 h", "200 h"])
+    assert lives(content, rule={"fails_below": "0.8"}) == "new 1x200+, old 1x100..200"
 
 
 def test_an_xls_says_what_cannot_be_seen_in_it():

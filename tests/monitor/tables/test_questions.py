@@ -116,6 +116,16 @@ def test_inspections_and_a_loggers_scans_need_no_answer(rows):
     assert (lives(text), data_of(text).warnings) == (lives(text, start_is="inspection"), [])
 
 
+def test_a_column_that_closely_follows_the_ages_is_no_counter():
+    text = "Lot,Cycles,Ah / old,400,428 / old,520,551 / old,700,749 / new,810,860 / new,990,1051"
+    assert lives(text) == "new 1x810, new 1x990, old 1x400, old 1x520, old 1x700"
+
+
+def test_hours_are_never_taken_from_cycles():
+    text = "Lot,Hours,Cycles / old,10,20 / old,20,40 / old,45,90 / new,90,180 / new,200,400"
+    assert data_of(text, columns={"age": "Cycles"}).warnings == []
+
+
 def measured(headings, names="uvwxyz", late=0):
     """Three pumps of each seal. Those of old leak over 5 by 200, 300 and 300."""
     leaks = [[2, 6, 9], [1, 4, 7], [3, 5, 8], [1, 2, 3], [2, 1, 4], [2, 3, 4]]
@@ -176,6 +186,17 @@ def test_readings_at_each_units_own_ages_are_asked_about_or_warned_of(analyze):
     assert "If they are readings, give --value-column 4" in warning
 
 
+@pytest.mark.parametrize("columns", [{}, {"stratum": "Strain"}])
+def test_lives_at_a_few_levels_of_stress_are_not_readings(columns):
+    rows = [
+        f"{group},heat {heat},{strain},{(90_000 + 7_000 * heat) // strain}"
+        for heat, group in enumerate(["old", "old", "new", "new"])
+        for strain in (4, 6, 9)
+    ]
+    text = " / ".join(["Alloy,Melt,Strain,Cycles", *rows])
+    assert len(data_of(text, columns=columns).entries) == 12
+
+
 def test_lives_that_share_a_board_are_still_lives():
     ages = [500, 168, 336, 336, 672, 500, 840, 672, 1008, 500, 840, 336]
     rows = [
@@ -224,6 +245,8 @@ def test_two_columns_of_strata_both_count(analyze, heading):
     assert found["comparison"]["strata"] == 4
     assert found["comparison"] == analyze(joined, "--stratum-column", 2)["comparison"]
     assert "--stratum-column 2 --stratum-column 3" in found["suggestion"]
+    overridden = analyze(apart, "--stratum-column", 2, "--stratum-column", "none")
+    assert overridden["comparison"]["strata"] == 1
 
 
 SURVIVORS = "Lot,Hours,Status,Count / old,100,F,1 / old,250,F,1 / old,600,S,38 / new,600,S,40"
