@@ -246,7 +246,7 @@ def test_two_columns_of_strata_both_count(analyze, heading):
     assert found["comparison"] == analyze(joined, "--stratum-column", 2)["comparison"]
     assert "--stratum-column 2 --stratum-column 3" in found["suggestion"]
     overridden = analyze(apart, "--stratum-column", 2, "--stratum-column", "none")
-    assert overridden["comparison"]["strata"] == 1
+    assert overridden["comparison"] == analyze(apart, "--stratum-column", "none")["comparison"]
 
 
 SURVIVORS = "Lot,Hours,Status,Count / old,100,F,1 / old,250,F,1 / old,600,S,38 / new,600,S,40"
