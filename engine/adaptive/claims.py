@@ -160,7 +160,11 @@ def course_of(strategy: Strategy, steps: Steps, horizon: Bound) -> Course:
     if not worst.is_shown or worst.is_timed_out or len(steps.strata) == 1:
         return worst
     by_ends = Course(strategy, steps.by_ends(), horizon)
-    return worst if by_ends.is_shown and by_ends.age <= worst.age else by_ends
+    if by_ends.is_shown and by_ends.age <= worst.age:
+        return worst
+    if by_ends.is_shown is False:  # that was not acted on until the first order had shown it
+        by_ends.age = max(by_ends.age, worst.age)
+    return by_ends
 
 
 # These two are asked for every status, and heartbeats do not change their arguments.

@@ -16,7 +16,8 @@ class FirstCourse(Course):
     def passes_last_look(self, steps: Steps, horizon: Bound) -> bool:
         if steps.rounds_overlap and not steps.is_by_ends:
             again = FirstCourse(self.strategy, steps.by_ends(), horizon)
-            return bool(again.is_shown) and last_look.logrank_agrees(self.strategy, self.steps)
+            agrees = last_look.logrank_agrees(self.strategy, self.steps, allows_for_skew=False)
+            return bool(again.is_shown) and agrees
         if self.steps and self.steps[-1].is_reordered:
             return False
         return last_look.is_rare(self.strategy, self.steps, self.history, steps.changes)

@@ -12,8 +12,8 @@ the short group's failures at the end, where they look rare.
 
 They are also left at the end if the long group's weak units failed first, though it is then the
 worse at every age. So a logrank test of all the steps must agree, which can only take rejections
-away. That test sees such a group as worse because early failures weigh at least as much as late
-ones. If units enter late they may not, so there is then no look either.
+away. In that test early failures weigh at least as much as late ones, so on average it does not
+favour such a group. If units enter late it can, so there is then no look either.
 """
 
 from collections.abc import Sequence
@@ -49,16 +49,26 @@ def is_rare(
     return tail * CERTAIN <= evidence[first]
 
 
-def logrank_agrees(strategy: Strategy, steps: Sequence[Step]) -> bool:
-    """Whether the short group has had too many of the failures, at this claim's share of alpha."""
-    excess = variance = Fraction(0)
+def logrank_agrees(strategy: Strategy, steps: Sequence[Step], allows_for_skew: bool = True) -> bool:
+    """Whether the short group has had too many of the failures, at this claim's share of alpha.
+
+    If that group is much the smaller, the count is skewed, and the normal law is too lenient with
+    few failures. The first term of Cornish and Fisher's expansion allows for that.
+    """
+    excess = variance = third_moment = Fraction(0)
     for step in steps:
         (short, long), failing = step.risk.at_risk, step.risk.failing
         if short and long:
             share, units = Fraction(short, short + long), short + long
+            own_variance = failing * share * (1 - share) * (units - failing) / (units - 1)
             excess += step.failed[SHORT] - failing * share
-            variance += failing * share * (1 - share) * (units - failing) / (units - 1)
-    return excess > 0 and excess**2 >= logrank_bound(strategy) ** 2 * variance
+            variance += own_variance
+            if short != long:
+                third_moment += own_variance * (1 - 2 * share) * (units - 2 * failing) / (units - 2)
+    bound = logrank_bound(strategy)
+    if allows_for_skew and third_moment:
+        excess -= max((bound**2 - 1) / 6 * third_moment / variance, Fraction(0))
+    return excess > 0 and excess**2 >= bound**2 * variance
 
 
 def logrank_bound(strategy: Strategy) -> Fraction:

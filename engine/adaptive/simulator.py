@@ -109,7 +109,7 @@ def _test(strategy: Strategy, steps: SimulatedSteps, horizon: float) -> tuple[Ar
     )
     states, run, history, counted = first, np.arange(runs), [first.evidence], [first.failures]
     age, taken = np.zeros(runs), np.zeros(runs, dtype=int)
-    excess, variance = np.zeros((2, runs))
+    logrank = np.zeros((3, runs))
     for step in range(count):
         age[run] = steps.end[step, run].clip(max=horizon)
         in_time = steps.end[step, run] <= horizon
@@ -119,10 +119,7 @@ def _test(strategy: Strategy, steps: SimulatedSteps, horizon: float) -> tuple[Ar
         failed, withdrawn = steps.failed[:, step, run], steps.withdrawn[:, step, run]
         stratum, failing = steps.stratum[step, run], failed.sum(0)
         chances, values = _moves(strategy, states, stratum, failing, withdrawn[1])
-        short_failures = np.arange(len(chances))[:, None]
-        expected = (chances * short_failures).sum(0)
-        excess[run] += failed[0] - expected
-        variance[run] += (chances * (short_failures - expected) ** 2).sum(0)
+        logrank[:, run] += _logrank_terms(chances, failed[0])
         new = values[failed[0], np.arange(len(run))]
         states = _stepped(strategy, states, stratum, failed + withdrawn, failing, new)
         history.append(history[-1].copy())
@@ -135,12 +132,26 @@ def _test(strategy: Strategy, steps: SimulatedSteps, horizon: float) -> tuple[Ar
             break
     rejected = history[-1] == 1
     may_look = ~rejected & steps.is_order_seen & (history[-1] > first.evidence * (1 + 1e-9))
-    may_look &= (excess > 0) & (excess**2 >= float(logrank_bound(strategy)) ** 2 * variance)
+    may_look &= _logrank_agrees(strategy, *logrank)
     (open_runs,) = may_look.nonzero()
     if len(open_runs):
         past = (np.array(own)[:, open_runs] for own in (history, counted))
         rejected[open_runs] = _last_look(strategy, steps, open_runs, taken[open_runs], *past)
     return rejected, age
+
+
+def _logrank_terms(chances: Array, short_failed: Array) -> Array:
+    """Of one step: the excess of short failures, its variance and its third moment."""
+    outcomes = np.arange(len(chances))[:, None]
+    expected = (chances * outcomes).sum(0)
+    moments = [(chances * (outcomes - expected) ** power).sum(0) for power in (2, 3)]
+    return np.array([short_failed - expected, *moments])
+
+
+def _logrank_agrees(strategy: Strategy, excess: Array, variance: Array, third: Array) -> Array:
+    bound = float(logrank_bound(strategy))
+    excess = excess - ((bound**2 - 1) / 6 * third / np.maximum(variance, 1e-12)).clip(0)
+    return np.asarray((excess > 0) & (excess**2 >= bound**2 * variance))
 
 
 def _last_look(

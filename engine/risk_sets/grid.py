@@ -17,11 +17,16 @@ from engine.core.lives import NEVER, START, Bound, Life
 _EXACT = Context(prec=1_000)
 
 
+def _is_a_failure(life: Life) -> bool:
+    """A unit that was dead at the start is in no interval."""
+    return START < life.latest < NEVER
+
+
 class Grid:
     def __init__(self, width: Decimal, horizon: Bound, ended: Sequence[Life]) -> None:
-        """`ended` has the lives of both groups."""
+        """`ended` has the lives of both groups that may have ended by `max_age`."""
         self._width, self._horizon = width, horizon
-        failures = (life for life in ended if self._is_a_failure_in_time(life))
+        failures = (life for life in ended if _is_a_failure(life))
         self._crossing = {life for life in failures if life.earliest < self._cell(life).earliest}
 
     @property
@@ -29,7 +34,7 @@ class Grid:
         return bool(self._crossing)
 
     def widened(self, life: Life) -> Life:
-        if not self._is_a_failure_in_time(life):
+        if not _is_a_failure(life):
             return life
         cell = self._cell(life)
         is_touched = any(
@@ -38,9 +43,12 @@ class Grid:
         )
         return life if is_touched else cell
 
-    def _is_a_failure_in_time(self, life: Life) -> bool:
-        """Or one that may have been. A unit that was dead at the start is in no interval."""
-        return START < life.latest < NEVER and life.earliest <= self._horizon
+    def earliest_start(self, known_to: Bound) -> Bound:
+        """Of a failure that is still to be reported, once it has been widened."""
+        if known_to == NEVER or not START < known_to <= self._horizon:
+            return known_to
+        is_on_the_grid = known_to.past and not _EXACT.remainder(known_to.age, self._width)
+        return known_to if is_on_the_grid else self._cell(Life.failed(known_to.age)).earliest
 
     def _cell(self, failure: Life) -> Life:
         """The one in which it was found. `max_age` ends a cell too, and begins the next."""

@@ -50,7 +50,7 @@ from engine.core.simulator import NOT_REJECTED as GIVEN_UP
 from engine.core.stored_design import Size, StoredDesign, generator
 from engine.errors import NeverRejectsError
 from engine.risk_sets.simulated_steps import hypergeometric, simulated_steps
-from engine.risk_sets.sweeps import ExtremeOrder, RiskSet, scan_of, sweeps_of
+from engine.risk_sets.sweeps import ExtremeOrder, RiskSet, sweeps_of
 
 _TOLERANCE = 1e-10
 _EXACT_CELLS = 2_500
@@ -251,7 +251,7 @@ class LogrankEvaluation(IntervalEvaluation):
     def __init__(
         self, design: LogrankDesign, groups: Sequence[Group], rules: DecisionRules
     ) -> None:
-        self._design, self._scan = design, scan_of(rules)
+        self._design, self._decision_rules = design, rules
         super().__init__(groups, [group.lives.each() for group in groups], rules)
 
     def _verdict(self, samples: Samples) -> tuple[Finding | None, list[float], list[int]]:
@@ -260,7 +260,8 @@ class LogrankEvaluation(IntervalEvaluation):
         It rejects only if the order least in favour of that does. It gives up only if the order
         most in favour cannot reject.
         """
-        design, sweeps = self._design, sweeps_of(samples, self._scan)
+        design = self._design
+        sweeps = sweeps_of(samples, self._decision_rules, suspects=range(design.sides))
         lives = [life for group in samples for life in group]
         known_to = min((life.earliest for life in lives if life.state != "ended"), default=NEVER)
         goal, most = -log(design.alpha) - _TOLERANCE, design.rule["r"] or len(lives)

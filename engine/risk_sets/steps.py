@@ -34,7 +34,7 @@ from msgspec.structs import replace
 from engine.core.interface import DecisionRules
 from engine.core.lives import NEVER, START, Bound, Stratum
 from engine.risk_sets.grid import Grid
-from engine.risk_sets.sweeps import SCAN, MovedSweeps, Sweep, scan_of, sweeps_of
+from engine.risk_sets.sweeps import SCAN, MovedSweeps, Sweep, sweeps_of
 
 Counts = tuple[int, int]
 """Of the short group, and of the long one."""
@@ -153,14 +153,17 @@ class StratumSteps:
         """No step that is not in `steps` begins before this."""
         self.is_waiting = False
         """Whether some failures cannot be counted until other units are known to have lasted."""
-        ended, is_off_the_grid = [group.ended for group in groups], False
+        ended = [group.ended for group in groups]
+        if rules.max_age is not None and rules.adaptive_version > 1:
+            # What begins after the cap must not join a sweep that spans it, or unsettle one.
+            ended = [[life for life in own if life.earliest <= rules.horizon] for own in ended]
+        is_off_the_grid = False
         if rules.grid:
             grid = Grid(rules.grid, rules.horizon, [*ended[SHORT], *ended[LONG]])
-            ended, is_off_the_grid = (
-                [list(map(grid.widened, own)) for own in ended],
-                grid.is_crossed,
-            )
-        sweeps = sweeps_of(ended, scan_of(rules))
+            ended = [list(map(grid.widened, own)) for own in ended]
+            is_off_the_grid = grid.is_crossed
+            self.next_start = grid.earliest_start(self.known_to)
+        sweeps = sweeps_of(ended, rules, suspects=[SHORT])
         self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
         self.is_order_seen = not is_off_the_grid and all(
             _has_a_seen_place(sweep, rules.horizon) for sweep in sweeps
@@ -186,7 +189,7 @@ class StratumSteps:
     def _leave(self, rest: Sequence[Sweep], horizon: Bound, early: int) -> None:
         """Deal with the sweeps that are not yet complete, or that end after `max_age`."""
         if any(sweep.end <= horizon.age for sweep in rest):
-            self.next_start = min(self.known_to, *map(_start_of, rest))
+            self.next_start = min(self.next_start, *map(_start_of, rest))
             self.is_waiting = True
         else:
             # Their failures may have come before some of another stratum's that are in time.
@@ -257,8 +260,6 @@ def _start_of(sweep: Sweep) -> Bound:
 def _has_a_seen_place(sweep: Sweep, horizon: Bound) -> bool:
     """One that spans `max_age` is left out. That favours the long group if it alone failed there,
     as the short group may have been seen more often, and would then have been counted."""
-    if _start_of(sweep) > horizon:
-        return True
     return not sweep.overlaps and (sweep.end <= horizon.age or sweep.failed[SHORT] > 0)
 
 

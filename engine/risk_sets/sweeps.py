@@ -4,6 +4,11 @@ A logger reads its channels one after another, so the failures found in one swee
 same interval, and not quite. Taking the order in which they were read as the order in which they
 failed would favour the group that is read last. So they make one *sweep*, which counts as a tie.
 
+But a group that is read later has had longer to fail, and among many failures that tells. So a
+sweep is no tie if the group that a claim is against was read later, on average, by more than 2% of
+the interval divided by the number of failures. The delay then adds at most about a hundredth of a
+failure, times the Weibull shape.
+
 Sweeps are taken in the order of their ends. One that reaches back before the end of an earlier one
 has an order that nobody saw. It is split: one group's failures go to its start and the other's to
 its end. Doing that both ways round gives the two extremes between which the true order lies.
@@ -28,11 +33,6 @@ SCAN = Decimal("0.02")
 """The share of an interval's length by which the ages in one sweep may differ."""
 
 
-def scan_of(rules: DecisionRules) -> Decimal:
-    """Groups on different calendars share no sweep, however nearly their intervals agree."""
-    return SCAN if rules.has_one_calendar else Decimal(0)
-
-
 class Sweep(Struct, gc=False):
     """The failures that were found together. For exact ages, those at one age."""
 
@@ -42,14 +42,22 @@ class Sweep(Struct, gc=False):
     """How far from `start` and `end` the sweep's other readings may lie."""
     failed: list[int]
     """By group."""
+    delays: list[Decimal]
+    """By group, the sum over its failures of how long after `end` they were found."""
     overlaps: bool = False
-    """Whether it reaches back before the end of an earlier sweep."""
+    """Whether nobody saw its order, as when it reaches back before the end of an earlier sweep."""
     spread: Decimal = Decimal(0)
     """From its first failure to its last: the least time that the scan can have taken."""
 
     def reaches_before(self, earlier: "Sweep") -> bool:
         """Whether it begins before the other ends, by more than a scan of both could explain."""
         return self.start + min(self.slack, earlier.slack) < earlier.end
+
+    def is_unfair_to(self, group: int) -> bool:
+        if not all(self.failed):
+            return False
+        own, other = (self.delays[g] / self.failed[g] for g in (group, 1 - group))
+        return (own - other) * sum(self.failed) > self.slack
 
     def is_complete(self, known_to: Bound) -> bool:
         """Given the age that every unit is known to have reached, or to have failed by.
@@ -59,8 +67,13 @@ class Sweep(Struct, gc=False):
         return Bound(self.end - self.spread if self.spread else self.end) < known_to
 
 
-def sweeps_of(samples: Samples, scan: Decimal = SCAN) -> list[Sweep]:
-    """The failures of two groups, in the order in which they were found."""
+def sweeps_of(samples: Samples, rules: DecisionRules, suspects: Sequence[int]) -> list[Sweep]:
+    """The failures of two groups, in the order in which they were found.
+
+    `suspects` are the groups that the test may claim to fail sooner.
+    """
+    # Groups on different calendars share no sweep, however nearly their intervals agree.
+    scan = SCAN if rules.has_one_calendar else Decimal(0)
     failures = [
         (life.latest.age, life.earliest.age.copy_negate(), group)
         for group, lives in enumerate(samples)
@@ -75,7 +88,7 @@ def sweeps_of(samples: Samples, scan: Decimal = SCAN) -> list[Sweep]:
         slack = scan * (end - start)
         sweep = _same_sweep(found, start, end, slack)
         if sweep is None:
-            sweep = Sweep(start, end, slack, [0, 0])
+            sweep = Sweep(start, end, slack, [0, 0], [Decimal(0)] * 2)
             if surest and start < end:
                 sweep.overlaps = sweep.reaches_before(found[-1]) or sweep.reaches_before(surest)
             if not surest or end - slack > surest.end - surest.slack:
@@ -83,7 +96,11 @@ def sweeps_of(samples: Samples, scan: Decimal = SCAN) -> list[Sweep]:
             found.append(sweep)
         else:
             sweep.spread = end - sweep.end
+            sweep.delays[group] += sweep.spread
         sweep.failed[group] += 1
+    for sweep in () if rules.trusts_every_scan else found:
+        if sweep.spread and any(map(sweep.is_unfair_to, suspects)):
+            sweep.overlaps = True
     return found
 
 

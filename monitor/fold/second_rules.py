@@ -3,9 +3,9 @@
 It makes no new decision. It is here so that a log written under it can be recomputed, and so that
 its stops stand until their evidence changes. Never change what it concludes.
 
-It ran version 1 of `adaptive`. An ending that a person entered late left its rig's age in doubt,
-even once acknowledged, and the age of a round could not be corrected upwards. Single entries by
-hand did not add to the age that the test had reached.
+It ran version 1 of `adaptive`, and took every scan for a tie. An ending that a person entered late
+left its rig's age in doubt, even once acknowledged, and the age of a round could not be corrected
+upwards. Single entries by hand did not add to the age that the test had reached.
 """
 
 from collections.abc import Sequence
@@ -46,4 +46,5 @@ class SecondRules(Rulebook):
     def evaluate(
         self, test: Procedure, groups: Sequence[Group], plan: Plan, draws: Sequence[Draw]
     ) -> Evaluation:
-        return margin.evaluate(test, groups, replace(plan.rules, adaptive_version=1), draws)
+        rules = replace(plan.rules, adaptive_version=1, trusts_every_scan=True)
+        return margin.evaluate(test, groups, rules, draws)

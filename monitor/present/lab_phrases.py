@@ -32,4 +32,16 @@ def plan_conditions_line(plan: Plan) -> str:
         )
     if plan.entry:
         line += " They take every unit to be new at the start."
+    if plan.max_age and plan.entry:
+        line += " With used units there is no last look, so the power will be lower."
+    if plan.resolution and not plan.rules.has_one_calendar:
+        line += " They leave out the rounding, which here costs some power."
+    if plan.known_baseline and not plan.known_baseline.is_exact:
+        line += (
+            " They take the known lives to be exact and untied, and these are not. That can cost "
+            "most of the power, unless each lies between two of this plan's inspections and is "
+            "given as that interval."
+        )
+    elif plan.known_baseline and plan.inspect_every:
+        line += " The power is lower unless the inspections are at exactly those ages."
     return line

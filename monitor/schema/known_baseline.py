@@ -33,6 +33,11 @@ class KnownBaseline(Model):
     def size(self) -> int:
         return len(self.failed) + len(self.suspended)
 
+    @property
+    def is_exact(self) -> bool:
+        """Failures that share an age must have been rounded, or found at an inspection."""
+        return len({age for age in self.failed if isinstance(age, Decimal)}) == len(self.failed)
+
     def endings(self) -> Iterator[Event]:
         for failure in self.failed:
             if isinstance(failure, list):

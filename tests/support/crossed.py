@@ -6,6 +6,7 @@ and given to the rule that a live experiment runs.
 
 import random
 from bisect import bisect_left
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 from math import log
@@ -22,18 +23,18 @@ CAP = 1_000
 EVERY = 200
 """The planned time between inspections."""
 LAST_INSPECTION = 12 * CAP
-SHAPE = 2
 ROUNDED_TO = 20
 OWN_CALENDARS = (168, 250, 500, 336, 200, 100)
 
 OPTIONS = {
-    "sizes": [(12, 12), (42, 42), (96, 96), (18, 54), (54, 18)],
+    "sizes": [(12, 12), (42, 42), (96, 96), (18, 54), (18, 96), (54, 18)],
+    "shape": [1, 2, 5],
     "hazard_ratio": [1.5, 3],
     "failed_by_the_cap": [0.1, 0.25, 0.6],
     "has_cap": [True, True, True, False],
     "scale_guess": [None, 1, 0.5, 2],
     "margin": ["1", "1", "0.8", "1.25"],
-    "is_baseline_known": [False, False, True],
+    "known_baseline": [None] * 4 + ["exact", "rounded, and ended early"],
     "inspections": [
         "exact",
         "rounded",
@@ -42,6 +43,7 @@ OPTIONS = {
         "shared, and early",
         "lined up for the margin",
         "in a scan",
+        "once, the baseline later",
         "candidate seldom",
         "baseline seldom",
         "by rig",
@@ -51,7 +53,8 @@ OPTIONS = {
     "withdrawals": ["none", "both", "baseline", "candidate", "half the candidate at once"],
     "sides": [1, 1, 2],
     "candidates": [1, 1, 1, 3],
-    "lives": ["equal", "equal", "defective", "worse", "defective and worse"],
+    "lives": ["equal", "equal", "equal", "defective", "worse", "defective and worse"],
+    "defective_share": [0.04, 0.1],
 }
 """A choice that is listed twice is drawn twice as often."""
 
@@ -60,13 +63,14 @@ class Cell(NamedTuple):
     """With a margin, the candidate's lives are what `lives` says, times the margin."""
 
     sizes: tuple = (96, 96)
+    shape: int = 2
     hazard_ratio: float = 1.5
     failed_by_the_cap: float = 0.25
     has_cap: bool = True
     scale_guess: float | None = None
     """The plan's `scale`, as a multiple of the true one."""
     margin: str = "1"
-    is_baseline_known: bool = False
+    known_baseline: str | None = None
     inspections: str = "exact"
     rigs: int = 1
     entry: str = "none"
@@ -74,10 +78,15 @@ class Cell(NamedTuple):
     sides: int = 1
     candidates: int = 1
     lives: str = "equal"
+    defective_share: float = 0.1
 
     @property
     def scale(self):
-        return CAP / (-log(1 - self.failed_by_the_cap)) ** (1 / SHAPE)
+        return CAP / (-log(1 - self.failed_by_the_cap)) ** (1 / self.shape)
+
+    @property
+    def is_baseline_known(self):
+        return self.known_baseline is not None
 
     @property
     def can_be_planned(self):
@@ -90,11 +99,16 @@ class Cell(NamedTuple):
 
 ONCE_WRONG = [
     Cell(margin="0.8", inspections="shared", sizes=(42, 42)),
-    Cell(is_baseline_known=True, inspections="shared, and late"),
+    Cell(known_baseline="exact", inspections="shared, and late"),
     Cell(inspections="candidate seldom", failed_by_the_cap=0.1),
     Cell(lives="defective and worse", failed_by_the_cap=0.1),
+    Cell(inspections="once, the baseline later", shape=8, failed_by_the_cap=0.6),
 ]
 """Version 1 of `adaptive` made too many false claims in each of these."""
+
+
+def under_version_1(rules):
+    return replace(rules, adaptive_version=1, trusts_every_scan=True)
 
 
 def drawn_cells(count, seed):
@@ -115,8 +129,8 @@ def designed(cell):
         [candidate] * cell.candidates,
         alpha=ALPHA,
         sides=cell.sides,
-        life_ratio=round(float(cell.margin) * cell.hazard_ratio ** (1 / SHAPE), 3),
-        shape=SHAPE,
+        life_ratio=round(float(cell.margin) * cell.hazard_ratio ** (1 / cell.shape), 3),
+        shape=cell.shape,
         scale=cell.scale_guess and round(cell.scale_guess * cell.scale),
         margin=cell.margin,
         max_age=CAP if cell.has_cap else None,
@@ -147,6 +161,7 @@ def _calendar(inspections, margin, role, rig):
         "shared, and early": _multiples(EVERY, -6) | cap,
         "lined up for the margin": usual | _multiples(EVERY * min(ratio, 1 / ratio)),
         "in a scan": _multiples(EVERY, -3 if role == "candidate" else 0) | cap,
+        "once, the baseline later": _multiples(CAP, 18 if role == "baseline" else 0),
         "candidate seldom": _multiples(500 if role == "candidate" else 50),
         "baseline seldom": _multiples(500 if role == "baseline" else 50),
         "by rig": _multiples(OWN_CALENDARS[rig]) | cap,
@@ -156,9 +171,9 @@ def _calendar(inspections, margin, role, rig):
 
 def _true_life(cell, role, rig, rng):
     """Rigs differ, unless the test pools them."""
-    life = rng.weibullvariate(cell.scale, SHAPE)
+    life = rng.weibullvariate(cell.scale, cell.shape)
     if "defective" in cell.lives:
-        life = rng.uniform(CAP / 2, CAP) if rng.random() < 0.1 else 10 * life
+        life = rng.uniform(CAP / 2, CAP) if rng.random() < cell.defective_share else 10 * life
     if not cell.is_baseline_known:
         life *= (1, 0.8, 1.25)[rig % 3]
     if role == "baseline":
@@ -180,6 +195,9 @@ def _age(number):
 
 
 def _seen(cell, role, rig, life, entry, due_off):
+    if role == "baseline" and cell.known_baseline == "rounded, and ended early":
+        ended = min(due_off, 1.1 * CAP)
+        return Life.failed(Decimal(round(life))) if life < ended else _withdrawn(_age(ended))
     if cell.inspections == "exact" or (cell.is_baseline_known and role == "baseline"):
         return Life.failed(_age(life)) if life < due_off else _withdrawn(_age(due_off))
     if cell.inspections == "rounded":

@@ -35,8 +35,8 @@ def test_every_example_plan_is_valid(path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ([*DESIGN, "--n1", 1], "can never reject"),
-        ([*DESIGN, "--n1", 10**6], "past the limit"),
+        ([*DESIGN[:4], 1, *DESIGN[5:]], "can never reject"),
+        ([*DESIGN[:4], 10**6, *DESIGN[5:]], "past the limit"),
         (["check", "missing.toml"], "missing.toml cannot be read"),
         (["audit", "verify"], "there is no database at precede.db"),
         (["audit", "verify", "--db", FLUID_PLAN], "not a database"),

@@ -1,16 +1,26 @@
 """False claims of `adaptive` where its options meet. `benchmarks/size.py` is the long run."""
 
 import random
-from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from itertools import product
 
+import numpy as np
 import pytest
 from scipy.stats import binom
 
+import engine
+from engine.core.interface import Finding
 from engine.core.judging import life_as_of
-from engine.core.lives import Bound
-from tests.support.crossed import ALPHA, ONCE_WRONG, drawn_cells, false_claims, rules_of
+from engine.core.lives import Bound, Life
+from tests.support.crossed import (
+    ALPHA,
+    ONCE_WRONG,
+    drawn_cells,
+    false_claims,
+    rules_of,
+    under_version_1,
+)
 from tests.support.labelling import (
     designed,
     evaluated,
@@ -31,7 +41,7 @@ def most_allowed(runs):
 
 @pytest.mark.parametrize("cell", ONCE_WRONG, ids=str)
 def test_the_labs_that_broke_version_1_keep_within_alpha(cell):
-    first_version = replace(rules_of(cell), adaptive_version=1)
+    first_version = under_version_1(rules_of(cell))
     assert false_claims(cell, 200, 1, first_version) > most_allowed(200)
     assert false_claims(cell, 200, 1) <= ALPHA * 200
 
@@ -197,3 +207,70 @@ def test_on_a_grid_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(cal
             assert finding in (None, whole), (seed, age)
             early += finding is not None and age < CAP
     assert early > 40
+
+
+def running(age):
+    return Life.running(Bound(Decimal(age), True))
+
+
+@pytest.mark.parametrize(
+    ("across_the_cap", "after_it"),
+    [
+        ([[failed(1100, 900)], []], [[], [failed(1050, 1000)]]),
+        ([[], [failed(1198, 998)]], [[failed(1201, 1001)], []]),
+    ],
+)
+def test_a_failure_after_the_cap_changes_no_verdict(across_the_cap, after_it):
+    def verdict(*more):
+        groups = [[failed(100 * k, 100 * k - 100) for k in range(2, 9)], []]
+        for pair in more:
+            groups = [own + added for own, added in zip(groups, pair, strict=True)]
+        samples = on_one_rig(*(own + [running(1000)] * (40 - len(own)) for own in groups))
+        return evaluated(designed((40, 40), against="ph:1.5"), samples, Decimal(1000)).finding
+
+    assert verdict(across_the_cap) is not None
+    assert verdict(across_the_cap, after_it) == verdict(across_the_cap)
+
+
+def test_a_rig_that_is_inside_a_cell_of_the_grid_is_waited_for():
+    """Its next failure may be widened back to before a step of the other rig."""
+    rules = {"margin": Decimal("0.8"), "inspect_every": Decimal(100)}
+    calendar, rng = sorted({*range(0, 2001, 100), *range(0, 2001, 80)}), random.Random(2081)
+    samples = [
+        [(rig, seen_at(calendar, rng.weibullvariate(scale, 2)), 0) for rig in [0] * 5 + [1] * 5]
+        for scale in (200, 220)
+    ]
+    so_far = [
+        [(rig, life if rig or life.latest.age <= 240 else running(240), 0) for rig, life, _ in own]
+        for own in samples
+    ]
+    whole = evaluated(designed((10, 10)), samples, **rules).finding
+    assert evaluated(designed((10, 10)), so_far, **rules).finding in (None, whole)
+
+
+def test_a_small_baseline_keeps_within_alpha_if_the_candidates_weak_units_fail_first():
+    """Each unit is weak with one chance, so the counts are binomial. Those not tried are taken
+    to reject."""
+    test, chances = designed((20, 100), against="ph:1.5"), np.linspace(0.005, 0.06, 12)
+    size = np.ones(len(chances))
+    for weak_baseline, weak_candidates in product(range(6), range(16)):
+        baseline = [failed(6 + k / 100) if k < weak_baseline else running(12) for k in range(20)]
+        new = [failed(1 + k / 100) if k < weak_candidates else running(12) for k in range(100)]
+        samples = on_one_rig(baseline, new)
+        if evaluated(test, samples, CAP).finding.verdict != "reject":
+            size -= binom.pmf(weak_baseline, 20, chances) * binom.pmf(weak_candidates, 100, chances)
+    assert 0.02 < size.max() <= ALPHA
+
+
+@pytest.mark.parametrize(
+    ("baseline_read_at", "is_a_tie"), [("995", True), ("1000.1", True), ("1018", False)]
+)
+def test_a_sweep_is_no_tie_if_the_baseline_was_read_later_by_enough_to_tell(
+    baseline_read_at, is_a_tie
+):
+    """Read at one age, 23 of 40 against 10 of 40 has p = 0.003 by Fisher's exact test."""
+    baseline = [failed(baseline_read_at, 0)] * 23 + [running(baseline_read_at)] * 17
+    candidates = [failed(1000, 0)] * 10 + [running(1000)] * 30
+    tests = designed((40, 40)), engine.design("logrank", 40, 40)
+    findings = [evaluated(test, on_one_rig(baseline, candidates)).finding for test in tests]
+    assert [found == Finding("reject", "better") for found in findings] == [is_a_tie] * 2

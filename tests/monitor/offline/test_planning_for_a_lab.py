@@ -10,6 +10,8 @@ import pytest
 
 from monitor.offline.dealing import deal_units
 from monitor.offline.planner import PlanningRequest
+from monitor.present.lab_phrases import plan_conditions_line
+from monitor.schema.plan import Plan
 
 GAIN = ["--life-ratio", 3, "--shape", 2, "--scale", 800, "--age-unit", "h"]
 
@@ -154,3 +156,19 @@ def test_refusals(precede, flags, cause):
     Path("one.csv").write_text("design,hours\nnew,1\nnew,2\n")
     Path("few.csv").write_text("hours,status\n1,F\n2,F\n" + "2,S\n" * 10)
     assert cause in precede("plan", *flags, code=1)
+
+
+@pytest.mark.parametrize(
+    ("failed", "said"),
+    [
+        ([90, 150], "exactly those ages"),
+        ([200, 200], "these are not"),
+        ([[0, 168], 300], "are not"),
+    ],
+)
+def test_the_figures_say_when_a_known_baseline_will_not_give_them(failed, said):
+    test = {"statistic": "adaptive", "alpha": "0.05", "life_ratio": 3, "shape": 2, "scale": 800}
+    known = {"failed": failed, "suspended": [900] * 8}
+    plan = {"id": "a", "baseline": "old", "groups": {"old": 10, "new": 10}, "inspect_every": 200}
+    line = plan_conditions_line(Plan.parse(plan | {"test": test, "known_baseline": known}))
+    assert said in line
