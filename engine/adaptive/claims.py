@@ -132,11 +132,12 @@ class Course:
             self.age, self.is_timed_out = horizon.age, True
 
     def passes_last_look(self, steps: Steps, horizon: Bound) -> bool:
-        return (
-            last_look.is_allowed(steps)
-            and last_look.logrank_agrees(self.strategy, self.steps)
-            and last_look.is_rare(self.strategy, self.steps, self.history, steps.changes)
-        )
+        if not (
+            last_look.is_allowed(steps) and last_look.logrank_agrees(self.strategy, self.steps)
+        ):
+            return False
+        since = max(own.unchanged_since(self.age) for own in steps.strata)
+        return last_look.is_rare(self.strategy, self.steps, self.history, since)
 
     def failures_to_show(self) -> int | None:
         """How many more short units would show the claim if they failed next, each on the rig

@@ -8,7 +8,7 @@ overlapped. So its false claims could exceed alpha.
 
 from engine.adaptive import last_look
 from engine.adaptive.claims import Course
-from engine.core.lives import Bound
+from engine.core.lives import START, Bound
 from engine.risk_sets.steps import Steps
 
 
@@ -20,4 +20,6 @@ class FirstCourse(Course):
             return bool(again.is_shown) and agrees
         if self.steps and self.steps[-1].is_reordered:
             return False
-        return last_look.is_rare(self.strategy, self.steps, self.history, steps.changes)
+        changes = (change for own in steps.strata for change in own.changes)
+        since = max((change for change in changes if change < Bound(self.age)), default=START)
+        return last_look.is_rare(self.strategy, self.steps, self.history, since)

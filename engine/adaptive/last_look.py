@@ -35,12 +35,13 @@ def is_allowed(steps: Steps) -> bool:
 
 
 def is_rare(
-    strategy: Strategy, steps: Sequence[Step], evidence: Sequence[int], changes: Sequence[Bound]
+    strategy: Strategy, steps: Sequence[Step], evidence: Sequence[int], since: Bound
 ) -> bool:
-    """`evidence` has the value before each step, and then that after the last."""
+    """`evidence` has the value before each step, and then that after the last. The look goes back
+    only over steps that start at `since` or later."""
     if not steps or evidence[-1] <= strategy.start:
         return False
-    first = _first_step(steps, changes)
+    first = _first_step(steps, since)
     failures = sum(step.risk.telling for step in steps[:first])
     surplus = (0,) * len(steps[0].risk.left)
     tail = _chance_of_as_much(
@@ -76,14 +77,12 @@ def logrank_bound(strategy: Strategy) -> Fraction:
     return -Fraction(f"{NormalDist().inv_cdf(strategy.start / CERTAIN):.3f}")
 
 
-def _first_step(steps: Sequence[Step], changes: Sequence[Bound]) -> int:
-    end = Bound(max(step.end for step in steps))
-    changed = max((change for change in changes if change < end), default=None)
+def _first_step(steps: Sequence[Step], since: Bound) -> int:
     first, ways = len(steps) - 1, steps[-1].risk.failing + 1
     while first:
         earlier = steps[first - 1]
         ways *= earlier.risk.failing + 1
-        if ways > MOST_WAYS or earlier.is_reordered or (changed and changed > earlier.start):
+        if ways > MOST_WAYS or earlier.is_reordered or since > earlier.start:
             break
         first -= 1
     return first

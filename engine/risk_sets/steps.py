@@ -252,6 +252,13 @@ class StratumSteps:
         entries = (Bound(age, True) for own in self.entries for age in own)
         return [*self.withdrawn[SHORT], *self.withdrawn[LONG], *entries]
 
+    def unchanged_since(self, age: Decimal) -> Bound:
+        """In the steps that start from this on and end by that age, units leave only by failing."""
+        last = max((change for change in self.changes if change <= Bound(age)), default=None)
+        if last is None:
+            return START
+        return Bound(last.age + self._rounding, True) if self._rounding else last
+
 
 def _start_of(sweep: Sweep) -> Bound:
     return Bound(sweep.start, sweep.start < sweep.end)
@@ -366,10 +373,6 @@ class Steps:
     @property
     def has_late_entry(self) -> bool:
         return any(any(own.entries) for own in self.strata)
-
-    @property
-    def changes(self) -> list[Bound]:
-        return [change for own in self.strata for change in own.changes]
 
     def by_ends(self) -> "Steps":
         return Steps(self.strata, self._horizon, by_ends=True)

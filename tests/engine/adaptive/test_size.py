@@ -274,3 +274,23 @@ def test_a_sweep_is_no_tie_if_the_baseline_was_read_later_by_enough_to_tell(
     tests = designed((40, 40)), engine.design("logrank", 40, 40)
     findings = [evaluated(test, on_one_rig(baseline, candidates)).finding for test in tests]
     assert [found == Finding("reject", "better") for found in findings] == [is_a_tie] * 2
+
+
+@pytest.mark.parametrize("seed", [254, 412, 1012])
+def test_the_last_look_stops_short_of_a_rounded_withdrawal(seed):
+    """Such a unit leaves a step early or late. With these seeds, version 1's look went back over
+    that, and broke down on a negative count."""
+    layout, rng = [(2, 2), (2, 3)], random.Random(seed)
+
+    def ended(age):
+        ending = rng.choice([failed, failed, lambda age: Life.withdrawn(Bound(Decimal(age)))])
+        return ending(age)
+
+    rigs = []
+    for rig, held in enumerate(layout):
+        ages = [rng.randint(8, 14) for _ in range(sum(held))]
+        rigs.append([(rig, ended(age) if age < 13 else withdrawn(13), 0) for age in ages])
+    test, rules = designed((4, 5), "0.25", against="ph:1.5"), {"resolution": Decimal(1)}
+    with pytest.raises((IndexError, ValueError)):
+        exact_size(test, labellings_within_rigs(rigs, layout), CAP, adaptive_version=1, **rules)
+    assert exact_size(test, labellings_within_rigs(rigs, layout), CAP, **rules) <= Fraction(1, 4)
