@@ -20,7 +20,7 @@ from engine.adaptive.evidence import (
 from engine.adaptive.table import table_of
 from engine.core.interface import DecisionRules, Group, Prospect
 from engine.core.lives import NEVER, START, Bound, Stratum
-from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Steps, StratumSteps, leeway_for
+from engine.risk_sets.steps import LONG, SHORT, Counts, Risk, Steps, StratumSteps
 
 _FAILURES_FORESEEN = 12
 
@@ -57,7 +57,7 @@ def steps_of(
             for group, own in zip((short, long), pools, strict=True)
         ]
         groups = view(short, pools[SHORT]), view(long, pools[LONG])
-        return StratumSteps(groups, entries, rules, early, leeway_for(among))
+        return StratumSteps(groups, entries, rules, early, among)
 
     if not by_rig:
         return Steps([stratum([list(short.lives.pools), list(long.lives.pools)])], rules.horizon)

@@ -41,7 +41,7 @@ class DecisionRules:
     adaptive_version: Literal[1, 2] = 2
     """Version 1 makes no new decision. It is kept so that its stored decisions can be checked."""
     trusts_every_scan: bool = False
-    """For old decisions too: a sweep counted as a tie whichever group had been read later."""
+    """For old decisions too: a sweep counted as a tie, whichever group it was unfair to."""
 
     @cached_property
     def has_one_calendar(self) -> bool:

@@ -135,11 +135,11 @@ class StratumSteps:
         entries: Sequence[Sequence[Decimal]],
         rules: DecisionRules,
         early: int,
-        leeway: Decimal,
+        strata: int,
     ) -> None:
         """`early` is the group that fails first wherever the order is unknown."""
         self._sizes = groups[SHORT].size, groups[LONG].size
-        self._leeway = leeway
+        self._rules, self._leeway = rules, leeway_for(strata)
         self.entries = [sorted(own) for own in entries]
         self.withdrawn = [
             sorted([life.earliest for life in group.ended if life.latest == NEVER])
@@ -163,7 +163,7 @@ class StratumSteps:
             ended = [list(map(grid.widened, own)) for own in ended]
             is_off_the_grid = grid.is_crossed
             self.next_start = grid.earliest_start(self.known_to)
-        sweeps = sweeps_of(ended, rules, suspects=[SHORT])
+        sweeps = sweeps_of(ended, rules, suspects=[SHORT], strata=strata)
         self.overlapping = [sweep for sweep in sweeps if sweep.overlaps]
         self.is_order_seen = not is_off_the_grid and all(
             _has_a_seen_place(sweep, rules.horizon) for sweep in sweeps
@@ -192,6 +192,9 @@ class StratumSteps:
             self.next_start = min(self.next_start, *map(_start_of, rest))
             self.is_waiting = True
         else:
+            if self.known_to <= horizon and not self._rules.trusts_every_scan:
+                # A unit that is read later in the scan may yet join one of them.
+                self.next_start = min([self.next_start, *map(_start_of, rest)])
             # Their failures may have come before some of another stratum's that are in time.
             for sweep in sorted(rest, key=_start_of):
                 if _start_of(sweep) <= min(horizon, self.known_to):
@@ -232,7 +235,9 @@ class StratumSteps:
         else:
             short = bisect_right(short_off, Bound(first + sweep.slack, True))
             long = bisect_left(long_off, Bound(until - sweep.slack))
-            long += len(long_in) - bisect_right(long_in, first + sweep.slack)
+            # Many early failures can fit within a scan, so a late entry gets no slack.
+            entered_by = first + sweep.slack if self._rules.trusts_every_scan else first
+            long += len(long_in) - bisect_right(long_in, entered_by)
         return short + len(short_in) - bisect_left(short_in, last), long
 
     def left(self, failed: Counts, moment: Bound) -> Counts:

@@ -4,10 +4,10 @@ A logger reads its channels one after another, so the failures found in one swee
 same interval, and not quite. Taking the order in which they were read as the order in which they
 failed would favour the group that is read last. So they make one *sweep*, which counts as a tie.
 
-But a group that is read later has had longer to fail, and among many failures that tells. So a
-sweep is no tie if the group that a claim is against was read later, on average, by more than 2% of
-the interval divided by the number of failures. The delay then adds at most about a hundredth of a
-failure, times the Weibull shape.
+But a group that is read later, or over a longer interval, has had more time to fail, and among many
+failures that tells. So a sweep is no tie if the group that a claim is against was read later by
+over 2% of the age, or for longer by over 2% of the interval, each divided by the number of
+failures. The difference then adds only a small part of one failure.
 
 Sweeps are taken in the order of their ends. One that reaches back before the end of an earlier one
 has an order that nobody saw. It is split: one group's failures go to its start and the other's to
@@ -42,8 +42,9 @@ class Sweep(Struct, gc=False):
     """How far from `start` and `end` the sweep's other readings may lie."""
     failed: list[int]
     """By group."""
-    delays: list[Decimal]
-    """By group, the sum over its failures of how long after `end` they were found."""
+    sum_of_ends: list[Decimal]
+    sum_of_lengths: list[Decimal]
+    """Of the failures' intervals, by group."""
     overlaps: bool = False
     """Whether nobody saw its order, as when it reaches back before the end of an earlier sweep."""
     spread: Decimal = Decimal(0)
@@ -53,11 +54,15 @@ class Sweep(Struct, gc=False):
         """Whether it begins before the other ends, by more than a scan of both could explain."""
         return self.start + min(self.slack, earlier.slack) < earlier.end
 
-    def is_unfair_to(self, group: int) -> bool:
+    def is_unfair_to(self, group: int, strata: int) -> bool:
+        """Each of the `strata` may have as many failures, with the same unfairness."""
         if not all(self.failed):
             return False
-        own, other = (self.delays[g] / self.failed[g] for g in (group, 1 - group))
-        return (own - other) * sum(self.failed) > self.slack
+        own, other = self.failed[group], self.failed[1 - group]
+        later = self.sum_of_ends[group] / own - self.sum_of_ends[1 - group] / other
+        longer = self.sum_of_lengths[group] / own - self.sum_of_lengths[1 - group] / other
+        failures = strata * (own + other)
+        return later * failures > SCAN * self.end or longer * failures > self.slack
 
     def is_complete(self, known_to: Bound) -> bool:
         """Given the age that every unit is known to have reached, or to have failed by.
@@ -67,7 +72,9 @@ class Sweep(Struct, gc=False):
         return Bound(self.end - self.spread if self.spread else self.end) < known_to
 
 
-def sweeps_of(samples: Samples, rules: DecisionRules, suspects: Sequence[int]) -> list[Sweep]:
+def sweeps_of(
+    samples: Samples, rules: DecisionRules, suspects: Sequence[int], strata: int = 1
+) -> list[Sweep]:
     """The failures of two groups, in the order in which they were found.
 
     `suspects` are the groups that the test may claim to fail sooner.
@@ -88,7 +95,7 @@ def sweeps_of(samples: Samples, rules: DecisionRules, suspects: Sequence[int]) -
         slack = scan * (end - start)
         sweep = _same_sweep(found, start, end, slack)
         if sweep is None:
-            sweep = Sweep(start, end, slack, [0, 0], [Decimal(0)] * 2)
+            sweep = Sweep(start, end, slack, [0, 0], [Decimal(0)] * 2, [Decimal(0)] * 2)
             if surest and start < end:
                 sweep.overlaps = sweep.reaches_before(found[-1]) or sweep.reaches_before(surest)
             if not surest or end - slack > surest.end - surest.slack:
@@ -96,10 +103,12 @@ def sweeps_of(samples: Samples, rules: DecisionRules, suspects: Sequence[int]) -
             found.append(sweep)
         else:
             sweep.spread = end - sweep.end
-            sweep.delays[group] += sweep.spread
         sweep.failed[group] += 1
+        if slack:
+            sweep.sum_of_ends[group] += end
+            sweep.sum_of_lengths[group] += end - start
     for sweep in () if rules.trusts_every_scan else found:
-        if sweep.spread and any(map(sweep.is_unfair_to, suspects)):
+        if sweep.slack and any(sweep.is_unfair_to(group, strata) for group in suspects):
             sweep.overlaps = True
     return found
 

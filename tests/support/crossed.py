@@ -28,7 +28,7 @@ OWN_CALENDARS = (168, 250, 500, 336, 200, 100)
 
 OPTIONS = {
     "sizes": [(12, 12), (42, 42), (96, 96), (18, 54), (18, 96), (54, 18)],
-    "shape": [1, 2, 5],
+    "shape": [0.4, 1, 2, 5],
     "hazard_ratio": [1.5, 3],
     "failed_by_the_cap": [0.1, 0.25, 0.6],
     "has_cap": [True, True, True, False],
@@ -49,7 +49,7 @@ OPTIONS = {
         "by rig",
     ],
     "rigs": [1, 1, 2, 6],
-    "entry": ["none", "none", "both", "baseline", "candidate"],
+    "entry": ["none"] * 5 + ["both", "baseline", "candidate", "candidate burnt in"],
     "withdrawals": ["none", "both", "baseline", "candidate", "half the candidate at once"],
     "sides": [1, 1, 2],
     "candidates": [1, 1, 1, 3],
@@ -63,7 +63,7 @@ class Cell(NamedTuple):
     """With a margin, the candidate's lives are what `lives` says, times the margin."""
 
     sizes: tuple = (96, 96)
-    shape: int = 2
+    shape: float = 2
     hazard_ratio: float = 1.5
     failed_by_the_cap: float = 0.25
     has_cap: bool = True
@@ -224,6 +224,9 @@ def _group(cell, name, role, size, rng):
         rig, entry = number * cell.rigs // size, Decimal(0)
         if has_used_units and rng.random() < 0.3:
             entry = _age(rng.uniform(1, CAP / 2))
+        elif cell.entry == f"{role} burnt in":
+            entry = Decimal(3)
+        if entry:
             entries[rig].append(entry)
         life = _true_life(cell, role, rig, rng)
         while life <= entry:  # a unit that had already failed would not have been put on test

@@ -294,3 +294,32 @@ def test_the_last_look_stops_short_of_a_rounded_withdrawal(seed):
     with pytest.raises((IndexError, ValueError)):
         exact_size(test, labellings_within_rigs(rigs, layout), CAP, adaptive_version=1, **rules)
     assert exact_size(test, labellings_within_rigs(rigs, layout), CAP, **rules) <= Fraction(1, 4)
+
+
+@pytest.mark.parametrize("candidates_failed", [0, 10])
+def test_a_short_burn_in_is_not_lost_in_a_scan(candidates_failed):
+    """The baseline's extra failures may all have come in the 18 h that the candidate skipped."""
+    baseline = [failed(1000, 0)] * (candidates_failed + 13)
+    candidates = [failed(1000, 18)] * candidates_failed
+    samples = [
+        [(0, life, entry) for life in [*own, *[running(1000)] * (40 - len(own))]]
+        for own, entry in ((baseline, 0), (candidates, Decimal(18)))
+    ]
+    released = evaluated(designed((40, 40)), samples, trusts_every_scan=True)
+    assert released.finding == Finding("reject", "better")
+    assert evaluated(designed((40, 40)), samples).finding != released.finding
+
+
+def test_a_scan_across_the_cap_is_waited_for():
+    """Rig 0's candidates are read 1.9 h after its baseline, and may fail before rig 1's round."""
+    baseline = [(0, failed(302, 202), 0)] + [(0, running(302), 0)] * 9
+    baseline += [(1, failed(228, 128), 0)] * 8 + [(1, running(328), 0)] * 2
+    so_far, whole = (
+        evaluated(
+            designed((20, 20)),
+            [baseline, [(0, life, 0) for life in own] + [(1, running(328), 0)] * 10],
+            Decimal(300),
+        ).finding
+        for own in ([running("203.9")] * 10, [failed("303.9", "203.9")] * 5 + [running(304)] * 5)
+    )
+    assert (so_far, whole.verdict) == (None, "not_rejected")
