@@ -286,6 +286,8 @@ class Ledger:
             if event.after == sent.after:
                 self._check_dating(place, event, effect)
             vouches = sent.unit is None  # only after its endings, which it must not contradict
+            if self.age_seen(event, sent) > sent.age:
+                self._doubt_failures_left_behind(submission, sent.age, event.age, effect)
         if applied.contradicts and submission.source != "round":
             applied = self._as_late_entry(applied, trust, vouches)
         if applied.contradicts:
@@ -324,6 +326,21 @@ class Ledger:
         if self.ages.outlived(event.after).age > seen:
             message = wording.misdated(self._plan, event, seen)
             effect.incidents.append(Alert("backwards", self.name(place), message, *key, holds=True))
+
+    def _doubt_failures_left_behind(
+        self, inspection: Submission, typed: Decimal, corrected: Decimal, effect: Effect
+    ) -> None:
+        """A round's age has been raised, so a failure that keeps the old one may be too early."""
+        for sent in inspection.events:
+            event = self.amended(inspection.rig, sent)
+            if event is None or event.type != "failure" or event.age != typed:
+                continue
+            if unit := self.units.get(key := unit_key(event)):
+                message = wording.left_at_the_old_age(self._plan, event, corrected)
+                alert = Alert("backwards", self.name(inspection.rig), message, *key)
+                self.units.backdated[key] = unit
+                self._backdated_alerts[key] = alert
+                effect.incidents.append(alert)
 
     def _apply_to_rig(self, submission: Submission, place: str | None, effect: Effect) -> None:
         name = submission.rig

@@ -249,6 +249,13 @@ def misdated(plan: Plan, failure: Event, seen: Decimal) -> str:
     )
 
 
+def left_at_the_old_age(plan: Plan, failure: Event, corrected: Decimal) -> str:
+    return (
+        f"A round says that {event(plan, failure)}, but its age has been corrected to "
+        f"{plan.at(corrected)}. Correct this failure's age too, or acknowledge it if it is right."
+    )
+
+
 def round_not_later(plan: Plan, name: str, age: Decimal, since: Decimal) -> str:
     if not since:
         return "the age of a round must be above 0"
@@ -290,6 +297,10 @@ def refused(entry: int | None, why: str) -> str:
 
 def was_refused(entry: int | None, code: str) -> str:
     return f"it was refused as {code} ({_where_logged(entry)})"
+
+
+def refused_earlier(entry: int) -> str:
+    return f"it was refused ({_where_logged(entry)})"
 
 
 def refused_before_the_plan(entry: int) -> str:

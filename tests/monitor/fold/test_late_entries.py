@@ -96,3 +96,16 @@ def test_a_round_whose_age_is_corrected_counts_at_that_age(lab, typed):
     assert (survivors_ages(lab), lab.get()["rigs"][""]["age"]) == ({504}, 504)
     lab.act("round", age=600, failed=["A1"])
     assert (lab.lives()["A1"], lab.alerts) == ((504, 600), [])
+
+
+def test_raising_a_rounds_age_does_not_leave_its_failures_dated_early(lab):
+    """At 504 h they show nothing, as the candidates have not lasted 1.2 times as long."""
+    lab.start(plan(test={"margin": 1.2}, groups=NAMED))
+    lab.act("round", age=405, failed=OLD[:5])
+    lab.act("correct", age=405, to={"age": 504})
+    assert (lab.decision, lab.alerts) == (None, ["backwards"] * 5)
+    for unit in OLD[:5]:
+        lab.act("correct", unit=unit, to={"age": 504})
+    assert (lab.decision, lab.alerts) == (None, [])
+    lab.act("round", age=605)
+    assert lab.verdict == "reject"
