@@ -71,7 +71,7 @@ def _is_over(experiment: Experiment, alert: Alert, conditions: dict[AlertKey, Al
             unit = experiment.ledger.units.get((alert.group or "", alert.unit or ""))
             return unit is not None and unit.ending is not None
         case "uncounted":
-            return uncounted.is_settled(experiment, alert)
+            return uncounted.is_settled(experiment.ledger, alert)
         case "silent":
             return not silence_matters(experiment, alert.rig)
         case "offline":
@@ -83,7 +83,7 @@ def is_news(experiment: Experiment, alert: Alert) -> bool:
     """A warning about a rig's set-up is given once. Any other is given again once it is cleared."""
     if alert.kind == "delivery" and not alert.holds:
         return alert.key not in experiment.alerts_ever_raised
-    if alert.kind == "uncounted" and uncounted.is_settled(experiment, alert):
+    if alert.kind == "uncounted" and uncounted.is_settled(experiment.ledger, alert):
         return False
     return alert.key not in experiment.alerts
 

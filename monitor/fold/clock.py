@@ -210,14 +210,6 @@ class Clock:
         for run in self._runs:
             yield from run.gaps()
 
-    def has_received(self, seq: int) -> bool:
-        """Whether a message came under this number since the numbering last began."""
-        if not self._runs:
-            return False
-        run = self._runs[-1]
-        is_waived = any(first <= seq < followed_by.seq for first, followed_by in run.waived)
-        return not is_waived and any(span.first.seq <= seq <= span.last.seq for span in run.spans)
-
     def _trusted_spans(self) -> Iterator[_Span]:
         """Those that have no gap before them."""
         for run in self._runs:

@@ -10,6 +10,7 @@ What the state calls for is worked out elsewhere: see `decisions`, `alerting` an
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
@@ -81,6 +82,8 @@ class Experiment:
         self.alerts_ever_raised: set[AlertKey] = set()
         self.unacknowledged: dict[AlertKey, Alert] = {}
         """Those that are open, and those that went by themselves."""
+        self.dismissed: set[tuple[str | None, str | None, Decimal | None]] = set()
+        """The group, unit and age of each uncounted report that a person has said is false."""
 
         self.decision: Decision | None = None
         """The latest revision. It says "continue" if a stop has been withdrawn."""
@@ -193,6 +196,15 @@ class Experiment:
             self.unacknowledged[alert.key] = alert
         else:
             del self.alerts[alert.key]
+            if self._was_a_false_alarm(alert):  # so no void can bring it back
+                self.unacknowledged.pop(alert.key, None)
+
+    def _was_a_false_alarm(self, cleared: Alert) -> bool:
+        """Whether it was about an uncounted ending, and went although no ending came."""
+        if cleared.kind != "uncounted" or cleared.seq is not None:
+            return False
+        unit = self.ledger.units.get((cleared.group or "", cleared.unit or ""))
+        return unit is None or unit.ending is None
 
     def take_decision(self, decision: Decision) -> None:
         self.decision = decision
@@ -252,14 +264,16 @@ class Experiment:
 
     def _take_acknowledgement(self, entry: ActionEntry) -> None:
         """The alerts themselves are cleared by entries of their own, which follow this one."""
-        for alert in entry["alerts"]:
-            self.unacknowledged.pop(Alert.from_dict(alert).key, None)
-            if alert["kind"] == "restored":
+        for alert in map(Alert.from_dict, entry["alerts"]):
+            self.unacknowledged.pop(alert.key, None)
+            if alert.kind == "restored":
                 self.is_held_by_restore = False
                 self.stop_in_doubt = None
-            elif alert["kind"] == "backwards" and alert["group"] and alert["unit"]:
-                unit = alert["group"], alert["unit"]
-                self._submit(Submission("acknowledgement", alert["rig"], unit=unit))
+            elif alert.kind == "uncounted" and alert.key in self.alerts:
+                self.dismissed.add((alert.group, alert.unit, alert.age))
+            elif alert.kind == "backwards" and alert.group and alert.unit:
+                unit = alert.group, alert.unit
+                self._submit(Submission("acknowledgement", alert.rig, unit=unit))
 
     def _submit(self, submission: Submission) -> None:
         self.history.apply(submission)

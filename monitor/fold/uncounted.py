@@ -3,7 +3,7 @@
 Later messages vouch for such a unit as if it were running, so each raises an `uncounted` alert,
 which holds any new stop. It clears once the unit has an ending that is no later, whether the rig
 sends that again or a person enters it, or once the rig has sent a correction under the same `seq`.
-Otherwise a person must dismiss it by its kind.
+Otherwise a person must dismiss it by its kind. If the ending is taken back, the alert returns.
 
 The alerts are in the log like any others, so nothing here changes what a stored log concludes.
 Failing readings raise the same kind of alert, in `readings`.
@@ -11,6 +11,7 @@ Failing readings raise the same kind of alert, in `readings`.
 
 from collections.abc import Iterable, Iterator
 from copy import copy
+from decimal import Decimal
 from typing import NamedTuple
 
 from monitor.common.errors import RefusalError
@@ -19,7 +20,7 @@ from monitor.fold.differences import as_failures
 from monitor.fold.experiment import Experiment
 from monitor.fold.ledger import Ledger
 from monitor.fold.rules import TODAY
-from monitor.fold.units import unit_key
+from monitor.fold.units import UnitKey, unit_key
 from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event
 from monitor.schema.plan import Plan
@@ -45,13 +46,37 @@ def alerts(experiment: Experiment, reports: Iterable[Report]) -> list[Alert]:
         if _is_a_strangers_noise(experiment, report):
             continue
         alert = _alert(experiment, report)
-        if alert.key in experiment.alerts or alert.key in found or is_settled(experiment, alert):
+        if alert.key in found or not _is_news(experiment, alert):
             continue
         if len(found) >= room:
             the_rest = _alert(experiment, Report(UNREADABLE, wording.TOO_MANY_TO_NAME))
             return [*found.values(), the_rest]
         found[alert.key] = alert
     return list(found.values())
+
+
+def _is_news(experiment: Experiment, alert: Alert) -> bool:
+    """A report without an age cannot be told from the next, so its dismissal does not last."""
+    if alert.key in experiment.alerts or is_settled(experiment.ledger, alert):
+        return False
+    return alert.age is None or (alert.group, alert.unit, alert.age) not in experiment.dismissed
+
+
+def unsettled(experiment: Experiment, before: Ledger, reports: Iterable[Report]) -> list[Alert]:
+    """The alerts that the earlier ledger settled and today's does not.
+
+    One of the `reports` may have been settled when it came, and so never have had an alert.
+    """
+    earlier = (one for one in experiment.unacknowledged.values() if one.kind == "uncounted")
+    found = [one for one in earlier if is_settled(before, one) and _is_news(experiment, one)]
+    named = {(alert.group, alert.unit) for alert in found}
+    never_raised = (
+        report
+        for report in _by_unit(experiment.plan, reports)
+        if (report.ending.group, report.ending.unit) not in named
+        and is_settled(before, _alert(experiment, report))
+    )
+    return found + alerts(experiment, never_raised)
 
 
 def _by_unit(plan: Plan, reports: Iterable[Report]) -> Iterator[Report]:
@@ -81,30 +106,40 @@ def _alert(experiment: Experiment, report: Report) -> Alert:
     alert = Alert("uncounted", "", message, ending.group, ending.unit, holds=True, age=age)
     if sender and ending.seq is not None and experiment.ledger.place(sender) is not None:
         numbered = alert._replace(rig=sender, seq=ending.seq)
-        # A number that is taken already, as after a reboot, can show no correction.
-        return alert if _was_sent_again(experiment, numbered) else numbered
+        # A number that an ending has taken already, as before a reboot, can show no correction.
+        return alert if _ended_under_its_number(experiment.ledger, numbered) else numbered
     return alert
 
 
-def _was_sent_again(experiment: Experiment, alert: Alert) -> bool:
-    rig = experiment.ledger.rigs.get(alert.rig)
-    return rig is not None and alert.seq is not None and rig.clock.has_received(alert.seq)
+def _ended_under_its_number(ledger: Ledger, alert: Alert) -> list[UnitKey]:
+    rig = ledger.rigs.get(alert.rig)
+    if rig is None or alert.seq is None:
+        return []
+    endings = rig.numbered_endings
+    return [(group or "", unit or "") for group, unit, seq in endings if seq == alert.seq]
 
 
 def is_open(experiment: Experiment) -> bool:
-    return any(alert.kind == "uncounted" for alert in experiment.alerts.values())
+    return any(alert.kind == "uncounted" and alert.holds for alert in experiment.alerts.values())
 
 
-def is_settled(experiment: Experiment, alert: Alert) -> bool:
-    """A later ending does not settle it, as when a unit is taken off long after it failed."""
-    if _was_sent_again(experiment, alert):
-        return True
-    unit = experiment.ledger.units.get((alert.group or "", alert.unit or ""))
+def is_settled(ledger: Ledger, alert: Alert) -> bool:
+    """A number can be used again for something else, so a correction must fit in age or in name."""
+    corrected = _ended_under_its_number(ledger, alert)
+    if alert.age is None and alert.unit:
+        corrected = [(group, unit) for group, unit in corrected if unit == alert.unit]
+    named = alert.group or "", alert.unit or ""
+    return any(_has_ended_by(ledger, key, alert.age) for key in (named, *corrected))
+
+
+def _has_ended_by(ledger: Ledger, key: UnitKey, age: Decimal | None) -> bool:
+    """A later ending will not do, as when a unit is taken off long after it failed."""
+    unit = ledger.units.get(key)
     if unit is None or unit.ending is None:
         return False
     ending = unit.ending
     earliest = ending.age if ending.after is None else ending.after
-    return alert.age is None or earliest <= alert.age
+    return age is None or earliest <= age
 
 
 def from_a_stray_rig(experiment: Experiment, rig: str, events: Iterable[Event]) -> list[Alert]:

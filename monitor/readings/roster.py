@@ -38,6 +38,7 @@ from monitor.readings.history import History
 from monitor.readings.reference import Peers
 from monitor.readings.track import Arrival, Bearing, DerivedEvent, Track, Trouble
 from monitor.readings.track_state import TrackState
+from monitor.readings.unfinished import UnfinishedRuns
 from monitor.schema.alerts import Alert, AlertKey
 from monitor.schema.events import Event
 from monitor.schema.log_entries import EventEntry
@@ -209,6 +210,7 @@ class Roster:
                 self._touched[track] = None
         self.tracks = list(self._by_slot.values())
         self.history = History(self.tracks, history)
+        self._runs = UnfinishedRuns(self.tracks)
 
     @property
     def stopped(self) -> bool:
@@ -284,6 +286,9 @@ class Roster:
             if value is not None:
                 track.take_value(value, arrival)
             self.history.note_reading(track, has_value=value is not None)
+            if value is not None or track.channel.on_change:
+                for quiet in self._runs.note_reading(track):
+                    self.result.raised.append(_quiet_alert(quiet.channel))
 
     def _feed_ended(self, track: Track, sample: Sample, arrival: Arrival) -> None:
         """A reading for a unit that has ended matters only if it shows a failed unit working."""
@@ -360,8 +365,9 @@ class Roster:
 
     def standing_alerts(self) -> set[AlertKey]:
         """Those of the units whose latest reading is failing, and is not counted."""
-        failing = (track for track in self.tracks if track.state.uncounted)
-        return {_uncounted_alert(track.channel).key for track in failing}
+        passed_over = (_uncounted_alert(one.channel) for one in self.tracks if one.state.uncounted)
+        unfinished = (_quiet_alert(one.channel) for one in self.tracks if one.state.failing_run)
+        return {alert.key for alert in (*passed_over, *unfinished)}
 
     # How topics are delivered
 
@@ -406,6 +412,8 @@ class Roster:
                 result.raised += self._alerts(track, rig)
             if track.is_first_seen_working and not track.state.uncounted:
                 result.explained.append(_uncounted_alert(channel).key)
+            if self._runs.forget_if_over(track):
+                result.explained.append(_quiet_alert(channel).key)
             if track.stood_until is not None:
                 waiting.append(WaitingHeartbeat(slot, track.stood_until))
             track.clear_findings()
@@ -466,6 +474,16 @@ def _uncounted_alert(channel: Channel, note: str = "") -> Alert:
     )
     rig = channel.place or channel.source.rig or _DEFAULT_RIG
     return Alert("uncounted", rig, message, channel.group, channel.unit, holds=True)
+
+
+def _quiet_alert(channel: Channel) -> Alert:
+    """It need hold no stop, as nothing vouches for the unit beyond its last working reading."""
+    message = (
+        f"{channel.unit} of {channel.group} read as failing, and its readings stopped before "
+        f"{channel.source.hold} in a row made that a failure. Enter its failure or withdrawal, or "
+        "have it read again."
+    )
+    return _uncounted_alert(channel)._replace(message=message, holds=False)
 
 
 def _without_superseded(events: list[DerivedEvent]) -> list[DerivedEvent]:

@@ -178,7 +178,8 @@ class Track:
         state.before_start = age < 0
         if state.before_start and state.age is None:
             state.failing_run = []
-            state.last_working = None
+            if state.first is not None:
+                state.last_working = None
             state.first = self.channel.first
             state.note = "from before the start"
             return
@@ -425,10 +426,27 @@ class Track:
     def pass_over(self, value: Any, why: str, trouble: Trouble = "uncounted") -> None:
         """The latest reading cannot be counted, which a person must be told if it is failing."""
         with suppress(ValueError):
-            if rule.is_failing(self._source, value, self.state.first):
+            if rule.is_failing(self._source, value, self.state.first or self._stand_in(value)):
                 self._report_uncounted(value, why, trouble)
             else:
                 self.state.uncounted = False
+
+    def _stand_in(self, value: Any) -> Decimal | None:
+        """Until a reading is counted, 100% is the first that was passed over, or a far better one.
+
+        Raises `ValueError`.
+        """
+        state, source = self.state, self._source
+        if not source.is_relative:
+            return None
+        number = scalars.number(value)
+        kept = scalars.number(state.last_working["value"]) if state.last_working else None
+        if number <= 0 or rule.is_failing(source, number, first=kept):
+            return kept
+        if kept is not None and reference.agree(source, kept, number):
+            return kept
+        state.last_working = {"age": None, "value": value}
+        return number
 
     def take_faulty(self, note: str) -> None:
         """A reading that is not to be believed neither lengthens a run nor ends one."""

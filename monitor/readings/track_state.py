@@ -107,6 +107,7 @@ class TrackState(Struct, rename=_STORED_KEYS, forbid_unknown_fields=True):
     steps_without_value: int = 0
     """How many steps of the age in a row have ended with no value standing."""
     last_working: StoredReading | None = None
+    """While a limit such as "80%" has no `first`, the uncounted reading that stands in for it."""
     failing_run: list[StoredReading] = field(default_factory=list)
     """The failing readings since the last working one."""
     uncounted: bool = False

@@ -1,11 +1,12 @@
 """Finding the endings that an experiment has missed with no alert to say so."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 from monitor.common import codec
 from monitor.fold import uncounted, wording
 from monitor.fold.experiment import Experiment
+from monitor.fold.ledger import Ledger
 from monitor.fold.uncounted import Report
 from monitor.schema import possible_endings
 from monitor.schema.alerts import Alert
@@ -30,9 +31,25 @@ def before_the_plan(transaction: Transaction, experiment: Experiment) -> list[Al
     return [_REFUSED_EARLY, *found] if found else []
 
 
-def _refused(transaction: Transaction, name: str) -> Iterator[Report]:
+def taken_back(transaction: Transaction, experiment: Experiment, before: Ledger) -> list[Alert]:
+    """The reports that an ending had settled, until an action changed or removed that ending."""
+    units = experiment.ledger.units
+    endings = ((unit.ending, units.get(key)) for key, unit in before.units.items() if unit.ending)
+    if all(unit and unit.ending == ending for ending, unit in endings):
+        return []
+    transaction.flush()
+    stored = uncounted.in_history(experiment).values()
+    refused = _refused(transaction, experiment.plan.id, wording.refused_earlier)
+    return uncounted.unsettled(experiment, before, chain(stored, refused))
+
+
+def _refused(
+    transaction: Transaction,
+    name: str,
+    in_words: Callable[[int], str] = wording.refused_before_the_plan,
+) -> Iterator[Report]:
     for entry in queries.entries(transaction.db, name, ["refusal"]):
-        why = wording.refused_before_the_plan(entry.position)
+        why = in_words(entry.position)
         sender = entry.actor.removeprefix("rig:")
         try:
             refusal = codec.loads(entry.body)

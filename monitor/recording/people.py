@@ -4,10 +4,10 @@ from monitor.common.errors import ClashError, NotFoundError
 from monitor.fold import alerting, uncounted
 from monitor.fold.actions import Acknowledge, Action
 from monitor.fold.experiment import Experiment
-from monitor.recording import meanwhile, messages
+from monitor.recording import meanwhile, messages, missed
 from monitor.recording.recorder import Recorder
 from monitor.schema.alerts import Alert
-from monitor.schema.log_entries import ActionEntry, Change
+from monitor.schema.log_entries import ActionEntry
 from monitor.store.queries import Parcel
 from monitor.store.transaction import Transaction
 
@@ -27,7 +27,7 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
     consequences.flush_heartbeats(experiment)
     position = transaction.append(name, "action", action.by, entry)
     was_stop_withheld = experiment.stop_in_doubt is not None
-    incidents, untrue = _take(experiment, entry)
+    incidents, untrue = _take(transaction, experiment, entry)
     consequences.clear_alerts(experiment, [*dismissed, *untrue])
     if _is_a_visit(experiment, entry):
         messages.note_visit(recorder, experiment, entry["rig"])
@@ -37,18 +37,18 @@ def act(recorder: Recorder, name: str, action: Action) -> None:
         transaction.unpost_decision(name)
     elif was_stop_withheld and not experiment.archived:
         transaction.repost_decision(name)
-    if changes := entry.get("changes"):
-        _overrule_readings(recorder, name, changes)
+    if units := _overruled(entry):  # what their readings had concluded no longer stands
+        messages.apply_to_readings(recorder, name, lambda intake: intake.reset(units))
     if experiment.archived:
         _leave_the_broker(transaction, experiment, position)
 
 
 def _dismissible(recorder: Recorder, experiment: Experiment, alerts: list[Alert]) -> list[Alert]:
     """While a running test's unit reads as failing, only its ending can settle that."""
-    is_about_readings = experiment.plan.readings and alerts[0].kind == "uncounted"
+    is_about_readings = experiment.plan.readings and any(one.kind == "uncounted" for one in alerts)
     if not is_about_readings or experiment.state != "running":
         return alerts
-    standing = messages.intake_of(recorder, experiment).standing_alerts()
+    standing = messages.intake_of(recorder, experiment).standing_alerts() & experiment.alerts.keys()
     if dismissible := [alert for alert in alerts if alert.key not in standing]:
         return dismissible
     raise ClashError(
@@ -57,15 +57,19 @@ def _dismissible(recorder: Recorder, experiment: Experiment, alerts: list[Alert]
     )
 
 
-def _take(experiment: Experiment, entry: ActionEntry) -> alerting.AlertChanges:
+def _take(
+    transaction: Transaction, experiment: Experiment, entry: ActionEntry
+) -> alerting.AlertChanges:
     """Besides its doubts, an amendment raises an alert for each ending that it leaves uncounted."""
-    if "changes" not in entry:
+    if "changes" not in entry and entry["action"] != "undo-round":
         return alerting.take_checked_action(experiment, entry)
+    old_ledger = experiment.ledger  # such an action makes a new one
     before = uncounted.in_history(experiment)
     doubts = alerting.take_checked_action(experiment, entry)
     after = uncounted.in_history(experiment)
     displaced = uncounted.alerts(experiment, (after[key] for key in after if key not in before))
-    return doubts._replace(raised=[*doubts.raised, *displaced])
+    unsettled = missed.taken_back(transaction, experiment, old_ledger)
+    return doubts._replace(raised=[*doubts.raised, *displaced, *unsettled])
 
 
 def _is_a_visit(experiment: Experiment, entry: ActionEntry) -> bool:
@@ -75,11 +79,13 @@ def _is_a_visit(experiment: Experiment, entry: ActionEntry) -> bool:
     return entry["action"] in ("enter", "round")
 
 
-def _overrule_readings(recorder: Recorder, name: str, changes: list[Change]) -> None:
-    """What the readings had concluded of these units has been overruled."""
+def _overruled(entry: ActionEntry) -> list[tuple[str | None, str | None]]:
+    """The units whose events an action amends, or whose endings it undoes."""
+    changes = entry.get("changes", ())
     events = [event for change in changes for event in (change["old"], change["new"]) if event]
-    units = [(event.get("group"), event.get("unit")) for event in events]
-    messages.apply_to_readings(recorder, name, lambda intake: intake.reset(units))
+    if entry["action"] == "undo-round":
+        events += [event for event in entry["events"][entry["rig"]] if event["type"] != "alive"]
+    return [(event.get("group"), event.get("unit")) for event in events]
 
 
 def _leave_the_broker(transaction: Transaction, experiment: Experiment, position: int) -> None:

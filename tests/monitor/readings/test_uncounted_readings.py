@@ -127,3 +127,76 @@ def test_a_replaced_plan_keeps_each_units_first_reading(lab):
     lab.start(mapped(**CELL | {"hold": 1}), replace=True)
     cycles(lab, "A1", 0.81, 0.79, start=5)
     assert lab.lives() == {"A1": (5, 6)}
+
+
+def test_undoing_the_round_that_settled_it_brings_the_alert_back(reset):
+    read(reset, "B1", 6, OPEN_CIRCUIT)
+    reset.act("round", age=1270, failed=["B1"], confirm=True)
+    assert held_for(reset) == []
+    reset.act("undo-round")
+    assert held_for(reset) == ["B1"]
+
+
+def test_a_program_can_enter_the_failure_and_then_acknowledge(reset):
+    read(reset, "B1", 6, OPEN_CIRCUIT)
+    reset.act("enter", event=failure("B1", 1270, after=1256))
+    reset.act("acknowledge", kind="uncounted")
+    assert held_for(reset) == []
+
+
+def test_a_void_does_not_bring_back_the_alert_of_an_empty_socket(lab):
+    lab.start(mapped(**OHMS))
+    for count, ohms in ((18000, OPEN_CIRCUIT), (18344, 1), (18400, OPEN_CIRCUIT)):
+        read(lab, "A1", count, ohms)
+    lab.act("void", unit="A1")
+    assert lab.alerts == ["voided"]
+
+
+def test_a_value_from_before_an_undone_withdrawal_no_longer_stands(lab):
+    lab.start(mapped(**STATE))
+    lab.publish("B1/state", b"RUN")
+    lab.publish("hours", 1, 2)
+    lab.act("round", age=2, withdrawn=["B1"], confirm=True)
+    lab.publish("B1/state", b"FAIL")
+    lab.act("undo-round")
+    lab.publish("hours", *range(3, 12))
+    assert lab.lives()["B1"] <= 2
+
+
+@pytest.mark.parametrize("first", [[1], [0.3, 1]], ids=["whole", "partial"])
+def test_a_share_of_the_first_reading_when_every_age_is_before_the_start(lab, first):
+    lab.start(mapped(**CELL, start=1000))
+    cycles(lab, "A1", *first, 0.9, 0.81)
+    assert lab.alerts == []
+    lab.restart()
+    cycles(lab, "A1", 0.79, start=5)
+    assert held_for(lab) == ["A1"]
+    cycles(lab, "A1", 0.5, 0.5, 0.45, start=1001)
+    assert (lab.alerts, lab.lives()) == ([], {"A1": 3}), "100% is the first reading after the start"
+
+
+@pytest.fixture
+def quiet(lab):
+    """The rig stops reading A1 after one failing reading of the two that make a failure."""
+    lab.start(mapped(**CELL))
+    cycles(lab, "A1", 1, 1, 0.1)
+    lab.restart()
+    cycles(lab, "B1", *[1] * 9)
+    assert lab.alerts == []
+    cycles(lab, "B1", 1, start=10)
+    assert [(one["kind"], one["unit"]) for one in lab.get()["alerts"]] == [("uncounted", "A1")]
+    return lab
+
+
+def test_a_channel_that_goes_quiet_while_failing_waits_for_its_entry(quiet):
+    with pytest.raises(ClashError, match="A1 of old still reads as failing"):
+        quiet.act("acknowledge")
+    quiet.act("enter", event=failure("A1", 3, after=2))
+    assert quiet.alerts == []
+
+
+@pytest.mark.parametrize(("capacity", "life"), [(1, 4), (0.1, (2, 3))])
+def test_or_for_its_next_reading(quiet, capacity, life):
+    quiet.restart()
+    cycles(quiet, "A1", capacity, start=4)
+    assert (quiet.alerts, quiet.lives()["A1"]) == ([], life)

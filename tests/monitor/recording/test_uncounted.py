@@ -231,3 +231,60 @@ def test_nor_by_one_that_loses_a_withdrawal_entered_by_hand(lab):
     lab.act("enter", event=about("withdrawal", "B10", 0.1))
     with pytest.raises(ClashError, match="B10 of new withdrawn"):
         lab.start(plan(groups=NAMED | {"new": [*NAMED["new"][:9], "B0"]}), replace=True)
+
+
+SETTLED_AND_TAKEN_BACK = {
+    "undone": ({"action": "round", "age": 0.1, "failed": ["B1"]}, {"action": "undo-round"}),
+    "voided": ({"action": "enter", "event": LOST}, {"action": "void", "rig": "rig", "unit": "B1"}),
+    "made later": (
+        {"action": "enter", "event": LOST},
+        {"action": "correct", "rig": "rig", "unit": "B1", "to": {"age": 2}},
+    ),
+}
+
+
+@pytest.mark.parametrize("how", SETTLED_AND_TAKEN_BACK)
+@pytest.mark.parametrize("report", ["refused", "unlogged", "refused later", "stray, later"])
+def test_the_alert_returns_if_what_settled_it_is_taken_back(lab, request, how, report):
+    settle, take_back = SETTLED_AND_TAKEN_BACK[how]
+    if report == "unlogged":
+        request.getfixturevalue("no_quota")
+    lab.start(plan(groups=NAMED))
+    lab.send(alive(0.01))
+    if report in ("refused", "unlogged"):
+        lab.send([LOST, alive(-1)])
+    lab.act(**settle)
+    if report == "refused later":
+        lab.send([LOST, alive(-1)])
+    elif report == "stray, later":
+        lab.send(LOST, rig="Rig")
+    assert held_for(lab) == []
+    lab.restart()
+    lab.act(**take_back)
+    lab.send(*WOULD_REJECT)
+    assert (lab.decision, held_for(lab)) == (None, ["B1"])
+
+
+def test_a_report_that_was_dismissed_holds_nothing_when_it_comes_again(lab):
+    spare = failure("B11", 0.1)
+    lab.start(plan(groups=NAMED))
+    lab.send(spare)
+    lab.act("acknowledge", kind="uncounted")
+    lab.restart()
+    lab.send(spare, *WOULD_REJECT)
+    assert (lab.verdict, held_for(lab)) == ("reject", [])
+    lab.send(failure("B11", 0.2))
+    assert held_for(lab) == ["B11"]
+
+
+@pytest.mark.parametrize("spoilt", [{"age": "0,1"}, {"group": "nwe"}], ids=str)
+@pytest.mark.parametrize("other", [alive(0.15), WOULD_REJECT[0]], ids=["heartbeat", "failure"])
+@pytest.mark.parametrize("reboots", [False, True])
+def test_another_message_under_its_number_corrects_nothing(lab, spoilt, other, reboots):
+    """A rig may number only what was accepted, or begin its numbers again."""
+    lab.start(plan(groups=NAMED))
+    lab.send(alive(0.01, seq=1), LOST | spoilt | {"seq": 2})
+    if reboots:
+        lab.send(alive(0.12, seq=1))
+    lab.send(other | {"seq": 2})
+    assert held_for(lab) == ["B1"]
