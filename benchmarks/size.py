@@ -1,10 +1,10 @@
 """False claims of `adaptive` where its options meet, by the rule that a live experiment runs.
 
-Each cell is one choice of every option in tests/support/crossed.py: sizes, cap, a right or wrong
-`scale`, margin, known baseline, inspections, rigs, entry, withdrawals, sides and candidates. The
-cells are drawn at random, and the run checks that any two choices which can meet do. In each cell
-a claim is false, as the candidate's lives are equal to the baseline's (times any margin), have the
-same defective tenth, or are shorter at every age. Alpha is 0.05.
+Each cell is one choice of every option in tests/support/crossed.py: sizes, shape, cap, a right or
+wrong `scale`, margin, known baseline, inspections, rigs, entry, withdrawals, sides and candidates.
+The cells are drawn at random, and the run checks that any two choices which can meet do. In each
+cell a claim is false, as the candidate's lives are equal to the baseline's (times any margin), have
+the same defective minority, or are shorter at every age. Alpha is 0.05.
 
 Every cell gets a first batch of runs. One whose rate is above 0.04 gets ten times as many on other
 seeds, and those alone judge it. The run fails if a cell is so far above alpha that a true chance of
