@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 
 from monitor.fold import decisions, status
+from monitor.store import queries
 from tests.support.harness import Harness, plain
 
 LOGS = Path(__file__).parent.parent / "formats/logs"
@@ -48,8 +49,10 @@ def served(folder, *logs):
     """
     (volume,) = (volume for volume in VOLUMES if states(volume).keys() >= set(logs))
     lab = Harness(thawed(volume, folder))
+    unrefreshed = lab.read(queries.unrefreshed)
     for name in logs:
-        lab.write(lambda recorder, name=name: recorder.refresh(name))
+        if name in unrefreshed:
+            lab.write(lambda recorder, name=name: recorder.refresh(name))
     return lab
 
 

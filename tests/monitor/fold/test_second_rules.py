@@ -5,6 +5,7 @@ import pytest
 from monitor.review.verify import verify
 from monitor.store import browsing, queries
 from tests.support import frozen
+from tests.support.harness import Harness
 from tests.support.samples import alive
 
 UNSOUND_LOOKS = ("margin", "known", "slower", "defective", "calendars", "entry")
@@ -25,6 +26,14 @@ def served(tmp_path):
 
 def is_outdated(lab, name):
     return "rules would not make it" in " ".join(lab.get(name)["caveats"])
+
+
+def test_the_daemon_writes_every_status_again_after_the_rules_have_changed(tmp_path):
+    states = frozen.states("a94979b/people")
+    lab = Harness(frozen.thawed("a94979b/people", tmp_path))
+    current = {name for name, state in states.items() if state["state"] != "archived"}
+    assert set(lab.read(queries.unrefreshed)) == current
+    lab.database.close()
 
 
 def test_a_stop_by_an_unsound_last_look_stands_with_a_warning(served):
