@@ -76,6 +76,7 @@ DECIDE_NOTHING = _by_pattern(
             "engine/pairs/walks.py LogRatio.simulate 0.7",
         ],
         "it is today's version, under which no release has written a log": [
+            "engine/adaptive/last_look.py logrank_agrees 6",
             "monitor/fold/rules.py Rulebook *",
         ],
         "any value that is extreme enough gives the same result": [
