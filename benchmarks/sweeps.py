@@ -8,7 +8,7 @@ the baseline's scale.
     Both at once                          0.022 / 0.95   0.012 / 0.94   0.008 / 0.90   0.002 / 0.41
     Baseline a moment earlier             0.022 / 0.95   0.012 / 0.94   0.008 / 0.90   0.002 / 0.41
     In turn, in 1.8% of the interval      0.022 / 0.95   0.012 / 0.94   0.007 / 0.89   0.001 / 0.39
-    Baseline later by 1.9% of it          0.023 / 0.95   0.014 / 0.95   0.010 / 0.91   0.003 / 0.50
+    Baseline later by 1.9% of it          0.019 / 0.95   0.002 / 0.86   0.002 / 0.66   0.000 / 0.36
     The candidate half an interval later  0.007 / 0.92   0.000 / 0.61   0.000 / 0.14   0.000 / 0.00
     The candidate a fifth as often        0.001 / 0.82   0.000 / 0.05   0.000 / 0.03   0.000 / 0.00
 
