@@ -75,10 +75,6 @@ DECIDE_NOTHING = _by_pattern(
             "engine/pairs/walks.py exact_spending 32",
             "engine/pairs/walks.py LogRatio.simulate 0.7",
         ],
-        "it is today's version, under which no release has written a log": [
-            "engine/adaptive/last_look.py logrank_agrees 6",
-            "monitor/fold/rules.py Rulebook *",
-        ],
         "any value that is extreme enough gives the same result": [
             "* _EXACT 1000",
             "monitor/fold/ages.py EXACT *",
@@ -130,6 +126,8 @@ OTHER_CHANGES = {
     "engine/lattice/two_sided.py _ROUNDOFF *": [10],
     "engine/lattice/two_sided.py overlap 64": [10**14],
     "monitor/fold/decisions.py _P_VALUE_DIGITS *": [6],
+    # A correction of a fraction of one failure, which no log lies within.
+    "engine/adaptive/last_look.py logrank_agrees 6": [1],
     # No log lies near these. The first would take too long to verify, and the second only picks a
     # starting point, which no design that was tried is sensitive to.
     "engine/lattice/two_sided.py MAX_STATES *": [60],

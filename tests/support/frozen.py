@@ -1,5 +1,7 @@
 """The logs that releases wrote, which are frozen in `tests/formats/logs`.
 
+Those in `rules-3` guard today's rules, and leave out the thresholds that those did not change.
+
 A *volume* is the compressed dump of one database. Beside it is the state to which the release
 loaded each of its logs. `tests/support/freezing` writes both.
 """
@@ -28,9 +30,18 @@ def states(volume):
     return json.loads(lzma.decompress((LOGS / f"{volume}.json.xz").read_bytes()))
 
 
-def names(pattern):
-    """The logs whose names match, as in `names("last-look-margin-*")`."""
-    return [name for volume in VOLUMES for name in states(volume) if fnmatchcase(name, pattern)]
+def volumes_of(release):
+    return [volume for volume in VOLUMES if volume.startswith(f"{release}/")]
+
+
+def names(release, pattern):
+    """The logs whose names match, as in `names("a94979b", "last-look-margin-*")`."""
+    return [
+        name
+        for volume in volumes_of(release)
+        for name in states(volume)
+        if fnmatchcase(name, pattern)
+    ]
 
 
 def thawed(volume, folder):
@@ -41,13 +52,13 @@ def thawed(volume, folder):
     return str(path)
 
 
-def served(folder, *logs):
+def served(release, folder, *logs):
     """A harness on the volume that has these logs, once the daemon has taken each of them up.
 
     `get(name)` then gives a log's status, caveats and decision, and `send(..., to=name)` carries it
     on. Close its `database` afterwards.
     """
-    (volume,) = (volume for volume in VOLUMES if states(volume).keys() >= set(logs))
+    (volume,) = (volume for volume in volumes_of(release) if states(volume).keys() >= set(logs))
     lab = Harness(thawed(volume, folder))
     unrefreshed = lab.read(queries.unrefreshed)
     for name in logs:

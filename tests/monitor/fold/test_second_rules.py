@@ -8,6 +8,7 @@ from tests.support import frozen
 from tests.support.harness import Harness
 from tests.support.samples import alive
 
+RELEASE = "a94979b"
 UNSOUND_LOOKS = ("margin", "known", "slower", "defective", "calendars", "entry")
 
 
@@ -16,7 +17,7 @@ def served(tmp_path):
     labs = []
 
     def serve(*names):
-        labs.append(frozen.served(tmp_path, *names))
+        labs.append(frozen.served(RELEASE, tmp_path, *names))
         return labs[-1]
 
     yield serve
@@ -29,16 +30,18 @@ def is_outdated(lab, name):
 
 
 def test_the_daemon_writes_every_status_again_after_the_rules_have_changed(tmp_path):
-    states = frozen.states("a94979b/people")
-    lab = Harness(frozen.thawed("a94979b/people", tmp_path))
+    states = frozen.states(f"{RELEASE}/people")
+    lab = Harness(frozen.thawed(f"{RELEASE}/people", tmp_path))
     current = {name for name, state in states.items() if state["state"] != "archived"}
     assert set(lab.read(queries.unrefreshed)) == current
     lab.database.close()
 
 
 def test_a_stop_by_an_unsound_last_look_stands_with_a_warning(served):
-    unsound = [name for look in UNSOUND_LOOKS for name in frozen.names(f"last-look-{look}-?")]
-    sound = frozen.names("last-look-inspected-?")
+    unsound = [
+        name for look in UNSOUND_LOOKS for name in frozen.names(RELEASE, f"last-look-{look}-?")
+    ]
+    sound = frozen.names(RELEASE, "last-look-inspected-?")
     assert (len(unsound), len(sound)) == (18, 3)
     lab = served(*unsound, *sound)
     report = lab.read(verify)
@@ -55,7 +58,7 @@ def test_a_stop_by_an_unsound_last_look_stands_with_a_warning(served):
 
 def test_a_running_test_reaches_its_last_look_under_todays_rules(served):
     """The rigs' calendars differ, so there is no look, however much evidence there is."""
-    names = frozen.names("before-last-look-calendars-?")
+    names = frozen.names(RELEASE, "before-last-look-calendars-?")
     lab = served(*names)
     assert [entry["experiment"] for entry in lab.entries("rules")] == names
     for name in names:
@@ -71,7 +74,7 @@ def test_a_running_test_reaches_its_last_look_under_todays_rules(served):
 @pytest.mark.parametrize("pattern", ["seed-*", "meddled-precedence-?", "careless-*"])
 def test_a_doubt_that_its_own_rules_had_does_not_make_a_stop_outdated(served, pattern):
     """These labs had alerts acknowledged, and contradicted themselves after their stops."""
-    names = frozen.names(pattern)
+    names = frozen.names(RELEASE, pattern)
     lab = served(*names)
     stopped = [name for name in names if lab.get(name)["state"] == "stopped"]
     assert stopped

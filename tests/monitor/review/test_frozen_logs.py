@@ -11,6 +11,7 @@ from monitor.recording.cache import load
 from monitor.review.verify import verify
 from monitor.store.database import Database
 from tests.support import frozen
+from tests.support.freezing.volumes import WRITERS
 
 
 @pytest.mark.parametrize("volume", frozen.VOLUMES)
@@ -22,3 +23,7 @@ def test_each_log_loads_as_it_did_and_verifies(volume, tmp_path):
         report = verify(db)
     assert report.problems == []
     assert report.experiments == len(states)
+
+
+def test_the_next_release_can_still_be_frozen():
+    assert {volume.split("/")[1] for volume in frozen.VOLUMES} <= WRITERS.keys()

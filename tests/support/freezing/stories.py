@@ -168,13 +168,10 @@ def with_a_gap(setting, log):
 
 
 def under_a_replaced_plan(setting, log):
-    """The first plan has another test, and may have other names for a unit that was taken off."""
+    """The first plan has another test, and a unit was taken off under it."""
     lab = Lab(setting, log.rng)
     first = lab.plan | {"test": {"statistic": "logrank", "alpha": 0.05}}
     taken_off = lab.units[-1]
-    if log.rng.random() < 0.5:
-        taken_off = taken_off._replace(name="spare")
-        first["groups"] = {group: len(units) for group, units in first["groups"].items()}
     log.start(first)
     log.send("oven-1", {"type": "alive", "age": 0.2})
     log.send("oven-1", taken_off.event("withdrawal", 0.5))

@@ -8,7 +8,7 @@ from tests.support.freezing import stories, thresholds, upgrading
 from tests.support.freezing.labs import ADAPTIVE, Setting
 from tests.support.freezing.log import write_logs
 from tests.support.freezing.meddling import carelessly_sent, meddled_with
-from tests.support.model import stories as model
+from tests.support.model import runs as model
 
 USUAL = Setting(ADAPTIVE)
 MARGIN = ADAPTIVE | {"margin": 0.8, "life_ratio": 1.6}
@@ -24,6 +24,10 @@ LAST_LOOKS = {
         CAPPED, test=ADAPTIVE | {"margin": 1.25, "life_ratio": 2.5}, gains=(1.25, 2), every=(200,)
     ),
     "known": replace(CAPPED, known="exact", every=(250,), gains=(1, 1.5)),
+    "known-on-the-grid": replace(
+        CAPPED, plan=CAPPED.plan | {"inspect_every": 250}, known="exact", every=(250,)
+    ),
+    "small-baseline": replace(CAPPED, sizes=(6, 24)),
     "slower": replace(CAPPED, every=(125,), slower=4, gains=(1, 1.5)),
     "defective": replace(
         Setting({"statistic": "adaptive", "against": "ph:1.5"}, sizes=(40, 40), defective=0.2),
@@ -39,6 +43,16 @@ LAST_LOOKS = {
     "two-sides": replace(CAPPED, test=ADAPTIVE | {"sides": 2}, gains=(0.7, 1.5)),
     "candidates": replace(CAPPED, sizes=(10, 10, 10)),
 }
+SELDOM_LOOKED_AT = (
+    "margin",
+    "margin-above-one",
+    "known",
+    "slower",
+    "defective",
+    "calendars",
+    "entry",
+)
+"""Today's rules take no last look in these, or it hardly ever shows a gain."""
 
 OPTIONS = {
     "exact": USUAL,
@@ -122,8 +136,9 @@ def _cases(prefix, copies, story, settings):
 
 def _last_looks():
     short = {name: LAST_LOOKS[name] for name in ("exact", "margin", "known", "calendars")}
+    looked_at = {name: own for name, own in LAST_LOOKS.items() if name not in SELDOM_LOOKED_AT}
     return [
-        *_cases("last-look", 3, stories.shown_by_the_last_look, LAST_LOOKS),
+        *_cases("last-look", 3, stories.shown_by_the_last_look, looked_at),
         *_cases("not-shown", 1, stories.not_shown_by_the_last_look, LAST_LOOKS),
         *_cases("before-last-look", 2, stories.just_short_of_the_last_look, short),
     ]
