@@ -29,7 +29,7 @@ from tests.support.labelling import (
     labellings_within_rigs,
     withdrawn,
 )
-from tests.support.watching import inspected
+from tests.support.watching import inspected, running
 
 CAP = Decimal(12)
 
@@ -207,10 +207,6 @@ def test_on_a_grid_a_verdict_on_part_of_the_data_is_the_verdict_on_all_of_it(cal
             assert finding in (None, whole), (seed, age)
             early += finding is not None and age < CAP
     assert early > 40
-
-
-def running(age):
-    return Life.running(Bound(Decimal(age), True))
 
 
 @pytest.mark.parametrize(
